@@ -1,0 +1,1 @@
+"""The breakdesk programs. Nothing in this package is public Python API."""

@@ -1,0 +1,38 @@
+import importlib
+import importlib.util
+import pkgutil
+import sys
+
+import click
+import msgspec
+
+import breakdesk
+from breakdesk.records.decoding import Decoder
+from breakdesk.records.recognition import names_of, recognise
+from breakdesk_services.cli.inputs import code_page_option, opened
+from breakdesk_services.cli.reporting import Findings
+
+
+def _decoders() -> list[Decoder]:
+    names = (
+        f"breakdesk.{package.name}.decoding" for package in pkgutil.iter_modules(breakdesk.__path__) if package.ispkg
+    )
+    modules = (importlib.import_module(name) for name in names if importlib.util.find_spec(name))
+    return [decoder for module in modules for decoder in getattr(module, "DECODERS", [])]
+
+
+@click.command("decode")
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@click.option("--show-tax-ids", is_flag=True, help="Print the tax IDs of a Blue Sheet, which are otherwise masked.")
+@code_page_option
+def command(files: tuple[str, ...], show_tax_ids: bool, code_page: str) -> int:
+    """Print each record as a line of JSON. `-` is standard input."""
+    marks = {decoder: decoder.mark for decoder in _decoders()}
+    wanted = names_of([decoder.name for decoder in marks])
+    findings, encode = Findings(), msgspec.json.Encoder().encode
+    for name in files:
+        with opened(name) as source:
+            decoder, encoding = recognise(source, marks, code_page, wanted)
+            for fields in decoder.decode(source, encoding, findings, show_tax_ids):
+                sys.stdout.buffer.write(encode(fields) + b"\n")
+    return findings.exit_status

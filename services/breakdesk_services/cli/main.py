@@ -1,0 +1,62 @@
+"""Finds the command asked for, runs it, and turns its outcome into the exit status."""
+
+import importlib
+import os
+import pkgutil
+import signal
+import sys
+
+import click
+
+from breakdesk.records.findings import Refused, printable
+from breakdesk_services.cli import commands
+
+COULD_NOT_RUN = 2
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        command: click.Command = importlib.import_module(f"{commands.__name__}.{cmd_name}").command
+        return command
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="breakdesk")
+def breakdesk() -> None:
+    """Trade comparison: OCS messages in, the book of breaks out.
+
+    Exit status: 0 clean; 1 done, with findings; 2 could not run.
+    """
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """A command returns its exit status, or None for 0."""
+    try:
+        status: int | None = breakdesk.main(arguments, "breakdesk", standalone_mode=False)
+        sys.stdout.flush()
+        return status or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message(), err=True)
+        return COULD_NOT_RUN
+    except click.ClickException as error:
+        cause = error.format_message()
+    except (click.Abort, KeyboardInterrupt):
+        return 128 + signal.SIGINT
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains as it exits
+        return 128 + signal.SIGPIPE
+    except Refused as error:
+        cause = str(error)
+    except OSError as error:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    click.echo(f"breakdesk: {printable(' '.join(cause.split(chr(10))))}", err=True)
+    return COULD_NOT_RUN
+
+
+def main() -> None:
+    sys.exit(run())

@@ -1,0 +1,33 @@
+"""The options that name the reference files."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import click
+
+from breakdesk.ocs.reference import Firms, Securities, read_firms, read_securities
+from breakdesk_services.cli.inputs import FILE, opened
+
+firms_option = click.option("--firms", type=FILE, metavar="CSV", help="Firms' alphas and clearing numbers.")
+securities_option = click.option("--securities", type=FILE, metavar="CSV", help="CUSIPs, round lots and when-issued.")
+home_option = click.option(
+    "--home",
+    multiple=True,
+    metavar="FIRM",
+    help="One of your own firms; repeat for more. A message whose contra alone is yours is read from your side.",
+)
+
+
+def load_firms(path: Path | None, home: Iterable[str] = ()) -> Firms:
+    names = [name for given in home for name in given.split(",")]
+    if path is None:
+        return Firms(home=names)
+    with opened(path) as source:
+        return Firms(read_firms(source), names)
+
+
+def load_securities(path: Path | None) -> Securities:
+    if path is None:
+        return {}
+    with opened(path) as source:
+        return read_securities(source)

@@ -1,0 +1,41 @@
+"""What a command tells a person while it runs: findings and progress, both on standard error."""
+
+import sys
+from collections.abc import Iterable
+from typing import TypeVar
+
+from breakdesk.records.findings import Finding
+
+T = TypeVar("T")
+
+_WORTH_A_BAR = 20_000
+
+
+class Findings:
+    """Prints each finding as it comes, and remembers whether any was an error."""
+
+    def __init__(self) -> None:
+        self.errors = 0
+
+    def __call__(self, finding: Finding) -> None:
+        self.errors += finding.severity == "error"
+        print(finding, file=sys.stderr)
+
+    @property
+    def exit_status(self) -> int:
+        return 1 if self.errors else 0
+
+
+def progress(items: Iterable[T], doing: str, total: int | None) -> Iterable[T]:
+    """The items, with a bar if a person is watching and they are many, or of unknown number."""
+    if not sys.stderr.isatty() or (total is not None and total < _WORTH_A_BAR):
+        return items
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import track
+
+    return track(items, escape(doing), total=total, console=Console(stderr=True), transient=True)
+
+
+def counted(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'' if number == 1 else 's'}"

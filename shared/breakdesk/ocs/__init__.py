@@ -1,0 +1,1 @@
+"""NYSE's Online Comparison System: its messages and its evening files."""

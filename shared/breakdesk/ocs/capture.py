@@ -1,0 +1,88 @@
+"""Gives each message in a file its session: the business day on which OCS sent it."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from datetime import date
+
+from breakdesk.ocs.heading import Heading, read_heading
+from breakdesk.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID
+from breakdesk.ocs.status import GOOD_NIGHT, STATUS_ID, StatusMessage
+from breakdesk.records.calendar import add_business_days
+from breakdesk.records.findings import BadRecord
+from breakdesk.records.framing import Record
+
+_TRADE_DATES = {system_id: layout.slice("trade_date") for system_id, layout in DETAIL_LAYOUTS.items()}
+
+
+class Sessions:
+    """Dates the records of one file after another."""
+
+    def __init__(self, given: date | None = None, last_good_night: date | None = None) -> None:
+        self._given = given
+        self._last_good_night = last_good_night
+
+    def runs(self, records: Iterable[Record]) -> Iterator[tuple[date | None, "Run"]]:
+        """The file's records in order, a session at a time. Each is held until the Good Night that dates it.
+
+        The session is None only if nothing in or before the records gives a date.
+        """
+        run, good_night = Run(), None
+        for record in records:
+            run.append(record)
+            if record.text.startswith(STATUS_ID) and not record.fault:
+                status = _heading(record.text)
+                if isinstance(status, StatusMessage) and status.indicator == GOOD_NIGHT:
+                    good_night = status.day
+                    self._last_good_night = _latest([good_night, self._last_good_night])
+                    yield good_night, run
+                    run = Run()
+        if run:
+            yield self._given or _unfinished_session(run, good_night or self._last_good_night), run
+
+
+class Run:
+    """Consecutive records, kept as bare text to save memory, and let go as they are read."""
+
+    def __init__(self) -> None:
+        self._first = 0
+        self._held: deque[str | Record] = deque()
+
+    def append(self, record: Record) -> None:
+        self._first = self._first or record.number
+        self._held.append(record if record.fault else record.text)
+
+    def whole_texts(self) -> Iterator[str]:
+        return (held for held in self._held if isinstance(held, str))
+
+    def __len__(self) -> int:
+        return len(self._held)
+
+    def __iter__(self) -> Iterator[Record]:
+        for number in range(self._first, self._first + len(self._held)):
+            held = self._held.popleft()
+            yield Record(number, held) if isinstance(held, str) else held
+
+
+def _unfinished_session(run: Run, good_night: date | None) -> date | None:
+    """The latest date that the records show, or the business day after the last Good Night if that is later."""
+    sure, doubtful = {}, set()
+    for text in run.whole_texts():
+        written = text[_TRADE_DATES.get(text[SYSTEM_ID], slice(None))]
+        if written not in sure:  # one readable message a date is enough
+            match _heading(text):
+                case StatusMessage(day=day) | Heading(rejected=False, trade_date=day):
+                    sure[written] = day
+                case Heading(trade_date=day):
+                    doubtful.add(day)  # it may have been rejected for this very date
+    return _latest([*sure.values(), good_night and add_business_days(good_night, 1)]) or _latest(doubtful)
+
+
+def _latest(days: Iterable[date | None]) -> date | None:
+    return max(filter(None, days), default=None)
+
+
+def _heading(text: str) -> Heading | StatusMessage | None:
+    try:
+        return read_heading(text)
+    except BadRecord:
+        return None

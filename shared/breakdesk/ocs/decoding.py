@@ -1,0 +1,56 @@
+"""OCS messages and 400-byte records, described for `breakdesk decode`."""
+
+from contextlib import suppress
+
+from breakdesk.ocs.equity import EQUITY
+from breakdesk.ocs.error_codes import NO_ERROR, explain
+from breakdesk.ocs.evening import EVENING, EVENING_FILE
+from breakdesk.ocs.heading import is_rejection, read_heading
+from breakdesk.ocs.messages import MESSAGES, layout_of
+from breakdesk.ocs.prices import price_of
+from breakdesk.ocs.status import STATUS
+from breakdesk.ocs.step_out import STEP_OUT
+from breakdesk.records.decoding import Fields, describe_with, fixed_length_decoder
+from breakdesk.records.findings import BadRecord, Finding
+
+_TYPES = {EQUITY: "equity", STEP_OUT: "step-out", STATUS: "status"}
+
+
+def _describe_message(text: str, show_tax_ids: bool) -> tuple[Fields, list[Finding]]:
+    try:
+        layout = layout_of(text)
+    except BadRecord as bad:
+        return {}, list(bad.findings)
+    fields, findings = describe_with(layout, _TYPES.get(layout, "resend-request"), text)
+    if layout is EQUITY:
+        _join_price(fields, "price", fields["price_code"])
+        _join_price(fields, "new_price", fields["new_price_code"] or fields["price_code"])
+    if fields.get("error_code", "") not in NO_ERROR:
+        fields["error"] = explain(fields["error_code"]).meaning
+    if layout is not STATUS and is_rejection(text):
+        findings = []  # it echoes the input that was wrong
+    try:
+        read_heading(text)
+    except BadRecord as bad:
+        findings += [finding for finding in bad.findings if finding not in findings]
+    return fields, findings
+
+
+def _describe_evening_record(text: str, show_tax_ids: bool) -> tuple[Fields, list[Finding]]:
+    fields, findings = describe_with(EVENING, "open-row", text)
+    _join_price(fields, "price", fields["price_code"])
+    return fields, findings
+
+
+def _join_price(fields: Fields, name: str, code: str) -> None:
+    """Shows the price as an amount. Digits that make no price stay as written."""
+    if isinstance(digits := fields[name], int):
+        fields[name] = str(digits)
+        with suppress(ValueError):
+            fields[name] = f"{price_of(digits, code):f}"
+
+
+DECODERS = [
+    fixed_length_decoder(MESSAGES, _describe_message),
+    fixed_length_decoder(EVENING_FILE, _describe_evening_record),
+]

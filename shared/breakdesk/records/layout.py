@@ -1,0 +1,148 @@
+"""A record layout: the reader, the writer and the reference table, all from one annotated Struct."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
+from operator import itemgetter
+from typing import Any, Generic, TypeVar, get_args, get_type_hints
+
+import msgspec
+
+from breakdesk.records.fields import Field, Text
+from breakdesk.records.findings import BadRecord, Finding
+
+R = TypeVar("R", bound=msgspec.Struct)
+
+_REMEMBERED_VALUES = 2048  # a field: dates, prices and quantities recur, and converting them is the dear part
+
+
+class Layout(Generic[R]):
+    """Reads and writes the Struct `record_type`, whose fields are annotated with a `Field`.
+
+    The fields and the `fillers` must cover columns 1 to `length` exactly once, or the layout cannot be made.
+    """
+
+    def __init__(self, record_type: type[R], length: int, fillers: Iterable[tuple[int, int]] = ()) -> None:
+        self.record_type, self.length, self.fillers = record_type, length, tuple(fillers)
+        hints = get_type_hints(record_type, include_extras=True)
+        self.fields: dict[str, Field] = {
+            name: next(note for note in get_args(hints[name]) if isinstance(note, Field))
+            for name in record_type.__struct_fields__
+        }
+        self._check_coverage()
+        self._slices = {name: slice(field.first - 1, field.last) for name, field in self.fields.items()}
+        self._readers = {
+            name: field.read if field.secret else lru_cache(_REMEMBERED_VALUES)(field.read)
+            for name, field in self.fields.items()
+            if type(field) is not Text
+        }
+        self._read_all = self.reader(*self.fields)
+
+    def _check_coverage(self) -> None:
+        expected = 1
+        for first, last in sorted([*self.fillers, *((f.first, f.last) for f in self.fields.values())]):
+            if first != expected or last < first:
+                raise ValueError(f"{self.record_type.__name__}: columns {first}-{last} follow column {expected - 1}")
+            expected = last + 1
+        if expected != self.length + 1:
+            raise ValueError(f"{self.record_type.__name__}: ends at column {expected - 1}, not {self.length}")
+
+    def slice(self, name: str) -> slice:
+        """Where a field's text is in a record."""
+        return self._slices[name]
+
+    def finding(self, name: str, rule: str, message: str) -> Finding:
+        field = self.fields[name]
+        return Finding(columns=(field.first, field.last), field=name, rule=rule, message=message)
+
+    def read(self, text: str) -> R:
+        """Raises BadRecord, naming every field that cannot be read."""
+        return self.record_type(*self._read_all(text))
+
+    def read_leniently(self, text: str) -> tuple[R, list[Finding]]:
+        """The record with None for each field that cannot be read, and a finding for each of those."""
+        try:
+            return self.read(text), []
+        except BadRecord as bad:
+            for finding in bad.findings:
+                assert finding.field
+                text = self.patch(text, **{finding.field: None})
+            return self.read(text), list(bad.findings)
+
+    def reader(self, *names: str) -> Callable[[str], list[Any]]:
+        """A function that reads only these fields, for a caller that needs a few of them fast."""
+        cut = itemgetter(*(self._slices[name] for name in names), slice(0))  # the extra keeps one field a tuple
+        conversions = [(place, self._readers[name]) for place, name in enumerate(names) if name in self._readers]
+
+        def read(text: str) -> list[Any]:
+            values = list(map(str.rstrip, cut(text)))
+            values.pop()
+            try:
+                for place, convert in conversions:
+                    values[place] = convert(values[place])
+            except ValueError:
+                raise BadRecord(*self._unreadable(text, names)) from None
+            return values
+
+        return read
+
+    def _unreadable(self, text: str, names: Iterable[str]) -> Iterator[Finding]:
+        for name in names:
+            found = text[self._slices[name]].rstrip()
+            try:
+                self.fields[name].read(found)
+            except ValueError as error:
+                yield self._fault(name, "unreadable-field", found, error)
+
+    def _fault(self, name: str, rule: str, value: object, error: ValueError) -> Finding:
+        return self.finding(name, rule, f"{'the value' if self.fields[name].secret else repr(str(value))} {error}")
+
+    def as_written(self, text: str) -> dict[str, str]:
+        """Every field's text, unconverted."""
+        return {name: text[where].rstrip() for name, where in self._slices.items()}
+
+    def filler_text(self, text: str) -> dict[str, str]:
+        """Whatever stands in columns that should be blank, by column range."""
+        found = ((f"{first}-{last}", text[first - 1 : last].rstrip()) for first, last in self.fillers)
+        return {columns: content for columns, content in found if content}
+
+    def write(self, record: R) -> str:
+        """Raises BadRecord, naming every value that does not fit. None is written as blanks."""
+        text, findings = self.write_leniently(record)
+        if findings:
+            raise BadRecord(*findings)
+        return text
+
+    def write_leniently(self, record: R) -> tuple[str, list[Finding]]:
+        """The record with blanks for each value that does not fit, and a finding for each of those."""
+        values = zip(self.fields, msgspec.structs.astuple(record), strict=True)
+        return self._overlay("", [(name, value) for name, value in values if value is not None and value != ""])
+
+    def patch(self, text: str, /, **values: Any) -> str:
+        """A record's text with these fields replaced and all else untouched."""
+        text, findings = self._overlay(text, values.items())
+        if findings:
+            raise BadRecord(*findings)
+        return text
+
+    def _overlay(self, text: str, values: Iterable[tuple[str, Any]]) -> tuple[str, list[Finding]]:
+        text, findings = text.ljust(self.length), []
+        for name, value in values:
+            field = self.fields[name]
+            width = field.last - field.first + 1
+            try:
+                written = "" if value is None else field.write(value)
+                if len(written) > width:
+                    raise ValueError(f"does not fit {width} characters")
+            except ValueError as error:
+                findings.append(self._fault(name, "does-not-fit", value, error))
+            else:
+                text = f"{text[: field.first - 1]}{written.ljust(width)}{text[field.last :]}"
+        return text, findings
+
+    def reference_table(self) -> str:
+        """The layout as a Markdown table."""
+        lines = ["| columns | field | kind | meaning |", "|---|---|---|---|"]
+        for name, field in sorted(self.fields.items(), key=lambda item: item[1].first):
+            columns = str(field.first) if field.width == 1 else f"{field.first}-{field.last}"
+            lines.append(f"| {columns} | `{name}` | {field.kind} | {field.about} |")
+        return "\n".join(lines)

@@ -1,0 +1,31 @@
+import os
+import subprocess
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def breakdesk(capfd):
+    """Runs a command in this process, and returns what `subprocess.run` would."""
+    from breakdesk_services.cli.main import run
+
+    def invoke(*arguments):
+        capfd.readouterr()
+        status = run([str(argument) for argument in arguments])
+        return subprocess.CompletedProcess(arguments, status, *capfd.readouterr())
+
+    return invoke
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """In CI a skipped test is a failure, unless it is marked as needing Docker."""
+    report = yield
+    if report.skipped and os.environ.get("CI") and not item.get_closest_marker("docker"):
+        report.outcome = "failed"
+        report.longrepr = f"skipped in CI: {report.longrepr}"
+    return report
