@@ -1,0 +1,1 @@
+"""What the services share: settings, topics, payloads, and the clients of Kafka and MQ."""

@@ -1,0 +1,156 @@
+"""Connections to Kafka, from the settings. kafka-python and aiokafka take the same options."""
+
+import logging
+import socket
+import ssl
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
+
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
+
+from breakdesk.records.findings import Refused
+from breakdesk_services.messaging.service import BrokerAway
+from breakdesk_services.messaging.settings import Settings
+from breakdesk_services.messaging.tls import client_context
+
+if TYPE_CHECKING:
+    from faust.types.auth import CredentialsT
+
+MAX_RECORD_BYTES = 8 << 20
+MAX_REQUEST_BYTES = MAX_RECORD_BYTES + (64 << 10)
+"""A record of the largest size, with its key, headers and framing."""
+
+_CONNECT_SECONDS = 3
+_QUICK_TO_RECONNECT = {"bootstrap_timeout_ms": _CONNECT_SECONDS * 1000, "reconnect_backoff_max_ms": 1000}
+_TURNED_AWAY = (
+    errors.SaslAuthenticationFailedError,
+    errors.UnsupportedSaslMechanismError,
+    ssl.SSLCertVerificationError,
+)
+
+
+class _LastFailure(logging.Handler):
+    """kafka-python raises only that it timed out. Why it did is in its log, which is too repetitive to pass on."""
+
+    cause: BaseException | None = None
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.funcName == "_do_bootstrap":
+            self.cause = next((arg for arg in record.args or () if isinstance(arg, Exception)), self.cause)
+
+
+_last_failure = _LastFailure()
+logging.getLogger("kafka").addHandler(_last_failure)
+logging.getLogger("kafka").propagate = False
+
+
+def client_options(settings: Settings) -> dict[str, Any]:
+    """Where Kafka is, and how to be let in: keyword arguments for any client of either library."""
+    options: dict[str, Any] = {"bootstrap_servers": list(settings.kafka), "security_protocol": "PLAINTEXT"}
+    _addresses(settings)
+    if settings.kafka_tls:
+        context = client_context(settings.kafka_ca, settings.kafka_certificate, settings.kafka_key)
+        options |= {"security_protocol": "SSL", "ssl_context": context}
+    elif settings.kafka_ca or settings.kafka_certificate:
+        raise Refused("a certificate file is set for Kafka, but kafka_tls is off")
+    if bool(settings.kafka_user) != bool(settings.kafka_password):
+        raise Refused("kafka_user and kafka_password go together, and only one is set")
+    if settings.kafka_user:
+        options |= {
+            "security_protocol": f"SASL_{options['security_protocol']}",
+            "sasl_mechanism": settings.kafka_mechanism,
+            "sasl_plain_username": settings.kafka_user,
+            "sasl_plain_password": settings.kafka_password.reveal(),
+        }
+    return options
+
+
+def faust_options(settings: Settings) -> dict[str, Any]:
+    """The same, as keyword arguments for `faust.App`."""
+    from faust import SASLCredentials, SSLCredentials
+
+    context = client_options(settings).get("ssl_context")
+    credentials: CredentialsT | None = SSLCredentials(context) if context else None
+    if user := settings.kafka_user:
+        password, mechanism = settings.kafka_password.reveal(), settings.kafka_mechanism
+        credentials = SASLCredentials(username=user, password=password, mechanism=mechanism, ssl_context=context)
+    return {"broker": [f"kafka://{server}" for server in settings.kafka], "broker_credentials": credentials}
+
+
+def new_admin(settings: Settings) -> KafkaAdminClient:
+    return _connect(KafkaAdminClient, settings, {"request_timeout_ms": 10_000})
+
+
+def new_producer(settings: Settings, **options: Any) -> KafkaProducer:
+    """Idempotent, and answered by every replica in sync. `flush` hides failures: check each future."""
+    usual = {
+        "enable_idempotence": True,
+        "acks": "all",
+        "allow_auto_create_topics": False,
+        "batch_size": 256 << 10,
+        "max_request_size": MAX_REQUEST_BYTES,
+        "metrics_enabled": False,
+    }
+    return _connect(KafkaProducer, settings, usual | options)
+
+
+def new_consumer(settings: Settings, **options: Any) -> KafkaConsumer:
+    """It reads committed records from the beginning, and commits no offset unless asked."""
+    usual = {
+        "isolation_level": "read_committed",
+        "auto_offset_reset": "earliest",
+        "enable_auto_commit": False,
+        "allow_auto_create_topics": False,
+        "metrics_enabled": False,
+    }
+    return _connect(KafkaConsumer, settings, usual | options)
+
+
+@contextmanager
+def kafka_errors() -> Iterator[None]:
+    """Turns what waiting may cure into BrokerAway, and the rest into Refused."""
+    try:
+        yield
+    except errors.KafkaError as error:
+        raise (BrokerAway(str(error)) if error.retriable else Refused(f"Kafka refused: {error}")) from error
+
+
+def probe(settings: Settings) -> None:
+    """Raises BrokerAway unless a bootstrap server takes connections. Cheap, where a client would block or hang."""
+    faults = []
+    for server, address in zip(settings.kafka, _addresses(settings), strict=True):
+        try:
+            socket.create_connection(address, _CONNECT_SECONDS).close()
+            return
+        except OSError as error:
+            faults.append(f"{server}: {error.strerror or error}")
+    raise BrokerAway("; ".join(faults))
+
+
+def _connect(client: Any, settings: Settings, options: dict[str, Any]) -> Any:
+    options = client_options(settings) | _QUICK_TO_RECONNECT | options
+    probe(settings)  # a client that fails to start leaves its thread behind
+    _last_failure.cause = None
+    with kafka_errors():
+        try:
+            return client(**options)
+        except errors.KafkaTimeoutError as error:
+            servers, cause = ",".join(settings.kafka), _last_failure.cause or error
+            if any(isinstance(reason, _TURNED_AWAY) for reason in (cause, *cause.args)):
+                raise Refused(f"no login to Kafka at {servers}: {cause}") from None
+            hint = "if this lasts, check that kafka_tls and kafka_user suit that port"
+            raise BrokerAway(f"{servers} takes connections but does not answer ({cause}); {hint}") from None
+
+
+def _addresses(settings: Settings) -> list[tuple[str, int]]:
+    if not settings.kafka:
+        raise Refused("no Kafka is named: give --kafka, or set BREAKDESK_KAFKA")
+    try:
+        parts = [urlsplit(f"//{server}") for server in settings.kafka]
+        if all(part.hostname and not part.path and "@" not in part.netloc for part in parts):
+            return [(str(part.hostname), part.port or 9092) for part in parts]
+    except ValueError:
+        pass
+    raise Refused("kafka: each server must be written as host:port")
