@@ -1,0 +1,50 @@
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+import msgspec
+
+from breakdesk.book.evening_file import read_evening_file
+from breakdesk.book.reconcile import Item, Reconciliation, reconcile
+from breakdesk.records.findings import printable
+from breakdesk_services.cli import inputs, reference
+from breakdesk_services.cli.reporting import Findings, counted
+
+
+@click.command("reconcile")
+@click.argument("ours", metavar="OURS.dat")
+@click.argument("theirs", metavar="THEIRS.dat")
+@click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+@reference.firms_option
+@inputs.code_page_option
+def command(ours: str, theirs: str, as_json: bool, firms: Path | None, code_page: str) -> int:
+    """Hold our 400-byte file against the exchange's evening file."""
+    findings, known_firms = Findings(), reference.load_firms(firms)
+
+    def records(name: str) -> list[str]:
+        with inputs.opened(name) as source:
+            return list(read_evening_file(source, known_firms, findings, code_page))
+
+    result = reconcile(records(ours), records(theirs))
+    if as_json:
+        click.echo(msgspec.json.format(msgspec.json.encode(result)))
+    else:
+        click.echo("\n".join(map(printable, _lines(result))))
+    return 1 if result.differences else findings.exit_status
+
+
+def _lines(result: Reconciliation) -> Iterator[str]:
+    for label, items in ("only ours", result.only_ours), ("only theirs", result.only_theirs):
+        for item in items:
+            terms = "{side} {quantity} {symbol} at {price} with {contra_firm}".format_map(item.ours or item.theirs)
+            yield f"{label:11}  {_name(item)}: {terms}"
+    for label, items in ("different", result.different), ("note", result.notes):
+        for item in items:
+            fields = (f"{name} is {item.ours[name]!r} in ours, {item.theirs[name]!r} in theirs" for name in item.fields)
+            yield f"{label:11}  {_name(item)}: {'; '.join(fields)}"
+    counts = len(result.only_ours), len(result.only_theirs), len(result.different)
+    yield "{} agreed; {:,} only ours, {:,} only theirs, {:,} different.".format(counted(result.agreed, "row"), *counts)
+
+
+def _name(item: Item) -> str:
+    return f"{item.firm} {item.trade_date} {item.control_number} {item.status}"

@@ -1,0 +1,79 @@
+"""Reads files into the book, and keeps the run's counts."""
+
+from collections.abc import Iterable
+from datetime import date
+from pathlib import Path
+
+from breakdesk.book.book import Book, Outcome, Receipt
+from breakdesk.book.entries import Message
+from breakdesk.book.evening_file import read_evening_file
+from breakdesk.ocs.capture import Sessions
+from breakdesk.ocs.evening import EVENING_FILE
+from breakdesk.ocs.messages import MESSAGES
+from breakdesk.ocs.status import GOOD_NIGHT
+from breakdesk.records.findings import BadRecord, Finding, Refused, Report, printable
+from breakdesk.records.framing import Record, read_records
+from breakdesk.records.recognition import mark_of, recognise
+from breakdesk.records.source import Source
+from breakdesk.store.store import Unreadable
+from breakdesk_services.cli.inputs import opened
+from breakdesk_services.cli.reporting import progress
+
+
+class Reading:
+    def __init__(self, book: Book, report: Report, session: date | None, code_page: str) -> None:
+        self.book, self._report, self._code_page = book, report, code_page
+        good_nights = (day for day, indicator in book.closings.items() if indicator == GOOD_NIGHT)
+        self._sessions = Sessions(session, max(good_nights, default=None))
+        self.messages = self.duplicates = self.rejections = 0
+        self.unreadable: list[Unreadable] = []
+        self.conflicts: dict[tuple[str, date, int], tuple[str, int]] = {}
+        """For a firm, session and number: the file and record that brought it a second time."""
+
+    def read_opening(self, name: Path) -> None:
+        with opened(name) as source:
+            for record in read_evening_file(source, self.book.firms, self._report, self._code_page):
+                self.book.open_with(record)
+
+    def read(self, name: str) -> None:
+        with opened(name) as source:
+            marks = {form: mark_of(form) for form in (MESSAGES, EVENING_FILE)}
+            form, encoding = recognise(source, marks, self._code_page, MESSAGES.name)
+            if form is EVENING_FILE:
+                raise Refused(f"{source.name}: this is a 400-byte file; give it with --opening")
+            self._read_capture(source, encoding)
+
+    def _read_capture(self, source: Source, encoding: str) -> None:
+        for session, run in self._sessions.runs(read_records(source, MESSAGES, encoding)):
+            self.messages += len(run)
+            self._read_run(source.name, session, progress(run, f"{source.name}, {session}", len(run)))
+
+    def _read_run(self, file: str, session: date | None, records: Iterable[Record]) -> None:
+        receive = self.book.receive
+        for record in records:
+            if record.fault:
+                self._set_aside(file, session, record, [record.fault])
+                continue
+            try:
+                receipt = receive(record.text, session or date.min)
+            except BadRecord as bad:
+                self._set_aside(file, session, record, bad.findings)
+                continue
+            if type(receipt) is Receipt and receipt.outcome is not Outcome.APPLIED:
+                if session is None:
+                    raise Refused(f"{file}: nothing in the file tells on which day it was sent; give --session")
+                self._count(receipt, file, record.number)
+
+    def _count(self, receipt: Receipt, file: str, number: int) -> None:
+        self.duplicates += receipt.outcome is Outcome.REPEAT
+        self.rejections += receipt.outcome is Outcome.REJECTION
+        if receipt.outcome is Outcome.CONFLICT and isinstance(message := receipt.entry, Message):
+            self.conflicts[receipt.key.split("/")[1], message.session, message.sequence] = file, number
+
+    def _set_aside(self, file: str, session: date | None, record: Record, findings: Iterable[Finding]) -> None:
+        findings = list(findings)
+        for finding in findings:
+            self._report(finding.at(file, record.number))
+        reason = "; ".join(str(finding.at("", None)) for finding in findings)
+        source = f"{printable(file)}, record {record.number}"
+        self.unreadable.append(Unreadable(session, source, reason, record.text.encode(errors="replace")))

@@ -1,0 +1,55 @@
+"""What changes the book besides OCS's messages. It goes through `raw` too, so the book can be made again from there."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from breakdesk.book.entries import Adopted
+from breakdesk.book.keys import identity_of
+from breakdesk.book.sequences import WriteOff
+from breakdesk.book.snapshots import row_of_record
+from breakdesk_services.messaging.kafka import kafka_errors, new_producer
+from breakdesk_services.messaging.payloads import FORMAT, AdoptedValue, WriteOffValue, encode
+from breakdesk_services.messaging.raw import Envelope, Kind, now_ms
+from breakdesk_services.messaging.settings import Settings
+from breakdesk_services.messaging.topics import ensure_topics
+
+_ANSWER_SECONDS = 30
+
+
+class Booking(NamedTuple):
+    firm: str
+    kind: Kind
+    value: bytes
+
+
+def opening(record: str) -> Booking:
+    return Booking(row_of_record(record).firm, Kind.OPENING, record.encode())
+
+
+def adoption(key: str, adopted: Adopted) -> Booking:
+    return Booking(identity_of(key).firm, Kind.ADOPTED, encode(AdoptedValue(FORMAT, key, adopted)))
+
+
+def write_off(written_off: WriteOff) -> Booking:
+    return Booking(written_off.gap.firm, Kind.WRITE_OFF, encode(WriteOffValue(FORMAT, written_off)))
+
+
+def publish(settings: Settings, bookings: Iterable[Booking], origin: str) -> None:
+    """Returns once Kafka has them all. After BrokerAway it is safe to publish them again."""
+    topics, producer = ensure_topics(settings), new_producer(settings)
+    try:
+        with kafka_errors():
+            sent = [
+                producer.send(
+                    topics.raw,
+                    key=firm.encode(),
+                    value=value,
+                    partition=topics.partition_for(firm),
+                    headers=Envelope(origin, now_ms(), "utf-8", kind).headers(),
+                )
+                for firm, kind, value in bookings
+            ]
+            for answer in sent:
+                answer.get(_ANSWER_SECONDS)
+    finally:
+        producer.close(timeout=1)

@@ -1,0 +1,170 @@
+"""The book: every trade's entries, and the numbering that orders them. Adding anything twice changes nothing."""
+
+from collections.abc import Callable, Iterator
+from datetime import date, datetime
+from enum import Enum
+
+import msgspec
+
+from breakdesk.book.entries import Adopted, Entry, Message, Opening, Trade, in_order
+from breakdesk.book.keys import identity_of, trade_key
+from breakdesk.book.numbering import Numbering
+from breakdesk.book.sequences import SHARED, Ledger, Sequence, Stray, WriteOff
+from breakdesk.book.snapshots import row_of_record, with_alphas
+from breakdesk.ocs.equity import EQUITY
+from breakdesk.ocs.header import LAST_SEQUENCE
+from breakdesk.ocs.heading import Heading, read_heading
+from breakdesk.ocs.ownership import as_seen_by, owner_of
+from breakdesk.ocs.reference import Firms
+from breakdesk.ocs.status import GOOD_NIGHT, StatusMessage
+from breakdesk.records.findings import BadRecord
+
+MOST_ENTRIES = 2_000
+"""In one trade. The largest pair-off takes a few dozen."""
+
+
+class Outcome(Enum):
+    APPLIED = "applied"
+    REJECTION = "rejection"
+    REPEAT = "repeat"
+    CONFLICT = "conflict"
+    """Applied, though another message has its number."""
+
+
+class Receipt(msgspec.Struct, frozen=True, gc=False):
+    """What the book did with an entry."""
+
+    outcome: Outcome
+    key: str
+    entry: Entry
+    before: Trade
+    after: Trade
+    replaced: Message | None = None
+    """The copy that stood until now, if the entry is a repeat that takes precedence over it."""
+
+
+class Book:
+    def __init__(
+        self, firms: Firms | None = None, shared_sequence: bool = False, recall: Callable[[str], Trade] | None = None
+    ) -> None:
+        """`recall` fetches a trade that is stored elsewhere, when a message first touches it."""
+        self.firms = firms or Firms()
+        self.trades: dict[str, Trade] = {}
+        self.closings: dict[date, str] = {}
+        """Not Available or Good Night, for each session that has had one."""
+        self.numberings: dict[tuple[str, str], Numbering] = {}
+        self._shared_sequence, self._recall = shared_sequence, recall
+
+    def trade(self, key: str) -> Trade:
+        return self.trades.get(key) or (self._recall(key) if self._recall else ())
+
+    def numbering(self, product: str, firm: str) -> Numbering:
+        name = SHARED if self._shared_sequence else product, firm
+        return self.numberings.get(name) or self.numberings.setdefault(name, Numbering(*name))
+
+    def receive(
+        self, sent: str, session: date, owner: str | None = None, put_at: datetime | None = None
+    ) -> Receipt | StatusMessage | None:
+        """Takes a 300-character message. None if it is no part of the book; raises BadRecord if it is unreadable."""
+        text = as_seen_by(owner or owner_of(sent, self.firms), sent, self.firms)
+        heading = read_heading(text)
+        if not isinstance(heading, Heading):
+            if heading and heading.day:
+                self.close(heading.day, heading.indicator)
+            return heading
+        numbering, lap = self.numbering(heading.product, heading.firm), 0
+        if heading.sequence:
+            lap = (numbering.position_of(session, heading.sequence) - 1) // LAST_SEQUENCE
+        key = trade_key(heading.product, heading.firm, heading.trade_date, heading.control_number)
+        message = Message(session, lap, text, put_at, None if text is sent else sent)
+        return self._file(key, message, heading, numbering)
+
+    def close(self, session: date, indicator: str) -> None:
+        if self.closings.get(session) != GOOD_NIGHT:
+            self.closings[session] = indicator
+
+    def open_with(self, record: str) -> Receipt:
+        """Takes a 400-character record as the earliest knowledge of its row. Raises BadRecord."""
+        record = with_alphas(record, self.firms)
+        row = row_of_record(record)
+        return self.enter(trade_key(row.product, row.firm, row.trade_date, row.control_number), Opening(record))
+
+    def enter(self, key: str, entry: Entry) -> Receipt:
+        """Takes an entry whose trade is known, such as an adopted row, or any entry that was kept from before."""
+        if isinstance(entry, Message):
+            product, firm, trade_date, control_number = identity_of(key)
+            heading = Heading(product, firm, trade_date, control_number, entry.sequence or None)
+            return self._file(key, entry.as_it_arrived(), heading, self.numbering(product, firm))
+        return self._file_row(key, entry)
+
+    def _file_row(self, key: str, entry: Opening | Adopted) -> Receipt:
+        before = self.trade(key)
+        if entry in before:
+            return Receipt(Outcome.REPEAT, key, entry, before, before)
+        after = self.trades[key] = in_order((*before, entry))
+        return Receipt(Outcome.APPLIED, key, entry, before, after)
+
+    def _file(self, key: str, message: Message, heading: Heading, numbering: Numbering) -> Receipt:
+        before = others = self.trade(key)
+        outcome, replaced = Outcome.REJECTION if heading.rejected else Outcome.APPLIED, None
+        for entry in before:
+            if isinstance(entry, Message) and message.repeats(entry):
+                if message.precedence() >= entry.precedence():
+                    return Receipt(Outcome.REPEAT, key, entry, before, before)
+                others, replaced = tuple(other for other in before if other is not entry), entry
+                self._unnumber(key, entry, numbering)
+                break
+        if len(others) >= MOST_ENTRIES:
+            problem = f"the trade has {MOST_ENTRIES:,} messages already, which is the limit"
+            raise BadRecord(EQUITY.finding("control_number", "too-many-messages", problem))
+        if heading.sequence:
+            position = message.lap * LAST_SEQUENCE + heading.sequence
+            if message.resent and _could_be_older(heading.trade_date, message.session):
+                message = message.placed(*numbering.add_stray(message.session, position, key))
+            elif not numbering.add(message.session, position) and not heading.rejected:
+                outcome = Outcome.CONFLICT
+        after = self.trades[key] = _with(others, message)
+        return Receipt(Outcome.REPEAT if replaced else outcome, key, message, before, after, replaced)
+
+    def _unnumber(self, key: str, message: Message, numbering: Numbering) -> None:
+        if message.sequence:
+            came = message.as_it_arrived()
+            numbering.remove(came.session, came.position, key if came.resent else None)
+
+    def settle(self) -> list[Receipt]:
+        """Moves each late resend to the session that it now proves to belong to. Run it before reading the book."""
+        unsettled = (numbering for numbering in self.numberings.values() if numbering.unsettled)
+        return [receipt for numbering in unsettled for move in numbering.settle() for receipt in self._move(*move)]
+
+    def _move(self, session: date, stray: Stray) -> Iterator[Receipt]:
+        for entry in self.trade(stray.key):
+            came = entry.as_it_arrived() if isinstance(entry, Message) and entry.resent else None
+            if came and (came.session, came.position) == (session, stray.position):
+                before, moved = self.trade(stray.key), came.placed(*stray.place)
+                after = self.trades[stray.key] = in_order(tuple(moved if old == entry else old for old in before))
+                yield Receipt(Outcome.APPLIED, stray.key, moved, before, after)
+
+    def write_off(self, write_off: WriteOff) -> None:
+        gap = write_off.gap
+        self.numbering(gap.product, gap.firm).write_off(gap.session, (gap.first, gap.last))
+
+    def restore(self, ledger: Ledger) -> None:
+        self.numbering(ledger.product, ledger.firm).restore(ledger)
+
+    def sequences(self) -> list[Sequence]:
+        numberings = (numbering for _, numbering in sorted(self.numberings.items()))
+        return [sequence for numbering in numberings for sequence in numbering.sequences(self.closings)]
+
+
+def _could_be_older(trade_date: date | None, session: date) -> bool:
+    """A message about today's trade was not first sent on an earlier day."""
+    return trade_date is None or trade_date < session
+
+
+def _with(trade: Trade, message: Message) -> Trade:
+    if not trade:
+        return (message,)
+    last = trade[-1]
+    if isinstance(last, Message) and last.session == message.session and last.position < message.position:
+        return (*trade, message)
+    return in_order((*trade, message))

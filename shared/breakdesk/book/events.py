@@ -1,0 +1,55 @@
+"""What one entry did to a trade, told as transitions of its rows."""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+from breakdesk.book.entries import Entry, Message
+from breakdesk.book.rows import AnyRow
+from breakdesk.ocs.equity import EQUITY, EQUITY_ID
+from breakdesk.ocs.header import BY_SPECIALIST
+from breakdesk.ocs.heading import is_rejection
+
+Kind = Literal["opened", "changed", "refused", "compared", "paired", "deleted", "rejected"]
+
+_read_pairing = EQUITY.reader("operator_type", "pair_off_number", "new_contra_firm")
+
+
+class Transition(NamedTuple):
+    kind: Kind
+    before: AnyRow | None
+    after: AnyRow | None
+
+
+def transitions(before: list[AnyRow], after: list[AnyRow], cause: Entry) -> Iterator[Transition]:
+    """The difference between a trade's rows before and after `cause`, which may have come out of order."""
+    if isinstance(cause, Message) and is_rejection(cause.text):
+        yield Transition("rejected", None, None)
+        return
+    gone, came = list(before), []
+    for row in after:
+        if row in gone:
+            gone.remove(row)
+        else:
+            came.append(row)
+    for row in came:
+        was = next((old for old in gone if old.status == row.status), None)
+        if was:
+            gone.remove(was)
+            yield Transition("refused" if row.refusal and not was.refusal else "changed", was, row)
+        elif row.is_open:
+            yield Transition("opened", None, row)
+        else:
+            was = next((old for old in gone if all(old.status != new.status for new in came)), None)
+            if was:
+                gone.remove(was)
+            yield Transition("paired" if _is_pair_off(cause) else "compared", was, row)
+    for row in gone:
+        yield Transition("deleted", row, None)
+
+
+def _is_pair_off(cause: Entry) -> bool:
+    """The specialist either split the side into parts, or gave it another contra."""
+    if not isinstance(cause, Message) or not cause.text.startswith(EQUITY_ID):
+        return False
+    operator, part, new_contra = _read_pairing(cause.text)
+    return operator == BY_SPECIALIST and bool(part or new_contra)

@@ -1,0 +1,76 @@
+"""What the book knows of OCS's numbering for one product, firm and session."""
+
+from datetime import date, datetime
+
+import msgspec
+
+from breakdesk.book.ranges import Run
+
+SHARED = "shared"
+"""In place of the product, where equities and step-outs share one sequence."""
+
+
+class Gap(msgspec.Struct, frozen=True, order=True):
+    product: str
+    firm: str
+    session: date
+    first: int
+    last: int
+
+    def __str__(self) -> str:
+        numbers = f"message {self.first} is" if self.first == self.last else f"messages {self.first}-{self.last} are"
+        return f"{self.firm}, {self.product}, session {self.session}: {numbers} missing"
+
+
+class WriteOff(msgspec.Struct, frozen=True):
+    """A person's word that a gap will never heal."""
+
+    gap: Gap
+    by: str = ""
+    reason: str = ""
+    at: datetime | None = None
+
+
+class Stray(msgspec.Struct, array_like=True):
+    """A resend of an earlier day's trade. Its session can change as more of the numbering is seen."""
+
+    key: str
+    position: int
+    """In the session in which it came."""
+    place: tuple[date, int]
+    """The session and position that it has now."""
+
+
+class Ledger(msgspec.Struct, frozen=True):
+    """All that it takes to go on with a session's numbering. Positions run on through a wrap."""
+
+    product: str
+    firm: str
+    session: date
+    positions: list[Run]
+    repeated: list[int]
+    strays: list[Stray]
+    written_off: list[Run]
+    retired: bool = False
+
+
+class Sequence(msgspec.Struct, frozen=True):
+    product: str
+    firm: str
+    session: date
+    seen: list[Run]
+    """Runs of sequence numbers, in OCS's order."""
+    gaps: list[Run]
+    conflicts: list[int]
+    """Numbers that came more than once, with other bytes."""
+    written_off: list[Run]
+    not_available: bool
+    good_night: bool
+    ledger: Ledger
+
+    @property
+    def key(self) -> str:
+        return f"{self.product}/{self.firm}/{self.session}"
+
+    def open_gaps(self) -> list[Gap]:
+        return [Gap(self.product, self.firm, self.session, first, last) for first, last in self.gaps]

@@ -1,0 +1,134 @@
+"""Open rows to and from the 400-byte records of the uncompared/advisory and unaffirmed/alert files."""
+
+from decimal import ROUND_HALF_UP, Decimal
+from typing import Any
+
+from breakdesk.book.rows import OPEN_STATUSES, STATUSES, EquityRow, OcsRow, StepOutRow, plain
+from breakdesk.ocs.evening import EVENING, EveningRecord
+from breakdesk.ocs.heading import is_firm_name
+from breakdesk.ocs.prices import digits_and_code, places_of, price_of
+from breakdesk.ocs.reference import Firms, Securities, Security
+from breakdesk.ocs.step_out import PRICE_PLACES
+from breakdesk.records.findings import BadRecord, Finding
+
+FILE_NAMES = {"equity": "uncompared-advisory.dat", "step-out": "unaffirmed-alert.dat"}
+PRODUCTS = {"O": "equity", "S": "step-out"}
+
+_SIDES = {"1": "buy", "2": "sell"}
+_SIDE_CODES = {side: code for code, side in _SIDES.items()}
+_UNKNOWN_SECURITY = Security()
+_CENT = Decimal("0.01")
+_COMMENT_1 = EVENING.fields["comment_1"].width
+# An equity row's fields that the record has under the same name. Send-to and bill-to it leaves to DTCC.
+_EQUITY_DETAILS = [
+    name
+    for name in EquityRow.__struct_fields__[EquityRow.__struct_fields__.index("agency_id") :]
+    if name in EVENING.fields and name not in ("send_to", "bill_to")
+]
+
+
+def record_of_row(row: OcsRow, firms: Firms, securities: Securities) -> tuple[str, list[Finding]]:
+    """The 400 characters, and a finding for each value that does not fit and is left blank."""
+    security = securities.get(row.symbol, _UNKNOWN_SECURITY)
+    contra = firms.alpha(row.contra)
+    digits, code = digits_and_code(row.price, row.price_places if isinstance(row, EquityRow) else _step_out_places(row))
+    record = EveningRecord(
+        major_firm=row.firm,
+        major_number=firms.number(row.firm),
+        contra_firm=contra,
+        contra_number=firms.number(contra),
+        cusip=security.cusip,
+        symbol=row.symbol,
+        status=row.cua,
+        side=_SIDE_CODES.get(row.side, row.side),
+        quantity=int(row.quantity),
+        price=digits,
+        price_code=code,
+        principal=row.exposure.quantize(_CENT, ROUND_HALF_UP),
+        trade_date=row.trade_date,
+        when_issued="1" if security.when_issued else "0",
+        control_number=row.control_number,
+        refusal=row.refusal,
+        **(_equity_fields(row, security) if isinstance(row, EquityRow) else _step_out_fields(row)),
+    )
+    return EVENING.write_leniently(record)
+
+
+def _equity_fields(row: EquityRow, security: Security) -> dict[str, Any]:
+    odd_lot = "1" if row.quantity < security.round_lot else "2" if row.quantity % security.round_lot else "0"
+    return {name: getattr(row, name) for name in _EQUITY_DETAILS} | {"system": "O", "odd_lot": odd_lot}
+
+
+def _step_out_fields(row: StepOutRow) -> dict[str, Any]:
+    return {
+        "system": "S",
+        "major_badge": row.for_account_of,
+        "contra_badge": row.contra_for_account_of,
+        "special_trade": row.step,
+        "reversal": row.reversal,
+        "comment_1": row.comments[:_COMMENT_1],
+        "comment_2": row.comments[_COMMENT_1:],
+        "entry_time": row.entry_time,
+    }
+
+
+def _step_out_places(row: StepOutRow) -> int:
+    return max(PRICE_PLACES, places_of(row.price))  # an opening row may have had more
+
+
+def with_alphas(text: str, firms: Firms) -> str:
+    """The record with alphas for firms that it gives only by number. Raises BadRecord if it makes no row."""
+    record = EVENING.read_leniently(text)[0]
+    major, contra = record.major_firm or record.major_number, record.contra_firm or record.contra_number
+    text = EVENING.patch(text, major_firm=firms.alpha(major), contra_firm=firms.alpha(contra))
+    row_of_record(text)
+    return text
+
+
+def row_of_record(text: str) -> OcsRow:
+    """Raises BadRecord if the row's identity, quantity or price cannot be read."""
+    record = EVENING.read_leniently(text)[0]
+    if faults := _faults(record):
+        written = EVENING.as_written(text)
+        raise BadRecord(
+            *(EVENING.finding(name, "unreadable-field", f"{written[name]!r} is not {what}") for name, what in faults)
+        )
+    assert record.trade_date
+    price = price_of(record.price or 0, record.price_code)
+    common = (
+        *(record.major_firm, record.trade_date, record.control_number),
+        *(STATUSES[PRODUCTS[record.system]][record.status], _SIDES.get(record.side, record.side), record.symbol),
+        *(plain(record.quantity or 0), plain(price), record.contra_firm, record.refusal),
+    )
+    if PRODUCTS[record.system] == "equity":
+        details = {name: getattr(record, name) for name in _EQUITY_DETAILS}
+        return EquityRow(*common, price_places=places_of(price), **details)
+    return StepOutRow(
+        *common,
+        step=record.special_trade,
+        for_account_of=record.major_badge,
+        contra_for_account_of=record.contra_badge,
+        reversal=record.reversal,
+        comments=(record.comment_1.ljust(_COMMENT_1) + record.comment_2).rstrip(),
+        entry_time=record.entry_time,
+    )
+
+
+def _faults(record: EveningRecord) -> list[tuple[str, str]]:
+    checks = [
+        ("major_firm", "a firm", is_firm_name(record.major_firm)),
+        ("system", "O or S", record.system in PRODUCTS),
+        ("status", "U or A", STATUSES["equity"].get(record.status) in OPEN_STATUSES),
+        ("quantity", "a quantity", record.quantity is not None),
+        ("price", "a price with its code", _is_price(record)),
+        ("trade_date", "a date", record.trade_date),
+        ("control_number", "a control number", record.control_number.replace(" ", "").isalnum()),
+    ]
+    return [(name, what) for name, what, sound in checks if not sound]
+
+
+def _is_price(record: EveningRecord) -> bool:
+    try:
+        return record.price is not None and price_of(record.price, record.price_code) >= 0
+    except ValueError:
+        return False
