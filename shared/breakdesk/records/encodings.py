@@ -60,3 +60,13 @@ def decode_chunks(chunks: Iterable[bytes], encoding: str) -> Iterator[str]:
     for chunk in chunks:
         yield decoder.decode(chunk).replace("\ufeff", "")
     yield decoder.decode(b"", final=True)
+
+
+def without_final_ctrl_z(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
+    """DOS tools end a file with the byte 0x1A whatever its encoding, and in EBCDIC or UTF-16 that is no Ctrl-Z."""
+    held, size = b"", 0
+    for chunk in filter(None, chunks):
+        yield held
+        held, size = chunk, size + len(chunk)
+    half_of_a_character = encoding.startswith("utf-16") and size % 2 == 0
+    yield held if half_of_a_character else held.removesuffix(b"\x1a")

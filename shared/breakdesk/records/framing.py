@@ -3,13 +3,19 @@
 import re
 from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 from breakdesk.records import encodings
+from breakdesk.records.blocks import LOOKAHEAD, Block
+from breakdesk.records.descriptors import described_records, has_descriptor_words
 from breakdesk.records.findings import Finding
 from breakdesk.records.source import Source
 
 _PADDING = " \t\0\r\n\x1a"  # blanks, low values, line ends and Ctrl-Z
+_NL = "\x85"
+_ASCII_LF_IN_EBCDIC = "\x8e"  # what a tool that knows no EBCDIC puts between records
+_SHORTEST_FRAGMENT = 8
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,8 @@ class Format:
     """Tells this format's files from others, where `start` is too common to do so."""
     shortest: Callable[[str], int] = lambda text: 1
     """How long a record must be once trailing blanks are trimmed. A shorter line was cut."""
+    in_order: Callable[[str], bool] | None = None
+    """Whether records with these first characters may follow one another. A format with a `mark` needs this too."""
 
 
 class Record(NamedTuple):
@@ -36,17 +44,8 @@ class Record(NamedTuple):
 
 def read_records(source: Source, form: Format, encoding: str) -> Iterator[Record]:
     """Every record in the file, in flat memory. A damaged one comes with its fault and costs no other."""
-    if _has_descriptor_words(source.head):
-        pieces = _behind_descriptor_words(source.chunks(), form, encoding)
-    else:
-        chunks = encodings.decode_chunks(source.chunks(), encoding)
-        line_ends = "\r\n\x85" if encodings.is_ebcdic(encoding) else "\r\n"
-        if _is_on_lines(encodings.decode(source.head, encoding), form, line_ends):
-            pieces = _on_lines(chunks, form, line_ends)
-        else:
-            pieces = _back_to_back(chunks, form, line_ends)
     number = 0
-    for number, (text, whole) in enumerate(pieces, 1):
+    for number, (text, whole) in enumerate(_pieces(source, form, encoding), 1):
         if whole:
             yield Record(number, without_low_values(text) if "\0" in text else text)
         else:
@@ -82,6 +81,19 @@ def fit(text: str, form: Format) -> Piece:
     return text, False
 
 
+def _pieces(source: Source, form: Format, encoding: str) -> Iterator[Piece]:
+    chunks = encodings.without_final_ctrl_z(source.chunks(), encoding)
+    if has_descriptor_words(source.head):
+        return _behind_descriptor_words(chunks, form, encoding)
+    head = encodings.decode(source.head, encoding)
+    if encodings.is_ebcdic(encoding):
+        line_ends = "\r\n" + _NL + _ASCII_LF_IN_EBCDIC
+    else:  # NL outlives a conversion from EBCDIC, but among other line ends it is Windows' ellipsis
+        line_ends = "\r\n" + _NL if head.count(_NL) > head.count("\n") else "\r\n"
+    split = _on_lines if _is_on_lines(head, form, line_ends) else _back_to_back
+    return split(encodings.decode_chunks(chunks, encoding), form, line_ends)
+
+
 def _is_on_lines(head: str, form: Format, line_ends: str) -> bool:
     """A line end inside a record of a fixed block is data: no record begins after it."""
     head = head.lstrip(line_ends + "\ufeff").rstrip(_PADDING + line_ends)
@@ -93,41 +105,49 @@ def _is_on_lines(head: str, form: Format, line_ends: str) -> bool:
 
 def _on_lines(chunks: Iterable[str], form: Format, line_ends: str) -> Iterator[Piece]:
     rest, length, padding = "", form.length, _PADDING + line_ends
-    for chunk in _then_line_end(chunks):
+    in_block = False
+    for chunk in chain(chunks, "\n"):
         for end in line_ends.replace("\n", ""):
             chunk = chunk.replace(end, "\n")
         *lines, rest = (rest + chunk).split("\n")
+        if in_block and lines:
+            yield from _back_to_back([lines.pop(0)], form, "")
+            in_block = False
         for line in lines:
             if line.strip(padding):
                 if len(line) == length:
                     yield line, True
                 else:
                     yield from _odd_line(line.strip("\x1a"), form)
-        if len(rest) > 8 * length:  # a fixed block among the lines: take it apart now, to keep memory flat
-            rest = yield from _split_block(rest, form, "")
-
-
-def _then_line_end(chunks: Iterable[str]) -> Iterator[str]:
-    yield from chunks
-    yield "\n"
+        if len(rest) > 2 * LOOKAHEAD * length:  # a fixed block among the lines: take it apart now, to keep memory flat
+            rest, in_block = (yield from _split_block(rest, form, "")), True
 
 
 def _odd_line(line: str, form: Format) -> Iterator[Piece]:
     """A line that was trimmed, padded or cut, or that holds more than one record."""
-    trimmed = line.rstrip(_PADDING)
-    if form.mark is None and not form.start.match(line, form.length):
-        # A record that lost its end, line end and all, leaves the next one on its line.
-        inner = form.start.search(trimmed, 1)
-        if inner and fit(line[inner.start() :], form)[1]:
-            if line[: inner.start()].strip(_PADDING):
-                yield line[: inner.start()], False
-            yield fit(line[inner.start() :], form)
-            return
-    several = len(line) >= 2 * form.length or (form.mark is None and form.start.search(trimmed, 1))
-    if len(trimmed) > form.length and several:
+    overlong = len(line.rstrip(_PADDING)) > form.length
+    inner = _inner_start(line, form, overlong)
+    if overlong and (len(line) >= 2 * form.length or inner == form.length):
+        yield from _back_to_back([line], form, "")
+    elif inner and inner < form.length and (last := fit(line[inner:], form))[1]:
+        if line[:inner].strip(_PADDING):
+            yield line[:inner], False
+        yield last
+    elif overlong and inner:
         yield from _back_to_back([line], form, "")
     else:
         yield fit(line, form)
+
+
+def _inner_start(line: str, form: Format, overlong: bool) -> int | None:
+    """A record that lost its end, line end and all, leaves the next one on its line."""
+    if form.mark is None:
+        found = form.start.match(line, form.length) or form.start.search(line, 1)
+    elif overlong and len(line) >= form.length + _SHORTEST_FRAGMENT:
+        found = form.start.match(line, len(line) - form.length)
+    else:
+        found = None
+    return found.start() if found else None
 
 
 def _back_to_back(chunks: Iterable[str], form: Format, line_ends: str) -> Iterator[Piece]:
@@ -135,24 +155,21 @@ def _back_to_back(chunks: Iterable[str], form: Format, line_ends: str) -> Iterat
     for chunk in chunks:
         rest = yield from _split_block(rest + chunk, form, line_ends)
     rest = yield from _split_block(rest.rstrip(line_ends + "\x1a"), form, line_ends, final=True)
-    if rest.strip(_PADDING):
-        yield fit(rest, form)
+    if rest.strip(_PADDING):  # an editor may have trimmed the block's end, but then no blank is left there
+        yield (rest, False) if rest[-1] in _PADDING else fit(rest, form)
 
 
 def _split_block(text: str, form: Format, line_ends: str, final: bool = False) -> Generator[Piece, None, str]:
     """Yields the records of a fixed block, and returns the end that cannot be judged without more text."""
-    at, length, starts = 0, form.length, form.start.match
-    while len(text) - at > (0 if final else 4 * length):
+    at, length = 0, form.length
+    block = Block(text, length, form.start, form.in_order, final)
+    while len(text) - at > (0 if final else LOOKAHEAD * length):
         if text[at] in line_ends:
             at += 1
             continue
-        end = at + length
-        if not starts(text, end):
-            following = form.start.search(text, at + 1, end + 2 * length)
-            if following and following.start() < end:
-                end = following.start()
-            elif end > len(text):
-                break
+        end = block.end_of_record(at)
+        if end > len(text):
+            break
         piece = text[at:end]
         if piece.strip(_PADDING):
             if len(piece) == length:
@@ -163,40 +180,14 @@ def _split_block(text: str, form: Format, line_ends: str, final: bool = False) -
     return text[at:]
 
 
-def _has_descriptor_words(head: bytes) -> bool:
-    """A descriptor word is a length that counts itself, in two bytes, then two zero bytes."""
-    size = _described_size(head, 0)
-    return size is not None and head[4:8].strip(b"\0") != b"" and (len(head) <= size + 4 or bool(_WORD.search(head, 4)))
-
-
-_WORD = re.compile(b"(?:\x00[\x04-\xff]|[\x01-\x08].)\x00\x00", re.DOTALL)  # up to 2,303 bytes
-
-
-def _described_size(data: bytes, at: int) -> int | None:
-    return int.from_bytes(data[at : at + 2]) if _WORD.match(data, at) else None
-
-
 def _behind_descriptor_words(chunks: Iterable[bytes], form: Format, encoding: str) -> Iterator[Piece]:
-    data, at, pending = b"", 0, iter(chunks)
-    while True:
-        while len(data) - at < 8192 and (more := next(pending, None)) is not None:
-            data, at = data[at:] + more, 0
-        if at >= len(data):
-            return
-        size = _described_size(data, at)
-        body, end = (at + 4, at + size) if size else (at, at + 1)
-        whole = size is not None and (end == len(data) or _record_follows(data, end, form, encoding))
-        if not whole:
-            words = (at for at in range(body, min(body + 4096, len(data))) if _record_follows(data, at, form, encoding))
-            resume = next(words, min(body + 4096, len(data)))
-            whole = size is not None and resume >= end
-            end = end if whole else resume
-        text = encodings.decode(data[body:end], encoding)
-        if text.strip(_PADDING + "\x85"):
+    def decoded(body: bytes) -> str:
+        return encodings.decode(body, encoding).removeprefix("\ufeff")
+
+    def is_record(body: bytes) -> bool:
+        text = decoded(body)
+        return len(text.rstrip(_PADDING)) <= form.length and bool(form.start.match(text.ljust(form.length)))
+
+    for body, whole in described_records(chunks, is_record):
+        if (text := decoded(body)).strip(_PADDING + _NL):
             yield fit(text, form) if whole else (text, False)
-        at = end
-
-
-def _record_follows(data: bytes, at: int, form: Format, encoding: str) -> bool:
-    size = _described_size(data, at)
-    return size is not None and bool(form.start.match(encodings.decode(data[at + 4 : at + size], encoding)))
