@@ -84,9 +84,9 @@ class Service:
             log.info("%s is back", broker)
 
     def wait_for(self, broker: str, attempt: Callable[[], T]) -> T:
-        """Tries for as long as `attempt` raises BrokerAway. Raises Stopped if told to stop meanwhile."""
+        """Tries once, and again for as long as `attempt` raises BrokerAway. Raises Stopped if told to stop."""
         pause = 0.1
-        while not self.stopping:
+        while True:
             try:
                 result = attempt()
             except BrokerAway as away:
@@ -95,10 +95,11 @@ class Service:
                     self.beat()
                 self.pause(pause)
                 pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
+                if self.stopping:
+                    raise Stopped from None
             else:
                 self.broker_answered(broker)
                 return result
-        raise Stopped
 
     def _why_not_live(self) -> str:
         stuck = self._last_beat is not None and time.monotonic() - self._last_beat > STUCK_SECONDS

@@ -1,0 +1,63 @@
+"""MQ to Kafka, a batch at a time. A message leaves its queue only after Kafka has it."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Sequence
+
+from breakdesk.ocs.reference import Firms
+from breakdesk_services.bridge import metrics
+from breakdesk_services.bridge.publisher import Publisher
+from breakdesk_services.bridge.routing import ODDITIES, Router
+from breakdesk_services.messaging.mq.clients import forced_codec
+from breakdesk_services.messaging.mq.interface import Message
+from breakdesk_services.messaging.mq.patient import PatientReader
+from breakdesk_services.messaging.raw import now_ms
+from breakdesk_services.messaging.reloading import Reloading
+from breakdesk_services.messaging.service import Service
+from breakdesk_services.messaging.settings import Settings
+from breakdesk_services.messaging.topics import Topics
+
+_IDLE_SECONDS = 0.25
+_SHORTEST_TURN_SECONDS = 0.005  # without it, a trickle costs a request to Kafka for each message
+_ODDITY_LOG_SECONDS = 60
+
+log = logging.getLogger(__name__)
+
+
+def carry_inbound(service: Service, settings: Settings, firms: Reloading[Firms]) -> None:
+    router, tally = Router(Topics(settings), forced_codec(settings)), _Tally(settings.inbound_queues)
+    with Publisher(service, settings) as kafka, PatientReader(service, settings, settings.inbound_queues) as mq:
+        service.ready = True
+        log.info("carrying %s to %s", ", ".join(settings.inbound_queues), Topics(settings).raw)
+        while not service.stopping:
+            service.beat()
+            firms.refresh()
+            if not (messages := mq.get(_IDLE_SECONDS)):
+                kafka.watch()
+                continue
+            started = time.monotonic()
+            records, oddities = router.route(messages, firms.value, now_ms())
+            kafka.publish(records, while_waiting=mq.keep_alive)
+            mq.acknowledge()
+            took = time.monotonic() - started
+            tally.add(messages, oddities, took)
+            time.sleep(max(_SHORTEST_TURN_SECONDS - took, 0))
+
+
+class _Tally:
+    def __init__(self, queues: Sequence[str]) -> None:
+        self._carried = {queue: metrics.MESSAGES.labels(queue) for queue in queues}
+        self._odd = {oddity: metrics.ODD_MESSAGES.labels(oddity) for oddity in ODDITIES}
+        self._next_log = dict.fromkeys(ODDITIES, 0.0)
+
+    def add(self, messages: Sequence[Message], oddities: Counter[str], seconds: float) -> None:
+        for queue, count in Counter(message.queue for message in messages).items():
+            self._carried[queue].inc(count)
+        metrics.BATCH_SECONDS.observe(seconds)
+        metrics.LAST_MESSAGE.set_to_current_time()
+        for oddity, count in oddities.items():
+            self._odd[oddity].inc(count)
+            if time.monotonic() >= self._next_log[oddity]:
+                self._next_log[oddity] = time.monotonic() + _ODDITY_LOG_SECONDS
+                log.warning("carried a message that %s", ODDITIES[oddity])

@@ -1,0 +1,32 @@
+"""Runs both directions until told to stop. If either cannot go on, both end."""
+
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+from breakdesk.ocs.reference import Firms
+from breakdesk_services.bridge import metrics
+from breakdesk_services.bridge.inbound import carry_inbound
+from breakdesk_services.bridge.outbound import carry_outbound
+from breakdesk_services.messaging.kafka import client_options
+from breakdesk_services.messaging.mq.address import address_of
+from breakdesk_services.messaging.mq.clients import forced_codec
+from breakdesk_services.messaging.reloading import Reloading
+from breakdesk_services.messaging.service import Service, Stopped
+from breakdesk_services.messaging.settings import Settings
+
+
+def run_bridge(settings: Settings, firms: Reloading[Firms]) -> None:
+    for check in (client_options, address_of, forced_codec):  # refuse a bad setting before waiting for any broker
+        check(settings)
+    metrics.OUTBOUND_ON.set(settings.outbound)
+    with Service("bridge", settings) as service, ThreadPoolExecutor(thread_name_prefix="outbound") as pool:
+        outbound = pool.submit(carry_outbound, service, settings) if settings.outbound else None
+        if outbound:
+            outbound.add_done_callback(service.stop)
+        try:
+            with suppress(Stopped):
+                carry_inbound(service, settings, firms)
+        finally:
+            service.stop()
+        if outbound:
+            outbound.result()

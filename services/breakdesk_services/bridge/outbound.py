@@ -1,0 +1,76 @@
+"""Kafka to MQ. An offset is committed only after MQ has stored the message, so a crash can repeat one."""
+
+import logging
+from collections.abc import Sequence
+from contextlib import closing
+from typing import Any
+
+from kafka import KafkaConsumer, errors
+
+from breakdesk.ocs.header import MESSAGE_LENGTH
+from breakdesk_services.bridge import metrics
+from breakdesk_services.messaging.kafka import kafka_errors, new_consumer
+from breakdesk_services.messaging.mq.clients import forced_codec, message_of
+from breakdesk_services.messaging.mq.patient import PatientWriter
+from breakdesk_services.messaging.outbound import CHARSET, not_after_ms
+from breakdesk_services.messaging.service import BrokerAway, Service
+from breakdesk_services.messaging.settings import Settings
+from breakdesk_services.messaging.topics import ensure_topics
+
+log = logging.getLogger(__name__)
+
+
+def carry_outbound(service: Service, settings: Settings) -> None:
+    codec = forced_codec(settings)
+    for outcome in ("sent", "expired", "malformed"):
+        metrics.OUTBOUND.labels(outcome)
+    with (
+        closing(service.wait_for("Kafka-out", lambda: _subscribe(settings))) as consumer,
+        PatientWriter(service, settings, settings.outbound_queue) as mq,
+    ):
+        log.info("outbound is on: putting messages to %s", settings.outbound_queue)
+        while not service.stopping:
+            mq.keep_alive()
+            if records := service.wait_for("Kafka-out", lambda: _poll(consumer)):
+                _put(records, mq, codec)
+                _commit(consumer)
+
+
+def _subscribe(settings: Settings) -> KafkaConsumer:
+    topic = ensure_topics(settings).outbound
+    group = {"group_id": f"{settings.topic_prefix}bridge", "session_timeout_ms": 10_000, "heartbeat_interval_ms": 2000}
+    consumer = new_consumer(settings, fetch_max_wait_ms=250, **group)
+    consumer.subscribe([topic])
+    return consumer
+
+
+def _poll(consumer: KafkaConsumer) -> list[Any]:
+    with kafka_errors():
+        return [record for fetched in consumer.poll(timeout_ms=250).values() for record in fetched]
+
+
+def _put(records: Sequence[Any], mq: PatientWriter, codec: str) -> None:
+    messages = []
+    for record in records:
+        if (expires_ms := not_after_ms(record.headers)) and len(record.value or b"") == MESSAGE_LENGTH:
+            messages.append(message_of(record.value.decode(CHARSET), codec, expires_ms=expires_ms))
+        else:
+            place = f"{record.topic}, partition {record.partition}, offset {record.offset}"
+            log.error("%s: not sent: it needs %d bytes and a not-after header", place, MESSAGE_LENGTH)
+            metrics.OUTBOUND.labels("malformed").inc()
+    sent = mq.put(messages)
+    metrics.OUTBOUND.labels("sent").inc(sent)
+    if expired := len(messages) - sent:
+        metrics.OUTBOUND.labels("expired").inc(expired)
+        log.warning("outbound messages not sent, because their time had passed: %d", expired)
+
+
+def _commit(consumer: KafkaConsumer) -> None:
+    try:
+        with kafka_errors():
+            try:
+                consumer.commit(timeout_ms=5000)
+            except (errors.CommitFailedError, errors.RebalanceInProgressError) as error:
+                raise BrokerAway(str(error)) from error
+    except BrokerAway as away:
+        log.warning("could not record what was put to MQ, so it may be put again: %s", away)

@@ -1,0 +1,96 @@
+"""Writes to `raw`, and returns only when Kafka has acknowledged every record."""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Self
+
+from kafka import KafkaProducer, errors
+
+from breakdesk_services.bridge.routing import RawRecord
+from breakdesk_services.messaging.kafka import kafka_errors, new_producer, probe
+from breakdesk_services.messaging.service import BrokerAway, Service, Stopped
+from breakdesk_services.messaging.settings import Settings
+from breakdesk_services.messaging.topics import Topics, ensure_topics
+
+_SLOW_SECONDS = 2
+_STOP_SECONDS = 5
+_PROBE_SECONDS = 5
+# Less than the producer's own two minutes, after which it would drop some records and send those behind them.
+_GIVE_UP_SECONDS = 30
+
+
+class Publisher:
+    def __init__(self, service: Service, settings: Settings) -> None:
+        self._service, self._settings, self._topic = service, settings, Topics(settings).raw
+        self._producer: KafkaProducer | None = None
+        self._probed = time.monotonic()
+
+    def __enter__(self) -> Self:
+        self._service.wait_for("Kafka", self._connected)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._drop()
+
+    def publish(self, records: Sequence[RawRecord], while_waiting: Callable[[], None]) -> None:
+        """Waits for as long as Kafka is away. Raises Refused if Kafka refuses a record, and Stopped if told to stop."""
+
+        def attempt() -> None:
+            while_waiting()
+            try:
+                self._deliver(self._connected(), records, while_waiting)
+            except BrokerAway:
+                self._drop()  # a new producer sends the whole batch again, so its order holds
+                raise
+
+        self._service.wait_for("Kafka", attempt)
+
+    def watch(self) -> None:
+        """While there is nothing to publish, this alone notices that Kafka has gone."""
+        if time.monotonic() - self._probed > _PROBE_SECONDS:
+            try:
+                probe(self._settings)
+                self._service.broker_answered("Kafka")
+            except BrokerAway as away:
+                self._service.broker_away("Kafka", away)
+            self._probed = time.monotonic()
+
+    def _connected(self) -> KafkaProducer:
+        if self._producer is None:
+            ensure_topics(self._settings)
+            # The linger keeps the sending thread quiet until we flush.
+            self._producer = new_producer(self._settings, linger_ms=1000, max_block_ms=_STOP_SECONDS * 1000)
+        return self._producer
+
+    def _deliver(self, producer: KafkaProducer, records: Sequence[RawRecord], meanwhile: Callable[[], None]) -> None:
+        send, topic, started = producer.send, self._topic, time.monotonic()
+        with kafka_errors():
+            futures = [send(topic, value, key, headers, partition) for partition, key, value, headers in records]
+            while not _flushed(producer):
+                waited = time.monotonic() - started
+                if self._service.stopping and waited > _STOP_SECONDS:
+                    raise Stopped
+                if waited > _GIVE_UP_SECONDS:
+                    raise BrokerAway(f"no answer in {_GIVE_UP_SECONDS} seconds")
+                if waited > _SLOW_SECONDS:
+                    self._service.broker_away("Kafka", "it has not acknowledged a batch, which stays on the queue")
+                self._service.beat()
+                meanwhile()
+            for future in futures:  # a flush returns after failures too
+                if not future.succeeded():
+                    future.get(_STOP_SECONDS)
+
+    def _drop(self) -> None:
+        if self._producer is not None:
+            with suppress(errors.KafkaTimeoutError):
+                self._producer.close(timeout=0)
+        self._producer = None
+
+
+def _flushed(producer: KafkaProducer) -> bool:
+    try:
+        producer.flush(timeout=0.5)
+    except errors.KafkaTimeoutError:
+        return False
+    return True

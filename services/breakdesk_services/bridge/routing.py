@@ -1,0 +1,75 @@
+"""Decides whose message it is, and so its key and partition. Every message goes somewhere, however damaged."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from breakdesk.ocs.header import MESSAGE_LENGTH
+from breakdesk.ocs.heading import is_firm_name, read_heading
+from breakdesk.ocs.ownership import owner_of
+from breakdesk.ocs.reference import Firms
+from breakdesk.ocs.status import StatusMessage
+from breakdesk.records.findings import BadRecord
+from breakdesk_services.messaging.mq.interface import Message
+from breakdesk_services.messaging.raw import PART_BYTES, Envelope, Headers, is_put_time, text_of
+from breakdesk_services.messaging.topics import Topics
+
+ODDITIES = {
+    "nameless": "names no firm",
+    "oversized": f"is over {PART_BYTES >> 20} MB, and goes in parts",
+    "undated": "has no put time, and is dated by its arrival",
+}
+_NAMELESS_PARTITION = 0
+
+
+class RawRecord(NamedTuple):
+    partition: int
+    key: bytes | None
+    value: bytes
+    headers: Headers
+
+
+class Router:
+    def __init__(self, topics: Topics, forced_charset: str) -> None:
+        self._topics, self._forced_charset = topics, forced_charset
+
+    def route(self, messages: Iterable[Message], firms: Firms, now_ms: int) -> tuple[list[RawRecord], Counter[str]]:
+        """The records in the messages' order, and a count of each oddity met."""
+        records: list[RawRecord] = []
+        oddities: Counter[str] = Counter()
+        for message in messages:
+            body, put_time_ms = message.body, message.put_time_ms
+            if not is_put_time(put_time_ms):
+                oddities["undated"] += 1
+                put_time_ms = now_ms
+            envelope = Envelope(message.queue, put_time_ms, self._forced_charset or message.charset)
+            if len(body) > PART_BYTES:
+                oddities["oversized"] += 1
+                records += _parts(body, envelope)
+                continue
+            text, headers = text_of(body, envelope.charset), envelope.headers()
+            if (firm := owner_of(text, firms)) and is_firm_name(firm):
+                records.append(RawRecord(self._topics.partition_for(firm), firm.encode(), body, headers))
+            elif _is_status(text):
+                records += (RawRecord(partition, None, body, headers) for partition in range(self._topics.partitions))
+            else:
+                oddities["nameless"] += 1
+                records.append(RawRecord(_NAMELESS_PARTITION, None, body, headers))
+        return records, oddities
+
+
+def _is_status(text: str) -> bool:
+    """A damaged one is not copied, or it would be reported once for each partition."""
+    try:
+        return len(text) == MESSAGE_LENGTH and isinstance(read_heading(text), StatusMessage)
+    except BadRecord:
+        return False
+
+
+def _parts(body: bytes, envelope: Envelope) -> Iterator[RawRecord]:
+    starts = range(0, len(body), PART_BYTES)
+    for number, start in enumerate(starts, 1):
+        headers = replace(envelope, part=f"{number}/{len(starts)}").headers()
+        yield RawRecord(_NAMELESS_PARTITION, None, body[start : start + PART_BYTES], headers)

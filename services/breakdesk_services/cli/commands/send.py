@@ -1,0 +1,77 @@
+import itertools
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from datetime import date
+from pathlib import Path
+
+import click
+
+from breakdesk.ocs.capture import Sessions
+from breakdesk.ocs.messages import MESSAGES
+from breakdesk.records.findings import Refused
+from breakdesk.records.framing import fit
+from breakdesk.records.recognition import records_of
+from breakdesk_services.cli.inputs import DATE, code_page_option, opened
+from breakdesk_services.cli.reporting import Findings, counted, progress
+from breakdesk_services.cli.settings import with_settings
+from breakdesk_services.messaging.settings import MQ, Settings
+
+_BATCH = 1000
+_PACED_BATCHES_A_SECOND = 100
+
+
+@click.command("send")
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@click.option("--session", type=DATE, help="The session of messages that no Good Night follows.")
+@click.option("--rate", type=click.IntRange(min=1), metavar="N", help="Send at most N messages a second.")
+@code_page_option
+@with_settings(MQ)
+def command(settings: Settings, files: tuple[str, ...], session: date | None, rate: int | None, code_page: str) -> int:
+    """Put OCS captures on the first inbound queue, each message dated by its session. `-` is standard input."""
+    from breakdesk_services.messaging.mq.clients import forced_codec, message_of, open_writer
+    from breakdesk_services.messaging.raw import put_time_for
+    from breakdesk_services.messaging.service import BrokerAway
+
+    _check_files(files, code_page)
+    queue, codec, findings, sent = settings.inbound_queues[0], forced_codec(settings), Findings(), 0
+    size = min(max(rate // _PACED_BATCHES_A_SECOND, 1), _BATCH) if rate else _BATCH
+    texts = iter(progress(_dated_texts(files, Sessions(session), code_page, findings), "Sending", None))
+    batch = list(itertools.islice(texts, size))  # a long session is slow to date, and the broker drops an idle line
+    try:
+        with closing(open_writer(settings, queue, backdating=True)) as writer:
+            started = time.monotonic()
+            while batch:
+                put_times = {day: put_time_for(day) if day else 0 for day in {day for day, _ in batch}}
+                writer.put([message_of(text, codec, put_times[day]) for day, text in batch])
+                sent += len(batch)
+                if (batch := list(itertools.islice(texts, size))) and rate:
+                    time.sleep(max(started + sent / rate - time.monotonic(), 0))
+    except BrokerAway as away:
+        raise Refused(f"{away}; {counted(sent, 'message')} sent, and sending them again is harmless") from None
+    click.echo(f"Sent {counted(sent, 'message')} to {queue}.")
+    return findings.exit_status
+
+
+def _check_files(files: tuple[str, ...], code_page: str) -> None:
+    """Nothing is sent if any file is missing or of another kind. A pipe can be read only once, so it is let be."""
+    for name in files:
+        if name != "-" and not (Path(name).is_fifo() or Path(name).is_char_device()):
+            with opened(name) as source:
+                records_of(source, MESSAGES, code_page)
+
+
+def _dated_texts(
+    files: tuple[str, ...], sessions: Sessions, code_page: str, findings: Findings
+) -> Iterator[tuple[date | None, str]]:
+    """A damaged record is sent too, to be kept as unreadable, unless on a queue it would pass for a whole one."""
+    for name in files:
+        with opened(name) as source:
+            for day, run in sessions.runs(records_of(source, MESSAGES, code_page)):
+                for record in run:
+                    if record.fault:
+                        findings(record.fault)
+                        if fit(record.text, MESSAGES)[1]:
+                            click.echo(f"{source.name}, record {record.number}: not sent", err=True)
+                            continue
+                    yield day, record.text

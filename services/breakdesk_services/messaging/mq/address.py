@@ -1,0 +1,55 @@
+"""The `mq` setting, taken apart."""
+
+from typing import NamedTuple
+from urllib.parse import unquote, urlsplit
+
+from breakdesk.records.findings import Refused
+from breakdesk_services.messaging.settings import Secret, Settings
+
+_PORTS = {"amqp": 5672, "amqps": 5671, "ibmmq": 1414}
+_TLS_SETTINGS = {"amqps": ("mq_ca", "mq_certificate", "mq_key"), "ibmmq": ("mq_cipher", "mq_key_repository")}
+_FORMS = "amqp://host:port, amqps://host:port or ibmmq://host:port/MANAGER/CHANNEL"
+
+
+class Address(NamedTuple):
+    scheme: str
+    host: str
+    port: int
+    path: tuple[str, ...]
+    user: str
+    password: Secret
+
+    def __str__(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return "/".join([f"{self.scheme}://{host}:{self.port}", *self.path])
+
+
+def address_of(settings: Settings) -> Address:
+    """No refusal quotes the URL, which may hold a password."""
+    if not settings.mq:
+        raise Refused("no MQ broker is named: give --mq, or set BREAKDESK_MQ")
+    malformed = Refused(f"mq: expected {_FORMS}; a password belongs in mq_password")
+    try:
+        url = urlsplit(settings.mq)
+        port = url.port or _PORTS[url.scheme]
+    except (KeyError, ValueError):
+        raise malformed from None
+    path = tuple(map(unquote, filter(None, url.path.split("/"))))
+    well_formed = url.scheme in _PORTS and len(path) == (2 if url.scheme == "ibmmq" else 0)
+    if not (well_formed and url.hostname) or url.query or url.fragment or "@" in url.path:
+        raise malformed
+    _check_tls(settings, url.scheme)
+    user, password = settings.mq_user or unquote(url.username or ""), Secret(unquote(url.password or ""))
+    if (password := settings.mq_password or password) and not user:
+        raise Refused("a password is set for MQ, but no mq_user")
+    return Address(url.scheme, url.hostname, port, path, user, password)
+
+
+def _check_tls(settings: Settings, scheme: str) -> None:
+    """A TLS setting that did nothing would let the operator believe that the line is encrypted."""
+    for needed, names in _TLS_SETTINGS.items():
+        for name in names:
+            if getattr(settings, name) and scheme != needed:
+                raise Refused(f"{name} is set, but it applies only when mq begins with {needed}://")
+    if settings.mq_key_repository and not settings.mq_cipher:
+        raise Refused("mq_key_repository is set, but without mq_cipher there is no TLS")

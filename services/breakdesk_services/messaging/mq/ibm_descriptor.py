@@ -1,0 +1,63 @@
+"""Between our `Message` and IBM MQ's message descriptor."""
+
+import struct
+from datetime import UTC, datetime
+from functools import lru_cache
+from typing import Any
+
+import ibmmq
+from ibmmq import CMQC
+
+from breakdesk_services.messaging.charsets import ccsid_of, codec_for
+from breakdesk_services.messaging.mq.interface import Message
+from breakdesk_services.messaging.raw import now_ms
+
+_RFH2_FIELDS = "8xiii8s8x"  # after its mark and version: its length, and the encoding, CCSID and format of what follows
+_RFH2_SIZE = 36
+_RFH2_FORMATS = (b"MQHRF2  ", "MQHRF2  ".encode("cp037"))
+_LONGEST_EXPIRY = 999_999_999
+
+
+def message_from(data: bytes, descriptor: Any, queue: str) -> Message:
+    body, ccsid = _past_headers(data, descriptor.Format, descriptor.Encoding, descriptor.CodedCharSetId)
+    charset = (codec_for(str(ccsid)) or str(ccsid)) if ccsid > 0 else ""
+    return Message(body, charset, _put_time_ms(descriptor.PutDate, descriptor.PutTime), queue)
+
+
+def _past_headers(data: bytes, form: bytes, encoding: int, ccsid: int) -> tuple[bytes, int]:
+    """A sender using JMS puts RFH2 headers before the body. A damaged one is left in place, to be reported."""
+    while form in _RFH2_FORMATS and len(data) >= _RFH2_SIZE:
+        order = "<" if encoding & CMQC.MQENC_INTEGER_MASK == CMQC.MQENC_INTEGER_REVERSED else ">"
+        length, encoding, next_ccsid, form = struct.unpack_from(order + _RFH2_FIELDS, data)
+        if not _RFH2_SIZE <= length <= len(data):
+            break
+        data, ccsid = data[length:], next_ccsid if next_ccsid > 0 else ccsid
+    return data, ccsid
+
+
+def _put_time_ms(day: bytes, time: bytes) -> int:
+    """From YYYYMMDD and HHMMSS with hundredths, in GMT. Zero if the sender wrote something else there."""
+    try:
+        return _minute_ms(day + time[:4]) + 10 * min(int(time[4:]), 5999)  # a leap second stays in its minute
+    except ValueError:
+        return 0
+
+
+@lru_cache(maxsize=64)
+def _minute_ms(written: bytes) -> int:
+    return int(datetime.strptime(written.decode(), "%Y%m%d%H%M").replace(tzinfo=UTC).timestamp()) * 1000
+
+
+def descriptor_for(message: Message) -> Any:
+    """Persistent whatever the queue's default, and marked as text so that a channel can convert it."""
+    now = now_ms()
+    put = datetime.fromtimestamp((message.put_time_ms or now) / 1000, UTC)
+    tenths_left = min(max((message.expires_ms - now) // 100, 1), _LONGEST_EXPIRY)
+    return ibmmq.MD(
+        Persistence=CMQC.MQPER_PERSISTENT,
+        Format=CMQC.MQFMT_STRING,
+        CodedCharSetId=ccsid_of(message.charset) or CMQC.MQCCSI_Q_MGR,
+        Expiry=tenths_left if message.expires_ms else CMQC.MQEI_UNLIMITED,
+        PutDate=f"{put:%Y%m%d}",
+        PutTime=f"{put:%H%M%S%f}"[:8],
+    )
