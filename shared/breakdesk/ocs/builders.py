@@ -1,0 +1,167 @@
+"""Builds a firm's input to OCS. What OCS would reject on sight is refused here, with OCS's own code as the rule."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, NamedTuple
+
+from msgspec.structs import replace
+
+from breakdesk.ocs.edits import BY_FIRM, Failure, Tables, failures
+from breakdesk.ocs.equity import EQUITY, EQUITY_ID
+from breakdesk.ocs.error_codes import explain
+from breakdesk.ocs.header import FIRM_INPUT, FROM_BOOTH, Action, Cua
+from breakdesk.ocs.messages import PRODUCTS, RESEND_LAYOUTS
+from breakdesk.ocs.omnibus import E_QUOTE_ACCOUNT
+from breakdesk.ocs.sections import SECTIONS, Sections
+from breakdesk.ocs.step_out import STEP_OUT_ID
+from breakdesk.ocs.trades import Equity, StepOut, Trade
+from breakdesk.ocs.writing import write_message
+from breakdesk.records.findings import BadRecord, Finding
+from breakdesk.records.layout import Layout
+
+__all__ = ["Builder", "Built", "Equity", "StepOut", "Tables", "Trade"]
+
+_SYSTEM_IDS = {product: system_id for system_id, product in PRODUCTS.items()}
+_EXPECTED_ON_ADD = {
+    "entering_firm": ("fesc", "the drop copy for FESC needs the entering firm"),
+    "order_id": ("fesc", "the drop copy for FESC needs an order ID, or a branch, sequence and turnaround number"),
+    "major_badge": ("audit-trail", "the audit trail needs the executing broker's badge"),
+    "contra_badge": ("audit-trail", "the audit trail needs the contra broker's badge"),
+    "execution_time": ("audit-trail", "the audit trail needs the time of execution"),
+    "account_type": ("audit-trail", "the audit trail needs the account type"),
+}
+
+
+class Built(NamedTuple):
+    text: str
+    """The 300 characters to send."""
+    warnings: tuple[Finding, ...] = ()
+
+
+@dataclass(frozen=True)
+class Builder:
+    """Every method raises BadRecord, naming each field at fault. `reference` is the firm's own unique sequence."""
+
+    firm: str
+    tables: Tables = field(default_factory=Tables)
+    today: date | None = None
+    """OCS's business day. Given it, future dates and omnibus accounts barred on trade date are refused too."""
+    booth: str = ""
+    """The agency ID, if equities are entered at a booth."""
+
+    def add(self, trade: Trade, reference: str) -> Built:
+        if not reference.strip():
+            problem = "is blank, so OCS could not tell this add from a repeat"
+            raise BadRecord(_sections(trade).layout.finding("firm_sequence", "required", problem))
+        return Built(self._write(trade, Action.ADD, reference, trade.fields()), tuple(self._lacking(trade)))
+
+    def reversal(self, compared: Trade, reference: str) -> Built:
+        """The compared trade's own terms, marked as a reversal. The contra must enter or stamp one too."""
+        return self.add(replace(compared, reversal="R"), reference)
+
+    def correction(self, corrected: Trade, reference: str) -> Built:
+        """The right terms for a trade that was reversed."""
+        return self.add(replace(corrected, reversal="C"), reference)
+
+    def change(self, old: Trade, new: Trade, control_number: str, reference: str) -> Built:
+        """Sends whatever differs between the two."""
+        sections = _sections(old)
+        if type(new) is not type(old) or new.trade_date != old.trade_date:
+            problem = "no change can alter the date or the product: delete the side and add another"
+            raise BadRecord(sections.layout.finding("trade_date", "unchangeable", problem))
+        if not (changes := _changes(sections, old.fields(), new.fields())):
+            raise _refusal(sections.layout, [Failure("59", "control_number")])
+        fields = _key(old, control_number, Cua.UNCOMPARED) | changes
+        warnings = [found for found in self._lacking(new) if found.field == "entering_firm"]
+        return Built(self._write(old, Action.CHANGE_UNCOMPARED, reference, fields), tuple(warnings))
+
+    def delete(self, trade: Trade, control_number: str, reference: str) -> Built:
+        return Built(self._write(trade, Action.DELETE, reference, _key(trade, control_number, Cua.UNCOMPARED)))
+
+    def stamp(self, advisory: Trade, control_number: str, reference: str) -> Built:
+        """Accepts the contra's terms. For an equity, give the advisory our entering firm and account type first."""
+        sections = _sections(advisory)
+        fields = _key(advisory, control_number, Cua.ADVISORY) | {sections.indicator: sections.stamp}
+        if isinstance(advisory, Equity):
+            fields["account_type"] = advisory.account_type
+        return Built(self._write(advisory, Action.CHANGE_ADVISORY, reference, fields))
+
+    def dk(self, advisory: Trade, control_number: str, reference: str) -> Built:
+        """Says that we do not know the trade. For a step-out, rejects the alert."""
+        sections = _sections(advisory)
+        fields = _key(advisory, control_number, Cua.ADVISORY) | {sections.indicator: sections.refuse}
+        return Built(self._write(advisory, Action.CHANGE_ADVISORY, reference, fields))
+
+    def resend_request(self, product: str, first: int, last: int) -> Built:
+        """`product` is `equity` or `step-out`. A range that wraps past 999999 takes two requests."""
+        system_id = _SYSTEM_IDS[product]
+        layout = RESEND_LAYOUTS[system_id]
+        if not 1 <= first <= last:
+            raise BadRecord(layout.finding("first", "empty-range", f"{first} to {last} holds no sequence number"))
+        fields = self._sender(Action.FIRM_ASKS_RESEND) | ({"originator": BY_FIRM} if system_id == EQUITY_ID else {})
+        request = layout.record_type(system_id=system_id, first=first, last=last, **fields)
+        if failed := failures(request, self.tables, self.today):
+            raise _refusal(layout, failed)
+        return Built(layout.write(request))
+
+    def _sender(self, action: Action) -> dict[str, str]:
+        alpha = self.tables.alpha(self.firm)
+        known = self.tables.firms.by_alpha.get(alpha)
+        name = known.name[: EQUITY.fields["operator_name"].width] if known else ""  # a label: no edit reads it
+        sender = {"major_firm": alpha, "operator_type": BY_FIRM, "operator_id": alpha, "operator_name": name}
+        return sender | {"record_id": FIRM_INPUT, "action": action.value}
+
+    def _write(self, trade: Trade, action: Action, reference: str, fields: dict[str, Any]) -> str:
+        sections = _sections(trade)
+        fields |= sections.constants | self._sender(action)
+        if self.booth and isinstance(trade, Equity):
+            fields |= {"terminal_id": self.booth, "originator": FROM_BOOTH}
+        message = sections.layout.record_type(firm_sequence=reference, **fields)
+        text = write_message(message)
+        if failed := failures(message, self.tables, self.today):
+            raise _refusal(sections.layout, failed)
+        return text
+
+    def _lacking(self, trade: Trade) -> Iterator[Finding]:
+        """What OCS accepts an add without, though sections 2.1 and 5.2.7 of the guide ask for it."""
+        if isinstance(trade, StepOut):
+            return
+        for name, (rule, why) in _EXPECTED_ON_ADD.items():
+            if not getattr(trade, name):
+                yield _warning(name, rule, why)
+        if " " in trade.order_id.strip() and len(trade.order_id) <= 7 and not trade.turnaround_number:
+            yield _warning("turnaround_number", "fesc", "the drop copy for FESC needs it with a branch and sequence")
+        if not trade.report_link_id and self.tables.alpha(trade.contra_firm) == E_QUOTE_ACCOUNT:
+            yield _warning("report_link_id", "e-quote", f"an e-Quote execution against {E_QUOTE_ACCOUNT} needs it")
+
+
+def _sections(trade: Trade) -> Sections:
+    return SECTIONS[EQUITY_ID if isinstance(trade, Equity) else STEP_OUT_ID]
+
+
+def _key(trade: Trade, control_number: str, cua: Cua) -> dict[str, Any]:
+    fields = trade.fields()
+    key = {name: fields[name] for name in ("trade_date", *_sections(trade).key)}
+    return key | {"control_number": control_number, "cua": cua.value}
+
+
+def _changes(sections: Sections, old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
+    changed = [name for name in new if new[name] != old[name]]
+    if "price_code" in new and {"price", "price_code"} & set(changed):
+        changed += ["price", "price_code"]
+    changes = {}
+    for name in changed:
+        place, value = f"new_{name}" if name in sections.key else name, new[name]
+        if value == 0:
+            raise BadRecord(sections.layout.finding(place, "unchangeable", "OCS reads a new zero as no change"))
+        changes[place] = value or "*" * (2 if name == "settlement" else sections.layout.fields[place].width)
+    return changes
+
+
+def _refusal(layout: Layout[Any], failed: list[Failure]) -> BadRecord:
+    return BadRecord(*(layout.finding(name, f"ocs-{code}", explain(code).meaning) for code, name in failed))
+
+
+def _warning(name: str, rule: str, why: str) -> Finding:
+    return replace(EQUITY.finding(name, rule, f"is blank; {why}"), severity="warning")
