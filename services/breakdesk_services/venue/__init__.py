@@ -1,0 +1,1 @@
+"""The comparison engine's input and output: files, queues and the clock."""

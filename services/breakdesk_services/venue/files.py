@@ -1,0 +1,84 @@
+"""The files that the venue reads and writes."""
+
+import csv
+import io
+import re
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from breakdesk.matching.engine import Engine
+from breakdesk.matching.evening import evening_files
+from breakdesk.matching.simulation.mistakes import Mistake
+from breakdesk.ocs.messages import DETAIL_LAYOUTS, MESSAGES
+from breakdesk.ocs.reference import Firms, Securities
+from breakdesk.records.findings import Refused, Report
+from breakdesk.records.framing import Record, read_records
+from breakdesk.records.recognition import recognise
+from breakdesk.records.source import Source
+from breakdesk.records.tables import inert, read_table
+from breakdesk.records.writing import Packing, replacing
+
+_ANY_INPUT = re.compile("|".join(DETAIL_LAYOUTS))  # even one so wrong that it has no valid record ID
+
+
+def read_input(source: Source, code_page: str) -> Iterator[Record]:
+    _, encoding = recognise(source, {MESSAGES: _ANY_INPUT}, code_page, "firm's message to OCS")
+    return read_records(source, MESSAGES, encoding)
+
+
+def read_badges(source: Source) -> frozenset[str]:
+    badges = set()
+    for line, cells in read_table(source, ["badge"]):
+        if not re.fullmatch("[0-9A-Z]{1,4}", badge := cells["badge"].upper()):
+            raise Refused(f"{source.name}, line {line}, badge: {badge[:40]!r} is not one to four letters or digits")
+        badges.add(badge.zfill(4) if badge.isdigit() else badge)  # a spreadsheet drops leading zeros
+    return frozenset(badges)
+
+
+def read_specialists(source: Source) -> dict[str, str]:
+    return {cells["symbol"].upper(): cells["firm"].upper() for _, cells in read_table(source, ["symbol", "firm"])}
+
+
+def write_records(path: Path, records: Iterable[str], packing: Packing) -> None:
+    """`-` is standard output."""
+    if str(path) == "-":
+        sys.stdout.buffer.writelines(packing.pack(records))
+        return
+    with replacing(path) as file:
+        file.writelines(packing.pack(records))
+
+
+def write_evening(folder: Path, engine: Engine, securities: Securities, packing: Packing, report: Report) -> None:
+    """Writes `folder/DATE/FIRM/NAME.dat` for the engine's day."""
+    for name, records in evening_files(engine, securities, report).items():
+        write_records(folder / str(engine.today) / name, records, packing)
+
+
+def write_reference(folder: Path, firms: Firms, securities: Securities) -> None:
+    _write_csv(
+        folder / "firms.csv",
+        ["firm", "number", "name"],
+        ([firm.alpha, firm.number, firm.name] for firm in firms.by_alpha.values()),
+    )
+    _write_csv(
+        folder / "securities.csv",
+        ["symbol", "cusip", "round_lot", "when_issued"],
+        ([symbol, one.cusip, one.round_lot, "yes" if one.when_issued else "no"] for symbol, one in securities.items()),
+    )
+
+
+def write_truth(path: Path, mistakes: Iterable[Mistake]) -> None:
+    def cells(one: Mistake) -> list[object]:
+        wrong, settled = " ".join(one.wrong_control_numbers), "yes" if one.settled else "no"
+        return [one.cause, one.trade_date, one.firm, one.control_number, one.erring_firm, wrong, settled]
+
+    columns = ["cause", "trade_date", "firm", "control_number", "erring_firm", "wrong_control_numbers", "settled"]
+    _write_csv(path, columns, map(cells, mistakes))
+
+
+def _write_csv(path: Path, columns: Sequence[str], lines: Iterable[Sequence[object]]) -> None:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([columns, *([inert(str(cell)) for cell in line] for line in lines)])
+    with replacing(path) as file:
+        file.write(text.getvalue().encode())

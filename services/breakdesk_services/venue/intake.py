@@ -1,0 +1,46 @@
+"""Gives the engine what has arrived, and reports what no firm can be answered for."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date, datetime, time
+
+from breakdesk.matching import hours
+from breakdesk.matching.engine import Engine, legible
+from breakdesk.records.calendar import is_business_day
+from breakdesk.records.findings import BadRecord, Finding, Refused, Report
+from breakdesk.records.framing import Record
+
+_FILE_ARRIVES = time(16, 5)
+_ILLEGIBLE = Finding(rule="illegible-character", message="a message cannot carry one of its characters; read as '?'")
+
+
+def answer(engine: Engine, text: str, now: datetime, report: Report) -> list[str]:
+    try:
+        answers = engine.receive(readable := legible(text), now)
+    except BadRecord as bad:
+        for finding in bad.findings:
+            report(finding)
+        return []
+    if readable != text:
+        report(_ILLEGIBLE)
+    return answers
+
+
+def answer_file(engine: Engine, name: str, records: Iterable[Record], day: date, report: Report) -> Iterator[str]:
+    """One whole business day, in which the records all arrive just after the closing bell."""
+    now = hours.at(business_day(day), _FILE_ARRIVES)
+    engine.advance(now)
+    for record in records:
+        findings = [record.fault] if record.fault else []
+        if not findings:
+            yield from answer(engine, record.text, now, findings.append)
+        for finding in findings:
+            report(finding.at(name, record.number))
+    yield from engine.advance(hours.at(day, hours.ENDS))
+
+
+def business_day(day: date) -> date:
+    if not 1970 <= day.year < 2070:
+        raise Refused(f"{day} is outside the years 1970 to 2069")
+    if not is_business_day(day):
+        raise Refused(f"{day} is not a business day at NYSE, so OCS is closed")
+    return day

@@ -1,0 +1,34 @@
+"""OCS's day (guide 2.3, 2.4 and Exhibit C). Times are New York's; one without a zone is taken to be so already."""
+
+from datetime import date, datetime, time
+
+from breakdesk.ocs.status import GOOD_NIGHT, NOT_AVAILABLE, STATUS, StatusMessage
+from breakdesk.ocs.trades import hhmmss
+from breakdesk.records.calendar import NEW_YORK, is_business_day
+
+OPENS, CLOSES, ENDS = time(5, 30), time(19), time(19, 3)
+
+_STATUS_MESSAGES = (
+    (CLOSES, NOT_AVAILABLE, "OCS/SOS NOT AVAILABLE FOR INPUT"),
+    (ENDS, GOOD_NIGHT, "GOOD NIGHT, OCS/SOS COMPLETED."),
+)
+
+
+def at(day: date, moment: time) -> datetime:
+    return datetime.combine(day, moment, NEW_YORK)
+
+
+def in_new_york(now: datetime) -> datetime:
+    return now.astimezone(NEW_YORK) if now.tzinfo else now.replace(tzinfo=NEW_YORK)
+
+
+def within_hours(now: datetime) -> bool:
+    return OPENS <= now.time() < CLOSES and is_business_day(now.date())
+
+
+def status_messages(day: date) -> list[tuple[datetime, str]]:
+    """The two messages that end a day, each with the time at which it is due."""
+    return [
+        (at(day, due), STATUS.write(StatusMessage(indicator=indicator, day=day, time=hhmmss(due), description=words)))
+        for due, indicator, words in _STATUS_MESSAGES
+    ]

@@ -1,0 +1,129 @@
+"""A row is one firm's view of a side, held as the add that would create it. These are the things done to rows."""
+
+from decimal import Decimal
+from typing import Any
+
+from msgspec.structs import replace
+
+from breakdesk.ocs.edits import clears
+from breakdesk.ocs.equity import EQUITY_ID, EquityMessage
+from breakdesk.ocs.prices import price_of
+from breakdesk.ocs.sections import SECTIONS
+from breakdesk.ocs.step_out import STEP_OUT_ID
+from breakdesk.ocs.writing import Detail
+
+Fields = dict[str, Any]
+
+_OPPOSITE = {"B": "S", "S": "B", "I": "O", "O": "I"}
+_FLIPPED = ("side", "step", "new_side", "new_step")
+_IDENTITY = ("major_firm", "trade_date", "control_number")
+_KEY = {system_id: (*_IDENTITY, *sections.key) for system_id, sections in SECTIONS.items()}
+
+# The details that both firms see, and the name that each has on the contra's row. The rest are the firm's own affair.
+_SHARED = {
+    EQUITY_ID: {"major_badge": "contra_badge", "contra_badge": "major_badge", "execution_time": "execution_time"},
+    STEP_OUT_ID: {"for_account_of": "contra_for_account_of", "contra_for_account_of": "for_account_of"},
+}
+_ACROSS = {
+    system_id: {name: name for name in (*key, "reversal", "entry_time") if name != "entering_firm"}
+    | {f"new_{name}": f"new_{name}" for name in SECTIONS[system_id].key if name not in ("entering_firm", "contra_firm")}
+    | {"major_firm": "contra_firm", "contra_firm": "major_firm"}
+    | _SHARED[system_id]
+    for system_id, key in _KEY.items()
+}
+
+
+def row_of(add: Detail, **assigned: str) -> Detail:
+    """The row that an add asks for, with what OCS assigns."""
+    return _row(add.system_id, _cleared(whole(add)) | origin(add) | assigned)
+
+
+def key(row: Detail) -> Fields:
+    """What a change or a delete says of the row that it is about."""
+    return {name: getattr(row, name) for name in _KEY[row.system_id]}
+
+
+def whole(row: Detail) -> Fields:
+    """What an add says of its row."""
+    return key(row) | {name: getattr(row, name) for name in (*SECTIONS[row.system_id].details, "entry_time")}
+
+
+def origin(message: Detail) -> Fields:
+    """Where a message was entered."""
+    if isinstance(message, EquityMessage):
+        return {"terminal_id": message.terminal_id, "originator": message.originator}
+    return {"terminal_id": message.terminal_id}
+
+
+def own_details(stamp: Detail) -> Fields:
+    """What a stamp adds to the advisory: the details that the contra could not have given."""
+    names = ("entering_firm", *SECTIONS[stamp.system_id].details)
+    private = (name for name in names if name not in _ACROSS[stamp.system_id])
+    return {name: value for name in private if (value := getattr(stamp, name, ""))}
+
+
+def refusal(row: Detail) -> Fields:
+    """The mark of a DK, or of a rejected alert."""
+    sections = SECTIONS[row.system_id]
+    return {sections.indicator: sections.refuse}
+
+
+def mirrored(row: Detail) -> Detail:
+    """The contra's view: its advisory."""
+    return _row(row.system_id, across(row.system_id, whole(row)))
+
+
+def across(system_id: str, fields: Fields) -> Fields:
+    """These fields as the contra is told them."""
+    names = _ACROSS[system_id]
+    seen = {names[name]: value for name, value in fields.items() if name in names}
+    for name in _FLIPPED:
+        if name in seen:
+            seen[name] = _OPPOSITE.get(seen[name], seen[name])
+    return seen
+
+
+def changes_in(change: Detail) -> Fields:
+    """The modified sections' fields that say something. Blanks and zeros do not."""
+    sections = SECTIONS[change.system_id]
+    names = (*(f"new_{name}" for name in sections.key), *sections.details)
+    changes = {name: value for name in names if (value := getattr(change, name))}
+    if "new_price" not in changes:
+        changes.pop("new_price_code", None)
+    return changes
+
+
+def changed(row: Detail, changes: Fields) -> Detail:
+    return replace(row, **{name.removeprefix("new_"): value for name, value in _cleared(changes).items()})
+
+
+def price(row: Detail) -> Decimal:
+    assert row.price is not None
+    return price_of(row.price, row.price_code) if isinstance(row, EquityMessage) else row.price
+
+
+def quantity(row: Detail) -> int:
+    assert row.quantity is not None
+    return row.quantity
+
+
+def dealing(row: Detail) -> str:
+    """Who dealt with whom, when, in what and at what price."""
+    deal = f"{row.trade_date}|{row.side}|{row.symbol}|{price(row).normalize()}"
+    return f"{row.system_id}|{row.major_firm}|{row.contra_firm}|{deal}"
+
+
+def terms(row: Detail) -> str:
+    """The key section as OCS compares it: prices as numbers, and without the entering firm."""
+    if isinstance(row, EquityMessage):
+        return f"{dealing(row)}|{row.quantity}|{row.special_trade}|{row.settlement}"
+    return f"{dealing(row)}|{row.quantity}|{row.step}|{row.net_money or 0}"
+
+
+def _cleared(fields: Fields) -> Fields:
+    return {name: "" if value and type(value) is str and clears(value) else value for name, value in fields.items()}
+
+
+def _row(system_id: str, fields: Fields) -> Detail:
+    row: Detail = SECTIONS[system_id].layout.record_type(system_id=system_id, **fields)
+    return row

@@ -1,0 +1,33 @@
+"""A bad line between OCS and a firm."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from hashlib import blake2b
+
+from breakdesk.ocs.equity import EQUITY
+from breakdesk.ocs.header import RESENT
+from breakdesk.ocs.status import STATUS_ID
+
+_TRANSMISSION, _SEQUENCE = EQUITY.slice("transmission"), EQUITY.slice("sequence")
+
+
+@dataclass(frozen=True)
+class Faults:
+    """A message's fate depends only on its text and the seed, so it is the same after a restart."""
+
+    seed: int = 1
+    drop_rate: float = 0
+    repeat_rate: float = 0
+    dropped_numbers: Collection[int] = ()
+    """Sequence numbers lost to every firm."""
+
+    def copies(self, text: str) -> int:
+        """How many times the message arrives. Status messages and resends always get through."""
+        if text.startswith(STATUS_ID) or text[_TRANSMISSION] == RESENT:
+            return 1
+        if self.dropped_numbers and int(text[_SEQUENCE]) in self.dropped_numbers:
+            return 0
+        if not (self.drop_rate or self.repeat_rate):
+            return 1
+        chance = int.from_bytes(blake2b(f"{self.seed}{text}".encode(), digest_size=4).digest()) / 2**32
+        return 0 if chance < self.drop_rate else 2 if 1 - chance <= self.repeat_rate else 1

@@ -1,0 +1,137 @@
+"""The invented firms and securities, and the deals struck in them."""
+
+from datetime import date, time
+from decimal import Decimal
+from itertools import accumulate
+from random import Random
+from typing import NamedTuple
+
+from msgspec.structs import replace
+from stdnum.cusip import calc_check_digit
+
+from breakdesk.ocs.reference import Firm, Firms, Securities, Security
+from breakdesk.ocs.trades import Equity, StepOut, Trade
+from breakdesk.records.findings import Refused
+
+CENT = Decimal("0.01")
+
+_FIRMS = {
+    "ALDR": "ALDER", "BRCH": "BIRCH", "CEDR": "CEDAR", "DOGW": "DOGWOOD", "ELM": "ELM", "FIR": "FIR",
+    "GNKO": "GINKGO", "HAZL": "HAZEL",
+}  # fmt: skip
+_SYMBOLS = (
+    "ACME", "BOLT", "COGPRA", "DYNWI", "EMBR", "FLUX", "GRDR", "HELX", "INGT", "JOLT", "KILN", "LATH", "MAST", "NA",
+    "OARK", "PYLN", "QUAY", "RIVT", "SPAR", "TRUE", "UMBR", "VANE", "WELD", "YOKE", "ZINC",
+)  # fmt: skip
+_QUANTITIES = (100, 100, 100, 200, 200, 300, 400, 500, 500, 700, 1000, 1000, 1500, 2500, 5000, 25000, 50, 150, 1275)
+_BROKERS_A_FIRM = 12
+_OPPOSITE = {"buy": "sell", "sell": "buy", "in": "out", "out": "in", "": ""}
+
+
+def invented_firms() -> Firms:
+    return Firms(Firm(alpha, f"{101 * n:04}", name) for n, (alpha, name) in enumerate(_FIRMS.items(), 1))
+
+
+def invented_securities() -> Securities:
+    securities = {}
+    for n, symbol in enumerate(_SYMBOLS):
+        issue = f"{n * 3:02}999{symbol[0].replace('I', 'J').replace('O', 'P')}10"  # issuer numbers kept for private use
+        round_lot = 10 if symbol.endswith("PRA") else 100
+        securities[symbol] = Security(issue + calc_check_digit(issue), round_lot, symbol.endswith("WI"))
+    return securities
+
+
+class Entry(NamedTuple):
+    """One firm's version of a trade."""
+
+    firm: str
+    trade: Trade
+
+    def but(self, **changes: object) -> "Entry":
+        return Entry(self.firm, replace(self.trade, **changes))
+
+    def advisory(self) -> "Entry":
+        """The same terms from the contra's side."""
+        trade = self.trade
+        seen = Entry(trade.contra_firm, trade).but(contra_firm=self.firm, side=_OPPOSITE[trade.side])
+        if isinstance(trade, Equity):
+            return seen.but(major_badge=trade.contra_badge, contra_badge=trade.major_badge)
+        accounts = {"for_account_of": trade.contra_for_account_of, "contra_for_account_of": trade.for_account_of}
+        return seen.but(step=_OPPOSITE[trade.step], **accounts)
+
+
+class Market:
+    """A few firms and symbols do most of the business, and prices wander by the cent."""
+
+    def __init__(self, random: Random, firms: Firms, securities: Securities) -> None:
+        if len(firms.by_alpha) < 3 or len(securities) < 2:
+            raise Refused("a simulation needs at least three firms and two securities")
+        self._random = random
+        self.firms, self.symbols = list(firms.by_alpha), list(securities)
+        self._firm_shares = list(accumulate(1 / (rank + 2) for rank in range(len(self.firms))))
+        self._symbol_shares = list(accumulate(1 / (rank + 3) for rank in range(len(self.symbols))))
+        self._cents = {symbol: random.randint(800, 24_000) for symbol in self.symbols}
+        self._first_badge = {firm: 1000 + 100 * rank % 9000 for rank, firm in enumerate(self.firms)}
+
+    def equity(self, day: date, moment: time) -> Entry:
+        random = self._random
+        firm, contra, symbol, price = self._deal()
+        trade = Equity(
+            trade_date=day,
+            side="buy" if random.random() < 0.5 else "sell",
+            symbol=symbol,
+            price=price,
+            quantity=random.choice(_QUANTITIES),
+            contra_firm=contra,
+            settlement=random.choice(("CA", "ND", "030")) if random.random() < 0.03 else "",
+            special_trade="X" if random.random() < 0.01 else "",
+            major_badge=self.badge(firm),
+            contra_badge=self.badge(contra),
+            execution_time=moment,
+        )
+        return self.booked(Entry(firm, trade))
+
+    def step_out(self, day: date) -> Entry:
+        firm, contra, symbol, price = self._deal()
+        price += Decimal(self._random.randrange(10_000)).scaleb(-6)  # a block's average
+        quantity = self._random.choice(_QUANTITIES) * 10
+        trade = StepOut(
+            trade_date=day,
+            side="buy" if self._random.random() < 0.5 else "sell",
+            symbol=symbol,
+            price=price,
+            quantity=quantity,
+            contra_firm=contra,
+            net_money=(price * quantity).quantize(CENT),
+            step="out",
+            for_account_of=f"FA{self._random.randrange(100):02}",
+            comments="AVERAGE PRICE BLOCK",
+        )
+        return Entry(firm, trade)
+
+    def booked(self, entry: Entry) -> Entry:
+        """With the details that come from the firm's own order."""
+        if isinstance(entry.trade, StepOut):
+            return entry
+        order = self._random.getrandbits(24)
+        return entry.but(
+            entering_firm=f"{entry.firm[:3]}{order % 3 + 1}",
+            account_type="AAAPIW"[order % 6],
+            order_id=f"{entry.firm[:2]} {order % 10_000:04}",
+            turnaround_number=f"TA{order % 9973:04}",
+            order_instruction="1" if entry.trade.side == "buy" else "2",
+            order_date=entry.trade.trade_date,
+            inhibitor=order % 50 == 0,
+        )
+
+    def badge(self, firm: str) -> str:
+        return str(self._first_badge[firm] + self._random.randrange(_BROKERS_A_FIRM))
+
+    def other_firm(self, *these: str) -> str:
+        return self._random.choice([firm for firm in self.firms if firm not in these])
+
+    def _deal(self) -> tuple[str, str, str, Decimal]:
+        firm, contra = self._random.choices(self.firms, cum_weights=self._firm_shares, k=2)
+        [symbol] = self._random.choices(self.symbols, cum_weights=self._symbol_shares)
+        cents = self._cents[symbol] = max(100, self._cents[symbol] + self._random.randint(-3, 3))
+        return firm, contra if contra != firm else self.other_firm(firm), symbol, cents * CENT
