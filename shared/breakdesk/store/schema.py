@@ -9,9 +9,17 @@ CREATE TABLE trades (
     first_session TEXT NOT NULL,  -- empty if it begins with an opening row
     last_session TEXT NOT NULL,
     mirrored INTEGER NOT NULL,    -- the trades topic has all of it, so its next value can replace it
+    stream TEXT NOT NULL, first_position INTEGER NOT NULL, last_position INTEGER NOT NULL,
     entries TEXT NOT NULL
 ) STRICT;
 CREATE INDEX trades_by_session ON trades (last_session, first_session);
+CREATE INDEX trades_by_span ON trades (stream, last_session, last_position, first_session, first_position);
+
+-- The first message of each minute, which turns a time of day into a place in a stream.
+CREATE TABLE clock (
+    stream TEXT NOT NULL, session TEXT NOT NULL, minute TEXT NOT NULL, position INTEGER NOT NULL,
+    PRIMARY KEY (stream, session, minute)
+) STRICT, WITHOUT ROWID;
 
 -- The lines of book.csv. Amounts are text, so that they are never floats.
 CREATE TABLE rows (
@@ -19,8 +27,10 @@ CREATE TABLE rows (
     product TEXT NOT NULL, firm TEXT NOT NULL, trade_date TEXT NOT NULL, control_number TEXT NOT NULL,
     status TEXT NOT NULL, side TEXT NOT NULL, symbol TEXT NOT NULL, quantity TEXT NOT NULL, price TEXT NOT NULL,
     contra TEXT NOT NULL, refusal TEXT NOT NULL, incomplete TEXT NOT NULL,
+    half_hour TEXT NOT NULL,
     PRIMARY KEY (trade, part)
 ) STRICT, WITHOUT ROWID;
+CREATE INDEX rows_by_terms ON rows (trade_date, symbol, price, quantity);
 
 CREATE TABLE open_rows (
     trade TEXT NOT NULL, part INTEGER NOT NULL,
@@ -35,13 +45,22 @@ CREATE TABLE tallies (
     rows INTEGER NOT NULL,
     PRIMARY KEY (product, firm, trade_date, status)
 ) STRICT, WITHOUT ROWID;
+CREATE TABLE half_hours (
+    trade_date TEXT NOT NULL, product TEXT NOT NULL, firm TEXT NOT NULL, half_hour TEXT NOT NULL, status TEXT NOT NULL,
+    rows INTEGER NOT NULL,
+    PRIMARY KEY (trade_date, product, firm, half_hour, status)
+) STRICT, WITHOUT ROWID;
 CREATE TRIGGER count_row AFTER INSERT ON rows BEGIN
     INSERT INTO tallies VALUES (new.product, new.firm, new.trade_date, new.status, 1)
+    ON CONFLICT DO UPDATE SET rows = rows + 1;
+    INSERT INTO half_hours VALUES (new.trade_date, new.product, new.firm, new.half_hour, new.status, 1)
     ON CONFLICT DO UPDATE SET rows = rows + 1;
 END;
 CREATE TRIGGER uncount_row AFTER DELETE ON rows BEGIN
     UPDATE tallies SET rows = rows - 1
     WHERE (product, firm, trade_date, status) = (old.product, old.firm, old.trade_date, old.status);
+    UPDATE half_hours SET rows = rows - 1 WHERE (trade_date, product, firm, half_hour, status)
+        = (old.trade_date, old.product, old.firm, old.half_hour, old.status);
 END;
 
 CREATE TABLE rejections (

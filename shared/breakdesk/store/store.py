@@ -22,6 +22,7 @@ from breakdesk.ocs.heading import is_rejection
 from breakdesk.ocs.status import GOOD_NIGHT
 from breakdesk.store.database import database, transaction
 from breakdesk.store.schema import APPLICATION_ID, MIGRATIONS
+from breakdesk.store.timing import clock_readings, half_hour_of, position_of, stream_of
 
 _ERROR_CODE = EQUITY.slice("error_code")
 _MOST_CENTS = 2**53  # only for ranking and sums, which must stay within SQLite's integers
@@ -68,11 +69,15 @@ class Store:
         trades = iter(trades)
         while batch := list(islice(trades, 2_000)):
             self._delete(("rows", "open_rows", "rejections"), [trade.key for trade in batch])
-            self.sql.executemany("INSERT OR REPLACE INTO trades VALUES (?, ?, ?, ?, ?)", map(_trade_columns, batch))
+            self.sql.executemany(f"INSERT OR REPLACE INTO trades VALUES (?{', ?' * 7})", map(_trade_columns, batch))
+            self.sql.executemany(
+                "INSERT INTO clock VALUES (?1, ?2, ?3, ?4) ON CONFLICT DO UPDATE SET position = min(position, ?4)",
+                clock_readings((trade.key, trade.entries) for trade in batch),
+            )
             parts = [(trade.key, part, row) for trade in batch for part, row in enumerate(trade.rows)]
             self.sql.executemany(
-                f"INSERT INTO rows VALUES (?, ?{', ?' * len(COLUMNS)})",
-                ((key, part, *line_of(row)) for key, part, row in parts),
+                f"INSERT INTO rows VALUES (?, ?, ?{', ?' * len(COLUMNS)})",
+                ((key, part, *line_of(row), half_hour_of(row)) for key, part, row in parts),
             )
             self.sql.executemany(
                 "INSERT INTO open_rows VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
@@ -90,6 +95,11 @@ class Store:
     def _delete(self, tables: Iterable[str], keys: list[str]) -> None:
         for table in tables:
             self.sql.executemany(f"DELETE FROM {table} WHERE trade = ?", zip(keys))
+        self.sql.execute("INSERT OR REPLACE INTO facts VALUES ('revision', hex(randomblob(8)))")
+
+    def revision(self) -> str:
+        """Changes whenever a trade does, and when the book is made again."""
+        return self.fact("revision") or ""
 
     def lines(self) -> Iterator[Line]:
         return self.sql.execute(f"SELECT {', '.join(COLUMNS)} FROM rows ORDER BY trade, part")
@@ -163,10 +173,11 @@ class Store:
         self.sql.execute("INSERT OR REPLACE INTO facts VALUES (?, ?)", (name, value))
 
 
-def _trade_columns(trade: Folded) -> tuple[str, str, str, bool, str]:
+def _trade_columns(trade: Folded) -> tuple[str, str, str, bool, str, int, int, str]:
     first, last = trade.entries[0], last_session(trade.entries)
     begins = "" if isinstance(first, Opening) else first.session.isoformat()
-    return trade.key, begins, last.isoformat() if last else "", trade.mirrored, _encode(trade.entries).decode()
+    span = stream_of(trade.key), position_of(first), position_of(trade.entries[-1])
+    return trade.key, begins, last.isoformat() if last else "", trade.mirrored, *span, _encode(trade.entries).decode()
 
 
 def _open_row_columns(row: AnyRow) -> tuple[str, str, str, str, int, str]:
