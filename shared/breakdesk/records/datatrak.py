@@ -1,4 +1,7 @@
-"""The Datatrak envelope, in which SIAC takes both Blue Sheets and the specialist file."""
+"""The Datatrak envelope, in which SIAC takes both Blue Sheets and the specialist file.
+
+Each finding's message is a phrase that follows the field's value, which `marking.marked` puts in front.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,6 +13,7 @@ import msgspec
 from breakdesk.records.fields import Text
 from breakdesk.records.findings import Finding
 from breakdesk.records.layout import Layout
+from breakdesk.records.marking import as_warning
 
 HEADER_LABEL, TRAILER_LABEL = "HDR", "END"
 
@@ -70,8 +74,8 @@ class Datatrak:
         yield from _differences(layout, text, self.header("", "", None), _CONSTANT, rule)
         for name in _SENDER:
             if not text[layout.slice(name)].strip():
-                blank = layout.finding(name, rule, "is blank, so Datatrak cannot tell who sent the file")
-                yield blank if name == "originator" else msgspec.structs.replace(blank, severity="warning")
+                blank = layout.finding(name, rule, "does not tell Datatrak who sent the file")
+                yield blank if name == "originator" else as_warning(blank)
         if self.submitted(text) is None:
             yield layout.finding("submitted", rule, f"is not a date as {layout.fields['submitted'].about}")
 

@@ -2,19 +2,22 @@
 
 import codecs
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 from breakdesk.records.findings import Refused
 
 DEFAULT_EBCDIC = "cp037"
 _LATIN_1_FALLBACK = "breakdesk-latin-1"
+_WINDOWS_FALLBACK = "breakdesk-windows-1252"
 
 
-def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
+def _fall_back_to(encoding: str, error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("latin-1"), error.end
+    return error.object[error.start : error.end].decode(encoding, "replace"), error.end
 
 
-codecs.register_error(_LATIN_1_FALLBACK, _as_latin_1)
+codecs.register_error(_LATIN_1_FALLBACK, partial(_fall_back_to, "latin-1"))
+codecs.register_error(_WINDOWS_FALLBACK, partial(_fall_back_to, "cp1252"))
 
 
 def ebcdic_codec(code_page: str) -> str:
@@ -54,9 +57,9 @@ def decode(data: bytes, encoding: str) -> str:
     return data.decode(encoding, _errors(encoding))
 
 
-def decode_chunks(chunks: Iterable[bytes], encoding: str) -> Iterator[str]:
+def decode_chunks(chunks: Iterable[bytes], encoding: str, errors: str | None = None) -> Iterator[str]:
     """As `decode`, for a stream. Byte-order marks are dropped wherever they stand, as in files joined with cat."""
-    decoder = codecs.getincrementaldecoder(encoding)(_errors(encoding))
+    decoder = codecs.getincrementaldecoder(encoding)(errors or _errors(encoding))
     for chunk in chunks:
         yield decoder.decode(chunk).replace("\ufeff", "")
     yield decoder.decode(b"", final=True)
@@ -70,3 +73,18 @@ def without_final_ctrl_z(chunks: Iterable[bytes], encoding: str) -> Iterator[byt
         held, size = chunk, size + len(chunk)
     half_of_a_character = encoding.startswith("utf-16") and size % 2 == 0
     yield held if half_of_a_character else held.removesuffix(b"\x1a")
+
+
+def decode_table(head: bytes, chunks: Iterable[bytes]) -> Iterator[str]:
+    """A CSV file's text. It has no record to know its encoding by, and what is not UTF-8 comes from Windows."""
+    head = head[:4096]
+    if head.startswith(codecs.BOM_UTF16_LE) or head[1::2].count(0) > len(head) // 4:
+        encoding = "utf-16-le"
+    elif head.startswith(codecs.BOM_UTF16_BE) or head[::2].count(0) > len(head) // 4:
+        encoding = "utf-16-be"
+    else:  # 0x6B and 0x5E are EBCDIC's comma and semicolon, and its letters and digits are all past ASCII
+        is_mainframes = b"\n" not in head and sum(byte > 0x7F or byte in b"\x6b\x5e" for byte in head) > len(head) // 2
+        encoding = DEFAULT_EBCDIC if is_mainframes else "utf-8"
+    errors = _WINDOWS_FALLBACK if encoding == "utf-8" else None
+    for text in decode_chunks(without_final_ctrl_z(chunks, encoding), encoding, errors):
+        yield text.replace("\x1a", "").replace("\x85", "\n")

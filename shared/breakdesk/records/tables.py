@@ -1,21 +1,22 @@
-"""CSV files as spreadsheets and people save them, and CSV cells that a spreadsheet will not run."""
+"""Tables as spreadsheets and people save them, and CSV whose cells a spreadsheet will not run."""
 
-import codecs
 import csv
 import io
 import re
-from collections.abc import Collection, Iterable, Iterator
-from itertools import chain
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice
 from typing import NamedTuple
 
 from breakdesk.records import encodings
 from breakdesk.records.findings import Refused
 from breakdesk.records.source import Source
+from breakdesk.records.workbooks import Lines, is_workbook, read_sheets
 
 _HEADER_WITHIN_LINES = 50
 _LONGEST_LINE = 1 << 20
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?")
+_END_MARK = "\ufeff"  # never in a line, since byte-order marks are dropped
+_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _TEXT_FORMULA = re.compile('="(.*)"')
 
 
@@ -30,23 +31,54 @@ def column_name(heading: str) -> str:
     return re.sub(r"[\W_]+", "_", re.sub("(?<=[a-z])(?=[A-Z])", "_", heading).lower()).strip("_")
 
 
-def read_table(source: Source, required: Collection[str]) -> Iterator[TableRow]:
-    """The rows under the first line that names every required column, in any delimiter and encoding."""
-    if source.head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise Refused(f"{source.name}: this is a workbook; save it as CSV")
-    lines = _lines(source)
-    header_line, header, delimiter = _find_header(source.name, lines, required)
-    reader = csv.reader(chain([header], lines), delimiter=delimiter, skipinitialspace=True, strict=False)
-    numbered = ((header_line + reader.line_num - 1, cells) for cells in reader)
-    try:
-        yield from rows_under_header(source.name, numbered)
-    except csv.Error as error:
-        raise Refused(f"{source.name}, line {header_line + reader.line_num - 1}: {error}") from None
+def read_table(source: Source, required: Collection[str], sheet: str | None = None) -> Iterator[TableRow]:
+    """The rows under the first line that names every required column, from a workbook or any kind of CSV."""
+    if source.head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise Refused(f"{source.name}: this is an old or encrypted workbook; save it as xlsx or CSV")
+    lines = _sheet_lines(source, required, sheet) if is_workbook(source) else _text_lines(source, required)
+    yield from rows_under_header(source.name, lines)
     if source.damage:
         raise Refused(str(source.damage))
 
 
-def rows_under_header(file: str, lines: Iterator[tuple[int, list[str]]]) -> Iterator[TableRow]:
+def _text_lines(source: Source, required: Collection[str]) -> Lines:
+    lines = _lines(source)
+    header_line, header, delimiter = _find_header(source.name, lines, required)
+    # An unclosed quote would swallow the rest of the file in silence, but then it swallows this mark too.
+    reader = csv.reader(chain([header], lines, [_END_MARK]), delimiter=delimiter, skipinitialspace=True)
+    line = header_line
+    try:
+        for cells in reader:
+            if cells and cells[-1].endswith(_END_MARK):
+                if cells == [_END_MARK]:
+                    return
+                break
+            yield line, cells
+            line = header_line + reader.line_num
+    except csv.Error:
+        pass
+    raise Refused(f"{source.name}, line {line}: a quote mark is never closed, or a cell is far too long")
+
+
+def _sheet_lines(source: Source, required: Collection[str], wanted: str | None) -> Lines:
+    sheets = read_sheets(source)
+    if wanted is not None and wanted not in sheets:
+        raise Refused(f"{source.name}: there is no sheet {wanted!r}, only {', '.join(sheets)}")
+    tables, missing = {}, set(required)
+    for name in sheets if wanted is None else [wanted]:
+        for line, cells in islice(sheets[name], _HEADER_WITHIN_LINES):
+            missing = min(missing, lacking := _lacking(cells, required), key=len)
+            if not lacking:
+                tables[name] = chain([(line, cells)], sheets[name])
+                break
+    if not tables:
+        raise _no_header(source.name, missing)
+    if len(tables) > 1:
+        raise Refused(f"{source.name}: the sheets {' and '.join(tables)} have the same columns; only one can be read")
+    return tables.popitem()[1]
+
+
+def rows_under_header(file: str, lines: Lines) -> Iterator[TableRow]:
     """Names each line's cells by the first line's. Empty lines and repeats of the header are passed over."""
     line, headings = next(lines)
     names = [column_name(heading) for heading in headings]
@@ -64,45 +96,45 @@ def rows_under_header(file: str, lines: Iterator[tuple[int, list[str]]]) -> Iter
 def plain_cell(cell: str) -> str:
     """Undoes the ways of keeping a cell as text: `="0101"`, `'0101` and what `inert` does."""
     cell = cell.strip().strip("\u200b")
-    if found := _TEXT_FORMULA.fullmatch(cell):
-        return found[1]
-    if cell.startswith("'") and (cell.lstrip("'").startswith(_FORMULA_STARTS) or cell[1:].isdigit()):
-        return cell[1:]
+    if cell.startswith(("=", "'")):
+        if found := _TEXT_FORMULA.fullmatch(cell):
+            return found[1]
+        if _is_guarded(cell):
+            return cell[1:]
     return cell
 
 
+def _is_guarded(cell: str) -> bool:
+    bare = cell.lstrip("'")
+    return bare != cell and (bare.startswith(_FORMULA_STARTS) or bare.isdigit())
+
+
 def inert(cell: str) -> str:
-    """The cell with an apostrophe in front if a spreadsheet would take it for a formula."""
-    if cell.lstrip("'").startswith(_FORMULA_STARTS) and not _NUMBER.fullmatch(cell):
+    """The cell with an apostrophe in front if a spreadsheet would take it for a formula, or drop an apostrophe."""
+    if (cell.startswith(_FORMULA_STARTS) and not _NUMBER.fullmatch(cell)) or (cell[:1] == "'" and _is_guarded(cell)):
         return "'" + cell
     return cell
 
 
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("breakdesk-windows-1252", _as_windows_1252)
+def csv_lines(columns: Sequence[str], rows: Iterable[Mapping[str, str]]) -> Iterator[bytes]:
+    """A header and a line for each row, in UTF-8, with every cell inert. A cell that a row lacks is empty."""
+    line = io.StringIO()
+    writer = csv.writer(line)
+    for cells in chain([columns], ([inert(row.get(column, "")) for column in columns] for row in rows)):
+        writer.writerow(cells)
+        yield line.getvalue().removesuffix("\r\n").encode() + b"\n"  # with CRLF as its line end, csv quotes both
+        line.seek(0)
+        line.truncate()
 
 
 def _lines(source: Source) -> Iterator[str]:
-    head = source.head[:4096]
-    if head.startswith(codecs.BOM_UTF16_LE) or head[1::2].count(0) > len(head) // 4:
-        encoding = "utf-16-le"
-    elif head.startswith(codecs.BOM_UTF16_BE) or head[::2].count(0) > len(head) // 4:
-        encoding = "utf-16-be"
-    else:
-        encoding = encodings.DEFAULT_EBCDIC if sum(byte > 0x7F for byte in head) > len(head) // 2 else "utf-8"
-    decoder = codecs.getincrementaldecoder(encoding)("breakdesk-windows-1252" if encoding == "utf-8" else "replace")
     rest = ""
-    for chunk in source.chunks():
-        text = decoder.decode(chunk).replace("\ufeff", "").replace("\x1a", "").replace("\x85", "\n")
+    for text in encodings.decode_table(source.head, source.chunks()):
         *lines, rest = io.StringIO(rest + text, newline="").readlines() or [""]
         yield from lines
         if len(rest) > _LONGEST_LINE:
             raise Refused(f"{source.name}: a line is longer than {_LONGEST_LINE:,} characters")
-    yield rest + decoder.decode(b"", final=True)
+    yield rest
 
 
 def _find_header(file: str, lines: Iterable[str], required: Collection[str]) -> tuple[int, str, str]:
@@ -110,8 +142,16 @@ def _find_header(file: str, lines: Iterable[str], required: Collection[str]) -> 
     missing = set(required)
     for number, line in zip(range(1, _HEADER_WITHIN_LINES + 1), lines, strict=False):
         for delimiter in sorted(",;\t|", key=line.count, reverse=True):
-            lacking = set(required) - {column_name(heading) for heading in line.split(delimiter)}
+            lacking = _lacking(line.split(delimiter), required)
             if not lacking:
                 return number, line, delimiter
             missing = min(missing, lacking, key=len)
-    raise Refused(f"{file}: found no header line with the columns {', '.join(sorted(missing))}")
+    raise _no_header(file, missing)
+
+
+def _lacking(headings: Iterable[str], required: Collection[str]) -> set[str]:
+    return set(required) - {column_name(heading) for heading in headings}
+
+
+def _no_header(file: str, missing: Collection[str]) -> Refused:
+    return Refused(f"{file}: found no header line with the columns {', '.join(sorted(missing))}")

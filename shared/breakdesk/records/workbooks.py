@@ -1,0 +1,113 @@
+"""The cells of an xlsx workbook as text, within limits that keep a hostile or runaway file from filling memory."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime, time, timedelta
+from decimal import Decimal
+from typing import Any
+
+from breakdesk.records.findings import Refused
+from breakdesk.records.source import Source
+
+_MB = 1 << 20
+MOST_BYTES = 256 * _MB
+MOST_HELD_BYTES = 64 * _MB
+"""Of the parts that are held in memory, the shared text above all. Sheets are streamed."""
+MOST_EXPANSION = 100
+MOST_ROWS, MOST_COLUMNS = 1 << 20, 1 << 10
+_EXACT_DIGITS = 15
+
+_SHEET_PART = re.compile(r"xl/worksheets/[^/]+\.xml")
+_UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
+
+Lines = Iterator[tuple[int, list[str]]]
+
+
+def is_workbook(source: Source) -> bool:
+    return source.head.startswith(b"PK\x03\x04")
+
+
+def read_sheets(source: Source) -> dict[str, Lines]:
+    """Each sheet's numbered rows, by its name."""
+    from openpyxl import load_workbook  # slow to import, and often not needed
+
+    data = io.BytesIO()
+    for chunk in source.chunks():
+        if data.write(chunk) and data.tell() > MOST_BYTES:
+            raise _too_large(source.name, f"is over {MOST_BYTES // _MB} MB")
+    with _refusing_damage(source.name), warnings.catch_warnings(action="ignore"):
+        _check_parts(source.name, zipfile.ZipFile(data), data.getbuffer().nbytes)
+        book = load_workbook(data, read_only=True, data_only=True, keep_links=False)
+        return {sheet.title: _lines(source.name, sheet) for sheet in book.worksheets}
+
+
+@contextmanager
+def _refusing_damage(file: str) -> Iterator[None]:
+    try:
+        yield
+    except Refused:
+        raise
+    except Exception as error:  # openpyxl has no error of its own, and its messages may quote a cell
+        raise Refused(f"{file}: this is no xlsx workbook, or a damaged one ({type(error).__name__})") from None
+
+
+def _too_large(file: str, how: str) -> Refused:
+    return Refused(f"{file}: the workbook {how}; save the sheet as CSV, which has no such limit")
+
+
+def _check_parts(file: str, archive: zipfile.ZipFile, packed_bytes: int) -> None:
+    """zipfile never gives more of a part than its stated size, so the stated sizes can be trusted."""
+    parts = archive.infolist()
+    sheets = [part for part in parts if _SHEET_PART.fullmatch(part.filename)]
+    unpacked_bytes = sum(part.file_size for part in parts)
+    if unpacked_bytes > max(16 * _MB, MOST_EXPANSION * packed_bytes):
+        raise _too_large(file, f"unpacks to over {MOST_EXPANSION} times its size")
+    if unpacked_bytes - sum(part.file_size for part in sheets) > MOST_HELD_BYTES:
+        raise _too_large(file, f"has over {MOST_HELD_BYTES // _MB} MB of shared text, styles and pictures")
+    for part in sheets:
+        with archive.open(part) as xml:
+            text = b""
+            while more := xml.read(_MB):
+                text = text[-(1 << 14) :] + more
+                if b"<f" in text and (found := _UNCALCULATED.search(text)):
+                    cell = found[1].decode()
+                    raise Refused(f"{file}: the formula in {cell} has no saved result; open the workbook and save it")
+
+
+def _lines(file: str, sheet: Any) -> Lines:
+    sheet.reset_dimensions()  # some writers state too small a size, and rows past it would be lost
+    with _refusing_damage(file):
+        for line, row in enumerate(sheet.iter_rows(), 1):
+            if line > MOST_ROWS or len(row) > MOST_COLUMNS:
+                raise _too_large(file, f"has a sheet of over {MOST_ROWS:,} rows or {MOST_COLUMNS:,} columns")
+            if row:
+                yield line, [_text(cell) for cell in row]
+
+
+def _text(cell: Any) -> str:
+    match value := cell.value:
+        case None:
+            return ""
+        case bool():
+            return str(value).upper()
+        case int() | float():
+            return _number(value, cell.number_format or "")
+        case datetime() | time():
+            return str(value.isoformat()).replace("T", " ")
+        case timedelta() if value.days == 0:
+            return str(value).zfill(8)
+    return str(value)
+
+
+def _number(value: float, number_format: str) -> str:
+    """The number as a spreadsheet knows it, to fifteen digits, with the leading zeros that its format shows."""
+    if abs(value) >= 10**_EXACT_DIGITS:
+        return f"{value:E}"  # its last digits are lost, and every reader of cells refuses this form
+    text = f"{Decimal(f'{value:.{_EXACT_DIGITS}g}'):f}"
+    if text.isdigit() and re.fullmatch(r'0[-0\\" ]*', number_format):
+        return text.zfill(number_format.count("0"))
+    return text
