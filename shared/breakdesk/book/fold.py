@@ -52,8 +52,8 @@ def rows_of(trade: Iterable[Entry]) -> list[AnyRow]:
         elif not isinstance(entry, Opening):
             opened.pop(entry.cua, None)
     if not opened:
-        return compared
-    return compared + [_read(opened[cua], cua) for cua in (U, A) if cua in opened]
+        return [*compared]
+    return [*compared, *[_read(opened[cua], cua) for cua in (U, A) if cua in opened]]
 
 
 def _apply(text: str, opened: dict[str, _Lineage], compared: list[OcsRow]) -> None:

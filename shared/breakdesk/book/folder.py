@@ -8,7 +8,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from breakdesk.book.rows import AnyRow, Row
+from breakdesk.book.rows import AnyRow, GsdRow, Row
 from breakdesk.book.snapshots import FILE_NAMES, record_of_row
 from breakdesk.ocs.reference import Firms, Securities
 from breakdesk.records.findings import Report
@@ -49,6 +49,7 @@ class Folder:
 
     def _records(self, path: Path, rows: Iterable[AnyRow]) -> Iterator[str]:
         for number, row in enumerate(rows, 1):
+            assert not isinstance(row, GsdRow)  # GSD has no 400-byte file
             record, findings = record_of_row(row, self.firms, self.securities)
             for finding in findings:
                 told = replace(finding, message=f"control number {row.control_number}: {finding.message}; left blank")

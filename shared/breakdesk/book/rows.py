@@ -1,6 +1,6 @@
 """The rows of the book: an open side, an advisory of the contra's side, or a compared part."""
 
-from datetime import date
+from datetime import date, time
 from decimal import Decimal
 from functools import lru_cache
 from typing import ClassVar, TypeAlias
@@ -88,8 +88,47 @@ class StepOutRow(Row, frozen=True, gc=False, tag="step-out"):
     entry_time: str = ""
 
 
+class GsdRow(Row, frozen=True, gc=False, tag="gsd"):
+    """A Treasury or repo trade. The symbol is its CUSIP, the quantity its par, and the price may be a rate."""
+
+    product: ClassVar[str] = "gsd"
+    transaction_type: str = ""
+    """`BUY`, `SELL`, `REPO` or `REVR`."""
+    price_method: str = ""
+    """`P` price, `Y` yield, `D` discount or `R` repo rate."""
+    amount: Decimal | None = None
+    commission: Decimal | None = None
+    settlement_date: date | None = None
+    trade_time: time | None = None
+    reference: str = ""
+    """The external reference: the firm's own, or on an advisory the contra's."""
+    broker_reference: str = ""
+    contra_reference: str = ""
+    executing_firm: str = ""
+    contra_executing_firm: str = ""
+    locked_in: str = ""
+    expected_settlement: str = ""
+    start_amount: Decimal | None = None
+    start_date: date | None = None
+    give_up_broker: str = ""
+    secondary_reference: str = ""
+    substitution_type: str = ""
+    substitution_number: str = ""
+    substitution_collateral: str = ""
+    substitution_variance: str = ""
+    substitution_frequency: str = ""
+    modified: tuple[str, ...] = ()
+    """The terms that GSD changed in order to compare the trade."""
+    cancel_requested: bool = False
+    deleted_tonight: bool = False
+
+    @property
+    def exposure(self) -> Decimal:
+        return abs(self.amount or Decimal(0))
+
+
 OcsRow: TypeAlias = EquityRow | StepOutRow
-AnyRow: TypeAlias = EquityRow | StepOutRow
+AnyRow: TypeAlias = EquityRow | StepOutRow | GsdRow
 
 
 @lru_cache(8192)
