@@ -10,6 +10,9 @@ from breakdesk_services.cli.inputs import FILE, opened
 
 firms_option = click.option("--firms", type=FILE, metavar="CSV", help="Firms' alphas and clearing numbers.")
 securities_option = click.option("--securities", type=FILE, metavar="CSV", help="CUSIPs, round lots and when-issued.")
+opening_option = click.option(
+    "--opening", type=FILE, multiple=True, metavar="DAT", help="A 400-byte file of the rows that were open before."
+)
 home_option = click.option(
     "--home",
     multiple=True,

@@ -70,6 +70,10 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
 
     outbound: Annotated[bool, about(BRIDGE, "Put the outbound topic's messages to OCS.")] = False
 
+    retention_days: Annotated[int, about(PROCESSOR, "Business days that a closed trade stays.", ge=1, le=2500)] = 5
+    shared_sequence: Annotated[bool, about(PROCESSOR, "OCS numbers a firm's equities and step-outs together.")] = False
+    session_timeout: Annotated[int, about(PROCESSOR, "Seconds until a silent processor is replaced.", ge=6, le=60)] = 6
+
     json_logs: Annotated[bool, about(SERVICE, "Log a JSON object a line.")] = False
     metrics_host: Annotated[str, about(SERVICE, "The address for /metrics, /live and /ready.")] = "127.0.0.1"
     metrics_port: Annotated[int, about(SERVICE, "Their port; 0 is the service's usual one.", ge=0, le=65535)] = 0

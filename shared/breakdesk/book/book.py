@@ -9,15 +9,16 @@ import msgspec
 from breakdesk.book.entries import Adopted, Entry, Message, Opening, Trade, in_order
 from breakdesk.book.keys import identity_of, trade_key
 from breakdesk.book.numbering import Numbering
+from breakdesk.book.retention import prunable, was_pruned
 from breakdesk.book.sequences import SHARED, Ledger, Sequence, Stray, WriteOff
-from breakdesk.book.snapshots import row_of_record, with_alphas
+from breakdesk.book.snapshots import FILE_NAMES, row_of_record, with_alphas
 from breakdesk.ocs.equity import EQUITY
-from breakdesk.ocs.header import LAST_SEQUENCE
+from breakdesk.ocs.header import LAST_SEQUENCE, Cua
 from breakdesk.ocs.heading import Heading, read_heading
 from breakdesk.ocs.ownership import as_seen_by, owner_of
 from breakdesk.ocs.reference import Firms
 from breakdesk.ocs.status import GOOD_NIGHT, StatusMessage
-from breakdesk.records.findings import BadRecord
+from breakdesk.records.findings import BadRecord, Finding
 
 MOST_ENTRIES = 2_000
 """In one trade. The largest pair-off takes a few dozen."""
@@ -77,6 +78,8 @@ class Book:
             lap = (numbering.position_of(session, heading.sequence) - 1) // LAST_SEQUENCE
         key = trade_key(heading.product, heading.firm, heading.trade_date, heading.control_number)
         message = Message(session, lap, text, put_at, None if text is sent else sent)
+        if numbering.retired_until and not self.trade(key) and was_pruned(key, message, heading, numbering):
+            return Receipt(Outcome.REPEAT, key, message, (), ())
         return self._file(key, message, heading, numbering)
 
     def close(self, session: date, indicator: str) -> None:
@@ -87,14 +90,37 @@ class Book:
         """Takes a 400-character record as the earliest knowledge of its row. Raises BadRecord."""
         record = with_alphas(record, self.firms)
         row = row_of_record(record)
-        return self.enter(trade_key(row.product, row.firm, row.trade_date, row.control_number), Opening(record))
+        key = trade_key(row.product, row.firm, row.trade_date, row.control_number)
+        retired_until = self.numbering(row.product, row.firm).retired_until
+        if retired_until and row.trade_date <= retired_until and not self.trade(key):
+            return Receipt(Outcome.REPEAT, key, Opening(record), (), ())  # it has closed since, and been pruned
+        return self.enter(key, Opening(record))
+
+    def adopt(self, key: str, adopted: Adopted) -> Receipt:
+        """Takes the exchange's word on one open row. Raises BadRecord if it is not about that trade."""
+        try:
+            sound = identity_of(key).product in FILE_NAMES and adopted.cua in (Cua.UNCOMPARED, Cua.ADVISORY)
+        except ValueError:
+            sound = False
+        if sound and adopted.text:
+            row = row_of_record(adopted.text)
+            sound = (trade_key(row.product, row.firm, row.trade_date, row.control_number), row.cua) == (
+                key,
+                adopted.cua,
+            )
+        if not sound:
+            raise BadRecord(Finding(rule="adopted-row", message=f"the adopted row is no open row of {key[:60]!r}"))
+        return self.enter(key, adopted)
 
     def enter(self, key: str, entry: Entry) -> Receipt:
         """Takes an entry whose trade is known, such as an adopted row, or any entry that was kept from before."""
         if isinstance(entry, Message):
             product, firm, trade_date, control_number = identity_of(key)
             heading = Heading(product, firm, trade_date, control_number, entry.sequence or None)
-            return self._file(key, entry.as_it_arrived(), heading, self.numbering(product, firm))
+            numbering, came = self.numbering(product, firm), entry.as_it_arrived()
+            if place := numbering.retired_place(came.session, came.position, key):
+                came, heading = came.placed(*place), msgspec.structs.replace(heading, sequence=None)  # counted already
+            return self._file(key, came, heading, numbering)
         return self._file_row(key, entry)
 
     def _file_row(self, key: str, entry: Opening | Adopted) -> Receipt:
@@ -143,6 +169,13 @@ class Book:
                 before, moved = self.trade(stray.key), came.placed(*stray.place)
                 after = self.trades[stray.key] = in_order(tuple(moved if old == entry else old for old in before))
                 yield Receipt(Outcome.APPLIED, stray.key, moved, before, after)
+
+    def prune(self, until: date) -> dict[str, Trade]:
+        """Lets go of the closed trades last heard of in that session or before, and returns them."""
+        for numbering in self.numberings.values():
+            numbering.retire(until)
+        gaps = [gap for sequence in self.sequences() for gap in sequence.open_gaps()]
+        return {key: self.trades.pop(key) for key in prunable(self.trades, until, gaps)}
 
     def write_off(self, write_off: WriteOff) -> None:
         gap = write_off.gap

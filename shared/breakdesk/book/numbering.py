@@ -25,12 +25,20 @@ class _Session:
     highest: int | None = None
     retired: bool = False
 
+    def stray(self, key: str | None, position: int) -> Stray | None:
+        return next((stray for stray in self.strays if (stray.key, stray.position) == (key, position)), None)
+
+    def find_highest(self) -> None:
+        known = [last for _, last in self.positions] + [stray.position for stray in self.strays]
+        self.highest = max(known, default=None)
+
 
 class Numbering:
     def __init__(self, product: str, firm: str) -> None:
         self.product, self.firm = product, firm
         self._sessions: dict[date, _Session] = {}
         self._latest = date.min
+        self.retired_until: date | None = None
         self.unsettled = False
         """Whether a stray may be out of place."""
 
@@ -70,15 +78,13 @@ class Numbering:
     def remove(self, day: date, position: int, key: str | None) -> None:
         """Takes back a message that proved to repeat an earlier one. `key` is given for a stray."""
         session, self.unsettled = self._session(day), True
-        stray = next((stray for stray in session.strays if (stray.key, stray.position) == (key, position)), None)
-        if stray:
+        if stray := session.stray(key, position):
             session.strays.remove(stray)
         elif position in session.repeated:
             session.repeated.remove(position)
         else:
             session.positions.discard(position)
-        left = [last for _, last in session.positions] + [stray.position for stray in session.strays]
-        session.highest = max(left, default=None)
+        session.find_highest()
 
     def write_off(self, day: date, numbers: Run) -> None:
         session = self._session(day)
@@ -113,31 +119,40 @@ class Numbering:
             session, position = earlier, there
         return session.day, position
 
-    def has_seen(self, day: date, position: int) -> bool:
+    def retired_place(self, day: date, position: int, key: str) -> tuple[date, int] | None:
+        """Where a message was counted before its session retired. None if it was not."""
         session = self._sessions.get(day)
-        return session is not None and position in session.positions
+        if session is None or not session.retired:
+            return None
+        stray = session.stray(key, position)
+        return stray.place if stray else (day, position) if position in session.positions else None
 
-    def is_retired(self, day: date) -> bool:
-        session = self._sessions.get(day)
-        return session is not None and session.retired
+    def is_awaited(self, day: date, position: int, key: str, resent: bool) -> bool:
+        """True of a number that fills a gap, or that comes next and is no resend."""
+        session = self._sessions.get(day) or _Session(day)
+        if resent:
+            day, position = self._place(session, position, key)
+            session = self._sessions.get(day, session)
+        if session.highest is not None:
+            return position not in session.positions and position <= session.highest + (not resent)
+        ended = [earlier.highest for earlier in self._sessions.values() if earlier.day < day and earlier.highest]
+        return not resent and position in (1, *(_number(highest + 1) for highest in ended[-1:]))
 
-    def retire(self, before: date) -> None:
-        """Fixes the strays of these sessions where they are, since their messages may now leave the book."""
+    def retire(self, until: date) -> None:
+        """From now on the numbers of these sessions stand for their messages, which may leave the book."""
         for session in self._sessions.values():
-            if session.day < before and (session.strays or not session.retired):
-                strays, session.strays, session.retired = session.strays, [], True
-                for stray in strays:
-                    self.add(*stray.place)
-                session.highest = session.positions.highest if session.positions else None
+            session.retired |= session.day <= until
+        self.retired_until = max((day for day, session in self._sessions.items() if session.retired), default=None)
 
     def restore(self, ledger: Ledger) -> None:
         session = self._session(ledger.session)
         session.positions = Ranges([*session.positions, *ledger.positions])
-        session.repeated, session.strays = list(ledger.repeated), list(ledger.strays)
+        session.repeated = list(ledger.repeated)
+        session.strays = [*ledger.strays, *(stray for stray in session.strays if stray not in ledger.strays)]
         session.written_off = list(Ranges([*session.written_off, *ledger.written_off]))
-        session.retired = ledger.retired
-        known = [last for _, last in session.positions] + [stray.position for stray in session.strays]
-        session.highest = max(known, default=None)
+        session.find_highest()
+        if ledger.retired:
+            session.retired, self.retired_until = True, max(ledger.session, self.retired_until or date.min)
 
     def sequences(self, closings: Mapping[date, str], since: date = date.min) -> Iterator[Sequence]:
         """Each session from `since` on. `closings` has the last status message of each session that had one."""

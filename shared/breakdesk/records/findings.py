@@ -41,6 +41,11 @@ class Finding(msgspec.Struct, frozen=True, kw_only=True):
 Report = Callable[[Finding], None]
 
 
+def refuse(finding: Finding) -> None:
+    """A `Report` for input that is of no use unless it is whole."""
+    raise Refused(str(finding))
+
+
 class BadRecord(ValueError):
     """A record that cannot be read or written, with a finding for each field at fault."""
 

@@ -24,7 +24,7 @@ from breakdesk_services.cli.reporting import Findings
 @reference.firms_option
 @reference.securities_option
 @reference.home_option
-@click.option("--opening", type=inputs.FILE, multiple=True, metavar="DAT", help="A 400-byte file of rows open before.")
+@reference.opening_option
 @click.option("--db", type=inputs.FILE, metavar="PATH", help="A database in which the book lasts from run to run.")
 @click.option("--session", type=inputs.DATE, help="The day on which messages with no Good Night after them were sent.")
 @click.option("--shared-sequence", is_flag=True, help="OCS numbers a firm's equities and step-outs together.")

@@ -1,0 +1,27 @@
+from pathlib import Path
+
+import click
+
+from breakdesk_services.cli import inputs
+from breakdesk_services.cli.reference import firms_option, load_firms, opening_option
+from breakdesk_services.cli.settings import with_settings
+from breakdesk_services.messaging.settings import KAFKA, PROCESSOR, SERVICE, Settings
+
+
+@click.command("processor")
+@firms_option
+@opening_option
+@inputs.code_page_option
+@with_settings(KAFKA, PROCESSOR, SERVICE)
+def command(settings: Settings, firms: Path | None, opening: tuple[Path, ...], code_page: str) -> None:
+    """Fold the raw topic into trades, and publish them with their events and sequences."""
+    from breakdesk.book.evening_file import read_evening_file
+    from breakdesk.records.findings import refuse
+    from breakdesk_services.messaging.reloading import Reloading
+    from breakdesk_services.processor.main import run_processor
+
+    known_firms, records = Reloading(firms, load_firms), []
+    for path in opening:
+        with inputs.opened(path) as source:
+            records += list(read_evening_file(source, known_firms.value, refuse, code_page))
+    run_processor(settings, known_firms, records)

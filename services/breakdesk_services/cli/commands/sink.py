@@ -1,0 +1,34 @@
+from pathlib import Path
+
+import click
+
+from breakdesk_services.cli import inputs, reference
+from breakdesk_services.cli.settings import with_settings
+from breakdesk_services.messaging.settings import KAFKA, SERVICE, SINK, Settings
+
+
+@click.command("sink")
+@click.option("--out", type=inputs.FOLDER, required=True, metavar="DIR", help="Where the book and the snapshots go.")
+@reference.firms_option
+@reference.securities_option
+@click.option("--db", type=inputs.FILE, metavar="PATH", help="The book's database.  [default: DIR/book.db]")
+@inputs.code_page_option
+@inputs.fixed_block_option
+@inputs.ebcdic_option
+@with_settings(KAFKA, SINK, SERVICE)
+def command(
+    settings: Settings,
+    out: Path,
+    firms: Path | None,
+    securities: Path | None,
+    db: Path | None,
+    code_page: str,
+    fixed_block: bool,
+    ebcdic: bool,
+) -> None:
+    """Keep the database, the snapshots and the book's metrics current from Kafka."""
+    from breakdesk_services.messaging.reloading import Reloading
+    from breakdesk_services.sink.main import Output, run_sink
+
+    references = Reloading(firms, reference.load_firms), Reloading(securities, reference.load_securities)
+    run_sink(settings, Output(out, *references, inputs.packing(fixed_block, ebcdic, code_page)), db or out / "book.db")

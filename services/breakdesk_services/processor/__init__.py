@@ -1,0 +1,1 @@
+"""The processor: folds `raw` into trades and sequences, and publishes them."""

@@ -1,0 +1,34 @@
+"""A partition's fetched records, handed out in batches with none left out and none twice."""
+
+from aiokafka import ConsumerRecord
+
+MOST_RECORDS = 4_000
+"""In a batch. It bounds a transaction's size and time."""
+
+
+class Backlog:
+    def __init__(self, committed: int) -> None:
+        self.expected = committed
+        """The offset that the next fetch must bring."""
+        self.idle_checks = 0
+        """How often since the last fetch the worker has found that Kafka has more."""
+        self._records: list[ConsumerRecord] = []
+
+    def __len__(self) -> int:
+        return len(self._records)
+
+    def extend(self, records: list[ConsumerRecord]) -> bool:
+        """False, and takes nothing, if records before these were left out, as can happen around a rebalance."""
+        if records[0].offset > self.expected:
+            return False
+        if records[-1].offset >= self.expected:
+            self._records += (record for record in records if record.offset >= self.expected)
+            self.expected, self.idle_checks = records[-1].offset + 1, 0
+        return True
+
+    def take(self, published_to: int) -> list[ConsumerRecord]:
+        """After a crash the first batch must reach as far as the last one published, or trades would go backwards."""
+        if not self._records or self.expected < published_to <= self._records[0].offset + MOST_RECORDS:
+            return []
+        batch, self._records = self._records[:MOST_RECORDS], self._records[MOST_RECORDS:]
+        return batch

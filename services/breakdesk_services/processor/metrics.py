@@ -1,0 +1,42 @@
+"""What the processor tells Prometheus, counted by the batch."""
+
+import time
+
+from prometheus_client import Counter, Gauge, Histogram
+
+from breakdesk.ocs.error_codes import ERROR_CODES, explain
+from breakdesk_services.processor.batch import Batch
+
+MESSAGES = Counter("breakdesk_messages", "Readable records of raw, by kind.", ["kind"])
+REPEATS = Counter("breakdesk_repeats", "Messages that the book had already.")
+CONFLICTS = Counter("breakdesk_conflicts", "Messages whose number another message has.")
+UNREADABLE = Counter("breakdesk_unreadable", "Records of raw that went to the unreadable topic.")
+REJECTIONS = Counter(
+    "breakdesk_rejections", "Rejections, and whether the guide says to call OCS.", ["code", "call_ocs"]
+)
+EVENTS = Counter("breakdesk_events", "Transitions published.", ["kind"])
+PRUNED = Counter("breakdesk_processor_pruned_trades", "Closed trades that left the tables.")
+TRADES = Gauge("breakdesk_processor_trades", "Trades in this processor's tables.")
+LAG = Gauge("breakdesk_processor_lag_records", "Records of raw that wait for this processor.", ["partition"])
+BATCH_SECONDS = Histogram("breakdesk_processor_batch_seconds", "From folding a batch to committing its offset.")
+PUT_TO_PUBLISH = Histogram(
+    "breakdesk_processor_put_to_commit_seconds",
+    "From the put on MQ to the commit, for the oldest message of each batch.",
+    buckets=(0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300),
+)
+
+
+def count(batch: Batch, seconds: float) -> None:
+    BATCH_SECONDS.observe(seconds)
+    PUT_TO_PUBLISH.observe(max(0.0, time.time() - batch.earliest_put_ms / 1000))
+    UNREADABLE.inc(len(batch.unreadable))
+    REPEATS.inc(batch.counts["outcome", "repeat"])
+    CONFLICTS.inc(batch.counts["outcome", "conflict"])
+    for (what, label), number in batch.counts.items():
+        if what == "message":
+            MESSAGES.labels(label).inc(number)
+        elif what == "event":
+            EVENTS.labels(label).inc(number)
+        elif what == "rejection":
+            code = label if label in ERROR_CODES else "other"  # a label's values must be few
+            REJECTIONS.labels(code, str(explain(label).call_ocs).lower()).inc(number)

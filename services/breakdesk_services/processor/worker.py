@@ -1,0 +1,148 @@
+"""Takes partitions as the group gives them, and works their batches side by side."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from functools import partial
+
+from aiokafka import AIOKafkaProducer
+
+from breakdesk.ocs.reference import Firms
+from breakdesk.records.calendar import add_business_days
+from breakdesk_services.messaging.kafka import MAX_REQUEST_BYTES, client_options
+from breakdesk_services.messaging.settings import Settings
+from breakdesk_services.messaging.topics import Topics
+from breakdesk_services.processor import metrics
+from breakdesk_services.processor.backlog import Backlog
+from breakdesk_services.processor.commit import Owner
+from breakdesk_services.processor.faust_app import FaustApp, Fetch
+from breakdesk_services.processor.offsets import committed_offsets, next_record
+from breakdesk_services.processor.partition import Partition
+
+_BATCH_SECONDS = 120
+_STALLED_CHECKS = 100  # about ten seconds, counted only while this processor has nothing to do
+
+log = logging.getLogger(__name__)
+
+
+class StartOver(Exception):
+    """What is in memory can no longer be trusted, but all that is in Kafka can. The message is the cause."""
+
+
+class Worker:
+    def __init__(self, settings: Settings, topics: Topics, firms: Callable[[], Firms], folder: str) -> None:
+        self._settings, self._topics, self._firms = settings, topics, firms
+        self._partitions: dict[int, Partition] = {}
+        self._owned: dict[int, tuple[Owner, Backlog]] = {}
+        self._taken_over = self._busy = False
+        self.app = FaustApp(settings, topics, self, self._work, folder)
+
+    def assign(self, partitions: set[int]) -> None:
+        shared, before = self._settings.shared_sequence, self._partitions
+        self._partitions = {number: before.get(number) or Partition(number, shared) for number in sorted(partitions)}
+        self._taken_over = False
+
+    def recover(self, topic: str, fetch: Fetch) -> None:
+        if partition := self._partitions.get(fetch.partition):
+            trades = topic == self._topics.trades_changelog
+            (partition.recover_trades if trades else partition.recover_sequences)(fetch.records)
+            partition.read_to[topic] = fetch.records[-1].offset
+
+    def recovered_to(self, topic: str, partition: int) -> int:
+        return self._partitions[partition].read_to.get(topic, -1) if partition in self._partitions else -1
+
+    @property
+    def ready(self) -> bool:
+        return self._taken_over and self.app.recovered
+
+    async def tend(self) -> None:
+        """Between batches: takes over new partitions, shows the lag, and makes sure that fetching has not stalled."""
+        if self.ready:
+            metrics.TRADES.set(sum(len(partition.book.trades) for partition in self._partitions.values()))
+            for number, (_, backlog) in self._owned.items():
+                metrics.LAG.labels(number).set(max(0, self.app.end_offset(number) - backlog.expected) + len(backlog))
+        if not self._busy:
+            async with self.app.working:
+                if await self._take_over():
+                    for number, (_, backlog) in self._owned.items():
+                        await self._check_for_stall(number, backlog)
+
+    async def _take_over(self) -> bool:
+        """False while a rebalance is under way. Even a kept partition may have had another owner in between."""
+        if self.app.recovered and not self._taken_over:
+            await self.close()
+            group, raw = self.app.group, self._topics.raw
+            outputs = {number: self._producer(transactional_id=f"{group}-{number}") for number in self._partitions}
+            changelogs = {number: self._producer(enable_idempotence=True) for number in self._partitions}
+            await asyncio.gather(*(producer.start() for producer in (*outputs.values(), *changelogs.values())))
+            groups = [group, f"{group}-published"]  # read only now that the last owner is fenced
+            committed, published = await asyncio.to_thread(committed_offsets, self._settings, groups, raw)
+            for number, partition in self._partitions.items():
+                partition.finish_recovery()
+                writers = outputs[number], changelogs[number], partial(self._commit, number)
+                owner = Owner(partition, self._topics, *writers, groups[1], published[number])
+                self._owned[number] = owner, Backlog(committed[number])
+            self._taken_over = True
+            metrics.LAG.clear()
+            trades = sum(len(partition.book.trades) for partition in self._partitions.values())
+            log.info("working on partitions %s, with %d trades", list(self._partitions), trades)
+        return self.ready
+
+    def _producer(self, **options: object) -> AIOKafkaProducer:
+        sizes = {"max_batch_size": 1 << 20, "max_request_size": MAX_REQUEST_BYTES}
+        return AIOKafkaProducer(**client_options(self._settings), **sizes, retry_backoff_ms=20, **options)
+
+    async def _commit(self, partition: int, offset: int) -> None:
+        if not await self.app.commit(partition, offset):
+            raise StartOver(f"partition {partition} has gone to another processor")
+
+    async def _work(self, fetches: list[Fetch]) -> None:
+        self._busy = True
+        while await self._work_once(fetches):
+            await asyncio.sleep(0 if self.ready else 0.05)
+        self._busy = False
+
+    async def _work_once(self, fetches: list[Fetch]) -> bool:
+        """One batch of each partition. True if there is more to do."""
+        async with self.app.working:
+            if not await self._take_over():
+                return True
+            while fetches:
+                await self._queue(fetches.pop(0))
+            return any(await asyncio.gather(*(self._process(*owned) for owned in self._owned.values())))
+
+    async def _queue(self, fetch: Fetch) -> None:
+        if fetch.partition in self._owned and not (backlog := self._owned[fetch.partition][1]).extend(fetch.records):
+            await self._skip_hole(fetch.partition, backlog)
+            backlog.extend(fetch.records)
+
+    async def _skip_hole(self, partition: int, backlog: Backlog) -> bool:
+        """True if Kafka itself has no record at the offset expected."""
+        raw, expected = self._topics.raw, backlog.expected
+        backlog.expected = await asyncio.to_thread(next_record, self._settings, raw, partition, expected)
+        if backlog.expected > expected + 1:  # one alone is the end of some producer's transaction
+            lost = f"offsets {expected}-{backlog.expected - 1} of {raw}, partition {partition}"
+            log.error("%s are gone unread; if they held messages, those will show as gaps", lost)
+        return backlog.expected != expected
+
+    async def _check_for_stall(self, partition: int, backlog: Backlog) -> None:
+        backlog.idle_checks = backlog.idle_checks + 1 if self.app.end_offset(partition) > backlog.expected else 0
+        if backlog.idle_checks > _STALLED_CHECKS and not await self._skip_hole(partition, backlog):
+            raise StartOver(f"partition {partition} has records from offset {backlog.expected} on, but none come")
+
+    async def _process(self, owner: Owner, backlog: Backlog) -> bool:
+        """True if there is more to do."""
+        if not (records := backlog.take(owner.published_to)):
+            return False
+        began, owner.partition.book.firms = time.monotonic(), self._firms()
+        async with asyncio.timeout(_BATCH_SECONDS):
+            batch = await owner.process(records)
+        metrics.count(batch, time.monotonic() - began)
+        if batch.good_night:
+            metrics.PRUNED.inc(await owner.prune(add_business_days(batch.good_night, -self._settings.retention_days)))
+        return bool(backlog)
+
+    async def close(self) -> None:
+        owned, self._owned = self._owned, {}
+        await asyncio.gather(*(p.stop() for owner, _ in owned.values() for p in (owner.outputs, owner.changelogs)))

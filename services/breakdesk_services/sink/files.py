@@ -1,0 +1,98 @@
+"""Keeps the output folder current, and makes the frozen copies."""
+
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import date
+
+from breakdesk.book.folder import Folder
+from breakdesk.book.snapshots import FILE_NAMES
+from breakdesk.records.writing import replacing
+from breakdesk.store.store import Store
+
+PROVISIONAL = "PROVISIONAL"
+PRUNED_UNTIL = "pruned_until"
+
+_QUIET_SECONDS = 2.0
+
+log = logging.getLogger(__name__)
+
+
+class Pace:
+    """Lets a job run at most once a second, and take no more than its share of the time."""
+
+    def __init__(self, share: float) -> None:
+        self._share, self._began, self._next = share, 0.0, 0.0
+
+    def is_due(self) -> bool:
+        return time.monotonic() >= self._next
+
+    def __enter__(self) -> None:
+        self._began = time.monotonic()
+
+    def __exit__(self, *_: object) -> None:
+        self._next = self._began + max(1.0, (time.monotonic() - self._began) / self._share)
+
+
+class Files:
+    def __init__(self, store: Store, folder: Folder) -> None:
+        self._store, self._snapshot_pace, self._book_pace = store, Pace(0.3), Pace(0.1)
+        self._last_change = 0.0
+        self.start_afresh(folder)
+
+    def start_afresh(self, folder: Folder) -> None:
+        """Every file is to be written again: the last run may have died first, or the reference files have changed."""
+        self._folder, self._book_is_behind = folder, True
+        self._firms = self._store.firms() | folder.firms_written()
+        self._behind = {(product, firm) for product in FILE_NAMES for firm in self._firms}
+
+    def note(self, changed: set[tuple[str, str]]) -> None:
+        """Takes the products and firms that have changed out of `changed`."""
+        if changed:
+            self._book_is_behind, self._last_change = True, time.monotonic()
+            self._behind |= {(product, firm) for product, firm in changed if product in FILE_NAMES}
+            new = {firm for product, firm in changed if product != "gsd"} - self._firms
+            self._behind |= {(product, firm) for product in FILE_NAMES for firm in new}
+            self._firms |= new
+            changed.clear()
+
+    def write(self, everything: bool = False, before_book: Callable[[], None] = lambda: None) -> None:
+        still = time.monotonic() - self._last_change
+        if self._behind and (everything or self._snapshot_pace.is_due() or still > _QUIET_SECONDS):
+            with self._snapshot_pace:
+                for product, firm in sorted(self._behind):
+                    self._folder.write_snapshot(firm, product, self._store.open_rows(product, firm))
+            self._behind.clear()
+        if self._book_is_behind and (everything or self._book_pace.is_due() or still > _QUIET_SECONDS):
+            before_book()
+            with self._book_pace:
+                self._folder.write_book(self._store.lines())
+            self._book_is_behind = False
+
+    def to_freeze(self) -> list[tuple[str, str]]:
+        """Sessions and firms. No firm means every firm."""
+        return self._store.sql.execute("SELECT session, firm FROM to_freeze ORDER BY session, firm").fetchall()
+
+    def freeze(self, wanted: list[tuple[str, str]], final: bool) -> None:
+        """Unless `final`, more has come to light since these were listed, and they stay on the list."""
+        pruned_until, every_firm = self._store.fact(PRUNED_UNTIL) or "", self._store.firms()
+        for session in sorted({session for session, _ in wanted if session >= pruned_until}):
+            firms = {firm for day, firm in wanted if day == session}
+            for firm in sorted(every_firm if "" in firms else firms):
+                self._freeze(date.fromisoformat(session), firm)
+            log.info("froze %s for %s", session, "every firm" if "" in firms else ", ".join(sorted(firms)))
+        if final:
+            self._store.sql.execute("DELETE FROM to_freeze")
+
+    def _freeze(self, session: date, firm: str) -> None:
+        folder = replace(self._folder, path=self._folder.path / "frozen" / session.isoformat())
+        mark = folder.path / firm / PROVISIONAL
+        gaps = [gap for gap in self._store.gaps() if gap.firm == firm and gap.session <= session]
+        if gaps:  # the mark comes first and goes last, so that no doubtful copy is ever seen without it
+            with replacing(mark) as file:
+                file.writelines(f"{gap}\n".encode() for gap in gaps)
+        for product in FILE_NAMES:
+            folder.write_snapshot(firm, product, self._store.open_rows_as_of(session, product, firm))
+        if not gaps:
+            mark.unlink(missing_ok=True)

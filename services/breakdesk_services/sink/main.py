@@ -1,0 +1,134 @@
+"""The sink's loop."""
+
+import fcntl
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from prometheus_client import REGISTRY
+
+from breakdesk.book.folder import Folder
+from breakdesk.ocs.reference import Firms, Securities
+from breakdesk.records.findings import Finding, Refused
+from breakdesk.records.writing import Packing
+from breakdesk.store.store import Store, open_store
+from breakdesk_services.messaging.kafka import probe
+from breakdesk_services.messaging.reloading import Reloading
+from breakdesk_services.messaging.service import BrokerAway, Service
+from breakdesk_services.messaging.settings import Settings
+from breakdesk_services.sink import metrics
+from breakdesk_services.sink.feed import Feed, Offsets
+from breakdesk_services.sink.files import Files, Pace
+from breakdesk_services.sink.mirror import Mirror
+
+_LAST_PUT = "last_put"
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Output:
+    """Where the files go, and what they are made with."""
+
+    path: Path
+    firms: Reloading[Firms]
+    securities: Reloading[Securities]
+    packing: Packing
+
+    def folder(self) -> Folder:
+        told: set[str] = set()
+
+        def report(finding: Finding) -> None:
+            metrics.MISFITS.inc()
+            if finding.message not in told:  # a file is written again and again
+                told.add(finding.message)
+                log.error("%s", finding)
+
+        return Folder(self.path, report, self.firms.value, self.securities.value, self.packing)
+
+
+def run_sink(settings: Settings, output: Output, db: Path) -> None:
+    with Service("sink", settings) as service, open_store(db) as store, _alone(db):
+        sink = _Sink(settings, service, store, output)
+        try:
+            while not service.stopping:
+                try:
+                    with closing(service.wait_for("Kafka", lambda: Feed(settings))) as feed:
+                        sink.follow(feed)
+                except BrokerAway as away:
+                    sink.files.write(everything=True)
+                    service.broker_away("Kafka", away)
+                    service.pause(0.5)
+        finally:
+            REGISTRY.unregister(sink.book_metrics)
+        sink.files.write(everything=True)
+
+
+@contextmanager
+def _alone(db: Path) -> Iterator[None]:
+    with db.with_name(f"{db.name}.lock").open("w") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise Refused(f"{db}: another sink is using this database") from None
+        yield
+
+
+class _Sink:
+    def __init__(self, settings: Settings, service: Service, store: Store, output: Output) -> None:
+        self._settings, self._service, self._store, self._output = settings, service, store, output
+        self.files = Files(store, output.folder())
+        self.book_metrics, self._metrics_pace, self._probe_pace = metrics.BookMetrics(), Pace(0.1), Pace(0.1)
+        self._freezing: tuple[list[tuple[str, str]], int, Offsets] | None = None
+        self._last_put, self._measured = float(store.fact(_LAST_PUT) or 0), False
+        metrics.LAST_MESSAGE.set(self._last_put)
+        REGISTRY.register(self.book_metrics)
+        self._measure()
+
+    def follow(self, feed: Feed) -> None:
+        mirror, self._freezing = Mirror(self._store, feed.topics, feed.topic_ids), None
+        feed.seek(mirror.offsets())
+        self._service.ready = True
+        while not self._service.stopping:
+            self._service.beat()
+            if fetched := feed.poll():
+                self._apply(mirror, fetched)
+            elif self._probe_pace.is_due():
+                with self._probe_pace:
+                    probe(self._settings)  # a consumer whose broker is away just finds nothing
+            if self._output.firms.refresh() | self._output.securities.refresh():
+                self.files.start_afresh(self._output.folder())
+            metrics.LAG.set(feed.lag())
+            if not self._measured and self._metrics_pace.is_due():
+                self._measure()
+            self.files.write(before_book=self._measure)
+            self._freeze(feed, mirror)
+
+    def _apply(self, mirror: Mirror, fetched: dict[tuple[str, int], list[object]]) -> None:
+        mirror.apply(fetched)
+        self.files.note(mirror.changed)
+        self._measured = False
+        if mirror.newest_put:
+            metrics.PUT_TO_BOOK.observe(max(0.0, time.time() - mirror.newest_put.timestamp()))
+            self._last_put = max(self._last_put, mirror.newest_put.timestamp())
+            metrics.LAST_MESSAGE.set(self._last_put)
+
+    def _measure(self) -> None:
+        if not self._measured:
+            with self._metrics_pace:
+                self.book_metrics.measure(self._store)
+                self._store.put_fact(_LAST_PUT, str(self._last_put))
+            self._measured = True
+
+    def _freeze(self, feed: Feed, mirror: Mirror) -> None:
+        """The topics are read at different speeds, so a copy waits until all that was published before it is in."""
+        if self._freezing is None:
+            if wanted := self.files.to_freeze():
+                self._freezing = wanted, mirror.revisions, feed.ends()
+        elif feed.has_reached(self._freezing[2]):
+            wanted, revisions, _ = self._freezing
+            self.files.freeze(wanted, final=revisions == mirror.revisions)
+            self._freezing = None

@@ -1,0 +1,103 @@
+"""What the sink tells Prometheus: the state of the book, read from the database."""
+
+from collections import Counter as Tally
+from collections.abc import Iterator, Mapping
+from datetime import date, datetime, time
+from typing import Any
+
+from prometheus_client import Counter, Gauge, Histogram
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from breakdesk.book.rows import CUAS, OPEN_STATUSES, STATUSES
+from breakdesk.ocs.status import GOOD_NIGHT
+from breakdesk.records.calendar import NEW_YORK, business_days_between
+from breakdesk.store.store import Store
+
+LAG = Gauge("breakdesk_sink_lag_records", "Records of the processor's topics that the sink has yet to read.")
+LAST_MESSAGE = Gauge("breakdesk_last_message_timestamp_seconds", "The put time of the newest message in the book.")
+MISFITS = Counter("breakdesk_sink_values_left_blank", "Times that a value did not fit its field in a snapshot.")
+PUT_TO_BOOK = Histogram(
+    "breakdesk_put_to_book_seconds",
+    "From the put on MQ to the database, for the newest message of each batch.",
+    buckets=(0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300),
+)
+
+_AGES = ("0", "1", "2", "3+")
+
+
+class BookMetrics(Collector):
+    """Measured on the sink's own thread, so that a scrape never waits for the database."""
+
+    def __init__(self) -> None:
+        self._families: list[Metric] = []
+
+    def collect(self) -> Iterator[Metric]:
+        return iter(self._families)
+
+    def measure(self, store: Store) -> None:
+        with store.transaction(write=False):
+            self._families = [*_rows(store), *_sequences(store), *_days(store)]
+
+
+def _gauge(name: str, about: str, labels: list[str], values: Mapping[Any, float]) -> Metric:
+    family = GaugeMetricFamily(f"breakdesk_{name}", about, labels=labels)
+    for label_values, value in sorted(values.items()):
+        family.add_metric(label_values, value)
+    return family
+
+
+def _latest_session(store: Store) -> date:
+    query = "SELECT max(last_session) FROM trades UNION ALL SELECT max(session) FROM closings"
+    return max((date.fromisoformat(day) for (day,) in store.sql.execute(query) if day), default=date.min)
+
+
+def _rows(store: Store) -> Iterator[Metric]:
+    today, labels = _latest_session(store), ["product", "firm", "status"]
+    tallies = store.sql.execute("SELECT product, firm, trade_date, status, rows FROM tallies").fetchall()
+    books = {(product, firm) for product, firm, *_ in tallies}
+    # Zeros too, so that a series does not vanish when its last row closes.
+    zeros = {(*book, status): 0.0 for book in books for status in OPEN_STATUSES & {*STATUSES[book[0]].values()}}
+    rows, value = Tally(zeros), dict(zeros)
+    ages = Tally({(*book, age): 0.0 for book in books for age in _AGES})
+    sides: Tally[tuple[str, ...]] = Tally()
+    compared: Tally[tuple[str, ...]] = Tally()
+    for product, firm, trade_date, status, number in tallies:
+        if number and status in OPEN_STATUSES:
+            rows[product, firm, status] += number
+            ages[product, firm, _age(date.fromisoformat(trade_date), today)] += number
+        if number and trade_date == today.isoformat() and CUAS[status] != "A":
+            sides[product, firm] += number
+            compared[product, firm] += number * (status not in OPEN_STATUSES)
+    query = "SELECT product, firm, status, total(exposure_cents) / 100 FROM open_rows GROUP BY 1, 2, 3"
+    value |= {(product, firm, status): dollars for product, firm, status, dollars in store.sql.execute(query)}
+    yield _gauge("open_rows", "Open rows.", labels, rows)
+    yield _gauge("open_value_dollars", "The money at stake in them.", labels, value)
+    yield _gauge("open_rows_by_age", "Open rows by business days since the trade.", [*labels[:2], "age"], ages)
+    ratios = {book: compared[book] / sides[book] for book in sides}
+    yield _gauge(
+        "compared_ratio", "The share of the latest session's sides that compared or were affirmed.", labels[:2], ratios
+    )
+
+
+def _age(trade_date: date, today: date) -> str:
+    days = (today - trade_date).days
+    return _AGES[-1 if days > 14 else min(business_days_between(trade_date, today), len(_AGES) - 1)]
+
+
+def _sequences(store: Store) -> Iterator[Metric]:
+    labels = ["product", "firm"]
+    counts = store.sql.execute("SELECT product, firm, sum(gaps) FROM sequences GROUP BY 1, 2")
+    gaps: dict[tuple[str, ...], float] = {(product, firm): number for product, firm, number in counts}
+    missing = dict.fromkeys(gaps, 0.0)
+    for gap in store.gaps():
+        missing[gap.product, gap.firm] += gap.last - gap.first + 1
+    yield _gauge("open_gaps", "Gaps that have neither healed nor been written off.", labels, gaps)
+    yield _gauge("missing_messages", "The messages in them.", labels, missing)
+
+
+def _days(store: Store) -> Iterator[Metric]:
+    good_nights = [session for session, indicator in store.closings().items() if indicator == GOOD_NIGHT]
+    start = datetime.combine(max(good_nights), time(), NEW_YORK).timestamp() if good_nights else 0
+    about = "Midnight in New York at the start of the latest session that has had its Good Night; 0 if none."
+    yield _gauge("last_good_night_timestamp_seconds", about, [], {(): start})

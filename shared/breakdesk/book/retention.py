@@ -1,0 +1,42 @@
+"""Which trades may leave the book, and how a late repeat of one that left is known."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from datetime import date
+
+from breakdesk.book.entries import Message, Trade, last_session
+from breakdesk.book.fold import rows_of
+from breakdesk.book.keys import identity_of
+from breakdesk.book.numbering import Numbering
+from breakdesk.book.sequences import Gap
+from breakdesk.ocs.heading import Heading
+
+_JULIAN_DAY = slice(8, 11)
+
+
+def prunable(trades: Mapping[str, Trade], until: date, gaps: Iterable[Gap]) -> list[str]:
+    """A trade that lived through an open gap stays: a missing message may be its own, and could not be read alone."""
+    broken: defaultdict[str, set[date]] = defaultdict(set)
+    for gap in gaps:
+        broken[gap.firm].add(gap.session)
+    keys = []
+    for key, trade in trades.items():
+        if (last := last_session(trade) or date.max) <= until and not any(row.is_open for row in rows_of(trade)):
+            _, firm, trade_date, _ = identity_of(key)
+            if not any((trade_date or last) <= session <= last for session in broken[firm]):
+                keys.append(key)
+    return keys
+
+
+def was_pruned(key: str, message: Message, heading: Heading, numbering: Numbering) -> bool:
+    """Whether a message about a trade that the book does not hold repeats one that it has let go.
+
+    If a new message is mistaken for such a repeat, its number shows as a gap, and its resend is then taken.
+    """
+    retired_until = numbering.retired_until or date.min
+    if message.session <= retired_until:
+        return not heading.sequence or numbering.retired_place(message.session, message.position, key) is not None
+    if not heading.sequence or not heading.trade_date or heading.trade_date > retired_until:
+        return False
+    entered_today = heading.control_number[_JULIAN_DAY] == f"{message.session:%j}"
+    return not entered_today and not numbering.is_awaited(message.session, message.position, key, message.resent)
