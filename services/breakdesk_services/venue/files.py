@@ -40,19 +40,19 @@ def read_specialists(source: Source) -> dict[str, str]:
     return {cells["symbol"].upper(): cells["firm"].upper() for _, cells in read_table(source, ["symbol", "firm"])}
 
 
-def write_records(path: Path, records: Iterable[str], packing: Packing) -> None:
+def write_records(path: Path, records: Iterable[str]) -> None:
     """`-` is standard output."""
     if str(path) == "-":
-        sys.stdout.buffer.writelines(packing.pack(records))
+        sys.stdout.buffer.writelines(Packing().pack(records))
         return
     with replacing(path) as file:
-        file.writelines(packing.pack(records))
+        file.writelines(Packing().pack(records))
 
 
-def write_evening(folder: Path, engine: Engine, securities: Securities, packing: Packing, report: Report) -> None:
+def write_evening(folder: Path, engine: Engine, securities: Securities, report: Report) -> None:
     """Writes `folder/DATE/FIRM/NAME.dat` for the engine's day."""
     for name, records in evening_files(engine, securities, report).items():
-        write_records(folder / str(engine.today) / name, records, packing)
+        write_records(folder / str(engine.today) / name, records)
 
 
 def write_reference(folder: Path, firms: Firms, securities: Securities) -> None:

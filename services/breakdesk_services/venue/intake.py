@@ -1,5 +1,6 @@
 """Gives the engine what has arrived, and reports what no firm can be answered for."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime, time
 
@@ -11,6 +12,10 @@ from breakdesk.records.framing import Record
 
 _FILE_ARRIVES = time(16, 5)
 _ILLEGIBLE = Finding(rule="illegible-character", message="a message cannot carry one of its characters; read as '?'")
+
+
+def log_finding(finding: Finding) -> None:
+    logging.getLogger(__name__).warning("%s", finding)
 
 
 def answer(engine: Engine, text: str, now: datetime, report: Report) -> list[str]:
@@ -27,7 +32,7 @@ def answer(engine: Engine, text: str, now: datetime, report: Report) -> list[str
 
 def answer_file(engine: Engine, name: str, records: Iterable[Record], day: date, report: Report) -> Iterator[str]:
     """One whole business day, in which the records all arrive just after the closing bell."""
-    now = hours.at(business_day(day), _FILE_ARRIVES)
+    now = hours.at(day, _FILE_ARRIVES)
     engine.advance(now)
     for record in records:
         findings = [record.fault] if record.fault else []

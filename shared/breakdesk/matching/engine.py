@@ -45,7 +45,7 @@ class Engine:
         """The latest business day to have opened."""
         self._outbox = Outbox({tables.alpha(firm) for firm in level_2})
         self._numbers_run_on = numbers_run_on
-        self._status_due: list[tuple[datetime, str]] = []
+        self._status_due: list[hours.Sent] = []
         self._serial = 0
         self._references: defaultdict[tuple[str, str], set[str]] = defaultdict(set)
 

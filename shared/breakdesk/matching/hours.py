@@ -1,6 +1,7 @@
 """OCS's day (guide 2.3, 2.4 and Exhibit C). Times are New York's; one without a zone is taken to be so already."""
 
 from datetime import date, datetime, time
+from typing import NamedTuple
 
 from breakdesk.ocs.status import GOOD_NIGHT, NOT_AVAILABLE, STATUS, StatusMessage
 from breakdesk.ocs.trades import hhmmss
@@ -12,6 +13,11 @@ _STATUS_MESSAGES = (
     (CLOSES, NOT_AVAILABLE, "OCS/SOS NOT AVAILABLE FOR INPUT"),
     (ENDS, GOOD_NIGHT, "GOOD NIGHT, OCS/SOS COMPLETED."),
 )
+
+
+class Sent(NamedTuple):
+    at: datetime
+    text: str
 
 
 def at(day: date, moment: time) -> datetime:
@@ -26,9 +32,9 @@ def within_hours(now: datetime) -> bool:
     return OPENS <= now.time() < CLOSES and is_business_day(now.date())
 
 
-def status_messages(day: date) -> list[tuple[datetime, str]]:
+def status_messages(day: date) -> list[Sent]:
     """The two messages that end a day, each with the time at which it is due."""
     return [
-        (at(day, due), STATUS.write(StatusMessage(indicator=indicator, day=day, time=hhmmss(due), description=words)))
-        for due, indicator, words in _STATUS_MESSAGES
+        Sent(at(day, due), STATUS.write(StatusMessage(indicator=letter, day=day, time=hhmmss(due), description=words)))
+        for due, letter, words in _STATUS_MESSAGES
     ]

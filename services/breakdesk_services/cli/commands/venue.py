@@ -1,28 +1,24 @@
-from collections.abc import Iterator
-from datetime import date
+from contextlib import closing
+from datetime import date, datetime
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from breakdesk_services.cli.inputs import (
-    DATE,
-    FILE,
-    FOLDER,
-    code_page_option,
-    opened,
-    packing,
-)
-from breakdesk_services.cli.reference import load_firms, load_securities
+from breakdesk_services.cli.inputs import DATE, FILE, FOLDER, code_page_option, opened
+from breakdesk_services.cli.reference import firms_option, load_firms, load_securities, securities_option
 from breakdesk_services.cli.reporting import Findings, progress
+from breakdesk_services.cli.settings import with_settings
+from breakdesk_services.cli.venue_options import SHARE, Exchange, evening_option, with_exchange, with_faults
+from breakdesk_services.messaging.settings import MQ, SERVICE, Settings
 
-RATE = click.FloatRange(0, 1)
+if TYPE_CHECKING:
+    from breakdesk.matching.simulation.faults import Faults
 
-evening_option = click.option(
-    "--evening", type=FOLDER, metavar="DIR", help="Write the 400-byte files to DIR/DATE/FIRM/."
-)
+_TIME = click.DateTime(["%H:%M", "%H:%M:%S"])
 
 
-@click.group("venue")
+@click.group("venue", context_settings={"show_default": True})
 def command() -> None:
     """Be OCS: compare firms' input, and answer it."""
 
@@ -30,77 +26,103 @@ def command() -> None:
 @command.command()
 @click.argument("file", metavar="INPUT")
 @click.option("--out", type=FILE, required=True, help="The file for OCS's messages; `-` is standard output.")
-@click.option("--firms", type=FILE, required=True, metavar="CSV", help="The clearing firms.")
-@click.option("--securities", type=FILE, required=True, metavar="CSV", help="The listed symbols.")
 @click.option("--date", "day", type=DATE, required=True, help="The business day.")
+@with_exchange
 @evening_option
 @code_page_option
-def run(file: str, out: Path, firms: Path, securities: Path, day: date, evening: Path | None, code_page: str) -> int:
-    """Answer a file of firms' messages as one business day."""
-    from breakdesk.matching.engine import Engine
-    from breakdesk.ocs.edits import Tables
+def run(file: str, out: Path, day: date, exchange: Exchange, evening: Path | None, code_page: str) -> int:
+    """Answer a file of firms' messages as one business day. `-` is standard input."""
     from breakdesk_services.venue import files, intake
 
-    findings, listed = Findings(), load_securities(securities)
-    engine = Engine(Tables(load_firms(firms), listed))
+    findings, day = Findings(), intake.business_day(day)
     with opened(file) as source:
         records = progress(files.read_input(source, code_page), "Comparing", None)
-        files.write_records(
-            out, intake.answer_file(engine, source.name, records, day, findings), packing(False, False, "")
-        )
+        files.write_records(out, intake.answer_file(exchange.engine, source.name, records, day, findings))
+    exchange.write_evening(evening, findings)
     return findings.exit_status
 
 
 @command.command()
-@click.option("--out", type=FILE, required=True, help="The file for OCS's messages; `-` is standard output.")
-@click.option("--date", "day", type=DATE, default="2026-03-05", show_default=True, help="The first business day.")
-@click.option("--days", type=click.IntRange(1, 1000), default=1, show_default=True, help="How many business days.")
-@click.option(
-    "--messages", type=click.IntRange(1, 5_000_000), default=10_000, show_default=True, help="About how many a day."
-)
-@click.option("--seed", type=int, default=1, show_default=True, help="The same seed gives the same messages.")
-@click.option("--mistakes", type=RATE, default=0.04, show_default=True, help="The share of trades entered wrongly.")
-@click.option("--fixes", type=RATE, default=0.9, show_default=True, help="The share of mistakes put right in time.")
+@click.option("--journal", "path", type=FILE, required=True, help="Keeps all input, so that a restart carries on.")
+@click.option("--date", "day", type=DATE, help="Stop the clock on this business day.")
+@click.option("--time", "moment", type=_TIME, metavar="HH:MM", help="And at this time in New York, rather than noon.")
+@with_exchange
+@evening_option
+@with_faults
+@with_settings(MQ, SERVICE)
+def serve(
+    settings: Settings,
+    path: Path,
+    day: date | None,
+    moment: datetime | None,
+    exchange: Exchange,
+    evening: Path | None,
+    faults: "Faults",
+) -> None:
+    """Answer the outbound queue's messages on the first inbound queue, in OCS's hours."""
+    from breakdesk_services.venue.durable import DurableEngine
+    from breakdesk_services.venue.intake import log_finding
+    from breakdesk_services.venue.journal import Journal
+    from breakdesk_services.venue.queues import Line
+    from breakdesk_services.venue.serving import Server, stopped_clock
+
+    clock, line = stopped_clock(day, moment.time() if moment else None), Line(settings, faults)
+    with closing(Journal(path)) as journal:
+        durable = DurableEngine(exchange.engine, journal)
+        Server(settings, durable, line, clock, lambda: exchange.write_evening(evening, log_finding)).run()
+
+
+@command.command()
+@click.option("--out", type=FILE, help="Write to this file, not to MQ; `-` is standard output.")
+@click.option("--date", "day", type=DATE, default="2026-03-05", help="The first business day.")
+@click.option("--days", type=click.IntRange(1, 1000), default=1, help="How many business days.")
+@click.option("--messages", type=click.IntRange(1, 5_000_000), default=10_000, help="About how many a day.")
+@click.option("--rate", type=click.IntRange(min=1), metavar="N", help="Send at most N messages a second.")
+@click.option("--mistakes", "mistake_rate", type=SHARE, default=0.04, help="The share of trades entered wrongly.")
+@click.option("--fixes", "fix_rate", type=SHARE, default=0.9, help="The share of mistakes that are put right.")
 @click.option("--crowded", is_flag=True, help="Plant each mistake among others that look like it.")
-@click.option("--drop", type=RATE, default=0, help="The share of messages lost on the way.")
-@click.option("--repeat", type=RATE, default=0, help="The share of messages that arrive twice.")
+@click.option("--linger", type=click.IntRange(min=0), default=2, help="On MQ, seconds to stay open after each day.")
+@firms_option
+@securities_option
 @click.option("--reference", type=FOLDER, metavar="DIR", help="Write firms.csv and securities.csv there.")
 @click.option("--truth", type=FILE, metavar="CSV", help="Write each planted mistake and its cause.")
 @evening_option
+@with_faults
+@with_settings(MQ, SERVICE)
 def simulate(
-    out: Path,
+    settings: Settings,
+    out: Path | None,
     day: date,
     days: int,
-    messages: int,
-    seed: int,
-    mistakes: float,
-    fixes: float,
-    crowded: bool,
-    drop: float,
-    repeat: float,
+    rate: int | None,
+    linger: int,
+    firms: Path | None,
+    securities: Path | None,
     reference: Path | None,
     truth: Path | None,
     evening: Path | None,
+    faults: "Faults",
+    **planned: Any,
 ) -> int:
-    """Play invented firms against the engine."""
-    from breakdesk.matching.simulation.faults import Faults
+    """Play invented firms against the engine, and send what it says to MQ or a file."""
     from breakdesk.matching.simulation.simulator import Plan, Simulator
     from breakdesk_services.venue import files, intake
+    from breakdesk_services.venue.simulating import Simulation
 
-    plan = Plan(intake.business_day(day), seed, messages, mistakes, fixes, crowded)
-    simulator, faults, findings = Simulator(plan), Faults(seed, drop, repeat), Findings()
-    packed = packing(False, False, "")
+    if firms:
+        planned["firms"] = load_firms(firms)
+    if securities:
+        planned["securities"] = load_securities(securities)
+    plan, findings = Plan(intake.business_day(day), faults.seed, **planned), Findings()
+    simulator = Simulator(plan)
+    exchange = Exchange(simulator.engine, plan.securities)
+    simulation = Simulation(simulator, faults, days, rate, lambda: exchange.write_evening(evening, findings))
     if reference:
         files.write_reference(reference, plan.firms, plan.securities)
-
-    def played() -> Iterator[str]:
-        for _ in range(days):
-            for _, text in simulator.day():
-                yield from [text] * faults.copies(text)
-            if evening:
-                files.write_evening(evening, simulator.engine, plan.securities, packed, findings)
-
-    files.write_records(out, progress(played(), "Simulating", days * messages), packed)
+    if out:
+        files.write_records(out, progress(simulation.texts(), "Simulating", days * plan.messages))
+    else:
+        simulation.to_mq(settings, linger)
     if truth:
         files.write_truth(truth, simulator.mistakes)
     return findings.exit_status

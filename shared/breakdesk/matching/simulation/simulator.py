@@ -6,10 +6,10 @@ from datetime import date, datetime, time, timedelta
 from heapq import heappop, heappush
 from itertools import count
 from random import Random
-from typing import NamedTuple
 
 from breakdesk.matching import hours
 from breakdesk.matching.engine import Engine
+from breakdesk.matching.hours import Sent
 from breakdesk.matching.simulation.floor import Floor
 from breakdesk.matching.simulation.market import Market, invented_firms, invented_securities
 from breakdesk.matching.simulation.mistakes import Mistake
@@ -39,11 +39,6 @@ class Plan:
     numbers_run_on: bool = False
 
 
-class Sent(NamedTuple):
-    at: datetime
-    text: str
-
-
 class Simulator:
     """The same plan always gives the same messages."""
 
@@ -69,11 +64,12 @@ class Simulator:
 
     def day(self) -> Iterator[Sent]:
         """The next business day's messages, down to Good Night."""
-        yield from self.trade()
+        for step in self.steps():
+            yield from step
         yield from self.close()
 
-    def trade(self) -> Iterator[Sent]:
-        """The next business day's messages. The engine stays open for other input until `close`."""
+    def steps(self) -> Iterator[list[Sent]]:
+        """The next business day, an act at a time. Between acts, and until `close`, the engine takes other input."""
         today = add_business_days(self.engine.today or self.plan.first_day - timedelta(days=1), 1)
         bell = self._floor.now = hours.at(today, _BELL)
         self.engine.advance(bell)
@@ -92,12 +88,12 @@ class Simulator:
             if (wait := next(story, None)) is not None:
                 self._schedule(story, second + wait)
             sent += len(self._floor.sent)
-            yield from (Sent(now, text) for text in self._floor.sent)
+            yield [Sent(now, text) for text in self._floor.sent]
             self._floor.sent.clear()
 
     def close(self) -> list[Sent]:
-        due = [moment for moment, _ in hours.status_messages(self.now.date())]
-        return [Sent(moment, text) for moment in due for text in self.engine.advance(moment)]
+        ended = hours.at(self.now.date(), hours.ENDS)
+        return [Sent(ended, text) for text in self.engine.advance(ended)]
 
     def _schedule(self, story: Story, second: int) -> None:
         if second > _LAST_SECOND:

@@ -1,0 +1,90 @@
+"""The venue's memory: every input with its time. The engine is deterministic, so replaying them restores it."""
+
+import sqlite3
+import zlib
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import NamedTuple
+
+from breakdesk.records.findings import Refused
+
+_APPLICATION_ID, _FORMAT = 0x42444B56, 1  # "BDKV"
+_MAY_COME_AGAIN = 5000  # more than either MQ client holds unacknowledged
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE entries (at TEXT NOT NULL, text TEXT, put_time_ms INTEGER NOT NULL, checksum INTEGER NOT NULL);
+CREATE TABLE delivered (last_entry INTEGER NOT NULL);
+INSERT INTO delivered VALUES (0);
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {_FORMAT};
+COMMIT;
+"""
+
+
+class Entry(NamedTuple):
+    at: datetime
+    text: str | None
+    """None if only the clock moved."""
+    put_time_ms: int
+    checksum: int
+    """Of what the engine sent. A replay that would send anything else is caught by it."""
+
+
+def checksum(answers: Sequence[str]) -> int:
+    return zlib.crc32("".join(answers).encode())
+
+
+class Journal:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with self._explained():
+            self._db = sqlite3.connect(path, timeout=2)
+            self._db.execute("PRAGMA locking_mode = EXCLUSIVE")  # a second venue would give other answers
+            self._db.execute("PRAGMA synchronous = FULL")
+            self._db.executescript("BEGIN EXCLUSIVE; COMMIT;")
+            if not self._value("SELECT count(*) FROM sqlite_schema"):
+                self._db.executescript("PRAGMA journal_mode = WAL;" + _SCHEMA)
+            if (self._value("PRAGMA application_id"), self._value("PRAGMA user_version")) != (_APPLICATION_ID, _FORMAT):
+                raise Refused(f"{path}: not a venue's journal of format {_FORMAT}")
+
+    def entries(self) -> Iterator[tuple[Entry, bool]]:
+        """Each entry, and whether the broker is known to have its answers."""
+        with self._explained():
+            delivered = self._value("SELECT last_entry FROM delivered")
+            for number, at, *rest in self._db.execute("SELECT rowid, * FROM entries ORDER BY rowid"):
+                yield Entry(datetime.fromisoformat(at), *rest), number <= delivered
+
+    def latest_inputs(self) -> Counter[tuple[str, int]]:
+        """The text and put time of those whose acknowledgement the broker may never have seen."""
+        query = "SELECT text, put_time_ms FROM entries WHERE text NOT NULL ORDER BY rowid DESC LIMIT ?"
+        with self._explained():
+            return Counter(self._db.execute(query, [_MAY_COME_AGAIN]))
+
+    def append(self, entries: Sequence[Entry]) -> None:
+        """They are on the disk when this returns."""
+        with self._explained(), self._db:
+            self._db.executemany(
+                "INSERT INTO entries VALUES (?, ?, ?, ?)", [(e.at.isoformat(), *e[1:]) for e in entries]
+            )
+
+    def mark_delivered(self) -> None:
+        with self._explained(), self._db:
+            self._db.execute("UPDATE delivered SET last_entry = (SELECT coalesce(max(rowid), 0) FROM entries)")
+
+    def close(self) -> None:
+        self._db.close()
+
+    def _value(self, query: str) -> int:
+        return int(self._db.execute(query).fetchone()[0])
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            busy = error.sqlite_errorcode == sqlite3.SQLITE_BUSY
+            raise Refused(f"{self.path}: {'another venue is using this journal' if busy else error}") from None

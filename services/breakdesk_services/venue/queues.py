@@ -1,0 +1,42 @@
+"""The venue's end of the queues: it reads the firms' outbound queue and writes their first inbound one."""
+
+from collections.abc import Iterable
+
+from prometheus_client import Counter
+
+from breakdesk.matching.hours import Sent
+from breakdesk.matching.simulation.faults import Faults
+from breakdesk_services.messaging.mq.address import address_of
+from breakdesk_services.messaging.mq.clients import forced_codec, message_of
+from breakdesk_services.messaging.mq.interface import Message
+from breakdesk_services.messaging.raw import text_of
+from breakdesk_services.messaging.settings import Settings
+
+INPUTS = Counter("breakdesk_venue_inputs", "Messages got from firms.")
+SENT = Counter("breakdesk_venue_messages", "Messages put to firms.")
+DROPPED = Counter("breakdesk_venue_dropped", "Messages dropped on purpose.")
+
+
+class Line:
+    """Turns the engine's messages into the queue's and back, with the faults that were asked for."""
+
+    def __init__(self, settings: Settings, faults: Faults) -> None:
+        address_of(settings)  # refuses a bad address before anything waits for it
+        self.from_firms, self.to_firms = settings.outbound_queue, settings.inbound_queues[0]
+        self._codec, self._faults = forced_codec(settings), faults
+
+    def incoming(self, messages: list[Message]) -> list[tuple[str, int]]:
+        """Each one's text and put time."""
+        INPUTS.inc(len(messages))
+        return [(text_of(message.body, self._codec or message.charset), message.put_time_ms) for message in messages]
+
+    def outgoing(self, sent: Iterable[Sent]) -> list[Message]:
+        """The put time is the engine's time, since a firm dates a message by it."""
+        messages, dropped = [], 0
+        for at, text in sent:
+            copies = self._faults.copies(text)
+            messages += [message_of(text, self._codec, int(at.timestamp() * 1000))] * copies
+            dropped += not copies
+        SENT.inc(len(messages))
+        DROPPED.inc(dropped)
+        return messages

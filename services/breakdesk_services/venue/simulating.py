@@ -1,0 +1,81 @@
+"""`venue simulate`: plays the days, to a file or to MQ."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from breakdesk.matching.hours import Sent
+from breakdesk.matching.simulation.faults import Faults
+from breakdesk.matching.simulation.simulator import Simulator
+from breakdesk_services.messaging.mq.patient import PatientReader, PatientWriter
+from breakdesk_services.messaging.service import Service, Stopped
+from breakdesk_services.messaging.settings import Settings
+from breakdesk_services.venue.intake import answer, log_finding
+from breakdesk_services.venue.queues import Line
+
+_BATCH = 500
+_PACED_BATCHES_A_SECOND = 20
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Simulation:
+    simulator: Simulator
+    faults: Faults
+    days: int
+    rate: int | None
+    """Messages a second, at most."""
+    at_good_night: Callable[[], None]
+
+    def texts(self) -> Iterator[str]:
+        for _ in range(self.days):
+            for batch in self._batches(time.sleep):
+                yield from (copy for _, text in batch for copy in [text] * self.faults.copies(text))
+            yield from (text for _, text in self.simulator.close())
+            self.at_good_night()
+
+    def to_mq(self, settings: Settings, linger_seconds: float) -> None:
+        """Real firms' input is answered too, so that what was dropped can be asked for again."""
+        line, simulator = Line(settings, self.faults), self.simulator
+
+        def answer_input(seconds: float) -> None:
+            deadline = time.monotonic() + seconds
+            while not service.stopping:
+                left = max(deadline - time.monotonic(), 0)
+                for text, _ in line.incoming(reader.get(min(left, 0.2))):
+                    answers = answer(simulator.engine, text, simulator.now, log_finding)
+                    writer.put(line.outgoing(Sent(simulator.now, text) for text in answers))
+                reader.acknowledge()
+                writer.keep_alive()
+                service.beat()
+                if not left:
+                    return
+            raise Stopped
+
+        with (
+            Service("venue", settings) as service,
+            PatientWriter(service, settings, line.to_firms, backdating=True) as writer,
+            PatientReader(service, settings, [line.from_firms]) as reader,
+        ):
+            service.ready = True
+            for _ in range(self.days):
+                for batch in self._batches(answer_input):
+                    writer.put(line.outgoing(batch))
+                answer_input(linger_seconds)
+                writer.put(line.outgoing(simulator.close()))
+                self.at_good_night()
+                log.info("said Good Night for %s", simulator.engine.today)
+
+    def _batches(self, wait: Callable[[float], None]) -> Iterator[list[Sent]]:
+        """One day's trading. After each batch `wait` gets the seconds to spare, if only none."""
+        size = min(max(self.rate // _PACED_BATCHES_A_SECOND, 1), _BATCH) if self.rate else _BATCH
+        batch, sent, started = [], 0, time.monotonic()
+        for step in self.simulator.steps():
+            batch += step
+            if len(batch) >= size:
+                yield batch
+                batch, sent = [], sent + len(batch)
+                wait(max(started + sent / self.rate - time.monotonic(), 0) if self.rate else 0)
+        yield batch
