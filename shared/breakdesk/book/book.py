@@ -1,12 +1,13 @@
 """The book: every trade's entries, and the numbering that orders them. Adding anything twice changes nothing."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from datetime import date, datetime
 from enum import Enum
 
 import msgspec
 
-from breakdesk.book.entries import Adopted, Entry, Message, Opening, Trade, in_order
+from breakdesk.book.entries import Adopted, Entry, Message, Opening, Trade, in_order, order_of
 from breakdesk.book.keys import identity_of, trade_key
 from breakdesk.book.numbering import Numbering
 from breakdesk.book.retention import prunable, was_pruned
@@ -123,11 +124,12 @@ class Book:
             return self._file(key, came, heading, numbering)
         return self._file_row(key, entry)
 
-    def _file_row(self, key: str, entry: Opening | Adopted) -> Receipt:
-        before = self.trade(key)
-        if entry in before:
+    def _file_row(self, key: str, entry: Entry) -> Receipt:
+        before, order = self.trade(key), order_of(entry)
+        at = bisect_right(before, order, key=order_of)
+        if entry in before[bisect_left(before, order, key=order_of) : at]:
             return Receipt(Outcome.REPEAT, key, entry, before, before)
-        after = self.trades[key] = in_order((*before, entry))
+        after = self.trades[key] = (*before[:at], entry, *before[at:])
         return Receipt(Outcome.APPLIED, key, entry, before, after)
 
     def _file(self, key: str, message: Message, heading: Heading, numbering: Numbering) -> Receipt:

@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 import msgspec
 
+from breakdesk.book.gsd_entries import AnyGsdEntry, GsdEntry
 from breakdesk.ocs.equity import EQUITY
 from breakdesk.ocs.header import LAST_SEQUENCE, RESENT
 
@@ -84,7 +85,7 @@ class Adopted(_Entry, frozen=True, gc=False, tag="adopted"):
     at: datetime | None = None
 
 
-Entry: TypeAlias = Message | Opening | Adopted
+Entry: TypeAlias = Message | Opening | Adopted | AnyGsdEntry
 Trade: TypeAlias = tuple[Entry, ...]
 """A trade is the set of its entries, kept in the order in which they apply."""
 
@@ -97,6 +98,8 @@ def order_of(entry: Entry) -> tuple[date, int, float, str]:
             return entry.session, 1, entry.at.timestamp() if entry.at else 0, entry.cua + entry.text
         case Opening():
             return date.min, 0, 0, entry.text
+        case GsdEntry():
+            return entry.order()
 
 
 def in_order(entries: Trade) -> Trade:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from breakdesk.book.entries import Entry, Message
+from breakdesk.book.gsd_entries import Confirmation
 from breakdesk.book.rows import AnyRow
 from breakdesk.ocs.equity import EQUITY, EQUITY_ID
 from breakdesk.ocs.header import BY_SPECIALIST
@@ -22,7 +23,7 @@ class Transition(NamedTuple):
 
 def transitions(before: list[AnyRow], after: list[AnyRow], cause: Entry) -> Iterator[Transition]:
     """The difference between a trade's rows before and after `cause`, which may have come out of order."""
-    if isinstance(cause, Message) and is_rejection(cause.text):
+    if _is_rejection(cause):
         yield Transition("rejected", None, None)
         return
     gone, came = list(before), []
@@ -45,6 +46,12 @@ def transitions(before: list[AnyRow], after: list[AnyRow], cause: Entry) -> Iter
             yield Transition("paired" if _is_pair_off(cause) else "compared", was, row)
     for row in gone:
         yield Transition("deleted", row, None)
+
+
+def _is_rejection(cause: Entry) -> bool:
+    if isinstance(cause, Message):
+        return is_rejection(cause.text)
+    return isinstance(cause, Confirmation) and cause.is_rejection
 
 
 def _is_pair_off(cause: Entry) -> bool:

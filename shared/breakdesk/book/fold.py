@@ -7,6 +7,8 @@ from msgspec.structs import replace
 
 from breakdesk.book import terms
 from breakdesk.book.entries import Entry, Message, Opening
+from breakdesk.book.gsd_entries import GsdEntry
+from breakdesk.book.gsd_fold import gsd_rows_of
 from breakdesk.book.rows import STATUSES, AnyRow, OcsRow
 from breakdesk.book.snapshots import row_of_record
 from breakdesk.ocs.header import Action, Cua
@@ -42,10 +44,12 @@ def rows_of(trade: Iterable[Entry]) -> list[AnyRow]:
     """The compared parts in the order in which they compared, then the uncompared row, then the advisory."""
     opened: dict[str, _Lineage] = {}
     compared: list[OcsRow] = []
-    for entry in trade:
+    for entry in (entries := iter(trade)):
         if isinstance(entry, Message):
             if not is_rejection(entry.text):
                 _apply(entry.text, opened, compared)
+        elif isinstance(entry, GsdEntry):
+            return [*gsd_rows_of([entry, *entries])]
         elif entry.text:
             row = row_of_record(entry.text)
             opened[row.cua] = row, ()

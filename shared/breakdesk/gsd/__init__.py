@@ -1,0 +1,1 @@
+"""The comparison output of FICC's Government Securities Division (GSD)."""
