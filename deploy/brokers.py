@@ -68,7 +68,7 @@ class Broker:
 
     def __init__(self, home: Path) -> None:
         home.mkdir(parents=True)
-        self.home, self.log, self.port = home, home / "broker.log", free_port()
+        self.home, self.log, self.port = home.absolute(), home / "broker.log", free_port()
         self._process: subprocess.Popen[bytes] | None = None
 
     def _java(self, *arguments: str) -> list[str]:
@@ -137,15 +137,15 @@ class Kafka(Broker):
             "log.cleaner.backoff.ms": 1000,
             # After a crash, the broker may register again only once its last session has lapsed.
             "broker.heartbeat.interval.ms": 500,
-            "broker.session.timeout.ms": 6000,
+            "broker.session.timeout.ms": 4000,
             **(properties or {}),
         }
+        self.format_options = ["--cluster-id", "YnJlYWtkZXNrLWxvY2FsAA", "--config", "kafka.properties"]
 
     def _prepare(self) -> list[str]:
         (self.home / "kafka.properties").write_text("".join(f"{k}={v}\n" for k, v in self.properties.items()))
         if not (self.home / "data").exists():
-            format_storage = ["format", "--cluster-id", "YnJlYWtkZXNrLWxvY2FsAA", "--config", "kafka.properties"]
-            _run(self._java("kafka.tools.StorageTool", *format_storage), self.home, "format Kafka's storage")
+            _run(self._java("kafka.tools.StorageTool", "format", *self.format_options), self.home, "format storage")
         return self._java("kafka.Kafka", "kafka.properties")
 
 
@@ -159,24 +159,25 @@ class Artemis(Broker):
     def __init__(self, home: Path) -> None:
         super().__init__(home)
         self.address = f"amqp://{HOST}:{self.port}"
-        self.acceptors = [f"tcp://{HOST}:{self.port}?protocols=AMQP"]
+        self.acceptor = f"tcp://{HOST}:{self.port}?protocols=AMQP"
+        self.security = "<security-enabled>false</security-enabled>"
+        self.main = ["org.apache.activemq.artemis.core.server.embedded.Main", str(self.home)]
 
     def _prepare(self) -> list[str]:
-        acceptors = "".join(f'<acceptor name="amqp{n}">{url}</acceptor>' for n, url in enumerate(self.acceptors))
         (self.home / "etc").mkdir(exist_ok=True)
         (self.home / "etc" / "broker.xml").write_text(f"""
             <configuration xmlns="urn:activemq"><core xmlns="urn:activemq:core">
-              <security-enabled>false</security-enabled>
+              {self.security}
               <jmx-management-enabled>false</jmx-management-enabled>
               <journal-type>NIO</journal-type>
               <max-disk-usage>-1</max-disk-usage>
-              <acceptors>{acceptors}</acceptors>
+              <acceptors><acceptor name="amqp">{self.acceptor}</acceptor></acceptors>
               <address-settings><address-setting match="#">
                 <max-delivery-attempts>-1</max-delivery-attempts>
                 <auto-delete-queues>false</auto-delete-queues>
               </address-setting></address-settings>
             </core></configuration>""")
-        return self._java("org.apache.activemq.artemis.core.server.embedded.Main", str(self.home))
+        return self._java(*self.main)
 
 
 @contextmanager

@@ -60,7 +60,7 @@ def artemis():
 
 @contextmanager
 def ibm_mq(password):
-    """IBM's developer edition, whose user `app` may use the queues DEV.QUEUE.1 to 3."""
-    environment = {"LICENSE": "accept", "MQ_QMGR_NAME": "QM1", "MQ_APP_PASSWORD": password}
+    """IBM's developer edition, whose user `admin` may use the queues DEV.QUEUE.1 to 3."""
+    environment = {"LICENSE": "accept", "MQ_QMGR_NAME": "QM1", "MQ_ADMIN_PASSWORD": password}
     with _container(IBM_MQ_IMAGE, 1414, free_port(), "Started web server", **environment) as address:
-        yield f"ibmmq://{address}/QM1/DEV.APP.SVRCONN"
+        yield f"ibmmq://{address}/QM1/DEV.ADMIN.SVRCONN"

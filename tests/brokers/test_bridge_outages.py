@@ -72,4 +72,5 @@ def test_nothing_is_lost_through_outages_of_each_broker_and_the_bridge(unstarted
     feed(1)
     stack.wait_for(lambda: "waiting for Kafka" in last.log())
     assert last.stop() == 0
+    assert "Traceback" not in last.log()
     assert sent[-1] in [message.body for message in drain(stack)]

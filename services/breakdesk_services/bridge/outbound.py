@@ -25,13 +25,13 @@ def carry_outbound(service: Service, settings: Settings) -> None:
     for outcome in ("sent", "expired", "malformed"):
         metrics.OUTBOUND.labels(outcome)
     with (
-        closing(service.wait_for("Kafka-out", lambda: _subscribe(settings))) as consumer,
+        closing(service.wait_for("Kafka", lambda: _subscribe(settings))) as consumer,
         PatientWriter(service, settings, settings.outbound_queue) as mq,
     ):
         log.info("outbound is on: putting messages to %s", settings.outbound_queue)
         while not service.stopping:
             mq.keep_alive()
-            if records := service.wait_for("Kafka-out", lambda: _poll(consumer)):
+            if records := _poll(consumer, service):
                 _put(records, mq, codec)
                 _commit(consumer)
 
@@ -44,9 +44,13 @@ def _subscribe(settings: Settings) -> KafkaConsumer:
     return consumer
 
 
-def _poll(consumer: KafkaConsumer) -> list[Any]:
-    with kafka_errors():
-        return [record for fetched in consumer.poll(timeout_ms=250).values() for record in fetched]
+def _poll(consumer: KafkaConsumer, service: Service) -> list[Any]:
+    try:
+        with kafka_errors():
+            return [record for fetched in consumer.poll(timeout_ms=250).values() for record in fetched]
+    except BrokerAway:  # the consumer connects again by itself, and the inbound side reports the outage
+        service.pause(0.25)
+        return []
 
 
 def _put(records: Sequence[Any], mq: PatientWriter, codec: str) -> None:

@@ -2,13 +2,12 @@
 
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from typing import Self
 
 from kafka import KafkaProducer, errors
 
 from breakdesk_services.bridge.routing import RawRecord
-from breakdesk_services.messaging.kafka import kafka_errors, new_producer, probe
+from breakdesk_services.messaging.kafka import abandon, kafka_errors, new_producer, probe
 from breakdesk_services.messaging.service import BrokerAway, Service, Stopped
 from breakdesk_services.messaging.settings import Settings
 from breakdesk_services.messaging.topics import Topics, ensure_topics
@@ -83,8 +82,7 @@ class Publisher:
 
     def _drop(self) -> None:
         if self._producer is not None:
-            with suppress(errors.KafkaTimeoutError):
-                self._producer.close(timeout=0)
+            abandon(self._producer)
         self._producer = None
 
 

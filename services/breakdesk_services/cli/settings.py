@@ -9,12 +9,10 @@ from typing import Any, TypeVar
 import click
 
 from breakdesk_services.cli.inputs import FILE
-from breakdesk_services.messaging.configuration import SETTINGS, Setting, load_settings
+from breakdesk_services.messaging.configuration import CONFIG_VARIABLE, SETTINGS, Setting, load_settings
 from breakdesk_services.messaging.settings import Group, Secret
 
 R = TypeVar("R")
-
-CONFIG_VARIABLE = "BREAKDESK_CONFIG"
 
 
 def with_settings(*groups: Group) -> Callable[[Callable[..., R]], Callable[..., R]]:

@@ -13,6 +13,7 @@ from breakdesk.records.findings import Refused
 from breakdesk_services.messaging.settings import Group, Secret, Settings
 
 VARIABLE_PREFIX = "BREAKDESK_"
+CONFIG_VARIABLE = "BREAKDESK_CONFIG"
 _WORDS = {"on": True, "yes": True, "off": False, "no": False}
 
 

@@ -1,10 +1,10 @@
 """Connections to Kafka, from the settings. kafka-python and aiokafka take the same options."""
 
 import logging
+import re
 import socket
-import ssl
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
@@ -24,11 +24,7 @@ MAX_REQUEST_BYTES = MAX_RECORD_BYTES + (64 << 10)
 
 _CONNECT_SECONDS = 3
 _QUICK_TO_RECONNECT = {"bootstrap_timeout_ms": _CONNECT_SECONDS * 1000, "reconnect_backoff_max_ms": 1000}
-_TURNED_AWAY = (
-    errors.SaslAuthenticationFailedError,
-    errors.UnsupportedSaslMechanismError,
-    ssl.SSLCertVerificationError,
-)
+_TURNED_AWAY = re.compile("SaslAuthenticationFailed|UnsupportedSaslMechanism|CERTIFICATE_VERIFY_FAILED")
 
 
 class _LastFailure(logging.Handler):
@@ -96,6 +92,13 @@ def new_producer(settings: Settings, **options: Any) -> KafkaProducer:
     return _connect(KafkaProducer, settings, usual | options)
 
 
+def abandon(producer: KafkaProducer) -> None:
+    """Closes a producer and drops what it has not sent. With Kafka away, `close` alone would leave it running."""
+    producer._sender.force_close()
+    with suppress(errors.KafkaTimeoutError):
+        producer.close(timeout=_CONNECT_SECONDS)
+
+
 def new_consumer(settings: Settings, **options: Any) -> KafkaConsumer:
     """It reads committed records from the beginning, and commits no offset unless asked."""
     usual = {
@@ -138,7 +141,7 @@ def _connect(client: Any, settings: Settings, options: dict[str, Any]) -> Any:
             return client(**options)
         except errors.KafkaTimeoutError as error:
             servers, cause = ",".join(settings.kafka), _last_failure.cause or error
-            if any(isinstance(reason, _TURNED_AWAY) for reason in (cause, *cause.args)):
+            if _TURNED_AWAY.search(str(cause)):  # by its text, since the library wraps some causes as text
                 raise Refused(f"no login to Kafka at {servers}: {cause}") from None
             hint = "if this lasts, check that kafka_tls and kafka_user suit that port"
             raise BrokerAway(f"{servers} takes connections but does not answer ({cause}); {hint}") from None

@@ -56,7 +56,7 @@ def ensure_topics(settings: Settings) -> Topics:
             name: {
                 "num_partitions": settings.partitions,
                 "replication_factor": settings.replication,
-                "configs": _configs(retention, settings.replication),
+                "configs": topic_configs(retention, settings.replication),
             }
             for name, retention in topics.retentions.items()
             if name not in existing
@@ -86,7 +86,7 @@ def check_partitions(counts: dict[str, int], topics: Topics) -> None:
             )
 
 
-def _configs(retention: timedelta | None, replication: int) -> dict[str, str]:
+def topic_configs(retention: timedelta | None, replication: int) -> dict[str, str]:
     configs = {
         "cleanup.policy": "delete" if retention else "compact",
         "retention.ms": _milliseconds(retention) if retention else -1,

@@ -11,7 +11,7 @@ from ibmmq import CMQC, CMQXC
 from breakdesk.records.findings import Refused
 from breakdesk_services.messaging.mq.address import address_of
 from breakdesk_services.messaging.mq.ibm_descriptor import descriptor_for, message_from
-from breakdesk_services.messaging.mq.interface import Message
+from breakdesk_services.messaging.mq.interface import Message, QueueInUse
 from breakdesk_services.messaging.service import BrokerAway
 from breakdesk_services.messaging.settings import Settings
 
@@ -26,7 +26,6 @@ _PASSING = frozenset(
         CMQC.MQRC_CONNECTION_BROKEN,
         CMQC.MQRC_GET_INHIBITED,
         CMQC.MQRC_NOT_AUTHORIZED,  # also the answer while the queue manager's user directory is down
-        CMQC.MQRC_OBJECT_IN_USE,  # another bridge has the queue, and this one stands by
         CMQC.MQRC_PUT_INHIBITED,
         CMQC.MQRC_Q_FULL,
         CMQC.MQRC_Q_MGR_NOT_AVAILABLE,
@@ -97,8 +96,10 @@ class _IbmConnection:
         try:
             yield
         except ibmmq.MQMIError as error:
-            kind = BrokerAway if error.reason in _PASSING else Refused
-            raise kind(f"{self._address}: cannot {what}: {error}") from None
+            cause = f"{self._address}: cannot {what}: {error}"
+            if error.reason == CMQC.MQRC_OBJECT_IN_USE:
+                raise QueueInUse(cause) from None
+            raise (BrokerAway if error.reason in _PASSING else Refused)(cause) from None
 
 
 class IbmReader(_IbmConnection):

@@ -5,6 +5,12 @@ from typing import Protocol
 
 import msgspec
 
+from breakdesk_services.messaging.service import BrokerAway
+
+
+class QueueInUse(BrokerAway):
+    """Another reader has the queue to itself. A second bridge waits, and so stands by."""
+
 
 class Message(msgspec.Struct, frozen=True, gc=False):
     body: bytes

@@ -1,0 +1,149 @@
+# Everything on one machine, fed by a simulated exchange: `docker compose up --build`, then http://127.0.0.1:8080.
+# The brokers have one node and no login, so this is for trying breakdesk out. Every port is on loopback.
+# This file is checked with `docker-compose config`. It has not yet been run.
+name: breakdesk
+
+x-environment: &environment
+  BREAKDESK_KAFKA: kafka:9094
+  BREAKDESK_MQ: amqp://artemis:5672
+  BREAKDESK_METRICS_HOST: 0.0.0.0
+
+x-command: &command
+  build: {context: ., dockerfile: deploy/Dockerfile, target: breakdesk}
+  environment: *environment
+  volumes: [data:/data]
+
+x-service: &service
+  <<: *command
+  restart: unless-stopped
+  stop_grace_period: 30s
+  depends_on:
+    kafka: {condition: service_healthy}
+    simulate: {condition: service_completed_successfully}
+
+x-health: &health
+  interval: 10s
+  timeout: 10s
+  retries: 6
+  start_period: 60s
+
+x-fetch: &fetch import sys, urllib.request; urllib.request.urlopen(sys.argv[1], timeout=5)
+
+services:
+  kafka:
+    image: apache/kafka:4.1.0
+    restart: unless-stopped
+    ports: [127.0.0.1:9092:9092]
+    volumes: [kafka:/var/lib/kafka/data]
+    environment:
+      KAFKA_NODE_ID: 1
+      KAFKA_PROCESS_ROLES: broker,controller
+      KAFKA_LISTENERS: HOST://:9092,CONTROLLER://:9093,INSIDE://:9094
+      KAFKA_ADVERTISED_LISTENERS: HOST://127.0.0.1:9092,INSIDE://kafka:9094
+      KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: HOST:PLAINTEXT,CONTROLLER:PLAINTEXT,INSIDE:PLAINTEXT
+      KAFKA_INTER_BROKER_LISTENER_NAME: INSIDE
+      KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
+      KAFKA_CONTROLLER_QUORUM_VOTERS: 1@localhost:9093
+      KAFKA_LOG_DIRS: /var/lib/kafka/data
+      KAFKA_AUTO_CREATE_TOPICS_ENABLE: "false"
+      KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: 1
+      KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR: 1
+      KAFKA_TRANSACTION_STATE_LOG_MIN_ISR: 1
+      KAFKA_GROUP_INITIAL_REBALANCE_DELAY_MS: 0
+    healthcheck:
+      <<: *health
+      test: [CMD, /opt/kafka/bin/kafka-broker-api-versions.sh, --bootstrap-server, "kafka:9094"]
+
+  artemis:
+    image: apache/activemq-artemis:2.42.0
+    restart: unless-stopped
+    ports: [127.0.0.1:5672:5672]
+    volumes: [artemis:/var/lib/artemis-instance]
+    environment:
+      ANONYMOUS_LOGIN: "true"
+      # By default Artemis sets a message aside once ten bridges have died holding it.
+      JAVA_ARGS_APPEND: "-Dbrokerconfig.addressSettings.#.maxDeliveryAttempts=-1"
+    healthcheck:
+      <<: *health
+      test: [CMD, bash, -c, "</dev/tcp/127.0.0.1/5672"]
+
+  # Writes two invented days and their reference files. The seed is fixed, so a second `up` sends only repeats.
+  simulate:
+    <<: *command
+    command: venue simulate --days 2 --messages 20000 --out feed.dat --reference .
+
+  feed:
+    <<: *command
+    command: send feed.dat --rate 100
+    depends_on:
+      artemis: {condition: service_healthy}
+      simulate: {condition: service_completed_successfully}
+
+  bridge:
+    <<: *service
+    command: bridge --firms firms.csv
+    ports: [127.0.0.1:9461:9461]
+    healthcheck: &bridge-health
+      <<: *health
+      test: [CMD, python, -c, *fetch, "http://127.0.0.1:9461/ready"]
+
+  processor:
+    <<: *service
+    command: processor --firms firms.csv
+    ports: [127.0.0.1:9462:9462]
+    healthcheck:
+      <<: *health
+      test: [CMD, python, -c, *fetch, "http://127.0.0.1:9462/ready"]
+
+  sink:
+    <<: *service
+    command: sink --out out --db book.db --firms firms.csv --securities securities.csv
+    ports: [127.0.0.1:9463:9463]
+    healthcheck:
+      <<: *health
+      test: [CMD, python, -c, *fetch, "http://127.0.0.1:9463/ready"]
+
+  desk:
+    <<: *service
+    command: desk --db book.db --host 0.0.0.0 --port 8080
+    ports: [127.0.0.1:8080:8080]
+    depends_on:
+      sink: {condition: service_healthy}
+    healthcheck:
+      <<: *health
+      test: [CMD, python, -c, *fetch, "http://127.0.0.1:8080/"]
+
+  # A real queue manager, and a second bridge that reads its DEV.QUEUE.1. Having read IBM's developer licence:
+  #   IBM_MQ_LICENSE=accept IBM_MQ_PASSWORD=... docker compose --profile ibmmq up --build
+  ibmmq:
+    profiles: [ibmmq]
+    image: icr.io/ibm-messaging/mq:9.4.3.0-r1
+    ports: [127.0.0.1:1414:1414]
+    volumes: [ibmmq:/mnt/mqm]
+    environment:
+      LICENSE: ${IBM_MQ_LICENSE:-view}
+      MQ_QMGR_NAME: QM1
+      MQ_APP_PASSWORD: ${IBM_MQ_PASSWORD:-}
+    healthcheck:
+      <<: *health
+      test: [CMD, chkmqready]
+
+  bridge-ibmmq:
+    <<: *service
+    profiles: [ibmmq]
+    build: {context: ., dockerfile: deploy/Dockerfile, target: with-ibm-client}
+    command: bridge --firms firms.csv
+    environment:
+      <<: *environment
+      BREAKDESK_MQ: ibmmq://ibmmq:1414/QM1/DEV.APP.SVRCONN
+      BREAKDESK_MQ_USER: app
+      BREAKDESK_MQ_PASSWORD: ${IBM_MQ_PASSWORD:-}
+      BREAKDESK_INBOUND_QUEUES: DEV.QUEUE.1
+      BREAKDESK_OUTBOUND_QUEUE: DEV.QUEUE.2
+    healthcheck: *bridge-health
+
+volumes:
+  artemis:
+  data:
+  ibmmq:
+  kafka:

@@ -1,0 +1,39 @@
+import pytest
+from prometheus_client import REGISTRY
+
+from breakdesk.records.findings import Refused
+from breakdesk_services.cli.reference import load_firms
+from breakdesk_services.messaging.reloading import Reloading
+
+
+def stale():
+    return REGISTRY.get_sample_value("breakdesk_reference_stale", {"file": "firms.csv"})
+
+
+def test_a_change_is_read_once_it_settles_and_a_bad_one_never(tmp_path, caplog):
+    path = tmp_path / "firms.csv"
+    path.write_text("firm,number\nALDR,101\n")
+    firms = Reloading(path, load_firms, check_seconds=0)
+    assert not firms.refresh()
+
+    path.write_text("firm,number\nALDR,1")  # caught half written
+    assert not firms.refresh()
+    path.write_text("firm,number\nALDR,102\nELM,5\n")
+    assert [firms.refresh() for _ in range(3)] == [False, True, False]
+    assert firms.value.number("ALDR") == "0102"
+
+    for spoil in (lambda: path.write_text("firm,number\nALDR,many\n"), path.unlink):
+        spoil()
+        assert not any(firms.refresh() for _ in range(4))
+        assert (firms.value.number("ALDR"), stale()) == ("0102", 1)
+    assert caplog.text.count("keeping the last good firms.csv") == 2
+
+    path.write_text("firm,number\nALDR,103\n")
+    assert any(firms.refresh() for _ in range(2))
+    assert (firms.value.number("ALDR"), stale()) == ("0103", 0)
+
+
+def test_the_first_reading_must_succeed(tmp_path):
+    (tmp_path / "firms.csv").write_text("firm,number\nALDR,many\n")
+    with pytest.raises(Refused):
+        Reloading(tmp_path / "firms.csv", load_firms)

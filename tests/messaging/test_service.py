@@ -1,0 +1,63 @@
+import http.client
+import json
+import logging
+import signal
+from contextlib import closing
+
+import pytest
+
+from breakdesk.records.findings import Refused
+from breakdesk_services.messaging import service as service_module
+from breakdesk_services.messaging.service import BrokerAway, Service
+from breakdesk_services.messaging.settings import Settings
+from deploy.brokers import free_port
+
+
+@pytest.fixture
+def settings(monkeypatch):
+    monkeypatch.setattr(logging.root, "handlers", [])  # a service takes over the process's logging
+    yield Settings(metrics_port=free_port(), json_logs=True)
+    logging.captureWarnings(False)
+
+
+def get(settings, path):
+    with closing(http.client.HTTPConnection("127.0.0.1", settings.metrics_port)) as connection:
+        connection.request("GET", path)
+        response = connection.getresponse()
+        return response.status, response.read().decode().strip()
+
+
+def test_health_follows_the_service(settings, monkeypatch, capfd):
+    with Service("sink", settings) as service:
+        assert (get(settings, "/live"), get(settings, "/ready")) == ((200, "ok"), (503, "starting"))
+        service.ready = True
+        for _ in range(3):
+            service.broker_away("Kafka", "no route")
+        assert get(settings, "/ready") == (503, "waiting for Kafka")
+        assert 'breakdesk_broker_up{broker="kafka"} 0.0' in get(settings, "/metrics")[1]
+        service.broker_answered("Kafka")
+        assert (get(settings, "/ready")[0], get(settings, "/other")[0]) == (200, 404)
+        service.beat()
+        monkeypatch.setattr(service_module, "STUCK_SECONDS", 0)
+        assert get(settings, "/live")[0] == 503
+    entries = [json.loads(line) for line in capfd.readouterr().err.splitlines()]
+    assert [entry["message"] for entry in entries[1:]] == ["waiting for Kafka: no route", "Kafka is back", "stopped"]
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+def test_a_signal_ends_the_wait_for_a_broker_quietly(settings, number):
+    def never():
+        signal.raise_signal(number)
+        raise BrokerAway("gone")
+
+    before = signal.getsignal(number)
+    with Service("sink", settings) as service:
+        service.wait_for("MQ", never)
+        pytest.fail("went on without its broker")
+    assert service.stopping
+    assert signal.getsignal(number) is before
+
+
+def test_a_port_in_use_is_explained(settings):
+    with Service("sink", settings), pytest.raises(Refused, match="--metrics-port"), Service("bridge", settings):
+        pass
