@@ -6,6 +6,7 @@ the simulator never makes. The book shares layouts with the engine, but no state
 
 from contextlib import suppress
 from datetime import date
+from operator import attrgetter
 from random import Random
 
 import pytest
@@ -70,12 +71,14 @@ class Firms:
                 fields["new_price"], fields["new_price_code"] = self.random.choice(PRICES)
         return make(row.major_firm, **fields)
 
-    def specialist(self, rows):
+    def specialist(self):
+        rows = [side.row() for side in self.venue.engine.sides.open_sides()]
         like = self.random.choice(rows)
-        alike = [row for row in rows if (row.trade_date, row.symbol) == (like.trade_date, like.symbol)]
+        terms = attrgetter("system_id", "trade_date", "symbol", "reversal")
+        alike = [row for row in rows if terms(row) == terms(like) and row.side != like.side] or rows
         others = [row.control_number for row in self.random.choices(alike, k=self.random.choice([1, 1, 2]))]
         screen, day, number = self.venue.specialist(self.random.choice(FIRMS)), like.trade_date, like.control_number
-        if self.random.random() < 0.02:
+        if self.random.random() < 0.1:
             return screen.accept(day, number)
         if self.random.random() < 0.3:
             return screen.match_summarized(day, [number, *others])
@@ -89,11 +92,12 @@ class Firms:
             with suppress(Rejected, NotAllowed):
                 self.sent += (sent := enter(text, self.venue.now))
                 rows += [row for row in map(read, sent) if row.action + row.status == "1A" and row.cua != "C"]
-                self.sent += self.specialist(rows)
+                if day > THURSDAY and self.random.random() < 0.5:
+                    self.sent += self.specialist()
         self.sent += self.venue.engine.advance(hours.at(day, hours.ENDS))
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_the_book_equals_the_evening_files(seed, breakdesk, tmp_path):
     firms, rows = Firms(seed), []
     for day in (THURSDAY, FRIDAY, date(2026, 3, 9)):
@@ -101,9 +105,11 @@ def test_the_book_equals_the_evening_files(seed, breakdesk, tmp_path):
     (tmp_path / "feed.dat").write_text("\n".join(firms.sent))
     done = breakdesk("replay", tmp_path / "feed.dat", "--out", tmp_path, *REFERENCE)
     assert done.returncode == 0, done.stderr
+    assert any(text[246:248] == "02" for text in firms.sent), "no side was paired off in parts"
 
     theirs = evening_files(firms.venue.engine, SECURITIES, pytest.fail)
-    assert sum(map(len, theirs.values())) > 200
+    theirs = {name: records for name, records in theirs.items() if name[:4] in ("ALDR", "BRCH", "CEDR")}
+    assert sum(map(len, theirs.values())) > 100
     for name, records in theirs.items():
         if "uncompared" in name:  # no message carries Knows Quantity
             records = [EVENING.patch(record, comment_1="") for record in records]

@@ -97,3 +97,11 @@ def test_it_cannot_run(run, data, options, cause):
     done = run(data, *options)
     assert (done.returncode, done.sent, len(done.stderr.splitlines())) == (2, None, 1)
     assert cause in done.stderr
+
+
+@pytest.mark.parametrize("option", ["--firms", "--securities", "--badges"])
+def test_an_empty_table_is_refused(run, tmp_path, option):
+    (tmp_path / "empty.csv").write_text("firm,number,symbol,cusip,badge\n")
+    done = run(INPUT, option, tmp_path / "empty.csv")
+    assert (done.returncode, done.sent) == (2, None)
+    assert "nothing under the header" in done.stderr

@@ -117,10 +117,16 @@ def test_a_crowd_shares_its_firms_and_symbol_and_minute():
     assert most_alike(crowded=True) < 0.6 < 0.95 < most_alike(crowded=False)
 
 
-def test_too_small_a_market_is_refused(breakdesk, tmp_path):
-    (tmp_path / "firms.csv").write_text("firm,number\nALDR,101\n")
-    done = breakdesk("venue", "simulate", "--out", tmp_path / "feed.dat", "--firms", tmp_path / "firms.csv")
-    assert (done.returncode, done.stderr) == (
-        2,
-        "breakdesk: a simulation needs at least three firms and two securities\n",
-    )
+@pytest.mark.parametrize(
+    ("option", "lines", "cause"),
+    [
+        ("--firms", "firm,number\nALDR,101\nBRCH,202\nTOD,772\n", "at least three firms"),
+        ("--securities", "symbol,cusip\nACME,\nMUCHTOOLONGFOROCS,\n", "'MUCHTOOLONGFOROCS' does not fit"),
+    ],
+    ids=["two firms and an omnibus account", "long symbol"],
+)
+def test_a_market_that_cannot_trade_is_refused(breakdesk, tmp_path, option, lines, cause):
+    (tmp_path / "table.csv").write_text(lines)
+    done = breakdesk("venue", "simulate", "--out", tmp_path / "feed.dat", option, tmp_path / "table.csv")
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
+    assert cause in done.stderr

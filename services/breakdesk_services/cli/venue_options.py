@@ -62,8 +62,9 @@ def with_exchange(function: Callable[..., R]) -> Callable[..., R]:
         tables = Tables(
             load_firms(firms), listed, _read(badges, read_badges), _read(specialists, read_specialists) or {}
         )
-        if not tables.firms.by_alpha:
-            raise Refused(f"{firms}: it lists no firm")
+        for path, table in [(firms, tables.firms.by_alpha), (securities, listed), (badges, tables.badges)]:
+            if path and not table:
+                raise Refused(f"{path}: there is nothing under the header, so all input would be rejected")
         level_2 = [firm.upper() for firm in level_2]
         if unknown := [firm for firm in level_2 if not tables.has_firm(firm)]:
             raise Refused(f"--level-2: {unknown[0]} is not in {firms}")

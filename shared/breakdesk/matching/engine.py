@@ -39,6 +39,7 @@ class Engine:
     """The same inputs at the same times always give the same messages."""
 
     def __init__(self, tables: Tables, level_2: Collection[str] = (), numbers_run_on: bool = False) -> None:
+        """Firms in `level_2` get only answers. With `numbers_run_on`, sequences do not restart each day."""
         self.tables = tables
         self.sides = Sides()
         self.today: date | None = None
@@ -63,7 +64,8 @@ class Engine:
 
     def is_open(self, now: datetime) -> bool:
         now = hours.in_new_york(now)
-        return now.date() == self.today and len(self._status_due) == 2 and hours.OPENS <= now.time() < hours.CLOSES
+        said_not_available = len(self._status_due) < 2  # and then a clock set back must not reopen the day
+        return now.date() == self.today and hours.OPENS <= now.time() < hours.CLOSES and not said_not_available
 
     def receive(self, text: str, now: datetime) -> list[str]:
         """Answers a firm's message, if only with a rejection. Raises BadRecord if it is of neither product."""

@@ -56,6 +56,8 @@ class Tables:
     """The specialist's clearing firm, by symbol."""
 
     def alpha(self, name: str) -> str:
+        if name in self.firms.by_alpha:
+            return name
         alpha = self.firms.alpha(name)
         return _OMNIBUS_ALPHAS.get(alpha.zfill(4), alpha) if alpha.isdigit() else alpha
 

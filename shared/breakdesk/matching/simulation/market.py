@@ -9,9 +9,11 @@ from typing import NamedTuple
 from msgspec.structs import replace
 from stdnum.cusip import calc_check_digit
 
+from breakdesk.ocs.equity import EQUITY
+from breakdesk.ocs.omnibus import OMNIBUS
 from breakdesk.ocs.reference import Firm, Firms, Securities, Security
 from breakdesk.ocs.trades import Equity, StepOut, Trade
-from breakdesk.records.findings import Refused
+from breakdesk.records.findings import BadRecord, Refused
 
 CENT = Decimal("0.01")
 
@@ -64,10 +66,15 @@ class Market:
     """A few firms and symbols do most of the business, and prices wander by the cent."""
 
     def __init__(self, random: Random, firms: Firms, securities: Securities) -> None:
-        if len(firms.by_alpha) < 3 or len(securities) < 2:
-            raise Refused("a simulation needs at least three firms and two securities")
         self._random = random
-        self.firms, self.symbols = list(firms.by_alpha), list(securities)
+        self.firms, self.symbols = [firm for firm in firms.by_alpha if firm not in OMNIBUS], list(securities)
+        if len(self.firms) < 3 or len(self.symbols) < 2:
+            raise Refused("a simulation needs at least three firms and two securities")
+        for symbol in self.symbols:
+            try:
+                EQUITY.patch("", symbol=symbol)
+            except BadRecord as bad:
+                raise Refused(f"the symbol {bad.findings[0].message}") from None
         self._firm_shares = list(accumulate(1 / (rank + 2) for rank in range(len(self.firms))))
         self._symbol_shares = list(accumulate(1 / (rank + 3) for rank in range(len(self.symbols))))
         self._cents = {symbol: random.randint(800, 24_000) for symbol in self.symbols}

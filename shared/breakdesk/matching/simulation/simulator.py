@@ -1,6 +1,6 @@
 """Plays the stories against a clock, a business day at a time."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 from heapq import heappop, heappush
@@ -35,8 +35,6 @@ class Plan:
     crowded: bool = False
     firms: Firms = field(default_factory=invented_firms)
     securities: Securities = field(default_factory=invented_securities)
-    level_2: Collection[str] = ()
-    numbers_run_on: bool = False
 
 
 class Simulator:
@@ -44,7 +42,7 @@ class Simulator:
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        self.engine = Engine(Tables(plan.firms, plan.securities), plan.level_2, plan.numbers_run_on)
+        self.engine = Engine(Tables(plan.firms, plan.securities))
         self._random = random = Random(plan.seed)
         self._floor = Floor(self.engine, random, hours.at(plan.first_day, _BELL))
         market = Market(random, plan.firms, plan.securities)
