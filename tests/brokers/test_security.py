@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from breakdesk.records.findings import Refused
 from breakdesk_services.messaging.kafka import client_options, faust_options, new_admin
 from breakdesk_services.messaging.mq.clients import open_reader
+from breakdesk_services.messaging.service import Service
 from breakdesk_services.messaging.settings import Secret
 from breakdesk_services.messaging.topics import ensure_topics
 from deploy.brokers import running
@@ -72,8 +73,9 @@ def test_each_way_in_works_for_both_libraries_and_faust(stack, secured, way):
     [({"kafka_password": Secret("wr0ng")}, "Authentication failed"), ({"kafka_ca": ""}, "certificate verify failed")],
 )
 def test_kafka_turns_us_away_for_good(stack, change, cause):
-    with pytest.raises(Refused, match=cause) as refusal:
-        new_admin(replace(stack.settings, **change))
+    settings = replace(stack.settings, **change)
+    with pytest.raises(Refused, match=cause) as refusal:  # at times Kafka hangs up before its reason is read
+        Service("bridge", settings).wait_for("Kafka", lambda: new_admin(settings))
     assert "wr0ng" not in str(refusal.value)
 
 

@@ -1,5 +1,6 @@
 """Runs both directions until told to stop. If either cannot go on, both end."""
 
+import gc
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
@@ -18,6 +19,7 @@ from breakdesk_services.messaging.settings import Settings
 def run_bridge(settings: Settings, firms: Reloading[Firms]) -> None:
     for check in (client_options, address_of, forced_codec):  # refuse a bad setting before waiting for any broker
         check(settings)
+    gc.set_threshold(50_000)  # by default the collector would walk each batch many times over
     metrics.OUTBOUND_ON.set(settings.outbound)
     with Service("bridge", settings) as service, ThreadPoolExecutor(thread_name_prefix="outbound") as pool:
         outbound = pool.submit(carry_outbound, service, settings) if settings.outbound else None

@@ -33,7 +33,7 @@ class _LastFailure(logging.Handler):
     cause: BaseException | None = None
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.funcName == "_do_bootstrap":
+        if not _TURNED_AWAY.search(str(self.cause)):  # the hang-up that follows a refusal says less
             self.cause = next((arg for arg in record.args or () if isinstance(arg, Exception)), self.cause)
 
 
