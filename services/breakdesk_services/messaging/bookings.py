@@ -1,6 +1,6 @@
 """What changes the book besides OCS's messages. It goes through `raw` too, so the book can be made again from there."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from breakdesk.book.entries import Adopted
@@ -14,6 +14,7 @@ from breakdesk_services.messaging.settings import Settings
 from breakdesk_services.messaging.topics import ensure_topics
 
 _ANSWER_SECONDS = 30
+_BYTES_IN_FLIGHT = 1 << 20
 
 
 class Booking(NamedTuple):
@@ -34,22 +35,37 @@ def write_off(written_off: WriteOff) -> Booking:
     return Booking(written_off.gap.firm, Kind.WRITE_OFF, encode(WriteOffValue(FORMAT, written_off)))
 
 
-def publish(settings: Settings, bookings: Iterable[Booking], origin: str) -> None:
-    """Returns once Kafka has them all. After BrokerAway it is safe to publish them again."""
+def publish(settings: Settings, bookings: Iterable[Booking], origin: str) -> int:
+    """Returns how many there were, once Kafka has them all. After BrokerAway it is safe to publish them again."""
     topics, producer = ensure_topics(settings), new_producer(settings)
+    published = 0
     try:
         with kafka_errors():
-            sent = [
-                producer.send(
-                    topics.raw,
-                    key=firm.encode(),
-                    value=value,
-                    partition=topics.partition_for(firm),
-                    headers=Envelope(origin, now_ms(), "utf-8", kind).headers(),
-                )
-                for firm, kind, value in bookings
-            ]
-            for answer in sent:
-                answer.get(_ANSWER_SECONDS)
+            for some in _a_few_at_a_time(bookings):
+                sent = [
+                    producer.send(
+                        topics.raw,
+                        key=firm.encode(),
+                        value=value,
+                        partition=topics.partition_for(firm),
+                        headers=Envelope(origin, now_ms(), "utf-8", kind).headers(),
+                    )
+                    for firm, kind, value in some
+                ]
+                for answer in sent:
+                    answer.get(_ANSWER_SECONDS)
+                published += len(sent)
     finally:
         producer.close(timeout=1)
+    return published
+
+
+def _a_few_at_a_time(bookings: Iterable[Booking]) -> Iterator[list[Booking]]:
+    """So that a file of any size is published in flat memory."""
+    some, size = [], 0
+    for booking in bookings:
+        some.append(booking)
+        if (size := size + len(booking.value)) >= _BYTES_IN_FLIGHT:
+            yield some
+            some, size = [], 0
+    yield some

@@ -14,7 +14,7 @@ from breakdesk_services.messaging.settings import Settings
 
 T = TypeVar("T")
 
-METRICS_PORTS = {"bridge": 9461, "processor": 9462, "sink": 9463, "venue": 9464}
+METRICS_PORTS = {"bridge": 9461, "processor": 9462, "sink": 9463, "venue": 9464, "gsd": 9465}
 STUCK_SECONDS = 120
 _REMINDER_SECONDS = 30
 _LONGEST_PAUSE_SECONDS = 2.0

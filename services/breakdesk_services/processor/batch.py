@@ -22,6 +22,7 @@ from breakdesk_services.messaging import payloads
 from breakdesk_services.messaging.payloads import FORMAT, encode
 from breakdesk_services.messaging.raw import Envelope, Kind, read_envelope, text_of
 from breakdesk_services.processor.events import event_value
+from breakdesk_services.processor.gsd import take_gsd
 from breakdesk_services.processor.partition import Pair, Partition, entry_key, entry_record
 
 _read_adopted = payloads.reader("adopted row", payloads.AdoptedValue)
@@ -29,9 +30,8 @@ _read_write_off = payloads.reader("write-off", payloads.WriteOffValue)
 
 
 class Batch:
-    def __init__(self, partition: Partition, records: list[ConsumerRecord], least_version: int = 0) -> None:
-        """A trade's version is the offset after the last record that touched it, or `least_version` if that is more."""
-        self._partition, self._book, self._least_version = partition, partition.book, least_version
+    def __init__(self, partition: Partition, records: list[ConsumerRecord]) -> None:
+        self._partition, self._book = partition, partition.book
         self._touched: dict[str, tuple[int, list[AnyRow]]] = {}
         self._numbered_since = date.max
         self.events: list[Pair] = []
@@ -39,7 +39,6 @@ class Batch:
         self.days: list[Pair] = []
         self.trades_changelog: list[Pair] = []
         self.sequences_changelog: list[Pair] = []
-        self.good_night: date | None = None
         self.earliest_put_ms = sys.maxsize
         self.counts: Counter[tuple[str, str]] = Counter()
         for record in records:
@@ -73,6 +72,9 @@ class Batch:
                 self._book.write_off(write_off)
                 self._numbered_since = min(self._numbered_since, write_off.gap.session)
                 self.sequences_changelog.append((b"write-off/" + encode(msgspec.structs.astuple(write_off.gap)), value))
+            case Kind.GSD:
+                for receipt in take_gsd(self._partition.gsd, value):
+                    self._keep(receipt, version)
             case _:
                 raise Refused(f"the record is of the kind {envelope.kind[:40]!r}, which this release does not know")
         self.counts["message", envelope.kind] += 1
@@ -103,7 +105,7 @@ class Batch:
         self._numbered_since = min(self._numbered_since, status.day)
         self.counts["message", "status"] += number == 0  # every partition has a copy
         if status.indicator == GOOD_NIGHT:
-            self.good_night = max(status.day, self.good_night or date.min)
+            self._partition.good_night = status.day
 
     def _keep(self, receipt: Receipt, version: int) -> None:
         """A repeat is written and published again too: it may be a record that a crash left half done."""
@@ -132,19 +134,15 @@ class Batch:
                     self.counts["rejection", event.rejection.error_code] += 1
 
     def _trade(self, key: str, version: int, rows: list[AnyRow]) -> Pair:
-        version = max(version, self._least_version)
+        """A version is the offset after the last record that touched the trade, and never below one published."""
+        version = max(version, self._partition.published_to)
         return key.encode(), encode(
             payloads.TradeValue(FORMAT, version, *identity_of(key), rows, self._book.trades[key])
         )
 
     def _sequences(self) -> list[Pair]:
-        changed, published = [], self._partition.published
-        for numbering in self._book.numberings.values():
-            for sequence in numbering.sequences(self._book.closings, self._numbered_since):
-                if published.get(sequence.key) != sequence:
-                    published[sequence.key] = sequence
-                    changed.append(payloads.SequenceValue(**msgspec.structs.asdict(sequence), format=FORMAT))
-        return [(value.key.encode(), encode(value)) for value in changed]
+        numberings, closings, since = self._book.numberings.values(), self._book.closings, self._numbered_since
+        return self._partition.to_publish(s for numbering in numberings for s in numbering.sequences(closings, since))
 
     def _set_aside(self, record: ConsumerRecord, envelope: Envelope, reason: str) -> None:
         came = envelope.queue, _time(envelope.put_time_ms), envelope.session, envelope.charset

@@ -4,18 +4,28 @@ Each step waits for Kafka's answer to the one before, and any error ends this ru
 """
 
 import asyncio
-from collections.abc import Awaitable, Callable, Iterable
+import re
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from dataclasses import dataclass
-from datetime import date
+from itertools import chain
 
 from aiokafka import AIOKafkaProducer, ConsumerRecord, TopicPartition
 
+from breakdesk.records.calendar import add_business_days
 from breakdesk_services.messaging.payloads import FORMAT, LedgerValue, encode
 from breakdesk_services.messaging.topics import Topics
 from breakdesk_services.processor.batch import Batch
-from breakdesk_services.processor.partition import Pair, Partition, entry_key
+from breakdesk_services.processor.partition import Pair, Partition, entry_key, ledger_key
 
 _TOMBSTONES_A_TRANSACTION = 50_000
+_NOTE = "changelogs end at {} and {}"
+"""Kept with the committed offset, so that the next owner can tell whether it has recovered enough."""
+
+
+def changelog_ends(topics: Topics, note: str) -> dict[str, int]:
+    """Nothing for an offset that an operator has set."""
+    ends = re.fullmatch(_NOTE.format(r"(\d+)", r"(\d+)"), note)
+    return {topics.trades_changelog: int(ends[1]), topics.sequences_changelog: int(ends[2])} if ends else {}
 
 
 @dataclass
@@ -27,77 +37,88 @@ class Owner:
     outputs: AIOKafkaProducer
     """Transactional, under the partition's own name: the next owner's producer fences it."""
     changelogs: AIOKafkaProducer
-    commit_offset: Callable[[int], Awaitable[None]]
+    commit_offset: Callable[[int, str], Awaitable[None]]
     published_group: str
-    published_to: int
-    """The raw offset up to which outputs are published. After a crash it can be ahead of the committed one."""
+    """A consumer group with no members. Its offset says how much of `raw` is published."""
 
     async def process(self, records: list[ConsumerRecord]) -> Batch:
-        topics, end = self.topics, records[-1].offset + 1
+        topics, partition, end = self.topics, self.partition, records[-1].offset + 1
 
         # 1. Fold.
-        batch = Batch(self.partition, records, self.published_to)
+        batch = Batch(partition, records)
 
-        # 2. Publish, all or nothing.
-        self.published_to = max(end, self.published_to)
-        mark = {TopicPartition(topics.raw, self.partition.number): self.published_to}
+        # 2. Publish, all or nothing. Before `published_to` trades would go backwards, and up to it events are told.
+        outputs = {topics.trades: batch.trades, topics.sequences: batch.sequences}
+        if end > partition.published_to:
+            outputs |= {topics.events: batch.events, topics.unreadable: batch.unreadable, topics.days: batch.days}
+        if end >= partition.published_to:
+            partition.published_to = end
+            await self._publish(outputs)
+
+        # 3. Write the changelogs.
+        await asyncio.gather(
+            self._log(topics.trades_changelog, batch.trades_changelog),
+            self._log(topics.sequences_changelog, batch.sequences_changelog),
+        )
+
+        # 4. Commit the offset.
+        ends = (partition.ends.get(topic, 0) for topic in (topics.trades_changelog, topics.sequences_changelog))
+        await self.commit_offset(end, _NOTE.format(*ends))
+        partition.committed = end
+        return batch
+
+    async def prune(self, retention_days: int) -> int:
+        """Call it after each batch, and before the first: it does what a Good Night asks, or a crash left undone."""
+        topics, partition = self.topics, self.partition
+        if not partition.good_night or partition.committed < partition.published_to:
+            return 0
+        pruned = partition.book.prune(add_business_days(partition.good_night, -retention_days))
+        partition.gsd.forget()
+        retired = (sequence for sequence in partition.book.sequences() if sequence.ledger.retired)
+        unsaved = [s for s in retired if partition.saved.get(ledger_key(s.ledger)) != s.ledger]
+
+        # 1. Tell subscribers.
+        if sequences := partition.to_publish(unsaved):
+            await self._publish({topics.sequences: sequences})
+        tombstones: list[Pair] = [(key.encode(), None) for key in pruned]
+        for start in range(0, len(tombstones), _TOMBSTONES_A_TRANSACTION):
+            await self._publish({topics.trades: tombstones[start : start + _TOMBSTONES_A_TRANSACTION]})
+
+        # 2. Save the numbers of the retired sessions: they alone will tell a late repeat from a new message.
+        ledgers = {ledger_key(sequence.ledger): sequence.ledger for sequence in unsaved}
+        records = ((name, encode(LedgerValue(FORMAT, ledger))) for name, ledger in ledgers.items())
+        await self._log(topics.sequences_changelog, records)
+        partition.saved |= ledgers
+
+        # 3. Drop each trade's entries, earliest first: whatever is left of a closed trade is then closed too.
+        entries = (entry_key(key, entry) for key, trade in pruned.items() for entry in trade)
+        await self._log(topics.trades_changelog, ((name, None) for name in chain(partition.superseded, entries)))
+        partition.superseded.clear()
+        partition.good_night = None
+        return len(pruned)
+
+    async def _publish(self, outputs: Mapping[str, list[Pair]]) -> None:
+        mark = {TopicPartition(self.topics.raw, self.partition.number): self.partition.published_to}
         await self.outputs.begin_transaction()
         await asyncio.gather(
-            self._send(self.outputs, topics.trades, batch.trades),
-            self._send(self.outputs, topics.events, batch.events),
-            self._send(self.outputs, topics.sequences, batch.sequences),
-            self._send(self.outputs, topics.unreadable, batch.unreadable),
-            self._send(self.outputs, topics.days, batch.days),
+            *(self._send(self.outputs, topic, records) for topic, records in outputs.items()),
             self.outputs.send_offsets_to_transaction(mark, self.published_group),
         )
         await self.outputs.commit_transaction()
 
-        # 3. Write the changelogs.
-        await asyncio.gather(
-            self._send(self.changelogs, topics.trades_changelog, batch.trades_changelog),
-            self._send(self.changelogs, topics.sequences_changelog, batch.sequences_changelog),
-        )
+    async def _log(self, changelog: str, records: Iterable[Pair]) -> None:
+        if end := await self._send(self.changelogs, changelog, records):
+            self.partition.ends[changelog] = end
 
-        # 4. Commit the offset.
-        await self.commit_offset(end)
-        return batch
-
-    async def prune(self, until: date) -> int:
-        """Follows a committed batch. What a crash leaves undone here, the next Good Night does."""
-        topics, partition = self.topics, self.partition
-        pruned = partition.book.prune(until)
-
-        # 1. Save the numbers of the retired sessions: they alone will tell a late repeat from a new message.
-        ledgers = {
-            (s.product, s.firm, str(s.session)): s.ledger for s in partition.book.sequences() if s.ledger.retired
-        }
-        unsaved = [(name, ledger) for name, ledger in ledgers.items() if partition.saved.get(name) != ledger]
-        records = (("/".join(name).encode(), encode(LedgerValue(FORMAT, ledger))) for name, ledger in unsaved)
-        await self._send(self.changelogs, topics.sequences_changelog, records)
-        partition.saved = ledgers
-
-        keys = list(pruned)
-        for start in range(0, len(keys), _TOMBSTONES_A_TRANSACTION):
-            some = keys[start : start + _TOMBSTONES_A_TRANSACTION]
-
-            # 2. Tell subscribers.
-            await self.outputs.begin_transaction()
-            await self._send(self.outputs, topics.trades, ((key.encode(), None) for key in some))
-            await self.outputs.commit_transaction()
-
-            # 3. Drop each trade's entries, earliest first: whatever is left of a closed trade is then closed too.
-            entries = ((entry_key(key, entry), None) for key in some for entry in pruned[key])
-            await self._send(self.changelogs, topics.trades_changelog, entries)
-        return len(pruned)
-
-    async def _send(self, producer: AIOKafkaProducer, topic: str, records: Iterable[Pair]) -> None:
-        """Returns once Kafka has acknowledged every record."""
+    async def _send(self, producer: AIOKafkaProducer, topic: str, records: Iterable[Pair]) -> int:
+        """Returns once Kafka has acknowledged every record, with the offset after the last; 0 if there were none."""
         answers, batch = [], None
         for key, value in records:
             while batch is None or batch.append(key=key, value=value, timestamp=None) is None:
                 if batch is not None:
                     answers.append(await producer.send_batch(batch, topic, partition=self.partition.number))
                 batch = producer.create_batch()  # an empty one takes a record of any size
-        if batch is not None:
-            answers.append(await producer.send_batch(batch, topic, partition=self.partition.number))
-        await asyncio.gather(*answers)
+        if batch is None:
+            return 0
+        answers.append(await producer.send_batch(batch, topic, partition=self.partition.number))
+        return int((await asyncio.gather(*answers))[-1].offset + batch.record_count())

@@ -3,7 +3,9 @@
 from breakdesk.book.book import Receipt
 from breakdesk.book.entries import Message, Opening, fingerprint
 from breakdesk.book.events import Transition
+from breakdesk.book.gsd_entries import Confirmation
 from breakdesk.book.keys import identity_of
+from breakdesk.gsd.explaining import explain_rejection
 from breakdesk.ocs.equity import EQUITY
 from breakdesk.ocs.error_codes import explain
 from breakdesk_services.messaging.payloads import FORMAT, EventValue, Rejection
@@ -21,5 +23,8 @@ def event_value(receipt: Receipt, transition: Transition, number: int, version: 
     if transition.kind == "rejected" and isinstance(entry, Message):
         code, firm_sequence = _read_rejection(entry.text)
         rejection = Rejection(code, explain(code).meaning, firm_sequence, entry.text)
+    elif transition.kind == "rejected" and isinstance(entry, Confirmation):
+        explained = explain_rejection(text := entry.text + entry.overflow)
+        rejection = Rejection(f"gsd-{explained.record_type}", explained.meaning, explained.reference, text)
     kind, before, after = transition
     return EventValue(FORMAT, name, version, kind, *identity_of(receipt.key), session, before, after, rejection)

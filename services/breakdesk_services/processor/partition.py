@@ -1,19 +1,23 @@
 """One partition's share of the two tables, and how it comes back from their changelogs."""
 
 from collections.abc import Iterable
+from datetime import date
 
 import msgspec
 from aiokafka import ConsumerRecord
 
 from breakdesk.book.book import Book
 from breakdesk.book.entries import Entry, Message, fingerprint
+from breakdesk.book.gsd_routing import GsdRouter
 from breakdesk.book.sequences import Ledger, Sequence
+from breakdesk.ocs.status import GOOD_NIGHT
 from breakdesk_services.messaging.payloads import (
     FORMAT,
     DayValue,
     EntryValue,
     LedgerValue,
     Reader,
+    SequenceValue,
     WriteOffValue,
     encode,
     reader,
@@ -40,19 +44,38 @@ def entry_record(key: str, entry: Entry) -> Pair:
     return entry_key(key, entry), encode(EntryValue(FORMAT, key, entry))
 
 
+def ledger_key(ledger: Ledger) -> bytes:
+    return f"{ledger.product}/{ledger.firm}/{ledger.session}".encode()
+
+
 class Partition:
     def __init__(self, number: int, shared_sequence: bool) -> None:
         self.number = number
         self.book = Book(shared_sequence=shared_sequence)
+        self.gsd = GsdRouter(self.book)
         self.published: dict[str, Sequence] = {}
         """The last value of each sequence that this owner published."""
-        self.saved: dict[tuple[str, str, str], Ledger] = {}
+        self.saved: dict[bytes, Ledger] = {}
         """The ledgers in the sequences changelog."""
         self.superseded: list[bytes] = []
         """Changelog keys of copies that no longer stand."""
-        self.read_to: dict[str, int] = {}
-        """For each changelog, the last offset recovered."""
+        self.ends: dict[str, int] = {}
+        """For each changelog, the offset after the last record recovered or written."""
+        self.passed_over: list[tuple[str, range]] = []
+        """Offsets of a changelog that lay between two fetches of the recovery."""
+        self.live = False
+        """Whether recovery is over."""
+        self.committed = self.published_to = 0
+        """Offsets of `raw`. After a crash, what is published can be ahead of what is committed."""
+        self.good_night: date | None = None
+        """The last one, until the pruning that it calls for is done."""
+        self._ledgers: dict[bytes, Ledger] = {}
         self._entries: dict[bytes, EntryValue] = {}
+
+    def note_recovered(self, topic: str, records: list[ConsumerRecord]) -> None:
+        if offsets := range(self.ends.get(topic, 0), records[0].offset):
+            self.passed_over.append((topic, offsets))
+        self.ends[topic] = records[-1].offset + 1
 
     def recover_trades(self, records: Iterable[ConsumerRecord]) -> None:
         """Entries wait for `finish_recovery`: the ledgers, from the other changelog, must be in first."""
@@ -67,13 +90,17 @@ class Partition:
             match _read_fact(record.value):
                 case DayValue(session=session, indicator=indicator):
                     self.book.close(session, indicator)
+                    self.good_night = session if indicator == GOOD_NIGHT else self.good_night
                 case WriteOffValue(write_off=write_off):
                     self.book.write_off(write_off)
                 case LedgerValue(ledger=ledger):
-                    self.book.restore(ledger)
-                    self.saved[ledger.product, ledger.firm, str(ledger.session)] = ledger
+                    self._ledgers[record.key] = ledger
 
-    def finish_recovery(self) -> None:
+    def finish_recovery(self, committed: int, published_to: int) -> None:
+        self.live, self.committed, self.published_to = True, committed, published_to
+        while self._ledgers:
+            self.book.restore(ledger := self._ledgers.popitem()[1])
+            self.saved[ledger_key(ledger)] = ledger
         entries, self._entries = self._entries, {}
         for name, value in entries.items():
             receipt = self.book.enter(value.key, value.entry)
@@ -82,4 +109,10 @@ class Partition:
             elif receipt.entry is not value.entry and entry_key(value.key, receipt.entry) != name:
                 self.superseded.append(name)
         self.book.settle()
-        self.published.clear()  # another owner may have published since
+
+    def to_publish(self, sequences: Iterable[Sequence]) -> list[Pair]:
+        """The records for those that differ from what this owner last published."""
+        changed = {sequence.key: sequence for sequence in sequences if self.published.get(sequence.key) != sequence}
+        self.published |= changed
+        values = (SequenceValue(**msgspec.structs.asdict(sequence), format=FORMAT) for sequence in changed.values())
+        return [(value.key.encode(), encode(value)) for value in values]

@@ -32,11 +32,13 @@ Stored = Callable[[str, str], Iterable[tuple[str, Trade]]]
 
 
 class GsdRouter:
-    """Make a new one after the book has been restored or pruned."""
-
     def __init__(self, book: Book, stored: Stored | None = None) -> None:
         self._book, self._stored = book, stored
         self._firms: dict[str, _Firm] = {}
+
+    def forget(self) -> None:
+        """Call it once the book has been restored or pruned. Each firm's trades are then looked through again."""
+        self._firms.clear()
 
     def begin_file(self, firm: str, sent_at: datetime) -> list[Receipt]:
         """Takes a header. Its own receipt is the first."""

@@ -8,6 +8,7 @@ from breakdesk.book.entries import Message, Trade, last_session
 from breakdesk.book.fold import rows_of
 from breakdesk.book.keys import identity_of
 from breakdesk.book.numbering import Numbering
+from breakdesk.book.rows import AnyRow, GsdRow
 from breakdesk.book.sequences import Gap
 from breakdesk.ocs.heading import Heading
 
@@ -21,11 +22,18 @@ def prunable(trades: Mapping[str, Trade], until: date, gaps: Iterable[Gap]) -> l
         broken[gap.firm].add(gap.session)
     keys = []
     for key, trade in trades.items():
-        if (last := last_session(trade) or date.max) <= until and not any(row.is_open for row in rows_of(trade)):
+        if (last := last_session(trade) or date.max) <= until and not any(
+            _is_live(row, until) for row in rows_of(trade)
+        ):
             _, firm, trade_date, _ = identity_of(key)
             if not any((trade_date or last) <= session <= last for session in broken[firm]):
                 keys.append(key)
     return keys
+
+
+def _is_live(row: AnyRow, until: date) -> bool:
+    """A term repo that has compared can still be cancelled until it settles, which may be months away."""
+    return row.is_open or (isinstance(row, GsdRow) and (row.settlement_date or date.min) > until)
 
 
 def was_pruned(key: str, message: Message, heading: Heading, numbering: Numbering) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from datetime import datetime
 
 from breakdesk.gsd.envelope import (
     CONTINUED,
@@ -13,7 +14,7 @@ from breakdesk.gsd.envelope import (
 )
 from breakdesk.gsd.framing import physical_records
 from breakdesk.gsd.passwords import Passwords
-from breakdesk.gsd.record_types import check_usable, field_findings, type_of
+from breakdesk.gsd.record_types import REJECTIONS, check_usable, field_findings, type_of
 from breakdesk.gsd.segments import Logical, logical_records
 from breakdesk.records.findings import BadRecord, Finding, Report
 from breakdesk.records.source import Source
@@ -23,7 +24,7 @@ NAME = "GSD comparison output"
 
 @dataclass
 class Item:
-    """A header, a trailer, or a detail record with its overflow record. If `unreadable`, its findings say why."""
+    """A header, a trailer, or a detail record with its overflow record."""
 
     header: FileHeader | None
     """That of the file which it is in, unless that is missing or unreadable."""
@@ -33,6 +34,17 @@ class Item:
 
     def __post_init__(self) -> None:
         self.parts = [self.record, self.overflow] if self.overflow else [self.record]
+
+    @property
+    def overflow_text(self) -> str:
+        return self.overflow.text if self.overflow else ""
+
+    @property
+    def fault(self) -> str:
+        """Why it cannot go into the book, if so. That has been reported."""
+        if self.record.unreadable:
+            return "; ".join(map(str, self.record.findings))
+        return "" if self.header or self.record.kind == "trailer" else "its file has no usable header [no-header]"
 
     @property
     def print_image(self) -> str:
@@ -63,13 +75,18 @@ def read_file(source: Source, encoding: str, report: Report) -> Iterator[Item]:
         report(source.damage)
 
 
+def can_book(firm: str, sent_at: datetime) -> bool:
+    """Whether a header's firm and time can place records in the book, and name a folder."""
+    named = firm.isascii() and firm.isalnum() and len(firm) <= HEADER.fields["firm"].width
+    return named and sent_at.tzinfo is None and 1970 <= sent_at.year < 2200
+
+
 def _read_header(record: Logical) -> FileHeader | None:
     header, findings = HEADER.read_leniently(record.text)
     record.findings += findings
-    if not (header.firm.isascii() and header.firm.isalnum()):
-        record.refuse(HEADER.finding("firm", "unreadable-field", f"{header.firm!r} is not a participant number"))
-    if header.sent_at is None or not 1900 < header.sent_at.year < 9999:
-        record.refuse(HEADER.finding("sent_at", "no-header", "without a date, no record of the file can be booked"))
+    if not header.sent_at or not can_book(header.firm, header.sent_at):
+        problem = "the header has no usable participant number and date, so no record of the file can be booked"
+        record.refuse(Finding(rule="no-header", message=problem))
     return None if record.unreadable else header
 
 
@@ -108,7 +125,8 @@ def _mask(record: Logical, overflow: Logical | None, passwords: Passwords) -> No
     record.text, record.print_image = passwords.masked(own, record.print_image, record.cut)
     if overflow:
         overflow.print_image = passwords.masked(own, overflow.print_image, overflow.cut)[1]
-        overflow.text = passwords.hidden(overflow.text)
+        if own[RECORD_TYPE] in REJECTIONS:
+            overflow.text = overflow.text[: RECORD_TYPE.stop] + passwords.hidden(overflow.text[RECORD_TYPE.stop :])
     if record.unreadable:
         record.text = passwords.hidden(record.text)
 

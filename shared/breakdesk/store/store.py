@@ -14,6 +14,7 @@ import msgspec
 from breakdesk.book.entries import Message, Opening, Trade, fingerprint, last_session, until
 from breakdesk.book.fold import rows_of
 from breakdesk.book.folder import COLUMNS, Line, line_of
+from breakdesk.book.gsd_entries import Confirmation
 from breakdesk.book.keys import identity_of, keys_of
 from breakdesk.book.rows import AnyRow
 from breakdesk.book.sequences import Gap, Sequence
@@ -63,6 +64,12 @@ class Store:
     def trade(self, key: str) -> Trade:
         found = self.sql.execute("SELECT entries FROM trades WHERE key = ?", (key,)).fetchone()
         return decode_trade(found[0]) if found else ()
+
+    def trades_of(self, product: str, firm: str | None = None) -> Iterator[tuple[str, Trade]]:
+        """With their keys, in order."""
+        keys = keys_of(product, firm) if firm else (f"{product}/", f"{product}0")
+        found = self.sql.execute("SELECT key, entries FROM trades WHERE key >= ? AND key < ? ORDER BY key", keys)
+        return ((key, decode_trade(entries)) for key, entries in found)
 
     def put_trades(self, trades: Iterable[Folded]) -> None:
         """Each key at most once."""
@@ -127,7 +134,9 @@ class Store:
     def firms(self) -> set[str]:
         """Every firm that OCS has told of anything."""
         query = "SELECT firm FROM sequences UNION SELECT firm FROM tallies WHERE product IN ('equity', 'step-out')"
-        return {firm for (firm,) in self.sql.execute(f"{query} UNION SELECT firm FROM rejections")}
+        return {
+            firm for (firm,) in self.sql.execute(f"{query} UNION SELECT firm FROM rejections WHERE product != 'gsd'")
+        }
 
     def sequences(self) -> list[Sequence]:
         return self._sequences("")
@@ -188,6 +197,10 @@ def _open_row_columns(row: AnyRow) -> tuple[str, str, str, str, int, str]:
 def _rejection_columns(trade: Folded) -> Iterator[tuple[str, ...]]:
     for entry in trade.entries:
         if isinstance(entry, Message) and is_rejection(entry.text):
-            product, firm, _, _ = identity_of(trade.key)
-            details = entry.session.isoformat(), entry.text[_ERROR_CODE], entry.text
-            yield trade.key, fingerprint(trade.key, entry), product, firm, *details
+            code, text = entry.text[_ERROR_CODE], entry.text
+        elif isinstance(entry, Confirmation) and entry.is_rejection:
+            code, text = entry.record_type, entry.text + entry.overflow
+        else:
+            continue
+        product, firm, _, _ = identity_of(trade.key)
+        yield trade.key, fingerprint(trade.key, entry), product, firm, entry.session.isoformat(), code, text

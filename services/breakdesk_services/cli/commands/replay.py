@@ -8,10 +8,13 @@ import click
 
 from breakdesk.book.book import Book
 from breakdesk.book.folder import Folder
+from breakdesk.book.gsd_routing import GsdRouter
+from breakdesk.book.gsd_tables import GSD_FOLDER
 from breakdesk.records.findings import Finding
 from breakdesk.store.lasting import load_book, save_book
 from breakdesk.store.store import open_store
 from breakdesk_services.cli import inputs, reference
+from breakdesk_services.cli.replaying.gsd import GsdReading
 from breakdesk_services.cli.replaying.outputs import write_from_memory, write_from_store, write_summary
 from breakdesk_services.cli.replaying.reading import Reading
 from breakdesk_services.cli.replaying.summary import new_conflicts, summary_lines
@@ -45,7 +48,7 @@ def command(
     fixed_block: bool,
     ebcdic: bool,
 ) -> int:
-    """Fold captured messages into the book, and write the snapshots. `-` is standard input."""
+    """Fold OCS captures and GSD files into the book, and write the snapshots. `-` is standard input."""
     findings, known_firms = Findings(), reference.load_firms(firms, home)
     packing = inputs.packing(fixed_block, ebcdic, code_page)
     folder = Folder(out, findings, known_firms, reference.load_securities(securities), packing)
@@ -53,7 +56,8 @@ def command(
         store = stack.enter_context(open_store(db)) if db else None
         with store.transaction() if store else nullcontext():
             book = load_book(store, known_firms, shared_sequence) if store else Book(known_firms, shared_sequence)
-            before, reading = book.sequences(), Reading(book, findings, session, code_page)
+            gsd = GsdReading(GsdRouter(book, store.trades_of if store else None), findings, out / GSD_FOLDER)
+            before, reading = book.sequences(), Reading(book, findings, session, code_page, gsd)
             for path in opening:
                 reading.read_opening(path)
             for name in files:

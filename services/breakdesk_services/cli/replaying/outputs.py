@@ -8,6 +8,7 @@ import msgspec
 from breakdesk.book.book import Book
 from breakdesk.book.fold import rows_of
 from breakdesk.book.folder import Folder, Line, line_of
+from breakdesk.book.gsd_tables import write_gsd_tables
 from breakdesk.book.rows import AnyRow
 from breakdesk.book.sequences import Gap
 from breakdesk.book.snapshots import FILE_NAMES
@@ -33,6 +34,8 @@ def write_from_memory(book: Book, folder: Folder) -> Tallies:
                     open_rows[row.product, row.firm].append(row)
                 yield line_of(row)
 
+    gsd_keys = sorted(key for key in book.trades if key.startswith("gsd/"))
+    write_gsd_tables(folder.path, map(book.trades.__getitem__, gsd_keys))
     folder.write_book(lines())
     firms = {firm for _, firm in book.numberings} | {firm for product, firm in open_rows if product in FILE_NAMES}
     for firm in sorted(firms | folder.firms_written()):
@@ -45,6 +48,7 @@ def write_from_store(store: Store, folder: Folder) -> Tallies:
     tallies: Tallies = Counter()
     with store.transaction(write=False):
         folder.write_book(store.lines())
+        write_gsd_tables(folder.path, (trade for _, trade in store.trades_of("gsd")))
         for firm in sorted(store.firms() | folder.firms_written()):
             for product in FILE_NAMES:
                 folder.write_snapshot(firm, product, store.open_rows(product, firm))

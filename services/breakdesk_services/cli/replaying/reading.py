@@ -7,22 +7,25 @@ from pathlib import Path
 from breakdesk.book.book import Book, Outcome, Receipt
 from breakdesk.book.entries import Message
 from breakdesk.book.evening_file import read_evening_file
+from breakdesk.gsd.framing import MARK as GSD_MARK
+from breakdesk.gsd.reading import NAME as GSD
 from breakdesk.ocs.capture import Sessions
 from breakdesk.ocs.evening import EVENING_FILE
 from breakdesk.ocs.messages import MESSAGES
 from breakdesk.ocs.status import GOOD_NIGHT
 from breakdesk.records.findings import BadRecord, Finding, Refused, Report, printable
 from breakdesk.records.framing import Record, read_records
-from breakdesk.records.recognition import mark_of, recognise
+from breakdesk.records.recognition import mark_of, names_of, recognise
 from breakdesk.records.source import Source
 from breakdesk.store.store import Unreadable
 from breakdesk_services.cli.inputs import opened
+from breakdesk_services.cli.replaying.gsd import GsdReading
 from breakdesk_services.cli.reporting import progress
 
 
 class Reading:
-    def __init__(self, book: Book, report: Report, session: date | None, code_page: str) -> None:
-        self.book, self._report, self._code_page = book, report, code_page
+    def __init__(self, book: Book, report: Report, session: date | None, code_page: str, gsd: GsdReading) -> None:
+        self.book, self._report, self._code_page, self._gsd = book, report, code_page, gsd
         good_nights = (day for day, indicator in book.closings.items() if indicator == GOOD_NIGHT)
         self._sessions = Sessions(session, max(good_nights, default=None))
         self.messages = self.duplicates = self.rejections = 0
@@ -37,11 +40,22 @@ class Reading:
 
     def read(self, name: str) -> None:
         with opened(name) as source:
-            marks = {form: mark_of(form) for form in (MESSAGES, EVENING_FILE)}
-            form, encoding = recognise(source, marks, self._code_page, MESSAGES.name)
-            if form is EVENING_FILE:
+            marks = {GSD: GSD_MARK} | {form.name: mark_of(form) for form in (MESSAGES, EVENING_FILE)}
+            found, encoding = recognise(source, marks, self._code_page, names_of([MESSAGES.name, GSD]))
+            if found == EVENING_FILE.name:
                 raise Refused(f"{source.name}: this is a 400-byte file; give it with --opening")
-            self._read_capture(source, encoding)
+            if found == GSD:
+                self._read_gsd(source, encoding)
+            else:
+                self._read_capture(source, encoding)
+
+    def _read_gsd(self, source: Source, encoding: str) -> None:
+        for records, outcome in self._gsd.read(source, encoding):
+            self.messages += records
+            self.duplicates += records * (outcome is Outcome.REPEAT)
+            self.rejections += outcome is Outcome.REJECTION
+            if isinstance(outcome, Unreadable):
+                self.unreadable.append(outcome)
 
     def _read_capture(self, source: Source, encoding: str) -> None:
         for session, run in self._sessions.runs(read_records(source, MESSAGES, encoding)):

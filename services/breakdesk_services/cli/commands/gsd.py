@@ -1,0 +1,122 @@
+import logging
+from collections.abc import Iterator
+from contextlib import nullcontext
+from functools import partial
+from pathlib import Path
+
+import click
+
+from breakdesk.gsd.framing import MARK
+from breakdesk.gsd.printing import Printer
+from breakdesk.gsd.reading import NAME, Item, read_file
+from breakdesk.records.findings import Finding, Refused, Report, printable
+from breakdesk.records.recognition import recognise
+from breakdesk_services.cli import inputs
+from breakdesk_services.cli.landing import Landing
+from breakdesk_services.cli.reporting import Findings, counted
+from breakdesk_services.cli.settings import with_settings
+from breakdesk_services.messaging.settings import KAFKA, SERVICE, Settings
+
+log = logging.getLogger(__name__)
+
+_files_argument = click.argument("files", nargs=-1, required=True, metavar="FILE...")
+_out_option = partial(click.option, "--out", type=inputs.FOLDER, metavar="DIR", help="Where print images go, as text.")
+
+
+@click.group("gsd")
+def command() -> None:
+    """Publish FICC's GSD comparison output to Kafka, or print it."""
+
+
+@command.command("print")
+@_files_argument
+@_out_option(required=True)
+@inputs.code_page_option
+def print_images(files: tuple[str, ...], out: Path, code_page: str) -> int:
+    """Write print images and end-of-day reports as text files. `-` is standard input."""
+    findings = Findings()
+    images = sum(bool(item.print_image) for name in files for item in _items(name, code_page, out, findings))
+    click.echo(f"Wrote {counted(images, 'print image')} under {out}.")
+    return findings.exit_status
+
+
+@command.command("publish")
+@_files_argument
+@_out_option()
+@inputs.code_page_option
+@with_settings(KAFKA)
+def publish_files(files: tuple[str, ...], out: Path | None, code_page: str, settings: Settings) -> int:
+    """Publish files for the processor, with passwords masked. To publish one again does no harm."""
+    from breakdesk_services.messaging.service import BrokerAway
+
+    findings = Findings()
+    for name in files:
+        try:
+            records = _publish(name, code_page, out, findings, settings)
+        except BrokerAway as away:
+            raise Refused(f"Kafka does not answer: {away}") from None
+        click.echo(f"Published {counted(records, 'record')} of {printable(name)}.")
+    return findings.exit_status
+
+
+@command.command("watch")
+@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@_out_option()
+@click.option("--state", type=inputs.FILE, help="Lists what has been published.  [default: FOLDER/.published.json]")
+@inputs.code_page_option
+@with_settings(KAFKA, SERVICE)
+def watch(folder: Path, out: Path | None, state: Path | None, code_page: str, settings: Settings) -> None:
+    """Publish each file that lands in FOLDER, once it has stopped growing."""
+    from prometheus_client import Counter
+
+    from breakdesk_services.messaging.service import Service
+    from breakdesk_services.messaging.topics import ensure_topics
+
+    taken = Counter("breakdesk_gsd_files", "GSD files taken from the folder.", ["outcome"])
+    outcomes = {outcome: taken.labels(outcome) for outcome in ("clean", "findings", "refused")}
+    landing = Landing(folder, state or folder / ".published.json")
+    with Service("gsd", settings) as service:
+        service.wait_for("Kafka", partial(ensure_topics, settings))
+        service.ready = True
+        while not service.stopping:
+            for path in landing.ready():
+                outcomes[service.wait_for("Kafka", partial(_take, path, code_page, out, settings))].inc()
+                landing.done(path)
+                service.beat()
+            service.beat()
+            service.pause(1)
+
+
+def _take(path: Path, code_page: str, out: Path | None, settings: Settings) -> str:
+    """Something that is no GSD file must not stop the service. Kafka's refusals do."""
+    try:
+        next(_items(path, code_page, None, lambda finding: None), None)
+    except (Refused, OSError) as cause:
+        log.error("%s", printable(str(cause)))
+        return "refused"
+    findings = 0
+
+    def report(finding: Finding) -> None:
+        nonlocal findings
+        findings += 1
+        log.warning("%s", finding)
+
+    records = _publish(path, code_page, out, report, settings)
+    log.info("published %s of %s", counted(records, "record"), printable(path.name))
+    return "findings" if findings else "clean"
+
+
+def _publish(name: str | Path, code_page: str, out: Path | None, report: Report, settings: Settings) -> int:
+    from breakdesk_services.messaging.bookings import publish
+    from breakdesk_services.messaging.gsd import bookings_of
+
+    return publish(settings, bookings_of(_items(name, code_page, out, report)), printable(Path(name).name))
+
+
+def _items(name: str | Path, code_page: str, out: Path | None, report: Report) -> Iterator[Item]:
+    with inputs.opened(name) as source, Printer(out) if out else nullcontext() as printer:
+        _, encoding = recognise(source, {NAME: MARK}, code_page, NAME)
+        for item in read_file(source, encoding, report):
+            if printer:
+                printer.print(item)
+            yield item
