@@ -3,7 +3,7 @@
     python benchmarks/matching.py [OPEN_SIDES...]
 
 Each size has an engine of its own, all alive at once and timed in turns, so a busy machine slows them alike. The
-peer is the engine at the first size. A million open sides take about 1.5 GB.
+peer is the engine at the first size. The usual sizes take about 2.5 GB and a few minutes.
 """
 
 import sys

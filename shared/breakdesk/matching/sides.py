@@ -24,7 +24,7 @@ class State(Enum):
 
 class Side(msgspec.Struct, gc=False):
     text: str
-    """The submitter's row. As text it takes a quarter of the memory."""
+    """The submitter's row. It is kept as text, one object in place of dozens."""
     age: int
     entered: date
     state: State = State.OPEN
