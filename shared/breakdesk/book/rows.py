@@ -12,6 +12,7 @@ from breakdesk.ocs.header import Cua
 STATUSES: dict[str, dict[str, str]] = {
     "equity": {Cua.UNCOMPARED: "uncompared", Cua.ADVISORY: "advisory", Cua.COMPARED: "compared"},
     "step-out": {Cua.UNCOMPARED: "unaffirmed", Cua.ADVISORY: "alert", Cua.COMPARED: "affirmed"},
+    "gsd": {Cua.UNCOMPARED: "uncompared", Cua.ADVISORY: "advisory", Cua.COMPARED: "compared"},
 }
 CUAS = {status: Cua(cua) for statuses in STATUSES.values() for cua, status in statuses.items()}
 OPEN_STATUSES = frozenset(status for status, cua in CUAS.items() if cua != Cua.COMPARED)

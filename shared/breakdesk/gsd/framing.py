@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from breakdesk.gsd.envelope import DATA_LENGTH, HEADER, PHYSICAL_LENGTH, STANDARD, STANDARD_LENGTH, TRAILER
+from breakdesk.gsd.record_types import RECORD_TYPES, shortest
 from breakdesk.records import encodings
 from breakdesk.records.descriptors import has_descriptor_words
 from breakdesk.records.source import Source
@@ -17,14 +18,14 @@ _LENGTH = "(?:000(?:1[6-9]|[2-9][0-9])|00[1-9][0-9]{2}|01[0-9]{3}|020[0-3][0-9]|
 _HEADER = "[AE][ 0-9]{5}IONS"
 _AFTER_NUMBER = _LENGTH + "[^\r\n]{5}[0-3]"
 _START = re.compile(f"(?P<number>[0-9]{{5}}){_AFTER_NUMBER}|(?P<header>{_HEADER})|TRAIL(?P<count>[0-9]{{5}})")
-MARK = re.compile(f"{_HEADER}|[0-9]{{5}}{_LENGTH}[ \0]{{5}}3(?:01|02|07|22)")
+MARK = re.compile(f"{_HEADER}|[0-9]{{5}}{_LENGTH}[ \0]{{5}}[13](?:{'|'.join(RECORD_TYPES)})")
 
 _LINE_ENDS = "\r\n\x85\x8e"  # U+008E is ASCII's LF, put between EBCDIC records by a tool that knows no better
 _PADDING = " \t\0\x1a" + _LINE_ENDS
 _BLANKS = re.compile(f"[{_PADDING}]*")
 _LINE_END = re.compile(f"[{_LINE_ENDS}]")
 _BARE_LF = re.compile("(?<!\r)\n")
-_NUMBER, _STATED_LENGTH = STANDARD.slice("number"), STANDARD.slice("length")
+_NUMBER, _STATED_LENGTH, _LOCATION = (STANDARD.slice(name) for name in ("number", "length", "location"))
 _HEADER_END, _TRAILER_END = HEADER.slice("sent_at").stop, TRAILER.slice("checksum").stop
 _LOOKAHEAD = 4 * PHYSICAL_LENGTH
 _NEAR = 100  # a record number this far ahead is believed, even inside another record
@@ -123,6 +124,8 @@ class _Splitter:
         if not (following and _comes_next(following, number)):
             following = self._start_within(at, length, number) or following
         self._at = following.start() if following else min(at + length, len(text))
+        if self._at < at + STANDARD_LENGTH:  # so little is left that its first 16 bytes were partly the next one's
+            return Physical("stray", "")
         piece = text[at : self._at - (self._word_size if following else 0)]
         ended = bool(self._line_end) and piece.endswith(self._line_end)
         if ended and following:
@@ -135,7 +138,7 @@ class _Splitter:
 
     def _start_within(self, at: int, length: int, number: int) -> re.Match[str] | None:
         """Where another record begins inside this one's stated length, which shows that it was cut or trimmed."""
-        starts, place, stop = [], at + STANDARD_LENGTH, at + length + self._word_size
+        starts, place, stop = [], at + 1, at + length + self._word_size
         while (found := _START.search(self._text, place, stop + STANDARD_LENGTH)) and found.start() < stop:
             starts.append(found)
             place = found.start() + 1
@@ -165,7 +168,7 @@ def _comes_next(found: re.Match[str], number: int) -> bool:
 
 def _lost_only_layout(piece: str, length: int, trimmed: bool) -> bool:
     """True of a short record whose trailing blanks were trimmed, or whose print image had its line ends converted."""
-    if trimmed and not piece.endswith(" "):
+    if trimmed and not piece.endswith(" ") and (piece[_LOCATION] in "02" or len(piece) >= shortest(piece)):
         return True
     return len(piece) + len(_BARE_LF.findall(piece)) >= length and "\r" not in piece
 

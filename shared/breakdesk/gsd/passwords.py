@@ -48,6 +48,8 @@ def _hide(password: str, text: str, cut: bool) -> str:
     if password and password.upper() in text.upper():
         text = re.sub(re.escape(password), _MASK * len(password), text, flags=re.IGNORECASE)
     if cut:  # it may end in the middle of the password
-        shown = next((size for size in range(len(password), 0, -1) if text.endswith(password[:size])), 0)
+        shown = next(
+            (size for size in range(len(password), 0, -1) if text[-size:].upper() == password[:size].upper()), 0
+        )
         text = text[: len(text) - shown] + _MASK * shown
     return text

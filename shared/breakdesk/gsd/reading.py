@@ -62,8 +62,8 @@ def read_file(source: Source, encoding: str, report: Report) -> Iterator[Item]:
         if record.kind == "header":
             header = _read_header(record)
         elif record.kind == "detail":
-            _mask(record, overflow, passwords)
             _check(record, overflow)
+            _mask(record, overflow, passwords)
         item = Item(header, record, overflow)
         for part in item.parts:
             for finding in part.findings:
@@ -127,8 +127,9 @@ def _mask(record: Logical, overflow: Logical | None, passwords: Passwords) -> No
         overflow.print_image = passwords.masked(own, overflow.print_image, overflow.cut)[1]
         if own[RECORD_TYPE] in REJECTIONS:
             overflow.text = overflow.text[: RECORD_TYPE.stop] + passwords.hidden(overflow.text[RECORD_TYPE.stop :])
-    if record.unreadable:
-        record.text = passwords.hidden(record.text)
+    if record.unreadable:  # what is left of a rejection may echo a password that is itself lost
+        kept = record.text[: RECORD_TYPE.stop] if own[RECORD_TYPE] in REJECTIONS else passwords.hidden(record.text)
+        record.text, record.print_image = kept, ""
 
 
 def _check(record: Logical, overflow: Logical | None) -> None:

@@ -52,6 +52,13 @@ def type_of(text: str) -> RecordType:
     return RECORD_TYPES.get(text[RECORD_TYPE], UNKNOWN)
 
 
+def shortest(text: str) -> int:
+    """How long a record must be once its trailing blanks are trimmed."""
+    if (code := text[RECORD_TYPE]) not in ABOUT_TRADES:
+        return RECORD_TYPE.stop
+    return type_of(text).layout.slice("contra" if code in WITH_TERMS else "transaction_id").stop
+
+
 def values_of(text: str, overflow: str = "") -> Values:
     """The fields of a record and of its overflow record, by name. One that cannot be read is as if blank."""
     kind = type_of(text)

@@ -1,0 +1,86 @@
+"""Shows that a full GSD file, 99,999 records and 205 MB, is read in the memory that a small one takes.
+
+    python benchmarks/gsd.py
+
+Each command runs as a child process on a file of 1,000 records, which is the peer, and then on the full one.
+`replay` holds the book as well, so it grows with the trades; its line for a file of reports shows that the file
+itself costs nothing.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from decimal import Decimal
+from itertools import count, islice
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from breakdesk.gsd.envelope import Detail, FileHeader
+from breakdesk.gsd.reports import EndOfDayReport
+from breakdesk.gsd.trades import ComparisonRequested, TradeAccepted
+from breakdesk.gsd.updates import Compared
+from breakdesk.gsd.writing import write_file
+from breakdesk.records.writing import Packing
+
+SMALL, FULL = 1_000, 99_999
+SENT_AT = datetime.fromisoformat("2026-03-05T18:45:00")
+BREAKDESK = Path(sys.executable).with_name("breakdesk")
+
+Details = Callable[[], Iterator[tuple[Detail, str]]]
+
+
+def trades() -> Iterator[tuple[Detail, str]]:
+    """An advisory, our own side, and the comparison that closes both, again and again."""
+    terms = {"transaction_type": "BUY", "trade_date": SENT_AT.date(), "cusip": "912828A18", "contra": "9502"}
+    terms |= {"quantity": Decimal("1000000.00"), "price": Decimal("99.5"), "amount": Decimal("995000.00")}
+    advisory, ours = ComparisonRequested(record_type="22", **terms), TradeAccepted(record_type="07", **terms)
+    for number in count():
+        theirs, own, image = f"{2 * number:06}-0305", f"{2 * number + 1:06}-0305", "CONFIRMATION\tLINE\r\n" * 9
+        yield replace(advisory, transaction_id=theirs, reference=f"C{number}"), image
+        yield replace(ours, transaction_id=own, reference=f"M{number}"), image
+        yield Compared(record_type="01", transaction_id=own, contra_reference=f"C{number}"), ""
+
+
+def reports() -> Iterator[tuple[Detail, str]]:
+    while True:
+        yield EndOfDayReport(record_type="15", report_number="03"), ("A LINE\tOF A REPORT".ljust(130) + "\r\n") * 13
+
+
+def write(path: Path, details: Details, records: int) -> Path:
+    header = FileHeader(firm="9501", sent_at=SENT_AT)
+    with path.open("wb") as file:
+        file.writelines(Packing(fixed_block=True).pack(write_file(header, islice(details(), records))))
+    return path
+
+
+def measure(*arguments: str | Path) -> tuple[float, float]:
+    """Peak megabytes, and seconds."""
+    began = time.monotonic()
+    child = subprocess.Popen([BREAKDESK, *arguments], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(child.pid, 0)
+    assert status == 0, f"{arguments[0]} failed"
+    return usage.ru_maxrss / 1024, time.monotonic() - began
+
+
+def main() -> None:
+    print(f"{'file':8} {'command':10} {'small, MB':>10} {'full, MB':>9} {'ratio':>6} {'full, s':>8}")
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        out = "--out", folder / "out"
+        commands = {"decode": ("decode",), "gsd print": ("gsd", "print", *out), "replay": ("replay", *out)}
+        if os.environ.get("BREAKDESK_KAFKA"):
+            commands["publish"] = "gsd", "publish"
+        for details in trades, reports:
+            files = write(folder / "small", details, SMALL), write(folder / "full", details, FULL)
+            for title, command in commands.items():
+                (small, _), (full, seconds) = (measure(*command, file) for file in files)
+                print(f"{details.__name__:8} {title:10} {small:10.0f} {full:9.0f} {full / small:6.2f} {seconds:8.1f}")
+
+
+if __name__ == "__main__":
+    main()
