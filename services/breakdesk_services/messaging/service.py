@@ -16,6 +16,7 @@ T = TypeVar("T")
 
 METRICS_PORTS = {"bridge": 9461, "processor": 9462, "sink": 9463, "venue": 9464, "gsd": 9465}
 STUCK_SECONDS = 120
+_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 _REMINDER_SECONDS = 30
 _LONGEST_PAUSE_SECONDS = 2.0
 
@@ -29,6 +30,11 @@ class BrokerAway(Exception):
 
 class Stopped(Exception):
     """The service was told to stop while it waited. It ends the `with Service(...)` block quietly."""
+
+
+def hold_stop_signals() -> None:
+    """A signal to stop then waits for the next `Service` to begin, even across an exec."""
+    signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
 
 
 class Service:
@@ -45,7 +51,8 @@ class Service:
         start_logging(self.name, self._settings.json_logs)
         host, port = self._settings.metrics_host, self._settings.metrics_port or METRICS_PORTS[self.name]
         self._server = MonitoringServer(host, port, {"/live": self._why_not_live, "/ready": self._why_not_ready})
-        self._handlers = {number: signal.signal(number, self.stop) for number in (signal.SIGTERM, signal.SIGINT)}
+        self._handlers = {number: signal.signal(number, self.stop) for number in _STOP_SIGNALS}
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
         log.info("started; /metrics, /live and /ready are on %s, port %d", host, port)
         return self
 

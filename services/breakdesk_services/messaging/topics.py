@@ -13,7 +13,7 @@ from breakdesk_services.messaging.settings import Settings
 COMPACTED = None
 """In place of a retention: the last record of each key is kept for ever."""
 
-_TOMBSTONE_RETENTION = timedelta(days=7)
+TOMBSTONE_RETENTION = timedelta(days=7)
 _SEGMENT_AGE = timedelta(days=1)  # Kafka neither compacts nor deletes the segment that it is writing
 
 
@@ -91,7 +91,7 @@ def topic_configs(retention: timedelta | None, replication: int) -> dict[str, st
         "cleanup.policy": "delete" if retention else "compact",
         "retention.ms": _milliseconds(retention) if retention else -1,
         "retention.bytes": -1,
-        "delete.retention.ms": _milliseconds(_TOMBSTONE_RETENTION),
+        "delete.retention.ms": _milliseconds(TOMBSTONE_RETENTION),
         "segment.ms": _milliseconds(_SEGMENT_AGE),
         "max.message.bytes": MAX_REQUEST_BYTES,
         "min.insync.replicas": 2 if replication > 2 else 1,

@@ -1,5 +1,8 @@
 """A partition's fetched records, handed out in batches with none left out and none twice."""
 
+from bisect import bisect_left
+from operator import attrgetter
+
 from aiokafka import ConsumerRecord
 
 MOST_RECORDS = 4_000
@@ -27,8 +30,9 @@ class Backlog:
         return True
 
     def take(self, published_to: int) -> list[ConsumerRecord]:
-        """After a crash the first batch must reach as far as the last one published, or trades would go backwards."""
+        """What was published before a crash is done again as the same batch, to end where it ended then."""
         if not self._records or self.expected < published_to <= self._records[0].offset + MOST_RECORDS:
             return []
-        batch, self._records = self._records[:MOST_RECORDS], self._records[MOST_RECORDS:]
+        size = min(bisect_left(self._records, published_to, key=attrgetter("offset")) or MOST_RECORDS, MOST_RECORDS)
+        batch, self._records = self._records[:size], self._records[size:]
         return batch

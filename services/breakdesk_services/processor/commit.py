@@ -5,11 +5,12 @@ Each step waits for Kafka's answer to the one before, and any error ends this ru
 
 import asyncio
 import re
-from collections.abc import Awaitable, Callable, Iterable, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain
 
-from aiokafka import AIOKafkaProducer, ConsumerRecord, TopicPartition
+from aiokafka import AIOKafkaProducer, ConsumerRecord, TopicPartition, errors
+from aiokafka.producer.message_accumulator import BatchBuilder
 
 from breakdesk.records.calendar import add_business_days
 from breakdesk_services.messaging.payloads import FORMAT, LedgerValue, encode
@@ -112,13 +113,22 @@ class Owner:
 
     async def _send(self, producer: AIOKafkaProducer, topic: str, records: Iterable[Pair]) -> int:
         """Returns once Kafka has acknowledged every record, with the offset after the last; 0 if there were none."""
-        answers, batch = [], None
-        for key, value in records:
-            while batch is None or batch.append(key=key, value=value, timestamp=None) is None:
-                if batch is not None:
-                    answers.append(await producer.send_batch(batch, topic, partition=self.partition.number))
-                batch = producer.create_batch()  # an empty one takes a record of any size
-        if batch is None:
-            return 0
-        answers.append(await producer.send_batch(batch, topic, partition=self.partition.number))
-        return int((await asyncio.gather(*answers))[-1].offset + batch.record_count())
+        end = 0
+        try:
+            for batch in _packed(producer, records):
+                answer = await producer.send_batch(batch, topic, partition=self.partition.number)
+                end = (await answer).offset + batch.record_count()  # nothing may follow a batch that was refused
+        except errors.KafkaError as error:
+            error.add_note(f"(writing to {topic}, partition {self.partition.number})")
+            raise
+        return end
+
+
+def _packed(producer: AIOKafkaProducer, records: Iterable[Pair]) -> Iterator[BatchBuilder]:
+    batch = producer.create_batch()
+    for key, value in records:
+        while batch.append(key=key, value=value, timestamp=None) is None:
+            yield batch
+            batch = producer.create_batch()  # an empty one takes a record of any size
+    if batch.record_count():
+        yield batch

@@ -2,8 +2,8 @@
 
 As shipped, faust acknowledges a record whose writes may yet fail, and spends 200 microseconds on each. So here one
 event is a whole fetch, acknowledgements are off, and the tables' stores are ours. The private names used are
-`table._data`, `consumer._commit` and, through `consumer._thread`, aiokafka's fetcher and coordinator;
-faust and aiokafka are pinned for them.
+`table._data` and, through `consumer._thread`, aiokafka's consumer with its fetcher and coordinator. faust and aiokafka
+are pinned for them.
 """
 
 import asyncio
@@ -13,7 +13,7 @@ from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, Protocol
 
 import faust
-from aiokafka import ConsumerRecord
+from aiokafka import ConsumerRecord, TopicPartition
 from faust.stores import memory
 from faust.transport.utils import DefaultSchedulingStrategy
 from faust.types import TP, EventT, Message
@@ -164,9 +164,10 @@ class FaustApp:
         except AssertionError:  # aiokafka's way to say that the partition has just been taken away
             return 0
 
-    async def commit(self, partition: int, offset: int) -> bool:
-        consumer: Any = self._app.consumer
-        return bool(await consumer._commit({TP(self.raw, partition): offset}))
+    async def commit(self, partition: int, offset: int, note: str) -> None:
+        """Raises unless the partition is ours. faust's own commit would pass over it, and report success."""
+        offsets = {TopicPartition(self.raw, partition): (offset, note)}
+        await self._thread().call_thread(self._thread()._consumer.commit, offsets)
 
 
 def _fetch_of(event: EventT[Any]) -> Fetch:

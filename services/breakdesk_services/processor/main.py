@@ -6,7 +6,6 @@ import logging
 import os
 import sys
 import tempfile
-import time
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import NoReturn
@@ -18,14 +17,23 @@ from breakdesk.records.findings import Refused
 from breakdesk_services.messaging import bookings
 from breakdesk_services.messaging.kafka import probe
 from breakdesk_services.messaging.reloading import Reloading
-from breakdesk_services.messaging.service import BrokerAway, Service
+from breakdesk_services.messaging.service import STUCK_SECONDS, BrokerAway, Service, hold_stop_signals
 from breakdesk_services.messaging.settings import Settings
 from breakdesk_services.messaging.topics import Topics, ensure_topics
-from breakdesk_services.processor.worker import StartOver, Worker
+from breakdesk_services.processor.takeover import StartOver
+from breakdesk_services.processor.worker import Worker
 
 _PROBE_SECONDS = 2
-_DRAIN_SECONDS = 20
-_ANOTHER_OWNER = (errors.ProducerFenced, errors.InvalidProducerEpoch, errors.CommitFailedError, errors.InvalidTxnState)
+_SLOW_SECONDS = 15
+_DRAIN_SECONDS = 8
+_LIBRARIES = ("aiokafka", "asyncio", "faust", "mode")
+_EXPECTED = (Refused, OSError, errors.KafkaError)
+_PASSING = (
+    *(StartOver, BrokerAway, TimeoutError, errors.KafkaConnectionError, errors.KafkaTimeoutError),
+    # Each of these is a way to learn that a partition has another owner.
+    *(errors.ProducerFenced, errors.InvalidProducerEpoch, errors.InvalidProducerIdMapping, errors.InvalidTxnState),
+    *(errors.CommitFailedError, errors.IllegalStateError),
+)
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +43,8 @@ def run_processor(settings: Settings, firms: Reloading[Firms], opening: Sequence
     status = 0
     gc.set_threshold(100_000, 50, 1000)  # the tables hold no cycles, and a full collection walks all of them
     with Service("processor", settings) as service:
+        for library in _LIBRARIES:  # they log each retry and rebalance; what matters comes to us as an exception
+            logging.getLogger(library).setLevel(logging.CRITICAL)
         topics = service.wait_for("Kafka", lambda: ensure_topics(settings))
         if opening:
             service.wait_for("Kafka", lambda: bookings.publish(settings, map(bookings.opening, opening), "opening"))
@@ -42,10 +52,11 @@ def run_processor(settings: Settings, firms: Reloading[Firms], opening: Sequence
             with tempfile.TemporaryDirectory(prefix="breakdesk-") as folder:
                 asyncio.new_event_loop().run_until_complete(_serve(settings, topics, firms, service, folder))
         except Exception as error:
-            if _will_pass(error):
-                _start_over(error, settings, service)
-            log.critical("cannot go on safely: %s", _cause(error), exc_info=not isinstance(error, _EXPECTED))
-            status = 2
+            if not _will_pass(error):
+                log.critical("cannot go on safely: %s", _cause(error), exc_info=not isinstance(error, _EXPECTED))
+                status = 2
+            else:
+                _start_over(error, service)
     logging.shutdown()
     os._exit(status)
 
@@ -56,6 +67,7 @@ async def _serve(settings: Settings, topics: Topics, firms: Reloading[Firms], se
     tasks = [asyncio.ensure_future(task) for task in (_tend(worker), _watch_kafka(settings))]
     while not service.stopping:
         _raise_failure(worker, tasks)
+        _watch_progress(worker, service)
         service.ready = worker.ready
         service.beat()
         firms.refresh()
@@ -75,6 +87,16 @@ def _raise_failure(worker: Worker, tasks: list[asyncio.Task[NoReturn]]) -> None:
             task.result()
 
 
+def _watch_progress(worker: Worker, service: Service) -> None:
+    """A Kafka that takes connections may still not answer, and faust can lose its way in a rebalance."""
+    if worker.waited > STUCK_SECONDS:
+        raise StartOver(f"no progress in {STUCK_SECONDS} seconds")
+    if worker.waited > _SLOW_SECONDS:
+        service.broker_away("Kafka", "it has not answered a batch" if worker.ready else "the group has not settled")
+    else:
+        service.broker_answered("Kafka")
+
+
 async def _tend(worker: Worker) -> NoReturn:
     while True:
         await worker.tend()
@@ -88,22 +110,25 @@ async def _watch_kafka(settings: Settings) -> NoReturn:
         await asyncio.to_thread(probe, settings)
 
 
-_EXPECTED = (Refused, errors.KafkaError)
-
-
 def _will_pass(error: Exception) -> bool:
-    passing = (StartOver, BrokerAway, TimeoutError, errors.KafkaConnectionError, *_ANOTHER_OWNER)
-    return isinstance(error, passing) or (isinstance(error, errors.KafkaError) and error.retriable)
+    return isinstance(error, _PASSING) or (isinstance(error, errors.KafkaError) and error.retriable)
 
 
 def _cause(error: Exception) -> str:
-    return str(error) or type(error).__name__
+    return " ".join([str(error) or type(error).__name__, *getattr(error, "__notes__", ())])
 
 
-def _start_over(error: Exception, settings: Settings, service: Service) -> NoReturn:
+def _start_over(error: Exception, service: Service) -> None:
     """As a new process with the same id, which recovers as after any crash. There is no second way to be safe."""
     service.ready = False
     log.warning("starting over: %s", _cause(error))
-    service.wait_for("Kafka", lambda: probe(settings))
-    time.sleep(0.5)
-    os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
+    service.pause(0.5)
+    hold_stop_signals()
+    if not service.stopping:
+        os.execv(sys.executable, [sys.executable, *_without_opening(sys.orig_argv[1:])])
+
+
+def _without_opening(arguments: list[str]) -> list[str]:
+    """Those rows are on `raw` by now, and their file may be gone."""
+    pairs = zip(["", *arguments], arguments, strict=False)
+    return [word for before, word in pairs if "--opening" not in (before, word.partition("=")[0])]

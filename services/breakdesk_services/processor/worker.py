@@ -4,30 +4,21 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable
-from functools import partial
-
-from aiokafka import AIOKafkaProducer
 
 from breakdesk.ocs.reference import Firms
-from breakdesk.records.calendar import add_business_days
-from breakdesk_services.messaging.kafka import MAX_REQUEST_BYTES, client_options
 from breakdesk_services.messaging.settings import Settings
 from breakdesk_services.messaging.topics import Topics
 from breakdesk_services.processor import metrics
 from breakdesk_services.processor.backlog import Backlog
 from breakdesk_services.processor.commit import Owner
 from breakdesk_services.processor.faust_app import FaustApp, Fetch
-from breakdesk_services.processor.offsets import committed_offsets, next_record
+from breakdesk_services.processor.offsets import Place, next_records
 from breakdesk_services.processor.partition import Partition
+from breakdesk_services.processor.takeover import StartOver, take_over
 
-_BATCH_SECONDS = 120
 _STALLED_CHECKS = 100  # about ten seconds, counted only while this processor has nothing to do
 
 log = logging.getLogger(__name__)
-
-
-class StartOver(Exception):
-    """What is in memory can no longer be trusted, but all that is in Kafka can. The message is the cause."""
 
 
 class Worker:
@@ -36,6 +27,7 @@ class Worker:
         self._partitions: dict[int, Partition] = {}
         self._owned: dict[int, tuple[Owner, Backlog]] = {}
         self._taken_over = self._busy = False
+        self._progress = time.monotonic()
         self.app = FaustApp(settings, topics, self, self._work, folder)
 
     def assign(self, partitions: set[int]) -> None:
@@ -44,13 +36,20 @@ class Worker:
         self._taken_over = False
 
     def recover(self, topic: str, fetch: Fetch) -> None:
-        if partition := self._partitions.get(fetch.partition):
+        """A partition that we kept has all there is already, or else `take_over` will find out."""
+        if (partition := self._partitions.get(fetch.partition)) and not partition.live:
             trades = topic == self._topics.trades_changelog
             (partition.recover_trades if trades else partition.recover_sequences)(fetch.records)
-            partition.read_to[topic] = fetch.records[-1].offset
+            partition.note_recovered(topic, fetch.records)
+        self._progress = time.monotonic()
 
     def recovered_to(self, topic: str, partition: int) -> int:
-        return self._partitions[partition].read_to.get(topic, -1) if partition in self._partitions else -1
+        return self._partitions[partition].ends.get(topic, 0) - 1 if partition in self._partitions else -1
+
+    @property
+    def waited(self) -> float:
+        """Seconds since this processor was last idle, or got any further with a batch or a recovery."""
+        return time.monotonic() - self._progress
 
     @property
     def ready(self) -> bool:
@@ -65,37 +64,22 @@ class Worker:
         if not self._busy:
             async with self.app.working:
                 if await self._take_over():
+                    self._progress = time.monotonic()
                     for number, (_, backlog) in self._owned.items():
                         await self._check_for_stall(number, backlog)
 
     async def _take_over(self) -> bool:
-        """False while a rebalance is under way. Even a kept partition may have had another owner in between."""
+        """False while a rebalance is under way."""
         if self.app.recovered and not self._taken_over:
             await self.close()
-            group, raw = self.app.group, self._topics.raw
-            outputs = {number: self._producer(transactional_id=f"{group}-{number}") for number in self._partitions}
-            changelogs = {number: self._producer(enable_idempotence=True) for number in self._partitions}
-            await asyncio.gather(*(producer.start() for producer in (*outputs.values(), *changelogs.values())))
-            groups = [group, f"{group}-published"]  # read only now that the last owner is fenced
-            committed, published = await asyncio.to_thread(committed_offsets, self._settings, groups, raw)
-            for number, partition in self._partitions.items():
-                partition.finish_recovery()
-                writers = outputs[number], changelogs[number], partial(self._commit, number)
-                owner = Owner(partition, self._topics, *writers, groups[1], published[number])
-                self._owned[number] = owner, Backlog(committed[number])
+            for owner in await take_over(self._settings, self._topics, self.app, list(self._partitions.values())):
+                self._owned[owner.partition.number] = owner, Backlog(owner.partition.committed)
+                await self._prune(owner)
             self._taken_over = True
             metrics.LAG.clear()
             trades = sum(len(partition.book.trades) for partition in self._partitions.values())
             log.info("working on partitions %s, with %d trades", list(self._partitions), trades)
         return self.ready
-
-    def _producer(self, **options: object) -> AIOKafkaProducer:
-        sizes = {"max_batch_size": 1 << 20, "max_request_size": MAX_REQUEST_BYTES}
-        return AIOKafkaProducer(**client_options(self._settings), **sizes, retry_backoff_ms=20, **options)
-
-    async def _commit(self, partition: int, offset: int) -> None:
-        if not await self.app.commit(partition, offset):
-            raise StartOver(f"partition {partition} has gone to another processor")
 
     async def _work(self, fetches: list[Fetch]) -> None:
         self._busy = True
@@ -119,8 +103,9 @@ class Worker:
 
     async def _skip_hole(self, partition: int, backlog: Backlog) -> bool:
         """True if Kafka itself has no record at the offset expected."""
-        raw, expected = self._topics.raw, backlog.expected
-        backlog.expected = await asyncio.to_thread(next_record, self._settings, raw, partition, expected)
+        raw, expected, end = self._topics.raw, backlog.expected, self.app.end_offset(partition)
+        (found,) = await asyncio.to_thread(next_records, self._settings, [Place(raw, partition, expected)])
+        backlog.expected = max(expected, end) if found is None else found
         if backlog.expected > expected + 1:  # one alone is the end of some producer's transaction
             lost = f"offsets {expected}-{backlog.expected - 1} of {raw}, partition {partition}"
             log.error("%s are gone unread; if they held messages, those will show as gaps", lost)
@@ -133,15 +118,17 @@ class Worker:
 
     async def _process(self, owner: Owner, backlog: Backlog) -> bool:
         """True if there is more to do."""
-        if not (records := backlog.take(owner.published_to)):
+        if not (records := backlog.take(owner.partition.published_to)):
             return False
         began, owner.partition.book.firms = time.monotonic(), self._firms()
-        async with asyncio.timeout(_BATCH_SECONDS):
-            batch = await owner.process(records)
+        batch = await owner.process(records)
         metrics.count(batch, time.monotonic() - began)
-        if batch.good_night:
-            metrics.PRUNED.inc(await owner.prune(add_business_days(batch.good_night, -self._settings.retention_days)))
+        await self._prune(owner)
         return bool(backlog)
+
+    async def _prune(self, owner: Owner) -> None:
+        metrics.PRUNED.inc(await owner.prune(self._settings.retention_days))
+        self._progress = time.monotonic()
 
     async def close(self) -> None:
         owned, self._owned = self._owned, {}

@@ -7,14 +7,19 @@ from dataclasses import replace
 from datetime import date
 
 from breakdesk.book.folder import Folder
+from breakdesk.book.sequences import Gap
 from breakdesk.book.snapshots import FILE_NAMES
 from breakdesk.records.writing import replacing
 from breakdesk.store.store import Store
 
 PROVISIONAL = "PROVISIONAL"
 PRUNED_UNTIL = "pruned_until"
+"""A fact in the database: it lacks trades that closed in this session or before."""
+MISSED_TRADES = "missed_trades"
+"""A fact in the database, until the next freezing: some trades left the topic before the sink had read them."""
 
 _QUIET_SECONDS = 2.0
+_DRAFTS = tuple(f".{name}." for name in (*FILE_NAMES.values(), "book.csv", PROVISIONAL))
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +44,9 @@ class Files:
     def __init__(self, store: Store, folder: Folder) -> None:
         self._store, self._snapshot_pace, self._book_pace = store, Pace(0.3), Pace(0.1)
         self._last_change = 0.0
+        for draft in folder.path.rglob(".*.part"):  # left by a sink that was killed as it wrote
+            if draft.name.startswith(_DRAFTS):
+                draft.unlink()
         self.start_afresh(folder)
 
     def start_afresh(self, folder: Folder) -> None:
@@ -74,21 +82,36 @@ class Files:
         """Sessions and firms. No firm means every firm."""
         return self._store.sql.execute("SELECT session, firm FROM to_freeze ORDER BY session, firm").fetchall()
 
-    def freeze(self, wanted: list[tuple[str, str]], final: bool) -> None:
-        """Unless `final`, more has come to light since these were listed, and they stay on the list."""
-        pruned_until, every_firm = self._store.fact(PRUNED_UNTIL) or "", self._store.firms()
-        for session in sorted({session for session, _ in wanted if session >= pruned_until}):
+    def freeze(self, wanted: list[tuple[str, str]], gaps_then: list[Gap], final: bool) -> None:
+        """Unless `final`, more has come to light since these were listed, and they stay on the list.
+
+        A gap that has healed since then still counts: the trades that healed it may not have been read yet.
+        """
+        whole_from, every_firm = self._whole_from(), self._store.firms()
+        gaps = sorted({*gaps_then, *self._store.gaps()})
+        for session in sorted({session for session, _ in wanted if session >= whole_from}):
             firms = {firm for day, firm in wanted if day == session}
             for firm in sorted(every_firm if "" in firms else firms):
-                self._freeze(date.fromisoformat(session), firm)
+                self._freeze(date.fromisoformat(session), firm, gaps)
             log.info("froze %s for %s", session, "every firm" if "" in firms else ", ".join(sorted(firms)))
         if final:
             self._store.sql.execute("DELETE FROM to_freeze")
 
-    def _freeze(self, session: date, firm: str) -> None:
+    def _whole_from(self) -> str:
+        """The first session of which the database has every open row. An earlier copy is better left as it is."""
+        with self._store.transaction():
+            first = self._store.fact(PRUNED_UNTIL) or ""
+            if self._store.fact(MISSED_TRADES):
+                retired = (sequence.session for sequence in self._store.sequences() if sequence.ledger.retired)
+                first = max([first, *map(date.isoformat, retired)])
+                self._store.put_fact(PRUNED_UNTIL, first)
+                self._store.put_fact(MISSED_TRADES, "")
+        return first
+
+    def _freeze(self, session: date, firm: str, gaps: list[Gap]) -> None:
         folder = replace(self._folder, path=self._folder.path / "frozen" / session.isoformat())
         mark = folder.path / firm / PROVISIONAL
-        gaps = [gap for gap in self._store.gaps() if gap.firm == firm and gap.session <= session]
+        gaps = [gap for gap in gaps if gap.firm == firm and gap.session <= session]
         if gaps:  # the mark comes first and goes last, so that no doubtful copy is ever seen without it
             with replacing(mark) as file:
                 file.writelines(f"{gap}\n".encode() for gap in gaps)

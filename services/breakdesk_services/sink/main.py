@@ -7,10 +7,12 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from prometheus_client import REGISTRY
 
 from breakdesk.book.folder import Folder
+from breakdesk.book.sequences import Gap
 from breakdesk.ocs.reference import Firms, Securities
 from breakdesk.records.findings import Finding, Refused
 from breakdesk.records.writing import Packing
@@ -77,12 +79,21 @@ def _alone(db: Path) -> Iterator[None]:
         yield
 
 
+class _Freezing(NamedTuple):
+    """Copies that are to be made, and how things stood when they were listed."""
+
+    wanted: list[tuple[str, str]]
+    gaps: list[Gap]
+    revisions: int
+    ends: Offsets
+
+
 class _Sink:
     def __init__(self, settings: Settings, service: Service, store: Store, output: Output) -> None:
         self._settings, self._service, self._store, self._output = settings, service, store, output
         self.files = Files(store, output.folder())
         self.book_metrics, self._metrics_pace, self._probe_pace = metrics.BookMetrics(), Pace(0.1), Pace(0.1)
-        self._freezing: tuple[list[tuple[str, str]], int, Offsets] | None = None
+        self._freezing: _Freezing | None = None
         self._last_put, self._measured = float(store.fact(_LAST_PUT) or 0), False
         metrics.LAST_MESSAGE.set(self._last_put)
         REGISTRY.register(self.book_metrics)
@@ -127,8 +138,8 @@ class _Sink:
         """The topics are read at different speeds, so a copy waits until all that was published before it is in."""
         if self._freezing is None:
             if wanted := self.files.to_freeze():
-                self._freezing = wanted, mirror.revisions, feed.ends()
-        elif feed.has_reached(self._freezing[2]):
-            wanted, revisions, _ = self._freezing
-            self.files.freeze(wanted, final=revisions == mirror.revisions)
+                self._freezing = _Freezing(wanted, self._store.gaps(), mirror.revisions, feed.ends())
+        elif feed.has_reached(self._freezing.ends):
+            wanted, gaps, revisions, _ = self._freezing
+            self.files.freeze(wanted, gaps, final=revisions == mirror.revisions)
             self._freezing = None

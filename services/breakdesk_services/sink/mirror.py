@@ -11,7 +11,9 @@ from breakdesk.book.keys import identity_of
 from breakdesk.ocs.status import GOOD_NIGHT, NOT_AVAILABLE
 from breakdesk.store.store import Folded, Store, Unreadable, decode_trade
 from breakdesk_services.messaging import payloads
-from breakdesk_services.messaging.topics import Topics
+from breakdesk_services.messaging.raw import now_ms
+from breakdesk_services.messaging.topics import TOMBSTONE_RETENTION, Topics
+from breakdesk_services.sink.files import MISSED_TRADES
 
 Records = list[Any]
 
@@ -74,7 +76,7 @@ class Mirror:
         trade = _read_trade(value)
         self.changed.add((trade.product, trade.firm))
         for entry in trade.messages:
-            if isinstance(entry, Adopted | Opening):
+            if isinstance(entry, Adopted | Opening) and entry not in self._store.trade(key):
                 self._thaw(trade.firm, entry.session if isinstance(entry, Adopted) else date.min)
         if isinstance(last := trade.messages[-1], Message) and last.put_at:
             self.newest_put = max(last.put_at, self.newest_put or last.put_at)
@@ -91,11 +93,15 @@ class Mirror:
             log.error("%s closed and was pruned while this sink was away; its history is in the archive alone", key)
             self._store.delete_trades([key])
             self.changed.add(identity_of(key)[:2])
-        self._sql.execute("UPDATE trades SET mirrored = 0 WHERE key = ?", (key,))
+        if not self._sql.execute("UPDATE trades SET mirrored = 0 WHERE key = ?", (key,)).rowcount:
+            self._store.put_fact(MISSED_TRADES, "yes")
 
     def _put_sequences(self, records: Records) -> None:
+        long_ago = now_ms() - records[0].timestamp > TOMBSTONE_RETENTION.total_seconds() * 1000
         for value in _latest_values(records):
             sequence = _read_sequence(value)
+            if long_ago and sequence.ledger.retired:  # by now not even a tombstone may tell of its trades
+                self._store.put_fact(MISSED_TRADES, "yes")
             if self._store.put_sequence(sequence):
                 self._thaw(sequence.firm, sequence.session)
                 self.changed.add((sequence.product, sequence.firm))

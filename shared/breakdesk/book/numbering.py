@@ -53,6 +53,16 @@ class Numbering:
         session = self._sessions.get(day)
         return number if session is None or session.highest is None else _nearest(number, session.highest)
 
+    def extend(self, day: date, number: int) -> int | None:
+        """Takes a number that comes next in the latest session, and returns its lap. Takes no other."""
+        session = self._sessions.get(day)
+        if session and session.highest and day == self._latest:
+            lap, last = divmod(session.highest, LAST_SEQUENCE)
+            if number == last + 1 and session.positions.extend(session.highest + 1):
+                session.highest += 1
+                return lap
+        return None
+
     def add(self, day: date, position: int) -> bool:
         """False if another message has that position."""
         session = self._sessions.get(day) or self._session(day)
@@ -126,17 +136,6 @@ class Numbering:
             return None
         stray = session.stray(key, position)
         return stray.place if stray else (day, position) if position in session.positions else None
-
-    def is_awaited(self, day: date, position: int, key: str, resent: bool) -> bool:
-        """True of a number that fills a gap, or that comes next and is no resend."""
-        session = self._sessions.get(day) or _Session(day)
-        if resent:
-            day, position = self._place(session, position, key)
-            session = self._sessions.get(day, session)
-        if session.highest is not None:
-            return position not in session.positions and position <= session.highest + (not resent)
-        ended = [earlier.highest for earlier in self._sessions.values() if earlier.day < day and earlier.highest]
-        return not resent and position in (1, *(_number(highest + 1) for highest in ended[-1:]))
 
     def retire(self, until: date) -> None:
         """From now on the numbers of these sessions stand for their messages, which may leave the book."""

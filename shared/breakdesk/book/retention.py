@@ -8,8 +8,10 @@ from breakdesk.book.entries import Message, Trade, last_session
 from breakdesk.book.fold import rows_of
 from breakdesk.book.keys import identity_of
 from breakdesk.book.numbering import Numbering
+from breakdesk.book.ranges import Run
 from breakdesk.book.rows import AnyRow, GsdRow
-from breakdesk.book.sequences import Gap
+from breakdesk.book.sequences import Gap, Sequence
+from breakdesk.ocs.header import LAST_SEQUENCE
 from breakdesk.ocs.heading import Heading
 
 _JULIAN_DAY = slice(8, 11)
@@ -39,12 +41,31 @@ def _is_live(row: AnyRow, until: date) -> bool:
 def was_pruned(key: str, message: Message, heading: Heading, numbering: Numbering) -> bool:
     """Whether a message about a trade that the book does not hold repeats one that it has let go.
 
-    If a new message is mistaken for such a repeat, its number shows as a gap, and its resend is then taken.
+    Only the numbers of a retired session are left to go by. If a new message is mistaken for such a repeat, its number
+    shows as a gap, and its resend is then taken.
     """
-    retired_until = numbering.retired_until or date.min
-    if message.session <= retired_until:
-        return not heading.sequence or numbering.retired_place(message.session, message.position, key) is not None
-    if not heading.sequence or not heading.trade_date or heading.trade_date > retired_until:
-        return False
+    retired_until, number = numbering.retired_until or date.min, heading.sequence
+    if not number:
+        return message.session <= retired_until
+    if numbering.retired_place(message.session, message.position, key):
+        return True
     entered_today = heading.control_number[_JULIAN_DAY] == f"{message.session:%j}"
-    return not entered_today and not numbering.is_awaited(message.session, message.position, key, message.resent)
+    if entered_today or not heading.trade_date or heading.trade_date > retired_until:
+        return False
+    sequences = [s for s in numbering.sequences({}, since=heading.trade_date) if s.session <= message.session]
+    was_used = any(sequence.ledger.retired and _is_in(number, sequence.seen) for sequence in sequences)
+    return was_used and not _is_awaited(number, message, sequences)
+
+
+def _is_awaited(number: int, message: Message, sequences: list[Sequence]) -> bool:
+    """True of a number that fills a gap, or that comes next and is no resend."""
+    own = [sequence for sequence in sequences if sequence.session == message.session]
+    if any(_is_in(number, sequence.gaps + sequence.written_off) for sequence in (sequences if message.resent else own)):
+        return True
+    latest = next(sequence for sequence in reversed(sequences) if sequence.seen)
+    comes_next = number == latest.seen[-1][1] % LAST_SEQUENCE + 1 or (number == 1 and latest not in own)
+    return comes_next and not message.resent
+
+
+def _is_in(number: int, runs: list[Run]) -> bool:
+    return any(first <= number <= last for first, last in runs)

@@ -18,10 +18,13 @@ def command(settings: Settings, firms: Path | None, opening: tuple[Path, ...], c
     from breakdesk.book.evening_file import read_evening_file
     from breakdesk.records.findings import refuse
     from breakdesk_services.messaging.reloading import Reloading
-    from breakdesk_services.processor.main import run_processor
+    from breakdesk_services.messaging.service import hold_stop_signals
 
     known_firms, records = Reloading(firms, load_firms), []
     for path in opening:
         with inputs.opened(path) as source:
             records += list(read_evening_file(source, known_firms.value, refuse, code_page))
+    hold_stop_signals()  # faust takes a second to import
+    from breakdesk_services.processor.main import run_processor
+
     run_processor(settings, known_firms, records)
