@@ -12,8 +12,8 @@ from breakdesk.book.book import Book, Outcome
 from breakdesk.book.entries import Entry, fingerprint
 from breakdesk.book.events import transitions
 from breakdesk.book.fold import rows_of
-from breakdesk.book.lines import line_of
 from breakdesk.book.gsd_routing import GsdRouter
+from breakdesk.book.lines import line_of
 from breakdesk.gsd.reading import read_file
 from breakdesk.records.findings import BadRecord
 from tests.gsd.files import COLUMNS, DAY, about, detail, physical, terms

@@ -7,9 +7,8 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from breakdesk.ocs.builders import Builder, Equity, StepOut, Tables
-from breakdesk.ocs.messages import layout_of
+from breakdesk.ocs.messages import layout_of, write_message
 from breakdesk.ocs.reference import Firm, Firms
-from breakdesk.ocs.writing import write_message
 from breakdesk.records.findings import BadRecord
 from tests.matching.support import FIRMS, FIRST, SECURITIES, THURSDAY, Venue, put, read
 from tests.support import SAMPLES

@@ -13,9 +13,11 @@ from breakdesk.book.numbering import Numbering
 from breakdesk.book.retention import prunable, was_pruned
 from breakdesk.book.sequences import SHARED, Ledger, Sequence, Stray, WriteOff
 from breakdesk.book.snapshots import FILE_NAMES, row_of_record, with_alphas
+from breakdesk.book.trades import Trades
 from breakdesk.ocs.equity import EQUITY
-from breakdesk.ocs.header import LAST_SEQUENCE, Cua
+from breakdesk.ocs.header import LAST_SEQUENCE, RESENT, Cua
 from breakdesk.ocs.heading import Heading, read_heading
+from breakdesk.ocs.ordinary import read_ordinary
 from breakdesk.ocs.ownership import as_seen_by, owner_of
 from breakdesk.ocs.reference import Firms
 from breakdesk.ocs.status import GOOD_NIGHT, StatusMessage
@@ -45,20 +47,35 @@ class Receipt(msgspec.Struct, frozen=True, gc=False):
     """The copy that stood until now, if the entry is a repeat that takes precedence over it."""
 
 
+class _Lane(msgspec.Struct, frozen=True):
+    """What the messages of one product, firm and trade date have in common, read once."""
+
+    product: str
+    firm: str
+    trade_date: date | None
+    prefix: str
+    numbering: Numbering
+
+
+_APPLIED = Outcome.APPLIED
+_TRANSMISSION = EQUITY.slice("transmission").start
+
+
 class Book:
     def __init__(
         self, firms: Firms | None = None, shared_sequence: bool = False, recall: Callable[[str], Trade] | None = None
     ) -> None:
         """`recall` fetches a trade that is stored elsewhere, when a message first touches it."""
         self.firms = firms or Firms()
-        self.trades: dict[str, Trade] = {}
+        self.trades = Trades(recall)
         self.closings: dict[date, str] = {}
         """Not Available or Good Night, for each session that has had one."""
         self.numberings: dict[tuple[str, str], Numbering] = {}
-        self._shared_sequence, self._recall = shared_sequence, recall
+        self._lanes: dict[str, _Lane] = {}
+        self._shared_sequence = shared_sequence
 
     def trade(self, key: str) -> Trade:
-        return self.trades.get(key) or (self._recall(key) if self._recall else ())
+        return self.trades[key]
 
     def numbering(self, product: str, firm: str) -> Numbering:
         name = SHARED if self._shared_sequence else product, firm
@@ -68,17 +85,43 @@ class Book:
         self, sent: str, session: date, owner: str | None = None, put_at: datetime | None = None
     ) -> Receipt | StatusMessage | None:
         """Takes a 300-character message. None if it is no part of the book; raises BadRecord if it is unreadable."""
+        ordinary = read_ordinary(sent)
+        lane = self._lanes.get(ordinary[1]) if ordinary else None
+        if not ordinary or not lane or (owner != lane.firm if owner else self.firms.is_foreign(lane.firm)):
+            return self._read(sent, session, owner, put_at, ordinary[1] if ordinary else None)
+        key, number = lane.prefix + ordinary[2].rstrip(), int(ordinary[0])
+        before = self.trades[key]
+        if (not before or _can_go_on(session, before)) and sent[_TRANSMISSION] != RESENT:
+            lap = lane.numbering.extend(session, number)
+            if lap is not None:  # next in line, so it repeats nothing of its session and goes last
+                message = Message(session, lap, sent, put_at)
+                after = self.trades[key] = (*before, message)
+                return Receipt(_APPLIED, key, message, before, after)
+        heading = Heading(lane.product, lane.firm, lane.trade_date, ordinary[2].rstrip(), number)
+        return self._place(key, heading, Message(session, 0, sent, put_at))
+
+    def _read(
+        self, sent: str, session: date, owner: str | None, put_at: datetime | None, lane: str | None
+    ) -> Receipt | StatusMessage | None:
         text = as_seen_by(owner or owner_of(sent, self.firms), sent, self.firms)
         heading = read_heading(text)
         if not isinstance(heading, Heading):
             if heading and heading.day:
                 self.close(heading.day, heading.indicator)
             return heading
-        numbering, lap = self.numbering(heading.product, heading.firm), 0
-        if heading.sequence:
-            lap = (numbering.position_of(session, heading.sequence) - 1) // LAST_SEQUENCE
-        key = trade_key(heading.product, heading.firm, heading.trade_date, heading.control_number)
-        message = Message(session, lap, text, put_at, None if text is sent else sent)
+        whose = heading.product, heading.firm, heading.trade_date
+        prefix = trade_key(*whose, "")
+        if lane and text is sent:
+            self._lanes[lane] = _Lane(*whose, prefix, self.numbering(heading.product, heading.firm))
+        message = Message(session, 0, text, put_at, None if text is sent else sent)
+        return self._place(prefix + heading.control_number, heading, message)
+
+    def _place(self, key: str, heading: Heading, message: Message) -> Receipt:
+        numbering = self.numbering(heading.product, heading.firm)
+        if heading.sequence and (
+            lap := (numbering.position_of(message.session, heading.sequence) - 1) // LAST_SEQUENCE
+        ):
+            message = msgspec.structs.replace(message, lap=lap)
         if numbering.retired_until and not self.trade(key) and was_pruned(key, message, heading, numbering):
             return Receipt(Outcome.REPEAT, key, message, (), ())
         return self._file(key, message, heading, numbering)
@@ -174,6 +217,7 @@ class Book:
 
     def prune(self, until: date) -> dict[str, Trade]:
         """Lets go of the closed trades last heard of in that session or before, and returns them."""
+        self._lanes.clear()
         for numbering in self.numberings.values():
             numbering.retire(until)
         gaps = [gap for sequence in self.sequences() for gap in sequence.open_gaps()]
@@ -194,6 +238,13 @@ class Book:
 def _could_be_older(trade_date: date | None, session: date) -> bool:
     """A message about today's trade was not first sent on an earlier day."""
     return trade_date is None or trade_date < session
+
+
+def _can_go_on(session: date, trade: Trade) -> bool:
+    """True of a trade with room for more, all of whose messages are of this session."""
+    first, last = trade[0], trade[-1]
+    of_messages = type(first) is Message and type(last) is Message and first.session == session == last.session
+    return of_messages and len(trade) < MOST_ENTRIES
 
 
 def _with(trade: Trade, message: Message) -> Trade:

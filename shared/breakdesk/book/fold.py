@@ -1,17 +1,18 @@
 """A trade's rows, as a pure function of its entries."""
 
-from collections.abc import Iterable
-from typing import TypeAlias
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypeAlias
 
 from msgspec.structs import replace
 
 from breakdesk.book import terms
-from breakdesk.book.entries import Entry, Message, Opening
+from breakdesk.book.entries import Adopted, Entry, Message, Opening
 from breakdesk.book.gsd_entries import GsdEntry
 from breakdesk.book.gsd_fold import gsd_rows_of
-from breakdesk.book.rows import STATUSES, AnyRow, OcsRow
+from breakdesk.book.rows import STATUSES, AnyRow, EquityRow, OcsRow, StepOutRow
 from breakdesk.book.snapshots import row_of_record
-from breakdesk.ocs.header import Action, Cua
+from breakdesk.ocs.equity import EQUITY
+from breakdesk.ocs.header import REJECTED, Action, Cua
 from breakdesk.ocs.heading import is_rejection
 from breakdesk.ocs.messages import ACTION, DETAIL_LAYOUTS, PRODUCTS, SYSTEM_ID
 
@@ -33,55 +34,89 @@ TRANSITIONS: dict[tuple[str, str], tuple[Cua | None, Cua | None]] = {
     (Action.DELETE, C): (C, None),
 }
 
-_CUA = {system_id: layout.slice("cua") for system_id, layout in DETAIL_LAYOUTS.items()}
+_STATUS = EQUITY.slice("status").start
+_ACTION = ACTION.start
+_CUA = {system_id[0]: layout.slice("cua").start for system_id, layout in DETAIL_LAYOUTS.items()}
+_MOVES = {action + cua: move for (action, cua), move in TRANSITIONS.items()}
 
-# A row before it is read: where it began (an add's text, a row from a file, or unknown), then the changes to it.
-# Half of all rows are deleted again, and those are never read.
-_Lineage: TypeAlias = tuple[str | OcsRow | None, tuple[str, ...]]
+
+class _Changed(NamedTuple):
+    origin: str | OcsRow | None
+    """An add's text, a row from a file, or unknown."""
+    changes: tuple[str, ...] = ()
 
 
-def rows_of(trade: Iterable[Entry]) -> list[AnyRow]:
+Lineage: TypeAlias = str | _Changed
+"""A row before it is read: an add's text, if nothing has changed it. Many rows are deleted again, and never read."""
+
+
+def rows_of(trade: Sequence[Entry]) -> list[AnyRow]:
     """The compared parts in the order in which they compared, then the uncompared row, then the advisory."""
-    opened: dict[str, _Lineage] = {}
-    compared: list[OcsRow] = []
-    for entry in (entries := iter(trade)):
-        if isinstance(entry, Message):
-            if not is_rejection(entry.text):
-                _apply(entry.text, opened, compared)
-        elif isinstance(entry, GsdEntry):
-            return [*gsd_rows_of([entry, *entries])]
-        elif entry.text:
-            row = row_of_record(entry.text)
-            opened[row.cua] = row, ()
-        elif not isinstance(entry, Opening):
-            opened.pop(entry.cua, None)
-    if not opened:
-        return [*compared]
-    return [*compared, *[_read(opened[cua], cua) for cua in (U, A) if cua in opened]]
+    if trade and isinstance(trade[0], GsdEntry):
+        return [*gsd_rows_of(trade)]
+    return [read(lineage, cua) for cua, lineage in trace(trade)]
 
 
-def _apply(text: str, opened: dict[str, _Lineage], compared: list[OcsRow]) -> None:
-    taken, goes = TRANSITIONS[text[ACTION], text[_CUA[text[SYSTEM_ID]]]]
-    if taken is C:
-        _delete_part(compared, _read((text, ()), C))
-        return
-    origin, changes = opened.pop(taken, (None, ())) if taken else (text, ())
-    if taken and goes and (changes or not isinstance(origin, str) or not terms.alters_nothing(text, origin)):
-        changes += (text,)
-    if goes is C:
-        compared.append(_read((origin, changes), C))
-    elif goes:
-        opened[goes] = origin, changes
+def trace(trade: Iterable[Entry]) -> list[tuple[Cua, Lineage]]:
+    """Which entries make each row of an OCS trade."""
+    opened: dict[Cua, Lineage] = {}
+    rows: list[tuple[Cua, Lineage]] = []
+    for entry in trade:
+        if type(entry) is not Message:
+            _take_from_file(entry, opened)
+            continue
+        text = entry.text
+        if text[_STATUS] == REJECTED and is_rejection(text):
+            continue
+        taken, goes = _MOVES[text[_ACTION] + text[_CUA[text[0]]]]
+        lineage: Lineage | None = text
+        if taken is C:
+            _delete_part(rows, read(text, C))
+        elif taken:
+            lineage = opened.pop(taken, None)
+            if goes and not (type(lineage) is str and terms.alters_nothing(text, lineage)):
+                lineage = _changed(lineage, text)
+        if goes is C and lineage:
+            rows.append((C, lineage))
+        elif goes and lineage:
+            opened[goes] = lineage
+    if opened:
+        rows += sorted(opened.items(), key=lambda row: row[0] is A)
+    return rows
 
 
-def _delete_part(compared: list[OcsRow], named: OcsRow) -> None:
+def _changed(lineage: Lineage | None, change: str) -> _Changed:
+    origin, changes = lineage if isinstance(lineage, _Changed) else (lineage, ())
+    return _Changed(origin, (*changes, change))
+
+
+def _take_from_file(entry: Entry, opened: dict[Cua, Lineage]) -> None:
+    if isinstance(entry, Adopted) and not entry.text:
+        opened.pop(Cua(entry.cua), None)
+    elif isinstance(entry, Opening | Adopted):
+        row = row_of_record(entry.text)
+        opened[row.cua] = _Changed(row)
+
+
+def _delete_part(compared: list[tuple[Cua, Lineage]], named: OcsRow) -> None:
     """Among parts of the same quantity, the one most like the message goes."""
-    if parts := [part for part in compared if part.quantity == named.quantity]:
-        compared.remove(min(parts, key=lambda part: (part.side != named.side, part.contra != named.contra)))
+    parts = [_settled(lineage) for _, lineage in compared]
+    compared[:] = [(C, _Changed(part)) for part in parts]
+    same = [(at, part) for at, part in enumerate(parts) if part.quantity == named.quantity]
+    if same:
+        del compared[min(same, key=lambda found: (found[1].side != named.side, found[1].contra != named.contra))[0]]
 
 
-def _read(lineage: _Lineage, cua: Cua) -> OcsRow:
-    origin, changes = lineage
+def _settled(lineage: Lineage) -> OcsRow:
+    """A part that an earlier delete has read is not read again."""
+    match lineage:
+        case _Changed(EquityRow() | StepOutRow() as row, ()):
+            return row
+    return read(lineage, C)
+
+
+def read(lineage: Lineage, cua: Cua) -> OcsRow:
+    origin, changes = (lineage, ()) if isinstance(lineage, str) else lineage
     if isinstance(origin, str):
         row = terms.added(origin, STATUSES[PRODUCTS[origin[SYSTEM_ID]]][cua])
     elif origin is None:

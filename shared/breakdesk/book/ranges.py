@@ -37,14 +37,19 @@ class Ranges:
     def highest(self) -> int:
         return self._lasts[-1]
 
+    def extend(self, number: int) -> bool:
+        """Takes the number only if it follows the highest."""
+        if follows := bool(self._lasts) and number == self._lasts[-1] + 1:
+            self._lasts[-1] = number
+        return follows
+
     def add(self, number: int) -> bool:
         """False if it was there already."""
-        firsts, lasts = self._firsts, self._lasts
-        if lasts and number == lasts[-1] + 1:
-            lasts[-1] = number
+        if self.extend(number):
             return True
         if number in self:
             return False
+        firsts, lasts = self._firsts, self._lasts
         at = bisect_right(firsts, number)
         firsts.insert(at, number)
         lasts.insert(at, number)

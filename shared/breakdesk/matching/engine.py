@@ -17,10 +17,9 @@ from breakdesk.matching.specialist_functions import NotAllowed, SpecialistFuncti
 from breakdesk.ocs.edits import ResendRequest, Tables, failures
 from breakdesk.ocs.equity import EQUITY, EQUITY_ID
 from breakdesk.ocs.header import MESSAGE_LENGTH, REJECTED, Action
-from breakdesk.ocs.messages import ACTION, DETAIL_LAYOUTS, RESEND_LAYOUTS, SYSTEM_ID
+from breakdesk.ocs.messages import ACTION, DETAIL_LAYOUTS, RESEND_LAYOUTS, SYSTEM_ID, Detail
 from breakdesk.ocs.sections import SECTIONS
 from breakdesk.ocs.trades import hhmmss
-from breakdesk.ocs.writing import Detail
 from breakdesk.records.calendar import add_business_days
 from breakdesk.records.findings import BadRecord, Finding
 

@@ -10,10 +10,10 @@ from breakdesk.matching.rows import Fields
 from breakdesk.ocs.equity import EQUITY_ID, EquityMessage
 from breakdesk.ocs.evening import EVENING, EveningRecord
 from breakdesk.ocs.header import FROM_BOOTH, Cua
+from breakdesk.ocs.messages import Detail
 from breakdesk.ocs.prices import digits_and_code
 from breakdesk.ocs.reference import Firms, Securities, Security
 from breakdesk.ocs.step_out import PRICE_PLACES, STEP_OUT_ID, StepOutMessage
-from breakdesk.ocs.writing import Detail
 from breakdesk.records.findings import Report
 
 FILE_NAMES = {EQUITY_ID: "uncompared-advisory.dat", STEP_OUT_ID: "unaffirmed-alert.dat"}

@@ -13,9 +13,9 @@ from breakdesk.matching.sides import Side, Sides, State
 from breakdesk.ocs.equity import EquityMessage
 from breakdesk.ocs.error_codes import BADGES_DIFFER
 from breakdesk.ocs.header import Cua
+from breakdesk.ocs.messages import Detail
 from breakdesk.ocs.omnibus import OMNIBUS
 from breakdesk.ocs.sections import SECTIONS
-from breakdesk.ocs.writing import Detail
 
 NOTHING_CHANGED = "59"
 

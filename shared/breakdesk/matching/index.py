@@ -5,7 +5,7 @@ from collections import Counter
 
 from breakdesk.matching import rows
 from breakdesk.ocs.equity import EquityMessage
-from breakdesk.ocs.writing import Detail
+from breakdesk.ocs.messages import Detail
 
 _NO_TIME = 10**9  # further from any time than times are from each other
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from breakdesk.matching import rows
 from breakdesk.matching.sides import Side, Sides, State
 from breakdesk.ocs.error_codes import explain
-from breakdesk.ocs.writing import Detail
+from breakdesk.ocs.messages import Detail
 
 
 class Rejected(Exception):

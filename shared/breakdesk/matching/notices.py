@@ -7,8 +7,8 @@ from breakdesk.matching.outbox import ANSWER, Outbox
 from breakdesk.matching.rows import Fields
 from breakdesk.ocs.equity import EquityMessage
 from breakdesk.ocs.header import BY_SPECIALIST, Action, Cua
+from breakdesk.ocs.messages import Detail, write_message
 from breakdesk.ocs.sections import SECTIONS
-from breakdesk.ocs.writing import Detail, write_message
 
 ACCEPTED, NO_ERROR = "A", "00"
 _CAUSED_BY_MQ, _OWN_TERMINAL, _CAUSED_BY_TERMINAL = "E", "A", "F"

@@ -7,10 +7,10 @@ from msgspec.structs import replace
 
 from breakdesk.ocs.edits import clears
 from breakdesk.ocs.equity import EQUITY_ID, EquityMessage
+from breakdesk.ocs.messages import Detail
 from breakdesk.ocs.prices import price_of
 from breakdesk.ocs.sections import SECTIONS
 from breakdesk.ocs.step_out import STEP_OUT_ID
-from breakdesk.ocs.writing import Detail
 
 Fields = dict[str, Any]
 

@@ -9,8 +9,7 @@ import msgspec
 
 from breakdesk.matching import rows
 from breakdesk.matching.index import Index
-from breakdesk.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID
-from breakdesk.ocs.writing import Detail, write_message
+from breakdesk.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID, Detail, write_message
 
 LAST_SERIAL = 9_999_999
 

@@ -14,7 +14,7 @@ from breakdesk.matching.sides import Side, Sides, State
 from breakdesk.ocs.edits import Tables
 from breakdesk.ocs.equity import EquityMessage
 from breakdesk.ocs.header import Cua
-from breakdesk.ocs.writing import Detail
+from breakdesk.ocs.messages import Detail
 
 MOST_OTHERS = 12
 

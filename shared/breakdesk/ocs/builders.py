@@ -11,12 +11,11 @@ from breakdesk.ocs.edits import BY_FIRM, Failure, Tables, failures
 from breakdesk.ocs.equity import EQUITY, EQUITY_ID
 from breakdesk.ocs.error_codes import explain
 from breakdesk.ocs.header import FIRM_INPUT, FROM_BOOTH, Action, Cua
-from breakdesk.ocs.messages import PRODUCTS, RESEND_LAYOUTS
+from breakdesk.ocs.messages import PRODUCTS, RESEND_LAYOUTS, write_message
 from breakdesk.ocs.omnibus import E_QUOTE_ACCOUNT
 from breakdesk.ocs.sections import SECTIONS, Sections
 from breakdesk.ocs.step_out import STEP_OUT_ID
 from breakdesk.ocs.trades import Equity, StepOut, Trade
-from breakdesk.ocs.writing import write_message
 from breakdesk.records.findings import BadRecord, Finding
 from breakdesk.records.layout import Layout
 

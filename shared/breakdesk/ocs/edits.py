@@ -9,12 +9,12 @@ from typing import NamedTuple
 from breakdesk.ocs.equity import DK, STAMP, EquityMessage
 from breakdesk.ocs.header import FIRM_INPUT, Action
 from breakdesk.ocs.heading import is_firm_name
+from breakdesk.ocs.messages import Detail
 from breakdesk.ocs.omnibus import OMNIBUS, SYSTEM_SIDE
 from breakdesk.ocs.prices import price_of
 from breakdesk.ocs.reference import Firms
 from breakdesk.ocs.resend import EquityResendRequest, StepOutResendRequest
 from breakdesk.ocs.step_out import REJECT_ALERT, STAMP_ALERT, StepOutMessage
-from breakdesk.ocs.writing import Detail
 from breakdesk.records.calendar import is_business_day
 
 ResendRequest = EquityResendRequest | StepOutResendRequest

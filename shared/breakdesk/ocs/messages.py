@@ -3,14 +3,16 @@
 import re
 from typing import Any
 
-from breakdesk.ocs.equity import EQUITY, EQUITY_ID
+from breakdesk.ocs.equity import EQUITY, EQUITY_ID, EquityMessage
 from breakdesk.ocs.header import FIRM_INPUT, MESSAGE_LENGTH, Action
 from breakdesk.ocs.resend import EQUITY_RESEND, STEP_OUT_RESEND
 from breakdesk.ocs.status import STATUS, STATUS_ID
-from breakdesk.ocs.step_out import STEP_OUT, STEP_OUT_ID
+from breakdesk.ocs.step_out import STEP_OUT, STEP_OUT_ID, StepOutMessage
 from breakdesk.records.findings import BadRecord
 from breakdesk.records.framing import Format
 from breakdesk.records.layout import Layout
+
+Detail = EquityMessage | StepOutMessage
 
 PRODUCTS = {EQUITY_ID: "equity", STEP_OUT_ID: "step-out"}
 DETAIL_LAYOUTS: dict[str, Layout[Any]] = {EQUITY_ID: EQUITY, STEP_OUT_ID: STEP_OUT}
@@ -46,3 +48,7 @@ def layout_of(text: str) -> Layout[Any]:
         message = f"{system_id!r} is none of {EQUITY_ID}, {STEP_OUT_ID} and {STATUS_ID}"
         raise BadRecord(EQUITY.finding("system_id", "unreadable-field", message))
     return (RESEND_LAYOUTS if text[ACTION] in RESEND_ACTIONS else DETAIL_LAYOUTS)[system_id]
+
+
+def write_message(message: Detail) -> str:
+    return EQUITY.write(message) if isinstance(message, EquityMessage) else STEP_OUT.write(message)

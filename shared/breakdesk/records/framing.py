@@ -4,7 +4,8 @@ import re
 from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
-from typing import NamedTuple
+
+import msgspec
 
 from breakdesk.records import encodings
 from breakdesk.records.blocks import LOOKAHEAD, Block
@@ -34,7 +35,7 @@ class Format:
     """Whether records with these first characters may follow one another. A format with a `mark` needs this too."""
 
 
-class Record(NamedTuple):
+class Record(msgspec.Struct, frozen=True, gc=False):
     number: int
     """Counted from 1 over the whole file. Blank lines do not count."""
     text: str

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import Any, Generic, TypeVar, get_args, get_type_hints
 
 import msgspec
@@ -36,6 +36,7 @@ class Layout(Generic[R]):
             if type(field) is not Text
         }
         self._read_all = self.reader(*self.fields)
+        self._write_all = self._writer()
 
     def _check_coverage(self) -> None:
         expected = 1
@@ -49,6 +50,15 @@ class Layout(Generic[R]):
     def slice(self, name: str) -> slice:
         """Where a field's text is in a record."""
         return self._slices[name]
+
+    def pattern(self, **patterns: str) -> str:
+        """A regular expression, for DOTALL, that asks this of these fields and nothing of the others."""
+        expression, column = "", 1
+        for name in sorted(patterns, key=lambda name: self.fields[name].first):
+            field = self.fields[name]
+            skipped = f".{{{field.first - column}}}" if field.first > column else ""
+            expression, column = expression + skipped + patterns[name], field.last + 1
+        return expression
 
     def finding(self, name: str, rule: str, message: str) -> Finding:
         field = self.fields[name]
@@ -114,8 +124,37 @@ class Layout(Generic[R]):
 
     def write_leniently(self, record: R) -> tuple[str, list[Finding]]:
         """The record with blanks for each value that does not fit, and a finding for each of those."""
+        if text := self._write_all(record):
+            return text, []
         values = zip(self.fields, msgspec.structs.astuple(record), strict=True)
         return self._overlay("", [(name, value) for name, value in values if value is not None and value != ""])
+
+    def _writer(self) -> Callable[[R], str | None]:
+        """Writes a record of plain ASCII that fits in one step, and gives None for any other."""
+        fields = sorted(self.fields.items(), key=lambda item: item[1].first)
+        template, column = "", 1
+        for _, field in fields:
+            template, column = f"{template}{' ' * (field.first - column)}%-{field.width}s", field.last + 1
+        template += " " * (self.length + 1 - column)
+        take = attrgetter(*(name for name, _ in fields), "__class__")  # the extra keeps one field a tuple
+        conversions = [
+            (place, field.write if field.secret else lru_cache(_REMEMBERED_VALUES)(field.write))
+            for place, (_, field) in enumerate(fields)
+            if type(field) is not Text
+        ]
+
+        def write(record: R) -> str | None:
+            *values, _ = take(record)
+            try:
+                for place, convert in conversions:
+                    values[place] = "" if values[place] is None else convert(values[place])
+                "".join(values)  # raises unless each is text by now
+            except (ValueError, TypeError):
+                return None
+            text = template % tuple(values)
+            return text if len(text) == self.length and text.isascii() and text.isprintable() else None
+
+        return write
 
     def patch(self, text: str, /, **values: Any) -> str:
         """A record's text with these fields replaced and all else untouched."""

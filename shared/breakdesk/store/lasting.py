@@ -45,7 +45,8 @@ def _refile(number: str, store: Store, book: Book) -> None:
 
 
 def save_book(store: Store, book: Book) -> None:
-    store.put_trades(Folded(key, book.trades[key], rows_of(book.trades[key])) for key in sorted(book.trades))
+    trades = ((key, book.trades[key]) for key in book.trades.sorted_keys())
+    store.put_trades(Folded(key, trade, rows_of(trade)) for key, trade in trades)
     for sequence in book.sequences():
         store.put_sequence(sequence)
     for session, indicator in book.closings.items():

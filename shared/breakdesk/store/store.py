@@ -13,9 +13,9 @@ import msgspec
 
 from breakdesk.book.entries import Message, Opening, Trade, fingerprint, last_session, until
 from breakdesk.book.fold import rows_of
-from breakdesk.book.folder import COLUMNS, Line, line_of
 from breakdesk.book.gsd_entries import Confirmation
 from breakdesk.book.keys import identity_of, keys_of
+from breakdesk.book.lines import COLUMNS, Line, line_of
 from breakdesk.book.rows import AnyRow
 from breakdesk.book.sequences import Gap, Sequence
 from breakdesk.ocs.equity import EQUITY

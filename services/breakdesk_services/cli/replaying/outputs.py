@@ -2,14 +2,15 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from contextlib import nullcontext
+from itertools import groupby
 
 import msgspec
 
 from breakdesk.book.book import Book
-from breakdesk.book.fold import rows_of
-from breakdesk.book.folder import Folder, Line, line_of
+from breakdesk.book.folder import Folder
 from breakdesk.book.gsd_tables import write_gsd_tables
-from breakdesk.book.rows import AnyRow
+from breakdesk.book.lines import COLUMNS, Line, lines_of
 from breakdesk.book.sequences import Gap
 from breakdesk.book.snapshots import FILE_NAMES
 from breakdesk.records.writing import replacing
@@ -17,30 +18,35 @@ from breakdesk.store.store import Store
 from breakdesk_services.cli.replaying.reading import Reading
 from breakdesk_services.cli.reporting import progress
 
+_STATUS = COLUMNS.index("status")
+
 Tallies = Counter[tuple[str, str]]
 """Rows by firm and status."""
 
 
 def write_from_memory(book: Book, folder: Folder) -> Tallies:
-    """Empties the book as it goes, so that the rows take the memory that the messages leave."""
     tallies: Tallies = Counter()
-    open_rows: dict[tuple[str, str], list[AnyRow]] = defaultdict(list)
+    keys = book.trades.sorted_keys()
+    write_gsd_tables(folder.path, (book.trades[key] for key in keys if key.startswith("gsd/")))
+    written = set()
 
     def lines() -> Iterator[Line]:
-        for key in progress(sorted(book.trades), "Writing the book", len(book.trades)):
-            for row in rows_of(book.trades.pop(key)):
-                tallies[row.firm, row.status] += 1
-                if row.is_open:
-                    open_rows[row.product, row.firm].append(row)
-                yield line_of(row)
+        """Keys sort by product and firm, so each snapshot is written as its trades go by."""
+        trades = ((key, book.trades[key]) for key in progress(keys, "Writing the book", len(keys)))
+        for (product, firm), of_firm in groupby(trades, lambda trade: trade[0].split("/", 2)[:2]):
+            statuses: defaultdict[str, int] = defaultdict(int)
+            with folder.snapshot(firm, product) if product in FILE_NAMES else nullcontext(lambda row: None) as keep:
+                for line in lines_of(of_firm, keep):
+                    statuses[line[_STATUS]] += 1
+                    yield line
+            tallies.update({(firm, status): rows for status, rows in statuses.items()})
+            written.add((product, firm))
 
-    gsd_keys = sorted(key for key in book.trades if key.startswith("gsd/"))
-    write_gsd_tables(folder.path, map(book.trades.__getitem__, gsd_keys))
     folder.write_book(lines())
-    firms = {firm for _, firm in book.numberings} | {firm for product, firm in open_rows if product in FILE_NAMES}
-    for firm in sorted(firms | folder.firms_written()):
+    for firm in folder.firms_written():
         for product in FILE_NAMES:
-            folder.write_snapshot(firm, product, open_rows.get((product, firm), ()))
+            if (product, firm) not in written:
+                folder.write_snapshot(firm, product, ())
     return tallies
 
 

@@ -22,6 +22,8 @@ from breakdesk_services.cli.inputs import opened
 from breakdesk_services.cli.replaying.gsd import GsdReading
 from breakdesk_services.cli.reporting import progress
 
+_RECORDS_UNPACKED = 30_000
+
 
 class Reading:
     def __init__(self, book: Book, report: Report, session: date | None, code_page: str, gsd: GsdReading) -> None:
@@ -63,8 +65,10 @@ class Reading:
             self._read_run(source.name, session, progress(run, f"{source.name}, {session}", len(run)))
 
     def _read_run(self, file: str, session: date | None, records: Iterable[Record]) -> None:
-        receive = self.book.receive
+        receive, applied = self.book.receive, Outcome.APPLIED
         for record in records:
+            if not record.number % _RECORDS_UNPACKED:
+                self.book.trades.pack()
             if record.fault:
                 self._set_aside(file, session, record, [record.fault])
                 continue
@@ -73,7 +77,7 @@ class Reading:
             except BadRecord as bad:
                 self._set_aside(file, session, record, bad.findings)
                 continue
-            if type(receipt) is Receipt and receipt.outcome is not Outcome.APPLIED:
+            if type(receipt) is Receipt and receipt.outcome is not applied:
                 if session is None:
                     raise Refused(f"{file}: nothing in the file tells on which day it was sent; give --session")
                 self._count(receipt, file, record.number)

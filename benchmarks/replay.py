@@ -1,0 +1,57 @@
+"""`replay`, from decoding to the files, against `pandas.read_fwf` merely reading the same messages.
+
+    python benchmarks/replay.py [--tenfold]
+
+Whole processes, in turns; the best of three runs of each. pandas reads the equity layout's fields as text, which is
+its quickest way: it infers no type and looks for no missing value.
+"""
+
+import sys
+import tempfile
+from collections.abc import Iterator
+
+from measuring import BREAKDESK, Cost, Feed, measure, simulated_feed
+
+from breakdesk.ocs.equity import EQUITY
+
+MESSAGES, ROUNDS = 400_000, 3
+READ_FWF = "import pandas; pandas.read_fwf({!r}, colspecs={!r}, header=None, dtype=str, na_filter=False)"
+
+
+def replay(feed: Feed, db: bool = False) -> Cost:
+    with tempfile.TemporaryDirectory() as out:
+        return measure(BREAKDESK, "replay", feed.capture, "--out", out, *feed.reference, *["--db", f"{out}/db"] * db)
+
+
+def read_fwf(feed: Feed) -> Cost:
+    columns = sorted((field.first - 1, field.last) for field in EQUITY.fields.values())
+    return measure(sys.executable, "-c", READ_FWF.format(str(feed.capture), columns))
+
+
+def results(tenfold: bool) -> Iterator[tuple[str, str, str]]:
+    """Rows of work, peer and result."""
+    feed = simulated_feed(MESSAGES)
+    rounds = [(replay(feed), read_fwf(feed)) for _ in range(ROUNDS)]
+    ours, theirs = (min(costs) for costs in zip(*rounds, strict=True))
+
+    def told(cost: Cost, messages: int = feed.messages) -> str:
+        return f"{cost.seconds / messages * 1e6:.1f} µs and {cost.peak_bytes / messages:,.0f} bytes a message"
+
+    yield (
+        f"`replay`, {feed.messages:,} messages: {told(ours)}",
+        f"`pandas.read_fwf`: {told(theirs)}",
+        f"{theirs.seconds / ours.seconds:.1f} times as fast",
+    )
+    stored = replay(feed, db=True)
+    yield f"`replay --db`: {told(stored)}", "the same", f"{theirs.seconds / stored.seconds:.1f} times as fast"
+    if tenfold:
+        large = simulated_feed(10 * MESSAGES)
+        cost = replay(large)
+        ratio = cost.seconds / large.messages / (ours.seconds / feed.messages)
+        work = f"`replay`, {large.messages:,} messages: {told(cost, large.messages)}"
+        yield work, "`replay` on a tenth of them", f"{ratio:.2f} times the time a message"
+
+
+if __name__ == "__main__":
+    for row in results("--tenfold" in sys.argv):
+        print(" | ".join(row), flush=True)

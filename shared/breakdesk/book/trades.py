@@ -1,0 +1,38 @@
+"""The book's trades by key: those at hand, those packed away to save memory, and those stored elsewhere."""
+
+from collections.abc import Callable
+
+import msgspec
+
+from breakdesk.book.entries import Trade
+from breakdesk.book.gsd_entries import PRODUCT as GSD
+
+_pack = msgspec.json.Encoder().encode
+_unpack = msgspec.json.Decoder(Trade).decode
+_BLANKS, _SQUEEZED = b" " * 48, b"\x01"  # JSON never holds a bare control character
+
+
+class Trades(dict[str, Trade]):
+    """Indexing finds a trade wherever it is, and gives an empty one for a new key. All else sees those at hand."""
+
+    def __init__(self, recall: Callable[[str], Trade] | None = None) -> None:
+        self._recall = recall
+        self._packed: dict[str, bytes] = {}
+
+    def __missing__(self, key: str) -> Trade:
+        if packed := self._packed.get(key):
+            return _unpack(packed.replace(_SQUEEZED, _BLANKS))
+        return self._recall(key) if self._recall else ()
+
+    def pack(self) -> None:
+        """Packs away OCS's trades, into two thirds of their memory. GSD's stay at hand, where their router looks for them."""
+        kept = {key: trade for key, trade in self.items() if key.startswith(GSD)}
+        self._packed |= {
+            key: _pack(trade).replace(_BLANKS, _SQUEEZED) for key, trade in self.items() if key not in kept
+        }
+        self.clear()
+        self.update(kept)
+
+    def sorted_keys(self) -> list[str]:
+        """Of the trades at hand and the packed ones."""
+        return sorted([*self._packed, *(key for key in self if key not in self._packed)])

@@ -1,0 +1,36 @@
+"""Knows the ordinary message in one step: accepted, clean in every field that must be read, and its firms by alpha.
+
+Nearly every message is one, and to check its fields one by one would take most of a replay's time. Whatever this
+passes, `heading.read_heading` passes too, provided that the firm and the trade date are sound.
+"""
+
+import re
+
+from breakdesk.ocs.equity import EQUITY, EQUITY_ID
+from breakdesk.ocs.step_out import STEP_OUT, STEP_OUT_ID
+
+_SHARED = {
+    "record_id": "[ADEF]",
+    "action": "[1-4]",
+    "status": "A",
+    "sequence": "(?!0{6})([0-9]{6})",
+    "major_firm": "([A-Z].{3}",  # the group runs on to the end of the trade date
+    "trade_date": ".{7})",
+    "contra_firm": "[A-Z].{3}",
+    "quantity": "[0-9]{9}",
+    "control_number": "([0-9]{8}(?:[0-9]{3}| {3}))",
+    "cua": "[CUA]",
+    "new_contra_firm": "(?: {4}|[A-Z].{3})",
+    "new_quantity": "(?: {9}|[0-9]{9})",
+}
+_EQUITY = {"price": "[0-9]{12}", "price_code": "[0-9]", "new_price": "(?: {12}|[0-9]{12})", "new_price_code": "[ 0-9]"}
+_STEP_OUT = {"price": "[0-9]{11}", "new_price": "(?: {11}|[0-9]{11})"}
+
+_equity = re.compile(EQUITY.pattern(system_id=EQUITY_ID, **_SHARED, **_EQUITY), re.DOTALL).match
+_step_out = re.compile(STEP_OUT.pattern(system_id=STEP_OUT_ID, **_SHARED, **_STEP_OUT), re.DOTALL).match
+
+
+def read_ordinary(text: str) -> tuple[str, ...] | None:
+    """The sequence number, the firm and trade date as written, and the control number with its blanks; or None."""
+    found = _equity(text) or _step_out(text)
+    return found.groups() if found else None
