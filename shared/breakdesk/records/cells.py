@@ -1,14 +1,20 @@
 """A record's fields as the cells of a table, and back to the very same record."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from datetime import date, time
 from decimal import Decimal
+from difflib import get_close_matches
 from functools import lru_cache, partial
+from itertools import islice
 from typing import Any
 
+import msgspec
+
 from breakdesk.records.fields import Amount, Date, Field, Number, Text, Time
+from breakdesk.records.findings import Finding, Report
 from breakdesk.records.layout import Layout
+from breakdesk.records.tables import TableRow
 from breakdesk.records.typed import SCIENTIFIC, SCIENTIFIC_PROBLEM, Habits, parse_date, parse_number, parse_time
 
 VERBATIM = "raw:"
@@ -108,3 +114,23 @@ def zero_filled(*widths: int, fewest: int = 1) -> Tidy:
 def spelled(**codes: str) -> Tidy:
     """Takes a word for its code: with `short_sale="2"`, `Short Sale` is `2`."""
     return lambda cell: codes.get("_".join(cell.lower().replace("-", " ").split()), cell)
+
+
+def row_finding(file: str, line: int, finding: Finding) -> Finding:
+    """A finding about a record, placed at the line of the table that the record was made from."""
+    return msgspec.structs.replace(finding, file=f"{file}, line {line}", record=None, columns=None)
+
+
+def with_columns_checked(
+    file: str, rows: Iterable[TableRow], known: Collection[str], report: Report
+) -> Iterator[TableRow]:
+    """The same rows. A misspelt heading would otherwise drop its whole column in silence."""
+    rows = iter(rows)
+    for first in islice(rows, 1):
+        for name in first.cells:
+            if name not in known:
+                likely = "".join(f"; is it {match}?" for match in get_close_matches(name, known, n=1))
+                message = f"the column {name} is no field of the file, and is not written{likely}"
+                report(Finding(file=file, rule="unknown-column", severity="warning", message=message))
+        yield first
+    yield from rows

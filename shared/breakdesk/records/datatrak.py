@@ -6,6 +6,7 @@ Each finding's message is a phrase that follows the field's value, which `markin
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import Annotated, Any
 
 import msgspec
@@ -46,7 +47,7 @@ class Datatrak:
     description: str
     header_layout: Layout[Any]
 
-    @property
+    @cached_property
     def trailer_layout(self) -> Layout[Envelope]:
         length = self.header_layout.length
         return Layout(Envelope, length, [(self.header_layout.fields["sub_originator"].last + 1, length)])
@@ -66,8 +67,10 @@ class Datatrak:
 
     def trailer(self, header: str) -> str:
         """The trailer that belongs to this header."""
-        sender = {name: self.header_layout.as_written(header)[name] for name in _SENDER}
-        return self.trailer_layout.write(Envelope(label=TRAILER_LABEL, system=self.system, **sender))
+        model = self.trailer_layout.write(Envelope(label=TRAILER_LABEL, system=self.system))
+        for at in map(self.header_layout.slice, _SENDER):
+            model = model[: at.start] + header[at].ljust(at.stop - at.start) + model[at.stop :]
+        return model
 
     def header_faults(self, text: str) -> Iterator[Finding]:
         layout, rule = self.header_layout, "datatrak-header"

@@ -116,15 +116,18 @@ def inert(cell: str) -> str:
     return cell
 
 
-def csv_lines(columns: Sequence[str], rows: Iterable[Mapping[str, str]]) -> Iterator[bytes]:
-    """A header and a line for each row, in UTF-8, with every cell inert. A cell that a row lacks is empty."""
+def csv_line(cells: Iterable[str]) -> bytes:
+    """In UTF-8, with every cell inert."""
     line = io.StringIO()
-    writer = csv.writer(line)
-    for cells in chain([columns], ([inert(row.get(column, "")) for column in columns] for row in rows)):
-        writer.writerow(cells)
-        yield line.getvalue().removesuffix("\r\n").encode() + b"\n"  # with CRLF as its line end, csv quotes both
-        line.seek(0)
-        line.truncate()
+    csv.writer(line).writerow(map(inert, cells))  # csv quotes a cell for CR and LF only if its line end has both
+    return line.getvalue().removesuffix("\r\n").encode() + b"\n"
+
+
+def csv_lines(columns: Sequence[str], rows: Iterable[Mapping[str, str]]) -> Iterator[bytes]:
+    """A header and a line for each row. A cell that a row lacks is empty."""
+    yield csv_line(columns)
+    for row in rows:
+        yield csv_line([row.get(column, "") for column in columns])
 
 
 def _lines(source: Source) -> Iterator[str]:

@@ -1,0 +1,128 @@
+"""What the commands for the two regulatory files share: the report of a check, and writing only a clean file."""
+
+import json
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+import msgspec
+
+from breakdesk.records.calendar import NEW_YORK
+from breakdesk.records.findings import BadRecord, Refused
+from breakdesk.records.marking import Marked
+from breakdesk.records.source import Source
+from breakdesk.records.typed import Habits
+from breakdesk.records.workbooks import is_workbook
+from breakdesk.records.writing import Packing, replacing
+from breakdesk_services.cli.inputs import code_page_option, ebcdic_option, fixed_block_option
+from breakdesk_services.cli.reporting import Findings, counted
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print the findings as JSON on standard output.")
+
+
+def options(*decorators: Callable[[F], F]) -> Callable[[F], F]:
+    """Several options as one, in the order given."""
+
+    def decorate(command: F) -> F:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+writing_options: Callable[[Any], Any] = options(
+    click.option("--originator", required=True, metavar="CODE", help="The firm's Datatrak originator."),
+    click.option("--sub-originator", metavar="CODE", help="Its sub-originator.  [default: the originator]"),
+    click.option("--sheet", metavar="NAME", help="The sheet to read, if a workbook has several tables."),
+    click.option("--date-order", type=click.Choice(["mdy", "dmy", "ymd"]), help="How to read a date like 03/05/26."),
+    click.option("--decimal-mark", type=click.Choice(["point", "comma"]), help="How to read an amount like 1,250."),
+    click.option("--drop-fractions", is_flag=True, help="Cut times to the whole second."),
+    fixed_block_option,
+    ebcdic_option,
+    code_page_option,
+)
+
+
+def habits_of(table: Source, given: dict[str, Any]) -> Habits:
+    if given["decimal_mark"] == "comma" and is_workbook(table):
+        raise Refused(f"{table.name}: a workbook holds numbers as numbers; leave out --decimal-mark")
+    return Habits(given["date_order"], given["decimal_mark"], given["drop_fractions"])
+
+
+def now_in_new_york() -> datetime:
+    return datetime.now(NEW_YORK).replace(microsecond=0)
+
+
+def header_refusal(bad: BadRecord) -> Refused:
+    return Refused("; ".join(f"the header's {finding.field}: {finding.message}" for finding in bad.findings))
+
+
+def refuse_to_overwrite(outputs: Iterable[Path | None], inputs: Iterable[str | Path | None]) -> None:
+    taken = {Path(name).resolve() for name in inputs if name}
+    for path in filter(None, outputs):
+        if path.resolve() in taken:
+            raise Refused(f"{path}: this run reads or writes that file already; choose another name")
+        taken.add(path.resolve())
+
+
+def write_whole(path: Path, lines: Iterable[bytes]) -> None:
+    with replacing(path) as file:
+        file.writelines(lines)
+
+
+class _Faulty(Exception):
+    pass
+
+
+def write_if_clean(path: Path, records: Iterable[str], packing: Packing, findings: Findings) -> bool:
+    """Leaves `path` as it was if making the records brought any error to light."""
+    with suppress(_Faulty), replacing(path) as file:
+        try:
+            file.writelines(packing.pack(records))
+        except UnicodeEncodeError as error:
+            raise Refused(f"{path}: {packing.encoding} has no {error.object[error.start]!r}") from None
+        if findings.errors:
+            raise _Faulty
+        return True
+    print(f"{path} was not written: {counted(findings.errors, 'error')}", file=sys.stderr)
+    return False
+
+
+class CheckReport:
+    """Prints findings as they come: as JSON, or for a person, with each record's columns marked."""
+
+    def __init__(self, file: str, as_json: bool) -> None:
+        self._file, self._as_json = file, as_json
+        self._severities: Counter[str] = Counter()
+
+    def add(self, found: Marked) -> None:
+        finding = found.finding.at(found.finding.file or self._file, found.finding.record)
+        if self._as_json:
+            print("," if self._severities else '{"findings": [', _json(finding), sep="\n", end="")
+        else:
+            print(Marked(finding, found.text), file=sys.stderr)
+        self._severities[finding.severity] += 1
+
+    def finish(self, summary: str, **more: object) -> int:
+        """Closes the report and gives the exit status. `more` goes into the JSON beside the findings."""
+        if self._as_json:
+            others = "".join(f', "{name}": {_json(value)}' for name, value in more.items())
+            print("\n" if self._severities else '{"findings": [', "]", others, "}", sep="")
+        tally = ", ".join(counted(self._severities[severity], severity) for severity in ("error", "warning"))
+        self.say(f"{self._file}: {summary}; {tally}")
+        return 1 if self._severities["error"] else 0
+
+    def say(self, line: str) -> None:
+        print(line, file=sys.stderr if self._as_json else sys.stdout)
+
+
+def _json(value: object) -> str:
+    return json.dumps(msgspec.to_builtins(value))
