@@ -17,6 +17,7 @@ OPENING_TYPE, DETAIL_TYPE = "1", "2"
 ADD, REPLACE, DELETE = "A", "R", "D"
 SHORT, LONG = "0", "1"
 SYSTEM_TRAILER_LABEL = "TRAILER"
+CANNED_FIELDS = ("canned_comment_1", "canned_comment_2")
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class SystemTrailer(msgspec.Struct, frozen=True):
     count: Annotated[int | None, Number(8, 16, "all records but the two of Datatrak")] = None
 
 
-class Report(msgspec.Struct, frozen=True):
+class Reported(msgspec.Struct, frozen=True):
     """The columns that opening positions and details share."""
 
     record_type: Annotated[str, Text(19, 19, "`1` opening position, `2` detail")] = ""
@@ -55,7 +56,7 @@ class Report(msgspec.Struct, frozen=True):
     trade_date: Annotated[date | None, Date(72, 79, picture="CCYYMMDD")] = None
 
 
-class Opening(Report, frozen=True):
+class Opening(Reported, frozen=True):
     dealer: Annotated[int | None, Position(20, 29, "the dealer account")] = None
     firm_investment: Annotated[int | None, Position(30, 39)] = None
     personal_investment: Annotated[int | None, Position(40, 49)] = None
@@ -64,7 +65,7 @@ class Opening(Report, frozen=True):
     comment: Annotated[str, Text(80, 129, "why the position differs from Position Minder's")] = ""
 
 
-class Detail(Report, frozen=True):
+class Detail(Reported, frozen=True):
     trade_time: Annotated[time | None, Time(20, 25, "New York")] = None
     clearing_firm: Annotated[str, Text(28, 31, "its alpha")] = ""
     side: Annotated[str, Text(32, 32, "`B` or `S`")] = ""
@@ -84,9 +85,13 @@ class Detail(Report, frozen=True):
     market: Annotated[str, Text(149, 150, "a country or a US exchange, when not NYSE")] = ""
 
     @property
+    def canned_by_field(self) -> dict[str, str]:
+        """The canned comments that are not blank, in capitals, since their case does not matter."""
+        return {name: comment.upper() for name in CANNED_FIELDS if (comment := getattr(self, name))}
+
+    @property
     def canned(self) -> set[str]:
-        """The canned comments, whose case does not matter."""
-        return {self.canned_comment_1.upper(), self.canned_comment_2.upper()} - {""}
+        return set(self.canned_by_field.values())
 
 
 DATATRAK = Datatrak("12178", "NYSE SPECIALIST TRADES", Layout(DatatrakHeader, LENGTH, [(60, 160)]))
@@ -103,17 +108,19 @@ NAMES: dict[Layout[Any], str] = {
     SYSTEM_TRAILER: "system-trailer",
     DATATRAK_TRAILER: "datatrak-trailer",
 }
-_BY_LABEL: dict[str, Layout[Any]] = {
-    HEADER_LABEL: DATATRAK_HEADER,
-    SYSTEM_TRAILER_LABEL[:3]: SYSTEM_TRAILER,
-    TRAILER_LABEL: DATATRAK_TRAILER,
+# Either of two signs will do, so that an envelope record with one typing error is still checked as what it is.
+_ENVELOPE: dict[Layout[Any], re.Pattern[str]] = {
+    DATATRAK_HEADER: re.compile(rf"{HEADER_LABEL}|(?!{TRAILER_LABEL})...\.S.{{21}}[0-9]"),
+    DATATRAK_TRAILER: re.compile(rf"{TRAILER_LABEL}|...\.S"),
+    SYSTEM_TRAILER: re.compile(rf"{SYSTEM_TRAILER_LABEL[:4]}|....{SYSTEM_TRAILER_LABEL[4:]}", re.IGNORECASE),
 }
 _BY_TYPE: dict[str, Layout[Any]] = {OPENING_TYPE: OPENING, DETAIL_TYPE: DETAIL}
 
 
 def layout_of(text: str) -> Layout[Any]:
     """A record of no known type is taken for the one whose blank columns it shares, so that its rules can be run."""
-    layout = _BY_LABEL.get(text[:3].upper()) or _BY_TYPE.get(text[DETAIL.slice("record_type")])
+    layout = next((layout for layout, sign in _ENVELOPE.items() if sign.match(text)), None)
+    layout = layout or _BY_TYPE.get(text[DETAIL.slice("record_type")])
     return layout or min(_BY_TYPE.values(), key=lambda layout: len(layout.filler_text(text)))
 
 

@@ -1,0 +1,27 @@
+"""Makes the body of a specialist file from a table's rows, checking each record as the exchange would."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date
+
+from breakdesk.records.cells import row_finding, with_columns_checked
+from breakdesk.records.findings import Finding, Report
+from breakdesk.records.marking import about
+from breakdesk.records.tables import TableRow
+from breakdesk.specialist.checking import Checker
+from breakdesk.specialist.entries import Entry
+from breakdesk.specialist.table import COLUMNS, Table
+
+
+def body(
+    file: str, rows: Iterable[TableRow], table: Table, checker: Checker, as_of: date, report: Report
+) -> Iterator[str]:
+    """The records must be thrown away if any error was reported."""
+    for row in with_columns_checked(file, rows, COLUMNS, report):
+        layout, text, problems = table.record(row.cells)
+        findings = [Finding(field=name, rule="does-not-fit", message=phrase) for name, phrase in problems.items()]
+        if layout:
+            faults = checker.enter(Entry(file, row.line, text, layout, counted_in="line"), as_of)
+            findings += [finding for finding in faults if finding.field not in problems]
+        for finding in findings:
+            report(row_finding(file, row.line, about(row.cells.get(finding.field or "", ""), finding)))
+        yield text

@@ -1,0 +1,79 @@
+"""The tables that come out of specialist files: a file's own records, and the results of a merge."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+from breakdesk.records.findings import Finding, Report
+from breakdesk.records.framing import Record
+from breakdesk.records.marking import filler_faults, marked
+from breakdesk.records.typed import Habits
+from breakdesk.specialist.checking import Checker
+from breakdesk.specialist.entries import Entry
+from breakdesk.specialist.envelope import EnvelopeCheck
+from breakdesk.specialist.layouts import DETAIL, OPENING, layout_of
+from breakdesk.specialist.positions import Close, Missing, Positions
+from breakdesk.specialist.table import COLUMNS, Table
+
+Row = dict[str, str]
+
+MERGED, QUESTIONABLE = "merged.csv", "questionable-items.csv"
+MISSING, POSITIONS = "missing-openings.csv", "positions.csv"
+REPORTS = {
+    MERGED: (*COLUMNS, "origin", "file", "record"),
+    QUESTIONABLE: ("reason", *DETAIL.fields, "origin", "file", "record"),
+    MISSING: Missing._fields,
+    POSITIONS: Close._fields,
+}
+"""Each report's columns, by its file's name."""
+
+
+def rows_of(file: str, records: Iterable[Record], report: Report) -> Iterator[Row]:
+    """Every opening position and detail, whatever rules it fails. What a row cannot hold is reported."""
+    table, envelope = Table(Habits()), EnvelopeCheck(file)
+    for record in records:
+        faults, layout = envelope.faults(record), layout_of(record.text)
+        if not record.fault and layout in (OPENING, DETAIL):
+            faults += [marked(f.at(file, record.number), record.text) for f in filler_faults(layout, record.text)]
+            yield table.row(layout, record.text)
+        for finding, _ in faults:
+            report(finding)
+    for finding, _ in envelope.last_faults():
+        report(finding)
+
+
+def merge_reports(checker: Checker, report: Report) -> dict[str, list[Row]]:
+    """The rows of each of `REPORTS`. A report that calls for action is also a warning."""
+    table, positions = Table(Habits()), Positions(checker.ledger)
+
+    def row(entry: Entry) -> Row:
+        origin = "firm" if not entry.is_position_minders else "amended" if entry.record.update else "position-minder"
+        return table.row(entry.layout, entry.text) | {"origin": origin, "file": entry.file, "record": str(entry.number)}
+
+    closes = list(positions.closes())
+    reports = {
+        MERGED: [row(entry) for entry in sorted(checker.ledger, key=_in_time_order)],
+        QUESTIONABLE: [row(entry) | {"reason": found.finding.message} for entry, found in checker.questionable_items()],
+        MISSING: [_cells(missing._asdict()) for missing in positions.missing(checker.reference)],
+        POSITIONS: [_cells(close._asdict()) for close in closes],
+    }
+    for rule, name, count, what in (
+        ("detail-30", QUESTIONABLE, len(reports[QUESTIONABLE]), "questionable items"),
+        ("missing-opening", MISSING, len(reports[MISSING]), "missing opening positions"),
+        (
+            "position-break",
+            POSITIONS,
+            sum(bool(c.difference) for c in closes),
+            "openings unlike the day before's close",
+        ),
+    ):
+        if count:
+            report(Finding(file=name, rule=rule, severity="warning", message=f"{what}: {count:,}"))
+    return reports
+
+
+def _in_time_order(entry: Entry) -> list[str]:
+    names = ["trade_date", "unit", "symbol", "record_type", *["trade_time"] * (entry.layout is DETAIL)]
+    return list(map(entry.written, names))
+
+
+def _cells(values: Mapping[str, object]) -> Row:
+    return {name: "" if value is None else str(value) for name, value in values.items()}
