@@ -25,7 +25,7 @@ class Trades(dict[str, Trade]):
         return self._recall(key) if self._recall else ()
 
     def pack(self) -> None:
-        """Packs away OCS's trades, into two thirds of their memory. GSD's stay at hand, where their router looks for them."""
+        """Packs away OCS's trades, into two thirds of their memory. GSD's router needs its own at hand."""
         kept = {key: trade for key, trade in self.items() if key.startswith(GSD)}
         self._packed |= {
             key: _pack(trade).replace(_BLANKS, _SQUEEZED) for key, trade in self.items() if key not in kept
