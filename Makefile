@@ -1,7 +1,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
+DAY := examples/day
 
-.PHONY: demo test lint
+.PHONY: demo desk test lint bench
+
+# At a terminal it ends by offering the desk.
+demo: .venv/plain
+	@$(BIN)/breakdesk replay $(DAY)/feed.dat.gz --out out --db out/book.db \
+		--firms $(DAY)/firms.csv --securities $(DAY)/securities.csv
+	@echo
+	@$(BIN)/breakdesk breaks --db out/book.db --limit 10
+	@echo
+	@if [ -t 0 ] && bash -c 'read -r -t 15 -p "Press Enter to open the desk, or wait to end here. "'; \
+		then $(MAKE) --no-print-directory desk; else echo 'To work these breaks in a browser: make desk'; fi
+
+desk: .venv/plain out/book.db
+	$(BIN)/breakdesk desk --db out/book.db
+
+out/book.db:
+	@$(MAKE) --no-print-directory demo </dev/null
 
 test: .venv/dev
 	$(BIN)/pytest
@@ -12,13 +29,20 @@ lint: .venv/dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+bench: .venv/bench
+	deploy/with-brokers $(BIN)/python benchmarks/table.py
+
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/plain: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
-	touch $@
+	@touch $@
 
 .venv/dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
-	touch $@ .venv/plain
+	@touch $@ .venv/plain
+
+.venv/bench: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[amqp,bench]'
+	@touch $@ .venv/plain

@@ -1,0 +1,66 @@
+"""The public Python interface. Every other module may change from one release to the next."""
+
+from datetime import date
+from typing import Any
+
+from breakdesk.book import book
+from breakdesk.book.fold import rows_of
+from breakdesk.book.rows import EquityRow, Row, StepOutRow
+from breakdesk.book.sequences import Gap
+from breakdesk.matching.engine import Engine
+from breakdesk.ocs.builders import Builder, Equity, StepOut, Tables
+from breakdesk.ocs.messages import MESSAGES, layout_of
+from breakdesk.ocs.reference import Firm, Firms
+from breakdesk.records.findings import BadRecord, Finding
+from breakdesk.records.framing import fit, without_low_values, wrong_length
+
+__all__ = [
+    "BadRecord",
+    "Book",
+    "Builder",
+    "Engine",
+    "Equity",
+    "EquityRow",
+    "Finding",
+    "Firm",
+    "Firms",
+    "Gap",
+    "Row",
+    "StepOut",
+    "StepOutRow",
+    "Tables",
+    "read_message",
+]
+
+
+def read_message(text: str) -> Any:
+    """An OCS message as a frozen Struct, with the fields of docs/layouts.md. Raises BadRecord."""
+    text = _whole(text)
+    return layout_of(text).read(text)
+
+
+class Book:
+    """Folds OCS's messages, given in any order and as often as you like, into rows."""
+
+    def __init__(self, firms: Firms | None = None) -> None:
+        self._book = book.Book(firms)
+
+    def add(self, text: str, session: date) -> None:
+        """`session` is the day on which OCS sent the message. Raises BadRecord if it is unreadable."""
+        self._book.receive(_whole(text), session)
+
+    def rows(self) -> list[Row]:
+        """Every open row and compared part, in the order of book.csv."""
+        self._book.settle()
+        return [row for key in self._book.trades.sorted_keys() for row in rows_of(self._book.trades[key])]
+
+    def gaps(self) -> list[Gap]:
+        self._book.settle()
+        return [gap for sequence in self._book.sequences() for gap in sequence.open_gaps()]
+
+
+def _whole(text: str) -> str:
+    text, whole = fit(text.rstrip("\r\n"), MESSAGES)
+    if not whole:
+        raise BadRecord(wrong_length(text, MESSAGES))
+    return without_low_values(text)
