@@ -20,7 +20,9 @@ def test_the_sample_lands_in_a_folder_and_reaches_the_book(stack, tmp_path):
     stack.start("processor")
     sink = stack.start("sink", "--out", out)
     shutil.copy(SAMPLE, landing)
-    write(landing / "damaged", physical([terms("07", "1", {109: "MANY"}), detail("15", image="x" * 400_000)], firm="9"))
+    write(
+        landing / "damaged", physical([terms("07", "1", {109: "MANY"}), detail("15", image="x" * 400_000)], firm="9600")
+    )
 
     stack.wait_for(book_is(out, sample_book()))
     stack.wait_for(lambda: stack.metrics(watcher)("breakdesk_gsd_files_total") == 3)
@@ -28,7 +30,7 @@ def test_the_sample_lands_in_a_folder_and_reaches_the_book(stack, tmp_path):
     assert [stack.metrics(watcher)("breakdesk_gsd_files_total", outcome=o) for o in ("findings", "refused")] == [1, 1]
     assert "quantity" in json.loads(stack.wait_for(lambda: stack.read("unreadable"))[0].value)["reason"]
     records = {topic: stack.read(topic) for topic in ("raw", "trades", "events", "trades-changelog")}
-    images = [json.loads(record.value).get("print_image", "") for record in records["raw"] if record.key == b"9"]
+    images = [json.loads(record.value).get("print_image", "") for record in records["raw"] if record.key == b"9600"]
     assert "".join(images) == "x" * 400_000
     rejections = [event["rejection"] for r in records["events"] if (event := json.loads(r.value))["kind"] == "rejected"]
     assert len(rejections) == 9

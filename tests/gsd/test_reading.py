@@ -135,9 +135,10 @@ def test_a_record_sent_twice_is_read_once():
     assert rules == ["record-number", "record-count"]
 
 
-def test_text_between_records_is_a_finding():
-    records, rules = read([*SHORT[:5], "not a record " * 900, *SHORT[5:]])
-    assert (records, rules) == (read(SHORT)[0], ["not-a-record"])
+@pytest.mark.parametrize(("file", "before"), [(SHORT, 5), (SHORT, 8), (TRICKY, 6)])
+def test_text_between_records_is_a_finding_and_parts_nothing(file, before):
+    records, rules = read([*file[:before], "not a record " * 900 + "TRAIL", *file[before:]])
+    assert (records, rules) == (read(file)[0], ["not-a-record"])
 
 
 def test_an_overflow_record_and_its_first_record_each_miss_the_other():

@@ -17,7 +17,8 @@ from breakdesk.records.source import Source
 _LENGTH = "(?:000(?:1[6-9]|[2-9][0-9])|00[1-9][0-9]{2}|01[0-9]{3}|020[0-3][0-9]|0204[0-8])"
 _HEADER = "[AE][ 0-9]{5}IONS"
 _AFTER_NUMBER = _LENGTH + "[^\r\n]{5}[0-3]"
-_START = re.compile(f"(?P<number>[0-9]{{5}}){_AFTER_NUMBER}|(?P<header>{_HEADER})|TRAIL(?P<count>[0-9]{{5}})")
+_TRAILER = f"TRAIL(?P<count>[0-9]{{5}})(?!{_AFTER_NUMBER})"  # not a print image's last word, and the next record
+_START = re.compile(f"(?P<number>[0-9]{{5}}){_AFTER_NUMBER}|(?P<header>{_HEADER})|{_TRAILER}")
 MARK = re.compile(f"{_HEADER}|[0-9]{{5}}{_LENGTH}[ \0]{{5}}[13](?:{'|'.join(RECORD_TYPES)})")
 
 _LINE_ENDS = "\r\n\x85\x8e"  # U+008E is ASCII's LF, put between EBCDIC records by a tool that knows no better

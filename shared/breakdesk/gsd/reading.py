@@ -97,6 +97,9 @@ def _paired(records: Iterable[Logical]) -> Iterator[tuple[Logical, Logical | Non
             yield waiting, record
             waiting = None
             continue
+        if record.kind == "stray":  # it need not part a record from its overflow record
+            yield record, None
+            continue
         if waiting:
             yield waiting, None
         waiting = record if _continued(record) == HAS_OVERFLOW else None

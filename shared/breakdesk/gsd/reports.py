@@ -26,8 +26,8 @@ REPORT_NAMES = {
 _TAB_STOPS = 8
 # The spec's table gives a tab as 0x05 in ASCII and 0x09 in EBCDIC, the reverse of both standards. All four are
 # taken: EBCDIC's 0x09 decodes as U+008D.
-_CONTROLS = dict.fromkeys([*range(0x20), *range(0x7F, 0xA0)], " ") | {0x05: "\t", 0x09: "\t", 0x8D: "\t", 0x0C: "\f"}
-_LINE_END = re.compile("\r*[\n\x85]|\r")
+_STAND_INS = {"\x05": "\t", "\x8d": "\t", "\x85": "\n", "\r": "\n"}
+_CONTROL = re.compile("[\x00-\x08\x0b\x0d-\x1f\x7f-\x9f]")
 
 
 class EndOfDayReport(Detail, frozen=True, gc=False):
@@ -39,6 +39,8 @@ REPORT = Layout(EndOfDayReport, DATA_LENGTH, [(21, 239)])
 
 def as_text(print_image: str) -> str:
     """Tabs become blanks, each line ends in LF, and a form feed stands before each new page."""
-    lines = (line.translate(_CONTROLS) for line in _LINE_END.split(print_image))
-    text = "\n".join("\f".join(part.expandtabs(_TAB_STOPS).rstrip(" ") for part in line.split("\f")) for line in lines)
+    text = print_image.replace("\r\n", "\n").replace("\r\n", "\n")  # twice, for a file whose LFs were converted too
+    text = _CONTROL.sub(lambda found: _STAND_INS.get(found[0], " "), text.replace("\r\x85", "\n"))
+    pages = (page.expandtabs(_TAB_STOPS).split("\n") for page in text.split("\f"))
+    text = "\f".join("\n".join([line.rstrip(" ") for line in lines]) for lines in pages)
     return text + "\n" if text.rstrip("\f")[-1:] not in ("", "\n") else text

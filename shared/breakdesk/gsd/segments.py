@@ -37,6 +37,9 @@ def logical_records(records: Iterable[Physical], report: Report) -> Iterator[Log
     """A fault of one record stays on it. Faults of the file are reported."""
     numbering, joining = _Numbering(report), None
     for place, physical in enumerate(records, 1):
+        if physical.kind == "stray":  # the record numbers will tell whether anything was lost in it
+            yield _stray(place, Finding(rule="not-a-record", message="this text is no GSD record"))
+            continue
         skipped = numbering.count(physical, place)
         location = int(physical.text[_LOCATION]) if physical.kind == "detail" else Location.ONLY
         continues = location in (Location.MIDDLE, Location.LAST)
@@ -63,11 +66,8 @@ class _Joining:
     def __init__(self, first: Physical, place: int, headless: bool) -> None:
         self._record, self._segments = Logical(first.kind, place, first.text), 1
         self._images: list[str] = []
-        if first.kind == "stray":
-            self._record.refuse(Finding(rule="not-a-record", message="this text is no GSD record"))
-        elif headless:  # there is no telling whether it is a rejection's, with a password in it
-            self._record.kind, self._record.text = "stray", ""
-            self._record.refuse(_missing("its first segment is missing, so the rest of it is left out"))
+        if headless:  # there is no telling whether it is a rejection's, with a password in it
+            self._record = _stray(place, _missing("its first segment is missing, so the rest of it is left out"))
         elif first.kind == "detail":
             self._begin(first)
 
@@ -148,6 +148,10 @@ class _Numbering:
             problem = f"the file is cut short: no trailer follows its {self._seen} records"
             self._report(Finding(rule="no-trailer", message=problem))
         self._in_file, self._seen, self._number = False, 0, 0
+
+
+def _stray(place: int, finding: Finding) -> Logical:
+    return Logical("stray", place, "", unreadable=True, findings=[finding])
 
 
 def _missing(problem: str) -> Finding:

@@ -55,7 +55,7 @@ def publish_files(files: tuple[str, ...], out: Path | None, code_page: str, sett
             records = _publish(name, code_page, out, findings, settings)
         except BrokerAway as away:
             raise Refused(f"Kafka does not answer: {away}") from None
-        click.echo(f"Published {counted(records, 'record')} of {printable(name)}.")
+        click.echo(f"Published {counted(records, 'raw record')} from {printable(name)}.")
     return findings.exit_status
 
 
@@ -102,7 +102,7 @@ def _take(path: Path, code_page: str, out: Path | None, settings: Settings) -> s
         log.warning("%s", finding)
 
     records = _publish(path, code_page, out, report, settings)
-    log.info("published %s of %s", counted(records, "record"), printable(path.name))
+    log.info("published %s from %s", counted(records, "raw record"), printable(path.name))
     return "findings" if findings else "clean"
 
 
