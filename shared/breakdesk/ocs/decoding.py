@@ -16,7 +16,7 @@ from breakdesk.records.findings import BadRecord, Finding
 _TYPES = {EQUITY: "equity", STEP_OUT: "step-out", STATUS: "status"}
 
 
-def _describe_message(text: str, show_tax_ids: bool) -> tuple[Fields, list[Finding]]:
+def describe_message(text: str, show_tax_ids: bool = False) -> tuple[Fields, list[Finding]]:
     try:
         layout = layout_of(text)
     except BadRecord as bad:
@@ -51,6 +51,6 @@ def _join_price(fields: Fields, name: str, code: str) -> None:
 
 
 DECODERS = [
-    fixed_length_decoder(MESSAGES, _describe_message),
+    fixed_length_decoder(MESSAGES, describe_message),
     fixed_length_decoder(EVENING_FILE, _describe_evening_record),
 ]

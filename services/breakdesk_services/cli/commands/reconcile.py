@@ -29,16 +29,16 @@ def command(ours: str, theirs: str, as_json: bool, firms: Path | None, code_page
     if as_json:
         click.echo(msgspec.json.format(msgspec.json.encode(result)))
     else:
-        click.echo("\n".join(map(printable, _lines(result))))
+        click.echo("\n".join(map(printable, lines_of(result))))
     return 1 if result.differences else findings.exit_status
 
 
-def _lines(result: Reconciliation) -> Iterator[str]:
+def lines_of(result: Reconciliation, notes: bool = True) -> Iterator[str]:
     for label, items in ("only ours", result.only_ours), ("only theirs", result.only_theirs):
         for item in items:
             terms = "{side} {quantity} {symbol} at {price} with {contra_firm}".format_map(item.ours or item.theirs)
             yield f"{label:11}  {_name(item)}: {terms}"
-    for label, items in ("different", result.different), ("note", result.notes):
+    for label, items in ("different", result.different), ("note", result.notes if notes else []):
         for item in items:
             fields = (f"{name} is {item.ours[name]!r} in ours, {item.theirs[name]!r} in theirs" for name in item.fields)
             yield f"{label:11}  {_name(item)}: {'; '.join(fields)}"

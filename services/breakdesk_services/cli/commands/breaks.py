@@ -1,0 +1,74 @@
+from pathlib import Path
+
+import click
+
+from breakdesk.desk import export, worklist
+from breakdesk.desk.board import read_board
+from breakdesk.desk.likeness import Cause
+from breakdesk.desk.past import board_at, parse_moment
+from breakdesk.desk.wording import shown, why
+from breakdesk.records.findings import Refused
+from breakdesk.records.writing import replacing
+from breakdesk_services.cli.inputs import FILE
+from breakdesk_services.cli.reporting import counted
+from breakdesk_services.cli.sitting import db_option, echo_json, echo_table, json_option, sit_down
+
+_HEADS = ("firm", "control", "status", "side", "quantity", "symbol", "price", "contra", "exposure", "age", "why")
+_WRITERS = {".csv": export.as_csv, ".xlsx": export.as_xlsx}
+
+
+@click.command("breaks")
+@click.argument("words", nargs=-1)
+@db_option
+@click.option("--firm", help="Only this firm's.")
+@click.option("--product", help="Only equity, step-out or gsd.")
+@click.option("--status", help="Only uncompared, advisory, unaffirmed or alert.")
+@click.option("--symbol", help="Only in this symbol.")
+@click.option("--contra", help="Only with this contra.")
+@click.option("--cause", type=click.Choice([cause.value for cause in Cause]), help="Only with this likely cause.")
+@click.option("--owner", help="Only this user's, or `nobody`'s.")
+@click.option("--min-age", metavar="DAYS", help="Only those at least so many business days old.")
+@click.option("--at", metavar="WHEN", help="As the book stood then: 2026-03-05, or 2026-03-05T14:30 in New York.")
+@click.option("--sort", help="By exposure, at_stake, age, symbol or contra.")
+@click.option("--limit", default="15", show_default=True, metavar="N", help="How many to a page.")
+@click.option("--page", metavar="N", help="Which page.")
+@click.option("--out", type=FILE, metavar="FILE", help="Write all of them to a .csv or .xlsx file.")
+@json_option
+def command(words: tuple[str, ...], db: Path, out: Path | None, as_json: bool, **filters: str | None) -> None:
+    """List the open breaks, largest first, each with its likely cause. WORDS are searched for."""
+    wanted = worklist.read_filter(filters | {"q": " ".join(words)})
+    if out and out.suffix.lower() not in _WRITERS:
+        raise Refused(f"{out}: the name must end in .csv or .xlsx")
+    with sit_down(db) as sitting:
+        board = board_at(sitting.store, parse_moment(wanted.at)) if wanted.at else read_board(sitting.store)
+        page = worklist.page_of(sitting, board, wanted)
+        if out:
+            content = _WRITERS[out.suffix.lower()](worklist.items(sitting, worklist.matching(sitting, board, wanted)))
+            with replacing(out) as file:
+                file.write(content)
+    if as_json:
+        echo_json(page)
+    elif out:
+        click.echo(f"Wrote {counted(page.total, 'open row')} to {out}.")
+    else:
+        _print(page)
+
+
+def _print(page: worklist.Page) -> None:
+    if page.breaks:
+        echo_table(_HEADS, [_line(item) for item in page.breaks], right=("quantity", "price", "exposure", "age"))
+        click.echo()
+    amounts = [f"${page.exposure:,.0f}"] * bool(page.exposure) + [f"${page.gsd_exposure:,.0f} at GSD"] * bool(
+        page.gsd_exposure
+    )
+    worth = f", worth {' and '.join(amounts)}" if amounts else ""
+    click.echo(f"{len(page.breaks):,} of {counted(page.total, 'open row')}{worth}.")
+
+
+def _line(item: worklist.Item) -> list[str]:
+    row = item.row
+    return [
+        *(row.firm, row.control_number, f"{row.status} {row.refusal}".strip()),
+        *(shown(row, name) for name in ("side", "quantity", "symbol", "price", "contra")),
+        *(f"{item.exposure:,.0f}", str(item.age), why(row, item.suggestions[0])),
+    ]

@@ -1,0 +1,76 @@
+import re
+from collections.abc import Callable
+from decimal import Decimal
+from pathlib import Path
+
+import click
+
+from breakdesk_services.cli import inputs, reference
+from breakdesk_services.cli.settings import with_settings
+from breakdesk_services.messaging.settings import Group, Settings
+
+
+def _matching(pattern: str, expected: str) -> Callable[[click.Context, click.Parameter, str], str]:
+    def check(context: click.Context, option: click.Parameter, given: str) -> str:
+        if not re.fullmatch(pattern, given):
+            raise click.BadParameter(f"must be {expected}")
+        return given
+
+    return check
+
+
+@click.command("desk")
+@click.option("--db", type=inputs.FILE, required=True, metavar="PATH", help="The database of `replay` or `sink`.")
+@click.option("--port", type=click.IntRange(0, 65535), default=8080, show_default=True, metavar="N")
+@click.option("--host", default="127.0.0.1", show_default=True, help="Any but loopback needs users.")
+@click.option("--allow-host", multiple=True, metavar="NAME", help="A name by which browsers reach it; repeat for more.")
+@click.option("--tls-certificate", type=inputs.FILE, metavar="PEM", help="Serve HTTPS with this certificate.")
+@click.option("--tls-key", type=inputs.FILE, metavar="PEM", help="Its key, unless the certificate's file holds that.")
+@click.option("--evening", type=inputs.FOLDER, metavar="DIR", help="Where the exchange's evening files arrive.")
+@click.option(
+    "--approval-above",
+    default="1000000",
+    show_default=True,
+    metavar="DOLLARS",
+    callback=_matching(r"[0-9]{1,15}(\.[0-9]{1,2})?", "an amount such as 250000"),
+    help="A second person approves an act on more than this.",
+)
+@click.option(
+    "--sequence-prefix",
+    default="BD",
+    show_default=True,
+    callback=_matching("[A-Z0-9]{1,4}", "one to four capital letters or digits"),
+    help="Begins our firm sequences. Choose one that no other system of the firm uses.",
+)
+@click.option("--any-hour", is_flag=True, help="For a test venue: only its Not Available ends the day, not the clock.")
+@reference.firms_option
+@reference.securities_option
+@inputs.code_page_option
+@with_settings(Group.KAFKA, Group.BRIDGE, Group.SERVICE)
+def command(
+    db: Path,
+    port: int,
+    host: str,
+    allow_host: tuple[str, ...],
+    tls_certificate: Path | None,
+    tls_key: Path | None,
+    evening: Path | None,
+    approval_above: str,
+    sequence_prefix: str,
+    any_hour: bool,
+    firms: Path | None,
+    securities: Path | None,
+    code_page: str,
+    settings: Settings,
+) -> None:
+    """Serve the desk: find a break, see why, fix it, close the day."""
+    from breakdesk.desk.sitting import Rules
+    from breakdesk_services.desk.line import line_for
+    from breakdesk_services.desk.office import Office
+    from breakdesk_services.desk.server import Address, serve
+
+    if tls_key and not tls_certificate:
+        raise click.UsageError("--tls-key needs --tls-certificate")
+    tables = reference.load_firms(firms), reference.load_securities(securities)
+    rules = Rules(*tables, evening, code_page, settings.outbound, Decimal(approval_above), sequence_prefix, any_hour)
+    serve(Office(db, rules, line_for(settings)), Address(host, port, allow_host, tls_certificate, tls_key), settings)

@@ -1,0 +1,42 @@
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+
+from breakdesk.desk.history import History, find_trades, history_of
+from breakdesk.desk.wording import terms_of
+from breakdesk.records.calendar import NEW_YORK
+from breakdesk.records.findings import Refused, printable
+from breakdesk_services.cli.sitting import db_option, echo_json, json_option, sit_down
+
+
+@click.command("history")
+@click.argument("control_number")
+@db_option
+@click.option("--firm", help="Only this firm's side.")
+@json_option
+def command(control_number: str, db: Path, firm: str | None, as_json: bool) -> None:
+    """Show each message of a control number, and what it did."""
+    with sit_down(db) as sitting:
+        histories = [history_of(sitting, key) for key in find_trades(sitting, control_number)]
+    histories = [history for history in histories if not firm or history.firm == firm.upper()]
+    if not histories:
+        raise Refused(f"{db}: the book has no trade {control_number}{f' of {firm}' if firm else ''}")
+    if as_json:
+        echo_json(histories)
+    else:
+        click.echo("\n\n".join("\n".join(map(printable, _lines(history))) for history in histories))
+
+
+def _lines(history: History) -> Iterator[str]:
+    yield history.key
+    for step in history.steps:
+        time = f" {step.at.astimezone(NEW_YORK):%H:%M:%S}" if step.at else ""
+        number, part = f" #{step.sequence}" * bool(step.sequence), f", part {step.part}" * bool(step.part)
+        yield f"  {step.session or 'before'}{time}{number}: {step.kind}{part}; from {step.source}"
+        yield from (f"      {told}" for told in step.told)
+    for deed in history.deeds:
+        yield f"  {deed.at.astimezone(NEW_YORK):%Y-%m-%d %H:%M:%S} {deed.user} {deed.what}: {deed.detail}"
+    yield from (f"  Now {row.status}: {terms_of(row)}" for row in history.rows.values())
+    if not history.rows:
+        yield "  No row stands now."

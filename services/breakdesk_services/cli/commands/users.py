@@ -1,0 +1,113 @@
+import getpass
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+
+import click
+from msgspec.structs import replace
+
+from breakdesk.desk import logins, users
+from breakdesk.desk.journal import Journal, open_journal
+from breakdesk.desk.users import Role, User
+from breakdesk_services.cli.reporting import counted
+from breakdesk_services.cli.sitting import db_option, echo_table
+
+_ROLES = click.Choice([role.value for role in Role])
+_firm_option = click.option("--firm", multiple=True, help="A firm of theirs; repeat for more. `all` is every firm.")
+_name_argument = click.argument("name")
+
+
+@click.group("users")
+def command() -> None:
+    """Set up who may use the desk. A password is asked for, or read from standard input."""
+
+
+@command.command("add")
+@_name_argument
+@db_option
+@click.option("--role", type=_ROLES, default=Role.ANALYST.value, show_default=True)
+@_firm_option
+def add(name: str, db: Path, role: str, firm: tuple[str, ...]) -> None:
+    """Add a user, for every firm unless some are named."""
+    user, password = User(name.lower(), Role(role), _firms(firm)), _new_password()
+    with _administering(db) as (journal, by, now):
+        users.add_user(journal, user, password, by, now)
+    click.echo(f"Added {user.name}.")
+
+
+@command.command("change")
+@_name_argument
+@db_option
+@click.option("--role", type=_ROLES)
+@_firm_option
+def change(name: str, db: Path, role: str | None, firm: tuple[str, ...]) -> None:
+    """Change a user's role or firms."""
+    with _administering(db) as (journal, by, now):
+        user = users.user_named(journal, name.lower())
+        user = replace(user, role=Role(role or user.role), firms=_firms(firm) if firm else user.firms)
+        users.change_user(journal, user, by, now)
+
+
+@command.command("password")
+@_name_argument
+@db_option
+def password(name: str, db: Path) -> None:
+    """Set a user's password, and end their sessions."""
+    new = _new_password()
+    with _administering(db) as (journal, by, now):
+        users.set_password(journal, name.lower(), new, by, now)
+
+
+@command.command("remove")
+@_name_argument
+@db_option
+def remove(name: str, db: Path) -> None:
+    """Remove a user, with their sessions and tokens."""
+    with _administering(db) as (journal, by, now):
+        users.remove_user(journal, name.lower(), by, now)
+
+
+@command.command("token")
+@_name_argument
+@db_option
+@click.option("--revoke", is_flag=True, help="Revoke all of the user's tokens instead.")
+def token(name: str, db: Path, revoke: bool) -> None:
+    """Print a new API token for a user. It cannot be shown again."""
+    with _administering(db) as (journal, by, now):
+        if revoke:
+            click.echo(f"Revoked {counted(logins.revoke_tokens(journal, name.lower(), by, now), 'token')}.")
+        else:
+            click.echo(logins.new_token(journal, name.lower(), by, now))
+
+
+@command.command("list")
+@db_option
+def list_users(db: Path) -> None:
+    """List the users."""
+    with open_journal(db) as journal:
+        lines = [(user.name, user.role, " ".join(sorted(user.firms or ["all"]))) for user in users.all_users(journal)]
+    echo_table(("name", "role", "firms"), lines)
+
+
+@contextmanager
+def _administering(db: Path) -> Iterator[tuple[Journal, str, datetime]]:
+    """The right to write the file is the right to manage users. The audit trail names the system's account."""
+    try:
+        account = getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        account = "unnamed"
+    with open_journal(db) as journal:
+        yield journal, f"{account} (shell)", datetime.now(UTC)
+
+
+def _firms(given: tuple[str, ...]) -> frozenset[str] | None:
+    names = frozenset(name.strip().upper() for one in given for name in one.split(","))
+    return None if not given or given == ("all",) else names
+
+
+def _new_password() -> str:
+    if sys.stdin.isatty():
+        return str(click.prompt("Password", hide_input=True, confirmation_prompt=True, err=True))
+    return sys.stdin.readline().rstrip("\r\n")

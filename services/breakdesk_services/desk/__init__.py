@@ -1,0 +1,1 @@
+"""The desk's pages and its JSON API."""

@@ -1,0 +1,173 @@
+"""The JSON API. A handler's docstring is its description in /api/openapi.json."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import msgspec
+from litestar import Router
+from litestar.openapi.spec import OpenAPIType, Operation, Schema
+from litestar.openapi.spec import Parameter as Described
+
+from breakdesk.desk import acting, acts, closing, history, notes, troubles, worklist
+from breakdesk.desk.journal import Deed
+from breakdesk.desk.likeness import Cause
+from breakdesk.desk.overview import Overview, overview
+from breakdesk.desk.status import Status, status_of
+from breakdesk_services.desk import bodies
+from breakdesk_services.desk.guard import Call, office_of, visit
+from breakdesk_services.desk.routing import Positive, read, write
+
+
+@dataclass
+class _Filtered(Operation):
+    """Describes the worklist's parameters, which the handler reads all at once."""
+
+    def __post_init__(self) -> None:
+        self.parameters = []
+        for name, schema in msgspec.json.schema(worklist.Filter)["$defs"]["Filter"]["properties"].items():
+            choices = list(Cause) if name == "cause" else schema.get("enum")
+            described = Schema(type=OpenAPIType(schema.get("type", "string")), enum=choices, default=schema["default"])
+            self.parameters.append(Described(name, "query", described, schema.get("description")))
+
+
+@read("/status")
+def status(request: Call) -> Status:
+    """The session, the time to the cut-off, and how much work is open."""
+    with visit(request) as sitting:
+        return status_of(sitting, office_of(request).board(sitting.store))
+
+
+@read("/breaks", operation_class=_Filtered)
+def breaks(request: Call) -> worklist.Page:
+    """A page of the open rows, each with its suggestions. `total` counts all that pass the filter."""
+    with visit(request) as sitting:
+        wanted = worklist.read_filter(request.query_params)
+        return worklist.page_of(sitting, office_of(request).board(sitting.store, wanted.at), wanted)
+
+
+@read("/history")
+def trade_history(request: Call, trade: str) -> list[history.History]:
+    """Each message of a trade, given by control number or by key."""
+    with visit(request) as sitting:
+        return [history.history_of(sitting, key) for key in history.find_trades(sitting, trade)]
+
+
+@read("/rejections")
+def rejections(request: Call, resolved: bool = False, page: Positive = 1) -> troubles.Rejections:
+    """Input that was rejected, newest first."""
+    with visit(request) as sitting:
+        return troubles.rejections(sitting, resolved, page)
+
+
+@read("/gaps")
+def gaps(request: Call) -> list[troubles.Gaps]:
+    """Messages that have not come."""
+    with visit(request) as sitting:
+        return troubles.gaps(sitting)
+
+
+@read("/overview")
+def figures(request: Call, firm: str = "", product: str = "", day: date | None = None) -> Overview:
+    """The comparison rate through a trade date, and the open rows by age, contra and cause."""
+    with visit(request) as sitting:
+        return overview(sitting, office_of(request).board(sitting.store), firm, product, day)
+
+
+@read("/audit")
+def audit(request: Call, before: Positive | None = None) -> list[Deed]:
+    """A hundred lines of the audit trail, newest first, from below that number."""
+    with visit(request) as sitting:
+        return sitting.journal.trail(sitting.user.firms, before)
+
+
+@read("/acts")
+def latest_acts(request: Call) -> list[acts.Act]:
+    """All that await approval, then the latest hundred."""
+    with visit(request) as sitting:
+        return acts.latest_acts(sitting.journal, sitting.user.firms)
+
+
+@read("/acts/{reference:str}")
+def act(request: Call, reference: str) -> acts.Act:
+    """One act, with its outcome so far."""
+    with visit(request) as sitting:
+        return acting.act_for(sitting, reference)
+
+
+@write("/acts")
+def ask(request: Call, data: acting.Ask) -> acts.Act:
+    """Sends a message to OCS, or holds it for approval. A repeat with the same `once` sends nothing."""
+    with visit(request) as sitting:
+        return acting.ask(sitting, data)
+
+
+@write("/acts/{reference:str}/approve")
+def approve(request: Call, reference: str) -> acts.Act:
+    """Approves another person's act, and sends it."""
+    with visit(request) as sitting:
+        return acting.approve(sitting, reference)
+
+
+@write("/acts/{reference:str}/decline")
+def decline(request: Call, reference: str) -> acts.Act:
+    """Declines an act that awaits approval, or withdraws your own."""
+    with visit(request) as sitting:
+        return acting.decline(sitting, reference)
+
+
+@write("/notes", status_code=204)
+def note(request: Call, data: bodies.Note) -> None:
+    """Adds a note."""
+    with visit(request) as sitting:
+        notes.add_note(sitting, data.subject, data.text)
+
+
+@write("/owners", status_code=204)
+def assign(request: Call, data: bodies.Assignment) -> None:
+    """Gives work to a user, or to nobody."""
+    with visit(request) as sitting:
+        notes.set_owner(sitting, data.subject, data.owner)
+
+
+@write("/rejections/resolve", status_code=204)
+def resolve(request: Call, data: bodies.Resolution) -> None:
+    """Marks a rejection as dealt with."""
+    with visit(request) as sitting:
+        troubles.resolve(sitting, data.subject, data.reason)
+
+
+@write("/gaps/write-off", status_code=204)
+def write_off(request: Call, data: bodies.WriteOff) -> None:
+    """Says that a session's missing messages will never come."""
+    with visit(request) as sitting:
+        troubles.write_off(sitting, data.subject, data.messages, data.reason)
+
+
+@read("/close")
+def day(request: Call, firm: str, session: date) -> closing.Day:
+    """A firm's book at that Good Night, held against the exchange's evening files."""
+    with visit(request) as sitting:
+        return closing.day_of(sitting, firm, session)
+
+
+@write("/close/adopt")
+def adopt(request: Call, data: bodies.Adoption) -> dict[str, int]:
+    """Makes the exchange's rows ours, as of that Good Night."""
+    with visit(request) as sitting:
+        return {"adopted": closing.adopt(sitting, data.firm, data.session, data.version, data.even_old)}
+
+
+@write("/close/sign-off", status_code=204)
+def sign_off(request: Call, data: bodies.Signature) -> None:
+    """Signs a firm's day off. A day that does not agree needs a comment."""
+    with visit(request) as sitting:
+        closing.sign_off(sitting, data.firm, data.session, data.version, data.comment)
+
+
+ROUTER = Router(
+    "/api",
+    route_handlers=[
+        *(status, breaks, trade_history, rejections, gaps, figures, audit, latest_acts, act, ask, approve, decline),
+        *(note, assign, resolve, write_off, day, adopt, sign_off),
+    ],
+)

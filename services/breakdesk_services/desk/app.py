@@ -1,0 +1,91 @@
+"""Puts the pages and the API together, and says how a refusal is answered."""
+
+import logging
+from http import HTTPStatus
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from litestar import Litestar, Response, Router
+from litestar.datastructures import CacheControlHeader, State
+from litestar.exceptions import HTTPException
+from litestar.openapi import OpenAPIConfig
+from litestar.openapi.plugins import JsonRenderPlugin
+from litestar.openapi.spec import Components, SecurityScheme
+from litestar.response import Redirect
+from litestar.static_files import create_static_files_router
+
+from breakdesk.desk.refusals import Invalid, NotAllowed, NotFound, NotLoggedIn
+from breakdesk.desk.sitting import MayHaveGone
+from breakdesk.records.findings import Refused
+from breakdesk_services.desk import api
+from breakdesk_services.desk.guard import HEADERS, Call, Door, check_origin
+from breakdesk_services.desk.office import Office
+from breakdesk_services.desk.pages import acts, breaks, closing, login, records, troubles
+from breakdesk_services.desk.rendering import fragment, url
+
+MOST_BODY_BYTES = 64 << 10
+_STATUSES: dict[type[Exception], HTTPStatus] = {
+    Invalid: HTTPStatus.BAD_REQUEST,
+    NotLoggedIn: HTTPStatus.UNAUTHORIZED,
+    NotAllowed: HTTPStatus.FORBIDDEN,
+    NotFound: HTTPStatus.NOT_FOUND,
+    MayHaveGone: HTTPStatus.SERVICE_UNAVAILABLE,
+}
+
+log = logging.getLogger(__name__)
+
+
+def create_app(office: Office, door: Door) -> Litestar:
+    pages = [handler for module in (acts, breaks, closing, login, records, troubles) for handler in module.HANDLERS]
+    static = Path(__file__).with_name("static")
+    return Litestar(
+        [
+            api.ROUTER,
+            Router("/", route_handlers=pages, include_in_schema=False),
+            create_static_files_router("/static", [static], cache_control=CacheControlHeader(max_age=300)),
+        ],
+        state=State({"office": office, "door": door}),
+        before_request=check_origin,
+        response_headers=HEADERS,
+        cache_control=CacheControlHeader(no_store=True),
+        exception_handlers={Exception: _answer},
+        request_max_body_size=MOST_BODY_BYTES,
+        logging_config=None,
+        openapi_config=OpenAPIConfig(
+            "breakdesk",
+            version("breakdesk"),
+            path="/api",
+            render_plugins=[JsonRenderPlugin()],  # the other renderers fetch their scripts from other hosts
+            use_handler_docstrings=True,
+            components=Components(security_schemes={"token": SecurityScheme("http", scheme="bearer")}),
+            security=[{"token": []}],
+        ),
+    )
+
+
+def _answer(request: Call, error: Exception) -> Response[Any]:
+    status, words = _explained(error)
+    is_htmx = "hx-request" in request.headers
+    if request.url.path.startswith("/api/"):
+        body = {"error": words} | ({"fields": error.fields} if isinstance(error, Invalid) else {})
+        challenge = {"WWW-Authenticate": "Bearer"} if isinstance(error, NotLoggedIn) else {}
+        return Response(body, status_code=status, media_type="application/json", headers=HEADERS | challenge)
+    if isinstance(error, NotLoggedIn) and request.method == "GET":
+        if is_htmx:
+            return Response("", status_code=status, headers={"HX-Refresh": "true"})
+        here = request.url.path + (f"?{request.url.query}" if request.url.query else "")
+        return Redirect(url("/login", then=here if here != "/" else ""), status_code=303)
+    if is_htmx:
+        return Response(words, status_code=status, media_type="text/plain", headers=HEADERS)
+    return fragment("refused", status, HEADERS, words=words)
+
+
+def _explained(error: Exception) -> tuple[int, str]:
+    if isinstance(error, Refused):
+        return _STATUSES.get(type(error), HTTPStatus.CONFLICT), str(error)
+    if isinstance(error, HTTPException) and error.status_code < HTTPStatus.INTERNAL_SERVER_ERROR:
+        faults = error.extra if isinstance(error.extra, list) else []
+        return error.status_code, "; ".join(f"{one.get('key')}: {one.get('message')}" for one in faults) or error.detail
+    log.error("a request failed", exc_info=error)
+    return HTTPStatus.INTERNAL_SERVER_ERROR, "the desk failed; its log says why"

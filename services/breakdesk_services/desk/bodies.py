@@ -1,0 +1,46 @@
+"""What a form or a JSON body may say. Pages and the API take the same."""
+
+from datetime import date
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta
+
+Subject = Annotated[str, Meta(max_length=200, description="The ID of a row, a trade, a rejection or gaps.")]
+
+
+class _Request(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    pass
+
+
+class Note(_Request, frozen=True):
+    subject: Subject
+    text: str
+
+
+class Assignment(_Request, frozen=True):
+    subject: Subject
+    owner: str = ""
+
+
+class Resolution(_Request, frozen=True):
+    subject: Subject
+    reason: str
+
+
+class WriteOff(Resolution, frozen=True):
+    messages: Annotated[int, Meta(description="How many you saw to be missing.")]
+
+
+class OfTheDay(_Request, frozen=True):
+    firm: str
+    session: date
+    version: Annotated[str, Meta(description="That of the differences that you saw.")]
+
+
+class Adoption(OfTheDay, frozen=True):
+    even_old: bool = False
+
+
+class Signature(OfTheDay, frozen=True):
+    comment: str = ""

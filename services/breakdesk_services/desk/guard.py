@@ -1,0 +1,69 @@
+"""Who is asking, and whether the request really is theirs."""
+
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+from urllib.parse import urlsplit
+
+from litestar import Request
+
+from breakdesk.desk.logins import csrf_token, holder_of
+from breakdesk.desk.refusals import Invalid, NotAllowed
+from breakdesk.desk.sitting import Sitting
+from breakdesk.desk.users import all_users
+from breakdesk_services.desk.office import Office
+
+Call: TypeAlias = Request[Any, Any, Any]
+
+COOKIE, CSRF_HEADER = "breakdesk", "x-csrf-token"
+LOOPBACK_NAMES = frozenset({"localhost", "127.0.0.1", "::1"})
+HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+}
+_READING = ("GET", "HEAD", "OPTIONS")
+
+
+@dataclass(frozen=True)
+class Door:
+    hosts: frozenset[str] = LOOPBACK_NAMES
+    """The names by which the desk may be addressed. Any other might be a hostile site's, pointed at us."""
+    on_loopback: bool = True
+
+
+def office_of(request: Call) -> Office:
+    office: Office = request.app.state.office
+    return office
+
+
+async def check_origin(request: Call) -> None:
+    """Runs before every handler."""
+    host = request.headers.get("host", "").lower()
+    try:
+        name, origin = urlsplit(f"//{host}").hostname, urlsplit(request.headers.get("origin", f"//{host}")).netloc
+    except ValueError:
+        name = origin = None
+    if name not in request.app.state.door.hosts:
+        raise Invalid(host="is not a name of this desk; see --allow-host")
+    if request.method not in _READING and (origin or "").lower() != host:
+        raise NotAllowed("the request came from another site")
+
+
+@contextmanager
+def visit(request: Call) -> Iterator[Sitting]:
+    """Raises NotLoggedIn, unless the desk is on loopback and has no users."""
+    scheme, _, token = request.headers.get("authorization", "").partition(" ")
+    is_program, cookie = scheme.lower() == "bearer", request.cookies.get(COOKIE, "")
+    with office_of(request).sitting() as sitting:
+        if request.app.state.door.on_loopback and not all_users(sitting.journal):
+            yield sitting
+            return
+        user = holder_of(sitting.journal, token.strip() if is_program else cookie, sitting.now)
+        if not is_program and request.method not in _READING:
+            given = request.headers.get(CSRF_HEADER, "")
+            if not secrets.compare_digest(given.encode(), csrf_token(cookie).encode()):
+                raise NotAllowed("the page is out of date; load it again")
+        yield replace(sitting, user=user)

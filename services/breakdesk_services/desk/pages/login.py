@@ -1,0 +1,44 @@
+"""Logging in and out."""
+
+import re
+
+from litestar import Response
+from litestar.response import Redirect
+
+from breakdesk.desk import logins
+from breakdesk.desk.refusals import NotLoggedIn
+from breakdesk_services.desk.guard import COOKIE, Call, office_of, visit
+from breakdesk_services.desk.rendering import FormData, Html, fragment
+from breakdesk_services.desk.routing import read, write
+
+_is_our_page = re.compile(r"/(?!/)[!-\[\]-~]*").fullmatch  # a browser reads `//` and `/\` as another host
+
+
+@read("/login")
+def form(then: str = "/") -> Html:
+    return fragment("login", then=then, name="", fault="")
+
+
+@write("/login")
+def log_in(request: Call, data: FormData) -> Html:
+    name, then = data.get("name", ""), data.get("then", "/")
+    with office_of(request).sitting() as sitting:
+        try:
+            secret = logins.log_in(sitting.journal, name, data.get("password", ""), sitting.now)
+        except NotLoggedIn as why:
+            return fragment("login", 401, then=then, name=name, fault=str(why))
+    response = Redirect(then if _is_our_page(then) else "/", status_code=303)
+    response.set_cookie(COOKIE, secret, httponly=True, samesite="lax", secure=request.url.scheme == "https")
+    return response
+
+
+@write("/logout")
+def log_out(request: Call) -> Html:
+    with visit(request) as sitting:
+        logins.log_out(sitting.journal, request.cookies.get(COOKIE, ""))
+    response = Response("", headers={"HX-Redirect": "/login"})
+    response.delete_cookie(COOKIE)
+    return response
+
+
+HANDLERS = [form, log_in, log_out]

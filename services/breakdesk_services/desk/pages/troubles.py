@@ -1,0 +1,66 @@
+"""Rejections and gaps, and the notes and owners that any piece of work can have."""
+
+from breakdesk.desk import notes, troubles
+from breakdesk.desk.refusals import converted
+from breakdesk_services.desk import bodies
+from breakdesk_services.desk.guard import Call, visit
+from breakdesk_services.desk.pages.breaks import work_on
+from breakdesk_services.desk.rendering import FormData, Html, done, fragment
+from breakdesk_services.desk.rendering import page as whole_page
+from breakdesk_services.desk.routing import Positive, read, write
+
+
+@read("/rejections")
+def rejections(request: Call, resolved: bool = False, page: Positive = 1) -> Html:
+    with visit(request) as sitting:
+        found = troubles.rejections(sitting, resolved, page)
+        return whole_page(request, sitting, "rejections", found=found, resolved=resolved)
+
+
+@read("/gaps")
+def gaps(request: Call) -> Html:
+    with visit(request) as sitting:
+        return whole_page(request, sitting, "gaps", found=troubles.gaps(sitting))
+
+
+@read("/trouble")
+def panel(request: Call, subject: str) -> Html:
+    with visit(request) as sitting:
+        sitting.user.must_see(troubles.firm_of(subject))
+        found = {"rejection": troubles.rejection_named(sitting, subject), "gaps": troubles.gaps_named(sitting, subject)}
+        return fragment("panels/trouble", **found, **work_on(sitting, subject))
+
+
+@write("/notes")
+def note(request: Call, data: FormData) -> Html:
+    with visit(request) as sitting:
+        given = converted(data, bodies.Note)
+        notes.add_note(sitting, given.subject, given.text)
+    return done()
+
+
+@write("/owners")
+def assign(request: Call, data: FormData) -> Html:
+    with visit(request) as sitting:
+        given = converted(data, bodies.Assignment)
+        notes.set_owner(sitting, given.subject, given.owner)
+    return done()
+
+
+@write("/rejections/resolve")
+def resolve(request: Call, data: FormData) -> Html:
+    with visit(request) as sitting:
+        given = converted(data, bodies.Resolution)
+        troubles.resolve(sitting, given.subject, given.reason)
+    return done()
+
+
+@write("/gaps/write-off")
+def write_off(request: Call, data: FormData) -> Html:
+    with visit(request) as sitting:
+        given = converted(data, bodies.WriteOff)
+        troubles.write_off(sitting, given.subject, given.messages, given.reason)
+    return done()
+
+
+HANDLERS = [rejections, gaps, panel, note, assign, resolve, write_off]

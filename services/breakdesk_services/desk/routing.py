@@ -1,0 +1,11 @@
+"""Litestar's decorators as the desk uses them: SQLite blocks, so every handler runs in a thread."""
+
+from functools import partial
+from typing import Annotated
+
+from litestar import get, post
+from litestar.params import Parameter
+
+Positive = Annotated[int, Parameter(ge=1, le=2**53)]
+read = partial(get, sync_to_thread=True)
+write = partial(post, sync_to_thread=True, status_code=200)

@@ -1,0 +1,178 @@
+"""Asks for an act, approves it, and sends it: once, and never after the cut-off."""
+
+from datetime import timedelta
+from typing import Annotated
+
+import msgspec
+
+from breakdesk.book.rows import AnyRow
+from breakdesk.desk import acts, drafts
+from breakdesk.desk.acts import IN_HAND, Act, State
+from breakdesk.desk.answers import heard_up_to
+from breakdesk.desk.cutoff import Window, window
+from breakdesk.desk.drafts import Kind
+from breakdesk.desk.forms import DEFAULTS, SHAPES, form_of
+from breakdesk.desk.refusals import Invalid, NotAllowed, NotFound
+from breakdesk.desk.sitting import MayHaveGone, Sitting
+from breakdesk.desk.users import Role
+from breakdesk.ocs.builders import Builder, Tables
+from breakdesk.records.findings import Refused
+
+LIFETIME = timedelta(seconds=60)
+"""A message that cannot leave in this time never does, so that none goes off long after its sender gave up."""
+
+
+class Ask(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    once: Annotated[str, msgspec.Meta(min_length=8, max_length=100, description="Any text not used before.")]
+    kind: Kind
+    subject: Annotated[str, msgspec.Meta(description="The row's ID. An add needs none.")] = ""
+    version: Annotated[str, msgspec.Meta(description="If given, the row must still have this version.")] = ""
+    terms: Annotated[dict[str, str], msgspec.Meta(description="Those that differ from the row's.")] = {}
+    firm: Annotated[str, msgspec.Meta(description="For an add with no subject.")] = ""
+    product: Annotated[str, msgspec.Meta(description="For an add with no subject.")] = "equity"
+    keep_defaults: bool = False
+
+
+def ask(sitting: Sitting, asked: Ask) -> Act:
+    """Asking again with the same `once` returns the first act, and sends nothing."""
+    journal, once = sitting.journal, f"{sitting.user.name} {asked.once}"
+    with journal.transaction():
+        if earlier := acts.act_asked_as(journal, once):
+            sitting.user.must_see(earlier.firm)
+            return earlier
+        row = drafts.row_named(sitting, asked.subject) if asked.subject else None
+        sitting.user.must_be(Role.ANALYST, row.firm if row else asked.firm)
+        hours = _open_window(sitting)
+        if row:
+            _check_row(sitting, asked, row)
+        elif asked.kind is not Kind.ADD:
+            raise Invalid(subject=f"a {asked.kind} needs the ID of a row")
+        number = acts.next_number(journal, sitting.now)
+        act = _drafted(sitting, asked, row, hours, acts.reference_of(sitting.rules.sequence_prefix, number))
+        acts.put_new(journal, number, once, act)
+        sitting.record("asked", act.firm, act.subject, f"{act.kind} {act.reference}: {act.summary}")
+        if asked.keep_defaults:
+            kept = {name: asked.terms[name].strip().upper() for name in DEFAULTS if name in asked.terms}
+            journal.put_defaults(act.firm, kept)
+            sitting.record("set defaults", act.firm, "", ", ".join(f"{name} {value}" for name, value in kept.items()))
+        if act.amount > sitting.rules.approval_above:
+            return act
+        act = _release(sitting, act, hours)
+    return _send(sitting, act)
+
+
+def approve(sitting: Sitting, reference: str) -> Act:
+    with sitting.journal.transaction():
+        act = act_for(sitting, reference)
+        sitting.user.must_be(Role.APPROVER, act.firm)
+        if act.by == sitting.user.name:
+            raise NotAllowed("a second person must approve this")
+        if act.state is not State.TO_APPROVE:
+            return act
+        hours = _open_window(sitting)
+        if act.version and not _is_unchanged(sitting, act):
+            why = "The row changed while the act waited for approval."
+            return acts.move(sitting.journal, act, State.NOT_SENT, sitting.user.name, sitting.now, outcome=why)
+        sitting.record("approved", act.firm, act.subject, f"{act.kind} {act.reference}")
+        act = _release(sitting, msgspec.structs.replace(act, approver=sitting.user.name), hours)
+    return _send(sitting, act)
+
+
+def decline(sitting: Sitting, reference: str) -> Act:
+    """By an approver, or by whoever asked."""
+    with sitting.journal.transaction():
+        act, name = act_for(sitting, reference), sitting.user.name
+        sitting.user.must_be(Role.ANALYST if act.by == name else Role.APPROVER, act.firm)
+        if act.state is not State.TO_APPROVE:
+            return act
+        why = f"{'Withdrawn' if act.by == name else 'Declined'} by {name}."
+        return acts.move(sitting.journal, act, State.DECLINED, name, sitting.now, outcome=why)
+
+
+def act_for(sitting: Sitting, reference: str) -> Act:
+    act = acts.act_named(sitting.journal, reference)
+    if act is None or not sitting.user.sees(act.firm):
+        raise NotFound(f"there is no act {reference}")
+    return act
+
+
+def _open_window(sitting: Sitting) -> Window:
+    hours = window(sitting)
+    if hours.off:
+        raise Refused(hours.off)
+    return hours
+
+
+def _check_row(sitting: Sitting, asked: Ask, row: AnyRow) -> None:
+    if asked.kind not in drafts.kinds_for(row):
+        raise Refused(f"no {asked.kind} can be sent for this {row.product} row, which is {row.refusal or row.status}")
+    if asked.version and asked.version != drafts.version_of(row):
+        raise Refused("the row has changed since you opened it; look at it again")
+    for act in acts.acts_on(sitting.journal, asked.subject):
+        # OCS would take a second reversal or add as a new trade, where it rejects a second stamp or delete.
+        done = act.kind is asked.kind and act.kind in drafts.ADDS and act.state is State.ACCEPTED
+        if act.state in IN_HAND or (done and _still_stands(sitting, act)):
+            raise Refused(f"{act.by}'s {act.kind} of this row is {act.state}")
+
+
+def _still_stands(sitting: Sitting, add: Act) -> bool:
+    return bool(sitting.store.sql.execute("SELECT 1 FROM rows WHERE trade = ?", (add.trade,)).fetchone())
+
+
+def _is_unchanged(sitting: Sitting, act: Act) -> bool:
+    try:
+        return drafts.version_of(drafts.row_named(sitting, act.subject)) == act.version
+    except NotFound:
+        return False
+
+
+def _drafted(sitting: Sitting, asked: Ask, row: AnyRow | None, hours: Window, reference: str) -> Act:
+    product, firm, rules = row.product if row else asked.product, row.firm if row else asked.firm, sitting.rules
+    if product not in SHAPES:
+        raise Invalid(product=f"must be {' or '.join(SHAPES)}")
+    if fixed := asked.terms.keys() - drafts.typed_fields(asked.kind, product):
+        raise Invalid(**dict.fromkeys(sorted(fixed), f"cannot be given with this {asked.kind}"))
+    if row:
+        form = drafts.first_form(sitting, asked.kind, row)
+        if asked.kind in (Kind.DK, Kind.DELETE):
+            form = form_of(row)  # no default may enter the key by which OCS finds the row
+    else:
+        form = sitting.journal.defaults(firm) if product == "equity" else {}
+    builder = Builder(firm, Tables(rules.firms, rules.securities or None), hours.today)
+    draft = drafts.draft(builder, asked.kind, product, row, form | asked.terms, reference)
+    return Act(
+        reference=reference,
+        kind=asked.kind,
+        product=product,
+        firm=firm,
+        trade_date=draft.trade.trade_date,
+        subject=asked.subject or f"act/{reference}",
+        version=drafts.version_of(row) if row else "",
+        summary=draft.summary,
+        amount=draft.amount,
+        text=draft.built.text,
+        warnings=tuple(f"{warning.field} {warning.message}".replace("_", " ") for warning in draft.built.warnings),
+        by=sitting.user.name,
+        at=sitting.now,
+        state=State.TO_APPROVE,
+    )
+
+
+def _release(sitting: Sitting, act: Act, hours: Window) -> Act:
+    """Marks the act as sent before it is. A crash in between then loses the message, and never sends it twice."""
+    not_after = min(filter(None, (sitting.now + LIFETIME, hours.cut_off)))
+    changes = {"not_after": not_after, "heard_up_to": heard_up_to(sitting.store, act)}
+    return acts.move(sitting.journal, act, State.PENDING, sitting.user.name, sitting.now, **changes)
+
+
+def _send(sitting: Sitting, act: Act) -> Act:
+    assert sitting.line
+    assert act.not_after
+    try:
+        sitting.line.send(act.firm, act.text, act.not_after)
+    except MayHaveGone:
+        pass  # it stays pending, until an answer or the lack of one says what became of it
+    except Refused as why:
+        with sitting.journal.transaction():
+            return acts.move(sitting.journal, act, State.NOT_SENT, sitting.user.name, sitting.now, outcome=str(why))
+    return act

@@ -1,0 +1,81 @@
+"""Finds OCS's answer to each act in the book, by the firm sequence that it echoes."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+
+from breakdesk.book.entries import Message, Trade
+from breakdesk.book.keys import trade_key
+from breakdesk.desk import acts
+from breakdesk.desk.acts import Act, State
+from breakdesk.desk.drafts import ADDS
+from breakdesk.desk.journal import Journal
+from breakdesk.ocs.equity import EQUITY
+from breakdesk.ocs.error_codes import BADGES_DIFFER, explain
+from breakdesk.ocs.header import Action, Cua
+from breakdesk.ocs.heading import is_rejection
+from breakdesk.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID
+from breakdesk.store.store import Store, decode_trade
+from breakdesk.store.timing import AFTER_GOOD_NIGHT
+
+PATIENCE = timedelta(seconds=30)
+"""How long after its last moment to leave a message's answer is still waited for."""
+LOOKED_FOR = timedelta(days=7)
+"""A resend can bring the answer days late."""
+OCS = "OCS"
+
+_FIRM_SEQUENCE = EQUITY.slice("firm_sequence")
+
+
+def heard_up_to(store: Store, act: Act) -> tuple[str, int]:
+    query = """SELECT last_session, last_position FROM trades WHERE stream = ? AND last_position < ?
+               ORDER BY last_session DESC, last_position DESC LIMIT 1"""
+    found = store.sql.execute(query, (f"{act.product}/{act.firm}", AFTER_GOOD_NIGHT)).fetchone()
+    return found or ("", 0)
+
+
+def hear_answers(store: Store, journal: Journal, now: datetime) -> None:
+    """Settles each act that has been answered, or has waited too long."""
+    unknown = acts.acts_in(journal, State.UNKNOWN)
+    for act in (*acts.acts_in(journal, State.PENDING), *(act for act in unknown if now < act.at + LOOKED_FOR)):
+        assert act.not_after
+        if answer := next(_answers(store, act), None):
+            key, text = answer
+            state, by, outcome = State.REJECTED if is_rejection(text) else State.ACCEPTED, OCS, in_plain_words(text)
+        elif act.state is State.PENDING and now > act.not_after + PATIENCE:
+            key, state, by, outcome = "", State.UNKNOWN, "", "No answer came. Check with OCS before you send it again."
+        else:
+            continue
+        with journal.transaction():
+            if acts.act_named(journal, act.reference) == act:  # or another desk got there first
+                acts.move(journal, act, state, by, now, outcome=outcome, trade=key)
+
+
+def in_plain_words(answer: str) -> str:
+    fields = DETAIL_LAYOUTS[answer[SYSTEM_ID]].as_written(answer)
+    if is_rejection(answer) or fields["error_code"] == BADGES_DIFFER:
+        error = explain(fields["error_code"])
+        return f"{error.meaning} (Code {fields['error_code']}{': tell the OCS group' if error.call_ocs else ''}.)"
+    if fields["action"] == Action.DELETE:
+        return "The side is deleted."
+    return "The trade has compared." if fields["cua"] == Cua.COMPARED else "The row is still open."
+
+
+def _answers(store: Store, act: Act) -> Iterator[tuple[str, str]]:
+    for key, trade in _trades_to_search(store, act):
+        for entry in trade:
+            if isinstance(entry, Message) and entry.text[_FIRM_SEQUENCE].strip() == act.reference:
+                yield key, entry.text
+
+
+def _trades_to_search(store: Store, act: Act) -> Iterator[tuple[str, Trade]]:
+    """A rejected add is filed under its firm sequence, and an accepted one under a control number yet unknown."""
+    for key in act.subject.rpartition("/")[0], trade_key(act.product, act.firm, act.trade_date, act.reference):
+        yield key, store.trade(key)
+    if act.kind in ADDS:
+        query = """SELECT key, entries FROM trades INDEXED BY trades_by_span
+                   WHERE stream = ?1 AND (last_session, last_position) > (?2, ?3)
+                   AND (first_session, first_position) > (?2, ?3) AND instr(entries, ?4)"""
+        for key, entries in store.sql.execute(
+            query, (f"{act.product}/{act.firm}", *act.heard_up_to, act.reference)
+        ).fetchall():
+            yield key, decode_trade(entries)

@@ -1,0 +1,106 @@
+"""The open rows of the whole book, each with its suggestions, ranked once for all who look at them."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+from functools import partial
+
+import msgspec
+
+from breakdesk.book.fold import rows_of
+from breakdesk.book.keys import trade_key
+from breakdesk.book.rows import OPEN_STATUSES, AnyRow, GsdRow
+from breakdesk.desk.candidates import Compared
+from breakdesk.desk.suggestions import Suggestion, suggest
+from breakdesk.records.calendar import business_days_between
+from breakdesk.store.store import Store, decode_row
+
+_MOST_TWINS = 20
+
+Stream = tuple[str, str]
+"""Product and firm."""
+
+
+class Break(msgspec.Struct, frozen=True, gc=False):
+    id: str
+    """The trade's key, then `/U` for our side or `/A` for the contra's."""
+    row: AnyRow
+    exposure: Decimal
+    age: int
+    """In business days, up to the book's latest session."""
+    suggestions: tuple[Suggestion, ...]
+    words: str
+    """What a search looks through, in lower case."""
+
+
+@dataclass(frozen=True)
+class Board:
+    revision: str | None = None
+    session: date | None = None
+    streams: Mapping[Stream, list[Break]] = field(default_factory=dict)
+    ranked: list[Break] = field(default_factory=list)
+    """Largest exposure first. GSD's follow the others, whose amounts they would dwarf."""
+    by_id: Mapping[str, Break] = field(default_factory=dict)
+
+
+def key_of(row: AnyRow) -> str:
+    return trade_key(row.product, row.firm, row.trade_date, row.control_number)
+
+
+def id_of(row: AnyRow) -> str:
+    return f"{key_of(row)}/{row.cua}"
+
+
+def latest_session(store: Store) -> date | None:
+    query = "SELECT max(session) FROM (SELECT max(last_session) session FROM trades UNION SELECT session FROM closings)"
+    found = store.sql.execute(query).fetchone()[0]
+    return date.fromisoformat(found) if found else None
+
+
+def read_board(store: Store, last: Board | None = None) -> Board:
+    """Firms whose open rows are as they were on the `last` board keep their suggestions."""
+    with store.transaction(write=False):
+        revision, session = store.revision(), latest_session(store)
+        if last and (last.revision, last.session) == (revision, session):
+            return last
+        rows = (decode_row(row) for (row,) in store.sql.execute("SELECT row FROM open_rows ORDER BY trade, part"))
+        return board_of(rows, partial(compared_like, store), revision, session, last)
+
+
+def board_of(
+    rows: Iterable[AnyRow], compared: Compared, revision: str, session: date | None, last: Board | None = None
+) -> Board:
+    by_stream: defaultdict[Stream, list[AnyRow]] = defaultdict(list)
+    for row in rows:
+        by_stream[row.product, row.firm].append(row)
+    known = last.streams if last and last.session == session else {}
+    streams = {}
+    for stream, its_rows in by_stream.items():
+        if [one.row for one in known.get(stream, [])] == its_rows:
+            streams[stream] = known[stream]
+        else:
+            explained = zip(its_rows, suggest(its_rows, compared), strict=True)
+            streams[stream] = [_break(row, suggestions, session) for row, suggestions in explained]
+    ranked = [one for breaks in streams.values() for one in breaks]
+    ranked.sort(key=lambda one: (isinstance(one.row, GsdRow), -one.exposure))
+    return Board(revision, session, streams, ranked, {one.id: one for one in ranked})
+
+
+def compared_like(store: Store, row: AnyRow) -> list[AnyRow]:
+    """The firm's compared parts with this row's terms, those nearest to it in control number first."""
+    query = f"""SELECT DISTINCT trade FROM rows INDEXED BY rows_by_terms
+                WHERE (trade_date, symbol, price, quantity) = (?1, ?2, ?3, ?4) AND trade > ?5 AND trade < ?5 || '~'
+                AND side = ?6 AND contra = ?7 AND status NOT IN {tuple(OPEN_STATUSES)}
+                ORDER BY abs(substr(control_number, 2, 7) - ?8) LIMIT {_MOST_TWINS}"""
+    day = trade_key(row.product, row.firm, row.trade_date, "")
+    terms = row.trade_date.isoformat(), row.symbol, f"{row.price:f}", f"{row.quantity:f}"
+    found = store.sql.execute(query, (*terms, day, row.side, row.contra, row.control_number[1:8])).fetchall()
+    return [part for (key,) in found for part in rows_of(store.trade(key)) if not part.is_open]
+
+
+def _break(row: AnyRow, suggestions: tuple[Suggestion, ...], session: date | None) -> Break:
+    age = business_days_between(row.trade_date, session) if session else 0
+    values = [f"{value}" for value in msgspec.structs.astuple(row) if value and not isinstance(value, int)]
+    return Break(id_of(row), row, row.exposure, age, suggestions, " ".join((*values, suggestions[0].cause)).lower())

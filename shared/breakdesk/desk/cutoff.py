@@ -1,0 +1,37 @@
+"""Whether OCS takes input now, and until when."""
+
+from datetime import date, datetime
+
+import msgspec
+
+from breakdesk.desk.board import latest_session
+from breakdesk.desk.sitting import Sitting
+from breakdesk.matching import hours
+
+
+class Window(msgspec.Struct, frozen=True):
+    today: date | None
+    """OCS's business day."""
+    cut_off: datetime | None = None
+    """Unknown while OCS is closed, and at a test venue."""
+    closed: str = ""
+    """Why OCS takes no input, if it does not."""
+    off: str = ""
+    """Why this desk sends nothing now, if it does not."""
+
+
+def window(sitting: Sitting) -> Window:
+    """The clock and OCS's own Not Available each end the day, whichever comes first."""
+    now, any_hour = hours.in_new_york(sitting.now), sitting.rules.any_hour
+    today = latest_session(sitting.store) if any_hour else now.date()
+    closed = ""
+    if today in sitting.store.closings():
+        closed = f"OCS has closed for {today}"
+    elif not any_hour and not hours.within_hours(now):
+        closed = f"OCS takes input on business days from {hours.OPENS:%H:%M} to {hours.CLOSES:%H:%M} in New York"
+    cut_off = None if closed or any_hour else hours.at(now.date(), hours.CLOSES)
+    if not sitting.line:
+        return Window(today, cut_off, closed, "this desk has no broker, so it sends nothing to OCS")
+    if not sitting.rules.outbound:
+        return Window(today, cut_off, closed, "the outbound setting is off, so nothing is sent to OCS")
+    return Window(today, cut_off, closed, closed)

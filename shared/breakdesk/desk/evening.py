@@ -1,0 +1,84 @@
+"""Picks the exchange's evening files out of a folder."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import date
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from breakdesk.book.evening_file import read_evening_file
+from breakdesk.book.snapshots import FILE_NAMES, PRODUCTS
+from breakdesk.ocs.evening import EVENING
+from breakdesk.ocs.reference import Firms
+from breakdesk.records.findings import Finding, Refused
+from breakdesk.records.source import Source
+
+# The records carry neither the file's date nor whether it is a test, so the name must: by Autoroute's ID, or a word.
+_PRODUCT_NAMES = {
+    "equity": re.compile(f"06(01|98)0984|{Path(FILE_NAMES['equity']).stem}"),
+    "step-out": re.compile(f"06(01|98)0983|{Path(FILE_NAMES['step-out']).stem}"),
+}
+_TEST_NAME = re.compile("0698098[34]|(?<![a-z])test(?![a-z])")
+_DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)-?(\d\d)-?(\d\d)(?!\d)")
+_read_owner = EVENING.reader("major_firm", "system")
+
+
+class Listed(NamedTuple):
+    """What a file's place in the folder says of it."""
+
+    path: Path
+    name: str
+    dated: date | None
+    is_test: bool
+
+    def names(self, firm: str, product: str) -> bool:
+        """An empty file has only its name to say whose it is."""
+        return bool(_PRODUCT_NAMES[product].search(self.name.lower())) and firm in re.split(
+            "[^0-9A-Z&]", self.name.upper()
+        )
+
+
+class Content(NamedTuple):
+    records: dict[tuple[str, str], list[str]]
+    """By firm and product."""
+    faults: list[str]
+
+
+def listed_in(folder: Path) -> Iterator[Listed]:
+    """The newest first."""
+    if not folder.is_dir():
+        raise Refused(f"{folder}: there is no such folder")
+    files = (path for path in folder.rglob("*") if path.is_file() and not path.name.startswith("."))
+    for path in sorted(files, key=lambda path: (path.stat().st_mtime_ns, path), reverse=True):
+        name = path.relative_to(folder).as_posix()
+        yield Listed(path, name, _date_in(name), bool(_TEST_NAME.search(name.lower())))
+
+
+def content_of(file: Listed, firms: Firms, code_page: str) -> Content:
+    facts = file.path.stat()
+    return _read(file, firms, code_page, (facts.st_mtime_ns, facts.st_size))
+
+
+@lru_cache(64)
+def _read(file: Listed, firms: Firms, code_page: str, version: tuple[int, int]) -> Content:
+    records: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
+    findings: list[Finding] = []
+    try:
+        with file.path.open("rb") as stream:
+            source = Source(file.name, stream)
+            for text in read_evening_file(source, firms, findings.append, code_page):
+                firm, system = _read_owner(text)
+                records[firm, PRODUCTS[system]].append(text)
+    except (Refused, OSError) as error:
+        return Content({}, [str(error)])
+    return Content(dict(records), list(dict.fromkeys(str(one) for one in (*findings, source.damage) if one)))
+
+
+def _date_in(name: str) -> date | None:
+    for year, month, day in reversed(_DATE_IN_NAME.findall(name)):
+        with suppress(ValueError):
+            return date(int(year), int(month), int(day))
+    return None

@@ -1,0 +1,34 @@
+"""Notes and owners, for open rows, rejections and gaps alike."""
+
+from breakdesk.desk.drafts import row_named
+from breakdesk.desk.journal import NOTED
+from breakdesk.desk.refusals import Invalid
+from breakdesk.desk.sitting import Sitting
+from breakdesk.desk.troubles import checked_text, firm_of, gaps_named, rejection_named
+from breakdesk.desk.users import Role, all_users
+
+
+def add_note(sitting: Sitting, subject: str, text: str) -> None:
+    sitting.record(NOTED, _firm_to_work_for(sitting, subject), subject, checked_text("text", text))
+
+
+def set_owner(sitting: Sitting, subject: str, owner: str) -> None:
+    """An empty owner is nobody."""
+    firm = _firm_to_work_for(sitting, subject)
+    if owner and owner not in possible_owners(sitting, firm):
+        raise Invalid(owner=f"must be an analyst or approver for {firm}")
+    with sitting.journal.transaction():
+        if sitting.journal.owners().get(subject, "") != owner:
+            sitting.journal.put_owner(subject, owner)
+            sitting.record("assigned", firm, subject, f"to {owner or 'nobody'}")
+
+
+def possible_owners(sitting: Sitting, firm: str) -> list[str]:
+    return [user.name for user in all_users(sitting.journal) if user.can(Role.ANALYST) and user.sees(firm)]
+
+
+def _firm_to_work_for(sitting: Sitting, subject: str) -> str:
+    sitting.user.must_be(Role.ANALYST, firm := firm_of(subject))
+    if not (sitting.store.trade(subject) or rejection_named(sitting, subject) or gaps_named(sitting, subject)):
+        row_named(sitting, subject)
+    return firm

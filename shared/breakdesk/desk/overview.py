@@ -1,0 +1,86 @@
+"""How the day is going: the comparison rate through it, and the open rows by age, contra and cause."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+from datetime import date
+from decimal import Decimal
+
+import msgspec
+
+from breakdesk.book.rows import CUAS
+from breakdesk.desk.board import Board, Break
+from breakdesk.desk.journal import OF_FIRMS, firms_argument
+from breakdesk.desk.sitting import Sitting
+from breakdesk.desk.worklist import Filter, matching
+from breakdesk.ocs.header import Cua
+
+OLDEST = 5
+"""Rows of this age and more are counted together."""
+
+
+class Share(msgspec.Struct, frozen=True):
+    name: str
+    rows: int
+    exposure: Decimal
+
+
+class HalfHour(msgspec.Struct, frozen=True):
+    """Our own sides that were executed in it."""
+
+    start: str
+    compared: int
+    uncompared: int
+
+
+class Overview(msgspec.Struct, frozen=True):
+    trade_date: date | None
+    compared: int
+    uncompared: int
+    half_hours: list[HalfHour]
+    open_rows: int
+    exposure: Decimal
+    by_age: list[Share]
+    by_contra: list[Share]
+    by_cause: list[Share]
+
+
+def overview(sitting: Sitting, board: Board, firm: str = "", product: str = "", day: date | None = None) -> Overview:
+    """With no product it is of equities and step-outs, whose amounts GSD's would dwarf."""
+    products = (product,) if product else ("equity", "step-out")
+    breaks = [one for one in matching(sitting, board, Filter(firm=firm)) if one.row.product in products]
+    day = day or board.session
+    counts = _sides(sitting, firm.upper(), products, day)
+    starts = sorted({start for start, _ in counts if start})
+    ages = {share.name: share for share in _shares(breaks, lambda one: str(min(one.age, OLDEST)))}
+    return Overview(
+        day,
+        sum(count for (_, cua), count in counts.items() if cua is Cua.COMPARED),
+        sum(count for (_, cua), count in counts.items() if cua is Cua.UNCOMPARED),
+        [HalfHour(f"{at[:2]}:{at[2:]}", counts[at, Cua.COMPARED], counts[at, Cua.UNCOMPARED]) for at in starts],
+        len(breaks),
+        sum((one.exposure for one in breaks), Decimal(0)),
+        [ages.get(str(age), Share(str(age), 0, Decimal(0))) for age in range(OLDEST + 1)],
+        _shares(breaks, lambda one: one.row.contra),
+        _shares(breaks, lambda one: one.suggestions[0].cause.value),
+    )
+
+
+def _sides(sitting: Sitting, firm: str, products: tuple[str, ...], day: date | None) -> Counter[tuple[str, Cua]]:
+    query = f"""SELECT product, half_hour, status, sum(rows) FROM half_hours
+                WHERE {OF_FIRMS} AND trade_date = ?2 AND ?3 IN ('', firm) AND rows GROUP BY 1, 2, 3"""
+    counts: Counter[tuple[str, Cua]] = Counter()
+    for product, start, status, rows in sitting.store.sql.execute(
+        query, (firms_argument(sitting.user.firms), str(day), firm)
+    ):
+        if product in products and CUAS[status] is not Cua.ADVISORY:
+            counts[start, CUAS[status]] += rows
+    return counts
+
+
+def _shares(breaks: Iterable[Break], name_of: Callable[[Break], str]) -> list[Share]:
+    """The most rows first."""
+    amounts = defaultdict(list)
+    for one in breaks:
+        amounts[name_of(one)].append(one.exposure)
+    shares = (Share(name, len(exposures), sum(exposures, Decimal(0))) for name, exposures in amounts.items())
+    return sorted(shares, key=lambda share: (-share.rows, share.name))

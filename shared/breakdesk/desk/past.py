@@ -1,0 +1,84 @@
+"""The book as it stood at a past minute, by all that is known now."""
+
+from collections.abc import Iterator
+from datetime import date, datetime, time
+from typing import NamedTuple
+
+from breakdesk.book.entries import Entry, Opening, Trade
+from breakdesk.book.fold import rows_of
+from breakdesk.book.keys import keys_of
+from breakdesk.book.rows import AnyRow
+from breakdesk.desk.board import Board, board_of, compared_like, key_of
+from breakdesk.desk.refusals import Invalid
+from breakdesk.matching.hours import in_new_york
+from breakdesk.store.store import Store, decode_row, decode_trade
+from breakdesk.store.timing import AFTER_GOOD_NIGHT, position_of, stream_of
+
+
+class Moment(NamedTuple):
+    session: date
+    minute: time | None = None
+    """In New York; the moment is that minute's end. None is the session's Good Night."""
+
+    def __str__(self) -> str:
+        return f"{self.session} {self.minute:%H:%M}" if self.minute else f"Good Night on {self.session}"
+
+
+def parse_moment(text: str) -> Moment:
+    try:
+        if len(text) <= len("2026-03-05"):
+            return Moment(date.fromisoformat(text))
+        moment = in_new_york(datetime.fromisoformat(text))
+        return Moment(moment.date(), moment.time().replace(second=0, microsecond=0))
+    except (ValueError, OverflowError):
+        raise Invalid(at="must be a date or a New York time, such as 2026-03-05 or 2026-03-05T14:30") from None
+
+
+def board_at(store: Store, moment: Moment) -> Board:
+    def compared(row: AnyRow) -> list[AnyRow]:
+        keys = dict.fromkeys(map(key_of, compared_like(store, row)))
+        return [part for key in keys for part in rows_of(trade_at(store, key, moment)) if not part.is_open]
+
+    with store.transaction(write=False):
+        rows = (row for stream in prefixes(store, 2) for row in _open_rows_at(store, stream, moment))
+        return board_of(rows, compared, store.revision(), moment.session)
+
+
+def trade_at(store: Store, key: str, moment: Moment) -> Trade:
+    place = moment.session, _last_position(store, stream_of(key), moment)
+    return tuple(entry for entry in store.trade(key) if _had_come(entry, place))
+
+
+def prefixes(store: Store, depth: int) -> Iterator[str]:
+    """The distinct first `depth` parts of the trades' keys, found by skipping through the index."""
+    after = ""
+    while found := store.sql.execute("SELECT key FROM trades WHERE key >= ? ORDER BY key LIMIT 1", (after,)).fetchone():
+        yield (prefix := "/".join(found[0].split("/")[:depth]))
+        after = f"{prefix}0"  # the character after the slash
+
+
+def _open_rows_at(store: Store, stream: str, moment: Moment) -> list[AnyRow]:
+    position = _last_position(store, stream, moment)
+    place = moment.session.isoformat(), position
+    untouched_since = """SELECT row FROM open_rows CROSS JOIN trades ON key = trade
+                         WHERE trade >= ? AND trade < ? AND (last_session, last_position) <= (?, ?)"""
+    rows = [decode_row(row) for (row,) in store.sql.execute(untouched_since, (*keys_of(*stream.split("/")), *place))]
+    under_way = """SELECT entries FROM trades INDEXED BY trades_by_span WHERE stream = ?1
+                   AND (last_session, last_position) > (?2, ?3) AND (first_session, first_position) <= (?2, ?3)"""
+    for (entries,) in store.sql.execute(under_way, (stream, *place)):
+        known = [entry for entry in decode_trade(entries) if _had_come(entry, (moment.session, position))]
+        rows += [row for row in rows_of(known) if row.is_open]
+    return sorted(rows, key=key_of)
+
+
+def _last_position(store: Store, stream: str, moment: Moment) -> int:
+    """A message whose time is unknown is taken to have come straight after the one before it."""
+    if moment.minute is None:
+        return AFTER_GOOD_NIGHT
+    query = "SELECT min(position) FROM clock WHERE stream = ? AND session = ? AND minute > ?"
+    later: int | None = store.sql.execute(query, (stream, str(moment.session), f"{moment.minute:%H%M}")).fetchone()[0]
+    return (AFTER_GOOD_NIGHT if later is None else later) - 1
+
+
+def _had_come(entry: Entry, place: tuple[date, int]) -> bool:
+    return isinstance(entry, Opening) or (entry.session, position_of(entry)) <= place

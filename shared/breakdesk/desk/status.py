@@ -1,0 +1,40 @@
+"""How things stand, in the few figures that head every page."""
+
+from datetime import date
+
+import msgspec
+
+from breakdesk.desk.acts import State, acts_in
+from breakdesk.desk.board import Board
+from breakdesk.desk.cutoff import Window, window
+from breakdesk.desk.sitting import Sitting
+from breakdesk.desk.troubles import gaps, rejection_ids
+
+
+class Status(msgspec.Struct, frozen=True):
+    session: date | None
+    """The latest in the book."""
+    window: Window
+    minutes_left: int | None
+    """Until the cut-off, rounded down."""
+    open_rows: int
+    rejections: int
+    missing_messages: int
+    to_approve: int
+    revision: str
+    """Changes when anything on the desk does."""
+
+
+def status_of(sitting: Sitting, board: Board) -> Status:
+    hours, user = window(sitting), sitting.user
+    missing = sum(one.messages for one in gaps(sitting))
+    return Status(
+        board.session,
+        hours,
+        int((hours.cut_off - sitting.now).total_seconds() // 60) if hours.cut_off else None,
+        sum(len(breaks) for (_, firm), breaks in board.streams.items() if user.sees(firm)),
+        len(rejection_ids(sitting)),
+        missing,
+        len(acts_in(sitting.journal, State.TO_APPROVE, user.firms)),
+        f"{board.revision}.{sitting.journal.revision()}.{missing}.{int(bool(hours.closed))}",
+    )

@@ -1,0 +1,136 @@
+"""Work that is no open row: OCS's rejections, and gaps in its numbering."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import msgspec
+
+from breakdesk.book.ranges import Run
+from breakdesk.book.sequences import Gap, WriteOff
+from breakdesk.desk.journal import NOTED, OF_FIRMS, firms_argument
+from breakdesk.desk.refusals import Invalid, NotFound
+from breakdesk.desk.sitting import Sitting
+from breakdesk.desk.users import Role
+from breakdesk.desk.wording import rejection_in_words
+from breakdesk.records.findings import Refused
+
+RESOLVED, WROTE_OFF = "resolved", "wrote off"
+LONGEST_TEXT = 2000
+_A_PAGE = 50
+
+
+class Rejection(msgspec.Struct, frozen=True):
+    id: str
+    trade: str
+    product: str
+    firm: str
+    session: date
+    code: str
+    input: str
+    """What was sent."""
+    meaning: str
+    fields_in_error: tuple[str, ...]
+    owner: str
+    note: str
+    resolution: str
+
+
+class Rejections(msgspec.Struct, frozen=True):
+    total: int
+    page: int
+    pages: int
+    rejections: list[Rejection]
+
+
+class Gaps(msgspec.Struct, frozen=True):
+    """What is missing from one session's numbering."""
+
+    id: str
+    product: str
+    firm: str
+    session: date
+    missing: list[Run]
+    messages: int
+    owner: str
+    note: str
+
+
+def rejection_ids(sitting: Sitting, resolved: bool = False) -> list[str]:
+    """Newest first."""
+    resolutions = sitting.journal.latest(RESOLVED)
+    query = f"SELECT trade || '/' || id FROM rejections WHERE {OF_FIRMS} ORDER BY session DESC, rowid DESC"
+    found = sitting.store.sql.execute(query, [firms_argument(sitting.user.firms)])
+    return [name for (name,) in found if (name in resolutions) == resolved]
+
+
+def rejections(sitting: Sitting, resolved: bool = False, page: int = 1) -> Rejections:
+    names = rejection_ids(sitting, resolved)
+    listed = list(_rejections(sitting, names[(page - 1) * _A_PAGE : page * _A_PAGE]))
+    return Rejections(len(names), page, max(1, -(-len(names) // _A_PAGE)), listed)
+
+
+def rejection_named(sitting: Sitting, name: str) -> Rejection | None:
+    return next(_rejections(sitting, [name]), None) if sitting.user.sees(firm_of(name)) else None
+
+
+def _rejections(sitting: Sitting, names: list[str]) -> Iterator[Rejection]:
+    owners, notes, resolutions = sitting.journal.owners(), *map(sitting.journal.latest, (NOTED, RESOLVED))
+    query = "SELECT trade, product, firm, session, error_code, text FROM rejections WHERE trade = ? AND id = ?"
+    for name in names:
+        for trade, product, firm, session, code, text in sitting.store.sql.execute(
+            query, name.rpartition("/")[::2]
+        ).fetchall():
+            words = rejection_in_words(product, text)
+            work = owners.get(name, ""), notes.get(name, ""), resolutions.get(name, "")
+            yield Rejection(name, trade, product, firm, date.fromisoformat(session), code, *words, *work)
+
+
+def gaps(sitting: Sitting) -> list[Gaps]:
+    """Newest first."""
+    missing: dict[tuple[date, str, str], list[Run]] = {}
+    for gap in sitting.store.gaps():
+        if sitting.user.sees(gap.firm):
+            missing.setdefault((gap.session, gap.product, gap.firm), []).append((gap.first, gap.last))
+    owners, notes, listed = sitting.journal.owners(), sitting.journal.latest(NOTED), []
+    for (session, product, firm), runs in sorted(missing.items(), key=lambda one: one[0][0], reverse=True):
+        name, count = f"{product}/{firm}/{session}/gaps", sum(last - first + 1 for first, last in runs)
+        listed.append(Gaps(name, product, firm, session, runs, count, owners.get(name, ""), notes.get(name, "")))
+    return listed
+
+
+def gaps_named(sitting: Sitting, name: str) -> Gaps | None:
+    return next((one for one in gaps(sitting) if one.id == name), None)
+
+
+def resolve(sitting: Sitting, subject: str, reason: str) -> None:
+    sitting.user.must_be(Role.ANALYST, firm := firm_of(subject))
+    if not rejection_named(sitting, subject):
+        raise NotFound(f"there is no rejection {subject}")
+    with sitting.journal.transaction():
+        if all(deed.what != RESOLVED for deed in sitting.journal.about(subject)):
+            sitting.record(RESOLVED, firm, subject, checked_text("reason", reason))
+
+
+def write_off(sitting: Sitting, subject: str, messages: int, reason: str) -> None:
+    """`messages` is how many the person saw to be missing, so that no later loss is written off unseen."""
+    sitting.user.must_be(Role.APPROVER, firm_of(subject))
+    reason, found = checked_text("reason", reason), gaps_named(sitting, subject)
+    if found is None:
+        raise NotFound(f"there are no gaps {subject}; they may have healed")
+    if found.messages != messages:
+        raise Refused(f"{found.messages:,} messages are missing now, not {messages:,}; look again")
+    lost = [Gap(found.product, found.firm, found.session, *run) for run in found.missing]
+    sitting.book(write_offs=[WriteOff(gap, sitting.user.name, reason, sitting.now) for gap in lost])
+    numbers = ", ".join(f"{first}-{last}" if first < last else f"{first}" for first, last in found.missing)
+    sitting.record(WROTE_OFF, found.firm, subject, f"{numbers}: {reason}")
+
+
+def firm_of(subject: str) -> str:
+    """Every ID begins with a product and a firm."""
+    return subject.partition("/")[2].partition("/")[0]
+
+
+def checked_text(name: str, text: str) -> str:
+    if not 0 < len(text := text.strip()) <= LONGEST_TEXT:
+        raise Invalid(**{name: f"must have 1 to {LONGEST_TEXT:,} characters"})
+    return text

@@ -1,0 +1,123 @@
+"""Who may use the desk, in which role, and for which firms."""
+
+import re
+from collections.abc import Collection
+from datetime import datetime
+from enum import StrEnum
+
+import msgspec
+from argon2 import PasswordHasher
+
+from breakdesk.desk.journal import Journal
+from breakdesk.desk.refusals import Invalid, NotAllowed, NotFound, NotLoggedIn
+from breakdesk.ocs.heading import is_firm_name
+from breakdesk.records.findings import Refused
+
+HASHER = PasswordHasher()
+PASSWORD_LENGTHS = range(10, 201)
+_EVERY_FIRM = "*"
+_is_name = re.compile("[a-z0-9][a-z0-9._@-]{0,63}").fullmatch
+
+
+class Role(StrEnum):
+    """Each may do all that those before it may."""
+
+    VIEWER = "viewer"
+    ANALYST = "analyst"
+    APPROVER = "approver"
+
+
+class User(msgspec.Struct, frozen=True):
+    name: str
+    role: Role
+    firms: frozenset[str] | None = None
+    """None is every firm."""
+
+    def sees(self, firm: str) -> bool:
+        return self.firms is None or firm in self.firms
+
+    def can(self, role: Role) -> bool:
+        return list(Role).index(self.role) >= list(Role).index(role)
+
+    def must_see(self, firm: str) -> None:
+        if not self.sees(firm):
+            raise NotFound(f"{firm} is not one of your firms")
+
+    def must_be(self, role: Role, firm: str) -> None:
+        if not self.name:
+            raise NotLoggedIn("nothing can be done without a login; `breakdesk users add` makes one")
+        self.must_see(firm)
+        if not self.can(role):
+            raise NotAllowed(f"this takes an {role}, and {self.name}'s role is {self.role}")
+
+
+VISITOR = User("", Role.VIEWER)
+"""Someone who reads the database itself, or a desk on loopback that has no users."""
+
+
+def all_users(journal: Journal) -> list[User]:
+    found = journal.sql.execute("SELECT name, role, firms FROM users ORDER BY name")
+    return [
+        User(name, Role(role), None if firms == _EVERY_FIRM else frozenset(firms.split()))
+        for name, role, firms in found
+    ]
+
+
+def user_named(journal: Journal, name: str) -> User:
+    for user in all_users(journal):
+        if user.name == name:
+            return user
+    raise NotFound(f"there is no user {name!r}")
+
+
+def add_user(journal: Journal, user: User, password: str, by: str, now: datetime) -> None:
+    if not _is_name(user.name):
+        raise Invalid(name="must be up to 64 lower-case letters, digits and . _ @ -")
+    firms, hashed = _written(user.firms), _hashed(password)
+    with journal.transaction():
+        if any(known.name == user.name for known in all_users(journal)):
+            raise Refused(f"there is a user {user.name!r} already")
+        journal.sql.execute("INSERT INTO users VALUES (?, ?, ?, ?)", (user.name, user.role, firms, hashed))
+        journal.record(now, by, "added user", detail=f"{user.name}, {user.role} for {firms}")
+
+
+def change_user(journal: Journal, user: User, by: str, now: datetime) -> None:
+    firms = _written(user.firms)
+    with journal.transaction():
+        user_named(journal, user.name)
+        journal.sql.execute("UPDATE users SET role = ?, firms = ? WHERE name = ?", (user.role, firms, user.name))
+        journal.record(now, by, "changed user", detail=f"{user.name}, {user.role} for {firms}")
+
+
+def set_password(journal: Journal, name: str, password: str, by: str, now: datetime) -> None:
+    """Ends the user's browser sessions too."""
+    hashed = _hashed(password)
+    with journal.transaction():
+        user_named(journal, name)
+        journal.sql.execute("UPDATE users SET password = ? WHERE name = ?", (hashed, name))
+        journal.sql.execute("DELETE FROM secrets WHERE user = ? AND expires IS NOT NULL", (name,))
+        journal.sql.execute("DELETE FROM failed_logins WHERE name = ?", (name,))
+        journal.record(now, by, "set password", detail=name)
+
+
+def remove_user(journal: Journal, name: str, by: str, now: datetime) -> None:
+    with journal.transaction():
+        user_named(journal, name)
+        journal.sql.execute("DELETE FROM users WHERE name = ?", (name,))
+        journal.sql.execute("DELETE FROM secrets WHERE user = ?", (name,))
+        journal.sql.execute("DELETE FROM owners WHERE owner = ?", (name,))
+        journal.record(now, by, "removed user", detail=name)
+
+
+def _hashed(password: str) -> str:
+    if len(password) not in PASSWORD_LENGTHS:
+        raise Invalid(password=f"must have {PASSWORD_LENGTHS[0]} to {PASSWORD_LENGTHS[-1]} characters")
+    return HASHER.hash(password)
+
+
+def _written(firms: Collection[str] | None) -> str:
+    if firms is None:
+        return _EVERY_FIRM
+    if not firms or not all(map(is_firm_name, firms)):
+        raise Invalid(firms="each must be a firm's alpha of one to four characters")
+    return " ".join(sorted(firms))

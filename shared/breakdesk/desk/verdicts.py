@@ -1,0 +1,110 @@
+"""Holds the frozen book against the files in the folder, and says which of them is the evening's."""
+
+from datetime import date
+from enum import StrEnum
+from functools import lru_cache
+
+import msgspec
+
+from breakdesk.book.reconcile import Reconciliation, reconcile
+from breakdesk.book.rows import GsdRow, OcsRow
+from breakdesk.book.snapshots import record_of_row, row_of_record
+from breakdesk.desk.evening import Content, Listed, content_of
+from breakdesk.desk.sitting import Rules, Sitting
+from breakdesk.records.calendar import add_business_days
+
+MOST_FILES_READ = 400
+"""In search of one firm's file. Those that are named for the day come first, then the newest."""
+
+
+class Verdict(StrEnum):
+    """The best file first."""
+
+    CURRENT = "current"
+    DAMAGED = "damaged"
+    OLD = "old"
+    LATER = "later"
+    TEST = "test"
+    MISSING = "missing"
+
+
+class Comparison(msgspec.Struct, frozen=True):
+    product: str
+    verdict: Verdict
+    why: str
+    """Why the file is not the one wanted, if it is not."""
+    file: str = ""
+    result: Reconciliation | None = None
+
+    @property
+    def settled(self) -> bool:
+        return self.verdict is Verdict.CURRENT and self.result is not None and not self.result.differences
+
+
+def best_file(
+    sitting: Sitting, files: list[Listed], firm: str, product: str, session: date
+) -> tuple[Comparison, list[str]]:
+    """With that file's records for the firm and product."""
+    found: list[tuple[Comparison, list[str]]] = []
+    ours = _frozen(sitting, firm, product, session)
+    for file in sorted(files, key=lambda file: (file.dated != session, file.dated is not None))[:MOST_FILES_READ]:
+        if found and file.dated not in (None, session):
+            break
+        content = content_of(file, sitting.rules.firms, sitting.rules.code_page)
+        theirs = content.records.get((firm, product), [])
+        if theirs or file.names(firm, product):
+            result = _reconciled(ours, tuple(theirs))
+            verdict, why = _by_name(file, content, session) or _by_rows(sitting, firm, product, session, theirs, result)
+            found.append((Comparison(product, verdict, why, file.name, result), theirs))
+            if verdict is Verdict.CURRENT:
+                break
+    missing = Comparison(product, Verdict.MISSING, f"No file holds or is named for {firm}'s {product} rows.")
+    return min(found, key=lambda one: list(Verdict).index(one[0].verdict), default=(missing, []))
+
+
+def _by_name(file: Listed, content: Content, session: date) -> tuple[Verdict, str] | None:
+    if file.is_test:
+        return Verdict.TEST, "Its name marks it as a test file."
+    if file.dated and file.dated != session:
+        return Verdict.OLD if file.dated < session else Verdict.LATER, f"Its name dates it {file.dated}."
+    if content.faults:
+        return Verdict.DAMAGED, f"Not all of it can be read: {content.faults[0]}"
+    return None
+
+
+def _by_rows(
+    sitting: Sitting, firm: str, product: str, session: date, theirs: list[str], result: Reconciliation
+) -> tuple[Verdict, str]:
+    latest = max(map(_day_entered, theirs), default=session)
+    if latest > session:
+        return Verdict.LATER, f"It holds a row of {latest}."
+    if latest < session and result.differences:
+        earlier = _frozen(sitting, firm, product, add_business_days(session, -1))
+        if _reconciled(earlier, tuple(theirs)).differences < result.differences:
+            return Verdict.OLD, f"Its newest row is of {latest}, and it agrees better with the evening before."
+    return Verdict.CURRENT, ""
+
+
+@lru_cache(50_000)
+def _day_entered(record: str) -> date:
+    """An as-of row was entered after its trade date, on the Julian day that ends its control number."""
+    row = row_of_record(record)
+    traded, control_number = row.trade_date, row.control_number
+    if not (julian := control_number[8:]).isdecimal() or not 1 <= int(julian) <= 366:
+        return traded
+    days = (date.fromordinal(date(traded.year + later, 1, 1).toordinal() + int(julian) - 1) for later in (0, 1))
+    return next((day for day in days if 0 <= (day - traded).days < 300), traded)
+
+
+def _frozen(sitting: Sitting, firm: str, product: str, session: date) -> tuple[str, ...]:
+    rows = sitting.store.open_rows_as_of(session, product, firm)
+    return tuple(_record(row, sitting.rules) for row in rows if not isinstance(row, GsdRow))
+
+
+# A page asks again and again about the same evening.
+@lru_cache(50_000)
+def _record(row: OcsRow, rules: Rules) -> str:
+    return record_of_row(row, rules.firms, rules.securities)[0]
+
+
+_reconciled = lru_cache(64)(reconcile)

@@ -1,0 +1,127 @@
+"""The book's facts in an analyst's words."""
+
+from datetime import date, time
+from decimal import Decimal
+from typing import NamedTuple
+
+from breakdesk.book.gsd_entries import PRODUCT
+from breakdesk.book.rows import AnyRow, GsdRow
+from breakdesk.desk.likeness import Cause
+from breakdesk.desk.suggestions import Suggestion
+from breakdesk.gsd.envelope import DATA_LENGTH
+from breakdesk.gsd.record_types import flagged, type_of, values_of
+from breakdesk.ocs.decoding import describe_message
+from breakdesk.ocs.error_codes import explain
+from breakdesk.ocs.header import Action, Cua
+
+_LABELS = {
+    "major_badge": "Our badge",
+    "contra_firm": "Contra",
+    "execution_time": "Executed",
+    "entry_time": "Entered",
+    "order_id": "Order ID",
+    "agency_id": "Agency ID",
+    "report_link_id": "Report link ID",
+    "turnaround_number": "Turnaround",
+}
+_ACTIONS = {
+    Action.ADD.value: "add",
+    Action.CHANGE_UNCOMPARED.value: "change",
+    Action.DELETE.value: "delete",
+    Action.CHANGE_ADVISORY.value: "stamp or DK",
+    Action.FIRM_ASKS_RESEND.value: "resend request",
+}
+_SIDES = {"B": "buy", "S": "sell"}
+
+
+class RejectionWords(NamedTuple):
+    input: str
+    meaning: str
+    fields_in_error: tuple[str, ...] = ()
+
+
+def label(field: str) -> str:
+    return _LABELS.get(field) or field.replace("_", " ").capitalize()
+
+
+def shown(row: AnyRow, field: str) -> str:
+    """One value of a row as a person would write it."""
+    value = getattr(row, field, "")
+    if isinstance(value, Decimal):
+        return f"{value:,f}" if field == "quantity" else at_least_cents(value)
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, tuple):
+        return ", ".join(name.replace("_", " ") for name in value)
+    if field.endswith("_time") and isinstance(value, str) and len(value) == 6:
+        return f"{value[:2]}:{value[2:4]}:{value[4:]}"
+    return "yes" if value is True else str(value or "")
+
+
+def at_least_cents(amount: Decimal) -> str:
+    return f"{amount:,.2f}" if amount == round(amount, 2) else f"{amount:,f}"
+
+
+def terms_of(row: AnyRow) -> str:
+    return f"{row.side} {shown(row, 'quantity')} {row.symbol} at {shown(row, 'price')} with {row.contra}"
+
+
+def flags_of(row: AnyRow) -> list[str]:
+    """What must catch the eye."""
+    flags = [row.refusal, "incomplete" * row.incomplete]
+    if isinstance(row, GsdRow):
+        flags += ["deleted tonight" * row.deleted_tonight, "cancel requested" * row.cancel_requested]
+        flags += ["modified" * bool(row.modified), "repo" * (row.transaction_type in ("REPO", "REVR"))]
+    else:
+        flags.append({"R": "reversal", "C": "correction"}.get(row.reversal, ""))
+    return list(filter(None, flags))
+
+
+def why(row: AnyRow, suggestion: Suggestion) -> str:
+    """The suggestion in a sentence."""
+    others, ours = suggestion.others, row.cua is Cua.UNCOMPARED
+    if suggestion.cause is Cause.ALONE:
+        return f"{row.contra} has entered nothing like it." if ours else "We have entered nothing like it."
+    if suggestion.cause is Cause.DUPLICATE:
+        return f"It repeats {others[0].control_number}, which {'is open too' if others[0].is_open else 'has compared'}."
+    if suggestion.cause is Cause.SPLIT:
+        is_whole = not suggestion.along_with
+        whole, pieces = (row, others) if is_whole else (others[0], (row, *suggestion.along_with))
+        total = " + ".join(shown(piece, "quantity") for piece in pieces)
+        sides = (shown(whole, "quantity"), total) if is_whole == ours else (total, shown(whole, "quantity"))
+        return "We have {}; they have {}.".format(*sides)
+    if not suggestion.fields:
+        return "The sides agree on all that we can see."
+    our, their = (row, others[0]) if ours else (others[0], row)
+    differences = (
+        f"{label(name)}: ours {shown(our, name) or 'blank'}, theirs {shown(their, name) or 'blank'}."
+        for name in suggestion.fields
+    )
+    return " ".join(differences)
+
+
+def rejection_in_words(product: str, text: str) -> RejectionWords:
+    return _gsd_rejection(text) if product == PRODUCT else _ocs_rejection(text)
+
+
+def _gsd_rejection(text: str) -> RejectionWords:
+    """`text` is the record, and after it the overflow record if there is one."""
+    values, kind = values_of(text[:DATA_LENGTH], text[DATA_LENGTH:]), type_of(text)[0].replace("-", " ")
+    in_error = flagged(values, "_error")
+    faults = (f"{label(name).lower()} {values.get(name) or ''}".strip() for name in in_error)
+    named = (values.get(name) for name in ("command", "transaction_type", "quantity", "cusip", "transaction_id"))
+    sent = " ".join(str(value).strip() for value in (*named, values.get("reference")) if value)
+    return RejectionWords(sent, f"In error: {', '.join(faults)}." if in_error else f"{kind.capitalize()}.", in_error)
+
+
+def _ocs_rejection(text: str) -> RejectionWords:
+    fields = {name: value for name, value in describe_message(text)[0].items() if value is not None}
+    action, error = _ACTIONS.get(fields["action"], "input"), explain(fields["error_code"])
+    if "first" in fields:
+        terms = f"messages {fields['first']} to {fields.get('last', '?')}"
+    else:
+        quantity, symbol, price, contra = (
+            fields.get(name) or "?" for name in ("quantity", "symbol", "price", "contra_firm")
+        )
+        terms = f"{_SIDES.get(fields.get('side', ''), '?')} {quantity} {symbol} at {price} with {contra}"
+    return RejectionWords(f"{action}: {terms}", error.meaning + " Tell the exchange's OCS group." * error.call_ocs)

@@ -1,0 +1,142 @@
+"""The breaks that a person asked to see, a page at a time."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from decimal import Decimal
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta
+
+from breakdesk.book.rows import AnyRow, GsdRow
+from breakdesk.desk.acts import Act, acts_on
+from breakdesk.desk.board import Board, Break
+from breakdesk.desk.drafts import version_of
+from breakdesk.desk.journal import NOTED
+from breakdesk.desk.likeness import Cause
+from breakdesk.desk.refusals import NotFound, converted
+from breakdesk.desk.sitting import Sitting
+from breakdesk.desk.suggestions import Suggestion
+
+MOST_A_PAGE = 1000
+ME, NOBODY = "me", "nobody"
+Order = Literal["exposure", "at_stake", "age", "symbol", "contra"]
+
+_ORDERS: dict[str, Callable[[Break], Any]] = {
+    "at_stake": lambda one: -one.suggestions[0].at_stake,
+    "age": lambda one: -one.age,
+    "symbol": lambda one: one.row.symbol,
+    "contra": lambda one: one.row.contra,
+}
+
+
+class Filter(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
+    """Its fields are the worklist's URL parameters. One that is left out lets every row through."""
+
+    q: Annotated[str, Meta(max_length=200, description="Words, each of which is in the row or in a note on it.")] = ""
+    firm: str = ""
+    product: Literal["", "equity", "step-out", "gsd"] = ""
+    status: Literal["", "uncompared", "advisory", "unaffirmed", "alert"] = ""
+    side: Literal["", "buy", "sell"] = ""
+    symbol: str = ""
+    contra: str = ""
+    cause: Cause | None = None
+    owner: Annotated[str, Meta(description="A user, `me` or `nobody`.")] = ""
+    min_age: Annotated[int, Meta(ge=0, description="In business days.")] = 0
+    at: Annotated[str, Meta(description="A past date (its Good Night) or New York time: 2026-03-05T14:30.")] = ""
+    sort: Order = "exposure"
+    page: Annotated[int, Meta(ge=1, le=10**9)] = 1
+    limit: Annotated[int, Meta(ge=1, le=MOST_A_PAGE)] = 50
+
+
+class Item(msgspec.Struct, frozen=True):
+    """A break, with the work done on it."""
+
+    id: str
+    version: str
+    row: AnyRow
+    exposure: Decimal
+    age: int
+    suggestions: tuple[Suggestion, ...]
+    owner: str
+    note: str
+    """The latest."""
+    act: Act | None
+    """The latest."""
+
+
+class Page(msgspec.Struct, frozen=True):
+    total: int
+    """How many open rows pass the filter."""
+    exposure: Decimal
+    """Theirs in all, GSD's aside."""
+    gsd_exposure: Decimal
+    page: int
+    pages: int
+    breaks: list[Item]
+
+
+def read_filter(given: Mapping[str, object]) -> Filter:
+    """From a URL's parameters or a command's flags. An empty one was not given."""
+    return converted({name: value for name, value in given.items() if value not in ("", None)}, Filter)
+
+
+def matching(sitting: Sitting, board: Board, wanted: Filter) -> list[Break]:
+    found = board.ranked
+    if (firms := sitting.user.firms) is not None:
+        found = [one for one in found if one.row.firm in firms]
+    for name in "firm", "product", "status", "side", "symbol", "contra":
+        if value := getattr(wanted, name).strip():
+            spellings = {value, value.upper()}
+            found = [one for one in found if getattr(one.row, name) in spellings]
+    if wanted.cause:
+        found = [one for one in found if one.suggestions[0].cause is wanted.cause]
+    if wanted.min_age:
+        found = [one for one in found if one.age >= wanted.min_age]
+    if wanted.owner:
+        owners, owner = sitting.journal.owners(), {ME: sitting.user.name, NOBODY: None}.get(wanted.owner, wanted.owner)
+        found = [one for one in found if owners.get(one.id) == owner]
+    for word in wanted.q.split():
+        noted, plain = sitting.journal.subjects_noted_with(word), _as_stored(word)
+        found = [one for one in found if plain in one.words or one.id in noted]
+    if order := _ORDERS.get(wanted.sort):
+        found = sorted(sorted(found, key=order), key=lambda one: isinstance(one.row, GsdRow))
+    return found
+
+
+def page_of(sitting: Sitting, board: Board, wanted: Filter) -> Page:
+    found, start = matching(sitting, board, wanted), (wanted.page - 1) * wanted.limit
+    gsd = sum((one.exposure for one in found if isinstance(one.row, GsdRow)), Decimal(0))
+    exposure = sum((one.exposure for one in found), Decimal(0)) - gsd
+    pages = max(1, -(-len(found) // wanted.limit))
+    return Page(
+        len(found), exposure, gsd, wanted.page, pages, list(items(sitting, found[start : start + wanted.limit]))
+    )
+
+
+def causes(sitting: Sitting, board: Board, wanted: Filter) -> list[tuple[Cause, int]]:
+    """How many rows each cause would leave, the commonest first."""
+    found = matching(sitting, board, msgspec.structs.replace(wanted, cause=None, sort="exposure"))
+    return Counter(one.suggestions[0].cause for one in found).most_common()
+
+
+def item_named(sitting: Sitting, board: Board, name: str) -> Item:
+    one = board.by_id.get(name)
+    if one is None or not sitting.user.sees(one.row.firm):
+        raise NotFound(f"{name} is not an open row")
+    return next(items(sitting, [one]))
+
+
+def items(sitting: Sitting, breaks: list[Break]) -> Iterator[Item]:
+    owners, notes = sitting.journal.owners(), sitting.journal.latest(NOTED)
+    for one in breaks:
+        work = owners.get(one.id, ""), notes.get(one.id, ""), next(iter(acts_on(sitting.journal, one.id)), None)
+        yield Item(one.id, version_of(one.row), one.row, one.exposure, one.age, one.suggestions, *work)
+
+
+def _as_stored(word: str) -> str:
+    """`1,500` and `40.50` find 1500 and 40.5."""
+    digits = word.lstrip("$").replace(",", "")
+    if not digits.replace(".", "", 1).isdecimal():
+        return word.lower()
+    return digits.rstrip("0").rstrip(".") if "." in digits else digits
