@@ -55,8 +55,8 @@ def type_of(text: str) -> RecordType:
 def shortest(text: str) -> int:
     """How long a record must be once its trailing blanks are trimmed."""
     if (code := text[RECORD_TYPE]) not in ABOUT_TRADES:
-        return RECORD_TYPE.stop
-    return type_of(text).layout.slice("contra" if code in WITH_TERMS else "transaction_id").stop
+        return DETAIL.fields["record_type"].last
+    return type_of(text).layout.fields["contra" if code in WITH_TERMS else "transaction_id"].last
 
 
 def values_of(text: str, overflow: str = "") -> Values:
