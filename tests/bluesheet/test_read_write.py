@@ -71,10 +71,25 @@ def test_read_reports_errors_and_keeps_what_was_written(breakdesk, saved, tmp_pa
 
 def test_a_row_as_people_type_it(write, rows):
     typed = {
-        "submitting_broker": "", "opposing_broker": "202", "ticker": "acme", "trade_date": "5 Mar 2026",
-        "net_amount": "$4,050.07", "price": "40,5", "buy_sell": "Buy", "broker_dealer": "No", "solicited": "FALSE",
-        "tin_1": "9990007", "tin_1_indicator": "SSN", "execution_time": "10:15:02 AM", "average_price": "",
-        "account_number": '="0000000007"', "large_trader_2": "0", "large_trader_3": "", "quantity": "107.0",
+        "submitting_broker": "",
+        "opposing_broker": "202",
+        "ticker": "acme",
+        "trade_date": "5 Mar 2026",
+        "net_amount": "$4,050.07",
+        "price": "40,5",
+        "buy_sell": "Buy",
+        "broker_dealer": "No",
+        "solicited": "FALSE",
+        "tin_1": "9990007",
+        "tin_1_indicator": "SSN",
+        "execution_time": "10:15:02 AM",
+        "average_price": "",
+        "account_number": '="0000000007"',
+        "large_trader_2": "0",
+        "large_trader_3": "",
+        "quantity": "107.0",
+        "employer_sic": "6211.0",
+        "large_trader_qualifier": "0.0",
     }
     row = {name: cell for name, cell in (rows[0] | typed).items() if name != "address_lines"}
     result = write([row])

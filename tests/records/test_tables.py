@@ -33,6 +33,7 @@ def cells(data):
         *[CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\n\n", "\n,,\n", ",,\n", "\r\r\n")],
         CLEAN.rstrip(",\n"),
         CLEAN + "\x1a",
+        CLEAN.replace("é", "e\u0301"),
         CLEAN.replace("FIR", "firm,number,full_name\nFIR"),
         "sep=;\n" + CLEAN.replace(",", ";"),
         "Firms, as of March\n\n" + CLEAN,

@@ -109,6 +109,8 @@ def test_a_fraction_of_a_second_is_dropped_only_when_allowed():
         ("40.125", 6, "40.125"),
         ("0,125", 6, "0.125"),
         (".5", 6, "0.5"),
+        ("1.07E+02", 0, "107"),
+        ("1E-06", 6, "0.000001"),
     ],
 )
 def test_amounts(cell, places, value):
@@ -129,6 +131,7 @@ def test_what_is_no_amount(cell):
         parse_number(cell, UNSAID, 2)
 
 
-def test_scientific_notation_is_refused():
+@pytest.mark.parametrize(("cell", "places"), [("1.23457E+11", 0), ("4.05E+03", 2), ("4.0501E+03", 2)])
+def test_scientific_notation_that_may_have_lost_digits_is_refused(cell, places):
     with pytest.raises(ValueError, match="scientific"):
-        parse_number("1.23457E+11", UNSAID, 0)
+        parse_number(cell, UNSAID, places)

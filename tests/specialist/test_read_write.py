@@ -9,7 +9,7 @@ TYPED = (
     "Record Type;Update;Unique ID;Unit;Clearing Number;Symbol;Trade Date;Dealer;Trade Time;Clearing Firm;Side;Quantity;"
     "Price;Contra Firm;Contra Badge;Tick;Trade Indicator;Turnaround Code;Link Number;Settlement\n"
     "opening;add;OP1;12;606;ACME;5 Mar 2026;(1,500)\n"
-    "detail;add;D1;12;606;ACME;5 Mar 2026;;10:15:02;FIR;Buy;100;40,50;ALDR;1234;4;M;AB0001;17;2\n"
+    "detail;a;D1;12;606;acme;5 Mar 2026;;10:15:02;fir;Buy;100;40,50;ALDR;1234.0;4;m;AB0001;17;2\n"
 )
 
 

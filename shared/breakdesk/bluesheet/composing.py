@@ -15,11 +15,11 @@ from breakdesk.bluesheet.layouts import ADDRESS_LINES, CODE_OF_FIELD, TRAILER, T
 from breakdesk.bluesheet.masking import TAX_ID_FIELDS, masked_cell
 from breakdesk.bluesheet.selection import Selection
 from breakdesk.bluesheet.table import COLUMNS, ZERO_FILLED, Table
-from breakdesk.records.cells import VERBATIM, row_finding, with_columns_checked
+from breakdesk.records.cells import row_finding, with_columns_checked
 from breakdesk.records.findings import Finding, Refused, Report
 from breakdesk.records.framing import Record
 from breakdesk.records.marking import about, as_warning
-from breakdesk.records.tables import TableRow
+from breakdesk.records.tables import VERBATIM, TableRow
 from breakdesk.records.typed import Habits, parse_date
 
 WRITTEN, LEFT_OUT, FAULTY = "written", "left out", "faulty"

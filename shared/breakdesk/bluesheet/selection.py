@@ -5,7 +5,7 @@ from datetime import date
 
 from breakdesk.bluesheet.layouts import OPTION_TICKER
 from breakdesk.bluesheet.table import capitals
-from breakdesk.records.cells import VERBATIM
+from breakdesk.records.tables import VERBATIM
 
 _COLUMNS = {"symbol": ("ticker", "derivative_symbol"), "account": ("account_number",)}
 

@@ -1,24 +1,24 @@
 """A transaction as one row of a table: the columns, and what people may type in them."""
 
-import unicodedata
 from collections.abc import Mapping
 
 from stdnum import cusip
 
 from breakdesk.bluesheet.codes import BUY_SELL
 from breakdesk.bluesheet.groups import Group
-from breakdesk.bluesheet.layouts import CODE_OF_FIELD, LARGE_TRADER_IDS, TRANSACTION
-from breakdesk.records.cells import Cells, Tidy, spelled, zero_filled
+from breakdesk.bluesheet.layouts import ADDRESS_LINES, CODE_OF_FIELD, LARGE_TRADER_IDS, TRANSACTION
+from breakdesk.records.cells import Cells, Tidy, spelled, without_point, zero_filled
 from breakdesk.records.typed import Habits
 
 COLUMNS = tuple(CODE_OF_FIELD)
 _OPTIONAL_RECORDS = "67"
+_FREE_TEXT = ("short_name", "employer", *ADDRESS_LINES)
 _AUTOCORRECTED = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014\xa0", "''\"\"-- ")
 
 
 def capitals(cell: str) -> str:
     """Also undoes the curly quotes and dashes that office software puts in."""
-    return (cell if cell.isascii() else unicodedata.normalize("NFC", cell).translate(_AUTOCORRECTED)).upper()
+    return (cell if cell.isascii() else cell.translate(_AUTOCORRECTED)).upper()
 
 
 def _cusip(cell: str) -> str:
@@ -55,8 +55,10 @@ _OWN_TIDIES: dict[str, Tidy] = {
 
 
 def _tidy(name: str) -> Tidy:
-    own = _OWN_TIDIES.get(name)
-    return (lambda cell: own(capitals(cell))) if own else capitals
+    if name in _FREE_TEXT:
+        return capitals
+    own = _OWN_TIDIES.get(name, str)
+    return lambda cell: own(without_point(capitals(cell)))
 
 
 class Table:

@@ -14,11 +14,8 @@ import msgspec
 from breakdesk.records.fields import Amount, Date, Field, Number, Text, Time
 from breakdesk.records.findings import Finding, Report
 from breakdesk.records.layout import Layout
-from breakdesk.records.tables import TableRow
+from breakdesk.records.tables import VERBATIM, TableRow
 from breakdesk.records.typed import SCIENTIFIC, SCIENTIFIC_PROBLEM, Habits, parse_date, parse_number, parse_time
-
-VERBATIM = "raw:"
-"""Begins a cell that holds a field exactly as written, where its plain value would be written some other way."""
 
 Tidy = Callable[[str], str]
 """Puts a cell as people type it into its field's own form. It may raise ValueError, as a field does."""
@@ -99,11 +96,16 @@ def _cell(field: Field, write: Callable[[str], str], text: str) -> str:
     return VERBATIM + text
 
 
+def without_point(cell: str) -> str:
+    """Some programs take a code of digits for a number, and save it as `17.0`."""
+    return cell.partition(".")[0] if "." in cell and re.fullmatch(r"[0-9]+\.00?", cell) else cell
+
+
 def zero_filled(*widths: int, fewest: int = 1) -> Tidy:
     """Gives a code of digits back the leading zeros that a spreadsheet drops, up to the nearest of its widths."""
 
     def tidy(cell: str) -> str:
-        digits = cell.removesuffix(".0")
+        digits = without_point(cell)
         if digits.isdigit() and len(digits) >= fewest:
             return digits.zfill(next((width for width in widths if width >= len(digits)), 0))
         return cell
@@ -112,8 +114,8 @@ def zero_filled(*widths: int, fewest: int = 1) -> Tidy:
 
 
 def spelled(**codes: str) -> Tidy:
-    """Takes a word for its code: with `short_sale="2"`, `Short Sale` is `2`."""
-    return lambda cell: codes.get("_".join(cell.lower().replace("-", " ").split()), cell)
+    """Takes a word for its code: with `short_sale="2"`, `Short Sale` is `2`. A code is put in capitals."""
+    return lambda cell: codes.get("_".join(cell.lower().replace("-", " ").split()), without_point(cell.upper()))
 
 
 def row_finding(file: str, line: int, finding: Finding) -> Finding:

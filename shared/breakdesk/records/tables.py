@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from typing import NamedTuple
@@ -11,6 +12,9 @@ from breakdesk.records import encodings
 from breakdesk.records.findings import Refused
 from breakdesk.records.source import Source
 from breakdesk.records.workbooks import Lines, is_workbook, read_sheets
+
+VERBATIM = "raw:"
+"""Begins a cell that holds a field exactly as written, where its plain value would be written some other way."""
 
 _HEADER_WITHIN_LINES = 50
 _LONGEST_LINE = 1 << 20
@@ -95,7 +99,9 @@ def rows_under_header(file: str, lines: Lines) -> Iterator[TableRow]:
 
 def plain_cell(cell: str) -> str:
     """Undoes the ways of keeping a cell as text: `="0101"`, `'0101` and what `inert` does."""
-    cell = cell.strip().strip("\u200b")
+    if cell.startswith(VERBATIM):
+        return cell.rstrip(" ")
+    cell = (cell if cell.isascii() else unicodedata.normalize("NFC", cell).strip("\u200b")).strip()
     if cell.startswith(("=", "'")):
         if found := _TEXT_FORMULA.fullmatch(cell):
             return found[1]

@@ -25,6 +25,7 @@ class Habits:
 
 
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+_ISO_DATE = re.compile("(19|20)[0-9]{2}-[0-9]{2}-[0-9]{2}")
 _MIDNIGHT = re.compile(r"[ t]+(0?0:00(:00(\.0+)?)?z?|12:00(:00)? ?am)$")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[,. ]+")
 _DATE_PART = re.compile(r"([0-9]+)(?:st|nd|rd|th)?|([a-z]+)")
@@ -32,6 +33,9 @@ _FIRST_SHORT_YEAR = 1950
 
 
 def parse_date(cell: str, habits: Habits) -> date:
+    if _ISO_DATE.fullmatch(cell):  # the usual case, and far quicker
+        with suppress(ValueError):
+            return date.fromisoformat(cell)
     text = _WEEKDAY.sub("", _MIDNIGHT.sub("", cell.lower()))
     if ":" in text:
         raise ValueError("has a time of day where only a date belongs")
@@ -103,10 +107,11 @@ def _offset(text: str) -> timezone:
     return timezone(-offset if text.startswith("-") else offset)
 
 
-SCIENTIFIC = re.compile(r"-?[0-9]([.,][0-9]+)?[eE][-+][0-9]+")
+SCIENTIFIC = re.compile(r"-?[0-9]([.,][0-9]+)?[eE][-+][0-9]{1,3}")
 SCIENTIFIC_PROBLEM = "was turned into scientific notation by a spreadsheet, and may have lost digits; enter it as text"
 
 _LONGEST_NUMBER = 40
+_UNMISTAKABLE = re.compile(r"-?[0-9]{1,20}(\.([0-9]{1,2}|[0-9]{4,12}))?")
 _SIGNED = re.compile(r"\((?P<bracketed>.*)\)|-(?P<led>.*)|(?P<trailed>.*)-|\+?(?P<positive>.*)")
 
 
@@ -120,8 +125,13 @@ _NUMBERS = {"point": _number_pattern(".", ","), "comma": _number_pattern(",", ".
 
 def parse_number(cell: str, habits: Habits, places: int) -> Decimal:
     """`places` is how many decimal places the value may have. With fewer than three, `1,234` can only be thousands."""
+    if _UNMISTAKABLE.fullmatch(cell) and habits.decimal_mark != "comma":  # the usual case, and far quicker
+        return Decimal(cell)
     if SCIENTIFIC.fullmatch(cell):
-        raise ValueError(SCIENTIFIC_PROBLEM)
+        digits, _, exponent = cell.upper().replace(",", ".").partition("E")
+        if len(cell) > _LONGEST_NUMBER or len(digits.partition(".")[2]) - int(exponent) < places:
+            raise ValueError(SCIENTIFIC_PROBLEM)  # its digits stop short of the field's last
+        return Decimal(f"{digits}E{exponent}")
     signed = _SIGNED.fullmatch(re.sub(r"US\$|USD|\$", "", cell).replace("\u2212", "-").strip())
     if not signed or len(cell) > _LONGEST_NUMBER:
         raise ValueError("is not a number")

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
-from breakdesk.records.cells import VERBATIM, Cells, Tidy, spelled, zero_filled
+from breakdesk.records.cells import Cells, Tidy, spelled, without_point, zero_filled
 from breakdesk.records.fields import Amount
 from breakdesk.records.layout import Layout
+from breakdesk.records.tables import VERBATIM
 from breakdesk.records.typed import Habits, parse_number
 from breakdesk.specialist.codes import PRICE_CODES
 from breakdesk.specialist.layouts import ADD, DELETE, DETAIL, DETAIL_TYPE, OPENING, OPENING_TYPE, POSITIONS, REPLACE
@@ -18,10 +19,12 @@ _LAYOUTS: dict[str, Layout[Any]] = {OPENING_TYPE: OPENING, DETAIL_TYPE: DETAIL}
 _RECORD_TYPE = spelled(opening=OPENING_TYPE, detail=DETAIL_TYPE)
 _TIDIES: dict[str, Tidy] = {
     **dict.fromkeys(POSITIONS[1:], lambda cell: cell or "0"),  # but the dealer's must be stated
+    **dict.fromkeys(["unique_id", "contra_badge", "tick", "turnaround_code"], without_point),
     "record_type": _RECORD_TYPE,
+    **dict.fromkeys(["symbol", "clearing_firm", "contra_firm", "trade_indicator", "market"], str.upper),
     "update": spelled(add=ADD, replace=REPLACE, delete=DELETE),
     "side": spelled(buy="B", sell="S"),
-    "settlement": zero_filled(3),
+    "settlement": lambda cell: zero_filled(3)(cell.upper()),
 }
 _PRICE = DETAIL.fields["price"]
 
@@ -55,7 +58,7 @@ class Table:
         problems = dict.fromkeys(strays, "has no place in a record of this type")
         if layout is DETAIL:
             try:
-                row = {**row, **self._price_cells(row.get("price", ""), row.get("price_code", ""))}
+                row = {**row, **self._price_cells(row.get("price", ""), without_point(row.get("price_code", "")))}
             except ValueError as error:
                 row, problems["price"] = {**row, "price": ""}, str(error)
         text, unfit = self._cells[layout].record(row)
