@@ -20,6 +20,11 @@ def snapshots(folder):
     return {f"{file.parent.name}/{file.name}": sorted(file.read_bytes().splitlines(keepends=True)) for file in files}
 
 
+def filled_snapshots(folder):
+    """A firm that is first heard of later may or may not have an empty file for an earlier day."""
+    return {name: records for name, records in snapshots(folder).items() if records}
+
+
 def contents(folder):
     return book_lines(folder), snapshots(folder)
 

@@ -28,12 +28,12 @@ class Addresses(NamedTuple):
 class Process(subprocess.Popen):
     """A service, with its log in a file."""
 
-    def __init__(self, name, arguments, env, folder):
+    def __init__(self, name, command, env, folder):
         self.name, self.port, self._log = name, free_port(), folder / f"{name}.log"
         self.ended_by_test = False
         with self._log.open("wb") as log:
             env = env | {"BREAKDESK_METRICS_PORT": str(self.port)}
-            super().__init__([BREAKDESK, *map(str, arguments)], env=env, cwd=folder, stdout=log, stderr=log)
+            super().__init__(list(map(str, command)), env=env, cwd=folder, stdout=log, stderr=log)
 
     def log(self):
         return self._log.read_text(errors="replace")
@@ -91,9 +91,9 @@ class Stack:
         """What a service started now would have."""
         return load_settings({}, self.env)
 
-    def start(self, service, *arguments):
+    def start(self, service, *arguments, program=(BREAKDESK,)):
         name = f"{service}-{len(self.processes) + 1}"
-        self.processes.append(Process(name, [service, *arguments], self.env, self.folder))
+        self.processes.append(Process(name, [*program, service, *arguments], self.env, self.folder))
         return self.processes[-1]
 
     def run(self, *arguments, **options):

@@ -13,8 +13,9 @@ class Backlog:
     def __init__(self, committed: int) -> None:
         self.expected = committed
         """The offset that the next fetch must bring."""
-        self.idle_checks = 0
-        """How often since the last fetch the worker has found that Kafka has more."""
+        self.overdue_since: float | None = None
+        """When the worker first found that Kafka has more, if nothing has come since."""
+        self.rewound_at = 0.0
         self._records: list[ConsumerRecord] = []
 
     def __len__(self) -> int:
@@ -26,7 +27,7 @@ class Backlog:
             return False
         if records[-1].offset >= self.expected:
             self._records += (record for record in records if record.offset >= self.expected)
-            self.expected, self.idle_checks = records[-1].offset + 1, 0
+            self.expected, self.overdue_since = records[-1].offset + 1, None
         return True
 
     def take(self, published_to: int) -> list[ConsumerRecord]:

@@ -164,6 +164,9 @@ class FaustApp:
         except AssertionError:  # aiokafka's way to say that the partition has just been taken away
             return 0
 
+    async def seek(self, partition: int, offset: int) -> None:
+        await self._app.consumer.seek(TP(self.raw, partition), offset)
+
     async def commit(self, partition: int, offset: int, note: str) -> None:
         """Raises unless the partition is ours. faust's own commit would pass over it, and report success."""
         offsets = {TopicPartition(self.raw, partition): (offset, note)}

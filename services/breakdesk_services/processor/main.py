@@ -28,19 +28,17 @@ _SLOW_SECONDS = 15
 _DRAIN_SECONDS = 8
 _LIBRARIES = ("aiokafka", "asyncio", "faust", "mode")
 _EXPECTED = (Refused, OSError, errors.KafkaError)
-_PASSING = (
-    *(StartOver, BrokerAway, TimeoutError, errors.KafkaConnectionError, errors.KafkaTimeoutError),
-    # Each of these is a way to learn that a partition has another owner.
+_ANOTHER_OWNER = (
     *(errors.ProducerFenced, errors.InvalidProducerEpoch, errors.InvalidProducerIdMapping, errors.InvalidTxnState),
     *(errors.CommitFailedError, errors.IllegalStateError),
 )
+_PASSING = (StartOver, BrokerAway, TimeoutError, errors.KafkaConnectionError, errors.KafkaTimeoutError, *_ANOTHER_OWNER)
 
 log = logging.getLogger(__name__)
 
 
 def run_processor(settings: Settings, firms: Reloading[Firms], opening: Sequence[str]) -> NoReturn:
     """Ends the process itself: faust's threads do not always end with its app."""
-    status = 0
     gc.set_threshold(100_000, 50, 1000)  # the tables hold no cycles, and a full collection walks all of them
     with Service("processor", settings) as service:
         for library in _LIBRARIES:  # they log each retry and rebalance; what matters comes to us as an exception
@@ -54,9 +52,12 @@ def run_processor(settings: Settings, firms: Reloading[Firms], opening: Sequence
         except Exception as error:
             if not _will_pass(error):
                 log.critical("cannot go on safely: %s", _cause(error), exc_info=not isinstance(error, _EXPECTED))
-                status = 2
-            else:
-                _start_over(error, service)
+                _exit(2)
+            _start_over(error, service)
+    _exit(0)
+
+
+def _exit(status: int) -> NoReturn:
     logging.shutdown()
     os._exit(status)
 
@@ -115,6 +116,8 @@ def _will_pass(error: Exception) -> bool:
 
 
 def _cause(error: Exception) -> str:
+    if isinstance(error, _ANOTHER_OWNER):
+        return f"Kafka no longer takes this processor for a partition's owner ({type(error).__name__})"
     return " ".join([str(error) or type(error).__name__, *getattr(error, "__notes__", ())])
 
 

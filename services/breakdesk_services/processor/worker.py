@@ -16,7 +16,8 @@ from breakdesk_services.processor.offsets import Place, next_records
 from breakdesk_services.processor.partition import Partition
 from breakdesk_services.processor.takeover import StartOver, take_over
 
-_STALLED_CHECKS = 100  # about ten seconds, counted only while this processor has nothing to do
+_REWIND_SECONDS = 2
+_STALLED_SECONDS = 30
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +35,8 @@ class Worker:
         shared, before = self._settings.shared_sequence, self._partitions
         self._partitions = {number: before.get(number) or Partition(number, shared) for number in sorted(partitions)}
         self._taken_over = False
+        if new := sorted(partitions - before.keys()):
+            log.info("recovering partitions %s", new)
 
     def recover(self, topic: str, fetch: Fetch) -> None:
         """A partition that we kept has all there is already, or else `take_over` will find out."""
@@ -74,6 +77,7 @@ class Worker:
             await self.close()
             for owner in await take_over(self._settings, self._topics, self.app, list(self._partitions.values())):
                 self._owned[owner.partition.number] = owner, Backlog(owner.partition.committed)
+                await self.app.seek(owner.partition.number, owner.partition.committed)
                 await self._prune(owner)
             self._taken_over = True
             metrics.LAG.clear()
@@ -98,23 +102,29 @@ class Worker:
 
     async def _queue(self, fetch: Fetch) -> None:
         if fetch.partition in self._owned and not (backlog := self._owned[fetch.partition][1]).extend(fetch.records):
-            await self._skip_hole(fetch.partition, backlog)
-            backlog.extend(fetch.records)
+            await self._rewind(fetch.partition, backlog)
 
-    async def _skip_hole(self, partition: int, backlog: Backlog) -> bool:
-        """True if Kafka itself has no record at the offset expected."""
+    async def _check_for_stall(self, partition: int, backlog: Backlog) -> None:
+        if self.app.end_offset(partition) <= backlog.expected:
+            backlog.overdue_since = None
+            return
+        backlog.overdue_since = backlog.overdue_since or time.monotonic()
+        if (overdue := time.monotonic() - backlog.overdue_since) > _STALLED_SECONDS:
+            raise StartOver(f"partition {partition} has records from offset {backlog.expected} on, but none come")
+        if overdue > _REWIND_SECONDS:
+            await self._rewind(partition, backlog)
+
+    async def _rewind(self, partition: int, backlog: Backlog) -> None:
+        """Fetches again from the next record. Around a rebalance faust drops fetches, and goes on after them."""
+        if time.monotonic() - backlog.rewound_at < _REWIND_SECONDS:
+            return
         raw, expected, end = self._topics.raw, backlog.expected, self.app.end_offset(partition)
         (found,) = await asyncio.to_thread(next_records, self._settings, [Place(raw, partition, expected)])
-        backlog.expected = max(expected, end) if found is None else found
+        backlog.expected, backlog.rewound_at = max(expected, end) if found is None else found, time.monotonic()
         if backlog.expected > expected + 1:  # one alone is the end of some producer's transaction
             lost = f"offsets {expected}-{backlog.expected - 1} of {raw}, partition {partition}"
             log.error("%s are gone unread; if they held messages, those will show as gaps", lost)
-        return backlog.expected != expected
-
-    async def _check_for_stall(self, partition: int, backlog: Backlog) -> None:
-        backlog.idle_checks = backlog.idle_checks + 1 if self.app.end_offset(partition) > backlog.expected else 0
-        if backlog.idle_checks > _STALLED_CHECKS and not await self._skip_hole(partition, backlog):
-            raise StartOver(f"partition {partition} has records from offset {backlog.expected} on, but none come")
+        await self.app.seek(partition, backlog.expected)
 
     async def _process(self, owner: Owner, backlog: Backlog) -> bool:
         """True if there is more to do."""

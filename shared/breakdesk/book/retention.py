@@ -63,8 +63,8 @@ def _is_awaited(number: int, message: Message, sequences: list[Sequence]) -> boo
     if any(_is_in(number, sequence.gaps + sequence.written_off) for sequence in (sequences if message.resent else own)):
         return True
     latest = next(sequence for sequence in reversed(sequences) if sequence.seen)
-    comes_next = number == latest.seen[-1][1] % LAST_SEQUENCE + 1 or (number == 1 and latest not in own)
-    return comes_next and not message.resent
+    restarts = latest not in own and number == latest.seen[0][0] == 1
+    return not message.resent and (restarts or number == latest.seen[-1][1] % LAST_SEQUENCE + 1)
 
 
 def _is_in(number: int, runs: list[Run]) -> bool:

@@ -68,7 +68,7 @@ def move(journal: Journal, act: Act, state: State, by: str, now: datetime, **cha
     values = state, msgspec.json.encode(act).decode(), number_of(act.reference)
     journal.sql.execute("UPDATE acts SET state = ?, act = ? WHERE number = ?", values)
     what = "sent" if state is State.PENDING else state
-    journal.record(now, by, what, act.firm, act.subject, f"{act.kind} {act.reference}. {act.outcome}".strip(". "))
+    journal.record(now, by, what, act.firm, act.subject, f"{act.kind} {act.reference}. {act.outcome}".strip())
     return act
 
 

@@ -33,6 +33,11 @@ class Candidate(NamedTuple):
     others: tuple[Terms, ...]
     fields: tuple[str, ...]
 
+    @property
+    def explained(self) -> tuple[Terms, ...]:
+        """A duplicate says nothing about its original."""
+        return (self.row,) if self.cause is Cause.DUPLICATE else (self.row, *self.others)
+
 
 def pairs(ours: Sequence[Terms], theirs: Sequence[Terms]) -> Iterator[Candidate]:
     seen = set()

@@ -12,6 +12,7 @@ from breakdesk.book.rows import AnyRow
 from breakdesk.desk.forms import OWN_DETAILS, SHAPES, Form, form_of, trade_of
 from breakdesk.desk.refusals import Invalid, NotFound
 from breakdesk.desk.sitting import Sitting
+from breakdesk.desk.wording import at_least_cents
 from breakdesk.ocs.builders import Builder, Built
 from breakdesk.ocs.header import Cua
 from breakdesk.ocs.trades import Trade
@@ -115,7 +116,7 @@ def _money(trade: Trade) -> Decimal:
 
 def _summary(old: Trade | None, new: Trade) -> str:
     shown = old or new
-    terms = f"{shown.side} {shown.quantity:,} {shown.symbol} at {shown.price:f} with {shown.contra_firm}"
+    terms = f"{shown.side} {shown.quantity:,} {shown.symbol} at {at_least_cents(shown.price)} with {shown.contra_firm}"
     changes = [
         f"{name.replace('_', ' ')} to {getattr(new, name) or 'blank'}"
         for name in new.__struct_fields__

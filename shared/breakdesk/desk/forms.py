@@ -8,8 +8,9 @@ from typing import Any, get_args
 
 import msgspec
 
-from breakdesk.book.rows import AnyRow
+from breakdesk.book.rows import AnyRow, EquityRow
 from breakdesk.desk.refusals import Invalid
+from breakdesk.desk.wording import shown
 from breakdesk.ocs.trades import Equity, StepOut, Trade
 
 Form = Mapping[str, str]
@@ -39,16 +40,14 @@ def choices_of(product: str, name: str) -> tuple[str, ...]:
 
 
 def form_of(row: AnyRow) -> dict[str, str]:
-    values = {name: getattr(row, "contra" if name == "contra_firm" else name) for name in fields_of(row.product)}
-    form = {name: f"{value:f}" if isinstance(value, Decimal) else str(value or "") for name, value in values.items()}
-    if row.product == "step-out":
-        return form | {"step": _STEPS.get(form["step"], ""), "net_money": form["net_money"] or "0"}
-    return form | {
-        "execution_time": _rewritten(form["execution_time"].ljust(6, "0"), "%H%M%S", "%H:%M:%S")
-        * bool(form["execution_time"]),
-        "order_date": _rewritten(form["order_date"], "%y%m%d", "%Y-%m-%d"),
-        "inhibitor": "yes" if form["inhibitor"] else "",
-    }
+    form = {name: shown(row, "contra" if name == "contra_firm" else name) for name in fields_of(row.product)}
+    if isinstance(row, EquityRow):
+        return form | {
+            "execution_time": _rewritten(row.execution_time, "%H%M%S"[: len(row.execution_time)], "%H:%M:%S"),
+            "order_date": _rewritten(row.order_date, "%y%m%d", "%Y-%m-%d"),
+            "inhibitor": "yes" if row.inhibitor else "",
+        }
+    return form | {"step": _STEPS.get(form["step"], ""), "net_money": form["net_money"] or "0"}
 
 
 def trade_of(product: str, form: Form) -> Trade:
@@ -98,7 +97,7 @@ def _shares(text: str) -> int:
 def _rewritten(text: str, written: str, wanted: str) -> str:
     """OCS passes these on unchecked, so one may make no sense."""
     try:
-        return datetime.strptime(f"{text}Z", f"{written}%z").strftime(wanted)
+        return datetime.strptime(f"{text}Z", f"{written}%z").strftime(wanted) if text else ""
     except ValueError:
         return ""
 

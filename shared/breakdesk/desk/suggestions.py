@@ -1,5 +1,6 @@
 """Why each of a firm's open rows is open. Only that firm's own book is used, since it is all that a firm has."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from decimal import Decimal
 from itertools import chain
@@ -8,6 +9,7 @@ import msgspec
 
 from breakdesk.book.rows import AnyRow
 from breakdesk.desk.candidates import Candidate, Compared, duplicates, pairs, splits
+from breakdesk.desk.choosing import choose
 from breakdesk.desk.likeness import Cause, Terms
 from breakdesk.ocs.header import Cua
 
@@ -32,8 +34,7 @@ class Suggestion(msgspec.Struct, frozen=True, gc=False):
 def suggest(rows: Sequence[AnyRow], compared: Compared) -> list[tuple[Suggestion, ...]]:
     """For each of one firm's open rows of one product, its suggestions, the likeliest first.
 
-    The best candidates choose first, and a row is explained once. So among look-alikes, a row is not offered a side
-    that suits another row better. It gets that one as a later suggestion.
+    Among look-alikes, a row is not first offered a side that another row needs more. That is a later suggestion.
     """
     everyone = [Terms(row) for row in rows]
     ours = [terms for terms in everyone if terms.row.cua is Cua.UNCOMPARED]
@@ -42,20 +43,18 @@ def suggest(rows: Sequence[AnyRow], compared: Compared) -> list[tuple[Suggestion
         *(pairs(ours, theirs), splits(ours, theirs), splits(theirs, ours)),
         *(duplicates(ours, compared), duplicates(theirs, compared)),
     )
-    chosen: dict[Terms, Candidate] = {}
-    passed_over: dict[Terms, list[Candidate]] = {}
-    for candidate in sorted(found, key=lambda candidate: candidate.doubt):
-        explained = (candidate.row,) if candidate.cause is Cause.DUPLICATE else (candidate.row, *candidate.others)
-        if any(terms in chosen for terms in explained):
-            for terms in explained:
-                passed_over.setdefault(terms, []).append(candidate)
-        else:
-            chosen.update(dict.fromkeys(explained, candidate))
-    return [_suggestions(terms, chosen.get(terms), passed_over.get(terms, [])) for terms in everyone]
+    candidates = sorted(found, key=lambda candidate: candidate.doubt)
+    chosen = {terms: candidate for candidate in choose(candidates) for terms in candidate.explained}
+    of_row = defaultdict(list)
+    for candidate in candidates:
+        for terms in candidate.explained:
+            of_row[terms].append(candidate)
+    return [_suggestions(terms, chosen.get(terms), of_row[terms]) for terms in everyone]
 
 
 def _suggestions(terms: Terms, best: Candidate | None, rest: list[Candidate]) -> tuple[Suggestion, ...]:
     if best:
+        rest = [one for one in rest if not {one.row, *one.others} <= {best.row, *best.others}]  # part of the same story
         sure = best.doubt <= _SURE_DOUBT and (not rest or rest[0].doubt >= best.doubt + _SURE_LEAD)
         first = _seen_from(terms, best, sure)
     else:

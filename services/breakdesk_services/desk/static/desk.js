@@ -147,6 +147,8 @@ on("htmx:afterSwap", ({ target }) => {
     target.querySelectorAll("details").forEach((details, place) => (details.open = kept.unfolded[place] ?? false));
   } else if (target.id === "list") {
     chooseFirst();
+  } else if (target.id === "panel") {
+    target.scrollTo(0, 0);
   } else if (target.id === "dialog" && !target.open) {
     target.showModal();
   }

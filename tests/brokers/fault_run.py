@@ -1,0 +1,110 @@
+"""The three services under load, with brokers of their own, and the check that ends a fault run."""
+
+import json
+import subprocess
+import time
+from base64 import b64decode
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from random import Random
+
+from kafka.admin import ConfigResource
+
+from breakdesk_services.messaging.kafka import new_admin
+from breakdesk_services.messaging.mq.clients import open_writer
+from breakdesk_services.messaging.mq.interface import Message
+from breakdesk_services.messaging.raw import PART_BYTES
+from breakdesk_services.messaging.service import BrokerAway
+from breakdesk_services.messaging.topics import ensure_topics
+from tests.outputs import book_lines, contents, filled_snapshots
+from tests.processor import audit
+from tests.processor.feeds import simulated_days, with_repeats_and_resends, write_capture
+from tests.support import BREAKDESK
+
+DAYS = 3
+JUNK = [b"", b"\xff\x00 not a message", b"x" * 301, bytes(range(256)) * (PART_BYTES // 200)]
+
+
+def configure(stack, topic, **configs):
+    """Sets a topic's settings, written with underscores for dots."""
+    configs = {name.replace("_", "."): str(value) for name, value in configs.items()}
+    with new_admin(stack.settings) as admin:
+        resource = ConfigResource("TOPIC", stack.settings.topic_prefix + topic, configs)
+        assert list(admin.alter_configs([resource])["topic"].values()) == ["OK"]
+
+
+def replay(days, folder):
+    folder.mkdir(parents=True)
+    capture = write_capture(folder / "clean.txt", days)
+    subprocess.run([BREAKDESK, "replay", capture, "--out", folder], check=True, capture_output=True)
+    return folder
+
+
+class FaultRun:
+    def __init__(self, stack, kafka, artemis, seed, messages, processor=(BREAKDESK,)):
+        self.stack, self.kafka, self.artemis, self.random = stack, kafka, artemis, Random(seed)
+        self.days = list(simulated_days(seed, DAYS, messages // DAYS))
+        self.unsent = [sent.on_queue() for sent in with_repeats_and_resends(self.days, seed)]
+        for body in JUNK:
+            self.unsent.insert(self.random.randrange(len(self.unsent)), Message(body))
+        self.out, self.services, self._processor = stack.folder / "out", {}, processor
+        self._expected = [replay(self.days[: n + 1], stack.folder / f"clean-{n + 1}") for n in range(DAYS)]
+        self._sender = ThreadPoolExecutor(1)
+
+        ensure_topics(stack.settings)
+        for topic in "trades-changelog", "sequences-changelog", "sequences":
+            configure(stack, topic, segment_ms=1000, min_cleanable_dirty_ratio=0)
+        configure(stack, "trades", segment_ms=1000, min_compaction_lag_ms=86_400_000)  # the audit needs every version
+
+    def start(self, service):
+        arguments = ("--out", self.out) if service == "sink" else ()
+        program = self._processor if service == "processor" else (BREAKDESK,)
+        self.services[service] = self.stack.start(service, *arguments, program=program)
+        return self.services[service]
+
+    def restart(self, service):
+        self.services[service].kill()
+        self.services[service].wait()
+        return self.start(service)
+
+    def until_ready(self, *processes):
+        self.stack.wait_for(lambda: all(process.is_ready() for process in processes or self.services.values()), 120)
+
+    def send(self, count, seconds=0):
+        """Puts the next messages on MQ in the background, spread over that time. Returns a future."""
+        messages, self.unsent = self.unsent[:count], self.unsent[count:]
+        return self._sender.submit(self._put, messages, seconds / max(len(messages), 1))
+
+    def _put(self, messages, pause):
+        deadline, size = time.monotonic() + 600, 20 if pause else 1000
+        while messages:
+            try:
+                with closing(open_writer(self.stack.settings, self.stack.settings.inbound_queues[0])) as writer:
+                    while messages:
+                        writer.put(messages[:size])
+                        del messages[:size]
+                        time.sleep(pause * size)
+            except BrokerAway:
+                assert time.monotonic() < deadline
+                time.sleep(0.2)
+
+    def until_exact(self, seconds=90):
+        """The sink's files, and each day's frozen copy, are what a replay of the clean feed gives."""
+        self.send(len(self.unsent)).result()
+        frozen = [self.out / "frozen" / str(day[0].session) for day in self.days]
+        expected, whole = [filled_snapshots(folder) for folder in self._expected], contents(self._expected[-1])
+        self.stack.wait_for(lambda: [filled_snapshots(folder) for folder in frozen] == expected, seconds)
+        self.stack.wait_for(lambda: not list(self.out.glob("frozen/*/*/PROVISIONAL")), seconds)
+        self.stack.wait_for(lambda: contents(self.out) == whole, seconds)
+
+    def audit_topics(self):
+        records = self.stack.read("trades")
+        trades = audit.last_values(records)
+        assert audit.lines_of(trades) == book_lines(self._expected[-1])[1:]
+        audit.check_nothing_goes_backwards(records)
+        assert audit.check_events(self.stack.read("events"), trades)["rejected"] == audit.rejections_in(self.days)
+        sequences = audit.last_values(self.stack.read("sequences")).values()
+        assert all(s["good_night"] and not s["gaps"] and not s["conflicts"] for s in sequences)
+        kept = {b64decode(json.loads(record.value)["bytes"]) for record in self.stack.read("unreadable")}
+        assert kept == {body[at : at + PART_BYTES] for body in JUNK for at in range(0, len(body) or 1, PART_BYTES)}
+        assert not [process.name for process in self.stack.processes if "Traceback" in process.log()]

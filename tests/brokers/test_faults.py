@@ -1,0 +1,14 @@
+"""Every fault once, by one seed. benchmarks/faults.py runs the same for longer, and by other seeds."""
+
+import pytest
+
+from deploy.brokers import Artemis, Kafka, running
+from tests.brokers.fault_run import FaultRun
+from tests.brokers.faults import every_fault
+
+
+@pytest.mark.timeout(600)
+def test_the_book_is_exact_after_every_fault(stack_on, tmp_path):
+    kafka, artemis = Kafka(tmp_path / "kafka"), Artemis(tmp_path / "artemis")
+    with running(kafka, artemis):
+        every_fault(FaultRun(stack_on(kafka.address, artemis.address), kafka, artemis, seed=1, messages=9000))

@@ -1,0 +1,103 @@
+"""A book, the engine that feeds it, and a clock: a desk's surroundings, with no broker between them."""
+
+from dataclasses import replace
+from datetime import date, time, timedelta
+from decimal import Decimal
+from itertools import count
+
+from breakdesk.desk import logins
+from breakdesk.desk.journal import open_journal
+from breakdesk.desk.sitting import Rules
+from breakdesk.desk.users import Role, User, add_user
+from breakdesk.matching import hours
+from breakdesk.matching.engine import Engine
+from breakdesk.matching.simulation.market import invented_firms, invented_securities
+from breakdesk.ocs.builders import Builder, Equity, StepOut, Tables
+from breakdesk.ocs.messages import layout_of
+from breakdesk.store.lasting import load_book, save_book
+from breakdesk.store.store import open_store
+from breakdesk_services.desk.office import Office
+
+DAY = date(2026, 3, 5)
+PASSWORD = "correct horse battery"
+FIRMS, SECURITIES = invented_firms(), invented_securities()
+USERS = {
+    "ana": User("ana", Role.ANALYST),
+    "pat": User("pat", Role.APPROVER),
+    "vic": User("vic", Role.VIEWER),
+    "birch": User("birch", Role.APPROVER, frozenset({"BRCH"})),
+}
+_BADGES = {"ALDR": "1001", "BRCH": "2002", "CEDR": "3003"}
+
+
+def equity(firm="ALDR", contra="BRCH", **terms):
+    """ALDR buys; whoever else enters it sells."""
+    usual = {"side": "buy" if firm == "ALDR" else "sell", "symbol": "ACME", "price": "40.25", "quantity": 500}
+    usual |= {"trade_date": DAY, "execution_time": time(10, 15), "entering_firm": firm, "account_type": "A"}
+    terms = usual | {"major_badge": _BADGES[firm], "contra_badge": _BADGES[contra]} | terms
+    return Equity(**terms | {"contra_firm": contra, "price": Decimal(terms["price"])})
+
+
+def step_out(firm="ALDR", contra="BRCH", **terms):
+    usual = {"side": "buy", "step": "out"} if firm == "ALDR" else {"side": "sell", "step": "in"}
+    usual |= {"trade_date": DAY, "symbol": "ACME", "price": Decimal("40.123456"), "quantity": 1000}
+    return StepOut(**usual | {"contra_firm": contra, "net_money": Decimal("40123.46")} | terms)
+
+
+class Scene:
+    """It is the desk's line too: what the desk sends goes to the engine, whose answers go into the book."""
+
+    def __init__(self, folder, engine=None, **rules):
+        self.db, self.evening = folder / "book.db", folder / "evening"
+        self.evening.mkdir(parents=True, exist_ok=True)
+        self.engine, self.now = engine or Engine(Tables(FIRMS, SECURITIES)), hours.at(DAY, time(12))
+        self.sent, self.held, self.answering, self.tokens = [], [], True, {}
+        self._references = count(1)
+        rules = Rules(FIRMS, {}, self.evening, **{"outbound": True} | rules)
+        self.office = Office(self.db, rules, self, lambda: self.now)
+        self.hear([] if engine else self.engine.advance(self.now))
+
+    def send(self, firm, text, not_after):
+        self.sent.append((text, not_after))
+        self.held += self.engine.receive(text, self.now)
+        if self.answering:
+            self.answer()
+
+    def answer(self):
+        self.hear(self.held)
+        self.held = []
+
+    def book(self, adoptions, write_offs):
+        with self.office.sitting() as sitting:
+            replace(sitting, line=None).book(adoptions, write_offs)
+
+    def hear(self, texts):
+        self.hear_timed((self.now, text) for text in texts)
+
+    def hear_timed(self, sent, put_times=True):
+        with open_store(self.db) as store, store.transaction():
+            book = load_book(store, FIRMS, False)
+            for at, text in sent:
+                book.receive(text, at.date(), put_at=at if put_times else None)
+            book.settle()
+            save_book(store, book)
+
+    def enter(self, firm, method, *arguments, lost=False):
+        """Input from elsewhere than the desk. Returns its control number."""
+        text = getattr(Builder(firm), method)(*arguments, f"OTHER{next(self._references)}").text
+        answers = self.engine.receive(text, self.now)
+        self.hear([] if lost else answers)
+        return layout_of(answers[0]).as_written(answers[0])["control_number"]
+
+    def add(self, firm="ALDR", contra="BRCH", lost=False, **terms):
+        return self.enter(firm, "add", equity(firm, contra, **terms), lost=lost)
+
+    def move_to(self, moment, days_on=0):
+        self.now = hours.at(self.now.date() + timedelta(days=days_on), moment)
+        self.hear(self.engine.advance(self.now))
+
+    def add_users(self):
+        with open_journal(self.db) as journal:
+            for user in USERS.values():
+                add_user(journal, user, PASSWORD, "setup", self.now)
+                self.tokens[user.name] = logins.new_token(journal, user.name, "setup", self.now)

@@ -1,0 +1,150 @@
+"""One partition of each topic as a list, under the processor's real fold, commit order and recovery.
+
+It can cut the power at any write. The tests in tests/brokers do the same to real processes and a real Kafka.
+"""
+
+import asyncio
+import copy
+from collections import defaultdict
+from types import SimpleNamespace
+
+from aiokafka import ConsumerRecord
+
+from breakdesk.ocs.reference import Firms
+from breakdesk_services.bridge.routing import Router
+from breakdesk_services.messaging.raw import Envelope, now_ms
+from breakdesk_services.messaging.settings import Settings
+from breakdesk_services.messaging.topics import Topics
+from breakdesk_services.processor.backlog import Backlog
+from breakdesk_services.processor.commit import Owner
+from breakdesk_services.processor.partition import Partition
+
+TOPICS = Topics(Settings(partitions=1))
+
+
+class Crash(Exception):
+    pass
+
+
+class PaperKafka:
+    def __init__(self):
+        self.logs, self._ends = defaultdict(list), defaultdict(int)
+        self.committed = self.published_to = 0
+        self.writes_left = float("inf")
+
+    def copy(self):
+        twin = copy.copy(self)
+        twin.logs, twin._ends = defaultdict(list, {t: list(log) for t, log in self.logs.items()}), self._ends.copy()
+        return twin
+
+    def append(self, topic, key, value, headers=()):
+        offset, self._ends[topic] = self._ends[topic], self._ends[topic] + 1
+        self.logs[topic].append(ConsumerRecord(topic, 0, offset, now_ms(), 0, key, value, None, 0, 0, headers))
+        return offset
+
+    def carry(self, feed):
+        """As the bridge would."""
+        for record in Router(TOPICS, "").route((sent.on_queue() for sent in feed), Firms(), now_ms())[0]:
+            self.append(TOPICS.raw, record.key, record.value, record.headers)
+
+    def book(self, *bookings):
+        for firm, kind, value in bookings:
+            self.append(TOPICS.raw, firm.encode(), value, Envelope("desk", now_ms(), "utf-8", kind).headers())
+
+    def compact(self, topic, drop_tombstones=False):
+        last = {record.key: record for record in self.logs[topic]}
+        kept = (record for record in last.values() if record.value is not None or not drop_tombstones)
+        self.logs[topic] = sorted(kept, key=lambda record: record.offset)
+
+    def spend_a_write(self):
+        self.writes_left -= 1
+        if self.writes_left < 0:
+            raise Crash
+
+    async def commit_offset(self, offset, _note):
+        self.spend_a_write()
+        self.committed = offset
+
+
+class _Batch(list):
+    def append(self, *, key, value, timestamp):
+        """Small, so that a crash can fall inside a changelog's write."""
+        if len(self) == 20:
+            return None
+        super().append((key, value))
+        return True
+
+    def record_count(self):
+        return len(self)
+
+
+class _Producer:
+    create_batch = _Batch
+
+    def __init__(self, kafka):
+        self._kafka, self._transaction = kafka, None
+
+    async def send_batch(self, batch, topic, partition):
+        await asyncio.sleep(0)  # lets the topics' writes interleave
+        if self._transaction is None:
+            self._kafka.spend_a_write()
+            first, *_ = [self._kafka.append(topic, *pair) for pair in batch]
+        else:
+            first = 0
+            self._transaction += [(topic, *pair) for pair in batch]
+        return asyncio.sleep(0, SimpleNamespace(offset=first))
+
+    async def begin_transaction(self):
+        self._transaction = []
+
+    async def send_offsets_to_transaction(self, offsets, _group):
+        (self._mark,) = offsets.values()
+
+    async def commit_transaction(self):
+        self._kafka.spend_a_write()
+        for record in self._transaction:
+            self._kafka.append(*record)
+        self._kafka.published_to = self._mark
+
+
+def recover(kafka, owner_class=Owner):
+    partition = Partition(0, shared_sequence=False)
+    partition.recover_trades(kafka.logs[TOPICS.trades_changelog])
+    partition.recover_sequences(kafka.logs[TOPICS.sequences_changelog])
+    partition.finish_recovery(kafka.committed, kafka.published_to)
+    return owner_class(partition, TOPICS, _Producer(kafka), _Producer(kafka), kafka.commit_offset, "published")
+
+
+def work(kafka, owner=None, retention_days=5, fetch_size=lambda: 500):
+    """A processor, new unless one is given, works to the end of `raw`."""
+    owner = owner or recover(kafka)
+
+    async def run():
+        backlog = Backlog(kafka.committed)
+        unread = [record for record in kafka.logs[TOPICS.raw] if record.offset >= kafka.committed]
+        await owner.prune(retention_days)
+        while unread:
+            backlog.extend(unread[: (size := fetch_size())])
+            del unread[:size]
+            while records := backlog.take(owner.partition.published_to):
+                await owner.process(records)
+                await owner.prune(retention_days)
+
+    asyncio.run(run())
+    return owner
+
+
+def work_through_crashes(kafka, random, retention_days=5, owner_class=Owner):
+    """Returns the processor that got to the end, and how many crashed before it."""
+    crashes = 0
+    while True:
+        kafka.writes_left = random.randrange(16)
+        if random.random() < 0.3:
+            kafka.compact(random.choice([TOPICS.trades_changelog, TOPICS.sequences_changelog]), random.random() < 0.5)
+        try:
+            owner = work(kafka, recover(kafka, owner_class), retention_days, lambda: random.randint(1, 150))
+        except Crash:
+            crashes += 1
+        else:
+            kafka.writes_left = float("inf")
+            return owner, crashes

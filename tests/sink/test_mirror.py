@@ -1,0 +1,159 @@
+"""The sink's database and files, fed with what the processor's own code publishes."""
+
+import dataclasses
+from random import Random
+
+import pytest
+
+from breakdesk.book.folder import Folder
+from breakdesk.book.sequences import WriteOff
+from breakdesk.book.snapshots import row_of_record
+from breakdesk.records.findings import Refused, refuse
+from breakdesk.store.store import open_store
+from breakdesk_services.messaging import bookings
+from breakdesk_services.sink.files import PROVISIONAL, Files
+from breakdesk_services.sink.mirror import Mirror
+from tests.outputs import contents, filled_snapshots
+from tests.processor.feeds import simulated_days, with_repeats_and_resends, write_capture
+from tests.processor.paper_kafka import TOPICS, PaperKafka, work
+
+READ = TOPICS.trades, TOPICS.sequences, TOPICS.days, TOPICS.unreadable
+DAYS = list(simulated_days(1, 4, 200, mistake_rate=0.3))
+
+
+class Sink:
+    """A new one for each reading, as after a kill."""
+
+    def __init__(self, store, out):
+        self.store, self.out = store, out
+
+    def read(self, kafka, topics=READ, most=None):
+        mirror = Mirror(self.store, TOPICS, dict.fromkeys(READ, "id"))
+        offsets = mirror.offsets()
+        unread = {(t, 0): [r for r in kafka.logs[t] if r.offset >= offsets.get((t, 0), 0)][:most] for t in topics}
+        mirror.apply({place: records for place, records in unread.items() if records})
+
+    def files(self):
+        return Files(self.store, Folder(self.out, refuse))
+
+    def catch_up(self, kafka):
+        self.read(kafka)
+        files = self.files()
+        files.write(everything=True)
+        files.freeze(files.to_freeze(), [], final=True)
+
+    def frozen(self, day):
+        return filled_snapshots(self.out / "frozen" / str(day[0].session))
+
+    def marks(self):
+        return sorted(mark.parent.relative_to(self.out / "frozen").parts for mark in self.out.rglob(PROVISIONAL))
+
+
+@pytest.fixture
+def sink(tmp_path):
+    with open_store(tmp_path / "book.db") as store:
+        yield Sink(store, tmp_path / "out")
+
+
+@pytest.fixture
+def replayed(breakdesk, tmp_path):
+    def replay(days):
+        out = tmp_path / f"replay-{len(days)}"
+        assert breakdesk("replay", write_capture(tmp_path / "clean.txt", days), "--out", out).returncode == 0
+        return out
+
+    return replay
+
+
+def published(*feeds, kafka=None):
+    kafka = kafka or PaperKafka()
+    kafka.carry(sent for feed in feeds for sent in feed)
+    work(kafka, retention_days=2, fetch_size=lambda: 50)
+    return kafka
+
+
+def test_topics_read_at_any_speeds_give_the_replay_and_pruned_trades_stay(sink, replayed):
+    kafka, random = published(with_repeats_and_resends(DAYS, 1)), Random(1)
+    assert any(record.value is None for record in kafka.logs[TOPICS.trades])
+    for _ in range(40):
+        sink.read(kafka, [random.choice(READ)], random.randrange(80))
+    sink.catch_up(kafka)
+    assert contents(sink.out) == contents(replayed(DAYS))
+    assert [sink.frozen(day) for day in DAYS] == [filled_snapshots(replayed(DAYS[:n])) for n in range(1, 5)]
+    assert not sink.marks()
+
+
+@pytest.fixture
+def with_a_gap(sink, replayed):
+    """The first day has lost the add of a row that was open that night."""
+    records = max(filled_snapshots(replayed(DAYS[:1])).values(), key=len)
+    row = row_of_record(records[len(records) // 2].decode().rstrip("\n"))
+    lost = next(s for s in DAYS[0] if row.control_number in s.text and s.text[41:45].strip() == row.firm)
+    kafka = published([sent for sent in DAYS[0] if sent != lost], DAYS[1])
+    sink.catch_up(kafka)
+    assert sink.marks() == [(str(day[0].session), row.firm) for day in DAYS[:2]]
+    assert sink.frozen(DAYS[0]) != filled_snapshots(replayed(DAYS[:1]))
+    return kafka, lost.resent(DAYS[2][0].session)
+
+
+def test_a_provisional_copy_is_made_again_when_its_gap_heals(sink, replayed, with_a_gap):
+    kafka, resend = with_a_gap
+    sink.catch_up(published(DAYS[2][:-2], [resend], kafka=kafka))
+    assert not sink.marks()
+    assert sink.frozen(DAYS[0]) == filled_snapshots(replayed(DAYS[:1]))
+
+
+def test_the_mark_stays_while_the_trade_that_healed_the_gap_is_unread(sink, with_a_gap):
+    kafka, resend = with_a_gap
+    marks, gaps, files = sink.marks(), sink.store.gaps(), sink.files()
+    sink.read(published(DAYS[2][:-2], [resend], kafka=kafka), [TOPICS.sequences])
+    assert not sink.store.gaps()
+    files.freeze(files.to_freeze(), gaps, final=False)
+    assert sink.marks() == marks
+    assert files.to_freeze()
+
+
+def test_a_write_off_takes_the_mark_away(sink, with_a_gap):
+    kafka, _ = with_a_gap
+    kafka.book(*(bookings.write_off(WriteOff(gap)) for gap in sink.store.gaps()))
+    sink.catch_up(published(kafka=kafka))
+    assert not sink.marks()
+
+
+@pytest.mark.parametrize("tombstones_are_gone", [False, True])
+def test_a_rebuilt_sink_spoils_no_frozen_copy_whose_trades_were_pruned(sink, tmp_path, tombstones_are_gone):
+    sink.catch_up(kafka := published(*DAYS))
+    frozen, snapshots = [sink.frozen(day) for day in DAYS], filled_snapshots(sink.out)
+    kafka.compact(TOPICS.trades, tombstones_are_gone)
+    if tombstones_are_gone:
+        kafka.logs[TOPICS.sequences] = [dataclasses.replace(r, timestamp=1) for r in kafka.logs[TOPICS.sequences]]
+    with open_store(tmp_path / "new.db") as store:
+        Sink(store, sink.out).catch_up(kafka)
+    assert [sink.frozen(day) for day in DAYS] == frozen
+    assert filled_snapshots(sink.out) == snapshots
+
+
+def test_a_sink_that_was_away_keeps_no_open_row_of_a_trade_pruned_meanwhile(sink, replayed):
+    sink.catch_up(kafka := published(DAYS[0]))
+    published(*DAYS[1:], kafka=kafka).compact(TOPICS.trades)
+    sink.catch_up(kafka)
+    assert filled_snapshots(sink.out) == filled_snapshots(replayed(DAYS))
+    assert sink.frozen(DAYS[0]) == filled_snapshots(replayed(DAYS[:1]))
+
+
+def test_a_value_from_a_later_release_is_refused_and_nothing_is_passed_over(sink):
+    kafka = published(DAYS[0])
+    kafka.append(TOPICS.days, b"key", b'{"format":99}')
+    with pytest.raises(Refused, match="later release"):
+        sink.read(kafka)
+    assert not sink.store.firms()
+    assert not Mirror(sink.store, TOPICS, {}).offsets()
+
+
+def test_drafts_that_a_kill_left_are_removed_and_no_other_file(sink):
+    (sink.out / "ALDR").mkdir(parents=True)
+    names = ".book.csv.0a1b2c3d.part", "ALDR/.unaffirmed-alert.dat.0a1b2c3d.part", ".notes.txt.part"
+    for name in names:
+        (sink.out / name).touch()
+    sink.files()
+    assert [path.name for path in sink.out.rglob("*.part")] == [".notes.txt.part"]
