@@ -30,7 +30,7 @@ lint: .venv/dev
 	$(BIN)/lint-imports
 
 bench: .venv/bench
-	deploy/with-brokers $(BIN)/python benchmarks/table.py
+	deploy/with-brokers $(BIN)/python -m benchmarks.table
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -1,6 +1,6 @@
 """Shows that a full GSD file, 99,999 records and 205 MB, is read in the memory that a small one takes.
 
-    python benchmarks/gsd.py
+    python -m benchmarks.gsd
 
 Each command runs as a child process on a file of 1,000 records, which is the peer, and then on the full one.
 `replay` holds the book as well, so it grows with the trades; its line for a file of reports shows that the file
@@ -8,10 +8,7 @@ itself costs nothing.
 """
 
 import os
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from datetime import datetime
 from decimal import Decimal
@@ -20,6 +17,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from benchmarks.measuring import BREAKDESK, measure
 from breakdesk.gsd.envelope import Detail, FileHeader
 from breakdesk.gsd.reports import EndOfDayReport
 from breakdesk.gsd.trades import ComparisonRequested, TradeAccepted
@@ -29,7 +27,6 @@ from breakdesk.records.writing import Packing
 
 SMALL, FULL = 1_000, 99_999
 SENT_AT = datetime.fromisoformat("2026-03-05T18:45:00")
-BREAKDESK = Path(sys.executable).with_name("breakdesk")
 
 Details = Callable[[], Iterator[tuple[Detail, str]]]
 
@@ -58,15 +55,6 @@ def write(path: Path, details: Details, records: int) -> Path:
     return path
 
 
-def measure(*arguments: str | Path) -> tuple[float, float]:
-    """Peak megabytes, and seconds."""
-    began = time.monotonic()
-    child = subprocess.Popen([BREAKDESK, *arguments], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(child.pid, 0)
-    assert status == 0, f"{arguments[0]} failed"
-    return usage.ru_maxrss / 1024, time.monotonic() - began
-
-
 def main() -> None:
     print(f"{'file':8} {'command':10} {'small, MB':>10} {'full, MB':>9} {'ratio':>6} {'full, s':>8}")
     with tempfile.TemporaryDirectory() as name:
@@ -78,7 +66,8 @@ def main() -> None:
         for details in trades, reports:
             files = write(folder / "small", details, SMALL), write(folder / "full", details, FULL)
             for title, command in commands.items():
-                (small, _), (full, seconds) = (measure(*command, file) for file in files)
+                costs = [measure(BREAKDESK, *command, file) for file in files]
+                small, full, seconds = costs[0].peak_bytes / 1e6, costs[1].peak_bytes / 1e6, costs[1].seconds
                 print(f"{details.__name__:8} {title:10} {small:10.0f} {full:9.0f} {full / small:6.2f} {seconds:8.1f}")
 
 

@@ -1,6 +1,6 @@
 """Shows that the engine's time for a message does not grow with the number of open sides.
 
-    python benchmarks/matching.py [OPEN_SIDES...]
+    python -m benchmarks.matching [OPEN_SIDES...]
 
 Each size has an engine of its own, all alive at once and timed in turns, so a busy machine slows them alike. The
 peer is the engine at the first size. The usual sizes take about 2.5 GB and a few minutes.

@@ -1,6 +1,6 @@
 """`replay`, from decoding to the files, against `pandas.read_fwf` merely reading the same messages.
 
-    python benchmarks/replay.py [--tenfold]
+    python -m benchmarks.replay [--tenfold]
 
 Whole processes, in turns; the best of three runs of each. pandas reads the equity layout's fields as text, which is
 its quickest way: it infers no type and looks for no missing value.
@@ -10,8 +10,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 
-from measuring import BREAKDESK, Cost, Feed, measure, simulated_feed
-
+from benchmarks.measuring import BREAKDESK, Cost, Feed, measure, simulated_feed
 from breakdesk.ocs.equity import EQUITY
 
 MESSAGES, ROUNDS = 400_000, 3

@@ -1,6 +1,6 @@
 """The bridge and the processor against their peers, on real brokers.
 
-    deploy/with-brokers python benchmarks/services.py [processor] [bridge] [latency]
+    deploy/with-brokers python -m benchmarks.services [processor] [bridge] [latency]
 
 Rates are over a backlog, from a contender's first record to its last output, so start-up is left out for all alike.
 """
@@ -15,12 +15,12 @@ from datetime import date, datetime
 from pathlib import Path
 from statistics import median, quantiles
 
-from live import Live
-from measuring import BREAKDESK, simulated_feed
 from proton import symbol
 from proton.handlers import MessagingHandler
 from proton.reactor import Container
 
+from benchmarks.live import Live
+from benchmarks.measuring import BREAKDESK, simulated_feed
 from breakdesk.book.book import Book, Outcome, Receipt
 from breakdesk.book.events import transitions
 from breakdesk.book.fold import rows_of

@@ -1,24 +1,17 @@
-import importlib
-import importlib.util
-import pkgutil
 import sys
 
 import click
 import msgspec
 
-import breakdesk
-from breakdesk.records.decoding import Decoder
+from breakdesk.bluesheet import decoding as bluesheet
+from breakdesk.gsd import decoding as gsd
+from breakdesk.ocs import decoding as ocs
 from breakdesk.records.recognition import names_of, recognise
+from breakdesk.specialist import decoding as specialist
 from breakdesk_services.cli.inputs import code_page_option, opened
 from breakdesk_services.cli.reporting import Findings
 
-
-def _decoders() -> list[Decoder]:
-    names = (
-        f"breakdesk.{package.name}.decoding" for package in pkgutil.iter_modules(breakdesk.__path__) if package.ispkg
-    )
-    modules = (importlib.import_module(name) for name in names if importlib.util.find_spec(name))
-    return [decoder for module in modules for decoder in getattr(module, "DECODERS", [])]
+_DECODERS = [*bluesheet.DECODERS, *gsd.DECODERS, *ocs.DECODERS, *specialist.DECODERS]
 
 
 @click.command("decode")
@@ -27,7 +20,7 @@ def _decoders() -> list[Decoder]:
 @code_page_option
 def command(files: tuple[str, ...], show_tax_ids: bool, code_page: str) -> int:
     """Print each record as a line of JSON. `-` is standard input."""
-    marks = {decoder: decoder.mark for decoder in _decoders()}
+    marks = {decoder: decoder.mark for decoder in _DECODERS}
     wanted = names_of([decoder.name for decoder in marks])
     findings, encode = Findings(), msgspec.json.Encoder().encode
     for name in files:
