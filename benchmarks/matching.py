@@ -15,9 +15,9 @@ from itertools import count
 from random import Random
 from statistics import median
 
-from breakdesk.matching import hours
 from breakdesk.matching.engine import Engine
 from breakdesk.matching.simulation.market import Entry, Market, invented_firms, invented_securities
+from breakdesk.ocs import hours
 from breakdesk.ocs.builders import Builder
 from breakdesk.ocs.edits import Tables
 

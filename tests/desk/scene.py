@@ -9,9 +9,9 @@ from breakdesk.desk import logins
 from breakdesk.desk.journal import open_journal
 from breakdesk.desk.sitting import Rules
 from breakdesk.desk.users import Role, User, add_user
-from breakdesk.matching import hours
 from breakdesk.matching.engine import Engine
 from breakdesk.matching.simulation.market import invented_firms, invented_securities
+from breakdesk.ocs import hours
 from breakdesk.ocs.builders import Builder, Equity, StepOut, Tables
 from breakdesk.ocs.messages import layout_of
 from breakdesk.store.lasting import load_book, save_book

@@ -4,9 +4,9 @@ from datetime import date, time
 from decimal import Decimal
 from itertools import count
 
-from breakdesk.matching import hours
 from breakdesk.matching.engine import Engine
 from breakdesk.matching.evening import evening_files
+from breakdesk.ocs import hours
 from breakdesk.ocs.edits import Tables
 from breakdesk.ocs.equity import EQUITY, EquityMessage
 from breakdesk.ocs.evening import EVENING

@@ -5,9 +5,10 @@ from decimal import Decimal
 
 import pytest
 
-from breakdesk.matching import hours, outbox
+from breakdesk.matching import outbox
 from breakdesk.matching.engine import Engine, NotAvailable
 from breakdesk.matching.evening import evening_files
+from breakdesk.ocs import hours
 from breakdesk.ocs.edits import Tables
 from tests.matching.support import (
     FIRMS,

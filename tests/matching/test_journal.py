@@ -6,8 +6,8 @@ from datetime import time
 
 import pytest
 
-from breakdesk.matching import hours
 from breakdesk.matching.engine import Engine
+from breakdesk.ocs import hours
 from breakdesk.ocs.edits import Tables
 from breakdesk.records.findings import Refused
 from breakdesk_services.venue.durable import DurableEngine

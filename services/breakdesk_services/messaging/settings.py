@@ -68,11 +68,14 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     mq_key_repository: Annotated[str, about(MQ, "For ibmmq: the key repository for TLS.")] = ""
     mq_charset: Annotated[str, about(MQ, "The messages' character set or CCSID, whatever MQ says it is.")] = ""
 
-    outbound: Annotated[bool, about(BRIDGE, "Put the outbound topic's messages to OCS.")] = False
+    outbound: Annotated[bool, about(BRIDGE, "Send to OCS. The bridge, sink and desk each need it.")] = False
 
     retention_days: Annotated[int, about(PROCESSOR, "Business days that a closed trade stays.", ge=1, le=2500)] = 5
     shared_sequence: Annotated[bool, about(PROCESSOR, "OCS numbers a firm's equities and step-outs together.")] = False
     session_timeout: Annotated[int, about(PROCESSOR, "Seconds until a silent processor is replaced.", ge=6, le=60)] = 6
+
+    resend_after: Annotated[int, about(SINK, "Seconds that a gap stays open before we ask for it.", ge=1, le=600)] = 10
+    any_hour: Annotated[bool, about(SINK, "For a test venue: the feed alone says when OCS is open.")] = False
 
     json_logs: Annotated[bool, about(SERVICE, "Log a JSON object a line.")] = False
     metrics_host: Annotated[str, about(SERVICE, "The address for /metrics, /live and /ready.")] = "127.0.0.1"

@@ -83,7 +83,7 @@ class FaustApp:
         """faust insists on a `folder`, and leaves it empty."""
         self.raw, self.tables, self._work = topics.raw, tables, work
         self._failure: BaseException | None = None
-        self.group = f"{settings.topic_prefix}processor"
+        self.group = topics.processor_group
         self.working = asyncio.Lock()
         """Held while a batch is in hand. A rebalance waits for it."""
         self._app = app = faust.App(

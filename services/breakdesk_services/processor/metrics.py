@@ -26,6 +26,15 @@ PUT_TO_PUBLISH = Histogram(
 )
 
 
+def _rejections(code: str) -> Counter:
+    known = code if code in ERROR_CODES else "other"  # a label's values must be few
+    return REJECTIONS.labels(known, str(explain(code).call_ocs).lower())
+
+
+# Prometheus sees a counter rise only if it has seen it before, and the first of these must raise an alert.
+_ALERTING = [_rejections(code) for code in (*ERROR_CODES, "other") if explain(code).call_ocs]
+
+
 def count(batch: Batch, seconds: float) -> None:
     BATCH_SECONDS.observe(seconds)
     PUT_TO_PUBLISH.observe(max(0.0, time.time() - batch.earliest_put_ms / 1000))
@@ -38,5 +47,4 @@ def count(batch: Batch, seconds: float) -> None:
         elif what == "event":
             EVENTS.labels(label).inc(number)
         elif what == "rejection":
-            code = label if label in ERROR_CODES else "other"  # a label's values must be few
-            REJECTIONS.labels(code, str(explain(label).call_ocs).lower()).inc(number)
+            _rejections(label).inc(number)

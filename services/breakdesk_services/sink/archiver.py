@@ -14,9 +14,9 @@ from typing import Any
 
 import msgspec
 
-from breakdesk.archive import SUFFIX, Archived, Seal, find_end, offsets_in, write_block
 from breakdesk.records.findings import Refused
 from breakdesk.records.writing import replacing
+from breakdesk.store.archive import SUFFIX, Archived, Seal, find_end, offsets_in, write_block
 from breakdesk_services.messaging.raw import read_envelope
 from breakdesk_services.messaging.settings import Settings
 from breakdesk_services.sink import metrics
@@ -38,19 +38,23 @@ class Archiver:
         feed.seek({(feed.topics.raw, number): at for number, at in self._archive.next_offsets.items()})
         self._held: list[Any] = []
         self._written = 0.0
+        self.is_behind = False
 
-    def tend(self, wait_ms: int = 0) -> None:
-        for records in self._feed.poll(wait_ms).values():
+    def tend(self) -> None:
+        for records in self._feed.poll(50 if self.is_behind else 0).values():
             self._held += records
         if len(self._held) >= _BLOCK_RECORDS or time.monotonic() - self._written >= _BLOCK_SECONDS:
             self._write()
-        metrics.ARCHIVE_LAG.set(self._feed.lag() + len(self._held))
+        lag = self._feed.lag()
+        self.is_behind = lag > 0
+        metrics.ARCHIVE_LAG.set(lag + len(self._held))
 
     def drain(self) -> None:
         """What there is no time for stays on the topic for the next run."""
         ends, deadline = self._feed.ends(), time.monotonic() + _DRAIN_SECONDS
         while not self._feed.has_reached(ends) and time.monotonic() < deadline:
-            self.tend(wait_ms=100)
+            self.is_behind = True
+            self.tend()
         self._write()
 
     def _write(self) -> None:
@@ -74,6 +78,9 @@ class Archive:
         self._folder, self._topic_id, self._position_file = folder, topic_id, folder / ".position"
         self._ends: dict[date, tuple[int, Seal]] = {}
         """The size and last seal of the files that this run has seen."""
+        with _locked(folder):
+            for draft in folder.glob(f".{self._position_file.name}.*.part"):  # left by a sink that was killed
+                draft.unlink()
         try:
             position = msgspec.json.decode(self._position_file.read_bytes(), type=_Position)
         except (FileNotFoundError, ValueError):

@@ -1,6 +1,6 @@
 """The sink's reading of Kafka. It is one reader of every partition, so it needs no group."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from kafka import TopicPartition
@@ -8,17 +8,21 @@ from kafka.admin import OffsetSpec
 
 from breakdesk_services.messaging.kafka import kafka_errors, new_admin, new_consumer
 from breakdesk_services.messaging.settings import Settings
-from breakdesk_services.messaging.topics import ensure_topics
+from breakdesk_services.messaging.topics import Topics, ensure_topics
 
 Offsets = Mapping[tuple[str, int], int]
 
 _MOST_RECORDS = 10_000
 
 
+def _book_topics(topics: Topics) -> list[str]:
+    return [topics.trades, topics.sequences, topics.days, topics.unreadable]
+
+
 class Feed:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, choose: Callable[[Topics], list[str]] = _book_topics) -> None:
         self.topics = topics = ensure_topics(settings)
-        names = [topics.trades, topics.sequences, topics.days, topics.unreadable]
+        names = choose(topics)
         self._partitions = [TopicPartition(name, number) for name in names for number in range(topics.partitions)]
         with kafka_errors():
             self._admin = new_admin(settings)
@@ -30,15 +34,28 @@ class Feed:
         for partition in self._partitions:
             self._consumer.seek(partition, offsets.get(partition, 0))
 
-    def poll(self) -> dict[tuple[str, int], list[Any]]:
+    def poll(self, wait_ms: int = 200) -> dict[tuple[str, int], list[Any]]:
         with kafka_errors():
-            fetched = self._consumer.poll(timeout_ms=200, max_records=_MOST_RECORDS)
+            fetched = self._consumer.poll(timeout_ms=wait_ms, max_records=_MOST_RECORDS)
         return {partition: records for partition, records in fetched.items() if records}
 
     def ends(self) -> Offsets:
         """The high watermarks. They lie past any transaction of which a part has been seen, decided or not."""
+        return self._ends_of(self._partitions)
+
+    def raw_ends(self) -> Offsets:
+        return self._ends_of([TopicPartition(self.topics.raw, number) for number in range(self.topics.partitions)])
+
+    def is_processed(self, raw_ends: Offsets) -> bool:
+        """Whether the processors have published all that `raw` held up to there."""
+        group = self.topics.processor_group
         with kafka_errors():
-            found = self._admin.list_partition_offsets(dict.fromkeys(self._partitions, OffsetSpec.LATEST))
+            committed = self._admin.list_group_offsets({group: list(raw_ends)})[group]
+        return all(not end or (at in committed and committed[at].offset >= end) for at, end in raw_ends.items())
+
+    def _ends_of(self, partitions: list[TopicPartition]) -> Offsets:
+        with kafka_errors():
+            found = self._admin.list_partition_offsets(dict.fromkeys(partitions, OffsetSpec.LATEST))
         return {partition: end.offset for partition, end in found.items()}
 
     def has_reached(self, ends: Offsets) -> bool:

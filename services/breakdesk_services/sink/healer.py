@@ -7,8 +7,8 @@ from datetime import UTC, date, datetime, timedelta
 import msgspec
 from kafka import KafkaProducer
 
+from breakdesk.book.healing import MOST_TRIES, Attempt, Healing, Plan, State
 from breakdesk.book.sequences import Gap
-from breakdesk.healing import MOST_TRIES, Attempt, Healing, Plan, State
 from breakdesk.ocs.reference import Firms
 from breakdesk.store.store import Store
 from breakdesk_services.messaging import outbound
@@ -38,21 +38,19 @@ class Healer:
         self._attempts = dict(_read_attempts(store.fact(_ATTEMPTS) or "[]"))
         self._pace = Pace(0.05)
         self._producer: KafkaProducer | None = None
+        self._must_process: Offsets | None = None
         self._must_read: Offsets | None = None
         self._told: set[tuple[str, date, State]] = set()
 
     def tend(self) -> None:
-        """A request waits until all that was published when it fell due is in: that may fill the gap or end the day."""
         if not self._pace.is_due():
             return
         with self._pace:
             plan = self._plan(datetime.now(UTC))
             self._show(plan)
-        if plan.requests:
-            self._must_read = self._must_read or self._feed.ends()
-            if not self._feed.has_reached(self._must_read):
-                return
-        self._must_read = None
+        if plan.requests and not self._has_caught_up():
+            return
+        self._must_process = self._must_read = None
         if plan.attempts != self._attempts:  # stored first, so that no run of crashes can get past the limit
             self._store.put_fact(_ATTEMPTS, msgspec.json.encode(list(plan.attempts.items())).decode())
             self._attempts = plan.attempts
@@ -62,6 +60,15 @@ class Healer:
                 outbound.publish(self._producer, self._feed.topics, wanted.firm, text, not_after)
                 metrics.RESEND_REQUESTS.inc()
             log.info("asked for %s's %s messages %d-%d again", wanted.firm, wanted.product, wanted.first, wanted.last)
+
+    def _has_caught_up(self) -> bool:
+        """Whether the book has all that `raw` held when a request fell due: that may fill the gap, or end the day."""
+        if self._must_read is None:
+            self._must_process = self._must_process or self._feed.raw_ends()
+            if not self._feed.is_processed(self._must_process):
+                return False
+            self._must_read = self._feed.ends()
+        return self._feed.has_reached(self._must_read)
 
     def _plan(self, now: datetime) -> Plan:
         settings, store = self._settings, self._store
@@ -76,7 +83,7 @@ class Healer:
         counts = Counter(plan.states.values())
         for state in State:
             metrics.GAPS_BY_STATE.labels(state).set(counts[state])
-        found = {(gap.firm, gap.session, state) for gap, state in plan.states.items() if state is not State.ASKING}
+        found = {(gap.firm, gap.session, state) for gap, state in plan.states.items() if state in _WHY_NOT_ASKED}
         for firm, session, state in sorted(found - self._told):
             log.warning("not asking for %s's missing messages of %s: %s", firm, session, _WHY_NOT_ASKED[state])
         self._told = found

@@ -22,8 +22,10 @@ from breakdesk_services.messaging.reloading import Reloading
 from breakdesk_services.messaging.service import BrokerAway, Service
 from breakdesk_services.messaging.settings import Settings
 from breakdesk_services.sink import metrics
+from breakdesk_services.sink.archiver import Archiver
 from breakdesk_services.sink.feed import Feed, Offsets
 from breakdesk_services.sink.files import Files, Pace
+from breakdesk_services.sink.healer import Healer
 from breakdesk_services.sink.mirror import Mirror
 
 _LAST_PUT = "last_put"
@@ -58,8 +60,12 @@ def run_sink(settings: Settings, output: Output, db: Path) -> None:
         try:
             while not service.stopping:
                 try:
-                    with closing(service.wait_for("Kafka", lambda: Feed(settings))) as feed:
-                        sink.follow(feed)
+                    with (
+                        closing(service.wait_for("Kafka", lambda: Feed(settings))) as feed,
+                        closing(Archiver(settings, output.path)) as archiver,
+                        closing(Healer(settings, store, output.firms, feed)) as healer,
+                    ):
+                        sink.follow(feed, archiver, healer)
                 except BrokerAway as away:
                     sink.files.write(everything=True)
                     service.broker_away("Kafka", away)
@@ -99,13 +105,13 @@ class _Sink:
         REGISTRY.register(self.book_metrics)
         self._measure()
 
-    def follow(self, feed: Feed) -> None:
+    def follow(self, feed: Feed, archiver: Archiver, healer: Healer) -> None:
         mirror, self._freezing = Mirror(self._store, feed.topics, feed.topic_ids), None
         feed.seek(mirror.offsets())
         self._service.ready = True
         while not self._service.stopping:
             self._service.beat()
-            if fetched := feed.poll():
+            if fetched := feed.poll(0 if archiver.is_behind else 200):
                 self._apply(mirror, fetched)
             elif self._probe_pace.is_due():
                 with self._probe_pace:
@@ -117,6 +123,9 @@ class _Sink:
                 self._measure()
             self.files.write(before_book=self._measure)
             self._freeze(feed, mirror)
+            healer.tend()
+            archiver.tend()
+        archiver.drain()
 
     def _apply(self, mirror: Mirror, fetched: dict[tuple[str, int], list[object]]) -> None:
         mirror.apply(fetched)

@@ -2,7 +2,7 @@
 
 from collections import Counter as Tally
 from collections.abc import Iterator, Mapping
-from datetime import date, datetime, time
+from datetime import UTC, date, datetime, time
 from typing import Any
 
 from prometheus_client import Counter, Gauge, Histogram
@@ -10,6 +10,9 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from breakdesk.book.rows import CUAS, OPEN_STATUSES, STATUSES
+from breakdesk.ocs import hours
+from breakdesk.ocs.header import Action
+from breakdesk.ocs.messages import ACTION
 from breakdesk.ocs.status import GOOD_NIGHT
 from breakdesk.records.calendar import NEW_YORK, business_days_between
 from breakdesk.store.store import Store
@@ -22,7 +25,13 @@ PUT_TO_BOOK = Histogram(
     "From the put on MQ to the database, for the newest message of each batch.",
     buckets=(0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300),
 )
+GAPS_BY_STATE = Gauge("breakdesk_gaps_by_state", "Open gaps, by whether they are being asked for.", ["state"])
+RESEND_REQUESTS = Counter("breakdesk_resend_requests", "Resend requests published to the outbound topic.")
+ARCHIVED = Counter("breakdesk_archived_records", "Records of raw written to the archive.")
+ARCHIVE_LAG = Gauge("breakdesk_archive_lag_records", "Records of raw that are not yet in the archive.")
+ARCHIVE_FAULTS = Counter("breakdesk_archive_faults", "Damaged files found, and runs of records found gone.", ["fault"])
 
+_ARCHIVE_FAULTS = [ARCHIVE_FAULTS.labels(fault) for fault in ("damaged", "expired")]  # a rise shows only from a zero
 _AGES = ("0", "1", "2", "3+")
 
 
@@ -33,7 +42,9 @@ class BookMetrics(Collector):
         self._families: list[Metric] = []
 
     def collect(self) -> Iterator[Metric]:
-        return iter(self._families)
+        yield from self._families
+        cut_off = hours.cut_off(datetime.now(UTC)).timestamp()  # PromQL knows neither New York nor NYSE's holidays
+        yield _gauge("cut_off_timestamp_seconds", "19:00 on the last day that OCS opened.", [], {(): cut_off})
 
     def measure(self, store: Store) -> None:
         with store.transaction(write=False):
@@ -94,6 +105,11 @@ def _sequences(store: Store) -> Iterator[Metric]:
         missing[gap.product, gap.firm] += gap.last - gap.first + 1
     yield _gauge("open_gaps", "Gaps that have neither healed nor been written off.", labels, gaps)
     yield _gauge("missing_messages", "The messages in them.", labels, missing)
+    query = """SELECT product, firm, count(*) FROM rejections
+               WHERE session = ? AND product != 'gsd' AND substr(text, ?, 1) = ? GROUP BY 1, 2"""
+    found = store.sql.execute(query, (_latest_session(store).isoformat(), ACTION.stop, Action.FIRM_ASKS_RESEND.value))
+    refused = dict.fromkeys(gaps, 0.0) | {(product, firm): number for product, firm, number in found}
+    yield _gauge("refused_resends", "Resend requests that OCS rejected in the latest session.", labels, refused)
 
 
 def _days(store: Store) -> Iterator[Metric]:

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable
 from datetime import datetime
 
-from breakdesk.matching import hours
 from breakdesk.matching.engine import Engine
-from breakdesk.matching.hours import Sent
+from breakdesk.ocs import hours
+from breakdesk.ocs.hours import Sent
 from breakdesk.records.findings import Refused, Report
 from breakdesk_services.venue.intake import answer, log_finding
 from breakdesk_services.venue.journal import Entry, Journal, checksum

@@ -4,8 +4,8 @@ import logging
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime, time
 
-from breakdesk.matching import hours
 from breakdesk.matching.engine import Engine, legible
+from breakdesk.ocs import hours
 from breakdesk.records.calendar import is_business_day
 from breakdesk.records.findings import BadRecord, Finding, Refused, Report
 from breakdesk.records.framing import Record

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from prometheus_client import Counter
 
-from breakdesk.matching.hours import Sent
 from breakdesk.matching.simulation.faults import Faults
+from breakdesk.ocs.hours import Sent
 from breakdesk_services.messaging.mq.address import address_of
 from breakdesk_services.messaging.mq.clients import forced_codec, message_of
 from breakdesk_services.messaging.mq.interface import Message

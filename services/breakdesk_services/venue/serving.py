@@ -6,7 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from datetime import date, datetime, time
 
-from breakdesk.matching import hours
+from breakdesk.ocs import hours
 from breakdesk.records.calendar import NEW_YORK
 from breakdesk.records.findings import Refused
 from breakdesk_services.messaging.mq.clients import open_reader

@@ -5,9 +5,9 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from breakdesk.matching.hours import Sent
 from breakdesk.matching.simulation.faults import Faults
 from breakdesk.matching.simulation.simulator import Simulator
+from breakdesk.ocs.hours import Sent
 from breakdesk_services.messaging.mq.patient import PatientReader, PatientWriter
 from breakdesk_services.messaging.service import Service, Stopped
 from breakdesk_services.messaging.settings import Settings

@@ -6,7 +6,7 @@ import msgspec
 
 from breakdesk.desk.board import latest_session
 from breakdesk.desk.sitting import Sitting
-from breakdesk.matching import hours
+from breakdesk.ocs import hours
 
 
 class Window(msgspec.Struct, frozen=True):

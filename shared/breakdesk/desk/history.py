@@ -21,10 +21,10 @@ from breakdesk.desk.sitting import Sitting
 from breakdesk.desk.troubles import firm_of
 from breakdesk.desk.wording import label, rejection_in_words, shown, terms_of
 from breakdesk.gsd.record_types import type_of
-from breakdesk.matching.hours import in_new_york
 from breakdesk.ocs.decoding import describe_message
 from breakdesk.ocs.error_codes import NO_ERROR
 from breakdesk.ocs.header import BY_SPECIALIST
+from breakdesk.ocs.hours import in_new_york
 
 _UNREMARKABLE = frozenset({"status", "price_places", "incomplete"})
 

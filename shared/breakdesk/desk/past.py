@@ -10,7 +10,7 @@ from breakdesk.book.keys import keys_of
 from breakdesk.book.rows import AnyRow
 from breakdesk.desk.board import Board, board_of, compared_like, key_of
 from breakdesk.desk.refusals import Invalid
-from breakdesk.matching.hours import in_new_york
+from breakdesk.ocs.hours import in_new_york
 from breakdesk.store.store import Store, decode_row, decode_trade
 from breakdesk.store.timing import AFTER_GOOD_NIGHT, position_of, stream_of
 

@@ -7,13 +7,14 @@ from datetime import date, datetime
 
 from msgspec.structs import replace
 
-from breakdesk.matching import hours, rows
+from breakdesk.matching import rows
 from breakdesk.matching.firm_functions import FirmFunctions
 from breakdesk.matching.lookup import Rejected
 from breakdesk.matching.notices import Notices
 from breakdesk.matching.outbox import ANSWER, Outbox
 from breakdesk.matching.sides import LAST_SERIAL, Sides
 from breakdesk.matching.specialist_functions import NotAllowed, SpecialistFunctions
+from breakdesk.ocs import hours
 from breakdesk.ocs.edits import ResendRequest, Tables, failures
 from breakdesk.ocs.equity import EQUITY, EQUITY_ID
 from breakdesk.ocs.header import MESSAGE_LENGTH, REJECTED, Action

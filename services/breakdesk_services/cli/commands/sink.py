@@ -4,18 +4,18 @@ import click
 
 from breakdesk_services.cli import inputs, reference
 from breakdesk_services.cli.settings import with_settings
-from breakdesk_services.messaging.settings import KAFKA, SERVICE, SINK, Settings
+from breakdesk_services.messaging.settings import BRIDGE, KAFKA, SERVICE, SINK, Settings
 
 
 @click.command("sink")
-@click.option("--out", type=inputs.FOLDER, required=True, metavar="DIR", help="Where the book and the snapshots go.")
+@click.option("--out", type=inputs.FOLDER, required=True, metavar="DIR", help="For the book, snapshots and archive.")
 @reference.firms_option
 @reference.securities_option
 @click.option("--db", type=inputs.FILE, metavar="PATH", help="The book's database.  [default: DIR/book.db]")
 @inputs.code_page_option
 @inputs.fixed_block_option
 @inputs.ebcdic_option
-@with_settings(KAFKA, SINK, SERVICE)
+@with_settings(KAFKA, BRIDGE, SINK, SERVICE)
 def command(
     settings: Settings,
     out: Path,
@@ -26,7 +26,7 @@ def command(
     fixed_block: bool,
     ebcdic: bool,
 ) -> None:
-    """Keep the database, the snapshots and the book's metrics current from Kafka."""
+    """Keep the database, the snapshots, the archive and the metrics current, and ask OCS for what is missing."""
     from breakdesk_services.messaging.reloading import Reloading
     from breakdesk_services.sink.main import Output, run_sink
 

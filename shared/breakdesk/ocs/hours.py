@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from breakdesk.ocs.status import GOOD_NIGHT, NOT_AVAILABLE, STATUS, StatusMessage
 from breakdesk.ocs.trades import hhmmss
-from breakdesk.records.calendar import NEW_YORK, is_business_day
+from breakdesk.records.calendar import NEW_YORK, add_business_days, is_business_day
 
 OPENS, CLOSES, ENDS = time(5, 30), time(19), time(19, 3)
 
@@ -30,6 +30,13 @@ def in_new_york(now: datetime) -> datetime:
 
 def within_hours(now: datetime) -> bool:
     return OPENS <= now.time() < CLOSES and is_business_day(now.date())
+
+
+def cut_off(now: datetime) -> datetime:
+    """The close of the day under way, or else of the last one."""
+    now = in_new_york(now)
+    has_opened = is_business_day(now.date()) and now.time() >= OPENS
+    return at(now.date() if has_opened else add_business_days(now.date(), -1), CLOSES)
 
 
 def status_messages(day: date) -> list[Sent]:

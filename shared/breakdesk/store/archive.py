@@ -105,7 +105,9 @@ def read_archive(source: Source, encoding: str, report: Report) -> Iterator[tupl
             if lines:
                 unused("a block has no checksum")
             if (found := _read_heading(line)) > FORMAT:
-                raise Refused(f"{source.name}: the archive has format {found}, which needs a later release of breakdesk")
+                raise Refused(
+                    f"{source.name}: the archive has format {found}, which needs a later release of breakdesk"
+                )
             lines, first, previous = [line], number, ""
         elif line.startswith(_SEAL):
             stated = _read_seal(line).sha256

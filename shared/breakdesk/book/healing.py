@@ -10,7 +10,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from breakdesk.book.sequences import SHARED, Gap
-from breakdesk.matching import hours
+from breakdesk.ocs import hours
 from breakdesk.ocs.builders import Builder, Tables
 from breakdesk.ocs.messages import PRODUCTS
 from breakdesk.ocs.reference import Firms
