@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, Protocol
 
 import faust
 from aiokafka import ConsumerRecord, TopicPartition
+from aiokafka.errors import KafkaError
 from faust.stores import memory
 from faust.transport.utils import DefaultSchedulingStrategy
 from faust.types import TP, EventT, Message
@@ -25,6 +26,10 @@ from breakdesk_services.messaging.topics import Topics
 _FETCH_WAIT_MS = 25  # faust fixes it at 1,500, which a partition left out of one fetch must sit through
 _FETCH_BYTES = 512 << 10
 _QUEUED_FETCHES = 64  # with the queue full faust pauses partitions, and with all paused it sleeps for a second
+
+
+class StartOver(Exception):
+    """What is in memory can no longer be trusted, but all that is in Kafka can. The message is the cause."""
 
 
 class Fetch(NamedTuple):
@@ -150,7 +155,10 @@ class FaustApp:
     @property
     def failure(self) -> BaseException | None:
         starting = self._starting.exception() if self._starting.done() and not self._starting.cancelled() else None
-        return self._failure or self._app.crash_reason or starting
+        crash = self._app.crash_reason
+        if crash and self._app.rebalancing_count and not isinstance(crash, KafkaError | OSError):
+            crash = StartOver(f"faust has failed: {crash!r}")  # its threads race, most of all in a rebalance
+        return self._failure or crash or starting
 
     @property
     def recovered(self) -> bool:
@@ -165,7 +173,8 @@ class FaustApp:
             return 0
 
     async def seek(self, partition: int, offset: int) -> None:
-        await self._app.consumer.seek(TP(self.raw, partition), offset)
+        """faust's plain `seek` would run on our thread, and pull a fetch from under the consumer's."""
+        await self._app.consumer.seek_wait({TP(self.raw, partition): offset})
 
     async def commit(self, partition: int, offset: int, note: str) -> None:
         """Raises unless the partition is ours. faust's own commit would pass over it, and report success."""

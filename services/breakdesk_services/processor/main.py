@@ -20,7 +20,7 @@ from breakdesk_services.messaging.reloading import Reloading
 from breakdesk_services.messaging.service import STUCK_SECONDS, BrokerAway, Service, hold_stop_signals
 from breakdesk_services.messaging.settings import Settings
 from breakdesk_services.messaging.topics import Topics, ensure_topics
-from breakdesk_services.processor.takeover import StartOver
+from breakdesk_services.processor.faust_app import StartOver
 from breakdesk_services.processor.worker import Worker
 
 _PROBE_SECONDS = 2
@@ -49,7 +49,8 @@ def run_processor(settings: Settings, firms: Reloading[Firms], opening: Sequence
         try:
             with tempfile.TemporaryDirectory(prefix="breakdesk-") as folder:
                 asyncio.new_event_loop().run_until_complete(_serve(settings, topics, firms, service, folder))
-        except Exception as error:
+        except Exception as raised:
+            error = _unwrapped(raised)
             if not _will_pass(error):
                 log.critical("cannot go on safely: %s", _cause(error), exc_info=not isinstance(error, _EXPECTED))
                 _exit(2)
@@ -111,6 +112,16 @@ async def _watch_kafka(settings: Settings) -> NoReturn:
         await asyncio.to_thread(probe, settings)
 
 
+def _unwrapped(error: Exception) -> Exception:
+    """aiokafka's producer hides most of Kafka's answers, fencing among them, behind "Unexpected error"."""
+    cause = error.__cause__
+    if type(error) is not errors.KafkaError or not isinstance(cause, Exception):
+        return error
+    for note in getattr(error, "__notes__", ()):
+        cause.add_note(note)
+    return _unwrapped(cause)
+
+
 def _will_pass(error: Exception) -> bool:
     return isinstance(error, _PASSING) or (isinstance(error, errors.KafkaError) and error.retriable)
 
@@ -118,7 +129,8 @@ def _will_pass(error: Exception) -> bool:
 def _cause(error: Exception) -> str:
     if isinstance(error, _ANOTHER_OWNER):
         return f"Kafka no longer takes this processor for a partition's owner ({type(error).__name__})"
-    return " ".join([str(error) or type(error).__name__, *getattr(error, "__notes__", ())])
+    told = str(error) if isinstance(error, _EXPECTED + _PASSING) else repr(error)
+    return " ".join([told or type(error).__name__, *getattr(error, "__notes__", ())])
 
 
 def _start_over(error: Exception, service: Service) -> None:

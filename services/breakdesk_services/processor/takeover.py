@@ -10,13 +10,9 @@ from breakdesk_services.messaging.kafka import MAX_REQUEST_BYTES, client_options
 from breakdesk_services.messaging.settings import Settings
 from breakdesk_services.messaging.topics import Topics
 from breakdesk_services.processor.commit import Owner, changelog_ends
-from breakdesk_services.processor.faust_app import FaustApp
+from breakdesk_services.processor.faust_app import FaustApp, StartOver
 from breakdesk_services.processor.offsets import Place, committed_offsets, next_records
 from breakdesk_services.processor.partition import Partition
-
-
-class StartOver(Exception):
-    """What is in memory can no longer be trusted, but all that is in Kafka can. The message is the cause."""
 
 
 async def take_over(settings: Settings, topics: Topics, app: FaustApp, partitions: list[Partition]) -> list[Owner]:

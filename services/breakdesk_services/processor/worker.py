@@ -11,10 +11,10 @@ from breakdesk_services.messaging.topics import Topics
 from breakdesk_services.processor import metrics
 from breakdesk_services.processor.backlog import Backlog
 from breakdesk_services.processor.commit import Owner
-from breakdesk_services.processor.faust_app import FaustApp, Fetch
+from breakdesk_services.processor.faust_app import FaustApp, Fetch, StartOver
 from breakdesk_services.processor.offsets import Place, next_records
 from breakdesk_services.processor.partition import Partition
-from breakdesk_services.processor.takeover import StartOver, take_over
+from breakdesk_services.processor.takeover import take_over
 
 _REWIND_SECONDS = 2
 _STALLED_SECONDS = 30
