@@ -15,7 +15,8 @@ demo: .venv/plain
 		then $(MAKE) --no-print-directory desk; else echo 'To work these breaks in a browser: make desk'; fi
 
 desk: .venv/plain out/book.db
-	$(BIN)/breakdesk desk --db out/book.db
+	$(BIN)/breakdesk desk --db out/book.db --evening $(DAY)/evening \
+		--firms $(DAY)/firms.csv --securities $(DAY)/securities.csv
 
 out/book.db:
 	@$(MAKE) --no-print-directory demo </dev/null

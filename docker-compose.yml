@@ -1,4 +1,5 @@
 # Everything on one machine, fed by a simulated exchange: `docker compose up --build`, then http://127.0.0.1:8080.
+# The desk needs a first user: see `desk` below.
 # The brokers have one node and no login, so this is for trying breakdesk out. Every port is on loopback.
 # This file is checked with `docker-compose config`. It has not yet been run.
 name: breakdesk
@@ -70,7 +71,7 @@ services:
   # Writes two invented days and their reference files. The seed is fixed, so a second `up` sends only repeats.
   simulate:
     <<: *command
-    command: venue simulate --days 2 --messages 20000 --out feed.dat --reference .
+    command: venue simulate --days 2 --messages 20000 --out feed.dat --reference . --evening evening
 
   feed:
     <<: *command
@@ -103,15 +104,17 @@ services:
       <<: *health
       test: [CMD, python, -c, *fetch, "http://127.0.0.1:9463/ready"]
 
+  # Inside its container it listens beyond loopback, so it starts only once it has a user. This asks for a password:
+  #   docker compose run --rm --no-deps --build desk users add YOU --db book.db --role approver
   desk:
     <<: *service
-    command: desk --db book.db --host 0.0.0.0 --port 8080
+    command: desk --db book.db --host 0.0.0.0 --evening evening --firms firms.csv --securities securities.csv
     ports: [127.0.0.1:8080:8080]
     depends_on:
       sink: {condition: service_healthy}
     healthcheck:
       <<: *health
-      test: [CMD, python, -c, *fetch, "http://127.0.0.1:8080/"]
+      test: [CMD, python, -c, *fetch, "http://127.0.0.1:9466/ready"]
 
   # A real queue manager, and a second bridge that reads its DEV.QUEUE.1. Having read IBM's developer licence:
   #   IBM_MQ_LICENSE=accept IBM_MQ_PASSWORD=... docker compose --profile ibmmq up --build

@@ -21,9 +21,8 @@ from breakdesk_services.desk.guard import LOOPBACK_NAMES, Door
 from breakdesk_services.desk.office import Office
 from breakdesk_services.messaging.logs import start_logging
 from breakdesk_services.messaging.monitoring import MonitoringServer
+from breakdesk_services.messaging.service import METRICS_PORTS
 from breakdesk_services.messaging.settings import Settings
-
-METRICS_PORT = 9465
 
 log = logging.getLogger(__name__)
 
@@ -95,7 +94,7 @@ def _monitoring(office: Office, settings: Settings) -> MonitoringServer | None:
     """A second desk on one machine finds the usual port taken, and is none the worse for it."""
     checks = {"/live": lambda: "", "/ready": lambda: office.fault}
     try:
-        return MonitoringServer(settings.metrics_host, settings.metrics_port or METRICS_PORT, checks)
+        return MonitoringServer(settings.metrics_host, settings.metrics_port or METRICS_PORTS["desk"], checks)
     except Refused as why:
         if settings.metrics_port:
             raise

@@ -14,7 +14,7 @@ from breakdesk_services.messaging.settings import Settings
 
 T = TypeVar("T")
 
-METRICS_PORTS = {"bridge": 9461, "processor": 9462, "sink": 9463, "venue": 9464, "gsd": 9465}
+METRICS_PORTS = {"bridge": 9461, "processor": 9462, "sink": 9463, "venue": 9464, "gsd": 9465, "desk": 9466}
 STUCK_SECONDS = 120
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 _REMINDER_SECONDS = 30
