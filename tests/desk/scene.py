@@ -3,13 +3,19 @@
 from dataclasses import replace
 from datetime import date, time, timedelta
 from decimal import Decimal
+from functools import cache
 from itertools import count
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pytest
 
 from breakdesk.desk import logins
-from breakdesk.desk.journal import open_journal
+from breakdesk.desk.journal import journal_path, open_journal
 from breakdesk.desk.sitting import Rules
 from breakdesk.desk.users import Role, User, add_user
 from breakdesk.matching.engine import Engine
+from breakdesk.matching.evening import evening_files
 from breakdesk.matching.simulation.market import invented_firms, invented_securities
 from breakdesk.ocs import hours
 from breakdesk.ocs.builders import Builder, Equity, StepOut, Tables
@@ -53,7 +59,7 @@ class Scene:
         self.engine, self.now = engine or Engine(Tables(FIRMS, SECURITIES)), hours.at(DAY, time(12))
         self.sent, self.held, self.answering, self.tokens = [], [], True, {}
         self._references = count(1)
-        rules = Rules(FIRMS, {}, self.evening, **{"outbound": True} | rules)
+        rules = Rules(FIRMS, SECURITIES, self.evening, **{"outbound": True} | rules)
         self.office = Office(self.db, rules, self, lambda: self.now)
         self.hear([] if engine else self.engine.advance(self.now))
 
@@ -66,6 +72,7 @@ class Scene:
     def answer(self):
         self.hear(self.held)
         self.held = []
+        self.office.catch_up()
 
     def book(self, adoptions, write_offs):
         with self.office.sitting() as sitting:
@@ -96,8 +103,34 @@ class Scene:
         self.now = hours.at(self.now.date() + timedelta(days=days_on), moment)
         self.hear(self.engine.advance(self.now))
 
+    def lose_book(self):
+        """Deletes the book's own files, as before a rebuild."""
+        for suffix in "", "-wal", "-shm":
+            self.db.with_name(self.db.name + suffix).unlink(missing_ok=True)
+
+    def write_evening(self, folder=None):
+        """The exchange's files, as the engine has its sides now."""
+        for name, records in evening_files(self.engine, SECURITIES, pytest.fail).items():
+            path = self.evening / (str(self.now.date()) if folder is None else folder) / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text("".join(f"{record}\n" for record in records))
+
     def add_users(self):
-        with open_journal(self.db) as journal:
+        content, self.tokens = _journal_with_users()
+        journal_path(self.db).write_bytes(content)
+
+
+@cache
+def _journal_with_users():
+    """Made once, since argon2 is slow on purpose."""
+    with TemporaryDirectory() as folder:
+        book, now, tokens = Path(folder, "book.db"), hours.at(DAY, time(6)), {}
+        with open_journal(book) as journal:
             for user in USERS.values():
-                add_user(journal, user, PASSWORD, "setup", self.now)
-                self.tokens[user.name] = logins.new_token(journal, user.name, "setup", self.now)
+                add_user(journal, user, PASSWORD, "setup", now)
+                tokens[user.name] = logins.new_token(journal, user.name, "setup", now)
+        return journal_path(book).read_bytes(), tokens
+
+
+def row_id(control_number, cua="U", firm="ALDR", product="equity"):
+    return f"{product}/{firm}/{DAY}/{control_number}/{cua}"

@@ -41,6 +41,7 @@ def ask(sitting: Sitting, asked: Ask) -> Act:
             sitting.user.must_see(earlier.firm)
             return earlier
         row = drafts.row_named(sitting, asked.subject) if asked.subject else None
+        asked = msgspec.structs.replace(asked, firm=sitting.rules.firms.alpha(asked.firm.upper()))  # as OCS answers
         sitting.user.must_be(Role.ANALYST, row.firm if row else asked.firm)
         hours = _open_window(sitting)
         if row:

@@ -61,7 +61,7 @@ def splits(wholes: Sequence[Terms], pieces: Sequence[Terms]) -> Iterator[Candida
         ]
         if len(smaller) < 2:
             continue
-        doubts = {piece: doubt(whole, piece, differing(whole, piece)[1:]) for piece in smaller}  # quantity aside
+        doubts = {piece: doubt(whole, piece, _size_aside(differing(whole, piece))) for piece in smaller}
         nearest = sorted(smaller, key=doubts.__getitem__)[:NEIGHBOURS]
         for count in range(2, MOST_PIECES + 1):
             for chosen in combinations(nearest, count):
@@ -82,6 +82,10 @@ def duplicates(rows: Sequence[Terms], compared: Compared) -> Iterator[Candidate]
                 weight = _DUPLICATE_DOUBT + 3 * time_doubt(row, other) + other.row.is_open
                 if weight <= MOST_DOUBT:
                     yield Candidate(weight, Cause.DUPLICATE, row, (other,), ())
+
+
+def _size_aside(fields: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(name for name in fields if name not in ("quantity", "net_money", "amount", "start_amount"))
 
 
 def _before(one: AnyRow, other: AnyRow) -> bool:

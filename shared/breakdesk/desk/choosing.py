@@ -15,7 +15,9 @@ _Choice = tuple[float, tuple[Candidate, ...]]
 
 def choose(candidates: list[Candidate]) -> Iterator[Candidate]:
     for rows, among in _crowds(candidates):
-        yield from among if len(among) == 1 else _best(rows, among) if len(rows) <= MOST_ROWS_WEIGHED else _greedy(among)
+        yield from (
+            among if len(among) == 1 else _best(rows, among) if len(rows) <= MOST_ROWS_WEIGHED else _greedy(among)
+        )
 
 
 def _worth(candidate: Candidate) -> float:

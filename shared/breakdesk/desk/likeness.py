@@ -5,7 +5,7 @@ from enum import StrEnum
 from math import log2
 from typing import Any
 
-from breakdesk.book.rows import AnyRow
+from breakdesk.book.rows import AnyRow, GsdRow
 
 
 class Cause(StrEnum):
@@ -39,6 +39,12 @@ _FIELDS = {
     "reversal": (Cause.TERMS, 4.0),
     "major_badge": (Cause.BADGES, 2.5),
     "contra_badge": (Cause.BADGES, 2.5),
+    "settlement_date": (Cause.DATE, 2.5),
+    "start_date": (Cause.DATE, 2.5),
+    "transaction_type": (Cause.TERMS, 4.0),
+    "price_method": (Cause.TERMS, 2.5),
+    "amount": (Cause.PRICE, 1.0),
+    "start_amount": (Cause.PRICE, 1.0),
 }
 MATCHED_ON = tuple(_FIELDS)
 MOST_DOUBT = 8.0
@@ -54,7 +60,7 @@ class Terms:
     def __init__(self, row: AnyRow) -> None:
         self.row = row
         self.values: tuple[Any, ...] = tuple(getattr(row, name, "") for name in MATCHED_ON)
-        self.second = _second_of(getattr(row, "execution_time", ""))
+        self.second = _second_of(row)
 
 
 def differing(one: Terms, other: Terms) -> tuple[str, ...]:
@@ -95,7 +101,10 @@ def _price_doubt(one: Decimal, other: Decimal) -> float:
     return min(2.0, float(abs(one - other) / max(abs(one), abs(other))) * 20)
 
 
-def _second_of(time: str) -> int | None:
+def _second_of(row: AnyRow) -> int | None:
+    time = (
+        f"{row.trade_time:%H%M%S}" if isinstance(row, GsdRow) and row.trade_time else getattr(row, "execution_time", "")
+    )
     if len(time) < 4 or not (time.isascii() and time.isdigit()):
         return None
     return int(time[:2]) * 3600 + int(time[2:4]) * 60 + int(time[4:6] or 0)

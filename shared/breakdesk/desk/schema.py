@@ -22,6 +22,10 @@ END;
 CREATE TRIGGER audit_is_never_cut BEFORE DELETE ON audit BEGIN
     SELECT raise(ABORT, 'the audit trail only grows');
 END;
+CREATE TRIGGER audit_is_never_replaced BEFORE INSERT ON audit
+WHEN new.number IN (SELECT number FROM audit) BEGIN  -- INSERT OR REPLACE fires neither of the others
+    SELECT raise(ABORT, 'the audit trail only grows');
+END;
 
 CREATE TABLE owners (subject TEXT PRIMARY KEY, owner TEXT NOT NULL) STRICT;
 CREATE TABLE defaults (firm TEXT NOT NULL, name TEXT NOT NULL, value TEXT NOT NULL, PRIMARY KEY (firm, name)) STRICT;

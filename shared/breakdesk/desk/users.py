@@ -15,6 +15,7 @@ from breakdesk.records.findings import Refused
 
 HASHER = PasswordHasher()
 PASSWORD_LENGTHS = range(10, 201)
+ME, NOBODY = "me", "nobody"
 _EVERY_FIRM = "*"
 _is_name = re.compile("[a-z0-9][a-z0-9._@-]{0,63}").fullmatch
 
@@ -73,6 +74,8 @@ def user_named(journal: Journal, name: str) -> User:
 def add_user(journal: Journal, user: User, password: str, by: str, now: datetime) -> None:
     if not _is_name(user.name):
         raise Invalid(name="must be up to 64 lower-case letters, digits and . _ @ -")
+    if user.name in (ME, NOBODY):
+        raise Invalid(name="is kept for filters")
     firms, hashed = _written(user.firms), _hashed(password)
     with journal.transaction():
         if any(known.name == user.name for known in all_users(journal)):

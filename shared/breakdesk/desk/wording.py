@@ -9,7 +9,8 @@ from breakdesk.book.rows import AnyRow, GsdRow
 from breakdesk.desk.likeness import Cause
 from breakdesk.desk.suggestions import Suggestion
 from breakdesk.gsd.envelope import DATA_LENGTH
-from breakdesk.gsd.record_types import flagged, type_of, values_of
+from breakdesk.gsd.explaining import explain_rejection
+from breakdesk.gsd.record_types import values_of
 from breakdesk.ocs.decoding import describe_message
 from breakdesk.ocs.error_codes import explain
 from breakdesk.ocs.header import Action, Cua
@@ -31,6 +32,7 @@ _ACTIONS = {
     Action.CHANGE_ADVISORY.value: "stamp or DK",
     Action.FIRM_ASKS_RESEND.value: "resend request",
 }
+_GSD_INPUT = ("command", "transaction_type", "quantity", "cusip", "price")
 _SIDES = {"B": "buy", "S": "sell"}
 
 
@@ -81,7 +83,8 @@ def why(row: AnyRow, suggestion: Suggestion) -> str:
     """The suggestion in a sentence."""
     others, ours = suggestion.others, row.cua is Cua.UNCOMPARED
     if suggestion.cause is Cause.ALONE:
-        return f"{row.contra} has entered nothing like it." if ours else "We have entered nothing like it."
+        who = f"{row.contra} has" if ours else "We have"
+        return f"{who} {'refused it, and ' * bool(row.refusal)}entered nothing like it."
     if suggestion.cause is Cause.DUPLICATE:
         return f"It repeats {others[0].control_number}, which {'is open too' if others[0].is_open else 'has compared'}."
     if suggestion.cause is Cause.SPLIT:
@@ -106,12 +109,11 @@ def rejection_in_words(product: str, text: str) -> RejectionWords:
 
 def _gsd_rejection(text: str) -> RejectionWords:
     """`text` is the record, and after it the overflow record if there is one."""
-    values, kind = values_of(text[:DATA_LENGTH], text[DATA_LENGTH:]), type_of(text)[0].replace("-", " ")
-    in_error = flagged(values, "_error")
-    faults = (f"{label(name).lower()} {values.get(name) or ''}".strip() for name in in_error)
-    named = (values.get(name) for name in ("command", "transaction_type", "quantity", "cusip", "transaction_id"))
-    sent = " ".join(str(value).strip() for value in (*named, values.get("reference")) if value)
-    return RejectionWords(sent, f"In error: {', '.join(faults)}." if in_error else f"{kind.capitalize()}.", in_error)
+    explained, values = explain_rejection(text), values_of(text[:DATA_LENGTH], text[DATA_LENGTH:])
+    echoed = (values.get(name) for name in _GSD_INPUT)
+    names = (explained.transaction_id, explained.reference and f"reference {explained.reference}")
+    sent = ", ".join(filter(None, (" ".join(value.strip() for value in echoed if value), *names)))
+    return RejectionWords(sent, f"{explained.meaning.capitalize()}.", explained.fields_in_error)
 
 
 def _ocs_rejection(text: str) -> RejectionWords:

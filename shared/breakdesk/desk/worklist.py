@@ -17,9 +17,9 @@ from breakdesk.desk.likeness import Cause
 from breakdesk.desk.refusals import NotFound, converted
 from breakdesk.desk.sitting import Sitting
 from breakdesk.desk.suggestions import Suggestion
+from breakdesk.desk.users import ME, NOBODY
 
 MOST_A_PAGE = 1000
-ME, NOBODY = "me", "nobody"
 Order = Literal["exposure", "at_stake", "age", "symbol", "contra"]
 
 _ORDERS: dict[str, Callable[[Break], Any]] = {
@@ -118,6 +118,11 @@ def causes(sitting: Sitting, board: Board, wanted: Filter) -> list[tuple[Cause, 
     """How many rows each cause would leave, the commonest first."""
     found = matching(sitting, board, msgspec.structs.replace(wanted, cause=None, sort="exposure"))
     return Counter(one.suggestions[0].cause for one in found).most_common()
+
+
+def firms_to_choose(sitting: Sitting, board: Board) -> list[str]:
+    """OCS's firms, and GSD's that have an open row."""
+    return sorted(filter(sitting.user.sees, {firm for _, firm in board.streams} | sitting.store.firms()))
 
 
 def item_named(sitting: Sitting, board: Board, name: str) -> Item:

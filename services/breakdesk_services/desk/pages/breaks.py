@@ -8,7 +8,6 @@ from litestar import Response
 from breakdesk.desk import export, worklist
 from breakdesk.desk.acts import Act, acts_on
 from breakdesk.desk.board import id_of
-from breakdesk.desk.closing import firms_to_close
 from breakdesk.desk.cutoff import window
 from breakdesk.desk.fixes import fixes_for
 from breakdesk.desk.likeness import MATCHED_ON
@@ -28,7 +27,7 @@ _EXPORTS = {
     "xlsx": (export.as_xlsx, "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"),
 }
 _ALWAYS_COMPARED = ("side", "quantity", "symbol", "price", "contra", "trade_date")
-_COMPARED = (*_ALWAYS_COMPARED, *(name for name in MATCHED_ON if name not in _ALWAYS_COMPARED), "execution_time")
+_COMPARED = tuple(dict.fromkeys((*_ALWAYS_COMPARED, *MATCHED_ON, "execution_time", "trade_time")))
 _SHOWN_ELSEWHERE = frozenset({*_COMPARED, "firm", "control_number", "status", "refusal", "incomplete", "price_places"})
 
 
@@ -44,7 +43,7 @@ def breaks(request: Call) -> Html:
             moment=parse_moment(wanted.at) if wanted.at else None,
             found=worklist.page_of(sitting, board, wanted),
             causes=worklist.causes(sitting, board, wanted),
-            firms=sorted({firm for _, firm in board.streams if sitting.user.sees(firm)} | {*firms_to_close(sitting)}),
+            firms=worklist.firms_to_choose(sitting, board),
             owners=[user.name for user in all_users(sitting.journal) if user.can(Role.ANALYST)],
             choices={field.name: get_args(field.type)[1:] for field in msgspec.structs.fields(Filter)},
         )

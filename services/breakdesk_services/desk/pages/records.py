@@ -2,9 +2,9 @@
 
 from datetime import date
 
-from breakdesk.desk.closing import firms_to_close
 from breakdesk.desk.history import find_trades, history_of
 from breakdesk.desk.overview import OLDEST, overview
+from breakdesk.desk.worklist import firms_to_choose
 from breakdesk_services.desk.charts import rate_chart
 from breakdesk_services.desk.guard import Call, office_of, visit
 from breakdesk_services.desk.pages.breaks import why_acts_are_off
@@ -22,14 +22,15 @@ def history(request: Call, trade: str = "") -> Html:
 @read("/overview")
 def figures(request: Call, firm: str = "", product: str = "", day: date | None = None) -> Html:
     with visit(request) as sitting:
-        found = overview(sitting, office_of(request).board(sitting.store), firm, product, day)
+        board = office_of(request).board(sitting.store)
+        found = overview(sitting, board, firm, product, day)
         return page(
             *(request, sitting, "overview"),
             found=found,
             chart=rate_chart(found.half_hours),
             given={"firm": firm, "product": product},
             day=day,
-            firms=firms_to_close(sitting),
+            firms=firms_to_choose(sitting, board),
             oldest=str(OLDEST),
         )
 

@@ -1,0 +1,80 @@
+from itertools import count
+
+import pytest
+from litestar.testing import TestClient
+
+from breakdesk_services.desk.app import create_app
+from breakdesk_services.desk.guard import Door
+from tests.desk.scene import Scene
+
+_ONCE = count()
+
+
+class Caller:
+    """A program that has a user's API token."""
+
+    def __init__(self, client, scene, name):
+        self.client, self.scene = client, scene
+        self.headers = {"Authorization": f"Bearer {scene.tokens[name]}"} if name else {}
+
+    def get(self, path, /, **parameters):
+        self.scene.office.catch_up()  # as the server's own thread would
+        return self.client.get(path, params=parameters, headers=self.headers, follow_redirects=False)
+
+    def read(self, path, /, **parameters):
+        response = self.get(f"/api/{path}", **parameters)
+        assert response.status_code == 200, response.text
+        return response.json()
+
+    def post(self, path, /, **body):
+        return self.client.post(f"/api/{path}", json=body, headers=self.headers)
+
+    def ask(self, kind, subject="", once=None, **more):
+        return self.post("acts", once=once or f"press {next(_ONCE):04}", kind=kind, subject=subject, **more)
+
+    def act(self, kind, subject="", **more):
+        """Asks, and returns the act as it stands a moment later."""
+        response = self.ask(kind, subject, **more)
+        assert response.status_code == 200, response.text
+        return self.read(f"acts/{response.json()['reference']}")
+
+    def ids(self, **filters):
+        return [item["id"] for item in self.read("breaks", **filters)["breaks"]]
+
+
+@pytest.fixture(scope="session")
+def _client():
+    with TestClient(
+        create_app(None, Door()), base_url="http://localhost:8080", raise_server_exceptions=False
+    ) as client:
+        yield client
+
+
+@pytest.fixture
+def scene(tmp_path):
+    scene = Scene(tmp_path)
+    scene.add_users()
+    return scene
+
+
+@pytest.fixture
+def client(_client, scene):
+    """One app serves every test, since it is slow to make."""
+    _client.app.state.update(office=scene.office, door=Door())
+    _client.cookies.clear()
+    return _client
+
+
+@pytest.fixture
+def as_user(client, scene):
+    return lambda name: Caller(client, scene, name)
+
+
+@pytest.fixture
+def ana(as_user):
+    return as_user("ana")
+
+
+@pytest.fixture
+def pat(as_user):
+    return as_user("pat")

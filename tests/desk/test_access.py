@@ -1,0 +1,179 @@
+"""Who may see and do what."""
+
+import re
+from datetime import time, timedelta
+
+import pytest
+
+from breakdesk.desk import logins, users
+from breakdesk.desk.journal import journal_path
+from breakdesk_services.desk.guard import Door
+from tests.desk.scene import DAY, PASSWORD, equity, row_id
+
+MARKUP = '<img src=x onerror="alert(1)">'
+
+
+@pytest.fixture
+def requests(scene, ana, client):
+    """A sound request to every route, each about ALDR's dealings with CEDR: (method, path, arguments)."""
+    number = scene.add(contra="CEDR", symbol="WELD", quantity=30_000)
+    scene.add(contra="CEDR", lost=True)
+    scene.enter("ALDR", "delete", equity(contra="CEDR", symbol="WELD"), "50000077064")
+    subject, spare = row_id(number), row_id(scene.add(contra="CEDR", symbol="WELD"))
+    ana.post("notes", subject=subject, text=f"WELD {MARKUP}")
+    reference, day = ana.act("delete", subject)["reference"], {"firm": "ALDR", "session": str(DAY)}
+    rejection, gaps = (
+        ana.read("rejections")["rejections"][0]["id"],
+        ana.read(
+            "gaps",
+        )[0]["id"],
+    )
+    scene.write_evening()
+    both = {
+        "GET": {"/history": {"trade": number}, "/close": day, f"/acts/{reference}": {}}
+        | {path: {} for path in ("/rejections", "/gaps", "/overview", "/audit", "/acts")},
+        "POST": {
+            "/acts": {"once": "a first time", "kind": "delete", "subject": spare},
+            f"/acts/{reference}/approve": {},
+            f"/acts/{reference}/decline": {},
+            "/notes": {"subject": subject, "text": "x"},
+            "/owners": {"subject": subject, "owner": "ana"},
+            "/rejections/resolve": {"subject": rejection, "reason": "x"},
+            "/gaps/write-off": {"subject": gaps, "reason": "x", "messages": 1},
+            "/close/adopt": day | {"version": "x"},
+            "/close/sign-off": day | {"version": "x"},
+        },
+    }
+    found = [(how, root + path, given) for how in both for path, given in both[how].items() for root in ("", "/api")]
+    found += [("GET", path, {}) for path in ("/", "/pulse", "/api/status", "/api/breaks")]
+    found += [("GET", "/", {"at": str(DAY)}), ("GET", "/export", {"form": "csv"})]
+    found += [("GET", "/break", {"subject": subject}), ("GET", "/trouble", {"subject": rejection})]
+    found += [("GET", "/trouble", {"subject": gaps}), ("GET", "/acts/new", {"kind": "change", "subject": subject})]
+    routes = {route.path.replace("{reference:str}", reference) for route in client.app.routes}
+    unasked = {path for path in routes - {path for _, path, _ in found} if "{" not in path}
+    assert unasked <= {"/login", "/logout", "/api", "/api/openapi.json"}
+    return found
+
+
+def answers(client, requests, method=None, headers=None):
+    for how, path, given in requests:
+        if method in (None, how):
+            where = "params" if how == "GET" else "json" if path.startswith("/api") else "data"
+            yield path, client.request(how, path, headers=headers, follow_redirects=False, **{where: given})
+
+
+def log_in(client, name="ana", password=PASSWORD, **more):
+    return client.post("/login", data={"name": name, "password": password, **more}, follow_redirects=False)
+
+
+def csrf_of(client):
+    return {"X-CSRF-Token": re.search('name="csrf-token" content="(.*?)"', client.get("/").text)[1]}
+
+
+def test_with_no_login_nothing_is_shown_or_done(client, requests, ana):
+    trail = ana.read("audit")
+    for headers in {}, {"Authorization": "Bearer wrong"}, {"Authorization": "Bearer "}:
+        for path, response in answers(client, requests, headers=headers):
+            is_page = response.request.method == "GET" and not path.startswith("/api")
+            assert response.status_code == (303 if is_page else 401), path
+    assert ana.read("audit") == trail
+
+
+def test_a_viewer_reads_every_page_as_text_and_does_nothing(client, requests, as_user):
+    vic = as_user("vic")
+    trail, escaped = vic.read("audit"), set()
+    for path, response in answers(client, requests, headers=vic.headers):
+        assert response.status_code == (200 if response.request.method == "GET" else 403), path
+        assert "default-src 'self'" in response.headers["content-security-policy"]
+        if "html" in response.headers["content-type"]:
+            assert "<img src=x" not in response.text
+            escaped |= {path} if "&lt;img src=x" in response.text else set()
+    assert escaped == {"/", "/break", "/history", "/audit"}
+    assert vic.read("audit") == trail
+
+
+def test_another_firms_approver_sees_and_does_nothing_of_ours(scene, client, requests, as_user, ana):
+    birch, trail = as_user("birch"), ana.read("audit")
+    for path, response in answers(client, requests, headers=birch.headers):
+        assert response.status_code in ((200, 404) if response.request.method == "GET" else (404,)), path
+        assert not re.search("WELD|CEDR" + "|ALDR" * (response.status_code == 200), response.text), path
+    assert ana.read("audit") == trail
+    counts = "open_rows", "rejections", "missing_messages", "to_approve"
+    assert [birch.read("status")[name] for name in counts] == [0, 0, 0, 0]
+    assert birch.ask("add", firm="ALDR").status_code == 404
+    assert birch.ids() == []
+    number = scene.add()
+    assert birch.ids() == [row_id(number, "A", "BRCH")]
+    assert [one["firm"] for one in birch.read("history", trade=number)] == ["BRCH"]
+
+
+def test_with_no_users_loopback_may_read_and_nobody_may_act(scene, client, requests):
+    journal_path(scene.db).unlink()
+    assert client.get("/api/breaks").json()["total"] == 4
+    assert client.get("/").status_code == 200
+    assert {response.status_code for _, response in answers(client, requests, "POST")} <= {401, 404}
+    assert (client.get("/api/audit").json(), scene.sent) == ([], [])
+    client.app.state.door = Door(on_loopback=False)  # its last user was removed while it ran
+    assert client.get("/api/breaks").status_code == 401
+
+
+def test_a_browser_must_send_its_csrf_token_from_our_own_origin(client, requests, ana):
+    log_in(client, "pat")
+    token, trail = csrf_of(client), ana.read("audit")
+    for headers in {}, {"X-CSRF-Token": "0" * 64}, token | {"Origin": "http://localhost:1"}, token | {"Origin": "null"}:
+        assert {response.status_code for _, response in answers(client, requests, "POST", headers)} == {403}
+    assert ana.read("audit") == trail
+    sound = {path: one.status_code for path, one in answers(client, requests, "POST", token)}
+    assert sound["/notes"] == 204
+    assert not {401, 403, 500} & set(sound.values())
+
+
+@pytest.mark.parametrize("host", ["desk.example", "localhost.example:8080", "[", ""])
+def test_an_unknown_host_name_is_refused(client, ana, host):
+    for path in "/", "/login", "/api/breaks", "/api/openapi.json", "/static/desk.js":
+        assert client.get(path, headers=ana.headers | {"Host": host}).status_code == 400, path
+
+
+def test_a_session_begins_safely_and_ends(scene, client):
+    response = log_in(client, "Ana", then="/gaps")
+    assert response.headers["location"] == "/gaps"
+    assert {"httponly", "samesite=lax"} <= set(response.headers["set-cookie"].lower().split("; "))
+    cookie = client.cookies["breakdesk"]
+    client.post("/logout", headers=csrf_of(client))
+    assert client.get("/api/status", headers={"Cookie": f"breakdesk={cookie}"}).status_code == 401
+
+    assert log_in(client, then="//elsewhere.example").headers["location"] == "/"
+    assert client.get("/api/status").status_code == 200
+    scene.move_to(time(2, 1), days_on=1)
+    assert client.get("/api/status").status_code == 401
+
+
+def test_wrong_passwords_bring_a_pause_and_no_secret_is_stored(scene, client):
+    assert [log_in(client, password="a wrong guess").status_code for _ in range(5)] == [401] * 5
+    assert "wait 5 minutes" in log_in(client).text
+    assert log_in(client, name=PASSWORD).status_code == 401
+    scene.now += timedelta(minutes=5, seconds=1)
+    assert log_in(client).status_code == 303
+    stored = b"".join(path.read_bytes() for path in scene.db.parent.glob("*.desk*"))
+    assert b"$argon2id$" in stored
+    for secret in PASSWORD, "a wrong guess", scene.tokens["ana"], client.cookies["breakdesk"]:
+        assert secret.encode() not in stored
+
+
+def test_a_revoked_token_and_a_removed_user_are_shut_out_at_once(scene, ana, pat):
+    with scene.office.sitting() as sitting:
+        logins.revoke_tokens(sitting.journal, "ana", "test", scene.now)
+        users.remove_user(sitting.journal, "pat", "test", scene.now)
+    assert [caller.get("/api/status").status_code for caller in (ana, pat)] == [401, 401]
+
+
+def test_a_large_or_broken_body_is_refused(client, ana):
+    assert ana.post("notes", subject="x", text="x" * 70_000).status_code == 413
+    assert client.post("/api/notes", content=b"{", headers=ana.headers).status_code == 400
+
+
+def test_openapi_describes_every_route_of_the_api(client):
+    paths = client.get("/api/openapi.json").json()["paths"]
+    served = {route.path.replace(":str", "") for route in client.app.routes if route.path.startswith("/api/")}
+    assert set(paths) == served - {"/api/openapi.json", "/api/{path}"}
+    assert {"q", "firm", "cause", "at"} <= {one["name"] for one in paths["/api/breaks"]["get"]["parameters"]}
