@@ -10,14 +10,17 @@ from types import SimpleNamespace
 
 from aiokafka import ConsumerRecord
 
+from breakdesk.gsd.reading import read_file
 from breakdesk.ocs.reference import Firms
 from breakdesk_services.bridge.routing import Router
+from breakdesk_services.messaging.gsd import bookings_of
 from breakdesk_services.messaging.raw import Envelope, now_ms
 from breakdesk_services.messaging.settings import Settings
 from breakdesk_services.messaging.topics import Topics
 from breakdesk_services.processor.backlog import Backlog
 from breakdesk_services.processor.commit import Owner
 from breakdesk_services.processor.partition import Partition
+from tests.records.forms import source
 
 TOPICS = Topics(Settings(partitions=1))
 
@@ -50,6 +53,10 @@ class PaperKafka:
     def book(self, *bookings):
         for firm, kind, value in bookings:
             self.append(TOPICS.raw, firm.encode(), value, Envelope("desk", now_ms(), "utf-8", kind).headers())
+
+    def land(self, *gsd_files):
+        for records in gsd_files:
+            self.book(*bookings_of(read_file(source("".join(records).encode("latin-1")), "latin-1", lambda _: None)))
 
     def compact(self, topic, drop_tombstones=False):
         last = {record.key: record for record in self.logs[topic]}

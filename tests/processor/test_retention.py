@@ -54,6 +54,22 @@ def test_just_the_closed_trades_that_are_old_enough_leave():
     assert keys_on_topic(kafka) == keys_recovered(kafka) == set(book.trades)
 
 
+def test_over_thirty_days_the_tables_and_the_compacted_topics_hold_only_the_kept_days_and_the_breaks():
+    kafka, owner, trades_by_day = PaperKafka(), None, []
+    for day in simulated_days(7, 30, 60, fix_rate=1):
+        known = len(kafka.logs[TOPICS.trades])
+        kafka.carry(day)
+        owner = work(kafka, owner, KEPT_DAYS)
+        trades_by_day.append({record.key.decode() for record in kafka.logs[TOPICS.trades][known:] if record.value})
+        held = owner.partition.book.trades
+        breaks = {key for key, trade in held.items() if is_open(trade)}
+        assert held.keys() == breaks.union(*trades_by_day[-KEPT_DAYS:])
+    assert keys_on_topic(kafka) == held.keys()
+    assert len(held) < len(set().union(*trades_by_day)) / 10
+    kafka.compact(TOPICS.trades_changelog, drop_tombstones=True)
+    assert len(kafka.logs[TOPICS.trades_changelog]) == sum(map(len, held.values()))
+
+
 @pytest.mark.parametrize("numbers_run_on", [True, False])
 @pytest.mark.parametrize("restart", [True, False])
 def test_no_late_repeat_brings_a_trade_back(numbers_run_on, restart):

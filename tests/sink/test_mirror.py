@@ -13,6 +13,7 @@ from breakdesk.store.store import open_store
 from breakdesk_services.messaging import bookings
 from breakdesk_services.sink.files import PROVISIONAL, Files
 from breakdesk_services.sink.mirror import Mirror
+from tests.gsd import files as gsd
 from tests.outputs import contents, filled_snapshots
 from tests.processor.feeds import simulated_days, with_repeats_and_resends, write_capture
 from tests.processor.paper_kafka import TOPICS, PaperKafka, work
@@ -32,6 +33,7 @@ class Sink:
         offsets = mirror.offsets()
         unread = {(t, 0): [r for r in kafka.logs[t] if r.offset >= offsets.get((t, 0), 0)][:most] for t in topics}
         mirror.apply({place: records for place, records in unread.items() if records})
+        return mirror.changed
 
     def files(self):
         return Files(self.store, Folder(self.out, refuse))
@@ -81,6 +83,18 @@ def test_topics_read_at_any_speeds_give_the_replay_and_pruned_trades_stay(sink, 
     assert contents(sink.out) == contents(replayed(DAYS))
     assert [sink.frozen(day) for day in DAYS] == [filled_snapshots(replayed(DAYS[:n])) for n in range(1, 5)]
     assert not sink.marks()
+
+
+def test_gsd_tables_are_as_replay_writes_them(sink, breakdesk, tmp_path):
+    files, kafka = sink.files(), PaperKafka()
+    files.write(everything=True)
+    assert not (sink.out / "gsd-output").exists()
+    kafka.land(gsd.sample_records())
+    files.note(sink.read(published(kafka=kafka)))
+    files.write(everything=True)
+    assert breakdesk("replay", gsd.SAMPLE, "--out", tmp_path).returncode == 0
+    for name in "trades.csv", "rejections.csv":
+        assert gsd.table(sink.out, name) == gsd.table(tmp_path, name) != []
 
 
 @pytest.fixture

@@ -22,7 +22,6 @@ from breakdesk_services.messaging import payloads
 from breakdesk_services.messaging.payloads import FORMAT, encode
 from breakdesk_services.messaging.raw import Envelope, Kind, read_envelope, text_of
 from breakdesk_services.processor.events import event_value
-from breakdesk_services.processor.gsd import take_gsd
 from breakdesk_services.processor.partition import Pair, Partition, entry_key, entry_record
 
 _read_adopted = payloads.reader("adopted row", payloads.AdoptedValue)
@@ -73,8 +72,11 @@ class Batch:
                 self._numbered_since = min(self._numbered_since, write_off.gap.session)
                 self.sequences_changelog.append((b"write-off/" + encode(msgspec.structs.astuple(write_off.gap)), value))
             case Kind.GSD:
-                for receipt in take_gsd(self._partition.gsd, value):
+                taken = self._partition.gsd.take(value)
+                for receipt in taken.receipts:
                     self._keep(receipt, version)
+                self.sequences_changelog += [taken.ended.record()] if taken.ended else []
+                self.counts["outcome", Outcome.REPEAT.value] += taken.passed_over
             case _:
                 raise Refused(f"the record is of the kind {envelope.kind[:40]!r}, which this release does not know")
         self.counts["message", envelope.kind] += 1

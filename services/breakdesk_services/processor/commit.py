@@ -7,6 +7,7 @@ import asyncio
 import re
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from datetime import date
 from itertools import chain
 
 from aiokafka import AIOKafkaProducer, ConsumerRecord, TopicPartition, errors
@@ -69,12 +70,13 @@ class Owner:
         return batch
 
     async def prune(self, retention_days: int) -> int:
-        """Call it after each batch, and before the first: it does what a Good Night asks, or a crash left undone."""
+        """Call it after each batch, and before the first: it does what a day's end asks, or a crash left undone."""
         topics, partition = self.topics, self.partition
-        if not partition.good_night or partition.committed < partition.published_to:
+        if not (partition.good_night or partition.gsd.ended) or partition.committed < partition.published_to:
             return 0
-        pruned = partition.book.prune(add_business_days(partition.good_night, -retention_days))
-        partition.gsd.forget()
+        until = add_business_days(partition.good_night, -retention_days) if partition.good_night else date.min
+        pruned, files = partition.gsd.prune(retention_days, until)
+        pruned |= partition.book.prune(until) if partition.good_night else {}
         retired = (sequence for sequence in partition.book.sequences() if sequence.ledger.retired)
         unsaved = [s for s in retired if partition.saved.get(ledger_key(s.ledger)) != s.ledger]
 
@@ -85,10 +87,10 @@ class Owner:
         for start in range(0, len(tombstones), _TOMBSTONES_A_TRANSACTION):
             await self._publish({topics.trades: tombstones[start : start + _TOMBSTONES_A_TRANSACTION]})
 
-        # 2. Save the numbers of the retired sessions: they alone will tell a late repeat from a new message.
+        # 2. Save the retired sessions' numbers and GSD files' names: they alone will tell a late repeat from news.
         ledgers = {ledger_key(sequence.ledger): sequence.ledger for sequence in unsaved}
         records = ((name, encode(LedgerValue(FORMAT, ledger))) for name, ledger in ledgers.items())
-        await self._log(topics.sequences_changelog, records)
+        await self._log(topics.sequences_changelog, chain(records, (file.record() for file in files)))
         partition.saved |= ledgers
 
         # 3. Drop each trade's entries, earliest first: whatever is left of a closed trade is then closed too.

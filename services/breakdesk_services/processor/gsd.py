@@ -1,27 +1,95 @@
-"""Takes a raw record of GSD's into a partition's book."""
+"""Takes GSD's raw records into a partition's book. A file's trailer is to GSD's trades what Good Night is to OCS's."""
 
-from breakdesk.book.book import Receipt
+from datetime import date, datetime
+from typing import NamedTuple
+
+import msgspec
+
+from breakdesk.book.book import Book, Receipt
+from breakdesk.book.entries import Trade
+from breakdesk.book.gsd_entries import PRODUCT
 from breakdesk.book.gsd_routing import GsdRouter
+from breakdesk.book.keys import keys_of
+from breakdesk.book.retention import prunable
 from breakdesk.gsd.envelope import DATA_LENGTH
 from breakdesk.gsd.reading import can_book
+from breakdesk.records.calendar import add_business_days
 from breakdesk.records.findings import Refused
 from breakdesk_services.messaging.gsd import GsdValue
-from breakdesk_services.messaging.payloads import reader
+from breakdesk_services.messaging.payloads import FORMAT, encode, reader
 
 _read = reader("GSD record", GsdValue)
 
 
-def take_gsd(router: GsdRouter, value: bytes) -> list[Receipt]:
-    """Raises Refused or BadRecord if it is unreadable."""
-    record = _read(value)
-    if record.fault:
-        raise Refused(record.fault)
-    if record.kind not in ("header", "detail"):
-        return []
-    if not record.sent_at or not can_book(record.firm, record.sent_at):
-        raise Refused("GSD record: it has no usable firm and date")
-    if record.kind == "header":
-        return router.begin_file(record.firm, record.sent_at)
-    if len(record.text) != DATA_LENGTH or len(record.overflow) not in (0, DATA_LENGTH):
-        raise Refused(f"GSD record: its text is not {DATA_LENGTH} characters")
-    return router.receive(record.firm, record.sent_at, record.text, record.overflow)
+class FileValue(msgspec.Struct, tag="gsd-file", tag_field="kind"):
+    """In the sequences changelog: a file that was read down to its trailer."""
+
+    format: int
+    firm: str
+    sent_at: datetime
+    retired: bool = False
+    """Its trades may have been pruned, so its records are passed over if they come again."""
+
+    def record(self) -> tuple[bytes, bytes]:
+        return f"gsd-file/{self.firm}/{self.sent_at.isoformat()}".encode(), encode(self)
+
+
+class Taken(NamedTuple):
+    receipts: list[Receipt]
+    ended: FileValue | None = None
+    passed_over: bool = False
+
+
+class GsdFeed:
+    def __init__(self, book: Book) -> None:
+        self._book, self._router = book, GsdRouter(book)
+        self._files: dict[tuple[str, datetime], FileValue] = {}
+        self.ended: dict[str, date] = {}
+        """For a firm, the day of its latest whole file, until the pruning that it calls for is done."""
+
+    def take(self, value: bytes) -> Taken:
+        """Raises Refused or BadRecord if it is unreadable."""
+        record = _read(value)
+        if record.fault:
+            raise Refused(record.fault)
+        if not record.sent_at or not can_book(record.firm, record.sent_at):
+            if record.kind in ("header", "detail"):
+                raise Refused("GSD record: it has no usable firm and date")
+            return Taken([])
+        if (file := self._files.get((record.firm, record.sent_at))) and file.retired:
+            return Taken([], passed_over=True)
+        match record.kind:
+            case "header":
+                return Taken(self._router.begin_file(record.firm, record.sent_at))
+            case "detail":
+                if len(record.text) != DATA_LENGTH or len(record.overflow) not in (0, DATA_LENGTH):
+                    raise Refused(f"GSD record: its text is not {DATA_LENGTH} characters")
+                return Taken(self._router.receive(record.firm, record.sent_at, record.text, record.overflow))
+            case "trailer":
+                self.note(file := FileValue(FORMAT, record.firm, record.sent_at))
+                return Taken([], file)
+        return Taken([])
+
+    def note(self, file: FileValue) -> None:
+        if not ((known := self._files.get((file.firm, file.sent_at))) and known.retired):
+            self._files[file.firm, file.sent_at] = file
+            self.ended[file.firm] = max(file.sent_at.date(), self.ended.get(file.firm, date.min))
+
+    def prune(self, retention_days: int, book_pruned_until: date) -> tuple[dict[str, Trade], list[FileValue]]:
+        """Returns the trades that it lets go, and the files that are newly retired, by this or the book's pruning."""
+        until = {firm: add_business_days(day, -retention_days) for firm, day in self.ended.items()}
+        trades, pruned = self._book.trades, {}
+        for firm, day in until.items():
+            prefix = keys_of(PRODUCT, firm)[0]
+            own = {key: trade for key, trade in trades.items() if key.startswith(prefix)}
+            pruned |= {key: trades.pop(key) for key in prunable(own, day, ())}
+        retiring = [
+            file
+            for file in self._files.values()
+            if not file.retired and file.sent_at.date() <= max(book_pruned_until, until.get(file.firm, date.min))
+        ]
+        for file in retiring:
+            file.retired = True
+        self.ended.clear()
+        self._router.forget()
+        return pruned, retiring

@@ -8,7 +8,6 @@ from aiokafka import ConsumerRecord
 
 from breakdesk.book.book import Book
 from breakdesk.book.entries import Entry, Message, fingerprint
-from breakdesk.book.gsd_routing import GsdRouter
 from breakdesk.book.sequences import Ledger, Sequence
 from breakdesk.ocs.status import GOOD_NIGHT
 from breakdesk_services.messaging.payloads import (
@@ -22,14 +21,14 @@ from breakdesk_services.messaging.payloads import (
     encode,
     reader,
 )
+from breakdesk_services.processor.gsd import FileValue, GsdFeed
 
 Pair = tuple[bytes | None, bytes | None]
 """A record's key and value."""
 
 _read_entry = reader("trades-changelog", EntryValue)
-_read_fact: Reader[DayValue | WriteOffValue | LedgerValue] = Reader(
-    "sequences-changelog", msgspec.json.Decoder(DayValue | WriteOffValue | LedgerValue).decode
-)
+_Fact = DayValue | WriteOffValue | LedgerValue | FileValue
+_read_fact: Reader[_Fact] = Reader("sequences-changelog", msgspec.json.Decoder(_Fact).decode)
 
 
 def entry_key(key: str, entry: Entry) -> bytes:
@@ -52,7 +51,7 @@ class Partition:
     def __init__(self, number: int, shared_sequence: bool) -> None:
         self.number = number
         self.book = Book(shared_sequence=shared_sequence)
-        self.gsd = GsdRouter(self.book)
+        self.gsd = GsdFeed(self.book)
         self.published: dict[str, Sequence] = {}
         """The last value of each sequence that this owner published."""
         self.saved: dict[bytes, Ledger] = {}
@@ -95,6 +94,8 @@ class Partition:
                     self.book.write_off(write_off)
                 case LedgerValue(ledger=ledger):
                     self._ledgers[record.key] = ledger
+                case FileValue() as file:
+                    self.gsd.note(file)
 
     def finish_recovery(self, committed: int, published_to: int) -> None:
         self.live, self.committed, self.published_to = True, committed, published_to

@@ -7,19 +7,20 @@ from dataclasses import replace
 from datetime import date
 
 from breakdesk.book.folder import Folder
+from breakdesk.book.gsd_entries import PRODUCT as GSD
+from breakdesk.book.gsd_tables import GSD_TABLES, write_gsd_tables
 from breakdesk.book.sequences import Gap
 from breakdesk.book.snapshots import FILE_NAMES
 from breakdesk.records.writing import replacing
 from breakdesk.store.store import Store
+from breakdesk.store.upkeep import PRUNED_UNTIL
 
 PROVISIONAL = "PROVISIONAL"
-PRUNED_UNTIL = "pruned_until"
-"""A fact in the database: it lacks trades that closed in this session or before."""
 MISSED_TRADES = "missed_trades"
 """A fact in the database, until the next freezing: some trades left the topic before the sink had read them."""
 
 _QUIET_SECONDS = 2.0
-_DRAFTS = tuple(f".{name}." for name in (*FILE_NAMES.values(), "book.csv", PROVISIONAL))
+_DRAFTS = tuple(f".{name}." for name in (*FILE_NAMES.values(), *GSD_TABLES, "book.csv", PROVISIONAL))
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +52,7 @@ class Files:
 
     def start_afresh(self, folder: Folder) -> None:
         """Every file is to be written again: the last run may have died first, or the reference files have changed."""
-        self._folder, self._book_is_behind = folder, True
+        self._folder, self._book_is_behind, self._gsd_is_behind = folder, True, True
         self._firms = self._store.firms() | folder.firms_written()
         self._behind = {(product, firm) for product in FILE_NAMES for firm in self._firms}
 
@@ -60,7 +61,8 @@ class Files:
         if changed:
             self._book_is_behind, self._last_change = True, time.monotonic()
             self._behind |= {(product, firm) for product, firm in changed if product in FILE_NAMES}
-            new = {firm for product, firm in changed if product != "gsd"} - self._firms
+            self._gsd_is_behind |= any(product == GSD for product, _ in changed)
+            new = {firm for product, firm in changed if product != GSD} - self._firms
             self._behind |= {(product, firm) for product in FILE_NAMES for firm in new}
             self._firms |= new
             changed.clear()
@@ -75,8 +77,10 @@ class Files:
         if self._book_is_behind and (everything or self._book_pace.is_due() or still > _QUIET_SECONDS):
             before_book()
             with self._book_pace:
+                if self._gsd_is_behind:
+                    write_gsd_tables(self._folder.path, (trade for _, trade in self._store.trades_of(GSD)))
                 self._folder.write_book(self._store.lines())
-            self._book_is_behind = False
+            self._book_is_behind = self._gsd_is_behind = False
 
     def to_freeze(self) -> list[tuple[str, str]]:
         """Sessions and firms. No firm means every firm."""

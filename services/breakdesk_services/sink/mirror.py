@@ -8,6 +8,7 @@ from typing import Any
 from breakdesk.book.entries import Adopted, Message, Opening, Trade, fingerprint, in_order
 from breakdesk.book.fold import rows_of
 from breakdesk.book.keys import identity_of
+from breakdesk.book.snapshots import FILE_NAMES
 from breakdesk.ocs.status import GOOD_NIGHT, NOT_AVAILABLE
 from breakdesk.store.store import Folded, Store, Unreadable, decode_trade
 from breakdesk_services.messaging import payloads
@@ -93,7 +94,8 @@ class Mirror:
             log.error("%s closed and was pruned while this sink was away; its history is in the archive alone", key)
             self._store.delete_trades([key])
             self.changed.add(identity_of(key)[:2])
-        if not self._sql.execute("UPDATE trades SET mirrored = 0 WHERE key = ?", (key,)).rowcount:
+        held = self._sql.execute("UPDATE trades SET mirrored = 0 WHERE key = ?", (key,)).rowcount
+        if not held and identity_of(key).product in FILE_NAMES:
             self._store.put_fact(MISSED_TRADES, "yes")
 
     def _put_sequences(self, records: Records) -> None:

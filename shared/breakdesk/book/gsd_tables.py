@@ -22,7 +22,7 @@ from breakdesk.records.writing import replacing
 GSD_FOLDER = "gsd-output"
 """In the output folder. No firm's name is this long."""
 
-_ROWS, _REJECTIONS = "trades.csv", "rejections.csv"
+GSD_TABLES = _ROWS, _REJECTIONS = "trades.csv", "rejections.csv"
 
 
 class _Table(Protocol):
@@ -33,7 +33,7 @@ def write_gsd_tables(out: Path, trades: Iterable[Trade]) -> None:
     """Takes every GSD trade of the book. With none, no table of an earlier run is left behind."""
     folder, trades = out / GSD_FOLDER, iter(trades)
     if (first := next(trades, None)) is None:
-        for name in _ROWS, _REJECTIONS:
+        for name in GSD_TABLES:
             (folder / name).unlink(missing_ok=True)
         return
     with _table(folder / _ROWS) as rows, _table(folder / _REJECTIONS) as rejections:
