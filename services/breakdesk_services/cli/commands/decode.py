@@ -8,10 +8,11 @@ from breakdesk.gsd import decoding as gsd
 from breakdesk.ocs import decoding as ocs
 from breakdesk.records.recognition import names_of, recognise
 from breakdesk.specialist import decoding as specialist
+from breakdesk_services.cli import archives
 from breakdesk_services.cli.inputs import code_page_option, opened
 from breakdesk_services.cli.reporting import Findings
 
-_DECODERS = [*bluesheet.DECODERS, *gsd.DECODERS, *ocs.DECODERS, *specialist.DECODERS]
+_DECODERS = [*bluesheet.DECODERS, *gsd.DECODERS, *ocs.DECODERS, *specialist.DECODERS, archives.DECODER]
 
 
 @click.command("decode")

@@ -48,7 +48,7 @@ def command(
     fixed_block: bool,
     ebcdic: bool,
 ) -> int:
-    """Fold OCS captures and GSD files into the book, and write the snapshots. `-` is standard input."""
+    """Fold OCS captures, GSD files and archives into the book, and write the snapshots. `-` is standard input."""
     findings, known_firms = Findings(), reference.load_firms(firms, home)
     packing = inputs.packing(fixed_block, ebcdic, code_page)
     folder = Folder(out, findings, known_firms, reference.load_securities(securities), packing)

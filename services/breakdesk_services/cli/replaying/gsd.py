@@ -22,7 +22,7 @@ class Taken(NamedTuple):
 
 class GsdReading:
     def __init__(self, router: GsdRouter, report: Report, print_images: Path) -> None:
-        self._router, self._report, self._print_images = router, report, print_images
+        self.router, self._report, self._print_images = router, report, print_images
         self._file_outcome = Outcome.APPLIED
 
     def read(self, source: Source, encoding: str) -> Iterator[Taken]:
@@ -46,9 +46,9 @@ class GsdReading:
         assert item.header
         assert item.header.sent_at
         if item.record.kind == "header":
-            self._file_outcome = self._router.begin_file(item.header.firm, item.header.sent_at)[0].outcome
+            self._file_outcome = self.router.begin_file(item.header.firm, item.header.sent_at)[0].outcome
             return self._file_outcome
-        receipts = self._router.receive(item.header.firm, item.header.sent_at, item.record.text, item.overflow_text)
+        receipts = self.router.receive(item.header.firm, item.header.sent_at, item.record.text, item.overflow_text)
         news = (receipt.outcome for receipt in receipts if receipt.outcome is not Outcome.REPEAT)
         return next(news, Outcome.REPEAT) if receipts else self._file_outcome
 

@@ -17,8 +17,11 @@ from breakdesk.records.findings import BadRecord, Finding, Refused, Report, prin
 from breakdesk.records.framing import Record, read_records
 from breakdesk.records.recognition import mark_of, names_of, recognise
 from breakdesk.records.source import Source
+from breakdesk.store import archive
 from breakdesk.store.store import Unreadable
+from breakdesk_services.cli.archives import raw_records
 from breakdesk_services.cli.inputs import opened
+from breakdesk_services.cli.replaying.archive import take
 from breakdesk_services.cli.replaying.gsd import GsdReading
 from breakdesk_services.cli.reporting import progress
 
@@ -42,14 +45,31 @@ class Reading:
 
     def read(self, name: str) -> None:
         with opened(name) as source:
-            marks = {GSD: GSD_MARK} | {form.name: mark_of(form) for form in (MESSAGES, EVENING_FILE)}
-            found, encoding = recognise(source, marks, self._code_page, names_of([MESSAGES.name, GSD]))
+            marks = {GSD: GSD_MARK, archive.NAME: archive.MARK}
+            marks |= {form.name: mark_of(form) for form in (MESSAGES, EVENING_FILE)}
+            found, encoding = recognise(source, marks, self._code_page, names_of([MESSAGES.name, GSD, archive.NAME]))
             if found == EVENING_FILE.name:
                 raise Refused(f"{source.name}: this is a 400-byte file; give it with --opening")
             if found == GSD:
                 self._read_gsd(source, encoding)
+            elif found == archive.NAME:
+                self._read_archive(source, encoding)
             else:
                 self._read_capture(source, encoding)
+
+    def _read_archive(self, source: Source, encoding: str) -> None:
+        for raw in progress(raw_records(source, encoding, self._report), source.name, None):
+            if not raw.line % _RECORDS_UNPACKED:
+                self.book.trades.pack()
+            try:
+                receipts = take(raw, self.book, self._gsd.router)
+            except BadRecord as bad:
+                receipts = []
+                self._set_aside(source.name, raw.envelope.session, raw.line, raw.text, bad.findings)
+            self.messages += receipts is not None
+            if receipts:  # a GSD record may touch several trades, and is a repeat only if it is one to each
+                news = (receipt for receipt in receipts if receipt.outcome is not Outcome.REPEAT)
+                self._count(next(news, receipts[0]), source.name, raw.line)
 
     def _read_gsd(self, source: Source, encoding: str) -> None:
         for records, outcome in self._gsd.read(source, encoding):
@@ -70,12 +90,12 @@ class Reading:
             if not record.number % _RECORDS_UNPACKED:
                 self.book.trades.pack()
             if record.fault:
-                self._set_aside(file, session, record, [record.fault])
+                self._set_aside(file, session, record.number, record.text, [record.fault])
                 continue
             try:
                 receipt = receive(record.text, session or date.min)
             except BadRecord as bad:
-                self._set_aside(file, session, record, bad.findings)
+                self._set_aside(file, session, record.number, record.text, bad.findings)
                 continue
             if type(receipt) is Receipt and receipt.outcome is not applied:
                 if session is None:
@@ -88,10 +108,10 @@ class Reading:
         if receipt.outcome is Outcome.CONFLICT and isinstance(message := receipt.entry, Message):
             self.conflicts[receipt.key.split("/")[1], message.session, message.sequence] = file, number
 
-    def _set_aside(self, file: str, session: date | None, record: Record, findings: Iterable[Finding]) -> None:
+    def _set_aside(self, file: str, session: date | None, number: int, text: str, findings: Iterable[Finding]) -> None:
         findings = list(findings)
         for finding in findings:
-            self._report(finding.at(file, record.number))
+            self._report(finding.at(file, number))
         reason = "; ".join(str(finding.at("", None)) for finding in findings)
-        source = f"{printable(file)}, record {record.number}"
-        self.unreadable.append(Unreadable(session, source, reason, record.text.encode(errors="replace")))
+        source = f"{printable(file)}, record {number}"
+        self.unreadable.append(Unreadable(session, source, reason, text.encode(errors="replace")))

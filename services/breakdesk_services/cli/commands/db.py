@@ -1,0 +1,60 @@
+import time
+from datetime import UTC, datetime
+from pathlib import Path
+
+import click
+
+from breakdesk.desk.journal import journal_path, open_journal
+from breakdesk.ocs.hours import in_new_york
+from breakdesk.records.findings import Refused
+from breakdesk.store import upkeep
+from breakdesk.store.store import open_store
+from breakdesk_services.cli.inputs import FILE
+from breakdesk_services.cli.reporting import counted
+from breakdesk_services.cli.sitting import db_option
+
+_TURN_SECONDS = 0.1  # SQLite has no queue of writers: one that waits looks again this often
+
+
+@click.group("db")
+def command() -> None:
+    """Back up or prune the book's database, even while it is in use."""
+
+
+@command.command("backup")
+@db_option
+@click.option("--out", type=FILE, required=True, metavar="PATH", help="The copy, which must not exist yet.")
+def backup(db: Path, out: Path) -> None:
+    """Copy the book, and the desk's users and audit trail beside it, and check the copies."""
+    for path in out, journal_path(out), *(out.with_name(f"{out.name}{end}") for end in ("-wal", ".desk-wal")):
+        if path.exists():
+            raise Refused(f"{path}: the file exists already, and a backup replaces nothing")
+    with open_store(db, create=False) as store:
+        upkeep.back_up(store.sql, db, out)
+    click.echo(f"Copied {db} to {out}.")
+    if journal_path(db).exists():
+        with open_journal(db) as journal:
+            upkeep.back_up(journal.sql, journal_path(db), journal_path(out))
+        click.echo(f"Copied {journal_path(db)} to {journal_path(out)}.")
+
+
+@command.command("prune")
+@db_option
+@click.option(
+    "--keep-days",
+    type=click.IntRange(1, 25_000),
+    required=True,
+    metavar="N",
+    help="Business days of closed trades to keep, the book's latest session included.",
+)
+def prune(db: Path, keep_days: int) -> None:
+    """Delete old closed trades. Open ones always stay."""
+    with open_store(db, create=False) as store:
+        if not (until := upkeep.last_to_prune(store, keep_days, in_new_york(datetime.now(UTC)).date())):
+            click.echo("The book has no closed trades.")
+            return
+        deleted = 0
+        for number in upkeep.prune(store, until):
+            deleted += number
+            time.sleep(_TURN_SECONDS if number else 0)
+    click.echo(f"Deleted {counted(deleted, 'closed trade')} last heard of on {until} or before.")
