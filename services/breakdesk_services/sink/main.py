@@ -108,6 +108,7 @@ class _Sink:
     def follow(self, feed: Feed, archiver: Archiver, healer: Healer) -> None:
         mirror, self._freezing = Mirror(self._store, feed.topics, feed.topic_ids), None
         feed.seek(mirror.offsets())
+        reread_to = feed.ends() if mirror.is_rereading else None
         self._service.ready = True
         while not self._service.stopping:
             self._service.beat()
@@ -116,6 +117,10 @@ class _Sink:
             elif self._probe_pace.is_due():
                 with self._probe_pace:
                     probe(self._settings)  # a consumer whose broker is away just finds nothing
+            if reread_to and feed.has_reached(reread_to):
+                mirror.end_rereading()
+                self.files.note(mirror.changed)
+                reread_to, self._measured = None, False
             if self._output.firms.refresh() | self._output.securities.refresh():
                 self.files.start_afresh(self._output.folder())
             metrics.LAG.set(feed.lag())

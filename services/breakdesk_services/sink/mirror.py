@@ -18,6 +18,10 @@ from breakdesk_services.sink.files import MISSED_TRADES
 
 Records = list[Any]
 
+_LAST_READ_MS, _REREADING = "last_read_ms", "rereading"
+_UNCONFIRMED = 2
+"""In the column `mirrored`: the topic had the trade once, and has not shown it since the rereading began."""
+
 _read_trade = payloads.reader("trades", payloads.TradeValue)
 _read_sequence = payloads.reader("sequences", payloads.SequenceValue)
 _read_day = payloads.reader("days", payloads.DayValue)
@@ -44,7 +48,29 @@ class Mirror:
                     log.warning("%s is not the topic that this database followed; reading it from the start", topic)
                     self._sql.execute("DELETE FROM offsets WHERE topic = ?", (topic,))
                     self._sql.execute("UPDATE trades SET mirrored = 0 WHERE mirrored")
+            if _tombstones_may_be_gone(int(self._store.fact(_LAST_READ_MS) or now_ms())):
+                self._begin_rereading()
         return {(topic, part): at for topic, part, at in self._sql.execute("SELECT topic, part, next FROM offsets")}
+
+    def _begin_rereading(self) -> None:
+        """A trade may have closed and left the topic without a trace. Only its absence can show that now."""
+        log.warning("this database was last brought up to date long ago; reading %s again", self._topics.trades)
+        self._sql.execute("DELETE FROM offsets WHERE topic = ?", (self._topics.trades,))
+        self._sql.execute("UPDATE trades SET mirrored = ? WHERE mirrored", (_UNCONFIRMED,))
+        self._store.put_fact(_REREADING, "yes")
+        self._store.put_fact(_LAST_READ_MS, str(now_ms()))
+
+    @property
+    def is_rereading(self) -> bool:
+        return bool(self._store.fact(_REREADING))
+
+    def end_rereading(self) -> None:
+        """Call it once `trades` has been read to its end: what it did not show has been pruned."""
+        with self._store.transaction():
+            for (key,) in self._sql.execute("SELECT key FROM trades WHERE mirrored = ?", (_UNCONFIRMED,)).fetchall():
+                self._note_pruned(key)
+            self._store.put_fact(MISSED_TRADES, "yes")
+            self._store.put_fact(_REREADING, "")
 
     def apply(self, fetched: Mapping[tuple[str, int], Records]) -> None:
         topics = self._topics
@@ -60,6 +86,7 @@ class Mirror:
                 appliers[topic](records)
                 place = topic, partition, self._topic_ids[topic], records[-1].offset + 1
                 self._sql.execute("INSERT OR REPLACE INTO offsets VALUES (?, ?, ?, ?)", place)
+            self._store.put_fact(_LAST_READ_MS, str(now_ms()))
 
     def _put_trades(self, records: Records) -> None:
         latest: dict[str, bytes] = {}
@@ -99,7 +126,7 @@ class Mirror:
             self._store.put_fact(MISSED_TRADES, "yes")
 
     def _put_sequences(self, records: Records) -> None:
-        long_ago = now_ms() - records[0].timestamp > TOMBSTONE_RETENTION.total_seconds() * 1000
+        long_ago = _tombstones_may_be_gone(records[0].timestamp)
         for value in _latest_values(records):
             sequence = _read_sequence(value)
             if long_ago and sequence.ledger.retired:  # by now not even a tombstone may tell of its trades
@@ -132,6 +159,10 @@ class Mirror:
         """Something of that session has come to light, so the firm's frozen copies from then on must be made again."""
         query = "INSERT OR REPLACE INTO to_freeze SELECT session, ? FROM closings WHERE session >= ? AND indicator = ?"
         self.revisions += self._sql.execute(query, (firm, since.isoformat(), GOOD_NIGHT)).rowcount
+
+
+def _tombstones_may_be_gone(since_ms: int) -> bool:
+    return now_ms() - since_ms > TOMBSTONE_RETENTION.total_seconds() * 1000
 
 
 def _latest_values(records: Records) -> Iterable[bytes]:
