@@ -45,7 +45,7 @@ class Caller:
 @pytest.fixture(scope="session")
 def _client():
     with TestClient(
-        create_app(None, Door()), base_url="http://localhost:8080", raise_server_exceptions=False
+        create_app(None, Door()), base_url="http://127.0.0.1:8080", raise_server_exceptions=False
     ) as client:
         yield client
 

@@ -124,7 +124,7 @@ def test_a_browser_must_send_its_csrf_token_from_our_own_origin(client, requests
         assert {response.status_code for _, response in answers(client, requests, "POST", headers)} == {403}
     assert ana.read("audit") == trail
     sound = {path: one.status_code for path, one in answers(client, requests, "POST", token)}
-    assert sound["/notes"] == 204
+    assert sound["/rejections/resolve"] == 204
     assert not {401, 403, 500} & set(sound.values())
 
 

@@ -7,6 +7,7 @@ import msgspec
 from litestar import Router
 from litestar.openapi.spec import OpenAPIType, Operation, Schema
 from litestar.openapi.spec import Parameter as Described
+from litestar.params import FromPath, FromQuery, JSONBody
 
 from breakdesk.desk import acting, acts, closing, history, notes, troubles, worklist
 from breakdesk.desk.journal import Deed
@@ -15,7 +16,7 @@ from breakdesk.desk.overview import Overview, overview
 from breakdesk.desk.status import Status, status_of
 from breakdesk_services.desk import bodies
 from breakdesk_services.desk.guard import Call, office_of, visit
-from breakdesk_services.desk.routing import Positive, read, write
+from breakdesk_services.desk.routing import Before, Positive, read, write
 
 
 @dataclass
@@ -46,14 +47,14 @@ def breaks(request: Call) -> worklist.Page:
 
 
 @read("/history")
-def trade_history(request: Call, trade: str) -> list[history.History]:
+def trade_history(request: Call, trade: FromQuery[str]) -> list[history.History]:
     """Each message of a trade, given by control number or by key."""
     with visit(request) as sitting:
         return [history.history_of(sitting, key) for key in history.find_trades(sitting, trade)]
 
 
 @read("/rejections")
-def rejections(request: Call, resolved: bool = False, page: Positive = 1) -> troubles.Rejections:
+def rejections(request: Call, resolved: FromQuery[bool] = False, page: Positive = 1) -> troubles.Rejections:
     """Input that was rejected, newest first."""
     with visit(request) as sitting:
         return troubles.rejections(sitting, resolved, page)
@@ -67,14 +68,16 @@ def gaps(request: Call) -> list[troubles.Gaps]:
 
 
 @read("/overview")
-def figures(request: Call, firm: str = "", product: str = "", day: date | None = None) -> Overview:
+def figures(
+    request: Call, firm: FromQuery[str] = "", product: FromQuery[str] = "", day: FromQuery[date | None] = None
+) -> Overview:
     """The comparison rate through a trade date, and the open rows by age, contra and cause."""
     with visit(request) as sitting:
         return overview(sitting, office_of(request).board(sitting.store), firm, product, day)
 
 
 @read("/audit")
-def audit(request: Call, before: Positive | None = None) -> list[Deed]:
+def audit(request: Call, before: Before = None) -> list[Deed]:
     """A hundred lines of the audit trail, newest first, from below that number."""
     with visit(request) as sitting:
         return sitting.journal.trail(sitting.user.firms, before)
@@ -88,77 +91,77 @@ def latest_acts(request: Call) -> list[acts.Act]:
 
 
 @read("/acts/{reference:str}")
-def act(request: Call, reference: str) -> acts.Act:
+def act(request: Call, reference: FromPath[str]) -> acts.Act:
     """One act, with its outcome so far."""
     with visit(request) as sitting:
         return acting.act_for(sitting, reference)
 
 
 @write("/acts")
-def ask(request: Call, data: acting.Ask) -> acts.Act:
+def ask(request: Call, data: JSONBody[acting.Ask]) -> acts.Act:
     """Sends a message to OCS, or holds it for approval. A repeat with the same `once` sends nothing."""
     with visit(request) as sitting:
         return acting.ask(sitting, data)
 
 
 @write("/acts/{reference:str}/approve")
-def approve(request: Call, reference: str) -> acts.Act:
+def approve(request: Call, reference: FromPath[str]) -> acts.Act:
     """Approves another person's act, and sends it."""
     with visit(request) as sitting:
         return acting.approve(sitting, reference)
 
 
 @write("/acts/{reference:str}/decline")
-def decline(request: Call, reference: str) -> acts.Act:
+def decline(request: Call, reference: FromPath[str]) -> acts.Act:
     """Declines an act that awaits approval, or withdraws your own."""
     with visit(request) as sitting:
         return acting.decline(sitting, reference)
 
 
 @write("/notes", status_code=204)
-def note(request: Call, data: bodies.Note) -> None:
+def note(request: Call, data: JSONBody[bodies.Note]) -> None:
     """Adds a note."""
     with visit(request) as sitting:
         notes.add_note(sitting, data.subject, data.text)
 
 
 @write("/owners", status_code=204)
-def assign(request: Call, data: bodies.Assignment) -> None:
+def assign(request: Call, data: JSONBody[bodies.Assignment]) -> None:
     """Gives work to a user, or to nobody."""
     with visit(request) as sitting:
         notes.set_owner(sitting, data.subject, data.owner)
 
 
 @write("/rejections/resolve", status_code=204)
-def resolve(request: Call, data: bodies.Resolution) -> None:
+def resolve(request: Call, data: JSONBody[bodies.Resolution]) -> None:
     """Marks a rejection as dealt with."""
     with visit(request) as sitting:
         troubles.resolve(sitting, data.subject, data.reason)
 
 
 @write("/gaps/write-off", status_code=204)
-def write_off(request: Call, data: bodies.WriteOff) -> None:
+def write_off(request: Call, data: JSONBody[bodies.WriteOff]) -> None:
     """Says that a session's missing messages will never come."""
     with visit(request) as sitting:
         troubles.write_off(sitting, data.subject, data.messages, data.reason)
 
 
 @read("/close")
-def day(request: Call, firm: str, session: date) -> closing.Day:
+def day(request: Call, firm: FromQuery[str], session: FromQuery[date]) -> closing.Day:
     """A firm's book at that Good Night, held against the exchange's evening files."""
     with visit(request) as sitting:
         return closing.day_of(sitting, firm, session)
 
 
 @write("/close/adopt")
-def adopt(request: Call, data: bodies.Adoption) -> dict[str, int]:
+def adopt(request: Call, data: JSONBody[bodies.Adoption]) -> dict[str, int]:
     """Makes the exchange's rows ours, as of that Good Night."""
     with visit(request) as sitting:
         return {"adopted": closing.adopt(sitting, data.firm, data.session, data.version, data.even_old)}
 
 
 @write("/close/sign-off", status_code=204)
-def sign_off(request: Call, data: bodies.Signature) -> None:
+def sign_off(request: Call, data: JSONBody[bodies.Signature]) -> None:
     """Signs a firm's day off. A day that does not agree needs a comment."""
     with visit(request) as sitting:
         closing.sign_off(sitting, data.firm, data.session, data.version, data.comment)

@@ -3,13 +3,12 @@
 from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Any, TypeAlias
+from typing import Any, TypeAlias
 from urllib.parse import urlencode
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from litestar import MediaType, Response
-from litestar.enums import RequestEncodingType
-from litestar.params import Body
+from litestar.params import URLEncodedBody
 
 from breakdesk.desk import drafts, wording
 from breakdesk.desk.acts import State
@@ -22,7 +21,7 @@ from breakdesk.records.calendar import NEW_YORK
 from breakdesk_services.desk.guard import COOKIE, Call, office_of
 
 Html: TypeAlias = Response[str]
-FormData: TypeAlias = Annotated[dict[str, str], Body(media_type=RequestEncodingType.URL_ENCODED)]
+FormData: TypeAlias = URLEncodedBody[dict[str, str]]
 
 CHANGED = {"HX-Trigger": "changed"}
 """Tells the page's live parts to read themselves again."""

@@ -4,8 +4,9 @@ from functools import partial
 from typing import Annotated
 
 from litestar import get, post
-from litestar.params import Parameter
+from litestar.params import QueryParameter
 
-Positive = Annotated[int, Parameter(ge=1, le=2**53)]
+Positive = Annotated[int, QueryParameter(ge=1, le=2**53)]
+Before = Annotated[int | None, QueryParameter(ge=1, le=2**53)]
 read = partial(get, sync_to_thread=True)
 write = partial(post, sync_to_thread=True, status_code=200)

@@ -2,6 +2,8 @@
 
 import secrets
 
+from litestar.params import FromPath, FromQuery
+
 from breakdesk.desk import acting, acts, drafts, forms
 from breakdesk.desk.closing import firms_to_close
 from breakdesk.desk.cutoff import window
@@ -26,7 +28,14 @@ def latest(request: Call) -> Html:
 
 
 @read("/acts/new")
-def new(request: Call, kind: Kind, subject: str = "", other: str = "", firm: str = "", product: str = "equity") -> Html:
+def new(
+    request: Call,
+    kind: FromQuery[Kind],
+    subject: FromQuery[str] = "",
+    other: FromQuery[str] = "",
+    firm: FromQuery[str] = "",
+    product: FromQuery[str] = "equity",
+) -> Html:
     with visit(request) as sitting:
         if not subject:
             firm = firm or next(iter(firms_to_close(sitting)), "")
@@ -55,20 +64,20 @@ def ask(request: Call, data: FormData) -> Html:
 
 
 @read("/acts/{reference:str}")
-def outcome(request: Call, reference: str) -> Html:
+def outcome(request: Call, reference: FromPath[str]) -> Html:
     with visit(request) as sitting:
         return fragment("dialogs/asked", act=acting.act_for(sitting, reference))
 
 
 @write("/acts/{reference:str}/approve")
-def approve(request: Call, reference: str) -> Html:
+def approve(request: Call, reference: FromPath[str]) -> Html:
     with visit(request) as sitting:
         acting.approve(sitting, reference)
     return done()
 
 
 @write("/acts/{reference:str}/decline")
-def decline(request: Call, reference: str) -> Html:
+def decline(request: Call, reference: FromPath[str]) -> Html:
     with visit(request) as sitting:
         acting.decline(sitting, reference)
     return done()

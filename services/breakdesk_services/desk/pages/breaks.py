@@ -4,6 +4,7 @@ from typing import Any, Literal, get_args
 
 import msgspec
 from litestar import Response
+from litestar.params import FromQuery
 
 from breakdesk.desk import export, worklist
 from breakdesk.desk.acts import Act, acts_on
@@ -50,7 +51,7 @@ def breaks(request: Call) -> Html:
 
 
 @read("/break")
-def panel(request: Call, subject: str, at: str = "") -> Html:
+def panel(request: Call, subject: FromQuery[str], at: FromQuery[str] = "") -> Html:
     with visit(request) as sitting:
         sitting.user.must_see(firm_of(subject))
         try:
@@ -71,7 +72,7 @@ def panel(request: Call, subject: str, at: str = "") -> Html:
 
 
 @read("/export")
-def spreadsheet(request: Call, form: Literal["csv", "xlsx"]) -> Response[bytes]:
+def spreadsheet(request: Call, form: FromQuery[Literal["csv", "xlsx"]]) -> Response[bytes]:
     with visit(request) as sitting:
         wanted, (write, media_type) = _wanted(request), _EXPORTS[form]
         board = office_of(request).board(sitting.store, wanted.at)

@@ -2,6 +2,8 @@
 
 from datetime import date
 
+from litestar.params import FromQuery
+
 from breakdesk.desk import closing
 from breakdesk.desk.refusals import converted
 from breakdesk_services.desk import bodies
@@ -11,7 +13,7 @@ from breakdesk_services.desk.routing import read, write
 
 
 @read("/close")
-def day(request: Call, firm: str = "", session: date | None = None) -> Html:
+def day(request: Call, firm: FromQuery[str] = "", session: FromQuery[date | None] = None) -> Html:
     with visit(request) as sitting:
         sessions, firms = closing.closed_sessions(sitting), closing.firms_to_close(sitting)
         session, firm = session or next(iter(sessions), None), firm or next(iter(firms), "")

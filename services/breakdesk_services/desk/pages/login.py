@@ -3,6 +3,7 @@
 import re
 
 from litestar import Response
+from litestar.params import FromQuery
 from litestar.response import Redirect
 
 from breakdesk.desk import logins
@@ -15,7 +16,7 @@ _is_our_page = re.compile(r"/(?!/)[!-\[\]-~]*").fullmatch  # a browser reads `//
 
 
 @read("/login")
-def form(then: str = "/") -> Html:
+def form(then: FromQuery[str] = "/") -> Html:
     return fragment("login", then=then, name="", fault="")
 
 

@@ -1,5 +1,7 @@
 """Rejections and gaps, and the notes and owners that any piece of work can have."""
 
+from litestar.params import FromQuery
+
 from breakdesk.desk import notes, troubles
 from breakdesk.desk.refusals import converted
 from breakdesk_services.desk import bodies
@@ -11,7 +13,7 @@ from breakdesk_services.desk.routing import Positive, read, write
 
 
 @read("/rejections")
-def rejections(request: Call, resolved: bool = False, page: Positive = 1) -> Html:
+def rejections(request: Call, resolved: FromQuery[bool] = False, page: Positive = 1) -> Html:
     with visit(request) as sitting:
         found = troubles.rejections(sitting, resolved, page)
         return whole_page(request, sitting, "rejections", found=found, resolved=resolved)
@@ -24,7 +26,7 @@ def gaps(request: Call) -> Html:
 
 
 @read("/trouble")
-def panel(request: Call, subject: str) -> Html:
+def panel(request: Call, subject: FromQuery[str]) -> Html:
     with visit(request) as sitting:
         sitting.user.must_see(troubles.firm_of(subject))
         found = {"rejection": troubles.rejection_named(sitting, subject), "gaps": troubles.gaps_named(sitting, subject)}
