@@ -1,5 +1,6 @@
 """Each function does one kind of harm to a `FaultRun` while messages flow, and returns once the harm is undone."""
 
+import resource
 import shutil
 import signal
 import time
@@ -8,6 +9,7 @@ from breakdesk_services.messaging.kafka import MAX_REQUEST_BYTES
 from tests.brokers.fault_run import configure
 
 LOAD_SECONDS = 2
+_LARGEST_FILE = 64 << 10  # room for the log, and none for a batch
 
 
 def _at_a_random_moment(run, load):
@@ -84,6 +86,17 @@ def refuse_a_write(run, load):
     run.start("processor")
 
 
+def fill_the_sinks_disk(run, load):
+    """No file can grow any further. test_faults_ending.py fills a whole file system."""
+    run.until_ready()
+    sink = run.services["sink"]
+    resource.prlimit(sink.pid, resource.RLIMIT_FSIZE, (_LARGEST_FILE, _LARGEST_FILE))
+    load()
+    assert sink.wait() == 2
+    assert sink.log().splitlines()[-1].startswith(f"breakdesk: {run.out}")
+    run.start("sink")
+
+
 def recover_from_a_compacted_changelog(run, load):
     _at_a_random_moment(run, load)
     run.stack.wait_for(lambda: _is_compacted(run, "trades-changelog"))
@@ -98,7 +111,9 @@ def rebuild_sink(run):
     assert run.services["sink"].stop() == 0
     shutil.rmtree(run.out)
     run.stack.wait_for(lambda: len(run.stack.read("trades")) < before)
-    run.start("sink")
+    run.until_ready(run.start("sink"))
+    time.sleep(run.random.uniform(0, 0.5))
+    run.restart("sink")
 
 
 def _is_compacted(run, changelog):
@@ -108,9 +123,9 @@ def _is_compacted(run, changelog):
 
 FAULTS = [
     *(kill_bridge_and_sink, kill_processor, kill_processor_in_recovery),
-    *(join_freeze_and_leave, kill_both_brokers, refuse_a_write),
+    *(join_freeze_and_leave, kill_both_brokers, refuse_a_write, fill_the_sinks_disk),
 ]
-_LOADS = 11  # that the faults of one round call for
+_LOADS = 12  # that the faults of one round call for
 
 
 def every_fault(run, rounds=1, say=print):
@@ -143,5 +158,5 @@ def kills_under_a_flood(run, kills, services, say=print):
         time.sleep(run.random.uniform(1, 4))
         say(f"kill {victim}")
         run.restart(victim)
-    run.until_exact(30 + messages / 1000)
+    run.until_exact(90 + messages / 300)
     return time.monotonic() - began

@@ -3,12 +3,39 @@
 from breakdesk.book.entries import Adopted
 from breakdesk.book.keys import trade_key
 from breakdesk.book.snapshots import row_of_record
+from breakdesk.store.store import open_store
 from breakdesk_services.messaging import bookings
-from tests.brokers.fault_run import replay
+from tests.brokers.fault_run import configure, replay
 from tests.brokers.queues import put
 from tests.outputs import book_lines, filled_snapshots
 from tests.processor import audit
 from tests.processor.feeds import simulated_days
+
+
+def test_a_database_that_is_older_than_the_tombstones_keeps_no_stale_break(stack, tmp_path):
+    days, out = list(simulated_days(1, 3, 300, mistake_rate=0.3)), tmp_path / "out"
+    stack.env["BREAKDESK_RETENTION_DAYS"] = "1"
+    sink, *_ = stack.start("sink", "--out", out), stack.start("bridge"), stack.start("processor")
+    put(stack, [sent.on_queue() for sent in days[0]])
+    first_night = filled_snapshots(replay(days[:1], tmp_path / "first"))
+    stack.wait_for(lambda: filled_snapshots(out / "frozen" / str(days[0][0].session)) == first_night)
+    assert sink.stop() == 0
+    with open_store(out / "book.db") as store:
+        store.put_fact("last_read_ms", "1")
+        was_open = {key.encode() for (key,) in store.sql.execute("SELECT trade FROM open_rows")}
+
+    configure(stack, "trades", segment_ms=100, delete_retention_ms=0, min_cleanable_dirty_ratio=0)
+    put(stack, [sent.on_queue() for day in days[1:] for sent in day])
+
+    def some_left_without_a_trace():
+        put(stack, [sent.on_queue() for sent in days[-1][-40:-2]])  # Kafka compacts only behind a later write
+        return was_open - {record.key for record in stack.read("trades")}
+
+    stack.wait_for(some_left_without_a_trace)
+    stack.start("sink", "--out", out)
+    expected = filled_snapshots(replay(days, tmp_path / "clean"))
+    stack.wait_for(lambda: filled_snapshots(out) == expected)
+    assert filled_snapshots(out / "frozen" / str(days[0][0].session)) == first_night
 
 
 def test_closed_trades_leave_the_processor_for_good_and_stay_in_the_sink(stack, tmp_path):

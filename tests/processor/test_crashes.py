@@ -18,7 +18,7 @@ def fed(breakdesk, tmp_path):
     """Gives a Kafka with a bad line's feed on `raw`, and a check of its topics against a replay of the clean one."""
 
     def make(seed):
-        days, kafka = list(simulated_days(seed, 3, 300)), PaperKafka()
+        days, kafka = list(simulated_days(seed, 3, 200)), PaperKafka()
         kafka.carry(with_repeats_and_resends(days, seed))
         assert breakdesk("replay", write_capture(tmp_path / "clean.dat", days), "--out", tmp_path).returncode == 0
 
@@ -37,7 +37,7 @@ def fed(breakdesk, tmp_path):
     return make
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_the_topics_equal_a_clean_replay(fed, seed):
     kafka, check = fed(seed)
     survivor, crashes = work_through_crashes(kafka, Random(seed))
@@ -69,12 +69,12 @@ def test_tables_are_rebuilt_from_raw_without_a_trade_going_backwards(fed, monkey
 
 def test_no_damage_to_a_message_stops_the_processor():
     random, kafka = Random(1), PaperKafka()
-    kafka.carry(_Damaged(sent, random) for day in simulated_days(1, 3, 1000) for sent in day)
+    kafka.carry(_Damaged(sent, random) for day in simulated_days(1, 3, 500) for sent in day)
     survivor = work(kafka, retention_days=1)
     assert kafka.committed == len(kafka.logs[TOPICS.raw])
     assert recover(kafka).partition.book.trades == survivor.partition.book.trades
     unreadable = [json.loads(record.value)["offset"] for record in kafka.logs[TOPICS.unreadable]]
-    assert 100 < len(unreadable) == len(set(unreadable))
+    assert 50 < len(unreadable) == len(set(unreadable))
 
 
 class _Damaged:

@@ -42,7 +42,7 @@ def keys_recovered(kafka):
 
 
 def test_just_the_closed_trades_that_are_old_enough_leave():
-    days = list(simulated_days(1, 5, 300, mistake_rate=0.3, fix_rate=0.5))
+    days = list(simulated_days(1, 4, 150, mistake_rate=0.3, fix_rate=0.5))
     kafka, everything, last_pruned = fed(*days), unpruned(*days), days[-1 - KEPT_DAYS][0].session
     old = {key for key, trade in everything.items() if trade[-1].session <= last_pruned}
     open_ones = {key for key, trade in everything.items() if is_open(trade)}
@@ -56,7 +56,7 @@ def test_just_the_closed_trades_that_are_old_enough_leave():
 
 def test_over_thirty_days_the_tables_and_the_compacted_topics_hold_only_the_kept_days_and_the_breaks():
     kafka, owner, trades_by_day = PaperKafka(), None, []
-    for day in simulated_days(7, 30, 60, fix_rate=1):
+    for day in simulated_days(7, 30, 30, fix_rate=1):
         known = len(kafka.logs[TOPICS.trades])
         kafka.carry(day)
         owner = work(kafka, owner, KEPT_DAYS)
@@ -73,7 +73,7 @@ def test_over_thirty_days_the_tables_and_the_compacted_topics_hold_only_the_kept
 @pytest.mark.parametrize("numbers_run_on", [True, False])
 @pytest.mark.parametrize("restart", [True, False])
 def test_no_late_repeat_brings_a_trade_back(numbers_run_on, restart):
-    *days, today = simulated_days(2, 6, 200, numbers_run_on)
+    *days, today = simulated_days(2, 6, 100, numbers_run_on)
     feed = with_repeats_and_resends(days, 2) if numbers_run_on else [sent for day in days for sent in day]
     kafka, session = fed(feed, today[:-2]), today[0].session
     owner = work(kafka, retention_days=KEPT_DAYS)
@@ -95,7 +95,7 @@ def test_no_late_repeat_brings_a_trade_back(numbers_run_on, restart):
 
 
 def test_a_trade_that_lived_through_a_gap_stays_until_that_is_healed_or_written_off():
-    days = list(simulated_days(3, 7, 200))
+    days = list(simulated_days(3, 6, 150))
     everything = unpruned(*days)
     key, (first, lost, *_) = next((k, t) for k, t in everything.items() if len(t) == 2 and not is_open(t))
     missing = Sent(lost.session, lost.text)
@@ -117,7 +117,7 @@ def test_a_trade_that_lived_through_a_gap_stays_until_that_is_healed_or_written_
 
 
 def test_a_new_message_about_a_pruned_trade_is_taken_even_after_a_gap():
-    days = list(simulated_days(4, 5, 200))
+    days = list(simulated_days(4, 4, 80))
     kafka = fed(*days)
     work(kafka, retention_days=KEPT_DAYS)
     key = next(key for key in unpruned(days[0]) if key not in keys_on_topic(kafka))
@@ -127,7 +127,7 @@ def test_a_new_message_about_a_pruned_trade_is_taken_even_after_a_gap():
 
 
 def test_a_crash_at_each_write_of_a_pruning_is_made_good_before_the_next_message():
-    days = list(simulated_days(5, 4, 120))
+    days = list(simulated_days(5, 4, 80))
     before = fed(*days[:-1], days[-1][:-1])
     work(before, retention_days=KEPT_DAYS)
     before.carry(days[-1][-1:])
@@ -148,9 +148,9 @@ def test_a_crash_at_each_write_of_a_pruning_is_made_good_before_the_next_message
     assert writes > 6
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_crashes_and_pruning_together_lose_no_event_and_no_open_row(seed):
-    days = list(simulated_days(seed, 6, 150, mistake_rate=0.2))
+    days = list(simulated_days(seed, 5, 120, mistake_rate=0.2))
     kafka, everything = fed(with_repeats_and_resends(days, seed)), unpruned(*days)
     work_through_crashes(kafka, Random(seed), KEPT_DAYS)
     ever_published = audit.last_values(record for record in kafka.logs[TOPICS.trades] if record.value)

@@ -11,6 +11,7 @@ from breakdesk.book.snapshots import row_of_record
 from breakdesk.records.findings import Refused, refuse
 from breakdesk.store.store import open_store
 from breakdesk_services.messaging import bookings
+from breakdesk_services.messaging.raw import now_ms
 from breakdesk_services.sink.files import PROVISIONAL, Files
 from breakdesk_services.sink.mirror import Mirror
 from tests.gsd import files as gsd
@@ -40,6 +41,8 @@ class Sink:
 
     def catch_up(self, kafka):
         self.read(kafka)
+        if (mirror := Mirror(self.store, TOPICS, {})).is_rereading:
+            mirror.end_rereading()
         files = self.files()
         files.write(everything=True)
         files.freeze(files.to_freeze(), [], final=True)
@@ -147,9 +150,12 @@ def test_a_rebuilt_sink_spoils_no_frozen_copy_whose_trades_were_pruned(sink, tmp
     assert filled_snapshots(sink.out) == snapshots
 
 
-def test_a_sink_that_was_away_keeps_no_open_row_of_a_trade_pruned_meanwhile(sink, replayed):
+@pytest.mark.parametrize("days_away", [3, 8])
+def test_a_sink_that_was_away_keeps_no_open_row_of_a_trade_pruned_meanwhile(sink, replayed, monkeypatch, days_away):
     sink.catch_up(kafka := published(DAYS[0]))
-    published(*DAYS[1:], kafka=kafka).compact(TOPICS.trades)
+    published(*DAYS[1:], kafka=kafka).compact(TOPICS.trades, drop_tombstones=days_away > 7)
+    monkeypatch.setattr("breakdesk_services.sink.mirror.now_ms", lambda: now_ms() + days_away * 86_400_000)
+    sink.read(kafka, most=20)
     sink.catch_up(kafka)
     assert filled_snapshots(sink.out) == filled_snapshots(replayed(DAYS))
     assert sink.frozen(DAYS[0]) == filled_snapshots(replayed(DAYS[:1]))
