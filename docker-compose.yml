@@ -2,7 +2,6 @@
 # The desk needs a first user: see `desk` below.
 # The brokers have one node and no login, so this is for trying breakdesk out. Every port is on loopback.
 # This file is checked with `docker-compose config`. It has not yet been run.
-name: breakdesk
 
 x-environment: &environment
   BREAKDESK_KAFKA: kafka:9094
@@ -116,6 +115,41 @@ services:
       <<: *health
       test: [CMD, python, -c, *fetch, "http://127.0.0.1:9466/ready"]
 
+  prometheus:
+    image: prom/prometheus:v3.5.0
+    restart: unless-stopped
+    ports: [127.0.0.1:9090:9090]
+    volumes: [./deploy/prometheus:/etc/prometheus:ro, prometheus:/prometheus]
+    healthcheck:
+      <<: *health
+      test: [CMD, wget, -q, -O-, "http://127.0.0.1:9090/-/ready"]
+
+  alertmanager:
+    image: prom/alertmanager:v0.28.1
+    restart: unless-stopped
+    ports: [127.0.0.1:9093:9093]
+    volumes: [./deploy/alertmanager:/etc/alertmanager:ro]
+    healthcheck:
+      <<: *health
+      test: [CMD, wget, -q, -O-, "http://127.0.0.1:9093/-/ready"]
+
+  # Anyone on this machine can look, and nobody can log in.
+  grafana:
+    image: grafana/grafana:12.1.0
+    restart: unless-stopped
+    ports: [127.0.0.1:3000:3000]
+    volumes:
+      - ./deploy/grafana/provisioning:/etc/grafana/provisioning:ro
+      - ./deploy/grafana/dashboards:/etc/grafana/dashboards:ro
+    environment:
+      GF_AUTH_ANONYMOUS_ENABLED: "true"
+      GF_SECURITY_DISABLE_INITIAL_ADMIN_CREATION: "true"
+      GF_ANALYTICS_REPORTING_ENABLED: "false"
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/breakdesk.json
+    healthcheck:
+      <<: *health
+      test: [CMD, wget, -q, -O-, "http://127.0.0.1:3000/api/health"]
+
   # A real queue manager, and a second bridge that reads its DEV.QUEUE.1. Having read IBM's developer licence:
   #   IBM_MQ_LICENSE=accept IBM_MQ_PASSWORD=... docker compose --profile ibmmq up --build
   ibmmq:
@@ -150,3 +184,4 @@ volumes:
   data:
   ibmmq:
   kafka:
+  prometheus:

@@ -140,10 +140,9 @@ def test_a_later_format_is_refused(breakdesk, tmp_path):
     assert (result.returncode, "needs a later release" in result.stderr) == (2, True)
 
 
-def test_the_sink_keeps_a_damaged_file_and_begins_another(three_blocks, caplog):
-    damaged = bytearray(three_blocks.read_bytes())
-    damaged[40] ^= 0xFF
-    three_blocks.write_bytes(damaged)
+@pytest.mark.parametrize("harm", [lambda data: data[:40] + b"????" + data[44:], lambda data: data[:-30]])
+def test_the_sink_keeps_a_damaged_file_and_begins_another(harm, three_blocks, caplog):
+    three_blocks.write_bytes(damaged := harm(three_blocks.read_bytes()))
     Archive(three_blocks.parent, "id").add(adds(7)[6:])
     [kept] = three_blocks.parent.glob("*.damaged-*")
     assert (kept.read_bytes(), offsets_in(three_blocks)) == (damaged, [(0, 6)])

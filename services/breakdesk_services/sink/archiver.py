@@ -27,6 +27,7 @@ FOLDER = "archive"
 _BLOCK_SECONDS = 1
 _BLOCK_RECORDS = 10_000
 _DRAIN_SECONDS = 10
+_SIZES_KEPT = 10
 
 log = logging.getLogger(__name__)
 
@@ -71,6 +72,8 @@ class _Position(msgspec.Struct):
 
     topic_id: str = ""
     next_offsets: dict[int, int] = {}
+    sizes: dict[date, int] = {}
+    """Of the files last written. No crash leaves one shorter."""
 
 
 class Archive:
@@ -85,6 +88,7 @@ class Archive:
             position = msgspec.json.decode(self._position_file.read_bytes(), type=_Position)
         except (FileNotFoundError, ValueError):
             position = _Position()
+        self._sizes = position.sizes
         self.next_offsets = position.next_offsets if position.topic_id == topic_id else {}
 
     def add(self, records: list[Any]) -> None:
@@ -103,14 +107,14 @@ class Archive:
                 self._append(session, archived)
             os.fsync(folder)  # a new file's name must be as safe as its content
             with replacing(self._position_file) as file:
-                file.write(msgspec.json.encode(_Position(self._topic_id, offsets)))
+                file.write(msgspec.json.encode(_Position(self._topic_id, offsets, self._sizes)))
         self.next_offsets = offsets
 
     def _append(self, session: date, records: list[Archived]) -> None:
         path = self._folder / f"{session}{SUFFIX}"
         size, seal = self._ends.get(session, (0, Seal()))
         if size != (path.stat().st_size if path.exists() else 0):  # new to this run, or changed behind its back
-            size, seal = _make_sound(path)
+            size, seal = _make_sound(path, self._sizes.get(session, 0))
         held = offsets_in(seal, self._topic_id)
         if new := [record for record in records if record.offset >= held.get(record.partition, 0)]:
             block, seal = write_block(session, new, seal, self._topic_id)
@@ -123,15 +127,17 @@ class Archive:
                 raise Refused(f"{path}: {error.strerror}") from None
             metrics.ARCHIVED.inc(len(new))
         self._ends[session] = size, seal
+        self._sizes.pop(session, None)
+        self._sizes = dict([*self._sizes.items(), (session, size)][-_SIZES_KEPT:])
 
 
-def _make_sound(path: Path) -> tuple[int, Seal]:
+def _make_sound(path: Path, least_size: int) -> tuple[int, Seal]:
     """Cuts off a block that a crash left half written. A file that is damaged otherwise is kept, under another name."""
     if not path.exists():
         return 0, Seal()
     with path.open("r+b") as file:
         size, seal, damaged = find_end(file)
-        if not damaged:
+        if not damaged and size >= least_size:
             file.truncate(size)
             return size, seal
     kept = path.rename(path.with_name(path.name.replace(SUFFIX, f".damaged-{secrets.token_hex(3)}{SUFFIX}")))

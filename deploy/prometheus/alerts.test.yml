@@ -1,0 +1,245 @@
+# Run with: promtool test rules alerts.test.yml
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  # BRCH's gap heals by itself.
+  - interval: 1m
+    input_series:
+      - {series: 'breakdesk_open_gaps{product="equity", firm="ALDR"}', values: 0 1x10}
+      - {series: 'breakdesk_open_gaps{product="equity", firm="BRCH"}', values: 0 1 1 0x8}
+    alert_rule_test:
+      - {alertname: GapOpen, eval_time: 5m, exp_alerts: []}
+      - alertname: GapOpen
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: page, product: equity, firm: ALDR}
+            exp_annotations:
+              summary: "ALDR is missing equity messages, so its book may be wrong."
+              runbook: docs/runbook.md#gapopen
+
+  - interval: 1m
+    input_series:
+      - {series: 'breakdesk_refused_resends{product="equity", firm="ALDR"}', values: 0 0 1x5}
+      - {series: 'breakdesk_open_gaps{product="shared", firm="ALDR"}', values: 1 1 1 1 0x3}
+    alert_rule_test:
+      - {alertname: ResendRefused, eval_time: 1m, exp_alerts: []}
+      - alertname: ResendRefused
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: page, product: equity, firm: ALDR}
+            exp_annotations:
+              summary: "OCS rejected a resend request of ALDR, which still has a gap."
+              runbook: docs/runbook.md#resendrefused
+      - {alertname: ResendRefused, eval_time: 5m, exp_alerts: []}
+
+  - interval: 1m
+    input_series:
+      - {series: 'breakdesk_conflicts_total', values: 0x5 1x70}
+    alert_rule_test:
+      - {alertname: Conflict, eval_time: 5m, exp_alerts: []}
+      - alertname: Conflict
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations:
+              summary: "Two different messages came with one sequence number."
+              runbook: docs/runbook.md#conflict
+      - {alertname: Conflict, eval_time: 70m, exp_alerts: []}
+
+  # A restart is no news.
+  - interval: 1m
+    input_series:
+      - {series: 'breakdesk_unreadable_total', values: 7 7 0 0 1}
+    alert_rule_test:
+      - {alertname: UnreadableMessage, eval_time: 3m, exp_alerts: []}
+      - alertname: UnreadableMessage
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations:
+              summary: "A message could not be read, and is not in the book."
+              runbook: docs/runbook.md#unreadablemessage
+
+  - interval: 1m
+    input_series:
+      - {series: 'breakdesk_rejections_total{code="B3", call_ocs="true"}', values: 0 0 1}
+      - {series: 'breakdesk_rejections_total{code="04", call_ocs="false"}', values: 0 5 9}
+    alert_rule_test:
+      - {alertname: CallOcs, eval_time: 1m, exp_alerts: []}
+      - alertname: CallOcs
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: page, code: B3}
+            exp_annotations:
+              summary: "OCS sent error code B3, for which the firm should call the exchange."
+              runbook: docs/runbook.md#callocs
+
+  # Time zero is 09:50, and the day's first message comes at 10:05.
+  - interval: 5m
+    input_series:
+      - {series: 'breakdesk_cut_off_timestamp_seconds', values: 33000x9}
+      - {series: 'breakdesk_last_message_timestamp_seconds', values: -50000x2 900x6}
+    alert_rule_test:
+      - {alertname: FeedSilent, eval_time: 9m, exp_alerts: []}
+      - alertname: FeedSilent
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations:
+              summary: "OCS is open, but no message has reached the book for half an hour."
+              runbook: docs/runbook.md#feedsilent
+      - {alertname: FeedSilent, eval_time: 45m, exp_alerts: []}
+      - alertname: FeedSilent
+        eval_time: 46m
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations:
+              summary: "OCS is open, but no message has reached the book for half an hour."
+              runbook: docs/runbook.md#feedsilent
+
+  # Time zero is the cut-off.
+  - interval: 5m
+    input_series:
+      - {series: 'breakdesk_cut_off_timestamp_seconds', values: 0x1}
+      - {series: 'breakdesk_last_message_timestamp_seconds', values: -50000x1}
+    alert_rule_test:
+      - {alertname: FeedSilent, eval_time: 0m, exp_alerts: []}
+
+  # Time zero is 17:55.
+  - interval: 5m
+    input_series:
+      - {series: 'breakdesk_cut_off_timestamp_seconds', values: 3900x13}
+      - {series: 'breakdesk_open_rows{product="equity", firm="ALDR", status="advisory"}', values: 2x13}
+      - {series: 'breakdesk_open_rows{product="step-out", firm="ALDR", status="alert"}', values: 1x13}
+      - {series: 'breakdesk_open_rows{product="equity", firm="BRCH", status="advisory"}', values: 0x13}
+      - {series: 'breakdesk_open_rows{product="gsd", firm="9501", status="advisory"}', values: 4x13}
+    alert_rule_test:
+      - {alertname: BreaksNearCutOff, eval_time: 4m, exp_alerts: []}
+      - alertname: BreaksNearCutOff
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: desk, firm: ALDR}
+            exp_annotations:
+              summary: "ALDR has 3 open rows, and OCS closes within the hour."
+              runbook: docs/runbook.md#breaksnearcutoff
+      - {alertname: BreaksNearCutOff, eval_time: 65m, exp_alerts: []}
+
+  # Time zero is the cut-off, 19 hours into the day. Good Night comes at 19:35.
+  - interval: 5m
+    input_series:
+      - {series: 'breakdesk_cut_off_timestamp_seconds', values: 0x7}
+      - {series: 'breakdesk_last_good_night_timestamp_seconds', values: -154800x6 -68400}
+    alert_rule_test:
+      - {alertname: NoGoodNight, eval_time: 30m, exp_alerts: []}
+      - alertname: NoGoodNight
+        eval_time: 31m
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations:
+              summary: "OCS has closed but no Good Night has come, so the day is not frozen."
+              runbook: docs/runbook.md#nogoodnight
+      - {alertname: NoGoodNight, eval_time: 35m, exp_alerts: []}
+
+  - interval: 1m
+    input_series:
+      - {series: 'up{job="breakdesk", instance="sink:9463"}', values: 1 0x5}
+      - {series: 'up{job="another", instance="elsewhere"}', values: 0x6}
+    alert_rule_test:
+      - {alertname: ServiceDown, eval_time: 2m, exp_alerts: []}
+      - alertname: ServiceDown
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: page, job: breakdesk, instance: "sink:9463"}
+            exp_annotations:
+              summary: "sink:9463 does not answer."
+              runbook: docs/runbook.md#servicedown
+
+  - interval: 1m
+    input_series:
+      - {series: 'breakdesk_broker_up{instance="bridge:9461", broker="mq"}', values: 1 0x5}
+      - {series: 'breakdesk_broker_up{instance="bridge:9461", broker="kafka"}', values: 1 0 1x4}
+    alert_rule_test:
+      - {alertname: BrokerAway, eval_time: 2m, exp_alerts: []}
+      - alertname: BrokerAway
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: page, instance: "bridge:9461", broker: mq}
+            exp_annotations:
+              summary: "bridge:9461 is waiting for mq."
+              runbook: docs/runbook.md#brokeraway
+
+  - interval: 1m
+    input_series:
+      - {series: 'breakdesk_processor_lag_records{instance="processor:9462", partition="0"}', values: 6000x6}
+      - {series: 'breakdesk_processor_lag_records{instance="processor:9462", partition="1"}', values: 6000x6}
+      - {series: 'breakdesk_sink_lag_records{instance="sink:9463"}', values: 0x6}
+      - {series: 'breakdesk_archive_lag_records{instance="sink:9463"}', values: 20000x6}
+    alert_rule_test:
+      - {alertname: Lagging, eval_time: 4m, exp_alerts: []}
+      - alertname: Lagging
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: page, instance: "processor:9462"}
+            exp_annotations:
+              summary: "processor:9462 is 12000 records behind."
+              runbook: docs/runbook.md#lagging
+          - exp_labels: {severity: page, instance: "sink:9463"}
+            exp_annotations:
+              summary: "sink:9463 is 20000 records behind."
+              runbook: docs/runbook.md#lagging
+
+  - interval: 1m
+    input_series:
+      - {series: 'breakdesk_bridge_outbound_messages_total{outcome="sent"}', values: 0 1 2}
+      - {series: 'breakdesk_bridge_outbound_messages_total{outcome="expired"}', values: 0 0 1}
+    alert_rule_test:
+      - {alertname: OutboundNotSent, eval_time: 1m, exp_alerts: []}
+      - alertname: OutboundNotSent
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: page, outcome: expired}
+            exp_annotations:
+              summary: "A message for OCS was not sent: expired."
+              runbook: docs/runbook.md#outboundnotsent
+
+  - interval: 1m
+    input_series:
+      - {series: 'breakdesk_archive_faults_total{fault="damaged"}', values: 1 1 0}
+      - {series: 'breakdesk_archive_faults_total{fault="expired"}', values: 0 0 0}
+    alert_rule_test:
+      - alertname: ArchiveFault
+        eval_time: 0m
+        exp_alerts:
+          - exp_labels: {severity: ticket, fault: damaged}
+            exp_annotations:
+              summary: "Some of the archive's records are damaged."
+              runbook: docs/runbook.md#archivefault
+      - {alertname: ArchiveFault, eval_time: 2m, exp_alerts: []}
+
+  - interval: 1m
+    input_series:
+      - {series: 'breakdesk_reference_stale{instance="sink:9463", file="firms.csv"}', values: 0 1x8}
+    alert_rule_test:
+      - {alertname: ReferenceStale, eval_time: 5m, exp_alerts: []}
+      - alertname: ReferenceStale
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: ticket, instance: "sink:9463", file: firms.csv}
+            exp_annotations:
+              summary: "sink:9463 cannot read firms.csv, and uses its last good copy."
+              runbook: docs/runbook.md#referencestale
+
+  - interval: 1m
+    input_series:
+      - {series: 'breakdesk_gsd_files_total{outcome="clean"}', values: 0 1 2}
+      - {series: 'breakdesk_gsd_files_total{outcome="refused"}', values: 0 0 1}
+    alert_rule_test:
+      - {alertname: GsdFileFaulty, eval_time: 1m, exp_alerts: []}
+      - alertname: GsdFileFaulty
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: ticket, outcome: refused}
+            exp_annotations:
+              summary: "A file in the GSD folder was not clean: refused."
+              runbook: docs/runbook.md#gsdfilefaulty

@@ -1,0 +1,116 @@
+# docs/runbook.md has an entry for each alert, and alerts.test.yml a test.
+groups:
+  - name: feed
+    rules:
+      - alert: GapOpen
+        expr: breakdesk_open_gaps > 0
+        for: 5m
+        labels: {severity: page}
+        annotations:
+          summary: "{{ $labels.firm }} is missing {{ $labels.product }} messages, so its book may be wrong."
+          runbook: docs/runbook.md#gapopen
+      - alert: ResendRefused
+        expr: breakdesk_refused_resends > 0 and on (firm) breakdesk_open_gaps > 0
+        labels: {severity: page}
+        annotations:
+          summary: "OCS rejected a resend request of {{ $labels.firm }}, which still has a gap."
+          runbook: docs/runbook.md#resendrefused
+      - alert: Conflict
+        expr: sum(increase(breakdesk_conflicts_total[1h])) > 0
+        labels: {severity: page}
+        annotations:
+          summary: Two different messages came with one sequence number.
+          runbook: docs/runbook.md#conflict
+      - alert: UnreadableMessage
+        expr: sum(increase(breakdesk_unreadable_total[1h])) > 0
+        labels: {severity: page}
+        annotations:
+          summary: A message could not be read, and is not in the book.
+          runbook: docs/runbook.md#unreadablemessage
+      - alert: CallOcs
+        expr: sum by (code) (increase(breakdesk_rejections_total{call_ocs="true"}[1h])) > 0
+        labels: {severity: page}
+        annotations:
+          summary: "OCS sent error code {{ $labels.code }}, for which the firm should call the exchange."
+          runbook: docs/runbook.md#callocs
+
+  # The cut-off is 19:00 in New York on the last business day that has begun.
+  - name: day
+    rules:
+      - alert: FeedSilent
+        # From 10:00: OCS opens at 05:30, but there may be nothing to compare until trading has begun.
+        expr: >
+          time() - breakdesk_last_message_timestamp_seconds > 30 * 60
+          and breakdesk_cut_off_timestamp_seconds - time() > 0 <= 9 * 3600
+        labels: {severity: page}
+        annotations:
+          summary: OCS is open, but no message has reached the book for half an hour.
+          runbook: docs/runbook.md#feedsilent
+      - alert: BreaksNearCutOff
+        expr: >
+          sum by (firm) (breakdesk_open_rows{product!="gsd"}) > 0
+          and on () breakdesk_cut_off_timestamp_seconds - time() > 0 <= 3600
+        labels: {severity: desk}
+        annotations:
+          summary: "{{ $labels.firm }} has {{ $value }} open rows, and OCS closes within the hour."
+          runbook: docs/runbook.md#breaksnearcutoff
+      - alert: NoGoodNight
+        expr: >
+          time() - breakdesk_cut_off_timestamp_seconds > 30 * 60
+          and breakdesk_cut_off_timestamp_seconds - breakdesk_last_good_night_timestamp_seconds > 24 * 3600
+        labels: {severity: page}
+        annotations:
+          summary: OCS has closed but no Good Night has come, so the day is not frozen.
+          runbook: docs/runbook.md#nogoodnight
+
+  - name: services
+    rules:
+      - alert: ServiceDown
+        expr: up{job="breakdesk"} == 0
+        for: 2m
+        labels: {severity: page}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer."
+          runbook: docs/runbook.md#servicedown
+      - alert: BrokerAway
+        expr: breakdesk_broker_up == 0
+        for: 2m
+        labels: {severity: page}
+        annotations:
+          summary: "{{ $labels.instance }} is waiting for {{ $labels.broker }}."
+          runbook: docs/runbook.md#brokeraway
+      - alert: Lagging
+        expr: >
+          sum by (instance) (breakdesk_processor_lag_records) > 10000
+          or sum by (instance) (breakdesk_sink_lag_records + breakdesk_archive_lag_records) > 10000
+        for: 5m
+        labels: {severity: page}
+        annotations:
+          summary: "{{ $labels.instance }} is {{ $value }} records behind."
+          runbook: docs/runbook.md#lagging
+      - alert: OutboundNotSent
+        expr: sum by (outcome) (increase(breakdesk_bridge_outbound_messages_total{outcome!="sent"}[1h])) > 0
+        labels: {severity: page}
+        annotations:
+          summary: "A message for OCS was not sent: {{ $labels.outcome }}."
+          runbook: docs/runbook.md#outboundnotsent
+      - alert: ArchiveFault
+        # Not a rate: a sink finds these as it starts, before Prometheus has seen a zero.
+        expr: breakdesk_archive_faults_total > 0
+        labels: {severity: ticket}
+        annotations:
+          summary: "Some of the archive's records are {{ $labels.fault }}."
+          runbook: docs/runbook.md#archivefault
+      - alert: ReferenceStale
+        expr: breakdesk_reference_stale == 1
+        for: 5m
+        labels: {severity: ticket}
+        annotations:
+          summary: "{{ $labels.instance }} cannot read {{ $labels.file }}, and uses its last good copy."
+          runbook: docs/runbook.md#referencestale
+      - alert: GsdFileFaulty
+        expr: sum by (outcome) (increase(breakdesk_gsd_files_total{outcome!="clean"}[1h])) > 0
+        labels: {severity: ticket}
+        annotations:
+          summary: "A file in the GSD folder was not clean: {{ $labels.outcome }}."
+          runbook: docs/runbook.md#gsdfilefaulty

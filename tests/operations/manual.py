@@ -1,0 +1,31 @@
+"""What the operators' pages and the files in deploy/ say."""
+
+import json
+import re
+import shutil
+
+import pytest
+import yaml
+from jsonschema import Draft7Validator
+
+from tests.support import ROOT
+
+DEPLOY, DOCS = ROOT / "deploy", ROOT / "docs"
+GROUPS = yaml.safe_load((DEPLOY / "prometheus" / "alerts.yml").read_text())["groups"]
+RULES = [rule for group in GROUPS for rule in group["rules"]]
+DASHBOARD = json.loads((DEPLOY / "grafana" / "dashboards" / "breakdesk.json").read_text())
+QUERIES = [target["expr"] for panel in DASHBOARD["panels"] for target in panel.get("targets", [])]
+ASYNCAPI = json.loads((DOCS / "asyncapi.json").read_text())
+
+_ROWS = re.findall(r"^\| `(breakdesk_\w+)(?:\{(.*?)\})?` \| (\w+) \|", (DOCS / "metrics.md").read_text(), re.MULTILINE)
+METRICS = {name: (kind, set(re.findall(r"\w+", labels))) for name, labels, kind in _ROWS}
+"""Each documented metric's type and labels."""
+
+
+def program(name):
+    return shutil.which(name) or pytest.skip(f"{name} is not installed")
+
+
+def payload_validator(topic):
+    payload = ASYNCAPI["channels"][topic]["messages"][topic]["payload"]
+    return Draft7Validator({"allOf": [payload], "components": ASYNCAPI["components"]})
