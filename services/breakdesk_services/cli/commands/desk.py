@@ -72,5 +72,6 @@ def command(
     if tls_key and not tls_certificate:
         raise click.UsageError("--tls-key needs --tls-certificate")
     tables = reference.load_firms(firms), reference.load_securities(securities)
+    any_hour = any_hour or settings.any_hour
     rules = Rules(*tables, evening, code_page, settings.outbound, Decimal(approval_above), sequence_prefix, any_hour)
     serve(Office(db, rules, line_for(settings)), Address(host, port, allow_host, tls_certificate, tls_key), settings)
