@@ -133,6 +133,8 @@ def test_a_workbook(breakdesk, rows, tmp_path):
         ("cusip", "00999A101", "check digit"),
         ("submitting_broker", "0202", "header's '0101'"),
         ("buy_sell", "Buy Open", "options only"),
+        ("ticker", "OPTIONXX", "needs derivative_symbol"),
+        ("settlement_date", "46087", "give the column a date format"),
     ],
 )
 def test_an_error_names_the_cell_and_leaves_no_file(write, rows, column, cell, why):
@@ -221,10 +223,68 @@ def test_every_row_is_accounted_for(write, rows, tmp_path):
     assert "no row has the account '77'" in result.stderr
 
 
-@pytest.mark.parametrize("cells", [{"ticker": ""}, {"trade_date": "soon"}, {"account_number": ""}])
+@pytest.mark.parametrize(
+    "cells",
+    [
+        *({"ticker": cell} for cell in ("", "#N/A", "ACME  260619C00042500")),
+        *({"account_number": cell} for cell in ("", "#REF!", "1.23457E+11")),
+        {"ticker": "OPTIONXX", "derivative_symbol": "#N/A"},
+        {"trade_date": "soon"},
+        {"trade_date": "2026-03-04", "execution_time": "23:30:00.5-08:00"},  # in New York that is the 5th
+    ],
+)
 def test_a_row_that_might_be_wanted_is_never_dropped(write, rows, cells):
     wanted = ["--symbol", "ACME", "--account", "0000000007", "--from", "2026-03-05"]
     assert write([rows[0] | cells], *wanted).returncode == 1
+
+
+@pytest.mark.parametrize(
+    ("column", "asked", "cell", "is_near"),
+    [
+        ("account_number", "0070", "70", True),
+        ("account_number", "12-345", "12345", True),
+        ("account_number", "0070", "700", False),
+        ("ticker", "BRK.B", "BRK B", True),
+        ("ticker", "MYG", "MYG ED", True),  # the layout's own example of an option before OSI
+        ("ticker", "MYG", "MYGN", False),
+    ],
+)
+def test_a_row_that_is_nearly_what_was_asked_for_is_pointed_out_once(write, rows, column, asked, cell, is_near):
+    table = [rows[0] | {column: value} for value in (asked, cell, cell)]
+    result = write(table, "--symbol" if column == "ticker" else "--account", asked)
+    assert len(result.records) == len(STOCK)
+    assert [f"line 3, {column}" in line for line in result.stderr.splitlines() if "near-miss" in line] == [
+        True
+    ] * is_near
+
+
+def test_a_row_is_selected_by_what_would_be_written(write, rows):
+    assert write([rows[0] | {"account_number": "70.0"}], "--account", "70").records[3][62:].rstrip() == "70"
+
+
+def test_the_audit_calls_no_row_written_unless_the_file_is(write, rows, tmp_path):
+    result = write([rows[0], rows[1] | {"exchange": "U"}], "--audit", tmp_path / "audit.csv")
+    assert (tmp_path / "audit.csv").read_text().splitlines()[1:] == ["2,sound,", "3,faulty,exchange-code"]
+    assert "2 rows, 1 sound, 1 faulty" in result.stdout
+
+
+@pytest.mark.parametrize("missing", ["state", "price"])
+def test_a_missing_column_is_told_of_once_and_an_empty_cell_each_time(write, rows, missing):
+    result = write([{name: cell for name, cell in row.items() if name != missing} | {"branch": ""} for row in rows])
+    assert (result.stderr.count(missing + ","), result.stderr.count("branch: warning")) == (1, 2)
+
+
+@pytest.mark.parametrize(("codes", "warned"), [("BB", True), ("0B", False)])
+def test_b_throughout_may_have_been_meant_as_buy(write, rows, codes, warned):
+    result = write([row | {"buy_sell": code} for row, code in zip(rows, codes, strict=True)])
+    assert (result.records[0][67], "[all-cancelled]" in result.stderr) == (codes[0], warned)
+
+
+def test_no_input_is_written_over(write, breakdesk, rows, tmp_path):
+    (codes := tmp_path / "codes.csv").write_text("field,code\ntransaction_type,A\n")
+    assert write(rows, "--codes", codes, "--audit", codes).returncode == 2
+    assert breakdesk("bluesheet", "read", SAMPLE, "--codes", codes, "--out", codes).returncode == 2
+    assert codes.read_text().startswith("field,code")
 
 
 def test_ebcdic_in_a_fixed_block(breakdesk, rows, tmp_path):

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from breakdesk.gsd import segments
 from breakdesk.gsd.framing import MARK
+from breakdesk.gsd.printing import as_text
 from breakdesk.gsd.reading import read_file
-from breakdesk.gsd.reports import as_text
 from breakdesk.records.recognition import recognise
 from tests.gsd.files import about, detail, physical, sample_records, terms, write
 from tests.records.forms import ENCODINGS, FRAMINGS, packed, put, source
@@ -183,7 +183,7 @@ REJECTED = physical(
         detail("09", {19: SECRET, 31: "R1", 59: SECRET, 240: "1"}, "x" * 1803 + SECRET.upper() + "\r\n"),
         detail("09", {19: "R1", 77: SECRET, 98: "Y", 240: "2"}),
         detail("10", {19: " pw1", 31: "R2"}, "PASSWORD pw1\r\n"),
-        detail("15", {19: "05"}, f"ALL REJECTS {SECRET}\r\n"),
+        detail("15", {19: "05"}, f"ALL REJECTS {SECRET} PW1 APW1\r\n"),
     ]
 )
 
@@ -195,7 +195,7 @@ def test_a_password_is_masked_wherever_it_is_echoed(breakdesk, tmp_path):
     assert (first["broker_reference"], overflow["secondary_reference"]) == ("*" * 11, "*" * 11)
     assert (overflow["reference"], overflow["fields_in_error"]) == ("R1", ["start_date"])
     assert (cancel["password"], cancel["print_image"]) == ("*" * 12, "PASSWORD ***\r\n")
-    assert report["print_image"] == "ALL REJECTS ***********\r\n"
+    assert report["print_image"] == "ALL REJECTS *********** *** APW1\r\n"
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,11 @@
 """The commands, on GSD files."""
 
+from pathlib import Path
 from random import Random
 
 import pytest
 
+from breakdesk.records.findings import Refused
 from breakdesk_services.cli.landing import Landing
 from tests.gsd.files import (
     SAMPLE,
@@ -19,7 +21,7 @@ from tests.gsd.files import (
     write,
 )
 from tests.gsd.model import traffic
-from tests.records.forms import packed
+from tests.records.forms import packed, put
 from tests.support import REFERENCE, SAMPLES
 
 PRINTED = "9501/2026-03-05-184515.2"
@@ -138,3 +140,41 @@ def test_a_file_is_ready_once_it_stands_still_and_again_if_it_grows(tmp_path):
     assert (restarted.ready(), restarted.ready()) == ([], [])
     file.write_text("begun and ended")
     assert (restarted.ready(), restarted.ready()) == ([], [file])
+
+
+def test_a_refused_file_is_tried_again_after_chmod_or_a_restart(tmp_path):
+    (file := tmp_path / "file").write_text("locked")
+    file.chmod(0o200)
+    landing, restarted = (Landing(tmp_path, tmp_path / ".published.json") for _ in range(2))
+    assert (landing.ready(), landing.ready()) == ([], [file])
+    landing.pass_over(file)
+    assert (landing.ready(), landing.ready()) == ([], [])
+    assert (restarted.ready(), restarted.ready()) == ([], [file])
+    file.chmod(0o644)
+    assert (landing.ready(), landing.ready()) == ([], [file])
+
+
+def test_the_list_of_published_files_is_never_taken_for_one_however_it_is_named(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("state.json").write_text('{"format": 1, "files": {}}')
+    landing = Landing(tmp_path, Path("state.json"))
+    assert (landing.ready(), landing.ready()) == ([], [])
+
+
+@pytest.mark.parametrize("text", ["", "[]", '{"format": 2, "files": {}}'])
+def test_a_list_that_is_not_ours_is_refused(tmp_path, text):
+    (tmp_path / "state").write_text(text)
+    with pytest.raises(Refused, match="state: this"):
+        Landing(tmp_path, tmp_path / "state")
+
+
+@pytest.mark.parametrize("checksum", ["     ", "00000", "0B3F7"])
+def test_a_file_that_lost_its_header_is_known_whatever_its_checksums(breakdesk, out, tmp_path, checksum):
+    _, record, trailer = physical([detail("11", image="NOTICE")])
+    done = breakdesk("gsd", "print", write(tmp_path / "file", [put(record, 11, checksum), trailer]), "--out", out)
+    assert (done.returncode, "[no-header]" in done.stderr, "Wrote 0 print images" in done.stdout) == (1, True, True)
+
+
+def test_a_rejection_has_the_number_that_gsd_gave_its_record(replay, out, tmp_path):
+    replay(write(tmp_path / "file", physical([detail("11"), detail("10", {31: "M1"})])))
+    assert table(out, "rejections.csv")[0]["number"] == "2"

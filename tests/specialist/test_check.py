@@ -241,8 +241,28 @@ def test_the_sample_passes_and_a_fault_keeps_its_place_in_any_form(check, how):
         ("--units", ["unit", "1234"]),
         ("--officials", ["badge", "x"]),
         ("--registrations", ["unit,symbol,to", "1,A,3/5/26"]),
+        ("--registrations", ["unit,symbol,from,to", "1,A,2026-03-05,2026-03-04"]),
+        ("--units", ["unit", "-12"]),
+        ("--officials", ["badge", "7.5"]),
     ],
 )
 def test_a_bad_reference_file_is_refused_by_line(breakdesk, saved, option, lines):
     result = breakdesk("specialist", "check", SAMPLE, "--as-of", "2026-03-06", option, saved(lines))
     assert (result.returncode, ", line 2, " in result.stderr) == (2, True)
+
+
+def test_numbers_in_reference_files_as_spreadsheets_save_them(check, saved):
+    reference = ["--units", saved(["unit", "1.2E+01"]), "--officials", saved(["badge", '"1,234"', "7.0"])]
+    assert check(enveloped(detail(canned="FO", free="7 1234")), *reference) == []
+
+
+def test_a_period_under_another_heading_is_not_ignored_in_silence(breakdesk, saved):
+    registrations = saved(["unit,symbol,until", "12,ACME,2026-01-30"])
+    result = breakdesk("specialist", "check", SAMPLE, "--as-of", "2026-03-06", "--registrations", registrations)
+    assert "the column until is unknown" in result.stderr
+
+
+def test_earlier_files_that_are_not_oldest_first_are_pointed_out(check, saved):
+    older, newer = (saved(enveloped(submitted=day)) for day in ("03042026", "03052026"))
+    assert check(LINES, "--earlier", older, "--earlier", newer) == []
+    assert check(LINES, "--earlier", newer, "--earlier", older) == [("file-order", 1)]

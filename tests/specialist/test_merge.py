@@ -99,3 +99,9 @@ def test_securities_with_no_opening_position(merge, saved):
 def test_a_mistyped_year_is_refused(merge):
     result = merge([minders(date="20620305")], enveloped(opening()))
     assert (result.returncode, "2062-03-05" in result.stderr) == (2, True)
+
+
+def test_files_that_are_not_oldest_first_are_pointed_out(merge):
+    first, second = enveloped(amendment(free="A"), submitted="03052026"), enveloped(amendment(free="B"))
+    assert merge([minders()], first, second, second).stderr.count("[file-order]") == 0
+    assert merge([minders()], second, first).stderr.count("[file-order]") == 1

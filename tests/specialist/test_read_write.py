@@ -20,6 +20,7 @@ def write(breakdesk, tmp_path):
     def run(text, *options):
         table, out = tmp_path / "table.csv", tmp_path / "out.dat"
         table.write_text(text, "utf-8")
+        out.unlink(missing_ok=True)
         result = breakdesk(
             "specialist", "write", table, "--out", out, "--originator", "FIR1", "--as-of", "2026-03-06", *options
         )
@@ -94,6 +95,29 @@ def test_a_table_as_people_type_it(write):
 def test_an_error_names_the_cell_and_leaves_no_file(write, old, new, finding):
     result = write(TYPED.replace(old, new))
     assert (result.returncode, finding in result.stderr) == (1, True)
+
+
+def test_an_empty_price_is_zero_which_only_some_comments_allow(read, write):
+    records = enveloped(detail(code="", price=ZERO, canned="CONV"))
+    table = read(enveloped(detail(canned="CONV"))).replace(",2,40.50,", ",,,")
+    assert write(table).lines == records
+    assert "[detail-10]" in write(table.replace("CONV", "")).stderr
+
+
+def test_a_price_that_is_no_number_is_one_error(write):
+    assert write(TYPED.replace("40,50", "40 1/2")).stderr.endswith("was not written: 1 error\n")
+
+
+def test_the_sender_is_put_in_capitals_and_may_not_be_blank(read, write):
+    assert write(read(LINES), "--originator", " ").returncode == 2
+    assert write(read(LINES), "--originator", "fir1").lines == LINES
+
+
+def test_no_input_is_written_over(read, breakdesk, saved):
+    table, units = saved(read(LINES).splitlines()), saved(["unit", "12"])
+    sender = ["--originator", "FIR1", "--as-of", "2026-03-06"]
+    assert breakdesk("specialist", "write", table, *sender, "--units", units, "--out", units).returncode == 2
+    assert units.read_text().startswith("unit")
 
 
 def test_write_checks_against_the_history_that_it_is_given(read, write, saved):

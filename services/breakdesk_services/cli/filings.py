@@ -5,7 +5,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,8 +13,9 @@ import click
 import msgspec
 
 from breakdesk.records.calendar import NEW_YORK
+from breakdesk.records.datatrak import Datatrak
 from breakdesk.records.findings import BadRecord, Refused
-from breakdesk.records.marking import Marked
+from breakdesk.records.marking import Marked, about
 from breakdesk.records.source import Source
 from breakdesk.records.typed import Habits
 from breakdesk.records.workbooks import is_workbook
@@ -61,8 +62,26 @@ def now_in_new_york() -> datetime:
     return datetime.now(NEW_YORK).replace(microsecond=0)
 
 
+def datatrak_header(datatrak: Datatrak, given: dict[str, Any], submitted: date) -> str:
+    """From the sender that `writing_options` name."""
+    originator = given["originator"].upper()
+    try:
+        header = datatrak.header(originator, (given["sub_originator"] or originator).upper(), submitted)
+    except BadRecord as bad:
+        raise header_refusal(bad) from None
+    if blanks := [about("", finding) for finding in datatrak.header_faults(header) if finding.severity == "error"]:
+        raise header_refusal(BadRecord(*blanks))
+    return header
+
+
 def header_refusal(bad: BadRecord) -> Refused:
     return Refused("; ".join(f"the header's {finding.field}: {finding.message}" for finding in bad.findings))
+
+
+def files_in(given: dict[str, Any]) -> list[Path]:
+    """All that these options name."""
+    values = (value for option in given.values() for value in (option if isinstance(option, tuple) else [option]))
+    return [value for value in values if isinstance(value, Path)]
 
 
 def refuse_to_overwrite(outputs: Iterable[Path | None], inputs: Iterable[str | Path | None]) -> None:

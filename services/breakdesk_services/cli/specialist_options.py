@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,14 +12,14 @@ from breakdesk.records.framing import Record
 from breakdesk.records.marking import Marked
 from breakdesk.records.recognition import is_empty, records_of
 from breakdesk.records.source import Source
-from breakdesk.specialist.checking import Checker
+from breakdesk.specialist.checking import FILE_ORDER, Checker
 from breakdesk.specialist.codes import CANNED_COMMENTS
 from breakdesk.specialist.layouts import SPECIALIST_FILE
 from breakdesk.specialist.reference import Reference, read_officials, read_registrations, read_units
 from breakdesk_services.cli.filings import options
 from breakdesk_services.cli.inputs import FILE, opened
 from breakdesk_services.cli.reference import firms_option, load_firms
-from breakdesk_services.cli.reporting import counted
+from breakdesk_services.cli.reporting import Findings, counted
 
 T = TypeVar("T")
 
@@ -40,7 +41,7 @@ def reference_of(given: dict[str, Any], has_earlier_files: bool) -> Reference:
     firms = load_firms(given["firms"]).by_alpha.values()
     return Reference(
         units=_load(given["units"], read_units),
-        registrations=_load(given["registrations"], read_registrations),
+        registrations=_load(given["registrations"], partial(read_registrations, report=Findings())),
         officials=_load(given["officials"], read_officials),
         alphas={int(firm.number): firm.alpha for firm in firms if firm.number} if given["firms"] else None,
         crossing_time=given["crossing_time"] and given["crossing_time"].time(),
@@ -58,14 +59,15 @@ def _load(path: Path | None, read: Callable[[Source], T]) -> T | None:
 
 
 def load_history(checker: Checker, given: dict[str, Any]) -> list[Marked]:
-    """Applies Position Minder's records, then the earlier files. Gives what is wrong with Position Minder's."""
+    """Applies Position Minder's records, then the earlier files. Gives the findings that are this run's."""
     faults: list[Marked] = []
     if given["position_minder"]:
         with opened(given["position_minder"]) as source:
             faults += checker.load_position_minder(source.name, _records(source, given["code_page"]))
     for path in given.get("earlier", ()):
         with opened(path) as source:
-            found = checker.submit(source.name, _records(source, given["code_page"]))
+            found = list(checker.submit(source.name, _records(source, given["code_page"])))
+            faults += [fault for fault in found if fault.finding.rule == FILE_ORDER]
             if errors := sum(finding.severity == "error" for finding, _ in found):
                 note = f"has {counted(errors, 'error')} as of its own date; a record that fails is not applied"
                 print(f"{source.name}: {note}", file=sys.stderr)

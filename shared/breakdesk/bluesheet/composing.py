@@ -1,14 +1,16 @@
 """Makes a Blue Sheet from a table's rows, checking it as it goes and accounting for every row."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import msgspec
 
+from breakdesk.bluesheet.audit import FAULTY, LEFT_OUT, SOUND, Audit
 from breakdesk.bluesheet.checking import Checker, marked_in
-from breakdesk.bluesheet.codes import Codes
+from breakdesk.bluesheet.codes import BUY_SELL, Codes
 from breakdesk.bluesheet.eastern import in_eastern
 from breakdesk.bluesheet.groups import Group
 from breakdesk.bluesheet.layouts import ADDRESS_LINES, CODE_OF_FIELD, TRAILER, TRANSACTION, Trailer
@@ -22,10 +24,7 @@ from breakdesk.records.marking import about, as_warning
 from breakdesk.records.tables import VERBATIM, TableRow
 from breakdesk.records.typed import Habits, parse_date
 
-WRITTEN, LEFT_OUT, FAULTY = "written", "left out", "faulty"
-
-Audit = Callable[[int, str, str], None]
-"""Takes each row's line, its outcome, and the reason or the place in the file."""
+_NEAR_MISS = "is left out, here and further on, but is much like one that was asked for"
 
 
 @dataclass(frozen=True)
@@ -46,6 +45,8 @@ class Composer:
         self._request, self._file, self._report, self._audit = request, file, report, audit
         self._table, self._checker = Table(request.habits), Checker(request.codes, place="line")
         self._zeros_intact = set(ZERO_FILLED)
+        self._missed_columns: set[str] = set()
+        self._all_b = True  # whether every buy_sell so far was typed as B
 
     def records(self, rows: Iterable[TableRow]) -> Iterator[str]:
         """The whole file. It must be thrown away if any error was reported."""
@@ -69,9 +70,13 @@ class Composer:
     def _transaction(self, row: TableRow) -> Iterable[str]:
         cells = self._completed(row.cells)
         trade_date, problems, notes = self._to_eastern(cells)
-        if reason := self._request.selection.reason_to_leave_out(cells, trade_date):
-            self._audit(row.line, LEFT_OUT, reason)
+        doubt = timedelta(days=1 if problems else 0)  # a time that cannot be read might have moved the date
+        if left_out := self._request.selection.leaves_out(partial(self._table.written, cells), trade_date, doubt):
+            self._audit.add(row.line, LEFT_OUT, left_out.reason)
+            for name in left_out.near_misses:
+                self._tell(row, as_warning(Finding(field=name, rule="near-miss", message=_NEAR_MISS)))
             return ()
+        self._all_b = self._all_b and cells["buy_sell"].upper() == BUY_SELL["sell_cancel"]
         records, unfit = self._table.records(cells)
         problems |= unfit
         group, first_record = _group(records, row.line), self._checker.records + 2
@@ -79,12 +84,21 @@ class Composer:
         findings += [f for f in self._checker.faults(group) if f.field not in problems and not (problems and _vague(f))]
         findings += [*notes, *self._restored_zeros(row.cells, records)]
         for finding in findings:
-            self._report(row_finding(self._file, row.line, _quoting(row.cells, finding)))
+            self._tell(row, finding)
         if errors := sorted({finding.rule for finding in findings if finding.severity == "error"}):
-            self._audit(row.line, FAULTY, ", ".join(errors))
+            self._audit.add(row.line, FAULTY, ", ".join(errors))
         else:
-            self._audit(row.line, WRITTEN, f"records {first_record}-{first_record + len(records) - 1}")
+            self._audit.add(row.line, SOUND, f"records {first_record}-{first_record + len(records) - 1}")
         return records.values()
+
+    def _tell(self, row: TableRow, finding: Finding) -> None:
+        """A column that the table lacks is told of once, not at every row."""
+        if finding.severity == "error" or not finding.field or finding.field in row.cells:
+            self._report(row_finding(self._file, row.line, _quoting(row.cells, finding)))
+        elif finding.field not in self._missed_columns:
+            self._missed_columns.add(finding.field)
+            message = f"there is no column {finding.field}, and its default is likely to be queried"
+            self._report(Finding(file=self._file, rule=finding.rule, severity="warning", message=message))
 
     def _completed(self, given: dict[str, str]) -> dict[str, str]:
         cells = given | {"submitting_broker": given.get("submitting_broker") or self._request.broker}
@@ -127,6 +141,9 @@ class Composer:
             yield as_warning(Finding(rule="not-found", message=f"no row has the {kind} {value!r}"))
         if not self._checker.transactions:
             yield as_warning(Finding(rule="no-transactions", message="no row is written"))
+        elif self._all_b:
+            message = "every row's buy_sell is B, which is the code of a cancelled sale; a buy is 0 or Buy"
+            yield as_warning(Finding(rule="all-cancelled", message=message))
 
 
 def _group(records: dict[str, str], line: int) -> Group:
@@ -145,6 +162,8 @@ def _quoting(cells: dict[str, str], finding: Finding) -> Finding:
     """The finding with the user's own cell in front of its phrase."""
     if finding.field == "code":  # a record 6 that should not be there
         return msgspec.structs.replace(finding, field="ticker", message="the option's columns need the ticker OPTIONXX")
+    if finding.rule == "option-record":
+        finding = msgspec.structs.replace(finding, message="needs derivative_symbol and the option's other columns")
     if finding.field is None:
         return finding
     cell, tax_ids = cells.get(finding.field, ""), [cells.get(name, "") for name in TAX_ID_FIELDS]

@@ -73,6 +73,10 @@ class Table:
                 row |= self._cells[code].of(_without_plus_sign(record.text) if code == "1" else record.text)
         return row
 
+    def written(self, row: Mapping[str, str], name: str) -> str:
+        """Raises ValueError if the cell cannot go into its field."""
+        return self._cells[CODE_OF_FIELD[name]].written(name, row.get(name, ""))
+
     def records(self, row: Mapping[str, str]) -> tuple[dict[str, str], dict[str, str]]:
         """The transaction's records by code, and by column what is wrong with each cell that could not go in."""
         records: dict[str, str] = {}

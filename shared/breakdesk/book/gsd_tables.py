@@ -38,7 +38,7 @@ def write_gsd_tables(out: Path, trades: Iterable[Trade]) -> None:
         return
     with _table(folder / _ROWS) as rows, _table(folder / _REJECTIONS) as rejections:
         rows(*GsdRow.__struct_fields__)
-        rejections("firm", "sent_at", "record", *Explained._fields)
+        rejections("firm", "sent_at", "number", *Explained._fields)
         for trade in chain([first], trades):
             for row in gsd_rows_of(trade):
                 rows(*msgspec.structs.astuple(row))

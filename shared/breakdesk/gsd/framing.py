@@ -19,7 +19,10 @@ _HEADER = "[AE][ 0-9]{5}IONS"
 _AFTER_NUMBER = _LENGTH + "[^\r\n]{5}[0-3]"
 _TRAILER = f"TRAIL(?P<count>[0-9]{{5}})(?!{_AFTER_NUMBER})"  # not a print image's last word, and the next record
 _START = re.compile(f"(?P<number>[0-9]{{5}}){_AFTER_NUMBER}|(?P<header>{_HEADER})|{_TRAILER}")
-MARK = re.compile(f"{_HEADER}|[0-9]{{5}}{_LENGTH}[ \0]{{5}}[13](?:{'|'.join(RECORD_TYPES)})")
+# Other formats have long runs of digits too, so only a file's first record is known by them whatever its checksum.
+MARK = re.compile(
+    rf"{_HEADER}|(?:\A[0-9]{{5}}{_LENGTH}[0-9A-F]{{5}}|[0-9]{{5}}{_LENGTH}[ \0]{{5}})[13](?:{'|'.join(RECORD_TYPES)})"
+)
 
 _LINE_ENDS = "\r\n\x85\x8e"  # U+008E is ASCII's LF, put between EBCDIC records by a tool that knows no better
 _PADDING = " \t\0\x1a" + _LINE_ENDS

@@ -4,13 +4,14 @@ import re
 
 from breakdesk.gsd.envelope import DATA_LENGTH, RECORD_TYPE
 from breakdesk.gsd.rejections import CANCEL_REJECTED
+from breakdesk.gsd.reports import ALL_REJECTS, REPORT
 
 _WITH_PASSWORD = ("09", "10")
 _PASSWORD = CANCEL_REJECTED.slice("password")
 _MASK = "*"
 _REMEMBERED = 32
 _DISTINCTIVE = 6
-"""A shorter password is hidden only in its own record's field and print image. Elsewhere it may well be other text."""
+"""A shorter password may well be other text. Outside its own record, only the report of all rejects loses it."""
 
 
 class Passwords:
@@ -24,17 +25,28 @@ class Passwords:
         if text[RECORD_TYPE] in _WITH_PASSWORD:
             password = text[_PASSWORD].strip()
             echoed = text[_PASSWORD.stop : DATA_LENGTH]
-            if len(password) >= _DISTINCTIVE:
+            if password:
                 self._remember(password)
             text = text[: _PASSWORD.start] + _MASK * len(text[_PASSWORD]) + self.hidden(echoed)
             print_image = _hide(password, print_image, cut)
+        elif text[RECORD_TYPE] == "15" and text[REPORT.slice("report_number")] == ALL_REJECTS:
+            print_image = self._without_short_ones(self.hidden(print_image, cut))
         return text, self.hidden(print_image, cut)
 
     def hidden(self, text: str, cut: bool = False) -> str:
-        """The text with every password seen so far masked, column for column."""
+        """The text with every distinctive password seen so far masked, column for column."""
         if text:
             for password in self._known:
-                text = _hide(password, text, cut)
+                if len(password) >= _DISTINCTIVE:
+                    text = _hide(password, text, cut)
+        return text
+
+    def _without_short_ones(self, text: str) -> str:
+        """Where they stand as a word."""
+        for password in self._known:
+            if len(password) < _DISTINCTIVE:
+                word = rf"(?<![0-9A-Z]){re.escape(password)}(?![0-9A-Z])"
+                text = re.sub(word, _MASK * len(password), text, flags=re.IGNORECASE)
         return text
 
     def _remember(self, password: str) -> None:

@@ -1,5 +1,6 @@
 """Writes a file's print images as text files: one for each report, one for broadcasts, and one for all the rest."""
 
+import re
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import TracebackType
@@ -7,8 +8,14 @@ from typing import IO, Self
 
 from breakdesk.gsd.envelope import RECORD_TYPE, FileHeader
 from breakdesk.gsd.reading import Item
-from breakdesk.gsd.reports import REPORT, REPORT_NAMES, as_text
+from breakdesk.gsd.reports import REPORT, REPORT_NAMES
 from breakdesk.records.writing import replacing
+
+_TAB_STOPS = 8
+# The spec's table gives a tab as 0x05 in ASCII and 0x09 in EBCDIC, the reverse of both standards. All four are
+# taken: EBCDIC's 0x09 decodes as U+008D.
+_STAND_INS = {"\x05": "\t", "\x8d": "\t", "\x85": "\n", "\r": "\n"}
+_CONTROL = re.compile("[\x00-\x08\x0b\x0d-\x1f\x7f-\x9f]")
 
 
 class _HaveMore(Exception):
@@ -45,6 +52,15 @@ class Printer:
         file = self._open[path] = self._files.enter_context(replacing(path))
         self._files.push(lambda kind, *_: None if kind else keep_the_fuller())
         return file
+
+
+def as_text(print_image: str) -> str:
+    """Tabs become blanks, each line ends in LF, and a form feed stands before each new page."""
+    text = print_image.replace("\r\n", "\n").replace("\r\n", "\n")  # twice, for a file whose LFs were converted too
+    text = _CONTROL.sub(lambda found: _STAND_INS.get(found[0], " "), text.replace("\r\x85", "\n"))
+    pages = (page.expandtabs(_TAB_STOPS).split("\n") for page in text.split("\f"))
+    text = "\f".join("\n".join([line.rstrip(" ") for line in lines]) for lines in pages)
+    return text + "\n" if text.rstrip("\f")[-1:] not in ("", "\n") else text
 
 
 def _folder_of(header: FileHeader) -> Path:

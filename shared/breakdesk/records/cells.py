@@ -43,6 +43,10 @@ class Cells:
     def of(self, text: str) -> dict[str, str]:
         return {n: read(text[at]) for n, read, at in zip(self.names, self._readers, self._slices, strict=True)}
 
+    def written(self, name: str, cell: str) -> str:
+        """One field's text, unpadded. Raises ValueError if the cell cannot go into it."""
+        return self._writers[self.names.index(name)](cell)
+
     def record(self, cells: Mapping[str, str]) -> tuple[str, dict[str, str]]:
         """The record, and by name what is wrong with each cell that could not go into it."""
         text, problems = self._blank, {}
@@ -132,7 +136,7 @@ def with_columns_checked(
         for name in first.cells:
             if name not in known:
                 likely = "".join(f"; is it {match}?" for match in get_close_matches(name, known, n=1))
-                message = f"the column {name} is no field of the file, and is not written{likely}"
+                message = f"the column {name} is unknown, and is passed over{likely}"
                 report(Finding(file=file, rule="unknown-column", severity="warning", message=message))
         yield first
     yield from rows

@@ -29,6 +29,7 @@ _ISO_DATE = re.compile("(19|20)[0-9]{2}-[0-9]{2}-[0-9]{2}")
 _MIDNIGHT = re.compile(r"[ t]+(0?0:00(:00(\.0+)?)?z?|12:00(:00)? ?am)$")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[,. ]+")
 _DATE_PART = re.compile(r"([0-9]+)(?:st|nd|rd|th)?|([a-z]+)")
+_DAY_NUMBER = re.compile(r"[1-5][0-9]{4}(\.[0-9]+)?")
 _FIRST_SHORT_YEAR = 1950
 
 
@@ -39,6 +40,8 @@ def parse_date(cell: str, habits: Habits) -> date:
     text = _WEEKDAY.sub("", _MIDNIGHT.sub("", cell.lower()))
     if ":" in text:
         raise ValueError("has a time of day where only a date belongs")
+    if _DAY_NUMBER.fullmatch(text):
+        raise ValueError("looks like a spreadsheet's number for a day; give the column a date format")
     readings = {order: day for order in ("mdy", "dmy", "ymd") if (day := _date_in_order(text, order))}
     if habits.date_order in readings:
         return readings[habits.date_order]

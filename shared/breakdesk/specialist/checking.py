@@ -8,18 +8,20 @@ from breakdesk.records.framing import Record
 from breakdesk.records.marking import Marked, as_warning, marked
 from breakdesk.specialist.entries import Entry
 from breakdesk.specialist.envelope import EnvelopeCheck
-from breakdesk.specialist.layouts import DETAIL, OPENING, Detail, layout_of
+from breakdesk.specialist.layouts import DATATRAK_HEADER, DETAIL, OPENING, Detail, layout_of
 from breakdesk.specialist.ledger import Ledger
 from breakdesk.specialist.reference import Reference
 from breakdesk.specialist.rules import officials_problem, record_faults
 
 _POSITION_MINDER = "position-minder"
+FILE_ORDER = "file-order"
 
 
 class Checker:
     def __init__(self, reference: Reference) -> None:
         self.reference, self.ledger = reference, Ledger(reference)
         self.applied = self.refused = 0
+        self._latest = (date.min, "")  # the newest file so far, with its header's date
 
     def load_position_minder(self, file: str, records: Iterable[Record]) -> Iterator[Marked]:
         """Its records are the exchange's own, so they need only be readable. An envelope is passed over."""
@@ -49,11 +51,22 @@ class Checker:
         for record in records:
             is_body = envelope.is_body(record)
             yield from envelope.faults(record)
+            if record.number == 1 and envelope.submitted:
+                yield from self._file_order_faults(file, envelope.submitted, record)
             if is_body:
                 as_of = as_of or envelope.submitted
                 entry = Entry(file, record.number, record.text, layout_of(record.text))
                 yield from (marked(finding, record.text) for finding in self.enter(entry, as_of))
         yield from envelope.last_faults()
+
+    def _file_order_faults(self, file: str, submitted: date, header: Record) -> Iterator[Marked]:
+        """Two replacements of one record pass in either order, and the wrong one would stand."""
+        if submitted < self._latest[0]:
+            phrase = f"is before the date of {self._latest[1]}, which was applied first; give files oldest first"
+            finding = as_warning(DATATRAK_HEADER.finding("submitted", FILE_ORDER, phrase))
+            yield marked(finding.at(file, header.number), header.text)
+        else:
+            self._latest = submitted, file
 
     def enter(self, entry: Entry, as_of: date | None) -> list[Finding]:
         findings = [*record_faults(entry, self.reference, as_of), *self.ledger.faults(entry)]

@@ -21,7 +21,8 @@ def body(
         findings = [Finding(field=name, rule="does-not-fit", message=phrase) for name, phrase in problems.items()]
         if layout:
             faults = checker.enter(Entry(file, row.line, text, layout, counted_in="line"), as_of)
-            findings += [finding for finding in faults if finding.field not in problems]
+            explained = {*problems, "price_code"} if "price" in problems else problems  # the code comes from the price
+            findings += [finding for finding in faults if finding.field not in explained]
         for finding in findings:
             report(row_finding(file, row.line, about(row.cells.get(finding.field or "", ""), finding)))
         yield text

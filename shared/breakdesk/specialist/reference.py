@@ -1,15 +1,16 @@
 """What the exchange knows and the file does not say. The user may give any of it; None is what was not given."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, time
 from typing import NamedTuple
 
-from breakdesk.records.findings import Refused
+from breakdesk.records.cells import with_columns_checked
+from breakdesk.records.fields import Number
+from breakdesk.records.findings import Refused, Report
 from breakdesk.records.source import Source
 from breakdesk.records.tables import TableRow, read_table
-from breakdesk.records.typed import Habits, parse_date
+from breakdesk.records.typed import Habits, parse_date, parse_number
 from breakdesk.specialist.codes import CANNED_COMMENTS
 
 
@@ -79,22 +80,26 @@ def read_officials(source: Source) -> frozenset[int]:
     return frozenset(_number(source, row, "badge", 4) for row in read_table(source, ["badge"]))
 
 
-def read_registrations(source: Source) -> Registrations:
+def read_registrations(source: Source, report: Report) -> Registrations:
     """From the columns `unit` and `symbol`, and `from` and `to` where a registration began or ended."""
     registrations: dict[Security, list[tuple[date, date]]] = {}
-    for row in read_table(source, ["unit", "symbol"]):
+    rows = read_table(source, ["unit", "symbol"])
+    for row in with_columns_checked(source.name, rows, ["unit", "symbol", "from", "to"], report):
         if not row.cells["symbol"]:
             raise Refused(f"{source.name}, line {row.line}, symbol: it is blank")
         period = (_day(source, row, "from") or date.min, _day(source, row, "to") or date.max)
+        if period[0] > period[1]:
+            raise _refusal(source, row, "to", f"is before the registration begins, on {period[0]}")
         security = Security(_number(source, row, "unit", 3), row.cells["symbol"].upper())
         registrations.setdefault(security, []).append(period)
     return registrations
 
 
 def _number(source: Source, row: TableRow, column: str, digits: int) -> int:
-    if not (found := re.fullmatch(rf"([0-9]{{1,{digits}}})(?:[.,]0+)?", row.cells[column])):
-        raise _refusal(source, row, column, f"is not a number of up to {digits} digits")
-    return int(found[1])
+    try:
+        return int(Number(1, digits).write(parse_number(row.cells[column], Habits(), places=0)))
+    except ValueError:
+        raise _refusal(source, row, column, f"is not a number of up to {digits} digits") from None
 
 
 def _day(source: Source, row: TableRow, column: str) -> date | None:

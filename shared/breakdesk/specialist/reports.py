@@ -1,15 +1,12 @@
-"""The tables that come out of specialist files: a file's own records, and the results of a merge."""
+"""The tables that come out of a merge."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 
 from breakdesk.records.findings import Finding, Report
-from breakdesk.records.framing import Record
-from breakdesk.records.marking import filler_faults, marked
 from breakdesk.records.typed import Habits
 from breakdesk.specialist.checking import Checker
 from breakdesk.specialist.entries import Entry
-from breakdesk.specialist.envelope import EnvelopeCheck
-from breakdesk.specialist.layouts import DETAIL, OPENING, layout_of
+from breakdesk.specialist.layouts import DETAIL
 from breakdesk.specialist.positions import Close, Missing, Positions
 from breakdesk.specialist.table import COLUMNS, Table
 
@@ -24,20 +21,6 @@ REPORTS = {
     POSITIONS: Close._fields,
 }
 """Each report's columns, by its file's name."""
-
-
-def rows_of(file: str, records: Iterable[Record], report: Report) -> Iterator[Row]:
-    """Every opening position and detail, whatever rules it fails. What a row cannot hold is reported."""
-    table, envelope = Table(Habits()), EnvelopeCheck(file)
-    for record in records:
-        faults, layout = envelope.faults(record), layout_of(record.text)
-        if not record.fault and layout in (OPENING, DETAIL):
-            faults += [marked(f.at(file, record.number), record.text) for f in filler_faults(layout, record.text)]
-            yield table.row(layout, record.text)
-        for finding, _ in faults:
-            report(finding)
-    for finding, _ in envelope.last_faults():
-        report(finding)
 
 
 def merge_reports(checker: Checker, report: Report) -> dict[str, list[Row]]:

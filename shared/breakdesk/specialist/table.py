@@ -18,7 +18,7 @@ REQUIRED = ("record_type", "unit", "clearing_number", "symbol", "trade_date")
 _LAYOUTS: dict[str, Layout[Any]] = {OPENING_TYPE: OPENING, DETAIL_TYPE: DETAIL}
 _RECORD_TYPE = spelled(opening=OPENING_TYPE, detail=DETAIL_TYPE)
 _TIDIES: dict[str, Tidy] = {
-    **dict.fromkeys(POSITIONS[1:], lambda cell: cell or "0"),  # but the dealer's must be stated
+    **dict.fromkeys([*POSITIONS[1:], "price"], lambda cell: cell or "0"),  # the dealer's position must be stated
     **dict.fromkeys(["unique_id", "contra_badge", "tick", "turnaround_code"], without_point),
     "record_type": _RECORD_TYPE,
     **dict.fromkeys(["symbol", "clearing_firm", "contra_firm", "trade_indicator", "market"], str.upper),

@@ -1,16 +1,17 @@
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack
 from datetime import date, datetime
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import click
 
+from breakdesk.bluesheet.audit import Audit
 from breakdesk.bluesheet.checking import Checker, marked_in
 from breakdesk.bluesheet.codes import Codes, read_codes
-from breakdesk.bluesheet.composing import LEFT_OUT, WRITTEN, Composer, Request
+from breakdesk.bluesheet.composing import Composer, Request
 from breakdesk.bluesheet.field_rules import REQUIRED
 from breakdesk.bluesheet.groups import groups_of
 from breakdesk.bluesheet.layouts import BLUE_SHEET, DATATRAK, HEADER, Header
@@ -19,7 +20,7 @@ from breakdesk.bluesheet.table import COLUMNS, Table
 from breakdesk.records.cells import zero_filled
 from breakdesk.records.findings import BadRecord
 from breakdesk.records.recognition import records_of
-from breakdesk.records.tables import csv_line, csv_lines, read_table
+from breakdesk.records.tables import csv_lines, read_table
 from breakdesk.records.typed import Habits
 from breakdesk.records.writing import replacing
 from breakdesk_services.cli import filings
@@ -27,7 +28,7 @@ from breakdesk_services.cli.inputs import DATE, FILE, code_page_option, opened, 
 from breakdesk_services.cli.reporting import Findings, counted, progress
 
 
-def _load_codes(context: click.Context, option: click.Parameter, path: Path | None) -> Codes:
+def _load_codes(path: Path | None) -> Codes:
     if path is None:
         return Codes()
     with opened(path) as source:
@@ -44,9 +45,7 @@ def _zone(context: click.Context, option: click.Parameter, name: str | None) -> 
     raise click.BadParameter(f"{name!r} is not UTC or a zone named like America/Chicago")
 
 
-codes_option = click.option(
-    "--codes", type=FILE, metavar="CSV", callback=_load_codes, help="Your own code lists, in columns field and code."
-)
+codes_option = click.option("--codes", type=FILE, metavar="CSV", help="Your own code lists, in columns field and code.")
 
 
 @click.group("bluesheet")
@@ -60,10 +59,10 @@ def command() -> None:
 @codes_option
 @click.option("--show-tax-ids", is_flag=True, help="Do not mask tax IDs in findings.")
 @code_page_option
-def check(file: str, as_json: bool, codes: Codes, show_tax_ids: bool, code_page: str) -> int:
+def check(file: str, as_json: bool, codes: Path | None, show_tax_ids: bool, code_page: str) -> int:
     """Report every fault in a Blue Sheet. Only errors make the exit status 1."""
     with opened(file) as source:
-        checker, report = Checker(codes), filings.CheckReport(source.name, as_json)
+        checker, report = Checker(_load_codes(codes)), filings.CheckReport(source.name, as_json)
         for found in checker.check(progress(records_of(source, BLUE_SHEET, code_page), "Checking", None), show_tax_ids):
             report.add(found)
     return report.finish(counted(checker.transactions, "transaction"))
@@ -74,10 +73,10 @@ def check(file: str, as_json: bool, codes: Codes, show_tax_ids: bool, code_page:
 @click.option("--out", required=True, type=FILE, metavar="CSV", help="It will hold tax IDs in full.")
 @codes_option
 @code_page_option
-def read(file: str, out: Path, codes: Codes, code_page: str) -> int:
+def read(file: str, out: Path, codes: Path | None, code_page: str) -> int:
     """Turn a Blue Sheet into CSV, a line a transaction. A faulty file is read too, and its errors are reported."""
-    filings.refuse_to_overwrite([out], [file])
-    checker, table, findings = Checker(codes), Table(Habits()), Findings()
+    filings.refuse_to_overwrite([out], [file, codes])
+    checker, table, findings = Checker(_load_codes(codes)), Table(Habits()), Findings()
     with opened(file) as source:
         records = records_of(source, BLUE_SHEET, code_page)
 
@@ -109,31 +108,26 @@ def read(file: str, out: Path, codes: Codes, code_page: str) -> int:
 @click.option("--account", "accounts", multiple=True, help="Only this account. Repeatable.")
 @click.option("--from", "first_day", type=DATE, help="Only trades on or after this date.")
 @click.option("--to", "last_day", type=DATE, help="Only trades on or before this date.")
-@click.option("--audit", type=FILE, metavar="CSV", help="List what became of each row, and why.")
+@click.option("--audit", "audit_file", type=FILE, metavar="CSV", help="List what became of each row, and why.")
 @codes_option
 @filings.writing_options
-def write(table: str, out: Path, audit: Path | None, **given: Any) -> int:
+def write(table: str, out: Path, audit_file: Path | None, **given: Any) -> int:
     """Make a Blue Sheet from CSV or xlsx. If any row has an error, no file is written."""
-    filings.refuse_to_overwrite([out, audit], [table])
-    findings, outcomes = Findings(), Counter[str]()
-    with opened(table) as source, ExitStack() as outputs:
+    filings.refuse_to_overwrite([out, audit_file], [table, *filings.files_in(given)])
+    findings = Findings()
+    with opened(table) as source, ExitStack() as files:
         request = _request(given, filings.habits_of(source, given))
-        ledger = outputs.enter_context(replacing(audit)) if audit else None
-        if ledger:
-            ledger.write(csv_line(["line", "outcome", "detail"]))
-
-        def account_for(line: int, outcome: str, detail: str) -> None:
-            outcomes[f"{outcome} ({detail})" if outcome == LEFT_OUT else outcome] += 1
-            if ledger:
-                ledger.write(csv_line([str(line), outcome, detail]))
-
+        listing = files.enter_context(replacing(audit_file)) if audit_file else None
+        audit = Audit(files.enter_context(TemporaryFile("w+", encoding="utf-8")) if listing else None)
         rows = progress(read_table(source, REQUIRED, given["sheet"]), "Writing", None)
-        records = Composer(request, source.name, findings, account_for).records(rows)
+        records = Composer(request, source.name, findings, audit).records(rows)
         form = packing(given["fixed_block"], given["ebcdic"], given["code_page"])
-        if not filings.write_if_clean(out, records, form, findings):
-            outcomes["sound"] = outcomes.pop(WRITTEN, 0)
-    tally = "".join(f", {count:,} {outcome}" for outcome, count in outcomes.most_common() if count)
-    print(f"{source.name}: {counted(outcomes.total(), 'row')}{tally}")
+        is_written = filings.write_if_clean(out, records, form, findings)
+        if listing:
+            listing.writelines(audit.csv_lines(is_written))
+    counts = audit.counts(is_written)
+    tally = "".join(f", {count:,} {outcome}" for outcome, count in counts.items())
+    print(f"{source.name}: {counted(sum(counts.values()), 'row')}{tally}")
     return findings.exit_status
 
 
@@ -142,7 +136,7 @@ def _request(given: dict[str, Any], habits: Habits) -> Request:
     if first_day and given["last_day"] and first_day > given["last_day"]:
         raise click.UsageError("--from is after --to")
     created: datetime = given["created"] or filings.now_in_new_york()
-    broker, originator = zero_filled(4)(given["broker"].upper()), given["originator"].upper()
+    broker = zero_filled(4)(given["broker"].upper())
     header = Header(
         submitting_broker=broker,
         request_number=given["request_number"].upper(),
@@ -152,8 +146,8 @@ def _request(given: dict[str, Any], habits: Habits) -> Request:
         requestor_number=given["requestor_number"].upper(),
     )
     selection = Selection(given["symbols"], given["accounts"], first_day, given["last_day"])
+    envelope, codes = filings.datatrak_header(DATATRAK, given, created.date()), _load_codes(given["codes"])
     try:
-        envelope = DATATRAK.header(originator, (given["sub_originator"] or originator).upper(), created.date())
-        return Request(envelope, HEADER.write(header), broker, selection, given["codes"], habits, given["zone"])
+        return Request(envelope, HEADER.write(header), broker, selection, codes, habits, given["zone"])
     except BadRecord as bad:
         raise filings.header_refusal(bad) from None

@@ -35,7 +35,8 @@ def command() -> None:
 def print_images(files: tuple[str, ...], out: Path, code_page: str) -> int:
     """Write print images and end-of-day reports as text files. `-` is standard input."""
     findings = Findings()
-    images = sum(bool(item.print_image) for name in files for item in _items(name, code_page, out, findings))
+    items = (item for name in files for item in _items(name, code_page, out, findings))
+    images = sum(bool(item.header and item.print_image) for item in items)
     click.echo(f"Wrote {counted(images, 'print image')} under {out}.")
     return findings.exit_status
 
@@ -80,8 +81,9 @@ def watch(folder: Path, out: Path | None, state: Path | None, code_page: str, se
         service.ready = True
         while not service.stopping:
             for path in landing.ready():
-                outcomes[service.wait_for("Kafka", partial(_take, path, code_page, out, settings))].inc()
-                landing.done(path)
+                outcome = service.wait_for("Kafka", partial(_take, path, code_page, out, settings))
+                outcomes[outcome].inc()
+                (landing.pass_over if outcome == "refused" else landing.done)(path)
                 service.beat()
             service.beat()
             service.pause(1)

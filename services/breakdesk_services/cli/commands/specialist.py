@@ -5,15 +5,14 @@ from typing import Any
 
 import click
 
-from breakdesk.records.findings import BadRecord
-from breakdesk.records.marking import about
 from breakdesk.records.recognition import records_of
 from breakdesk.records.tables import csv_lines, read_table
 from breakdesk.specialist.checking import Checker
 from breakdesk.specialist.composing import body
 from breakdesk.specialist.envelope import enveloped
 from breakdesk.specialist.layouts import DATATRAK, SPECIALIST_FILE
-from breakdesk.specialist.reports import REPORTS, merge_reports, rows_of
+from breakdesk.specialist.reading import rows_of
+from breakdesk.specialist.reports import REPORTS, merge_reports
 from breakdesk.specialist.table import COLUMNS, REQUIRED, Table
 from breakdesk_services.cli import filings
 from breakdesk_services.cli.inputs import DATE, FILE, FOLDER, code_page_option, opened, packing
@@ -71,8 +70,7 @@ def check(file: str, as_of: date, as_json: bool, **given: Any) -> int:
 @code_page_option
 def merge(files: tuple[str, ...], out: Path, **given: Any) -> int:
     """Apply files, oldest first, to Position Minder's records. Each is judged as of the date in its header."""
-    inputs = [*map(Path, files), *(value for value in given.values() if isinstance(value, Path))]
-    filings.refuse_to_overwrite([out / name for name in REPORTS], inputs)
+    filings.refuse_to_overwrite([out / name for name in REPORTS], [*files, *filings.files_in(given)])
     checker, findings = Checker(reference_of(given, has_earlier_files=True)), Findings()
     for finding, _ in load_history(checker, given):
         findings(finding)
@@ -114,14 +112,9 @@ def read(file: str, out: Path, code_page: str) -> int:
 @filings.writing_options
 def write(table: str, out: Path, as_of: date | None, **given: Any) -> int:
     """Make a file from CSV or xlsx. If `check` with the same options would fail it, no file is written."""
-    filings.refuse_to_overwrite([out], [table, given["position_minder"], *given["earlier"]])
+    filings.refuse_to_overwrite([out], [table, *filings.files_in(given)])
     as_of = as_of or filings.now_in_new_york().date()
-    try:
-        header = DATATRAK.header(given["originator"], given["sub_originator"] or given["originator"], as_of)
-        if blank := list(DATATRAK.header_faults(header)):
-            raise BadRecord(*(about("", finding) for finding in blank))
-    except BadRecord as bad:
-        raise filings.header_refusal(bad) from None
+    header = filings.datatrak_header(DATATRAK, given, as_of)
     checker, findings = Checker(reference_of(given, bool(given["earlier"]))), Findings()
     for finding, _ in load_history(checker, given):
         findings(finding)
