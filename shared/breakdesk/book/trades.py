@@ -7,9 +7,8 @@ import msgspec
 from breakdesk.book.entries import Trade
 from breakdesk.book.gsd_entries import PRODUCT as GSD
 
-_pack = msgspec.json.Encoder().encode
-_unpack = msgspec.json.Decoder(Trade).decode
-_BLANKS, _SQUEEZED = b" " * 48, b"\x01"  # JSON never holds a bare control character
+_encode_into = msgspec.msgpack.Encoder().encode_into
+_unpack = msgspec.msgpack.Decoder(Trade).decode
 
 
 class Trades(dict[str, Trade]):
@@ -21,15 +20,18 @@ class Trades(dict[str, Trade]):
 
     def __missing__(self, key: str) -> Trade:
         if packed := self._packed.get(key):
-            return _unpack(packed.replace(_SQUEEZED, _BLANKS))
+            return _unpack(packed)
         return self._recall(key) if self._recall else ()
 
     def pack(self) -> None:
-        """Packs away OCS's trades, into two thirds of their memory. GSD's router needs its own at hand."""
-        kept = {key: trade for key, trade in self.items() if key.startswith(GSD)}
-        self._packed |= {
-            key: _pack(trade).replace(_BLANKS, _SQUEEZED) for key, trade in self.items() if key not in kept
-        }
+        """Packs away OCS's trades, into four fifths of their memory. GSD's router needs its own at hand."""
+        kept, buffer = {}, bytearray()
+        for key, trade in self.items():
+            if key.startswith(GSD):
+                kept[key] = trade
+            else:
+                _encode_into(trade, buffer)
+                self._packed[key] = bytes(buffer)  # what `encode` returns has spare room, up to half as much again
         self.clear()
         self.update(kept)
 

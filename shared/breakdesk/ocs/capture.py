@@ -31,25 +31,47 @@ class Sessions:
             run.append(record)
             if record.text.startswith(STATUS_ID) and not record.fault:
                 status = _heading(record.text)
-                if isinstance(status, StatusMessage) and status.indicator == GOOD_NIGHT:
+                if not isinstance(status, StatusMessage) or not status.day:
+                    continue
+                if status.indicator == GOOD_NIGHT:
                     good_night = status.day
                     self._last_good_night = _latest([good_night, self._last_good_night])
-                    yield good_night, run
+                    yield from run.by_day(good_night)
                     run = Run()
-        if run:
-            yield self._given or _unfinished_session(run, good_night or self._last_good_night), run
+                elif status.day > (self._last_good_night or date.min):  # or else it is only a late copy
+                    run.close(status.day)
+        if run and self._given:
+            yield self._given, run
+        elif run:
+            yield from run.by_day(_unfinished_session(run, good_night or self._last_good_night))
 
 
 class Run:
     """Consecutive records, kept as bare text to save memory, and let go as they are read."""
 
-    def __init__(self) -> None:
-        self._first = 0
-        self._held: deque[str | Record] = deque()
+    def __init__(self, first: int = 0, held: Iterable[str | Record] = ()) -> None:
+        self._first = first
+        self._held = deque(held)
+        self._closed: dict[date, int] = {}
+        """For each day, the number of the record after its Not Available."""
 
     def append(self, record: Record) -> None:
         self._first = self._first or record.number
         self._held.append(record if record.fault else record.text)
+
+    def close(self, day: date) -> None:
+        """Notes that the last record is that day's Not Available."""
+        if day > max(self._closed, default=date.min):
+            self._closed[day] = self._first + len(self._held)
+
+    def by_day(self, last_day: date | None) -> Iterator[tuple[date | None, "Run"]]:
+        """Parts the run where Not Available ended an earlier day, whose Good Night was lost."""
+        for day, end in self._closed.items():
+            if last_day and day < last_day:
+                first, self._first = self._first, end
+                yield day, Run(first, (self._held.popleft() for _ in range(end - first)))
+        if self._held:
+            yield last_day, self
 
     def whole_texts(self) -> Iterator[str]:
         return (held for held in self._held if isinstance(held, str))
