@@ -8,7 +8,11 @@ WORKDIR /source
 COPY pyproject.toml README.md ./
 COPY shared shared
 COPY services services
-RUN /opt/breakdesk/bin/pip install --no-cache-dir '.[amqp,ibmmq]'
+RUN /opt/breakdesk/bin/pip install --no-cache-dir '.[amqp]'
+
+# Apart, because where ibmmq has no wheel it cannot be built without IBM's headers.
+FROM build AS build-with-ibmmq
+RUN /opt/breakdesk/bin/pip install --no-cache-dir '.[ibmmq]'
 
 FROM python:3.11-slim-bookworm AS runtime
 RUN useradd --system --create-home --uid 10001 breakdesk && install -d -o breakdesk /data
@@ -20,6 +24,7 @@ ENTRYPOINT ["breakdesk"]
 
 # The same with IBM's C client, which comes under IBM's licence, and for x86-64 only.
 FROM runtime AS with-ibm-client
+COPY --from=build-with-ibmmq /opt/breakdesk /opt/breakdesk
 COPY --from=icr.io/ibm-messaging/mq:9.4.3.0-r1 /opt/mqm /opt/mqm
 ENV LD_LIBRARY_PATH=/opt/mqm/lib64 MQ_OVERRIDE_DATA_PATH=/home/breakdesk
 

@@ -13,7 +13,8 @@ from dataclasses import dataclass, field
 
 OK, WARNING, FAILED = 0, 1, 2
 BROKEN, NO_MESSAGE, NOT_AUTHORIZED, IN_USE, TRUNCATED, UNKNOWN_QUEUE = 2009, 2033, 2035, 2042, 2080, 2085
-SYNCPOINT_LIMIT = 2024
+DATA_LENGTH, SYNCPOINT_LIMIT, QUEUE_FULL, TLS_INITIALISED = 2010, 2024, 2053, 2391
+NOT_OPEN_FOR_INPUT, NOT_OPEN_FOR_OUTPUT = 2037, 2039
 
 
 @dataclass
@@ -35,8 +36,8 @@ class Connection:
 
 class QueueManager:
     __version__ = importlib.metadata.version("ibmmq")
-    __cmdlevel__, __mqbuild__ = 940, "common"
-    __strucversions__ = {"cd": 12, "cno": 8, "csp": 3, "gmo": 4, "od": 4, "pmo": 3, "sco": 6, "sts": 2}  # noqa: RUF012
+    __cmdlevel__, __mqbuild__ = 1001, "common"
+    __strucversions__ = {"cd": 13, "cno": 8, "csp": 3, "gmo": 4, "od": 4, "pmo": 3, "sco": 7, "sts": 2}  # noqa: RUF012
 
     def __init__(self):
         self._numbers = itertools.count(1)  # never reused: a collected Queue closes its handle late
@@ -45,6 +46,7 @@ class QueueManager:
     def reset(self, *queues, login=(None, None), uncommitted_limit=10_000):
         self.queues, self.connections = {name: deque() for name in queues}, {}
         self.login, self.uncommitted_limit, self.backout_error = login, uncommitted_limit, 0
+        self.connect_error, self.longest_message, self.on_put = 0, 100 << 20, lambda: 0
 
     def add(self, queue, body, warning=0, **descriptor):
         usual = {"CodedCharSetId": 819, "Format": b"MQSTR   ", "PutDate": b"20260305", "PutTime": b"14300025"}
@@ -63,19 +65,27 @@ class QueueManager:
 
     def MQCONNX(self, name, options, channel, security, tls, balancing):
         mq = sys.modules["ibmmq"]
-        security = mq.CSP().unpack(security)
-        given = [(security.CSPUserId, security._CSPUserIdLength), (security.CSPPassword, security._CSPPasswordLength)]
-        if tuple(ctypes.string_at(at, size).decode() if at else None for at, size in given) != self.login:
-            return 0, FAILED, NOT_AUTHORIZED
+        if not isinstance(name, bytes):
+            raise TypeError("a bytes-like object is required")
+        if self.connect_error:
+            return -1, FAILED, self.connect_error
+        security, channel = mq.CSP().unpack(security), mq.CD().unpack(channel).to_string()
+        user = _pointed_to(security.CSPUserId, security._CSPUserIdLength)
+        if (user, _pointed_to(security.CSPPassword, security._CSPPasswordLength)) != self.login:
+            return -1, FAILED, NOT_AUTHORIZED
+        channel.SSLPeerName = _pointed_to(channel.SSLPeerNamePtr, channel.SSLPeerNameLength)
+        second = tls and any(connection.channel.SSLCipherSpec for connection in self.connections.values())
         handle = next(self._numbers)
         self.connections[handle] = Connection(
-            mq.CD().unpack(channel).to_string(), mq.CNO().unpack(options), tls and mq.SCO().unpack(tls).to_string()
+            channel, mq.CNO().unpack(options), tls and mq.SCO().unpack(tls).to_string()
         )
-        return handle, OK, 0
+        return (handle, WARNING, TLS_INITIALISED) if second else (handle, OK, 0)
 
     def MQOPEN(self, handle, target, options):
         mq = sys.modules["ibmmq"]
         name = mq.OD().unpack(target).to_string().ObjectName
+        if handle not in self.connections:
+            return 0, target, FAILED, BROKEN
         if name not in self.queues:
             return 0, target, FAILED, UNKNOWN_QUEUE
         opened = [use for connection in self.connections.values() for use in connection.handles.values()]
@@ -100,7 +110,11 @@ class QueueManager:
             return failure(BROKEN)
         if len(connection.got) >= self.uncommitted_limit:
             return failure(SYNCPOINT_LIMIT)
-        name, wanted, how = connection.handles[queue][0], mq.MD().unpack(descriptor), mq.GMO().unpack(options)
+        if length > min(connection.channel.MaxMsgLength, self.longest_message):
+            return failure(DATA_LENGTH)
+        (name, opened), wanted, how = connection.handles[queue], mq.MD().unpack(descriptor), mq.GMO().unpack(options)
+        if not opened & (mq.CMQC.MQOO_INPUT_EXCLUSIVE | mq.CMQC.MQOO_INPUT_SHARED | mq.CMQC.MQOO_INPUT_AS_Q_DEF):
+            return failure(NOT_OPEN_FOR_INPUT)
         matching = (s for s in self.queues[name] if wanted.MsgId in (bytes(24), s.descriptor["MsgId"]))
         if not (stored := next(matching, None)):
             time.sleep(how.WaitInterval / 1000)
@@ -120,11 +134,16 @@ class QueueManager:
         if len(connection.put) >= self.uncommitted_limit:
             return descriptor, options, FAILED, SYNCPOINT_LIMIT
         (name, opened), fields = connection.handles[queue], mq.MD().unpack(descriptor).get()
-        if not mq.PMO().unpack(options).Options & mq.CMQC.MQPMO_SET_ALL_CONTEXT:
+        if reason := self.on_put() if opened & mq.CMQC.MQOO_OUTPUT else NOT_OPEN_FOR_OUTPUT:
+            return descriptor, options, FAILED, reason
+        if not (how := mq.PMO().unpack(options).Options) & mq.CMQC.MQPMO_SET_ALL_CONTEXT:
             del fields["PutDate"], fields["PutTime"]
         elif not opened & mq.CMQC.MQOO_SET_ALL_CONTEXT:
             return descriptor, options, FAILED, mq.CMQC.MQRC_NOT_OPEN_FOR_SET_ALL
-        connection.put.append((name, body, fields))
+        if how & mq.CMQC.MQPMO_SYNCPOINT:
+            connection.put.append((name, body, fields))
+        else:
+            self.add(name, body, **fields)
         return descriptor, options, OK, 0
 
     def MQCMIT(self, handle):
@@ -150,6 +169,10 @@ class QueueManager:
         for name, stored in reversed(connection.got):
             self.queues[name].appendleft(stored)
         connection.got, connection.put = [], []
+
+
+def _pointed_to(address, size):
+    return ctypes.string_at(address, size).decode() if address else None
 
 
 def installed():

@@ -1,6 +1,8 @@
 """Our IBM MQ client, and IBM's real Python layer, over a double of its C module."""
 
+import codecs
 import gc
+import itertools
 import struct
 import subprocess
 import sys
@@ -11,9 +13,12 @@ import pytest
 from msgspec.structs import replace
 
 from breakdesk.records.findings import Refused
+from breakdesk_services.messaging.checkup import check_mq
 from breakdesk_services.messaging.mq.clients import open_reader, open_writer
 from breakdesk_services.messaging.mq.interface import Message, QueueInUse
 from breakdesk_services.messaging.mq.patient import PatientReader, PatientWriter
+from breakdesk_services.messaging.mq.text import message_of
+from breakdesk_services.messaging.raw import text_of
 from breakdesk_services.messaging.service import BrokerAway, Service
 from breakdesk_services.messaging.settings import Secret, Settings
 from tests.messaging import ibm_double
@@ -47,13 +52,17 @@ def test_messages_leave_the_queue_only_when_acknowledged(manager):
     assert not manager.connections
 
 
-@pytest.mark.parametrize("ending", ["collected", "backout fails"])
+@pytest.mark.parametrize("ending", ["collected", "backout fails", "manager stopping"])
 def test_no_disconnect_commits_what_was_not_acknowledged(manager, ending):
     manager.add("IN", b"precious")
     reader = open_reader(SETTINGS, ["IN"])
     assert bodies(reader.get(0)) == [b"precious"]
     if ending == "backout fails":
         manager.backout_error = 2195
+        with pytest.raises(Refused, match="once this process has ended"):
+            reader.close()
+    elif ending == "manager stopping":
+        manager.backout_error = 2162
         reader.close()
     del reader
     gc.collect()
@@ -158,6 +167,110 @@ def test_a_second_reader_stands_by_and_wrong_names_are_refused(manager):
         open_reader(SETTINGS, ["Q" * 49])
     first.close()
     assert not manager.connections
+
+
+def test_a_second_connection_over_tls_is_made_despite_its_warning(manager):
+    settings = replace(SETTINGS, mq_cipher="ANY_TLS12_OR_HIGHER", mq_key_repository="/keys/desk")
+    reader, writer = open_reader(settings, ["IN"]), open_writer(settings, "IN")
+    writer.put([Message(b"both ways")])
+    assert bodies(reader.get(0)) == [b"both ways"]
+
+
+def test_the_certificate_can_be_held_to_a_name(manager):
+    settings = replace(SETTINGS, mq_cipher="ANY_TLS12_OR_HIGHER", inbound_queues=("IN",))
+    assert "set mq_peer_name" in list(check_mq(settings))[-1].text
+    settings = replace(settings, mq_peer_name="CN=QM1,O=Alder")
+    assert {result.verdict for result in check_mq(settings)} == {"ok"}
+    open_reader(settings, ["IN"])
+    assert [connection.channel.SSLPeerName for connection in manager.connections.values()] == ["CN=QM1,O=Alder"]
+
+
+def test_each_instance_of_the_queue_manager_is_offered_to_the_client(manager):
+    open_reader(Settings(mq="ibmmq://a.invalid:1415, b.invalid/QM1/DESK.SVRCONN"), ["IN"])
+    [connection] = manager.connections.values()
+    assert connection.channel.ConnectionName == "a.invalid(1415),b.invalid(1414)"
+
+
+def test_a_login_and_a_path_need_not_be_ascii(manager):
+    manager.login = ("andré", "pâss£")
+    settings = replace(SETTINGS, mq_user="andré", mq_password=Secret("pâss£"))
+    open_reader(replace(settings, mq_cipher="ANY", mq_key_repository="/clés/desk"), ["IN"])
+    assert [connection.tls.KeyRepository for connection in manager.connections.values()] == ["/clés/desk"]
+
+
+def test_messages_over_4_mb_block_no_queue_and_come_a_few_at_a_time(manager):
+    for _ in range(3):
+        manager.add("IN", bytes(5 << 20))
+    reader = open_reader(SETTINGS, ["IN"])
+    assert [[len(body) >> 20 for body in bodies(reader.get(0))] for _ in range(2)] == [[5, 5], [5]]
+
+
+def test_a_message_too_long_for_the_channel_stays_and_the_cure_is_named(manager):
+    manager.longest_message = 5000
+    manager.add("IN", b"first")
+    manager.add("IN", bytes(5001))
+    with pytest.raises(Refused, match="MAXMSGL"), PatientReader(Service("bridge", SETTINGS), SETTINGS, ["IN"]) as mq:
+        mq.get(0)
+    assert manager.bodies("IN") == [b"first", bytes(5001)]
+
+
+@pytest.mark.parametrize(
+    ("reason", "raised"),
+    [(reason, BrokerAway) for reason in (2025, 2041, 2056, 2071, 2102, 2189, 2192, 2268, 2538, 2543)]
+    + [(reason, Refused) for reason in (2058, 2381, 2393, 2398, 2540)],
+)
+def test_a_service_waits_only_for_what_can_pass(manager, reason, raised):
+    manager.connect_error = reason
+    with pytest.raises(raised, match=f"cannot connect: .*Reason {reason}"):
+        open_reader(SETTINGS, ["IN"])
+
+
+def test_a_handle_that_died_with_its_connection_is_let_go(manager):
+    reader = open_reader(SETTINGS, ["IN"])
+    manager.backout_error = 2018
+    reader.close()
+    assert not manager.connections
+
+
+def test_a_full_queue_makes_no_message_come_twice(manager):
+    puts, sent = itertools.count(), [b"%d" % number for number in range(600)]
+    manager.on_put = lambda: ibm_double.QUEUE_FULL if next(puts) == 550 else 0
+    with PatientWriter(Service("venue", SETTINGS), SETTINGS, "OUT") as writer:
+        assert writer.put([Message(body) for body in sent]) == 600
+    assert manager.bodies("OUT") == sent
+
+
+@pytest.mark.parametrize(
+    ("ccsid", "encoding", "mark", "codec"),
+    [
+        (1200, 273, b"", "utf-16-be"),
+        (1200, 546, b"", "utf-16-le"),
+        (13488, 785, codecs.BOM_UTF16_LE, "utf-16-le"),
+        (17584, 546, codecs.BOM_UTF16_BE, "utf-16-be"),
+        (5348, 546, b"", "cp1252"),
+        (1140, 785, b"", "cp1140"),
+    ],
+)
+def test_text_is_read_as_its_descriptor_says(manager, ccsid, encoding, mark, codec):
+    text = "OCSE 5€".ljust(300)
+    manager.add("IN", mark + text.encode(codec), CodedCharSetId=ccsid, Encoding=encoding)
+    [message] = open_reader(SETTINGS, ["IN"]).get(0)
+    assert text_of(message.body, message.charset) == text
+
+
+def test_text_is_never_put_under_the_wrong_ccsid(manager):
+    writer = open_writer(SETTINGS, "OUT")
+    writer.put([message_of("OCS", "utf-16-be"), message_of("OCS", "utf-16-le")])
+    labels = [(put.descriptor["CodedCharSetId"], put.descriptor["Encoding"]) for put in manager.queues["OUT"]]
+    assert labels == [(1200, 273), (1200, 546)]
+    with pytest.raises(Refused, match="no CCSID is known for koi8-r"):
+        writer.put([message_of("OCS", "koi8-r")])
+
+
+def test_a_body_that_only_claims_an_rfh2_header_is_not_cut(manager):
+    body = struct.pack("<8si", b"no mark", 40).ljust(300)
+    manager.add("IN", body, Format=b"MQHRF2  ", Encoding=546)
+    assert bodies(open_reader(SETTINGS, ["IN"]).get(0)) == [body]
 
 
 def test_a_missing_client_library_is_explained():

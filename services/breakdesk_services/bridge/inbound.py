@@ -9,9 +9,9 @@ from breakdesk.ocs.reference import Firms
 from breakdesk_services.bridge import metrics
 from breakdesk_services.bridge.publisher import Publisher
 from breakdesk_services.bridge.routing import ODDITIES, Router
-from breakdesk_services.messaging.mq.clients import forced_codec
 from breakdesk_services.messaging.mq.interface import Message
 from breakdesk_services.messaging.mq.patient import PatientReader
+from breakdesk_services.messaging.mq.text import forced_codec
 from breakdesk_services.messaging.raw import now_ms
 from breakdesk_services.messaging.reloading import Reloading
 from breakdesk_services.messaging.service import Service

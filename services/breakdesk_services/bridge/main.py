@@ -10,7 +10,7 @@ from breakdesk_services.bridge.inbound import carry_inbound
 from breakdesk_services.bridge.outbound import carry_outbound
 from breakdesk_services.messaging.kafka import client_options
 from breakdesk_services.messaging.mq.address import address_of
-from breakdesk_services.messaging.mq.clients import forced_codec
+from breakdesk_services.messaging.mq.text import forced_codec
 from breakdesk_services.messaging.reloading import Reloading
 from breakdesk_services.messaging.service import Service, Stopped
 from breakdesk_services.messaging.settings import Settings

@@ -10,8 +10,8 @@ from kafka import KafkaConsumer, errors
 from breakdesk.ocs.header import MESSAGE_LENGTH
 from breakdesk_services.bridge import metrics
 from breakdesk_services.messaging.kafka import kafka_errors, new_consumer
-from breakdesk_services.messaging.mq.clients import forced_codec, message_of
 from breakdesk_services.messaging.mq.patient import PatientWriter
+from breakdesk_services.messaging.mq.text import forced_codec, message_of
 from breakdesk_services.messaging.outbound import CHARSET, not_after_ms
 from breakdesk_services.messaging.service import BrokerAway, Service
 from breakdesk_services.messaging.settings import Settings

@@ -7,7 +7,7 @@ from breakdesk.book.entries import Adopted
 from breakdesk.book.keys import identity_of
 from breakdesk.book.sequences import WriteOff
 from breakdesk.book.snapshots import row_of_record
-from breakdesk_services.messaging.kafka import kafka_errors, new_producer
+from breakdesk_services.messaging.kafka import abandon, kafka_errors, new_producer
 from breakdesk_services.messaging.payloads import FORMAT, AdoptedValue, WriteOffValue, encode
 from breakdesk_services.messaging.raw import Envelope, Kind, now_ms
 from breakdesk_services.messaging.settings import Settings
@@ -56,7 +56,7 @@ def publish(settings: Settings, bookings: Iterable[Booking], origin: str) -> int
                     answer.get(_ANSWER_SECONDS)
                 published += len(sent)
     finally:
-        producer.close(timeout=1)
+        abandon(producer)
     return published
 
 

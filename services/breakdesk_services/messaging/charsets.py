@@ -9,6 +9,7 @@ from breakdesk.records.encodings import DEFAULT_EBCDIC
 
 _BY_CCSID = {367: "ascii", 819: "iso8859-1", 923: "iso8859-15", 1200: "utf-16-be", 1202: "utf-16-le", 1208: "utf-8"}
 _CCSIDS = {codec: ccsid for ccsid, codec in _BY_CCSID.items()}
+_BY_CCSID |= {5348: "cp1252", 13488: "utf-16-be", 17584: "utf-16-be"}  # other numbers for the same
 _EVERY_BYTE = bytes(range(256))
 
 

@@ -2,6 +2,7 @@
 
 import difflib
 import ipaddress
+import math
 from collections.abc import Iterator, Mapping
 from typing import Literal, NamedTuple
 
@@ -11,9 +12,10 @@ from kafka.admin import ConfigResource
 from breakdesk.records.findings import Refused
 from breakdesk_services.messaging.configuration import CONFIG_VARIABLE, SETTINGS, VARIABLE_PREFIX
 from breakdesk_services.messaging.kafka import kafka_errors, new_admin
-from breakdesk_services.messaging.mq.address import Address, address_of
-from breakdesk_services.messaging.mq.clients import forced_codec, open_reader, open_writer
+from breakdesk_services.messaging.mq.address import address_of
+from breakdesk_services.messaging.mq.clients import open_reader, open_writer
 from breakdesk_services.messaging.mq.interface import QueueInUse
+from breakdesk_services.messaging.mq.text import forced_codec
 from breakdesk_services.messaging.service import BrokerAway
 from breakdesk_services.messaging.settings import Settings
 from breakdesk_services.messaging.topics import Topics, check_partitions, partition_counts, topic_configs
@@ -60,17 +62,41 @@ def _check_topics(admin: KafkaAdminClient, settings: Settings) -> Iterator[Resul
     if not counts:
         return
     check_partitions(counts, topics)
-    resources, faults = [ConfigResource("topic", name) for name in counts], []
-    for name, configs in admin.describe_configs(resources, config_filter="all")["topic"].items():
-        wanted = topic_configs(topics.retentions[name], settings.replication)
-        policy, largest = configs["cleanup.policy"]["value"], configs["max.message.bytes"]["value"]
-        if policy != wanted["cleanup.policy"]:
-            faults.append(f"{name} would lose records: set its cleanup.policy to {wanted['cleanup.policy']}")
-        if int(largest) < int(wanted["max.message.bytes"]):
-            faults.append(f"{name} would refuse records: set its max.message.bytes to {wanted['max.message.bytes']}")
-    yield from (Result("problem", "topics", fault) for fault in faults)
-    if not faults:
-        yield Result("ok", "topics", f"{len(counts)} exist; partitions of each: {topics.partitions}")
+    described = admin.describe_configs([ConfigResource("topic", name) for name in counts], config_filter="all")
+    faults: list[Result] = []
+    for name, configs in described["topic"].items():
+        found = {key: config["value"] for key, config in configs.items()}
+        faults += check_topic_configs(name, found, topic_configs(topics.retentions[name], settings.replication))
+    yield from faults or [Result("ok", "topics", f"{len(counts)} exist; partitions of each: {topics.partitions}")]
+
+
+def check_topic_configs(name: str, found: Mapping[str, str], wanted: Mapping[str, str]) -> Iterator[Result]:
+    """A topic that an administrator made has the cluster's defaults, such as a week's retention."""
+
+    def is_lower(key: str) -> bool:
+        return _limit(found.get(key, wanted[key])) < _limit(wanted[key])
+
+    def cure(key: str) -> str:
+        return f"set its {key} to {wanted[key]}"
+
+    if found["cleanup.policy"] != wanted["cleanup.policy"]:
+        yield Result("problem", "topics", f"{name} would lose records: {cure('cleanup.policy')}")
+    if is_lower("max.message.bytes"):
+        yield Result("problem", "topics", f"{name} would refuse records: {cure('max.message.bytes')}")
+    retentions = (
+        ["delete.retention.ms"] if wanted["cleanup.policy"] == "compact" else ["retention.ms", "retention.bytes"]
+    )
+    for key in filter(is_lower, retentions):
+        yield Result("warning", "topics", f"{name} may drop records before they are read: {cure(key)}")
+    at_risk = f"{name} can lose acknowledged records with a broker"
+    if is_lower("min.insync.replicas"):
+        yield Result("warning", "topics", f"{at_risk}: {cure('min.insync.replicas')}")
+    if found.get("unclean.leader.election.enable") == "true":
+        yield Result("warning", "topics", f"{at_risk}: set its unclean.leader.election.enable to false")
+
+
+def _limit(written: str) -> float:
+    return math.inf if written == "-1" else int(written)
 
 
 def check_mq(settings: Settings) -> Iterator[Result]:
@@ -88,7 +114,9 @@ def check_mq(settings: Settings) -> Iterator[Result]:
             yield Result("ok", "MQ", f"outbound is on, and {settings.outbound_queue} can be written")
         else:
             yield Result("ok", "MQ", "outbound is off: nothing goes to OCS, resend requests included")
-        if not (address.scheme == "amqps" or settings.mq_cipher or _is_local(address)):
+        if settings.mq_cipher and not settings.mq_peer_name:
+            yield Result("warning", "MQ", "any certificate from a trusted authority will pass; set mq_peer_name")
+        if not (address.scheme == "amqps" or settings.mq_cipher or all(_is_local(host) for host, _ in address.servers)):
             yield Result("warning", "MQ", "messages travel unencrypted; use amqps://, or for IBM MQ set mq_cipher")
     except BrokerAway as away:
         yield Result("problem", "MQ", f"{away}; start the broker, or correct the mq setting")
@@ -96,8 +124,8 @@ def check_mq(settings: Settings) -> Iterator[Result]:
         yield Result("problem", "MQ", str(refusal))
 
 
-def _is_local(address: Address) -> bool:
+def _is_local(host: str) -> bool:
     try:
-        return ipaddress.ip_address(address.host).is_loopback
+        return ipaddress.ip_address(host).is_loopback
     except ValueError:
-        return address.host == "localhost"
+        return host == "localhost"

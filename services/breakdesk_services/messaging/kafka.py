@@ -25,6 +25,12 @@ MAX_REQUEST_BYTES = MAX_RECORD_BYTES + (64 << 10)
 _CONNECT_SECONDS = 3
 _QUICK_TO_RECONNECT = {"bootstrap_timeout_ms": _CONNECT_SECONDS * 1000, "reconnect_backoff_max_ms": 1000}
 _TURNED_AWAY = re.compile("SaslAuthenticationFailed|UnsupportedSaslMechanism|CERTIFICATE_VERIFY_FAILED")
+# After a failover, a leader may not know how far a producer had got. A new producer starts afresh.
+_PRODUCER_FORGOTTEN = (
+    errors.InvalidProducerEpochError,
+    errors.OutOfOrderSequenceNumberError,
+    errors.UnknownProducerIdError,
+)
 
 
 class _LastFailure(logging.Handler):
@@ -49,7 +55,7 @@ def client_options(settings: Settings) -> dict[str, Any]:
     if settings.kafka_tls:
         context = client_context(settings.kafka_ca, settings.kafka_certificate, settings.kafka_key)
         options |= {"security_protocol": "SSL", "ssl_context": context}
-    elif settings.kafka_ca or settings.kafka_certificate:
+    elif settings.kafka_ca or settings.kafka_certificate or settings.kafka_key:
         raise Refused("a certificate file is set for Kafka, but kafka_tls is off")
     if bool(settings.kafka_user) != bool(settings.kafka_password):
         raise Refused("kafka_user and kafka_password go together, and only one is set")
@@ -113,11 +119,12 @@ def new_consumer(settings: Settings, **options: Any) -> KafkaConsumer:
 
 @contextmanager
 def kafka_errors() -> Iterator[None]:
-    """Turns what waiting may cure into BrokerAway, and the rest into Refused."""
+    """Turns what waiting and a new client may cure into BrokerAway, and the rest into Refused."""
     try:
         yield
     except errors.KafkaError as error:
-        raise (BrokerAway(str(error)) if error.retriable else Refused(f"Kafka refused: {error}")) from error
+        passing = error.retriable or isinstance(error, _PRODUCER_FORGOTTEN)
+        raise (BrokerAway(str(error)) if passing else Refused(f"Kafka refused: {error}")) from error
 
 
 def probe(settings: Settings) -> None:

@@ -66,6 +66,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     mq_key: Annotated[str, about(MQ, "For amqps: PEM file of its key, unless the certificate's file holds that.")] = ""
     mq_cipher: Annotated[str, about(MQ, "For ibmmq: use TLS with this CipherSpec, such as ANY_TLS12_OR_HIGHER.")] = ""
     mq_key_repository: Annotated[str, about(MQ, "For ibmmq: the key repository for TLS.")] = ""
+    mq_peer_name: Annotated[str, about(MQ, "For ibmmq: whom the certificate must name, such as CN=QM1,O=Alder.")] = ""
     mq_charset: Annotated[str, about(MQ, "The messages' character set or CCSID, whatever MQ says it is.")] = ""
 
     outbound: Annotated[bool, about(BRIDGE, "Send to OCS. The bridge, sink and desk each need it.")] = False

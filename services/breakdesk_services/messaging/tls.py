@@ -7,6 +7,8 @@ from breakdesk.records.findings import Refused
 
 def client_context(ca: str, certificate: str, key: str) -> ssl.SSLContext:
     """It checks the server's certificate and name. No setting turns that off."""
+    if key and not certificate:
+        raise Refused(f"{key}: a key is set, but no certificate to go with it")
     try:
         context = ssl.create_default_context(cafile=ca or None)
     except OSError as error:

@@ -72,9 +72,10 @@ def ensure_topics(settings: Settings) -> Topics:
 
 
 def partition_counts(admin: KafkaAdminClient, topics: Topics) -> dict[str, int]:
-    """For those of our topics that exist."""
+    """For those of our topics that exist. A broker that has yet to hear of a new one gives it no partitions."""
     ours = [name for name in admin.list_topics() if name in topics.retentions]
-    return {topic["name"]: len(topic["partitions"]) for topic in admin.describe_topics(ours)} if ours else {}
+    described = admin.describe_topics(ours) if ours else []
+    return {topic["name"]: len(topic["partitions"]) for topic in described if topic["partitions"]}
 
 
 def check_partitions(counts: dict[str, int], topics: Topics) -> None:

@@ -7,8 +7,8 @@ from prometheus_client import Counter
 from breakdesk.matching.simulation.faults import Faults
 from breakdesk.ocs.hours import Sent
 from breakdesk_services.messaging.mq.address import address_of
-from breakdesk_services.messaging.mq.clients import forced_codec, message_of
 from breakdesk_services.messaging.mq.interface import Message
+from breakdesk_services.messaging.mq.text import forced_codec, message_of
 from breakdesk_services.messaging.raw import text_of
 from breakdesk_services.messaging.settings import Settings
 

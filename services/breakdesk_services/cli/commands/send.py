@@ -29,7 +29,8 @@ _PACED_BATCHES_A_SECOND = 100
 @with_settings(MQ)
 def command(settings: Settings, files: tuple[str, ...], session: date | None, rate: int | None, code_page: str) -> int:
     """Put OCS captures on the first inbound queue, each message dated by its session. `-` is standard input."""
-    from breakdesk_services.messaging.mq.clients import forced_codec, message_of, open_writer
+    from breakdesk_services.messaging.mq.clients import open_writer
+    from breakdesk_services.messaging.mq.text import forced_codec, message_of
     from breakdesk_services.messaging.raw import put_time_for
     from breakdesk_services.messaging.service import BrokerAway
 

@@ -31,9 +31,10 @@ class AmqpConnection:
 
     def __init__(self, settings: Settings, queues: Sequence[str], sending: bool) -> None:
         self.address = address_of(settings)
+        (self._server,) = self.address.servers
         self._socket, self._unread, self._broken = self._dial(settings), b"", False
         self._connection, self._transport = proton.Connection(), proton.Transport()
-        self._connection.container, self._connection.hostname = f"breakdesk-{uuid.uuid4()}", self.address.host
+        self._connection.container, self._connection.hostname = f"breakdesk-{uuid.uuid4()}", self._server.host
         if self.address.user:
             self._connection.user, self._connection.password = self.address.user, self.address.password.reveal()
         sasl = self._transport.sasl()
@@ -88,9 +89,9 @@ class AmqpConnection:
         secure = self.address.scheme == "amqps"
         context = client_context(settings.mq_ca, settings.mq_certificate, settings.mq_key) if secure else None
         try:
-            line = socket.create_connection((self.address.host, self.address.port), _CONNECT_SECONDS)
+            line = socket.create_connection(self._server, _CONNECT_SECONDS)
             line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            line = context.wrap_socket(line, server_hostname=self.address.host) if context else line
+            line = context.wrap_socket(line, server_hostname=self._server.host) if context else line
         except ssl.SSLCertVerificationError as error:
             raise Refused(f"{self.address}: its certificate is not trusted: {error.verify_message}") from None
         except OSError as error:

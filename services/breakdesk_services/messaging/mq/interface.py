@@ -29,7 +29,7 @@ class Connection(Protocol):
         """Call every few seconds while doing nothing else with the connection."""
 
     def close(self) -> None:
-        """Never fails. Messages not acknowledged go back to their queues."""
+        """Messages not acknowledged go back to their queues. Raises Refused only if the process must end for that."""
 
 
 class Reader(Connection, Protocol):

@@ -12,6 +12,8 @@ from breakdesk_services.messaging.settings import Settings
 C = TypeVar("C", bound=Connection)
 T = TypeVar("T")
 
+_PUT_AT_ONCE = 500  # a failure repeats this many at most: to begin again each time could keep a queue full for ever
+
 
 class _Patient(Generic[C]):
     def __init__(self, service: Service, name: str, connect: Callable[[], C]) -> None:
@@ -48,9 +50,9 @@ class _Patient(Generic[C]):
             self._service.broker_away(self._name, away)
 
     def _drop(self) -> None:
-        if self._connection:
-            self._connection.close()
-        self._connection = None
+        connection, self._connection = self._connection, None
+        if connection:
+            connection.close()
 
 
 class PatientReader(_Patient[Reader]):
@@ -71,7 +73,10 @@ class PatientWriter(_Patient[Writer]):
 
     def put(self, messages: Sequence[Message]) -> int:
         """Puts, at least once, those that do not expire while it waits, and says how many they were."""
+        starts = range(0, len(messages), _PUT_AT_ONCE)
+        return sum(self._put(messages[start : start + _PUT_AT_ONCE]) for start in starts)
 
+    def _put(self, messages: Sequence[Message]) -> int:
         def put_current(writer: Writer) -> int:
             now = now_ms()
             current = [message for message in messages if not message.expires_ms or message.expires_ms > now]

@@ -1,0 +1,64 @@
+"""Answers that only a cluster in trouble gives, as kafka-python passes them on."""
+
+from unittest.mock import Mock
+
+import pytest
+from kafka import errors
+
+from breakdesk.records.findings import Refused
+from breakdesk_services.messaging import bookings
+from breakdesk_services.messaging.checkup import check_topic_configs
+from breakdesk_services.messaging.kafka import kafka_errors
+from breakdesk_services.messaging.raw import Kind
+from breakdesk_services.messaging.service import BrokerAway
+from breakdesk_services.messaging.settings import Settings
+from breakdesk_services.messaging.topics import Topics, partition_counts, topic_configs
+
+TOPICS = Topics(Settings())
+
+
+@pytest.mark.parametrize(
+    ("code", "raised"), [(code, BrokerAway) for code in (6, 19, 45, 47, 59)] + [(code, Refused) for code in (10, 29)]
+)
+def test_what_a_new_producer_may_cure_does_not_end_a_service(code, raised):
+    with pytest.raises(raised), kafka_errors():
+        raise errors.for_code(code)()
+
+
+def test_bookings_that_kafka_never_answers_are_dropped_to_be_published_again(monkeypatch):
+    producer = Mock()
+    producer.send().get.side_effect = errors.KafkaTimeoutError
+    producer.close.side_effect = errors.KafkaTimeoutError  # it flushes first, and gives up before it stops its thread
+    monkeypatch.setattr(bookings, "ensure_topics", Topics)
+    monkeypatch.setattr(bookings, "new_producer", lambda settings: producer)
+    with pytest.raises(BrokerAway):
+        bookings.publish(Settings(), [bookings.Booking("ALDR", Kind.GSD, b"{}")], "test")
+    producer._sender.force_close.assert_called_once()
+
+
+def test_a_topic_that_one_broker_has_yet_to_hear_of_has_no_count():
+    admin = Mock()
+    admin.list_topics.return_value = [TOPICS.raw, TOPICS.days]
+    admin.describe_topics.return_value = [
+        {"name": TOPICS.raw, "error_code": 3, "partitions": []},
+        {"name": TOPICS.days, "error_code": 0, "partitions": [{}] * 4},
+    ]
+    assert partition_counts(admin, TOPICS) == {TOPICS.days: 4}
+
+
+@pytest.mark.parametrize(
+    ("topic", "key", "value", "cure"),
+    [
+        (TOPICS.raw, "retention.ms", "604800000", "retention.ms to 3024000000"),
+        (TOPICS.raw, "retention.ms", "-1", None),
+        (TOPICS.raw, "retention.bytes", "1073741824", "retention.bytes to -1"),
+        (TOPICS.raw, "min.insync.replicas", "1", "min.insync.replicas to 2"),
+        (TOPICS.raw, "unclean.leader.election.enable", "true", "unclean.leader.election.enable to false"),
+        (TOPICS.trades, "retention.ms", "604800000", None),
+        (TOPICS.trades, "delete.retention.ms", "86400000", "delete.retention.ms to 604800000"),
+    ],
+)
+def test_doctor_warns_of_a_topic_that_can_lose_records(topic, key, value, cure):
+    wanted = topic_configs(TOPICS.retentions[topic], replication=3)
+    results = check_topic_configs(topic, wanted | {key: value}, wanted)
+    assert [result.text.partition("set its ")[2] for result in results] == ([cure] if cure else [])
