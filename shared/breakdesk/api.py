@@ -7,8 +7,11 @@ from breakdesk.book import book
 from breakdesk.book.fold import rows_of
 from breakdesk.book.rows import EquityRow, Row, StepOutRow
 from breakdesk.book.sequences import Gap
-from breakdesk.matching.engine import Engine
+from breakdesk.matching.engine import Engine, NotAvailable
+from breakdesk.matching.lookup import Rejected
+from breakdesk.matching.specialist_functions import NotAllowed
 from breakdesk.ocs.builders import Builder, Equity, StepOut, Tables
+from breakdesk.ocs.heading import is_rejection
 from breakdesk.ocs.messages import MESSAGES, layout_of
 from breakdesk.ocs.reference import Firm, Firms
 from breakdesk.records.findings import BadRecord, Finding
@@ -25,6 +28,9 @@ __all__ = [
     "Firm",
     "Firms",
     "Gap",
+    "NotAllowed",
+    "NotAvailable",
+    "Rejected",
     "Row",
     "StepOut",
     "StepOutRow",
@@ -36,7 +42,8 @@ __all__ = [
 def read_message(text: str) -> Any:
     """An OCS message as a frozen Struct, with the fields of docs/layouts.md. Raises BadRecord."""
     text = _whole(text)
-    return layout_of(text).read(text)
+    layout = layout_of(text)
+    return layout.read_leniently(text)[0] if is_rejection(text) else layout.read(text)  # it echoes what was wrong
 
 
 class Book:

@@ -105,3 +105,11 @@ def test_an_empty_table_is_refused(run, tmp_path, option):
     done = run(INPUT, option, tmp_path / "empty.csv")
     assert (done.returncode, done.sent) == (2, None)
     assert "nothing under the header" in done.stderr
+
+
+def test_cut_input_is_not_answered_as_if_it_had_no_operator(run):
+    done = run("\n".join([buy()[:150], buy(operator_id="").rstrip(), buy().rstrip()]))
+    assert (done.returncode, done.stderr.count("[cut-record]")) == (1, 1)
+    assert [text[5:10] for text in done.sent[:-2]] == ["D1E32", "D1A00", "E1A00"]
+    assert done.stdout.startswith("Wrote 5 messages")
+    assert done.stdout.endswith("with 1 rejection.\n")

@@ -35,3 +35,11 @@ def test_a_bad_field_is_shown_as_written_and_is_a_finding(breakdesk, tmp_path):
 def test_an_evening_file(breakdesk):
     first = decoded(breakdesk("decode", SAMPLES / "two-days" / "expected" / "ALDR" / "unaffirmed-alert.dat"))[0]
     assert (first["control_number"], first["price"], first["principal"]) == ("10000001064", "204.804370", "10445.02")
+
+
+def test_a_400_byte_record_that_makes_no_row_is_a_finding(breakdesk, tmp_path):
+    row = (SAMPLES / "two-days" / "expected" / "ALDR" / "uncompared-advisory.dat").read_text().splitlines()[0]
+    result = breakdesk("decode", capture(tmp_path / "rows.dat", row[:157] + "Z1X" + row[160:]))
+    assert result.returncode == 1
+    places = sorted(finding.split(":")[0] for finding in decoded(result)[0]["findings"])
+    assert places == ["column 158, status", "columns 160-170, quantity"]

@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from tests.feeds import FRIDAY, THURSDAY, capture, equity, good_night, resent, step_out
+from tests.feeds import FRIDAY, MONDAY, THURSDAY, capture, equity, good_night, resent, step_out
 from tests.outputs import book_lines, contents, snapshots, summary
 from tests.support import BREAKDESK, REFERENCE, SAMPLES
 
@@ -162,4 +162,71 @@ def test_a_file_that_cannot_be_replayed_is_refused_in_one_line(breakdesk, tmp_pa
     (tmp_path / "input").write_bytes(content)
     result = breakdesk("replay", tmp_path / "input", "--out", out)
     assert (result.returncode, result.stderr.count("\n"), out.exists()) == (2, 1, False)
+    assert cause in result.stderr
+
+
+NOT_AVAILABLE = "OCSEN20260305190000".ljust(300)
+
+
+@pytest.mark.parametrize("end", [[good_night(FRIDAY)], []], ids=["whole second day", "unfinished"])
+def test_not_available_ends_a_day_whose_good_night_was_lost(replay, out, end):
+    thursday = equity(1), equity(2, "2U", new_quantity=500), NOT_AVAILABLE
+    friday = equity(1, "3U", quantity=500), equity(2, serial=2, date=FRIDAY), equity(3, quantity="?", date=FRIDAY)
+    result = replay(*thursday, *friday, *end)
+    assert [line.split(", ")[1] for line in result.stderr.splitlines()] == ["record 6"]
+    assert [line.split(",")[3] for line in (out / "book.csv").read_text().splitlines()[1:]] == ["50000002064"]
+
+
+def test_a_late_copy_of_not_available_ends_nothing(replay):
+    friday = equity(1, serial=2, date=FRIDAY), NOT_AVAILABLE, equity(2, serial=3, date=FRIDAY), good_night(FRIDAY)
+    result = replay(equity(1), NOT_AVAILABLE, good_night(THURSDAY), *friday)
+    assert (result.returncode, result.stderr) == (0, "")
+
+
+def test_a_rejection_of_a_future_date_heals_its_own_days_gap(replay):
+    thursday = equity(1), equity(3, serial=3), equity(4, serial=4), good_night(THURSDAY)
+    late = resent(equity(2, status="E", error="04", date=MONDAY))
+    result = replay(*thursday, equity(5, serial=5, date=FRIDAY), late, good_night(FRIDAY))
+    assert (result.returncode, result.stderr) == (0, "")
+
+
+def test_each_conflict_names_its_own_record(replay):
+    result = replay(equity(1), step_out(1), equity(1, status="E", error="06"), step_out(1, serial=2))
+    assert [line.split(", ")[1] for line in result.stderr.splitlines()] == ["record 3", "record 4"]
+
+
+def test_a_rejection_for_a_blank_operator_may_be_trimmed(replay, out):
+    result = replay(equity(1), equity(2, status="E", error="31", operator="").rstrip(), equity(3, serial=3))
+    assert (result.returncode, summary(out)["rejections"]) == (0, 1)
+
+
+def test_opening_rows_that_are_unreadable_or_at_odds_are_findings(replay, tmp_path, out):
+    row = (TWO_DAYS / "expected" / "ALDR" / "uncompared-advisory.dat").read_text().splitlines()[0]
+    unreadable, other = row[:159] + "X" + row[160:], row[:159] + "9" + row[160:]
+    opening = capture(tmp_path / "opening.dat", row, row, unreadable, other)
+    result = replay(good_night(FRIDAY), options=["--opening", opening])
+    assert [(line.split(", ")[1], line.split()[-1]) for line in result.stderr.splitlines()] == [
+        ("record 3", "[unreadable-field]"),
+        ("record 4", "[conflict]"),
+    ]
+    assert (result.returncode, summary(out)["unreadable"]) == (1, 1)
+    assert json.loads((out / "unreadable.jsonl").read_text())["text"] == unreadable
+
+
+def test_a_character_that_the_code_page_lacks_costs_only_its_field(replay, out):
+    result = replay(equity(1, comment="5 \xa4"), options=["--ebcdic", "--code-page", "1140", "--fixed-block"])
+    record = (out / "ALDR" / "uncompared-advisory.dat").read_text("cp1140")
+    assert (result.returncode, len(record), record[265:276], record[338:348]) == (1, 400, "50000001064", " " * 10)
+    assert "columns 339-348, comment_1" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("option", "value", "cause"),
+    [("--home", "ALDER", "'ALDER' is not a firm"), ("--securities", "odd.csv", "line 2, symbol")],
+)
+def test_a_name_that_no_message_could_carry_is_refused(replay, tmp_path, monkeypatch, option, value, cause):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "odd.csv").write_text("symbol,cusip\nAC\tME,00999A100\n")
+    result = replay(equity(1), options=[option, value])
+    assert result.returncode == 2
     assert cause in result.stderr

@@ -5,7 +5,9 @@ from pathlib import Path
 
 import click
 
+from breakdesk.ocs.heading import is_firm_name
 from breakdesk.ocs.reference import Firms, Securities, read_firms, read_securities
+from breakdesk.records.findings import Refused
 from breakdesk_services.cli.inputs import FILE, opened
 
 firms_option = click.option("--firms", type=FILE, metavar="CSV", help="Firms' alphas and clearing numbers.")
@@ -22,7 +24,9 @@ home_option = click.option(
 
 
 def load_firms(path: Path | None, home: Iterable[str] = ()) -> Firms:
-    names = [name for given in home for name in given.split(",")]
+    names = [name.strip() for given in home for name in given.split(",") if name.strip()]
+    if wrong := [name for name in names if not is_firm_name(name)]:
+        raise Refused(f"--home: {wrong[0][:40]!r} is not a firm's alpha or number of one to four characters")
     if path is None:
         return Firms(home=names)
     with opened(path) as source:

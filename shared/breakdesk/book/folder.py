@@ -14,6 +14,7 @@ from msgspec.structs import replace
 from breakdesk.book.lines import COLUMNS, Line
 from breakdesk.book.rows import AnyRow, GsdRow
 from breakdesk.book.snapshots import FILE_NAMES, record_of_row
+from breakdesk.ocs.evening import EVENING
 from breakdesk.ocs.reference import Firms, Securities
 from breakdesk.records.findings import Report
 from breakdesk.records.tables import inert
@@ -47,7 +48,8 @@ class Folder:
         def write(row: AnyRow) -> None:
             assert not isinstance(row, GsdRow)  # GSD has no 400-byte file
             number, (record, findings) = next(numbers), record_of_row(row, self.firms, self.securities)
-            for finding in findings:
+            record, unwritable = EVENING.within(self.packing.encoding, record)
+            for finding in findings + unwritable:
                 told = replace(finding, message=f"control number {row.control_number}: {finding.message}; left blank")
                 self.report(told.at(str(path), number))
             file.writelines(self.packing.pack([record]))

@@ -3,16 +3,14 @@
 from decimal import ROUND_HALF_UP, Decimal
 from typing import Any
 
-from breakdesk.book.rows import OPEN_STATUSES, STATUSES, EquityRow, OcsRow, StepOutRow, plain
-from breakdesk.ocs.evening import EVENING, EveningRecord
-from breakdesk.ocs.heading import is_firm_name
+from breakdesk.book.rows import STATUSES, EquityRow, OcsRow, StepOutRow, plain
+from breakdesk.ocs.evening import EVENING, PRODUCTS, EveningRecord, read_evening_record
 from breakdesk.ocs.prices import digits_and_code, places_of, price_of
 from breakdesk.ocs.reference import Firms, Securities, Security
 from breakdesk.ocs.step_out import PRICE_PLACES
-from breakdesk.records.findings import BadRecord, Finding
+from breakdesk.records.findings import Finding
 
 FILE_NAMES = {"equity": "uncompared-advisory.dat", "step-out": "unaffirmed-alert.dat"}
-PRODUCTS = {"O": "equity", "S": "step-out"}
 
 _SIDES = {"1": "buy", "2": "sell"}
 _SIDE_CODES = {side: code for code, side in _SIDES.items()}
@@ -87,12 +85,7 @@ def with_alphas(text: str, firms: Firms) -> str:
 
 def row_of_record(text: str) -> OcsRow:
     """Raises BadRecord if the row's identity, quantity or price cannot be read."""
-    record = EVENING.read_leniently(text)[0]
-    if faults := _faults(record):
-        written = EVENING.as_written(text)
-        raise BadRecord(
-            *(EVENING.finding(name, "unreadable-field", f"{written[name]!r} is not {what}") for name, what in faults)
-        )
+    record = read_evening_record(text)
     assert record.trade_date
     price = price_of(record.price or 0, record.price_code)
     common = (
@@ -112,23 +105,3 @@ def row_of_record(text: str) -> OcsRow:
         comments=(record.comment_1.ljust(_COMMENT_1) + record.comment_2).rstrip(),
         entry_time=record.entry_time,
     )
-
-
-def _faults(record: EveningRecord) -> list[tuple[str, str]]:
-    checks = [
-        ("major_firm", "a firm", is_firm_name(record.major_firm)),
-        ("system", "O or S", record.system in PRODUCTS),
-        ("status", "U or A", STATUSES["equity"].get(record.status) in OPEN_STATUSES),
-        ("quantity", "a quantity", record.quantity is not None),
-        ("price", "a price with its code", _is_price(record)),
-        ("trade_date", "a date", record.trade_date),
-        ("control_number", "a control number", record.control_number.replace(" ", "").isalnum()),
-    ]
-    return [(name, what) for name, what, sound in checks if not sound]
-
-
-def _is_price(record: EveningRecord) -> bool:
-    try:
-        return record.price is not None and price_of(record.price, record.price_code) >= 0
-    except ValueError:
-        return False

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from breakdesk.book.evening_file import read_evening_file
-from breakdesk.book.snapshots import FILE_NAMES, PRODUCTS
-from breakdesk.ocs.evening import EVENING
+from breakdesk.book.snapshots import FILE_NAMES
+from breakdesk.ocs.evening import EVENING, PRODUCTS
 from breakdesk.ocs.reference import Firms
 from breakdesk.records.findings import Finding, Refused
 from breakdesk.records.source import Source

@@ -89,7 +89,10 @@ class Engine:
 
     def _open_day(self, now: datetime) -> date:
         if self.today is None or not self.is_open(now):
-            raise NotAvailable(f"OCS is not open at {hours.in_new_york(now):%Y-%m-%d %H:%M:%S}")
+            now = hours.in_new_york(now)
+            due = hours.within_hours(now) and now.date() > (self.today or date.min)
+            hint = "; advance the engine to that time first" if due else ""
+            raise NotAvailable(f"OCS is not open at {now:%Y-%m-%d %H:%M:%S}{hint}")
         return self.today
 
     def _apply(self, text: str, now: datetime, terminal: bool) -> None:

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from breakdesk.ocs.edits import clears
 from breakdesk.ocs.equity import EQUITY_ID, EquityMessage
+from breakdesk.ocs.header import OPPOSITE
 from breakdesk.ocs.messages import Detail
 from breakdesk.ocs.prices import price_of
 from breakdesk.ocs.sections import SECTIONS
@@ -14,7 +15,6 @@ from breakdesk.ocs.step_out import STEP_OUT_ID
 
 Fields = dict[str, Any]
 
-_OPPOSITE = {"B": "S", "S": "B", "I": "O", "O": "I"}
 _FLIPPED = ("side", "step", "new_side", "new_step")
 _IDENTITY = ("major_firm", "trade_date", "control_number")
 _KEY = {system_id: (*_IDENTITY, *sections.key) for system_id, sections in SECTIONS.items()}
@@ -79,7 +79,7 @@ def across(system_id: str, fields: Fields) -> Fields:
     seen = {names[name]: value for name, value in fields.items() if name in names}
     for name in _FLIPPED:
         if name in seen:
-            seen[name] = _OPPOSITE.get(seen[name], seen[name])
+            seen[name] = OPPOSITE.get(seen[name], seen[name])
     return seen
 
 

@@ -94,7 +94,8 @@ class Builder:
 
     def resend_request(self, product: str, first: int, last: int) -> Built:
         """`product` is `equity` or `step-out`. A range that wraps past 999999 takes two requests."""
-        system_id = _SYSTEM_IDS[product]
+        if not (system_id := _SYSTEM_IDS.get(product)):
+            raise ValueError(f"{product!r} is neither {' nor '.join(_SYSTEM_IDS)}")
         layout = RESEND_LAYOUTS[system_id]
         if not 1 <= first <= last:
             raise BadRecord(layout.finding("first", "empty-range", f"{first} to {last} holds no sequence number"))

@@ -1,10 +1,11 @@
 """OCS messages and 400-byte records, described for `breakdesk decode`."""
 
+from collections.abc import Callable
 from contextlib import suppress
 
 from breakdesk.ocs.equity import EQUITY
 from breakdesk.ocs.error_codes import NO_ERROR, explain
-from breakdesk.ocs.evening import EVENING, EVENING_FILE
+from breakdesk.ocs.evening import EVENING, EVENING_FILE, read_evening_record
 from breakdesk.ocs.heading import is_rejection, read_heading
 from breakdesk.ocs.messages import MESSAGES, layout_of
 from breakdesk.ocs.prices import price_of
@@ -29,17 +30,23 @@ def describe_message(text: str, show_tax_ids: bool = False) -> tuple[Fields, lis
         fields["error"] = explain(fields["error_code"]).meaning
     if layout is not STATUS and is_rejection(text):
         findings = []  # it echoes the input that was wrong
-    try:
-        read_heading(text)
-    except BadRecord as bad:
-        findings += [finding for finding in bad.findings if finding not in findings]
-    return fields, findings
+    return fields, _with_those_of(read_heading, text, findings)
 
 
 def _describe_evening_record(text: str, show_tax_ids: bool) -> tuple[Fields, list[Finding]]:
     fields, findings = describe_with(EVENING, "open-row", text)
     _join_price(fields, "price", fields["price_code"])
-    return fields, findings
+    return fields, _with_those_of(read_evening_record, text, findings)
+
+
+def _with_those_of(read: Callable[[str], object], text: str, findings: list[Finding]) -> list[Finding]:
+    """Whatever keeps a record out of the book is a finding here too, once for each field."""
+    try:
+        read(text)
+    except BadRecord as bad:
+        named = {finding.field for finding in findings}
+        return findings + [finding for finding in bad.findings if finding.field not in named]
+    return findings
 
 
 def _join_price(fields: Fields, name: str, code: str) -> None:

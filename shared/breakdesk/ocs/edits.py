@@ -11,7 +11,7 @@ from breakdesk.ocs.header import FIRM_INPUT, Action
 from breakdesk.ocs.heading import is_firm_name
 from breakdesk.ocs.messages import Detail
 from breakdesk.ocs.omnibus import OMNIBUS, SYSTEM_SIDE
-from breakdesk.ocs.prices import price_of
+from breakdesk.ocs.prices import is_price
 from breakdesk.ocs.reference import Firms
 from breakdesk.ocs.resend import EquityResendRequest, StepOutResendRequest
 from breakdesk.ocs.step_out import REJECT_ALERT, STAMP_ALERT, StepOutMessage
@@ -150,11 +150,11 @@ def _new_values(message: Detail, tables: Tables, unreadable: Collection[str]) ->
 def _equity(message: EquityMessage, tables: Tables) -> Iterator[Failure]:
     if message.price_code not in _PRICE_CODES:
         yield Failure("16", "price_code")
-    elif not _is_price(message.price, message.price_code):
+    elif not is_price(message.price or 0, message.price_code):
         yield Failure("07", "price")
     if message.new_price_code not in _PRICE_CODES:
         yield Failure("19", "new_price_code")
-    elif not _is_price(message.new_price, message.new_price_code or message.price_code):
+    elif not is_price(message.new_price or 0, message.new_price_code or message.price_code):
         yield Failure("23", "new_price")
     if message.special_trade not in ("", "X", "E"):
         yield Failure("10", "special_trade")
@@ -199,14 +199,6 @@ def _step_out(message: StepOutMessage, unreadable: Collection[str]) -> Iterator[
         yield Failure("23", "new_net_money")
     if message.new_step not in ("", "I", "O", "*"):
         yield Failure("26", "new_step")
-
-
-def _is_price(digits: int | None, code: str) -> bool:
-    try:
-        price_of(digits or 0, code)
-    except ValueError:
-        return False
-    return True
 
 
 def _suits_action(message: Detail, indicator: str, known: tuple[str, str]) -> bool:

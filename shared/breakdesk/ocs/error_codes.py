@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+BAD_TRADE_DATE = "04"
+BAD_OPERATOR = frozenset({"31", "32"})
 BADGES_DIFFER = "95"
 NO_ERROR = frozenset({"", "00", "OO"})
 

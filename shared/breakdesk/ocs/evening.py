@@ -7,11 +7,16 @@ from typing import Annotated
 
 import msgspec
 
+from breakdesk.ocs.header import Cua
+from breakdesk.ocs.heading import is_firm_name
+from breakdesk.ocs.prices import is_price
 from breakdesk.records.fields import Amount, Date, Number, Text
+from breakdesk.records.findings import BadRecord
 from breakdesk.records.framing import Format
 from breakdesk.records.layout import Layout
 
 UNUSED = "not used by OCS"
+PRODUCTS = {"O": "equity", "S": "step-out"}
 
 
 class EveningRecord(msgspec.Struct, frozen=True, gc=False):
@@ -85,3 +90,23 @@ EVENING_FILE = Format(
     start=re.compile(f"[0-9A-Za-z&].{{{EVENING.fields['market'].first - 2}}}XNYS[OS]"),
     shortest=lambda text: EVENING.fields["accepted"].last,
 )
+
+
+def read_evening_record(text: str) -> EveningRecord:
+    """Raises BadRecord if the row's identity, quantity or price cannot be read."""
+    record = EVENING.read_leniently(text)[0]
+    checks = [
+        ("major_firm", "a firm", is_firm_name(record.major_firm)),
+        ("system", "O or S", record.system in PRODUCTS),
+        ("status", "U or A", record.status in (Cua.UNCOMPARED, Cua.ADVISORY)),
+        ("quantity", "a quantity", record.quantity is not None),
+        ("price", "a price with its code", record.price is not None and is_price(record.price, record.price_code)),
+        ("trade_date", "a date", record.trade_date),
+        ("control_number", "a control number", record.control_number.replace(" ", "").isalnum()),
+    ]
+    if faults := [(name, what) for name, what, sound in checks if not sound]:
+        written = EVENING.as_written(text)
+        raise BadRecord(
+            *(EVENING.finding(name, "unreadable-field", f"{written[name]!r} is not {what}") for name, what in faults)
+        )
+    return record

@@ -16,6 +16,8 @@ RESENT = "R"
 REJECTED = "E"
 BY_SPECIALIST = "2"
 FROM_BOOTH = "0"
+OPPOSITE = {"B": "S", "S": "B", "I": "O", "O": "I"}
+"""A side or a step indicator, as the contra sees it."""
 
 
 class Action(StrEnum):

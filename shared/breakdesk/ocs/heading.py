@@ -8,16 +8,25 @@ from typing import Any
 import msgspec
 
 from breakdesk.ocs.equity import EQUITY, EQUITY_ID
-from breakdesk.ocs.error_codes import BADGES_DIFFER
+from breakdesk.ocs.error_codes import BAD_TRADE_DATE, BADGES_DIFFER
 from breakdesk.ocs.header import FIRM_INPUT, REJECTED, Action, Cua
-from breakdesk.ocs.messages import ACTION, DETAIL_LAYOUTS, PRODUCTS, RECORD_ID, RESEND_ACTIONS, SYSTEM_ID, layout_of
+from breakdesk.ocs.messages import (
+    ACTION,
+    DETAIL_LAYOUTS,
+    ERROR_CODE,
+    PRODUCTS,
+    RECORD_ID,
+    RESEND_ACTIONS,
+    SYSTEM_ID,
+    layout_of,
+)
 from breakdesk.ocs.prices import price_of
 from breakdesk.ocs.status import GOOD_NIGHT, NOT_AVAILABLE, STATUS, StatusMessage
 from breakdesk.ocs.step_out import STEP_OUT, STEP_OUT_ID
 from breakdesk.records.findings import BadRecord, Finding
 from breakdesk.records.layout import Layout
 
-_STATUS, _ERROR_CODE = EQUITY.slice("status"), EQUITY.slice("error_code")
+_STATUS = EQUITY.slice("status")
 _ACTIONS = frozenset(Action) - RESEND_ACTIONS
 _CUAS = frozenset(Cua)
 _CONTROL_NUMBER = re.compile("[0-9A-Z][0-9]{7}[0-9 ]*").fullmatch
@@ -43,7 +52,7 @@ class Heading(msgspec.Struct, frozen=True, gc=False):
 
 
 def is_rejection(text: str) -> bool:
-    return text[_STATUS] == REJECTED and text[_ERROR_CODE] != BADGES_DIFFER
+    return text[_STATUS] == REJECTED and text[ERROR_CODE] != BADGES_DIFFER
 
 
 def read_heading(text: str) -> Heading | StatusMessage | None:
@@ -121,7 +130,9 @@ def _rejection(text: str, layout: Layout[Any]) -> Heading:
     known = message.action not in (Action.ADD, *RESEND_ACTIONS) and _CONTROL_NUMBER(message.control_number)
     control_number = message.control_number if known else message.firm_sequence.strip()
     product = PRODUCTS[message.system_id]
-    return Heading(product, message.major_firm, message.trade_date, control_number, message.sequence or None, True)
+    # A date that OCS refused may lie in the future, and must not decide the session of the message or its resend.
+    trade_date = None if message.error_code == BAD_TRADE_DATE else message.trade_date
+    return Heading(product, message.major_firm, trade_date, control_number, message.sequence or None, True)
 
 
 def _read_status(text: str) -> StatusMessage:

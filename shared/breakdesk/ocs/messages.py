@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from breakdesk.ocs.equity import EQUITY, EQUITY_ID, EquityMessage
+from breakdesk.ocs.error_codes import BAD_OPERATOR
 from breakdesk.ocs.header import FIRM_INPUT, MESSAGE_LENGTH, Action
 from breakdesk.ocs.resend import EQUITY_RESEND, STEP_OUT_RESEND
 from breakdesk.ocs.status import STATUS, STATUS_ID
@@ -20,16 +21,17 @@ RESEND_LAYOUTS: dict[str, Layout[Any]] = {EQUITY_ID: EQUITY_RESEND, STEP_OUT_ID:
 RESEND_ACTIONS = frozenset({Action.FIRM_ASKS_RESEND, Action.OCS_ASKS_RESEND, Action.SEND_QUEUED})
 
 SYSTEM_ID, RECORD_ID, ACTION = EQUITY.slice("system_id"), EQUITY.slice("record_id"), EQUITY.slice("action")
+ERROR_CODE = EQUITY.slice("error_code")
 
 
 def _shortest(text: str) -> int:
-    """OCS always names the operator, so a trimmed message of its own reaches that column and a cut one does not."""
+    """A message about a trade names its operator, so a trimmed one reaches that column and a cut one does not."""
     if text[SYSTEM_ID] == STATUS_ID:
         return STATUS.fields["time"].last
     layout = DETAIL_LAYOUTS.get(text[SYSTEM_ID], EQUITY)
-    if text[RECORD_ID] == FIRM_INPUT or text[ACTION] in RESEND_ACTIONS:
+    if text[ACTION] in RESEND_ACTIONS or text[ERROR_CODE] in BAD_OPERATOR:  # it may be rejected for having none
         return layout.fields["major_firm"].first
-    return layout.fields["operator_id"].first
+    return layout.fields["operator_type" if text[RECORD_ID] == FIRM_INPUT else "operator_id"].first
 
 
 MESSAGES = Format(

@@ -1,6 +1,7 @@
 """Whose message it is, and how it reads from that firm's side."""
 
 from breakdesk.ocs.equity import EQUITY_ID
+from breakdesk.ocs.header import OPPOSITE
 from breakdesk.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID
 from breakdesk.ocs.reference import Firms
 
@@ -8,7 +9,6 @@ _FIRM_COLUMNS = {
     system_id: tuple(layout.slice(name) for name in ("major_firm", "contra_firm", "new_contra_firm"))
     for system_id, layout in DETAIL_LAYOUTS.items()
 }
-_OPPOSITE = {"B": "S", "S": "B", "I": "O", "O": "I"}
 
 
 def owner_of(text: str, firms: Firms) -> str | None:
@@ -46,7 +46,7 @@ def _mirrored(text: str) -> str:
     else:
         flipped, ours, theirs = ["side", "new_side", "step", "new_step"], "for_account_of", "contra_for_account_of"
     was = layout.as_written(text)
-    changes = {name: _OPPOSITE.get(was[name], was[name]) for name in flipped} | {ours: was[theirs], theirs: was[ours]}
+    changes = {name: OPPOSITE.get(was[name], was[name]) for name in flipped} | {ours: was[theirs], theirs: was[ours]}
     for name, value in changes.items():
         text = _with(text, layout.slice(name), value)
     return text

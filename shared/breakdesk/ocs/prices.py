@@ -19,6 +19,14 @@ def price_of(digits: int, code: str) -> Decimal:
     return Decimal(digits).scaleb(-_CODES.index(code))
 
 
+def is_price(digits: int, code: str) -> bool:
+    try:
+        price_of(digits, code)
+    except ValueError:
+        return False
+    return True
+
+
 def places_of(price: Decimal) -> int:
     exponent = price.as_tuple().exponent
     assert isinstance(exponent, int)

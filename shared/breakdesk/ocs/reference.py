@@ -79,6 +79,8 @@ def read_securities(source: Source) -> dict[str, Security]:
     for row in _rows(source, ["symbol", "cusip"]):
         if not row.cells["symbol"]:
             raise row.refusal("symbol", "is blank")
+        if not (row.cells["symbol"].isascii() and row.cells["symbol"].isprintable()):
+            raise row.refusal("symbol", "has a character that no symbol has")
         round_lot = row.whole_number("round_lot") if row.cells.get("round_lot") else 100
         if not round_lot:
             raise row.refusal("round_lot", "is zero")

@@ -2,7 +2,8 @@
 
 from datetime import date, time
 from decimal import Decimal
-from typing import Any, Literal
+from functools import cache
+from typing import Any, Literal, get_origin, get_type_hints
 
 import msgspec
 
@@ -25,7 +26,12 @@ class _Trade(msgspec.Struct, frozen=True, kw_only=True):
 
     def fields(self) -> dict[str, Any]:
         """The values of the message's fields, which have the same names."""
-        return msgspec.structs.asdict(self) | {"side": _SIDES.get(self.side, self.side)}
+        fields = msgspec.structs.asdict(self)
+        for name, kind in _kinds(type(self)):
+            if not isinstance(fields[name], kind):
+                wanted = getattr(kind, "__name__", kind)
+                raise TypeError(f"{name} must be {wanted}, not {type(fields[name]).__name__}")
+        return fields | {"side": _SIDES.get(self.side, self.side)}
 
 
 class Equity(_Trade, frozen=True, kw_only=True):
@@ -72,6 +78,12 @@ class StepOut(_Trade, frozen=True, kw_only=True):
 
 
 Trade = Equity | StepOut
+
+
+@cache
+def _kinds(trade: type) -> list[tuple[str, Any]]:
+    """A Struct does not check its values, and money given as a float must not get as far as a message."""
+    return [(name, str if get_origin(hint) is Literal else hint) for name, hint in get_type_hints(trade).items()]
 
 
 def hhmmss(moment: time) -> str:

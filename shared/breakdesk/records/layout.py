@@ -178,6 +178,19 @@ class Layout(Generic[R]):
                 text = f"{text[: field.first - 1]}{written.ljust(width)}{text[field.last :]}"
         return text, findings
 
+    def within(self, encoding: str, text: str) -> tuple[str, list[Finding]]:
+        """The record with blanks for each field that this encoding cannot write, and a finding for each of those."""
+        findings: list[Finding] = []
+        while True:
+            try:
+                text.encode(encoding)
+                return text, findings
+            except UnicodeEncodeError as error:
+                name = next(name for name, field in self.fields.items() if field.first <= error.start + 1 <= field.last)
+            lacks = ValueError(f"has a character that {encoding} lacks")
+            findings.append(self._fault(name, "does-not-fit", text[self._slices[name]].rstrip(), lacks))
+            text = self.patch(text, **{name: None})
+
     def reference_table(self) -> str:
         """The layout as a Markdown table."""
         lines = ["| columns | field | kind | meaning |", "|---|---|---|---|"]

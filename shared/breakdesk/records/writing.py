@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO
 
 from breakdesk.records.encodings import is_ebcdic
+from breakdesk.records.findings import Refused
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,12 @@ class Packing:
 
     def pack(self, records: Iterable[str]) -> Iterator[bytes]:
         end = "" if self.fixed_block else "\x85" if is_ebcdic(self.encoding) else "\n"  # z/OS ends a line with NL
-        return ((record + end).encode(self.encoding) for record in records)
+        for number, record in enumerate(records, 1):
+            try:
+                yield (record + end).encode(self.encoding)
+            except UnicodeEncodeError as error:
+                place = f"record {number}, column {error.start + 1}"
+                raise Refused(f"{place} has a character that {self.encoding} lacks; try another code page") from None
 
 
 @contextmanager

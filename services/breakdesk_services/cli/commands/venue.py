@@ -1,3 +1,5 @@
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from datetime import date, datetime
 from pathlib import Path
@@ -5,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from breakdesk.ocs.heading import is_rejection
 from breakdesk_services.cli.inputs import DATE, FILE, FOLDER, code_page_option, opened
 from breakdesk_services.cli.reference import firms_option, load_firms, load_securities, securities_option
-from breakdesk_services.cli.reporting import Findings, progress
+from breakdesk_services.cli.reporting import Findings, counted, progress
 from breakdesk_services.cli.settings import with_settings
 from breakdesk_services.cli.venue_options import SHARE, Exchange, evening_option, with_exchange, with_faults
 from breakdesk_services.messaging.settings import MQ, SERVICE, Settings
@@ -34,12 +37,21 @@ def run(file: str, out: Path, day: date, exchange: Exchange, evening: Path | Non
     """Answer a file of firms' messages as one business day. `-` is standard input."""
     from breakdesk_services.venue import files, intake
 
-    findings, day = Findings(), intake.business_day(day)
+    findings, day, sent = Findings(), intake.business_day(day), Counter[bool]()
     with opened(file) as source:
         records = progress(files.read_input(source, code_page), "Comparing", None)
-        files.write_records(out, intake.answer_file(exchange.engine, source.name, records, day, findings))
+        answers = intake.answer_file(exchange.engine, source.name, records, day, findings)
+        files.write_records(out, _tallied(answers, sent))
     exchange.write_evening(evening, findings)
+    if str(out) != "-":
+        click.echo(f"Wrote {counted(sent.total(), 'message')} to {out}, with {counted(sent[True], 'rejection')}.")
     return findings.exit_status
+
+
+def _tallied(messages: Iterable[str], by_rejection: Counter[bool]) -> Iterator[str]:
+    for text in messages:
+        by_rejection[is_rejection(text)] += 1
+        yield text
 
 
 @command.command()

@@ -6,11 +6,13 @@ from pathlib import Path
 
 from breakdesk.book.book import Book, Outcome, Receipt
 from breakdesk.book.entries import Message
-from breakdesk.book.evening_file import read_evening_file
+from breakdesk.book.evening_file import evening_records
+from breakdesk.book.rows import OcsRow
+from breakdesk.book.snapshots import row_of_record
 from breakdesk.gsd.framing import MARK as GSD_MARK
 from breakdesk.gsd.reading import NAME as GSD
 from breakdesk.ocs.capture import Sessions
-from breakdesk.ocs.evening import EVENING_FILE
+from breakdesk.ocs.evening import EVENING, EVENING_FILE
 from breakdesk.ocs.messages import MESSAGES
 from breakdesk.ocs.status import GOOD_NIGHT
 from breakdesk.records.findings import BadRecord, Finding, Refused, Report, printable
@@ -35,13 +37,21 @@ class Reading:
         self._sessions = Sessions(session, max(good_nights, default=None))
         self.messages = self.duplicates = self.rejections = 0
         self.unreadable: list[Unreadable] = []
-        self.conflicts: dict[tuple[str, date, int], tuple[str, int]] = {}
-        """For a firm, session and number: the file and record that brought it a second time."""
+        self.conflicts: dict[tuple[str, str, date, int], tuple[str, int]] = {}
+        """For a product, firm, session and number: the file and record that brought it a second time."""
+        self._opened: dict[tuple[str, str], tuple[str, OcsRow]] = {}
 
     def read_opening(self, name: Path) -> None:
         with opened(name) as source:
-            for record in read_evening_file(source, self.book.firms, self._report, self._code_page):
-                self.book.open_with(record)
+            for record, faults in evening_records(source, self.book.firms, self._code_page):
+                if faults:
+                    self._set_aside(source.name, None, record.number, record.text, faults)
+                    continue
+                key, row = self.book.open_with(record.text).key, row_of_record(record.text)
+                place, first = self._opened.setdefault((key, row.cua), (f"{source.name}, record {record.number}", row))
+                if row != first:
+                    problem = f"{place} opens the same row with other values, and only one of them can stand"
+                    self._report(EVENING.finding("control_number", "conflict", problem).at(source.name, record.number))
 
     def read(self, name: str) -> None:
         with opened(name) as source:
@@ -105,8 +115,10 @@ class Reading:
     def _count(self, receipt: Receipt, file: str, number: int) -> None:
         self.duplicates += receipt.outcome is Outcome.REPEAT
         self.rejections += receipt.outcome is Outcome.REJECTION
-        if receipt.outcome is Outcome.CONFLICT and isinstance(message := receipt.entry, Message):
-            self.conflicts[receipt.key.split("/")[1], message.session, message.sequence] = file, number
+        # A rejection that conflicts is still told as a rejection, so each is noted in case.
+        if receipt.outcome in (Outcome.CONFLICT, Outcome.REJECTION) and isinstance(message := receipt.entry, Message):
+            numbering = self.book.numbering(*receipt.key.split("/")[:2])
+            self.conflicts[numbering.product, numbering.firm, message.session, message.sequence] = file, number
 
     def _set_aside(self, file: str, session: date | None, number: int, text: str, findings: Iterable[Finding]) -> None:
         findings = list(findings)

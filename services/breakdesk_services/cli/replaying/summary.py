@@ -22,7 +22,8 @@ def new_conflicts(before: Iterable[Sequence], after: Iterable[Sequence], reading
             if (sequence.key, number) not in known:
                 whose = f"{sequence.firm}, {sequence.product}, session {sequence.session}"
                 finding = EQUITY.finding("sequence", "conflict", f"{whose}: two messages are number {number}")
-                yield finding.at(*reading.conflicts.get((sequence.firm, sequence.session, number), ("", None)))
+                place = reading.conflicts.get((sequence.product, sequence.firm, sequence.session, number))
+                yield finding.at(*place) if place else finding
 
 
 def summary_lines(reading: Reading, gaps: list[Gap], tallies: Tallies, out: Path) -> Iterator[str]:
