@@ -26,7 +26,7 @@ def logged_in(browser, site, name, path="/"):
     with browser.new_context(base_url=site, viewport={"width": 1440, "height": 860}) as context:
         context.set_default_timeout(PATIENCE_MS)
         page = context.new_page()
-        page.on("pageerror", faults.append)
+        page.on("pageerror", lambda error: faults.append(error.stack or repr(error)))
         page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
         page.on("request", lambda request: request.url.startswith(site) or faults.append(request.url))
         page.on("response", lambda response: response.status < 500 or faults.append(response.url))
@@ -37,7 +37,7 @@ def logged_in(browser, site, name, path="/"):
         expect(page.locator(".who")).to_have_text(name)
         page.wait_for_load_state()
         yield page
-    assert faults == []
+    assert not faults, faults
 
 
 def press(page, key):

@@ -104,6 +104,15 @@ def test_a_rejection_comes_back_in_plain_words(scene, ana):
     assert (act["state"], "already compared" in act["outcome"]) == ("rejected", True)
 
 
+@pytest.mark.parametrize("kind", ["add", "delete"])
+def test_a_message_that_the_bridge_put_twice_is_accepted_once(scene, ana, kind):
+    subject, scene.answering = row_id(scene.add()), False
+    act = ana.act("add", firm="ALDR", terms=NEW_SIDE) if kind == "add" else ana.act("delete", subject)
+    scene.send("ALDR", *scene.sent[0])
+    scene.answer()
+    assert (ana.read(f"acts/{act['reference']}")["state"], ana.read("rejections")["total"]) == ("accepted", 1)
+
+
 def test_with_no_answer_the_outcome_is_unknown_until_a_late_one_comes(scene, ana):
     scene.answering = False
     path = f"acts/{ana.act('add', firm='ALDR', terms=NEW_SIDE)['reference']}"

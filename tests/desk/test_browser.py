@@ -67,6 +67,20 @@ def test_a_break_is_found_owned_and_fixed_from_the_keyboard(scene, visit):
     assert len(scene.sent) == 1
 
 
+def test_keys_faster_than_the_panel_never_act_on_the_wrong_row(scene, visit):
+    page = visit("ana", "/?firm=ALDR")
+    for shares in 900, 800, 700:
+        scene.add(quantity=shares)
+    expect(page.locator(ROWS)).to_have_count(3)
+    expect(page.locator("#panel h2")).to_contain_text("900")
+    page.evaluate("""for (const key of "jjx")
+        document.body.dispatchEvent(new KeyboardEvent("keydown", {key, bubbles: true}))""")
+    expect(page.locator("#panel h2")).to_contain_text("700")
+    expect(page.locator("#dialog")).to_be_hidden()
+    press(page, "x")
+    expect(page.locator("#dialog")).to_contain_text("buy 700 ACME")
+
+
 def test_filters_live_in_the_url_and_the_list_is_live_under_a_half_written_note(scene, visit):
     scene.add(symbol="BOLT"), scene.add()
     page = visit("ana")
@@ -102,6 +116,20 @@ def test_a_large_stamp_asks_for_its_account_type_and_waits_for_a_second_person(s
     expect(page.locator("#dialog")).to_contain_text("approved by pat")
     expect(page.locator("#dialog")).to_contain_text("The trade has compared.")
     assert len(scene.sent) == 1
+
+
+def test_a_new_side_is_for_the_firm_in_view_and_compares(scene, visit):
+    scene.add()
+    page = visit("ana", "/?firm=BRCH")
+    expect(page.locator("#work")).to_be_visible()
+    press(page, "+")
+    expect(page.locator("#dialog [name=firm]")).to_have_value("BRCH")
+    page.locator("[name='terms.side']").select_option("sell")
+    typed = {"symbol": "acme", "price": "40.25", "quantity": "500", "contra_firm": "aldr"}
+    for name, text in (typed | {"major_badge": "2002", "contra_badge": "1001"}).items():
+        page.locator(f"[name='terms.{name}']").fill(text)
+    page.keyboard.press("Enter")
+    expect(page.locator("#dialog")).to_contain_text("Add accepted. The trade has compared.")
 
 
 def test_a_form_left_open_past_the_cut_off_sends_nothing(scene, visit):

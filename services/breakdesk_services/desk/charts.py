@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from breakdesk.desk.overview import HalfHour
 
-WIDTH, HEIGHT = 1000, 220
+WIDTH, HEIGHT = 1000, 150
 _TALLEST_BAR = 0.3 * HEIGHT
 _STEPS = (0.5, 1, 2, 5, 10, 25)
 _RULES = 4

@@ -38,7 +38,8 @@ def hear_answers(store: Store, journal: Journal, now: datetime) -> None:
     unknown = acts.acts_in(journal, State.UNKNOWN)
     for act in (*acts.acts_in(journal, State.PENDING), *(act for act in unknown if now < act.at + LOOKED_FOR)):
         assert act.not_after
-        if answer := next(_answers(store, act), None):
+        # A bridge that crashes may put a message twice. OCS then rejects the repeat of what it accepted.
+        if answer := min(_answers(store, act), key=lambda answer: is_rejection(answer[1]), default=None):
             key, text = answer
             state, by, outcome = State.REJECTED if is_rejection(text) else State.ACCEPTED, OCS, in_plain_words(text)
         elif act.state is State.PENDING and now > act.not_after + PATIENCE:

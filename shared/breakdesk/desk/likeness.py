@@ -88,10 +88,11 @@ def doubt(one: Terms, other: Terms, fields: tuple[str, ...]) -> float:
 
 
 def time_doubt(one: Terms, other: Terms) -> float:
-    """Two brokers' clocks differ by seconds, seldom by minutes."""
+    """The very same second is telling. Beyond that, two brokers' clocks often differ by up to a minute."""
     if one.second is None or other.second is None:
         return _UNKNOWN_TIME
-    return min(4.0, log2(1 + abs(one.second - other.second) / 10) * 0.6)
+    apart = abs(one.second - other.second)
+    return min(4.0, 0.5 + log2(1 + apart / 60) * 0.8) if apart else 0.0
 
 
 def _price_doubt(one: Decimal, other: Decimal) -> float:

@@ -122,8 +122,8 @@ def _ocs_rejection(text: str) -> RejectionWords:
     if "first" in fields:
         terms = f"messages {fields['first']} to {fields.get('last', '?')}"
     else:
-        quantity, symbol, price, contra = (
-            fields.get(name) or "?" for name in ("quantity", "symbol", "price", "contra_firm")
+        side, quantity, symbol, price, contra = (
+            fields.get(name) or "?" for name in ("side", "quantity", "symbol", "price", "contra_firm")
         )
-        terms = f"{_SIDES.get(fields.get('side', ''), '?')} {quantity} {symbol} at {price} with {contra}"
+        terms = f"{_SIDES.get(side, side)} {quantity} {symbol} at {price} with {contra}"
     return RejectionWords(f"{action}: {terms}", error.meaning + " Tell the exchange's OCS group." * error.call_ocs)

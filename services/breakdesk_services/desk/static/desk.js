@@ -16,7 +16,7 @@ function choose(subject, panel) {
   markChosen();
   one("tr[aria-current]")?.scrollIntoView({ block: "nearest" });
   htmx.trigger("#panel", "htmx:abort");
-  htmx.ajax("GET", panel, { source: "#panel", target: "#panel" });
+  htmx.ajax("GET", panel, { source: "#panel", target: "#panel" }).catch(() => {}); // the next choice may abort it
 }
 
 function chooseRow(row) {
@@ -145,6 +145,7 @@ on("htmx:afterSwap", ({ target }) => {
   if (kept && kept.id === target.id) {
     (target.querySelector(".scroll") ?? target).scrollTo(kept.left, kept.top);
     target.querySelectorAll("details").forEach((details, place) => (details.open = kept.unfolded[place] ?? false));
+    if (target.id === "list" && !one("#work")) chooseFirst(); // the list was empty until now
   } else if (target.id === "list") {
     chooseFirst();
   } else if (target.id === "panel") {
