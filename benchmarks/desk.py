@@ -3,9 +3,11 @@
     python benchmarks/desk.py
 
 A real `breakdesk desk` is asked over HTTP, one request at a time. `first` is a page's first answer after the start;
-the median and the worst are of the 20 after it. The books are kept for the next run; delete them if their format changes.
+the median and the worst are of the 20 after it, and `cpu` is the desk's mean time on a processor for those, which a
+busy machine distorts less. The books take a quarter of an hour to make, and are kept for the next run.
 """
 
+import os
 import sqlite3
 import statistics
 import subprocess
@@ -13,6 +15,7 @@ import time
 import urllib.request
 from contextlib import closing
 from pathlib import Path
+from typing import NamedTuple
 
 from measuring import BREAKDESK, FEEDS, measure
 
@@ -34,6 +37,15 @@ PAGES = {
 _HTTP = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
+class Timing(NamedTuple):
+    """In milliseconds."""
+
+    first: float
+    median: float
+    worst: float
+    cpu: float
+
+
 def book(messages_a_day: int) -> Path:
     folder = FEEDS / f"desk-{DAYS}x{messages_a_day}"
     if not (folder / "out" / "summary.json").exists():
@@ -50,7 +62,18 @@ def milliseconds(address: str) -> float:
     return (time.perf_counter() - began) * 1000
 
 
-def timings(folder: Path) -> dict[str, list[float]]:
+def cpu_milliseconds(pid: int) -> float:
+    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) * 1000 / os.sysconf("SC_CLK_TCK")
+
+
+def timing(address: str, pid: int) -> Timing:
+    first, spent = milliseconds(address), cpu_milliseconds(pid)
+    rest = [milliseconds(address) for _ in range(ROUNDS)]
+    return Timing(first, statistics.median(rest), max(rest), (cpu_milliseconds(pid) - spent) / ROUNDS)
+
+
+def timings(folder: Path) -> dict[str, Timing]:
     with closing(sqlite3.connect(folder / "book.db")) as sql:
         trades, rows = (sql.execute(f"SELECT count(*) FROM {table}").fetchone()[0] for table in ("trades", "open_rows"))
         [key] = sql.execute("SELECT max(trade) FROM open_rows WHERE status = 'uncompared'").fetchone()
@@ -61,15 +84,13 @@ def timings(folder: Path) -> dict[str, list[float]]:
         try:
             site = desk.stdout.readline().split()[-1].rstrip("/")
             print(f"{trades:,} trades and {rows:,} open rows: the desk starts in {time.perf_counter() - began:.1f} s")
-            addresses = {name: site + path.format_map(names) for name, path in PAGES.items()}
-            return {name: [milliseconds(address) for _ in range(1 + ROUNDS)] for name, address in addresses.items()}
+            return {name: timing(site + path.format_map(names), desk.pid) for name, path in PAGES.items()}
         finally:
             desk.terminate()
 
 
 if __name__ == "__main__":
     small, large = timings(book(MESSAGES_A_DAY // 100)), timings(book(MESSAGES_A_DAY))
-    print(f"{'page, in ms':34}{'first':>8}{'median':>8}{'worst':>8}  times the small book's median")
-    for name, (first, *rest) in large.items():
-        median = statistics.median(rest)
-        print(f"{name:34}{first:8.0f}{median:8.0f}{max(rest):8.0f}  {median / statistics.median(small[name][1:]):.1f}")
+    print(f"{'page, in ms':34}{''.join(f'{head:>8}' for head in Timing._fields)}  times the small book's median")
+    for name, took in large.items():
+        print(f"{name:34}{''.join(f'{one:8.0f}' for one in took)}  {took.median / small[name].median:.1f}")
