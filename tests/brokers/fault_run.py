@@ -4,6 +4,7 @@ import json
 import subprocess
 import time
 from base64 import b64decode
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from random import Random
@@ -22,6 +23,7 @@ from tests.processor.feeds import simulated_days, with_repeats_and_resends, writ
 from tests.support import BREAKDESK
 
 DAYS = 3
+STILL_SECONDS = 90
 JUNK = [b"", b"\xff\x00 not a message", b"x" * 301, bytes(range(256)) * (PART_BYTES // 200)]
 
 
@@ -88,14 +90,27 @@ class FaultRun:
                 assert time.monotonic() < deadline
                 time.sleep(0.2)
 
-    def until_exact(self, seconds=90):
+    def until_exact(self):
         """The sink's files, and each day's frozen copy, are what a replay of the clean feed gives."""
         self.send(len(self.unsent)).result()
         frozen = [self.out / "frozen" / str(day[0].session) for day in self.days]
         expected, whole = [filled_snapshots(folder) for folder in self._expected], contents(self._expected[-1])
-        self.stack.wait_for(lambda: [filled_snapshots(folder) for folder in frozen] == expected, seconds)
-        self.stack.wait_for(lambda: not list(self.out.glob("frozen/*/*/PROVISIONAL")), seconds)
-        self.stack.wait_for(lambda: contents(self.out) == whole, seconds)
+        self._until(lambda: [filled_snapshots(folder) for folder in frozen] == expected, "a frozen copy is wrong")
+        self._until(lambda: not list(self.out.glob("frozen/*/*/PROVISIONAL")), "a frozen copy is provisional")
+        self._until(lambda: contents(self.out) == whole, "the files are wrong")
+
+    def _until(self, condition, otherwise):
+        """Waits for as long as the sink goes on writing its book, so that a slow machine is no failure."""
+        book, began = self.out / "book.csv", time.time()
+
+        def is_still():
+            return time.time() - max(began, book.stat().st_mtime if book.exists() else 0) > STILL_SECONDS
+
+        self.stack.wait_for(lambda: condition() or is_still(), 1800)
+        if not condition():
+            ours, clean = Counter(book_lines(self.out)), Counter(book_lines(self._expected[-1]))
+            lines = f"book.csv lacks {(clean - ours).total():,} lines and has {(ours - clean).total():,} wrong ones"
+            raise AssertionError(f"{otherwise}; {lines}")
 
     def audit_topics(self):
         records = self.stack.read("trades")

@@ -158,5 +158,5 @@ def kills_under_a_flood(run, kills, services, say=print):
         time.sleep(run.random.uniform(1, 4))
         say(f"kill {victim}")
         run.restart(victim)
-    run.until_exact(90 + messages / 300)
+    run.until_exact()
     return time.monotonic() - began
