@@ -6,12 +6,14 @@ from pathlib import Path
 
 import click
 
+from breakdesk.gsd.composing import compose
 from breakdesk.gsd.framing import MARK
 from breakdesk.gsd.printing import Printer
 from breakdesk.gsd.reading import NAME, Item, read_file
 from breakdesk.records.findings import Finding, Refused, Report, printable
 from breakdesk.records.recognition import recognise
 from breakdesk_services.cli import inputs
+from breakdesk_services.cli.filings import refuse_to_overwrite, write_whole
 from breakdesk_services.cli.landing import Landing
 from breakdesk_services.cli.reporting import Findings, counted
 from breakdesk_services.cli.settings import with_settings
@@ -25,7 +27,7 @@ _out_option = partial(click.option, "--out", type=inputs.FOLDER, metavar="DIR", 
 
 @click.group("gsd")
 def command() -> None:
-    """Publish FICC's GSD comparison output to Kafka, or print it."""
+    """Publish FICC's GSD comparison output to Kafka, print it, or write a file of it."""
 
 
 @command.command("print")
@@ -39,6 +41,20 @@ def print_images(files: tuple[str, ...], out: Path, code_page: str) -> int:
     images = sum(bool(item.header and item.print_image) for item in items)
     click.echo(f"Wrote {counted(images, 'print image')} under {out}.")
     return findings.exit_status
+
+
+@command.command("write")
+@click.argument("lines", metavar="JSON")
+@click.option("--out", type=inputs.FILE, required=True, help="The GSD file to write.")
+@inputs.fixed_block_option
+@inputs.ebcdic_option
+@inputs.code_page_option
+def write(lines: str, out: Path, fixed_block: bool, ebcdic: bool, code_page: str) -> None:
+    """Write a file as GSD would send it, from the lines that `decode` prints. `-` is standard input."""
+    refuse_to_overwrite([out], [lines])
+    with inputs.opened(lines) as source:
+        write_whole(out, inputs.packing(fixed_block, ebcdic, code_page).pack(compose(source, ebcdic)))
+    click.echo(f"Wrote {out}.")
 
 
 @command.command("publish")

@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from breakdesk.book.gsd_tables import GSD_FOLDER
 from breakdesk.book.rows import CUAS
 from breakdesk.book.sequences import Gap, Sequence
+from breakdesk.book.snapshots import FILE_NAMES
 from breakdesk.ocs.equity import EQUITY
 from breakdesk.records.findings import Finding
 from breakdesk_services.cli.replaying.outputs import Tallies
@@ -41,4 +43,8 @@ def summary_lines(reading: Reading, gaps: list[Gap], tallies: Tallies, out: Path
         for firm, numbers in [*(lines.items() if len(firms) <= _MOST_FIRMS else ()), ("all", total)]:
             yield f"{firm:4}" + "".join(f"{number:12,}" for number in numbers)
         yield ""
-    yield f"The book is in {out / 'book.csv'}, and each firm's snapshots are in {out / '<FIRM>'}."
+    yield f"The book is in {out / 'book.csv'}."
+    if any(any(out.glob(f"*/{name}")) for name in FILE_NAMES.values()):
+        yield f"Each firm's snapshots are in {out / '<FIRM>'}."
+    if (out / GSD_FOLDER).exists():
+        yield f"GSD's tables and print images are in {out / GSD_FOLDER}."
