@@ -184,3 +184,28 @@ def test_opening_and_adopted_rows_survive_a_restart_and_a_closed_one_does_not_re
     kafka.book(*openings)
     trades = work(kafka, retention_days=KEPT_DAYS).partition.book.trades
     assert {key for key, trade in trades.items() if is_open(trade)} == still_open - {disowned}
+
+
+def test_tables_rebuilt_from_what_raw_has_kept_and_a_frozen_copy_have_every_break():
+    first, *days = simulated_days(6, 4, 100, mistake_rate=0.3, fix_rate=0.5)
+    kafka, night = fed(first, *days), unpruned(first).values()
+    before = work(kafka, retention_days=KEPT_DAYS).partition.book.trades
+    del (
+        kafka.logs[TOPICS.raw][: len(first)],
+        kafka.logs[TOPICS.trades_changelog],
+        kafka.logs[TOPICS.sequences_changelog],
+    )
+    kafka.committed = len(first)
+
+    rows = [row for trade in night for row in rows_of(trade) if row.is_open]
+    kafka.book(*(bookings.opening(record_of_row(row, Firms(), {})[0]) for row in rows))
+    work(kafka, retention_days=2500)  # as docs/crashes.md has it
+    after = work(kafka, retention_days=KEPT_DAYS).partition.book.trades
+
+    def breaks(trades):
+        return {
+            record_of_row(row, Firms(), {})[0] for trade in trades.values() for row in rows_of(trade) if row.is_open
+        }
+
+    assert breaks(after) == breaks(before)
+    assert any(trade[-1].session == first[0].session for trade in before.values())

@@ -41,8 +41,8 @@ class Taken(NamedTuple):
 
 
 class GsdFeed:
-    def __init__(self, book: Book) -> None:
-        self._book, self._router = book, GsdRouter(book)
+    def __init__(self, book: Book, router: GsdRouter | None = None) -> None:
+        self._book, self._router = book, router or GsdRouter(book)
         self._files: dict[tuple[str, datetime], FileValue] = {}
         self.ended: dict[str, date] = {}
         """For a firm, the day of its latest whole file, until the pruning that it calls for is done."""
@@ -78,7 +78,8 @@ class GsdFeed:
     def prune(self, retention_days: int, book_pruned_until: date) -> tuple[dict[str, Trade], list[FileValue]]:
         """Returns the trades that it lets go, and the files that are newly retired, by this or the book's pruning."""
         until = {firm: add_business_days(day, -retention_days) for firm, day in self.ended.items()}
-        trades, pruned = self._book.trades, {}
+        trades = self._book.trades
+        pruned: dict[str, Trade] = {}
         for firm, day in until.items():
             prefix = keys_of(PRODUCT, firm)[0]
             own = {key: trade for key, trade in trades.items() if key.startswith(prefix)}
