@@ -113,8 +113,9 @@ def three_blocks(tmp_path):
         (lambda lines: lines[:5] + lines[6:], 5, [1, 2, 5, 6]),
         (lambda lines: lines[:4] + lines[7:], 5, [1, 2]),
         (lambda lines: lines[:-1], 8, [1, 2, 3, 4]),
+        (lambda lines: lines[1:], 1, [3, 4, 5, 6]),
     ],
-    ids=["a changed quantity", "a missing record", "a missing block", "a cut end"],
+    ids=["a changed quantity", "a missing record", "a missing block", "a cut end", "no heading"],
 )
 def test_a_block_that_fails_its_check_is_a_finding_and_is_not_used(
     harm, record, left, three_blocks, breakdesk, tmp_path
