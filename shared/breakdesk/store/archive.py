@@ -21,7 +21,7 @@ from breakdesk.records.source import Source
 NAME = "breakdesk archive"
 FORMAT = 1
 SUFFIX = ".jsonl.gz"
-MARK = re.compile(r'\{"(?:breakdesk_archive":|partition":[0-9]+,"offset":)')
+MARK = re.compile(r'"breakdesk_archive" *:|\{"partition":[0-9]+,"offset":')
 """A record will do, so that a file whose heading is lost is not taken for a capture of the messages in it."""
 LONGEST_LINE = 64 << 20
 """Kafka's largest record, with every byte escaped."""
