@@ -1,6 +1,7 @@
 """The sink's reading of Kafka. It is one reader of every partition, so it needs no group."""
 
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from typing import Any
 
 from kafka import TopicPartition
@@ -24,11 +25,12 @@ class Feed:
         self.topics = topics = ensure_topics(settings)
         names = choose(topics)
         self._partitions = [TopicPartition(name, number) for name in names for number in range(topics.partitions)]
-        with kafka_errors():
-            self._admin = new_admin(settings)
+        with kafka_errors(), ExitStack() as unless_whole:
+            self._admin = unless_whole.enter_context(new_admin(settings))
             self.topic_ids = {topic["name"]: str(topic["topic_id"]) for topic in self._admin.describe_topics(names)}
             self._consumer = new_consumer(settings, fetch_max_wait_ms=100, max_partition_fetch_bytes=4 << 20)
             self._consumer.assign(self._partitions)
+            unless_whole.pop_all()
 
     def seek(self, offsets: Offsets) -> None:
         for partition in self._partitions:
@@ -60,12 +62,15 @@ class Feed:
 
     def has_reached(self, ends: Offsets) -> bool:
         with kafka_errors():
-            return all(self._consumer.position(partition) >= end for partition, end in ends.items())
+            return all(self._position(partition) >= end for partition, end in ends.items())
 
     def lag(self) -> int:
         with kafka_errors():
             ends = ((self._consumer.highwater(partition), partition) for partition in self._partitions)
-            return sum(max(0, end - self._consumer.position(partition)) for end, partition in ends if end)
+            return sum(max(0, end - self._position(partition)) for end, partition in ends if end)
+
+    def _position(self, partition: tuple[str, int]) -> int:
+        return self._consumer.position(partition) or 0  # None while the client looks for the partition's beginning
 
     def close(self) -> None:
         self._consumer.close(timeout_ms=1000)
