@@ -1,5 +1,6 @@
 """The book's facts in an analyst's words."""
 
+import re
 from datetime import date, time
 from decimal import Decimal
 from typing import NamedTuple
@@ -20,9 +21,8 @@ _LABELS = {
     "contra_firm": "Contra",
     "execution_time": "Executed",
     "entry_time": "Entered",
-    "order_id": "Order ID",
-    "agency_id": "Agency ID",
-    "report_link_id": "Report link ID",
+    "cua": "CUA",
+    "cusip": "CUSIP",
     "turnaround_number": "Turnaround",
 }
 _ACTIONS = {
@@ -43,7 +43,7 @@ class RejectionWords(NamedTuple):
 
 
 def label(field: str) -> str:
-    return _LABELS.get(field) or field.replace("_", " ").capitalize()
+    return _LABELS.get(field) or re.sub(r" id$", " ID", field.replace("_", " ").capitalize())
 
 
 def shown(row: AnyRow, field: str) -> str:
