@@ -154,7 +154,8 @@ def kills_under_a_flood(run, kills, services, say=print):
     for number in range(kills):
         victim = services[number % len(services)]
         run.until_ready(run.services[victim])
-        run.send(messages // kills)
+        run.send(messages // kills // 2).result()  # or on a slow machine every kill would fall in the first day
+        run.send(messages // kills // 2)
         time.sleep(run.random.uniform(1, 4))
         say(f"kill {victim}")
         run.restart(victim)
