@@ -50,7 +50,9 @@ def book(messages_a_day: int) -> Path:
     folder = FEEDS / f"desk-{DAYS}x{messages_a_day}"
     if not (folder / "out" / "summary.json").exists():
         feed, size = folder / "feed.dat", ("--days", DAYS, "--messages", messages_a_day)
-        measure(BREAKDESK, "venue", "simulate", *size, "--evening", folder / "evening", "--out", feed)
+        measure(
+            BREAKDESK, "venue", "simulate", *size, "--evening", folder / "evening", "--reference", folder, "--out", feed
+        )
         measure(BREAKDESK, "replay", feed, "--db", folder / "book.db", "--out", folder / "out")
     return folder
 
@@ -79,6 +81,7 @@ def timings(folder: Path) -> dict[str, Timing]:
         [key] = sql.execute("SELECT max(trade) FROM open_rows WHERE status = 'uncompared'").fetchone()
     names = {"subject": f"{key}/U", "control_number": key.rpartition("/")[2]}
     command = [BREAKDESK, "desk", "--db", folder / "book.db", "--evening", folder / "evening", "--port", "0"]
+    command += ["--firms", folder / "firms.csv", "--securities", folder / "securities.csv"]
     began = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as desk:
         try:

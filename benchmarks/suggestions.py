@@ -21,7 +21,7 @@ from breakdesk.desk.board import Break, board_of
 from breakdesk.matching.simulation.mistakes import Mistake
 from breakdesk.matching.simulation.simulator import Plan, Simulator
 
-SEEDS, MESSAGES = (701, 702, 703), 20_000
+SEEDS, MESSAGES = (101, 102, 103, 701, 702, 703), 20_000
 """The weights were chosen on other seeds."""
 Clock = Callable[[EquityRow], str]
 

@@ -34,11 +34,13 @@ class Listed(NamedTuple):
     dated: date | None
     is_test: bool
 
+    @property
+    def words(self) -> list[str]:
+        return re.split("[^0-9A-Z&]", self.name.upper())
+
     def names(self, firm: str, product: str) -> bool:
         """An empty file has only its name to say whose it is."""
-        return bool(_PRODUCT_NAMES[product].search(self.name.lower())) and firm in re.split(
-            "[^0-9A-Z&]", self.name.upper()
-        )
+        return bool(_PRODUCT_NAMES[product].search(self.name.lower())) and firm in self.words
 
 
 class Content(NamedTuple):

@@ -51,7 +51,7 @@ def overview(sitting: Sitting, board: Board, firm: str = "", product: str = "", 
     day = day or board.session
     counts = _sides(sitting, firm.upper(), products, day)
     starts = sorted({start for start, _ in counts if start})
-    ages = {share.name: share for share in _shares(breaks, lambda one: str(min(one.age, OLDEST)))}
+    ages = {share.name: share for share in _shares(breaks, lambda one: min(one.age, OLDEST))}
     return Overview(
         day,
         sum(count for (_, cua), count in counts.items() if cua is Cua.COMPARED),
@@ -61,7 +61,7 @@ def overview(sitting: Sitting, board: Board, firm: str = "", product: str = "", 
         sum((one.exposure for one in breaks), Decimal(0)),
         [ages.get(str(age), Share(str(age), 0, Decimal(0))) for age in range(OLDEST + 1)],
         _shares(breaks, lambda one: one.row.contra),
-        _shares(breaks, lambda one: one.suggestions[0].cause.value),
+        _shares(breaks, lambda one: one.suggestions[0].cause),
     )
 
 
@@ -77,10 +77,10 @@ def _sides(sitting: Sitting, firm: str, products: tuple[str, ...], day: date | N
     return counts
 
 
-def _shares(breaks: Iterable[Break], name_of: Callable[[Break], str]) -> list[Share]:
+def _shares(breaks: Iterable[Break], name_of: Callable[[Break], str | int]) -> list[Share]:
     """The most rows first."""
     amounts = defaultdict(list)
     for one in breaks:
         amounts[name_of(one)].append(one.exposure)
-    shares = (Share(name, len(exposures), sum(exposures, Decimal(0))) for name, exposures in amounts.items())
+    shares = (Share(str(name), len(exposures), sum(exposures, Decimal(0))) for name, exposures in amounts.items())
     return sorted(shares, key=lambda share: (-share.rows, share.name))

@@ -14,7 +14,7 @@ from breakdesk.desk.sitting import Rules, Sitting
 from breakdesk.records.calendar import add_business_days
 
 MOST_FILES_READ = 400
-"""In search of one firm's file. Those that are named for the day come first, then the newest."""
+"""In search of one firm's file. Those named for the day, and for no other firm, come first; then the newest."""
 
 
 class Verdict(StrEnum):
@@ -47,7 +47,12 @@ def best_file(
     """With that file's records for the firm and product."""
     found: list[tuple[Comparison, list[str]]] = []
     ours = _frozen(sitting, firm, product, session)
-    for file in sorted(files, key=lambda file: (file.dated != session, file.dated is not None))[:MOST_FILES_READ]:
+    other_firms = sitting.store.firms() - {firm}
+
+    def unlikeliness(file: Listed) -> tuple[bool, ...]:
+        return file.dated != session, file.dated is not None, not other_firms.isdisjoint(file.words)
+
+    for file in sorted(files, key=unlikeliness)[:MOST_FILES_READ]:
         if found and file.dated not in (None, session):
             break
         content = content_of(file, sitting.rules.firms, sitting.rules.code_page)
