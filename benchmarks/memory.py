@@ -2,7 +2,8 @@
 
     deploy/with-brokers python -m benchmarks.memory [--days 30] [--messages 20000]
 
-Every mistake is put right in the end, since an open break stays for good. Reads /proc, so it needs Linux.
+Every mistake is put right in the end, since an open break stays for good. The sink grows until SQLite's 64 MB of
+cache are full, which takes some 100,000 messages. Reads /proc, so it needs Linux.
 """
 
 import argparse
