@@ -12,8 +12,8 @@ from breakdesk.book.gsd_tables import GSD_TABLES, write_gsd_tables
 from breakdesk.book.sequences import Gap
 from breakdesk.book.snapshots import FILE_NAMES
 from breakdesk.records.writing import replacing
+from breakdesk.store.sessions import note_pruned, pruned_until
 from breakdesk.store.store import Store
-from breakdesk.store.upkeep import PRUNED_UNTIL
 
 PROVISIONAL = "PROVISIONAL"
 MISSED_TRADES = "missed_trades"
@@ -104,13 +104,11 @@ class Files:
     def _whole_from(self) -> str:
         """The first session of which the database has every open row. An earlier copy is better left as it is."""
         with self._store.transaction():
-            first = self._store.fact(PRUNED_UNTIL) or ""
             if self._store.fact(MISSED_TRADES):
                 retired = (sequence.session for sequence in self._store.sequences() if sequence.ledger.retired)
-                first = max([first, *map(date.isoformat, retired)])
-                self._store.put_fact(PRUNED_UNTIL, first)
+                note_pruned(self._store, max(retired, default=date.min))
                 self._store.put_fact(MISSED_TRADES, "")
-        return first
+            return pruned_until(self._store).isoformat()
 
     def _freeze(self, session: date, firm: str, gaps: list[Gap]) -> None:
         folder = replace(self._folder, path=self._folder.path / "frozen" / session.isoformat())

@@ -15,6 +15,7 @@ from breakdesk.ocs.header import Action
 from breakdesk.ocs.messages import ACTION
 from breakdesk.ocs.status import GOOD_NIGHT
 from breakdesk.records.calendar import NEW_YORK, business_days_between
+from breakdesk.store.sessions import latest_session
 from breakdesk.store.store import Store
 
 LAG = Gauge("breakdesk_sink_lag_records", "Records of the processor's topics that the sink has yet to read.")
@@ -48,7 +49,8 @@ class BookMetrics(Collector):
 
     def measure(self, store: Store) -> None:
         with store.transaction(write=False):
-            self._families = [*_rows(store), *_sequences(store), *_days(store)]
+            today = latest_session(store) or date.min
+            self._families = [*_rows(store, today), *_sequences(store, today), *_days(store)]
 
 
 def _gauge(name: str, about: str, labels: list[str], values: Mapping[Any, float]) -> Metric:
@@ -58,13 +60,8 @@ def _gauge(name: str, about: str, labels: list[str], values: Mapping[Any, float]
     return family
 
 
-def _latest_session(store: Store) -> date:
-    query = "SELECT max(last_session) FROM trades UNION ALL SELECT max(session) FROM closings"
-    return max((date.fromisoformat(day) for (day,) in store.sql.execute(query) if day), default=date.min)
-
-
-def _rows(store: Store) -> Iterator[Metric]:
-    today, labels = _latest_session(store), ["product", "firm", "status"]
+def _rows(store: Store, today: date) -> Iterator[Metric]:
+    labels = ["product", "firm", "status"]
     tallies = store.sql.execute("SELECT product, firm, trade_date, status, rows FROM tallies").fetchall()
     books = {(product, firm) for product, firm, *_ in tallies}
     # Zeros too, so that a series does not vanish when its last row closes.
@@ -96,7 +93,7 @@ def _age(trade_date: date, today: date) -> str:
     return _AGES[-1 if days > 14 else min(business_days_between(trade_date, today), len(_AGES) - 1)]
 
 
-def _sequences(store: Store) -> Iterator[Metric]:
+def _sequences(store: Store, today: date) -> Iterator[Metric]:
     labels = ["product", "firm"]
     counts = store.sql.execute("SELECT product, firm, sum(gaps) FROM sequences GROUP BY 1, 2")
     gaps: dict[tuple[str, ...], float] = {(product, firm): number for product, firm, number in counts}
@@ -107,7 +104,7 @@ def _sequences(store: Store) -> Iterator[Metric]:
     yield _gauge("missing_messages", "The messages in them.", labels, missing)
     query = """SELECT product, firm, count(*) FROM rejections
                WHERE session = ? AND product != 'gsd' AND substr(text, ?, 1) = ? GROUP BY 1, 2"""
-    found = store.sql.execute(query, (_latest_session(store).isoformat(), ACTION.stop, Action.FIRM_ASKS_RESEND.value))
+    found = store.sql.execute(query, (today.isoformat(), ACTION.stop, Action.FIRM_ASKS_RESEND.value))
     refused = dict.fromkeys(gaps, 0.0) | {(product, firm): number for product, firm, number in found}
     yield _gauge("refused_resends", "Resend requests that OCS rejected in the latest session.", labels, refused)
 

@@ -15,6 +15,7 @@ from breakdesk.book.rows import OPEN_STATUSES, AnyRow, GsdRow
 from breakdesk.desk.candidates import Compared
 from breakdesk.desk.suggestions import Suggestion, suggest
 from breakdesk.records.calendar import business_days_between
+from breakdesk.store.sessions import latest_session
 from breakdesk.store.store import Store, decode_row
 
 _MOST_TWINS = 20
@@ -43,6 +44,8 @@ class Board:
     ranked: list[Break] = field(default_factory=list)
     """Largest exposure first. GSD's follow the others, whose amounts they would dwarf."""
     by_id: Mapping[str, Break] = field(default_factory=dict)
+    incomplete: str = ""
+    """Why rows may be missing from a past board, if they may."""
 
 
 def key_of(row: AnyRow) -> str:
@@ -51,12 +54,6 @@ def key_of(row: AnyRow) -> str:
 
 def id_of(row: AnyRow) -> str:
     return f"{key_of(row)}/{row.cua}"
-
-
-def latest_session(store: Store) -> date | None:
-    query = "SELECT max(session) FROM (SELECT max(last_session) session FROM trades UNION SELECT session FROM closings)"
-    found = store.sql.execute(query).fetchone()[0]
-    return date.fromisoformat(found) if found else None
 
 
 def read_board(store: Store, last: Board | None = None) -> Board:

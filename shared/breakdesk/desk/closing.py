@@ -13,6 +13,7 @@ from breakdesk.book.snapshots import FILE_NAMES, row_of_record
 from breakdesk.desk.board import id_of
 from breakdesk.desk.evening import listed_in
 from breakdesk.desk.journal import Deed
+from breakdesk.desk.past import Moment, why_incomplete
 from breakdesk.desk.refusals import Invalid
 from breakdesk.desk.sitting import Sitting
 from breakdesk.desk.troubles import checked_text, gaps
@@ -29,6 +30,8 @@ class Day(msgspec.Struct, frozen=True):
     session: date
     good_night: bool
     missing_messages: int
+    incomplete: str
+    """Why our side of the comparisons may lack rows. Empty if it lacks none."""
     comparisons: list[Comparison]
     version: str
     """Changes with the differences, so that nobody adopts or signs for what they have not seen."""
@@ -92,6 +95,8 @@ def _to_work_on(
     day, theirs = _examine(sitting, firm, session)
     if not day.good_night:
         raise Refused(f"OCS has not said Good Night for {session}")
+    if day.incomplete:  # to adopt would open again the trades that have closed since, and are gone
+        raise Refused(f"{session} can no longer be adopted or signed off. {day.incomplete}")
     if version != day.version:
         raise Refused("the differences have changed since you saw them; look again")
     return day, theirs
@@ -108,9 +113,8 @@ def _examine(sitting: Sitting, firm: str, session: date) -> tuple[Day, dict[str,
     version = blake2b(msgspec.json.encode(comparisons), digest_size=8).hexdigest()
     missing = sum(one.messages for one in gaps(sitting) if one.firm == firm and one.session <= session)
     deeds = sitting.journal.about(_subject(firm, session))
-    day = Day(
-        firm, session, session in closed_sessions(sitting), missing, comparisons, version, _signature(deeds), deeds
-    )
+    good_night, incomplete = session in closed_sessions(sitting), why_incomplete(sitting.store, Moment(session))
+    day = Day(firm, session, good_night, missing, incomplete, comparisons, version, _signature(deeds), deeds)
     return day, {product: records for product, (_, records) in found.items()}
 
 

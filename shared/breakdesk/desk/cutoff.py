@@ -4,9 +4,9 @@ from datetime import date, datetime
 
 import msgspec
 
-from breakdesk.desk.board import latest_session
 from breakdesk.desk.sitting import Sitting
 from breakdesk.ocs import hours
+from breakdesk.store.sessions import latest_session
 
 
 class Window(msgspec.Struct, frozen=True):

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
-from datetime import date
+from datetime import date, time
 from decimal import Decimal
 
 import msgspec
@@ -10,6 +10,7 @@ import msgspec
 from breakdesk.book.rows import CUAS
 from breakdesk.desk.board import Board, Break
 from breakdesk.desk.journal import OF_FIRMS, firms_argument
+from breakdesk.desk.past import Moment, why_incomplete
 from breakdesk.desk.sitting import Sitting
 from breakdesk.desk.worklist import Filter, matching
 from breakdesk.ocs.header import Cua
@@ -42,6 +43,8 @@ class Overview(msgspec.Struct, frozen=True):
     by_age: list[Share]
     by_contra: list[Share]
     by_cause: list[Share]
+    incomplete: str
+    """Why compared sides of that trade date may be missing. Empty if none is."""
 
 
 def overview(sitting: Sitting, board: Board, firm: str = "", product: str = "", day: date | None = None) -> Overview:
@@ -62,6 +65,7 @@ def overview(sitting: Sitting, board: Board, firm: str = "", product: str = "", 
         [ages.get(str(age), Share(str(age), 0, Decimal(0))) for age in range(OLDEST + 1)],
         _shares(breaks, lambda one: one.row.contra),
         _shares(breaks, lambda one: one.suggestions[0].cause),
+        why_incomplete(sitting.store, Moment(day, time.min)) if day else "",
     )
 
 

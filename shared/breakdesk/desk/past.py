@@ -1,6 +1,7 @@
 """The book as it stood at a past minute, by all that is known now."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date, datetime, time
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from breakdesk.book.rows import AnyRow
 from breakdesk.desk.board import Board, board_of, compared_like, key_of
 from breakdesk.desk.refusals import Invalid
 from breakdesk.ocs.hours import in_new_york
+from breakdesk.store.sessions import pruned_until
 from breakdesk.store.store import Store, decode_row, decode_trade
 from breakdesk.store.timing import AFTER_GOOD_NIGHT, position_of, stream_of
 
@@ -41,7 +43,16 @@ def board_at(store: Store, moment: Moment) -> Board:
 
     with store.transaction(write=False):
         rows = (row for stream in prefixes(store, 2) for row in _open_rows_at(store, stream, moment))
-        return board_of(rows, compared, store.revision(), moment.session)
+        board = board_of(rows, compared, store.revision(), moment.session)
+        return replace(board, incomplete=why_incomplete(store, moment))
+
+
+def why_incomplete(store: Store, moment: Moment) -> str:
+    """Empty if the database still has every row that was open then."""
+    until = pruned_until(store)
+    if until > date.min and (moment.session < until or (moment.session == until and moment.minute is not None)):
+        return f"Trades that closed by {until} have been pruned. The archive has them."
+    return ""
 
 
 def trade_at(store: Store, key: str, moment: Moment) -> Trade:

@@ -74,6 +74,8 @@ class Page(msgspec.Struct, frozen=True):
     page: int
     pages: int
     breaks: list[Item]
+    incomplete: str
+    """Why rows may be missing from the past that was asked for. Empty if none is."""
 
 
 def read_filter(given: Mapping[str, object]) -> Filter:
@@ -109,9 +111,8 @@ def page_of(sitting: Sitting, board: Board, wanted: Filter) -> Page:
     gsd = sum((one.exposure for one in found if isinstance(one.row, GsdRow)), Decimal(0))
     exposure = sum((one.exposure for one in found), Decimal(0)) - gsd
     pages = max(1, -(-len(found) // wanted.limit))
-    return Page(
-        len(found), exposure, gsd, wanted.page, pages, list(items(sitting, found[start : start + wanted.limit]))
-    )
+    listed = list(items(sitting, found[start : start + wanted.limit]))
+    return Page(len(found), exposure, gsd, wanted.page, pages, listed, board.incomplete)
 
 
 def causes(sitting: Sitting, board: Board, wanted: Filter) -> list[tuple[Cause, int]]:

@@ -12,10 +12,8 @@ from breakdesk.book.retention import prunable
 from breakdesk.records.calendar import add_business_days
 from breakdesk.records.findings import Refused
 from breakdesk.records.writing import replacing
+from breakdesk.store.sessions import note_pruned
 from breakdesk.store.store import Store, decode_trade
-
-PRUNED_UNTIL = "pruned_until"
-"""A fact in the database: it lacks trades that closed in this session or before."""
 
 _TRADES_A_STEP = 2_000
 
@@ -78,7 +76,7 @@ def _is_unchanged(store: Store, key: str, entries: str) -> bool:
 
 def _retire(store: Store, until: date) -> None:
     """The sessions' numbers stay, and are what tells `replay` that a pruned trade's message is a repeat."""
-    store.put_fact(PRUNED_UNTIL, max(until.isoformat(), store.fact(PRUNED_UNTIL) or ""))
+    note_pruned(store, until)
     for sequence in store.sequences():
         if sequence.session <= until and not sequence.ledger.retired:
             store.put_sequence(replace(sequence, ledger=replace(sequence.ledger, retired=True)))

@@ -7,10 +7,10 @@ from breakdesk.desk.board import read_board
 from breakdesk.desk.likeness import Cause
 from breakdesk.desk.past import board_at, parse_moment
 from breakdesk.desk.wording import shown, why
-from breakdesk.records.findings import Refused
+from breakdesk.records.findings import Finding, Refused
 from breakdesk.records.writing import replacing
 from breakdesk_services.cli.inputs import FILE
-from breakdesk_services.cli.reporting import counted
+from breakdesk_services.cli.reporting import Findings, counted
 from breakdesk_services.cli.sitting import db_option, echo_json, echo_table, json_option, sit_down
 
 _HEADS = ("firm", "control", "status", "side", "quantity", "symbol", "price", "contra", "exposure", "age", "why")
@@ -34,7 +34,7 @@ _WRITERS = {".csv": export.as_csv, ".xlsx": export.as_xlsx}
 @click.option("--page", metavar="N", help="Which page.")
 @click.option("--out", type=FILE, metavar="FILE", help="Write all of them to a .csv or .xlsx file.")
 @json_option
-def command(words: tuple[str, ...], db: Path, out: Path | None, as_json: bool, **filters: str | None) -> None:
+def command(words: tuple[str, ...], db: Path, out: Path | None, as_json: bool, **filters: str | None) -> int:
     """List the open breaks, largest first, each with its likely cause. WORDS are searched for."""
     wanted = worklist.read_filter(filters | {"q": " ".join(words)})
     if out and out.suffix.lower() not in _WRITERS:
@@ -52,6 +52,10 @@ def command(words: tuple[str, ...], db: Path, out: Path | None, as_json: bool, *
         click.echo(f"Wrote {counted(page.total, 'open row')} to {out}.")
     else:
         _print(page)
+    findings = Findings()
+    if page.incomplete:
+        findings(Finding(file=str(db), rule="incomplete", message=page.incomplete))
+    return findings.exit_status
 
 
 def _print(page: worklist.Page) -> None:

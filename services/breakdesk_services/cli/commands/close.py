@@ -83,6 +83,8 @@ def _adopt(sitting: Sitting, day: Day, even_old: bool) -> Day:
 
 def _lines(day: Day) -> Iterator[str]:
     yield f"{day.firm} {day.session}: {f'signed off by {day.signed_off.user}' if day.signed_off else 'not signed off'}"
+    if day.incomplete:
+        yield f"  Our side is incomplete. {day.incomplete}"
     for one in day.comparisons:
         yield f"  {one.product}: {one.file or 'no file'} ({one.verdict}). {one.why}".rstrip()
         if one.result:

@@ -77,7 +77,7 @@ def spreadsheet(request: Call, form: FromQuery[Literal["csv", "xlsx"]]) -> Respo
         wanted, (write, media_type) = _wanted(request), _EXPORTS[form]
         board = office_of(request).board(sitting.store, wanted.at)
         content = write(worklist.items(sitting, worklist.matching(sitting, board, wanted)))
-    name = f"breaks-{board.session or 'none'}.{form}"
+    name = f"breaks-{board.session or 'none'}{'-incomplete' if board.incomplete else ''}.{form}"
     return Response(content, media_type=media_type, headers={"Content-Disposition": f'attachment; filename="{name}"'})
 
 
