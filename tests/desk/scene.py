@@ -1,6 +1,5 @@
 """A book, the engine that feeds it, and a clock: a desk's surroundings, with no broker between them."""
 
-from dataclasses import replace
 from datetime import date, time, timedelta
 from decimal import Decimal
 from functools import cache
@@ -57,7 +56,7 @@ class Scene:
         self.db, self.evening = folder / "book.db", folder / "evening"
         self.evening.mkdir(parents=True, exist_ok=True)
         self.engine, self.now = engine or Engine(Tables(FIRMS, SECURITIES)), hours.at(DAY, time(12))
-        self.sent, self.held, self.answering, self.tokens = [], [], True, {}
+        self.sent, self.held, self.booked, self.answering, self.tokens = [], [], [], True, {}
         self._references = count(1)
         rules = Rules(FIRMS, SECURITIES, self.evening, **{"outbound": True} | rules)
         self.office = Office(self.db, rules, self, lambda: self.now)
@@ -75,8 +74,7 @@ class Scene:
         self.office.catch_up()
 
     def book(self, adoptions, write_offs):
-        with self.office.sitting() as sitting:
-            replace(sitting, line=None).book(adoptions, write_offs)
+        self.booked += [*adoptions, *write_offs]
 
     def hear(self, texts):
         self.hear_timed((self.now, text) for text in texts)

@@ -104,3 +104,21 @@ def test_the_close_command(scene, lost, breakdesk, monkeypatch):
     assert [(day["firm"], day["signed_off"]["user"]) for day in json.loads(done.stdout)] == [
         *(("ALDR", "pat"), ("BRCH", "pat"))
     ]
+
+
+def test_a_replayed_book_is_adopted_into_and_never_the_live_one(scene, ana, lost):
+    """As when BREAKDESK_KAFKA is set in the shell of someone who looks at a copy."""
+    scene.write_evening()
+    ana.post("close/adopt", version=equities(ana)["version"], **THE_DAY)
+    assert (scene.booked, equities(ana)["result"]["only_theirs"]) == ([], [])
+
+
+def test_a_sinks_book_is_adopted_into_only_through_the_line(scene, ana, lost):
+    scene.write_evening()
+    with scene.office.sitting() as sitting:
+        sitting.store.sql.execute("INSERT INTO offsets VALUES ('trades', 0, 'id', 1)")
+    before = equities(ana)
+    assert ana.post("close/adopt", version=before["version"], **THE_DAY).json() == {"adopted": 2}
+    assert (len(scene.booked), equities(ana)) == (2, before)
+    scene.office.line = None
+    assert "give --kafka" in ana.post("close/adopt", version=before["version"], **THE_DAY).json()["error"]

@@ -60,14 +60,19 @@ class Sitting:
     def record(self, what: str, firm: str, subject: str, detail: str = "") -> None:
         self.journal.record(self.now, self.user.name, what, firm, subject, detail)
 
+    @property
+    def is_live(self) -> bool:
+        """A sink feeds the database. A line alone does not show that: the desk may be looking at a replayed copy."""
+        return bool(self.store.sql.execute("SELECT 1 FROM offsets").fetchone())
+
     def book(self, adoptions: Adoptions = (), write_offs: Iterable[WriteOff] = ()) -> None:
-        """Gives the fold new inputs: through the brokers if there are any, and else straight into the database."""
-        if self.line:
+        """Gives the fold new inputs: through the brokers if the book is live, and else straight into the database."""
+        if self.is_live:
+            if not self.line:
+                raise Refused("a sink feeds this database, so the change must go through Kafka: give --kafka")
             self.line.book(adoptions, write_offs)
             return
         with self.store.transaction():
-            if self.store.sql.execute("SELECT 1 FROM offsets").fetchone():
-                raise Refused("a sink feeds this database, so the change must go through Kafka: give --kafka")
             shared = self.store.sql.execute("SELECT 1 FROM sequences WHERE product = ?", (SHARED,)).fetchone()
             book = load_book(self.store, Firms(), bool(shared))
             for key, adopted in adoptions:

@@ -54,7 +54,7 @@ def command(
     with sit_down(db, rules, line_for(settings)) as sitting:
         if adopt or sign_off:
             sitting = replace(sitting, user=logged_in(sitting, user))
-        if adopt and sign_off and sitting.line:
+        if adopt and sign_off and sitting.is_live:
             raise Refused("adopted rows reach a live book a little later: run --sign-off once the day agrees")
         session = session or next(iter(closing.closed_sessions(sitting)), None)
         if session is None:
