@@ -177,3 +177,10 @@ def test_openapi_describes_every_route_of_the_api(client):
     served = {route.path.replace(":str", "") for route in client.app.routes if route.path.startswith("/api/")}
     assert set(paths) == served - {"/api/openapi.json", "/api/{path}"}
     assert {"q", "firm", "cause", "at"} <= {one["name"] for one in paths["/api/breaks"]["get"]["parameters"]}
+
+
+def test_the_owner_filter_names_nobody_who_works_only_for_other_firms(scene, as_user):
+    with scene.office.sitting() as sitting:
+        users.change_user(sitting.journal, users.User("ana", users.Role.ANALYST, frozenset({"ALDR"})), "it", scene.now)
+    for name, named in ("birch", ["birch", "pat"]), ("vic", ["ana", "birch", "pat"]):
+        assert re.findall('<option value="(ana|birch|pat|vic)"', as_user(name).get("/").text) == named

@@ -27,6 +27,13 @@ def possible_owners(sitting: Sitting, firm: str) -> list[str]:
     return [user.name for user in all_users(sitting.journal) if user.can(Role.ANALYST) and user.sees(firm)]
 
 
+def colleagues(sitting: Sitting) -> list[str]:
+    """Those who can own work of a firm that the user sees. Another firm's people are not the user's to know of."""
+    firms = sitting.user.firms
+    workers = (user for user in all_users(sitting.journal) if user.can(Role.ANALYST))
+    return [user.name for user in workers if firms is None or any(map(user.sees, firms))]
+
+
 def _firm_to_work_for(sitting: Sitting, subject: str) -> str:
     sitting.user.must_be(Role.ANALYST, firm := firm_of(subject))
     if not (sitting.store.trade(subject) or rejection_named(sitting, subject) or gaps_named(sitting, subject)):

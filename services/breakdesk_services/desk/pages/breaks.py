@@ -12,12 +12,12 @@ from breakdesk.desk.board import id_of
 from breakdesk.desk.cutoff import window
 from breakdesk.desk.fixes import fixes_for
 from breakdesk.desk.likeness import MATCHED_ON
-from breakdesk.desk.notes import possible_owners
+from breakdesk.desk.notes import colleagues, possible_owners
 from breakdesk.desk.past import parse_moment
 from breakdesk.desk.refusals import NotFound
 from breakdesk.desk.sitting import Sitting
 from breakdesk.desk.troubles import firm_of
-from breakdesk.desk.users import Role, all_users
+from breakdesk.desk.users import Role
 from breakdesk.desk.worklist import Filter
 from breakdesk_services.desk.guard import Call, office_of, visit
 from breakdesk_services.desk.rendering import Html, fragment, page
@@ -45,7 +45,7 @@ def breaks(request: Call) -> Html:
             found=worklist.page_of(sitting, board, wanted),
             causes=worklist.causes(sitting, board, wanted),
             firms=worklist.firms_to_choose(sitting, board),
-            owners=[user.name for user in all_users(sitting.journal) if user.can(Role.ANALYST)],
+            owners=colleagues(sitting),
             choices={field.name: get_args(field.type)[1:] for field in msgspec.structs.fields(Filter)},
         )
 
