@@ -16,6 +16,7 @@ def test_breaks_prints_what_the_api_serves(scene, ana, breakdesk, tmp_path):
     scene.add(), scene.add("BRCH", "ALDR", price="40.35")
     breaks = "breaks", "--db", scene.db, "--firm", "ALDR"
     assert json.loads(breakdesk(*breaks, "--json").stdout) == ana.read("breaks", firm="ALDR")
+    assert [breakdesk(*breaks, "--side", side).stdout.count("ACME") for side in ("buy", "sell")] == [2, 0]
     table = breakdesk(*breaks).stdout
     assert table.count("Price: ours 40.25, theirs 40.35.") == 2
     assert table.endswith("2 of 2 open rows, worth $40,300.\n")
@@ -36,7 +37,10 @@ def test_what_cannot_run_says_why_in_a_line(scene, breakdesk, tmp_path, monkeypa
     with socket.create_server(("127.0.0.1", 0)) as taken:
         for arguments, words in [
             (("breaks", "--db", tmp_path / "none.db"), "no such database"),
-            (("breaks", "--db", scene.db, "--min-age", "old"), "min_age"),
+            (("breaks", "--db", scene.db, "--min-age", "old"), "--min-age"),
+            (("breaks", "--db", scene.db, "--status", "open"), "'uncompared', 'advisory'"),
+            (("users", "list", "--db", tmp_path / "none.db"), "no such database"),
+            (("users", "change", "ana", "--db", scene.db), "--role or --firm"),
             (("breaks", "--db", scene.db, "--out", tmp_path / "x.pdf"), ".csv or .xlsx"),
             (("history", "123", "--db", scene.db), "no trade 123"),
             (("close", "--db", scene.db, "--evening", scene.evening), "Good Night"),
@@ -59,6 +63,8 @@ def test_users(breakdesk, tmp_path, monkeypatch):
     assert users("add", "Ana", "--firm", "aldr,brch").returncode == 0
     assert users("change", "ana", "--role", "approver").returncode == 0
     assert users("list").stdout.splitlines()[1].split() == ["ana", "approver", "ALDR", "BRCH"]
+    users("change", "ana", "--firm", "ALL")
+    assert users("list").stdout.splitlines()[1].split() == ["ana", "approver", "all"]
     assert users("token", "ana").stdout.startswith("bd_")
     assert users("token", "ana", "--revoke").stdout == "Revoked 1 token.\n"
     assert (tmp_path / "book.db.desk").stat().st_mode & 0o077 == 0

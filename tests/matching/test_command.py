@@ -113,3 +113,8 @@ def test_cut_input_is_not_answered_as_if_it_had_no_operator(run):
     assert [text[5:10] for text in done.sent[:-2]] == ["D1E32", "D1A00", "E1A00"]
     assert done.stdout.startswith("Wrote 5 messages")
     assert done.stdout.endswith("with 1 rejection.\n")
+
+
+def test_the_answers_never_replace_the_input(run, tmp_path):
+    done = run(INPUT, "--out", tmp_path / "in.dat")
+    assert (done.returncode, (tmp_path / "in.dat").read_text()) == (2, INPUT)

@@ -25,8 +25,6 @@ from breakdesk_services.cli.reporting import Findings, counted
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-json_option = click.option("--json", "as_json", is_flag=True, help="Print the findings as JSON on standard output.")
-
 
 def options(*decorators: Callable[[F], F]) -> Callable[[F], F]:
     """Several options as one, in the order given."""
@@ -82,14 +80,6 @@ def files_in(given: dict[str, Any]) -> list[Path]:
     """All that these options name."""
     values = (value for option in given.values() for value in (option if isinstance(option, tuple) else [option]))
     return [value for value in values if isinstance(value, Path)]
-
-
-def refuse_to_overwrite(outputs: Iterable[Path | None], inputs: Iterable[str | Path | None]) -> None:
-    taken = {Path(name).resolve() for name in inputs if name}
-    for path in filter(None, outputs):
-        if path.resolve() in taken:
-            raise Refused(f"{path}: this run reads or writes that file already; choose another name")
-        taken.add(path.resolve())
 
 
 def write_whole(path: Path, lines: Iterable[bytes]) -> None:

@@ -8,7 +8,7 @@ import click
 from breakdesk.ocs.heading import is_firm_name
 from breakdesk.ocs.reference import Firms, Securities, read_firms, read_securities
 from breakdesk.records.findings import Refused
-from breakdesk_services.cli.inputs import FILE, opened
+from breakdesk_services.cli.inputs import FILE, read_if_given
 
 firms_option = click.option("--firms", type=FILE, metavar="CSV", help="Firms' alphas and clearing numbers.")
 securities_option = click.option("--securities", type=FILE, metavar="CSV", help="CUSIPs, round lots and when-issued.")
@@ -27,14 +27,8 @@ def load_firms(path: Path | None, home: Iterable[str] = ()) -> Firms:
     names = [name.strip() for given in home for name in given.split(",") if name.strip()]
     if wrong := [name for name in names if not is_firm_name(name)]:
         raise Refused(f"--home: {wrong[0][:40]!r} is not a firm's alpha or number of one to four characters")
-    if path is None:
-        return Firms(home=names)
-    with opened(path) as source:
-        return Firms(read_firms(source), names)
+    return read_if_given(path, lambda source: Firms(read_firms(source), names)) or Firms(home=names)
 
 
 def load_securities(path: Path | None) -> Securities:
-    if path is None:
-        return {}
-    with opened(path) as source:
-        return read_securities(source)
+    return read_if_given(path, read_securities) or {}

@@ -1,10 +1,13 @@
-"""What a command tells a person while it runs: findings and progress, both on standard error."""
+"""What a command tells a person: results on standard output, findings and progress on standard error."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from typing import TypeVar
 
-from breakdesk.records.findings import Finding
+import click
+import msgspec
+
+from breakdesk.records.findings import Finding, printable
 
 T = TypeVar("T")
 
@@ -39,3 +42,19 @@ def progress(items: Iterable[T], doing: str, total: int | None) -> Iterable[T]:
 
 def counted(number: int, thing: str) -> str:
     return f"{number:,} {thing}{'' if number == 1 else 's'}"
+
+
+def echo_json(value: object) -> None:
+    click.echo(msgspec.json.format(msgspec.json.encode(value)))
+
+
+def echo_table(heads: Sequence[str], lines: Sequence[Sequence[str]], right: Collection[str] = ()) -> None:
+    cells = [[printable(cell) for cell in line] for line in (heads, *lines)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for line in cells:
+        columns = zip(heads, line, widths, strict=True)
+        click.echo(
+            "  ".join(
+                cell.rjust(width) if head in right else cell.ljust(width) for head, cell, width in columns
+            ).rstrip()
+        )

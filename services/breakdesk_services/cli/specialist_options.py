@@ -3,8 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
@@ -17,11 +16,9 @@ from breakdesk.specialist.codes import CANNED_COMMENTS
 from breakdesk.specialist.layouts import SPECIALIST_FILE
 from breakdesk.specialist.reference import Reference, read_officials, read_registrations, read_units
 from breakdesk_services.cli.filings import options
-from breakdesk_services.cli.inputs import FILE, opened
+from breakdesk_services.cli.inputs import FILE, opened, read_if_given
 from breakdesk_services.cli.reference import firms_option, load_firms
 from breakdesk_services.cli.reporting import Findings, counted
-
-T = TypeVar("T")
 
 reference_options: Callable[[Any], Any] = options(
     click.option("--position-minder", type=FILE, help="The exchange's own records of the firm's trades."),
@@ -30,32 +27,27 @@ reference_options: Callable[[Any], Any] = options(
     click.option("--registrations", type=FILE, metavar="CSV", help="Columns unit, symbol, and perhaps from and to."),
     click.option("--officials", type=FILE, metavar="CSV", help="Floor officials, in a column badge."),
     click.option("--crossing-time", type=click.DateTime(["%H:%M:%S", "%H:%M"]), help="When Crossing Session I traded."),
-    click.option("--comment", "comments", multiple=True, metavar="CODE", help="One more canned comment. Repeatable."),
+    click.option(
+        "--comment", "comments", multiple=True, metavar="CODE", help="One more canned comment; repeat for more."
+    ),
 )
 earlier_option = click.option(
-    "--earlier", multiple=True, type=FILE, help="A file submitted before, oldest first. Repeatable."
+    "--earlier", multiple=True, type=FILE, help="A file submitted before, oldest first; repeat for more."
 )
 
 
 def reference_of(given: dict[str, Any], has_earlier_files: bool) -> Reference:
     firms = load_firms(given["firms"]).by_alpha.values()
     return Reference(
-        units=_load(given["units"], read_units),
-        registrations=_load(given["registrations"], partial(read_registrations, report=Findings())),
-        officials=_load(given["officials"], read_officials),
+        units=read_if_given(given["units"], read_units),
+        registrations=read_if_given(given["registrations"], partial(read_registrations, report=Findings())),
+        officials=read_if_given(given["officials"], read_officials),
         alphas={int(firm.number): firm.alpha for firm in firms if firm.number} if given["firms"] else None,
         crossing_time=given["crossing_time"] and given["crossing_time"].time(),
         canned_comments=CANNED_COMMENTS | {comment.upper() for comment in given["comments"]},
         has_earlier_files=has_earlier_files,
         has_position_minder=given["position_minder"] is not None,
     )
-
-
-def _load(path: Path | None, read: Callable[[Source], T]) -> T | None:
-    if path is None:
-        return None
-    with opened(path) as source:
-        return read(source)
 
 
 def load_history(checker: Checker, given: dict[str, Any]) -> list[Marked]:

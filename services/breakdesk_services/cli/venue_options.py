@@ -9,8 +9,7 @@ import click
 
 from breakdesk.ocs.reference import Securities
 from breakdesk.records.findings import Refused, Report
-from breakdesk.records.source import Source
-from breakdesk_services.cli.inputs import FILE, FOLDER, opened
+from breakdesk_services.cli.inputs import FILE, FOLDER, read_if_given
 from breakdesk_services.cli.reference import load_firms, load_securities
 
 if TYPE_CHECKING:
@@ -60,7 +59,10 @@ def with_exchange(function: Callable[..., R]) -> Callable[..., R]:
 
         listed = load_securities(securities)
         tables = Tables(
-            load_firms(firms), listed, _read(badges, read_badges), _read(specialists, read_specialists) or {}
+            load_firms(firms),
+            listed,
+            read_if_given(badges, read_badges),
+            read_if_given(specialists, read_specialists) or {},
         )
         for path, table in [(firms, tables.firms.by_alpha), (securities, listed), (badges, tables.badges)]:
             if path and not table:
@@ -85,10 +87,3 @@ def with_faults(function: Callable[..., R]) -> Callable[..., R]:
         return function(faults=Faults(seed, drop, repeat, drop_number), **rest)
 
     return command
-
-
-def _read(path: Path | None, reader: Callable[[Source], R]) -> R | None:
-    if path is None:
-        return None
-    with opened(path) as source:
-        return reader(source)

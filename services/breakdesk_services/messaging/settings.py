@@ -14,6 +14,7 @@ class Group(StrEnum):
     BRIDGE = "Bridge"
     PROCESSOR = "Processor"
     SINK = "Sink"
+    TESTING = "Testing"
     SERVICE = "Logs and metrics"
 
 
@@ -37,7 +38,7 @@ def about(group: Group, description: str, **limits: Any) -> msgspec.Meta:
     return msgspec.Meta(description=description, extra={"group": group}, **limits)
 
 
-KAFKA, MQ, BRIDGE, PROCESSOR, SINK, SERVICE = Group
+KAFKA, MQ, BRIDGE, PROCESSOR, SINK, TESTING, SERVICE = Group
 Mechanism = Literal["SCRAM-SHA-512", "SCRAM-SHA-256", "PLAIN"]
 _NO_SECRET = Secret()
 _TOPIC_NAME = r"^[A-Za-z0-9._-]{0,200}\Z"
@@ -76,7 +77,10 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     session_timeout: Annotated[int, about(PROCESSOR, "Seconds until a silent processor is replaced.", ge=6, le=60)] = 6
 
     resend_after: Annotated[int, about(SINK, "Seconds that a gap stays open before we ask for it.", ge=1, le=600)] = 10
-    any_hour: Annotated[bool, about(SINK, "For a test venue: the feed alone says when OCS is open.")] = False
+
+    any_hour: Annotated[bool, about(TESTING, "For a test venue: the feed, not the clock, says when it is open.")] = (
+        False
+    )
 
     json_logs: Annotated[bool, about(SERVICE, "Log a JSON object a line.")] = False
     metrics_host: Annotated[str, about(SERVICE, "The address for /metrics, /live and /ready.")] = "127.0.0.1"

@@ -24,15 +24,21 @@ from breakdesk.records.tables import csv_lines, read_table
 from breakdesk.records.typed import Habits
 from breakdesk.records.writing import replacing
 from breakdesk_services.cli import filings
-from breakdesk_services.cli.inputs import DATE, FILE, code_page_option, opened, packing
+from breakdesk_services.cli.inputs import (
+    DATE,
+    FILE,
+    code_page_option,
+    json_option,
+    opened,
+    packing,
+    read_if_given,
+    refuse_to_overwrite,
+)
 from breakdesk_services.cli.reporting import Findings, counted, progress
 
 
 def _load_codes(path: Path | None) -> Codes:
-    if path is None:
-        return Codes()
-    with opened(path) as source:
-        return read_codes(source)
+    return read_if_given(path, read_codes) or Codes()
 
 
 def _zone(context: click.Context, option: click.Parameter, name: str | None) -> ZoneInfo | None:
@@ -55,7 +61,7 @@ def command() -> None:
 
 @command.command()
 @click.argument("file")
-@filings.json_option
+@json_option
 @codes_option
 @click.option("--show-tax-ids", is_flag=True, help="Do not mask tax IDs in findings.")
 @code_page_option
@@ -75,7 +81,7 @@ def check(file: str, as_json: bool, codes: Path | None, show_tax_ids: bool, code
 @code_page_option
 def read(file: str, out: Path, codes: Path | None, code_page: str) -> int:
     """Turn a Blue Sheet into CSV, a line a transaction. A faulty file is read too, and its errors are reported."""
-    filings.refuse_to_overwrite([out], [file, codes])
+    refuse_to_overwrite([out], [file, codes])
     checker, table, findings = Checker(_load_codes(codes)), Table(Habits()), Findings()
     with opened(file) as source:
         records = records_of(source, BLUE_SHEET, code_page)
@@ -104,8 +110,8 @@ def read(file: str, out: Path, codes: Path | None, code_page: str) -> int:
 @click.option(
     "--time-zone", "zone", metavar="ZONE", callback=_zone, help="The zone of the table's times, if not Eastern."
 )
-@click.option("--symbol", "symbols", multiple=True, help="Only this ticker, and options on it. Repeatable.")
-@click.option("--account", "accounts", multiple=True, help="Only this account. Repeatable.")
+@click.option("--symbol", "symbols", multiple=True, help="Only this ticker, and options on it; repeat for more.")
+@click.option("--account", "accounts", multiple=True, help="Only this account; repeat for more.")
 @click.option("--from", "first_day", type=DATE, help="Only trades on or after this date.")
 @click.option("--to", "last_day", type=DATE, help="Only trades on or before this date.")
 @click.option("--audit", "audit_file", type=FILE, metavar="CSV", help="List what became of each row, and why.")
@@ -113,7 +119,7 @@ def read(file: str, out: Path, codes: Path | None, code_page: str) -> int:
 @filings.writing_options
 def write(table: str, out: Path, audit_file: Path | None, **given: Any) -> int:
     """Make a Blue Sheet from CSV or xlsx. If any row has an error, no file is written."""
-    filings.refuse_to_overwrite([out, audit_file], [table, *filings.files_in(given)])
+    refuse_to_overwrite([out, audit_file], [table, *filings.files_in(given)])
     findings = Findings()
     with opened(table) as source, ExitStack() as files:
         request = _request(given, filings.habits_of(source, given))

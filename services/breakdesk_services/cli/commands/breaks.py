@@ -1,4 +1,5 @@
 from pathlib import Path
+from typing import get_args, get_type_hints
 
 import click
 
@@ -9,32 +10,46 @@ from breakdesk.desk.past import board_at, parse_moment
 from breakdesk.desk.wording import shown, why
 from breakdesk.records.findings import Finding, Refused
 from breakdesk.records.writing import replacing
-from breakdesk_services.cli.inputs import FILE
-from breakdesk_services.cli.reporting import Findings, counted
-from breakdesk_services.cli.sitting import db_option, echo_json, echo_table, json_option, sit_down
+from breakdesk_services.cli.inputs import FILE, db_option, json_option
+from breakdesk_services.cli.reporting import Findings, counted, echo_json, echo_table
+from breakdesk_services.cli.sitting import sit_down
 
 _HEADS = ("firm", "control", "status", "side", "quantity", "symbol", "price", "contra", "exposure", "age", "why")
 _WRITERS = {".csv": export.as_csv, ".xlsx": export.as_xlsx}
 
 
-@click.command("breaks")
+def _choices(name: str) -> click.Choice[str]:
+    return click.Choice([choice for choice in get_args(get_type_hints(worklist.Filter)[name]) if choice])
+
+
+@click.command("breaks", short_help="List the open breaks, each with its likely cause.")
 @click.argument("words", nargs=-1)
 @db_option
 @click.option("--firm", help="Only this firm's.")
-@click.option("--product", help="Only equity, step-out or gsd.")
-@click.option("--status", help="Only uncompared, advisory, unaffirmed or alert.")
+@click.option("--product", type=_choices("product"), help="Only of this product.")
+@click.option("--status", type=_choices("status"), help="Only with this status.")
+@click.option("--side", type=_choices("side"), help="Only on this side.")
 @click.option("--symbol", help="Only in this symbol.")
 @click.option("--contra", help="Only with this contra.")
 @click.option("--cause", type=click.Choice([cause.value for cause in Cause]), help="Only with this likely cause.")
 @click.option("--owner", help="Only this user's, or `nobody`'s.")
-@click.option("--min-age", metavar="DAYS", help="Only those at least so many business days old.")
+@click.option(
+    "--min-age", type=click.IntRange(min=0), metavar="DAYS", help="Only those at least so many business days old."
+)
 @click.option("--at", metavar="WHEN", help="As the book stood then: 2026-03-05, or 2026-03-05T14:30 in New York.")
-@click.option("--sort", help="By exposure, at_stake, age, symbol or contra.")
-@click.option("--limit", default="15", show_default=True, metavar="N", help="How many to a page.")
-@click.option("--page", metavar="N", help="Which page.")
+@click.option("--sort", type=_choices("sort"), help="The order.  [default: exposure]")
+@click.option(
+    "--limit",
+    type=click.IntRange(1, worklist.MOST_A_PAGE),
+    default=15,
+    show_default=True,
+    metavar="N",
+    help="How many to a page.",
+)
+@click.option("--page", type=click.IntRange(min=1), metavar="N", help="Which page.")
 @click.option("--out", type=FILE, metavar="FILE", help="Write all of them to a .csv or .xlsx file.")
 @json_option
-def command(words: tuple[str, ...], db: Path, out: Path | None, as_json: bool, **filters: str | None) -> int:
+def command(words: tuple[str, ...], db: Path, out: Path | None, as_json: bool, **filters: str | int | None) -> int:
     """List the open breaks, largest first, each with its likely cause. WORDS are searched for."""
     wanted = worklist.read_filter(filters | {"q": " ".join(words)})
     if out and out.suffix.lower() not in _WRITERS:

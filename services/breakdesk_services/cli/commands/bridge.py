@@ -8,7 +8,7 @@ from breakdesk_services.cli.settings import with_settings
 from breakdesk_services.messaging.settings import BRIDGE, KAFKA, MQ, SERVICE, Settings
 
 
-@click.command("bridge")
+@click.command("bridge", short_help="Carry messages between MQ and Kafka.")
 @firms_option
 @home_option
 @with_settings(KAFKA, MQ, BRIDGE, SERVICE)

@@ -11,16 +11,16 @@ from breakdesk.desk.sitting import Rules, Sitting
 from breakdesk.records.findings import Refused, printable
 from breakdesk_services.cli import inputs, reference
 from breakdesk_services.cli.commands.reconcile import lines_of
-from breakdesk_services.cli.reporting import counted
+from breakdesk_services.cli.reporting import counted, echo_json
 from breakdesk_services.cli.settings import with_settings
-from breakdesk_services.cli.sitting import db_option, echo_json, json_option, logged_in, sit_down
+from breakdesk_services.cli.sitting import logged_in, sit_down
 from breakdesk_services.desk.line import line_for
 from breakdesk_services.messaging.settings import Group, Settings
 
 
-@click.command("close")
-@db_option
-@click.option("--evening", type=inputs.FOLDER, required=True, metavar="DIR", help="Where the exchange's files are.")
+@click.command("close", short_help="Hold a day against the evening files, and sign it off.")
+@inputs.db_option
+@click.option("--evening", type=inputs.FOLDER, required=True, metavar="DIR", help="Where the evening files arrive.")
 @click.option("--session", type=inputs.DATE, help="The day to close.  [default: the latest with a Good Night]")
 @click.option("--firm", "only", multiple=True, help="Only this firm; repeat for more.")
 @click.option("--adopt", is_flag=True, help="Make the exchange's rows ours, as of that Good Night.")
@@ -28,7 +28,7 @@ from breakdesk_services.messaging.settings import Group, Settings
 @click.option("--sign-off", is_flag=True, help="Sign the day off.")
 @click.option("--comment", default="", help="Goes with the signature. Needed if the day does not agree.")
 @click.option("--user", help="Who adopts or signs; the password is asked for. Or set BREAKDESK_TOKEN.")
-@json_option
+@inputs.json_option
 @reference.firms_option
 @reference.securities_option
 @inputs.code_page_option
@@ -60,12 +60,13 @@ def command(
         if session is None:
             raise Refused(f"{db}: no session has had its Good Night")
         days = []
-        for firm in [firm.upper() for firm in only] or closing.firms_to_close(sitting):
+        for firm in [rules.firms.alpha(firm.upper()) for firm in only] or closing.firms_to_close(sitting):
             day = closing.day_of(sitting, firm, session)
             if adopt and closing.adoptable(day, even_old):
                 day = _adopt(sitting, day, even_old)
             if sign_off:
                 closing.sign_off(sitting, firm, session, day.version, comment)
+                click.echo(f"{firm}: signed off.", err=True)  # a later firm may yet be refused
                 day = closing.day_of(sitting, firm, session)
             days.append(day)
     if as_json:

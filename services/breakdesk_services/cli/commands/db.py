@@ -9,9 +9,8 @@ from breakdesk.ocs.hours import in_new_york
 from breakdesk.records.findings import Refused
 from breakdesk.store import upkeep
 from breakdesk.store.store import open_store
-from breakdesk_services.cli.inputs import FILE
+from breakdesk_services.cli.inputs import FILE, db_option
 from breakdesk_services.cli.reporting import counted
-from breakdesk_services.cli.sitting import db_option
 
 _TURN_SECONDS = 0.1  # SQLite has no queue of writers: one that waits looks again this often
 

@@ -20,13 +20,13 @@ def _matching(pattern: str, expected: str) -> Callable[[click.Context, click.Par
 
 
 @click.command("desk")
-@click.option("--db", type=inputs.FILE, required=True, metavar="PATH", help="The database of `replay` or `sink`.")
-@click.option("--port", type=click.IntRange(0, 65535), default=8080, show_default=True, metavar="N")
+@inputs.db_option
+@click.option("--port", type=click.IntRange(0, 65535), default=8080, show_default=True, metavar="N", help="0 is any.")
 @click.option("--host", default="127.0.0.1", show_default=True, help="Any but loopback needs users.")
 @click.option("--allow-host", multiple=True, metavar="NAME", help="A name by which browsers reach it; repeat for more.")
 @click.option("--tls-certificate", type=inputs.FILE, metavar="PEM", help="Serve HTTPS with this certificate.")
 @click.option("--tls-key", type=inputs.FILE, metavar="PEM", help="Its key, unless the certificate's file holds that.")
-@click.option("--evening", type=inputs.FOLDER, metavar="DIR", help="Where the exchange's evening files arrive.")
+@click.option("--evening", type=inputs.FOLDER, metavar="DIR", help="Where the evening files arrive.")
 @click.option(
     "--approval-above",
     default="1000000",
@@ -42,11 +42,10 @@ def _matching(pattern: str, expected: str) -> Callable[[click.Context, click.Par
     callback=_matching("[A-Z0-9]{1,4}", "one to four capital letters or digits"),
     help="Begins our firm sequences. Choose one that no other system of the firm uses.",
 )
-@click.option("--any-hour", is_flag=True, help="For a test venue: only its Not Available ends the day, not the clock.")
 @reference.firms_option
 @reference.securities_option
 @inputs.code_page_option
-@with_settings(Group.KAFKA, Group.BRIDGE, Group.SERVICE)
+@with_settings(Group.KAFKA, Group.BRIDGE, Group.TESTING, Group.SERVICE)
 def command(
     db: Path,
     port: int,
@@ -57,7 +56,6 @@ def command(
     evening: Path | None,
     approval_above: str,
     sequence_prefix: str,
-    any_hour: bool,
     firms: Path | None,
     securities: Path | None,
     code_page: str,
@@ -72,6 +70,6 @@ def command(
     if tls_key and not tls_certificate:
         raise click.UsageError("--tls-key needs --tls-certificate")
     tables = reference.load_firms(firms), reference.load_securities(securities)
-    any_hour = any_hour or settings.any_hour
-    rules = Rules(*tables, evening, code_page, settings.outbound, Decimal(approval_above), sequence_prefix, any_hour)
+    amount = Decimal(approval_above)
+    rules = Rules(*tables, evening, code_page, settings.outbound, amount, sequence_prefix, settings.any_hour)
     serve(Office(db, rules, line_for(settings)), Address(host, port, allow_host, tls_certificate, tls_key), settings)

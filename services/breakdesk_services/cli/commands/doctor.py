@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _COLOURS = {"ok": "green", "warning": "yellow", "problem": "red"}
 
 
-@click.command("doctor")
+@click.command("doctor", short_help="Check an installation, and say what to do.")
 @firms_option
 @securities_option
 @with_settings(KAFKA, MQ, BRIDGE)

@@ -13,7 +13,7 @@ from breakdesk.gsd.reading import NAME, Item, read_file
 from breakdesk.records.findings import Finding, Refused, Report, printable
 from breakdesk.records.recognition import recognise
 from breakdesk_services.cli import inputs
-from breakdesk_services.cli.filings import refuse_to_overwrite, write_whole
+from breakdesk_services.cli.filings import write_whole
 from breakdesk_services.cli.landing import Landing
 from breakdesk_services.cli.reporting import Findings, counted
 from breakdesk_services.cli.settings import with_settings
@@ -25,7 +25,7 @@ _files_argument = click.argument("files", nargs=-1, required=True, metavar="FILE
 _out_option = partial(click.option, "--out", type=inputs.FOLDER, metavar="DIR", help="Where print images go, as text.")
 
 
-@click.group("gsd")
+@click.group("gsd", short_help="Publish, print and write FICC's GSD output.")
 def command() -> None:
     """Publish FICC's GSD comparison output to Kafka, print it, or write a file of it."""
 
@@ -51,7 +51,7 @@ def print_images(files: tuple[str, ...], out: Path, code_page: str) -> int:
 @inputs.code_page_option
 def write(lines: str, out: Path, fixed_block: bool, ebcdic: bool, code_page: str) -> None:
     """Write a file as GSD would send it, from the lines that `decode` prints. `-` is standard input."""
-    refuse_to_overwrite([out], [lines])
+    inputs.refuse_to_overwrite([out], [lines])
     with inputs.opened(lines) as source:
         write_whole(out, inputs.packing(fixed_block, ebcdic, code_page).pack(compose(source, ebcdic)))
     click.echo(f"Wrote {out}.")

@@ -7,7 +7,9 @@ from breakdesk.desk.history import History, find_trades, history_of
 from breakdesk.desk.wording import terms_of
 from breakdesk.records.calendar import NEW_YORK
 from breakdesk.records.findings import Refused, printable
-from breakdesk_services.cli.sitting import db_option, echo_json, json_option, sit_down
+from breakdesk_services.cli.inputs import db_option, json_option
+from breakdesk_services.cli.reporting import echo_json
+from breakdesk_services.cli.sitting import sit_down
 
 
 @click.command("history")

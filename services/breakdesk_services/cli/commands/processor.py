@@ -8,7 +8,7 @@ from breakdesk_services.cli.settings import with_settings
 from breakdesk_services.messaging.settings import KAFKA, PROCESSOR, SERVICE, Settings
 
 
-@click.command("processor")
+@click.command("processor", short_help="Fold the raw topic into trades and events.")
 @firms_option
 @opening_option
 @inputs.code_page_option

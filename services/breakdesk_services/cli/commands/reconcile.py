@@ -2,19 +2,18 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import click
-import msgspec
 
 from breakdesk.book.evening_file import read_evening_file
 from breakdesk.book.reconcile import Item, Reconciliation, reconcile
 from breakdesk.records.findings import printable
 from breakdesk_services.cli import inputs, reference
-from breakdesk_services.cli.reporting import Findings, counted
+from breakdesk_services.cli.reporting import Findings, counted, echo_json
 
 
 @click.command("reconcile")
 @click.argument("ours", metavar="OURS.dat")
 @click.argument("theirs", metavar="THEIRS.dat")
-@click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+@inputs.json_option
 @reference.firms_option
 @inputs.code_page_option
 def command(ours: str, theirs: str, as_json: bool, firms: Path | None, code_page: str) -> int:
@@ -27,7 +26,7 @@ def command(ours: str, theirs: str, as_json: bool, firms: Path | None, code_page
 
     result = reconcile(records(ours), records(theirs))
     if as_json:
-        click.echo(msgspec.json.format(msgspec.json.encode(result)))
+        echo_json(result)
     else:
         click.echo("\n".join(map(printable, lines_of(result))))
     return 1 if result.differences else findings.exit_status

@@ -21,7 +21,7 @@ from breakdesk_services.cli.replaying.summary import new_conflicts, summary_line
 from breakdesk_services.cli.reporting import Findings
 
 
-@click.command("replay")
+@click.command("replay", short_help="Fold files into the book, and write the snapshots.")
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @click.option("--out", type=inputs.FOLDER, required=True, metavar="DIR", help="Where the book and the snapshots go.")
 @reference.firms_option
@@ -29,7 +29,7 @@ from breakdesk_services.cli.reporting import Findings
 @reference.home_option
 @reference.opening_option
 @click.option("--db", type=inputs.FILE, metavar="PATH", help="A database in which the book lasts from run to run.")
-@click.option("--session", type=inputs.DATE, help="The day on which messages with no Good Night after them were sent.")
+@inputs.session_option
 @click.option("--shared-sequence", is_flag=True, help="OCS numbers a firm's equities and step-outs together.")
 @inputs.code_page_option
 @inputs.fixed_block_option

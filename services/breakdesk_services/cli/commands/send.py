@@ -12,7 +12,7 @@ from breakdesk.ocs.messages import MESSAGES
 from breakdesk.records.findings import Refused
 from breakdesk.records.framing import fit
 from breakdesk.records.recognition import records_of
-from breakdesk_services.cli.inputs import DATE, code_page_option, opened
+from breakdesk_services.cli.inputs import code_page_option, opened, session_option
 from breakdesk_services.cli.reporting import Findings, counted, progress
 from breakdesk_services.cli.settings import with_settings
 from breakdesk_services.messaging.settings import MQ, Settings
@@ -21,9 +21,9 @@ _BATCH = 1000
 _PACED_BATCHES_A_SECOND = 100
 
 
-@click.command("send")
+@click.command("send", short_help="Put OCS captures on the first inbound queue.")
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
-@click.option("--session", type=DATE, help="The session of messages that no Good Night follows.")
+@session_option
 @click.option("--rate", type=click.IntRange(min=1), metavar="N", help="Send at most N messages a second.")
 @code_page_option
 @with_settings(MQ)

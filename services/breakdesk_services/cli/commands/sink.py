@@ -4,10 +4,10 @@ import click
 
 from breakdesk_services.cli import inputs, reference
 from breakdesk_services.cli.settings import with_settings
-from breakdesk_services.messaging.settings import BRIDGE, KAFKA, SERVICE, SINK, Settings
+from breakdesk_services.messaging.settings import BRIDGE, KAFKA, SERVICE, SINK, TESTING, Settings
 
 
-@click.command("sink")
+@click.command("sink", short_help="Keep the database, snapshots and archive current.")
 @click.option("--out", type=inputs.FOLDER, required=True, metavar="DIR", help="For the book, snapshots and archive.")
 @reference.firms_option
 @reference.securities_option
@@ -15,7 +15,7 @@ from breakdesk_services.messaging.settings import BRIDGE, KAFKA, SERVICE, SINK, 
 @inputs.code_page_option
 @inputs.fixed_block_option
 @inputs.ebcdic_option
-@with_settings(KAFKA, BRIDGE, SINK, SERVICE)
+@with_settings(KAFKA, BRIDGE, SINK, TESTING, SERVICE)
 def command(
     settings: Settings,
     out: Path,

@@ -15,7 +15,16 @@ from breakdesk.specialist.reading import rows_of
 from breakdesk.specialist.reports import REPORTS, merge_reports
 from breakdesk.specialist.table import COLUMNS, REQUIRED, Table
 from breakdesk_services.cli import filings
-from breakdesk_services.cli.inputs import DATE, FILE, FOLDER, code_page_option, opened, packing
+from breakdesk_services.cli.inputs import (
+    DATE,
+    FILE,
+    FOLDER,
+    code_page_option,
+    json_option,
+    opened,
+    packing,
+    refuse_to_overwrite,
+)
 from breakdesk_services.cli.reporting import Findings, counted
 from breakdesk_services.cli.specialist_options import (
     earlier_option,
@@ -32,17 +41,17 @@ def _plausible(context: click.Context, option: click.Parameter, day: date | None
     return day
 
 
-@click.group("specialist")
+@click.group("specialist", short_help="Check, merge, read and write the specialist file.")
 def command() -> None:
     """Check, merge, read and write NYSE's Specialist Transaction Data file."""
 
 
 @command.command()
 @click.argument("file")
-@click.option("--as-of", required=True, type=DATE, callback=_plausible, help="The day on which the file is submitted.")
+@click.option("--as-of", required=True, type=DATE, callback=_plausible, help="The day of submission.")
 @earlier_option
 @reference_options
-@filings.json_option
+@json_option
 @code_page_option
 def check(file: str, as_of: date, as_json: bool, **given: Any) -> int:
     """Report every rule that a file fails, and then the rules that could not be checked."""
@@ -70,7 +79,7 @@ def check(file: str, as_of: date, as_json: bool, **given: Any) -> int:
 @code_page_option
 def merge(files: tuple[str, ...], out: Path, **given: Any) -> int:
     """Apply files, oldest first, to Position Minder's records. Each is judged as of the date in its header."""
-    filings.refuse_to_overwrite([out / name for name in REPORTS], [*files, *filings.files_in(given)])
+    refuse_to_overwrite([out / name for name in REPORTS], [*files, *filings.files_in(given)])
     checker, findings = Checker(reference_of(given, has_earlier_files=True)), Findings()
     for finding, _ in load_history(checker, given):
         findings(finding)
@@ -90,11 +99,11 @@ def merge(files: tuple[str, ...], out: Path, **given: Any) -> int:
 
 @command.command()
 @click.argument("file")
-@click.option("--out", required=True, type=FILE, metavar="CSV")
+@click.option("--out", required=True, type=FILE, metavar="CSV", help="The table to write.")
 @code_page_option
 def read(file: str, out: Path, code_page: str) -> int:
     """Turn a file into CSV, a line a record. Only faults of the envelope, and what CSV cannot hold, are reported."""
-    filings.refuse_to_overwrite([out], [file])
+    refuse_to_overwrite([out], [file])
     findings = Findings()
     with opened(file) as source:
         rows = list(rows_of(source.name, records_of(source, SPECIALIST_FILE, code_page), findings))
@@ -112,7 +121,7 @@ def read(file: str, out: Path, code_page: str) -> int:
 @filings.writing_options
 def write(table: str, out: Path, as_of: date | None, **given: Any) -> int:
     """Make a file from CSV or xlsx. If `check` with the same options would fail it, no file is written."""
-    filings.refuse_to_overwrite([out], [table, *filings.files_in(given)])
+    refuse_to_overwrite([out], [table, *filings.files_in(given)])
     as_of = as_of or filings.now_in_new_york().date()
     header = filings.datatrak_header(DATATRAK, given, as_of)
     checker, findings = Checker(reference_of(given, bool(given["earlier"]))), Findings()

@@ -9,10 +9,11 @@ import click
 from msgspec.structs import replace
 
 from breakdesk.desk import logins, users
-from breakdesk.desk.journal import Journal, open_journal
+from breakdesk.desk.journal import Journal, journal_path, open_journal
 from breakdesk.desk.users import Role, User
-from breakdesk_services.cli.reporting import counted
-from breakdesk_services.cli.sitting import db_option, echo_table
+from breakdesk.records.findings import Refused
+from breakdesk_services.cli.inputs import db_option
+from breakdesk_services.cli.reporting import counted, echo_table
 
 _ROLES = click.Choice([role.value for role in Role])
 _firm_option = click.option("--firm", multiple=True, help="A firm of theirs; repeat for more. `all` is every firm.")
@@ -27,12 +28,12 @@ def command() -> None:
 @command.command("add")
 @_name_argument
 @db_option
-@click.option("--role", type=_ROLES, default=Role.ANALYST.value, show_default=True)
+@click.option("--role", type=_ROLES, default=Role.ANALYST.value, show_default=True, help="What they may do.")
 @_firm_option
 def add(name: str, db: Path, role: str, firm: tuple[str, ...]) -> None:
     """Add a user, for every firm unless some are named."""
     user, password = User(name.lower(), Role(role), _firms(firm)), _new_password()
-    with _administering(db) as (journal, by, now):
+    with _administering(db, create=True) as (journal, by, now):
         users.add_user(journal, user, password, by, now)
     click.echo(f"Added {user.name}.")
 
@@ -40,10 +41,12 @@ def add(name: str, db: Path, role: str, firm: tuple[str, ...]) -> None:
 @command.command("change")
 @_name_argument
 @db_option
-@click.option("--role", type=_ROLES)
+@click.option("--role", type=_ROLES, help="What they may do.")
 @_firm_option
 def change(name: str, db: Path, role: str | None, firm: tuple[str, ...]) -> None:
     """Change a user's role or firms."""
+    if not role and not firm:
+        raise click.UsageError("give --role or --firm")
     with _administering(db) as (journal, by, now):
         user = users.user_named(journal, name.lower())
         user = replace(user, role=Role(role or user.role), firms=_firms(firm) if firm else user.firms)
@@ -86,14 +89,16 @@ def token(name: str, db: Path, revoke: bool) -> None:
 @db_option
 def list_users(db: Path) -> None:
     """List the users."""
-    with open_journal(db) as journal:
+    with _administering(db) as (journal, _, _):
         lines = [(user.name, user.role, " ".join(sorted(user.firms or ["all"]))) for user in users.all_users(journal)]
     echo_table(("name", "role", "firms"), lines)
 
 
 @contextmanager
-def _administering(db: Path) -> Iterator[tuple[Journal, str, datetime]]:
+def _administering(db: Path, create: bool = False) -> Iterator[tuple[Journal, str, datetime]]:
     """The right to write the file is the right to manage users. The audit trail names the system's account."""
+    if not (create or db.exists() or journal_path(db).exists()):  # the first user may come before the book does
+        raise Refused(f"{db}: there is no such database")
     try:
         account = getpass.getuser()
     except (KeyError, OSError):  # a container's user may have no name
@@ -104,7 +109,7 @@ def _administering(db: Path) -> Iterator[tuple[Journal, str, datetime]]:
 
 def _firms(given: tuple[str, ...]) -> frozenset[str] | None:
     names = frozenset(name.strip().upper() for one in given for name in one.split(","))
-    return None if not given or given == ("all",) else names
+    return None if not given or names == {"ALL"} else names
 
 
 def _new_password() -> str:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from breakdesk.ocs.heading import is_rejection
-from breakdesk_services.cli.inputs import DATE, FILE, FOLDER, code_page_option, opened
+from breakdesk_services.cli.inputs import DATE, FILE, FOLDER, code_page_option, opened, refuse_to_overwrite
 from breakdesk_services.cli.reference import firms_option, load_firms, load_securities, securities_option
 from breakdesk_services.cli.reporting import Findings, counted, progress
 from breakdesk_services.cli.settings import with_settings
@@ -37,6 +37,7 @@ def run(file: str, out: Path, day: date, exchange: Exchange, evening: Path | Non
     """Answer a file of firms' messages as one business day. `-` is standard input."""
     from breakdesk_services.venue import files, intake
 
+    refuse_to_overwrite([out], [file])
     findings, day, sent = Findings(), intake.business_day(day), Counter[bool]()
     with opened(file) as source:
         records = progress(files.read_input(source, code_page), "Comparing", None)
