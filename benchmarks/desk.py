@@ -1,6 +1,6 @@
 """The desk's pages on a book of a million trades, against the same pages on a hundredth of it.
 
-    python benchmarks/desk.py
+    python -m benchmarks.desk
 
 A real `breakdesk desk` is asked over HTTP, one request at a time. `first` is a page's first answer after the start;
 the median and the worst are of the 20 after it, and `cpu` is the desk's mean time on a processor for those, which a
@@ -17,7 +17,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
-from measuring import BREAKDESK, FEEDS, measure
+from benchmarks.measuring import BREAKDESK, FEEDS, measure
 
 DAYS, MESSAGES_A_DAY, ROUNDS = 5, 350_000, 20
 LAST_DAY = "2026-03-11"

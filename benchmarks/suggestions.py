@@ -1,6 +1,6 @@
 """How often a row's first suggestion is the truth, on simulated days with planted mistakes that nobody puts right.
 
-    python benchmarks/suggestions.py
+    python -m benchmarks.suggestions
 
 A suggestion is true if it names the planted cause and exactly the planted rows. Where the other side is not in the
 firm's book (it was never entered, or went to a third firm), the truth is `alone`. The simulator gives both sides one

@@ -1,4 +1,4 @@
-"""Every fault once, by one seed. benchmarks/faults.py runs the same for longer, and by other seeds."""
+"""Every fault once, by one seed. `python -m benchmarks.faults` runs the same for longer, and by other seeds."""
 
 import pytest
 
