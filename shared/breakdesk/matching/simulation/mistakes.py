@@ -11,6 +11,8 @@ from breakdesk.records.calendar import add_business_days
 
 
 class Cause(StrEnum):
+    """The truth by which the desk's guesses are scored, so it is kept apart from the desk's own list."""
+
     PRICE = "price"
     QUANTITY = "quantity"
     SIDE = "side"
