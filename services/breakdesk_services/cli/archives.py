@@ -1,20 +1,16 @@
 """Reads the sink's archive, for `replay` and `decode`."""
 
 from collections.abc import Iterator
-from datetime import UTC, datetime
 from typing import NamedTuple
 
 import msgspec
 
 from breakdesk.ocs.decoding import describe_message
-from breakdesk.ocs.header import MESSAGE_LENGTH
-from breakdesk.ocs.messages import MESSAGES
 from breakdesk.records.decoding import Decoder, Fields
 from breakdesk.records.findings import BadRecord, Finding, Report
-from breakdesk.records.framing import wrong_length
 from breakdesk.records.source import Source
 from breakdesk.store.archive import MARK, NAME, read_archive
-from breakdesk_services.messaging.raw import Envelope, Kind, read_envelope, text_of
+from breakdesk_services.messaging.raw import Envelope, Kind, message_in, owner_in, read_envelope, text_of
 
 
 class Raw(NamedTuple):
@@ -23,33 +19,21 @@ class Raw(NamedTuple):
     line: int
     partition: int
     offset: int
-    key: str | None
+    owner: str | None
     envelope: Envelope
     value: bytes
-
-    @property
-    def put_at(self) -> datetime:
-        return datetime.fromtimestamp(self.envelope.put_time_ms / 1000, UTC)
 
     @property
     def text(self) -> str:
         return text_of(self.value, self.envelope.charset)
 
-    def message(self) -> str:
-        """Raises BadRecord unless it is one whole OCS message."""
-        if self.envelope.part:
-            raise BadRecord(Finding(rule="long-record", message=f"part {self.envelope.part} of an oversized message"))
-        if len(text := self.text) != MESSAGE_LENGTH:
-            raise BadRecord(wrong_length(text, MESSAGES))
-        return text
-
 
 def raw_records(source: Source, encoding: str, report: Report) -> Iterator[Raw]:
     for line, record in read_archive(source, encoding, report):
         headers = ((name, _bytes(value)) for name, value in record.headers.items())
-        key = _bytes(record.key).decode(errors="replace") if record.key else None
+        owner = owner_in(_bytes(record.key or ""))
         envelope = read_envelope(headers, record.timestamp_ms)
-        yield Raw(line, record.partition, record.offset, key, envelope, _bytes(record.value or ""))
+        yield Raw(line, record.partition, record.offset, owner, envelope, _bytes(record.value or ""))
 
 
 def _bytes(text: str) -> bytes:
@@ -61,7 +45,12 @@ def _decode(source: Source, encoding: str, report: Report, show_tax_ids: bool) -
         fields, findings = _describe(raw)
         for finding in findings:
             report(finding.at(source.name, raw.line))
-        came = {"partition": raw.partition, "offset": raw.offset, "queue": raw.envelope.queue, "put_at": raw.put_at}
+        came = {
+            "partition": raw.partition,
+            "offset": raw.offset,
+            "queue": raw.envelope.queue,
+            "put_at": raw.envelope.put_at,
+        }
         described = {"file": source.name, "record": raw.line, "type": "unreadable", "raw": came} | fields
         yield described | ({"findings": [str(finding) for finding in findings]} if findings else {})
 
@@ -74,7 +63,7 @@ def _describe(raw: Raw) -> tuple[Fields, list[Finding]]:
             return {}, [Finding(rule="unreadable-record", message=f"the value is not JSON: {error}")]
         return {"type": kind, "value": value}, []
     try:
-        return describe_message(raw.message())
+        return describe_message(message_in(raw.value, raw.envelope))
     except BadRecord as bad:
         return {"text": raw.text}, list(bad.findings)
 

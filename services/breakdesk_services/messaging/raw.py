@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from enum import StrEnum
 from functools import lru_cache
 
@@ -12,7 +12,8 @@ from breakdesk.ocs.header import MESSAGE_LENGTH
 from breakdesk.ocs.messages import MESSAGES
 from breakdesk.records.calendar import NEW_YORK
 from breakdesk.records.encodings import decode
-from breakdesk.records.framing import fit, without_low_values
+from breakdesk.records.findings import BadRecord, Finding
+from breakdesk.records.framing import fit, without_low_values, wrong_length
 from breakdesk_services.messaging.charsets import codec_for, guess_codec
 
 Headers = list[tuple[str, bytes]]
@@ -47,7 +48,11 @@ class Envelope(msgspec.Struct, frozen=True, gc=False):
 
     @property
     def session(self) -> date:
-        return session_of(self.put_time_ms)
+        return _date_of_hour(self.put_time_ms // _HOUR_MS)
+
+    @property
+    def put_at(self) -> datetime:
+        return datetime.fromtimestamp(self.put_time_ms / 1000, UTC)
 
     def headers(self) -> Headers:
         headers = [("queue", self.queue.encode()), ("put-time", b"%d" % self.put_time_ms)]
@@ -62,7 +67,7 @@ class Envelope(msgspec.Struct, frozen=True, gc=False):
 
 def read_envelope(headers: Iterable[tuple[str, bytes | None]], timestamp_ms: int) -> Envelope:
     """Never fails. A record with no usable put time, written by some other producer, is dated by its timestamp."""
-    found = {name: value.decode(errors="replace") for name, value in headers if value}
+    found = {name: value.decode("utf-8", "replace") for name, value in headers if value}
     written = found.get("put-time", "")
     put_time_ms = int(written) if written.isdecimal() and len(written) < 14 else 0
     return Envelope(
@@ -98,6 +103,20 @@ def put_time_for(session: date) -> int:
     if session_of(now := now_ms()) == session:
         return now
     return int(datetime(session.year, session.month, session.day, 12, tzinfo=NEW_YORK).timestamp()) * 1000
+
+
+def owner_in(key: bytes | None) -> str | None:
+    """The firm that the bridge named. Some other producer's key may be anything."""
+    return key.decode("utf-8", "replace") if key and len(key) <= 4 else None
+
+
+def message_in(data: bytes, envelope: Envelope) -> str:
+    """Raises BadRecord unless it is one whole OCS message."""
+    if envelope.part:
+        raise BadRecord(Finding(rule="long-record", message=f"part {envelope.part} of an oversized message"))
+    if len(text := text_of(data, envelope.charset)) != MESSAGE_LENGTH:
+        raise BadRecord(wrong_length(text, MESSAGES))
+    return text
 
 
 def text_of(data: bytes, charset: str) -> str:

@@ -26,5 +26,5 @@ def event_value(receipt: Receipt, transition: Transition, number: int, version: 
     elif transition.kind == "rejected" and isinstance(entry, Confirmation):
         explained = explain_rejection(text := entry.text + entry.overflow)
         rejection = Rejection(f"gsd-{explained.record_type}", explained.meaning, explained.reference, text)
-    kind, before, after = transition
+    kind, before, after = transition.kind, transition.before, transition.after
     return EventValue(FORMAT, name, version, kind, *identity_of(receipt.key), session, before, after, rejection)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from kafka import TopicPartition
 
-from breakdesk_services.messaging.kafka import kafka_errors, new_admin, new_consumer
+from breakdesk_services.messaging.kafka import kafka_errors, new_consumer
 from breakdesk_services.messaging.settings import Settings
 
 
@@ -23,14 +23,14 @@ class Committed(NamedTuple):
 
 def committed_offsets(settings: Settings, groups: list[str], topic: str) -> list[dict[int, Committed]]:
     """For each group, by partition. One that was never committed is 0."""
-    partitions = [TopicPartition(topic, number) for number in range(settings.partitions)]
-    never = dict.fromkeys(range(settings.partitions), Committed(0, ""))
-    with kafka_errors(), new_admin(settings) as admin:
-        found = [admin.list_group_offsets({group: partitions})[group] for group in groups]
-    return [
-        never | {tp.partition: Committed(at.offset, at.metadata or "") for tp, at in offsets.items() if at.offset >= 0}
-        for offsets in found
-    ]
+    return [_committed_by(group, settings, topic) for group in groups]
+
+
+def _committed_by(group: str, settings: Settings, topic: str) -> dict[int, Committed]:
+    """Through a consumer, which never joins: unlike the admin client, it waits for a transaction that is ending."""
+    with kafka_errors(), closing(new_consumer(settings, group_id=group)) as consumer:
+        found = [consumer.committed(TopicPartition(topic, n), metadata=True) for n in range(settings.partitions)]
+    return {n: Committed(at.offset, at.metadata or "") if at else Committed(0, "") for n, at in enumerate(found)}
 
 
 def next_records(settings: Settings, places: Iterable[Place]) -> list[int | None]:
@@ -43,7 +43,7 @@ def next_records(settings: Settings, places: Iterable[Place]) -> list[int | None
             end = consumer.end_offsets([partition])[partition]
             consumer.seek(partition, min(offset, end))
             records = None
-            while not records and consumer.position(partition) < end:
+            while not records and (consumer.position(partition) or 0) < end:
                 records = consumer.poll(timeout_ms=200, max_records=1).get(partition)
             found.append(records[0].offset if records else None)
     return found

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import date
+from functools import lru_cache
 
 import msgspec
 from aiokafka import ConsumerRecord
@@ -26,6 +27,7 @@ from breakdesk_services.processor.gsd import FileValue, GsdFeed
 Pair = tuple[bytes | None, bytes | None]
 """A record's key and value."""
 
+_written = lru_cache(date.isoformat)
 _read_entry = reader("trades-changelog", EntryValue)
 _Fact = DayValue | WriteOffValue | LedgerValue | FileValue
 _read_fact: Reader[_Fact] = Reader("sequences-changelog", msgspec.json.Decoder(_Fact).decode)
@@ -34,8 +36,8 @@ _read_fact: Reader[_Fact] = Reader("sequences-changelog", msgspec.json.Decoder(_
 def entry_key(key: str, entry: Entry) -> bytes:
     """Each copy of a message that may stand has a key of its own, so no late write can undo a later one."""
     if isinstance(entry, Message):
-        came = entry.as_it_arrived()
-        return f"{fingerprint(key, came)}/{came.session}{'R' * came.resent}".encode()
+        session = entry.arrived[0] if entry.arrived else entry.session
+        return f"{fingerprint(key, entry)}/{_written(session)}{'R' * entry.resent}".encode()
     return fingerprint(key, entry).encode()
 
 

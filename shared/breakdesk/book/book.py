@@ -3,7 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from datetime import date, datetime
-from enum import Enum
+from enum import StrEnum
 
 import msgspec
 
@@ -27,7 +27,7 @@ MOST_ENTRIES = 2_000
 """In one trade. The largest pair-off takes a few dozen."""
 
 
-class Outcome(Enum):
+class Outcome(StrEnum):
     APPLIED = "applied"
     REJECTION = "rejection"
     REPEAT = "repeat"

@@ -1,7 +1,9 @@
 """What one entry did to a trade, told as transitions of its rows."""
 
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from typing import Literal
+
+import msgspec
 
 from breakdesk.book.entries import Entry, Message
 from breakdesk.book.gsd_entries import Confirmation
@@ -12,10 +14,11 @@ from breakdesk.ocs.heading import is_rejection
 
 Kind = Literal["opened", "changed", "refused", "compared", "paired", "deleted", "rejected"]
 
-_read_pairing = EQUITY.reader("operator_type", "pair_off_number", "new_contra_firm")
+_OPERATOR = EQUITY.slice("operator_type")
+_read_pairing = EQUITY.reader("pair_off_number", "new_contra_firm")
 
 
-class Transition(NamedTuple):
+class Transition(msgspec.Struct, frozen=True, gc=False):
     kind: Kind
     before: AnyRow | None
     after: AnyRow | None
@@ -25,6 +28,9 @@ def transitions(before: list[AnyRow], after: list[AnyRow], cause: Entry) -> Iter
     """The difference between a trade's rows before and after `cause`, which may have come out of order."""
     if _is_rejection(cause):
         yield Transition("rejected", None, None)
+        return
+    if len(before) + len(after) == 1:  # the commonest by far
+        yield _alone(after[0], cause) if after else Transition("deleted", before[0], None)
         return
     gone, came = list(before), []
     for row in after:
@@ -48,6 +54,10 @@ def transitions(before: list[AnyRow], after: list[AnyRow], cause: Entry) -> Iter
         yield Transition("deleted", row, None)
 
 
+def _alone(row: AnyRow, cause: Entry) -> Transition:
+    return Transition("opened" if row.is_open else "paired" if _is_pair_off(cause) else "compared", None, row)
+
+
 def _is_rejection(cause: Entry) -> bool:
     if isinstance(cause, Message):
         return is_rejection(cause.text)
@@ -56,7 +66,6 @@ def _is_rejection(cause: Entry) -> bool:
 
 def _is_pair_off(cause: Entry) -> bool:
     """The specialist either split the side into parts, or gave it another contra."""
-    if not isinstance(cause, Message) or not cause.text.startswith(EQUITY_ID):
+    if not isinstance(cause, Message) or cause.text[_OPERATOR] != BY_SPECIALIST:
         return False
-    operator, part, new_contra = _read_pairing(cause.text)
-    return operator == BY_SPECIALIST and bool(part or new_contra)
+    return cause.text.startswith(EQUITY_ID) and any(_read_pairing(cause.text))

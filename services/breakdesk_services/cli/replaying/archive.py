@@ -5,7 +5,7 @@ from breakdesk.book.gsd_routing import GsdRouter
 from breakdesk.records.findings import BadRecord, Finding, Refused
 from breakdesk_services.cli.archives import Raw
 from breakdesk_services.messaging import payloads
-from breakdesk_services.messaging.raw import Kind
+from breakdesk_services.messaging.raw import Kind, message_in
 
 _read_adopted = payloads.reader("adopted row", payloads.AdoptedValue)
 _read_write_off = payloads.reader("write-off", payloads.WriteOffValue)
@@ -18,8 +18,7 @@ def take(raw: Raw, book: Book, gsd: GsdRouter) -> list[Receipt] | None:
             return _take_booking(raw, book, gsd)
         except Refused as cause:
             raise BadRecord(Finding(rule="unreadable-record", message=str(cause))) from None
-    owner = raw.key if raw.key and len(raw.key.encode()) <= 4 else None
-    taken = book.receive(raw.message(), raw.envelope.session, owner, raw.put_at)
+    taken = book.receive(message_in(raw.value, raw.envelope), raw.envelope.session, raw.owner, raw.envelope.put_at)
     if isinstance(taken, Receipt):
         return [taken]
     return None if taken and raw.partition else []
