@@ -22,7 +22,7 @@ out/book.db:
 	@$(MAKE) --no-print-directory demo </dev/null
 
 test: .venv/dev
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadgroup
 
 lint: .venv/dev
 	$(BIN)/ruff check .

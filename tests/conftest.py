@@ -22,10 +22,10 @@ def breakdesk(capfd):
 
 
 @pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport(item):
-    """In CI a skipped test is a failure, unless it is marked as needing Docker."""
+def pytest_runtest_makereport():
+    """In CI a skipped test is a failure."""
     report = yield
-    if report.skipped and os.environ.get("CI") and not item.get_closest_marker("docker"):
+    if report.skipped and os.environ.get("CI"):
         report.outcome = "failed"
         report.longrepr = f"skipped in CI: {report.longrepr}"
     return report

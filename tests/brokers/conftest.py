@@ -12,10 +12,12 @@ from tests.brokers.stack import Addresses, Stack
 _STACKS = pytest.StashKey[list]()
 
 
+@pytest.hookimpl(tryfirst=True)  # before xdist reads the groups
 def pytest_collection_modifyitems(items):
     for item in items:
         if Path(__file__).parent in item.path.parents:
             item.add_marker(pytest.mark.brokers)
+            item.add_marker(pytest.mark.xdist_group("brokers"))  # one worker, so one pair of brokers
 
 
 @pytest.hookimpl(wrapper=True)

@@ -8,7 +8,7 @@ import pytest
 from tests.brokers import containers
 from tests.brokers.queues import FEED, LINES, carried
 
-pytestmark = pytest.mark.docker
+pytestmark = pytest.mark.ibm
 PASSWORD = "passw0rd-for-a-test"
 
 
