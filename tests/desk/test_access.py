@@ -113,7 +113,7 @@ def test_with_no_users_loopback_may_read_and_nobody_may_act(scene, client, reque
     assert client.get("/").status_code == 200
     assert {response.status_code for _, response in answers(client, requests, "POST")} <= {401, 404}
     assert (client.get("/api/audit").json(), scene.sent) == ([], [])
-    client.app.state.door = Door(on_loopback=False)  # its last user was removed while it ran
+    client.app.state.door = Door(local_only=False)  # its last user was removed while it ran
     assert client.get("/api/breaks").status_code == 401
 
 

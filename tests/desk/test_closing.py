@@ -3,7 +3,8 @@ from datetime import time
 
 import pytest
 
-from tests.desk.scene import DAY, row_id
+from breakdesk.ocs.builders import Builder
+from tests.desk.scene import DAY, equity, row_id
 
 THE_DAY = {"firm": "ALDR", "session": str(DAY)}
 
@@ -61,7 +62,7 @@ def test_a_file_that_is_not_the_evenings_is_named_and_not_adopted(scene, ana, lo
     found = equities(ana)
     assert found["verdict"] == verdict
     assert ana.post("close/adopt", version=found["version"], **THE_DAY).status_code == 409
-    forced = ana.post("close/adopt", version=found["version"], even_old=True, **THE_DAY)
+    forced = ana.post("close/adopt", version=found["version"], insist=True, **THE_DAY)
     assert forced.status_code == (200 if verdict == "old" else 409)
 
 
@@ -75,13 +76,13 @@ def test_yesterdays_file_is_known_by_its_rows(scene, ana):
     assert [equities(ana, session=day)["verdict"] for day in ("2026-03-05", "2026-03-06")] == ["current", "old"]
 
 
-def test_a_cut_file_is_never_adopted(scene, ana, lost):
+def test_a_file_cut_inside_a_record_is_never_adopted(scene, ana, lost):
     scene.write_evening()
     file = scene.evening / f"{DAY}/ALDR/uncompared-advisory.dat"
     file.write_bytes(file.read_bytes()[:430])
     found = equities(ana)
     assert found["verdict"] == "damaged"
-    assert ana.post("close/adopt", version=found["version"], even_old=True, **THE_DAY).status_code == 409
+    assert ana.post("close/adopt", version=found["version"], insist=True, **THE_DAY).status_code == 409
 
 
 def test_a_day_cannot_be_closed_before_good_night(scene, pat):
@@ -122,3 +123,58 @@ def test_a_sinks_book_is_adopted_into_only_through_the_line(scene, ana, lost):
     assert (len(scene.booked), equities(ana)) == (2, before)
     scene.office.line = None
     assert "give --kafka" in ana.post("close/adopt", version=before["version"], **THE_DAY).json()["error"]
+
+
+def sign(pat):
+    signed = pat.post("close/sign-off", version=equities(pat)["version"], comment="Seen", **THE_DAY)
+    assert signed.status_code == 204
+
+
+def standing(caller):
+    """Signed off, reopened, and ticked on another firm's page."""
+    day = caller.read("close", **THE_DAY)
+    return bool(day["signed_off"]), day["reopened"], "ALDR ✓" in caller.get("/close", firm="BRCH").text
+
+
+SIGNED, REOPENED = (True, False, True), (False, True, False)
+
+
+def test_a_late_message_reopens_a_signed_day(scene, pat, breakdesk):
+    scene.add(), scene.add("BRCH", "CEDR")
+    late = scene.engine.receive(Builder("BRCH").add(equity("BRCH", "ALDR", quantity=900), "LATE").text, scene.now)
+    scene.move_to(time(19, 5))
+    scene.write_evening()
+    assert standing(pat) == (False, False, False)
+    sign(pat)
+    assert standing(pat) == SIGNED
+    scene.hear(late)
+    assert standing(pat) == REOPENED
+    assert "Reopened" in pat.get("/close").text
+    assert f"ALDR {DAY}: reopened" in breakdesk("close", "--db", scene.db, "--evening", scene.evening).stdout
+    sign(pat), sign(pat)
+    assert (standing(pat), len(pat.read("close", **THE_DAY)["deeds"])) == (SIGNED, 2)
+
+
+def test_so_does_another_file_but_not_the_same_again_nor_its_removal_nor_the_next_day(scene, pat, lost):
+    scene.write_evening()
+    sign(pat)
+    file = (scene.evening / str(DAY)).rename(scene.evening / "again") / "ALDR/uncompared-advisory.dat"
+    scene.move_to(time(9), days_on=1)
+    scene.add("BRCH", "ALDR", symbol="BOLT")
+    assert standing(pat) == SIGNED
+    file.write_text(file.read_text().replace("BOLT", "ACME"))
+    assert standing(pat) == REOPENED
+    sign(pat)
+    file.unlink()
+    assert standing(pat) == SIGNED
+
+
+def test_a_damaged_record_of_a_shared_file_is_placed_but_not_quoted(scene, as_user, lost):
+    scene.write_evening()
+    files = [scene.evening / f"{DAY}/{firm}/uncompared-advisory.dat" for firm in ("ALDR", "BRCH")]
+    alders, birchs = (file.read_text() for file in files)
+    files[1].write_text(f"{alders[:159]}   7654321X{alders[170:]}{birchs}")
+    birch = as_user("birch")
+    found = equities(birch, firm="BRCH")
+    assert (found["verdict"], "record 1, columns 160-170, quantity" in found["why"]) == ("damaged", True)
+    assert "7654321" not in json.dumps(found) + birch.get("/close").text

@@ -34,6 +34,7 @@ def test_history(scene, breakdesk):
 
 def test_what_cannot_run_says_why_in_a_line(scene, breakdesk, tmp_path, monkeypatch):
     monkeypatch.delenv("BREAKDESK_KAFKA", raising=False)
+    lonely = Scene(tmp_path / "no users").db
     with socket.create_server(("127.0.0.1", 0)) as taken:
         for arguments, words in [
             (("breaks", "--db", tmp_path / "none.db"), "no such database"),
@@ -46,6 +47,7 @@ def test_what_cannot_run_says_why_in_a_line(scene, breakdesk, tmp_path, monkeypa
             (("close", "--db", scene.db, "--evening", scene.evening), "Good Night"),
             (("users", "remove", "nemo", "--db", scene.db), "no user"),
             (("desk", "--db", tmp_path / "none.db"), "no such database"),
+            (("desk", "--db", lonely, "--port", 0, "--allow-host", "desk.example"), "not answer to desk.example"),
             (("desk", "--db", scene.db, "--sequence-prefix", "bd!"), "capital letters"),
             (("desk", "--db", scene.db, "--port", taken.getsockname()[1]), "try --port"),
         ]:

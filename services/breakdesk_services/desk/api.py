@@ -157,7 +157,7 @@ def day(request: Call, firm: FromQuery[str], session: FromQuery[date]) -> closin
 def adopt(request: Call, data: JSONBody[bodies.Adoption]) -> dict[str, int]:
     """Makes the exchange's rows ours, as of that Good Night."""
     with visit(request) as sitting:
-        return {"adopted": closing.adopt(sitting, data.firm, data.session, data.version, data.even_old)}
+        return {"adopted": closing.adopt(sitting, data.firm, data.session, data.version, data.insist)}
 
 
 @write("/close/sign-off", status_code=204)

@@ -39,7 +39,7 @@ class OfTheDay(_Request, frozen=True):
 
 
 class Adoption(OfTheDay, frozen=True):
-    even_old: bool = False
+    insist: Annotated[bool, Meta(description="Adopt from a file that looks old or cut, too.")] = False
 
 
 class Signature(OfTheDay, frozen=True):

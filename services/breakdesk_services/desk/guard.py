@@ -31,7 +31,8 @@ _READING = ("GET", "HEAD", "OPTIONS")
 class Door:
     hosts: frozenset[str] = LOOPBACK_NAMES
     """The names by which the desk may be addressed. Any other might be a hostile site's, pointed at us."""
-    on_loopback: bool = True
+    local_only: bool = True
+    """It listens on loopback, and has no name by which a proxy could pass others on to it."""
 
 
 def office_of(request: Call) -> Office:
@@ -54,11 +55,11 @@ async def check_origin(request: Call) -> None:
 
 @contextmanager
 def visit(request: Call) -> Iterator[Sitting]:
-    """Raises NotLoggedIn, unless the desk is on loopback and has no users."""
+    """Raises NotLoggedIn, unless the desk is for this machine only and has no users."""
     scheme, _, token = request.headers.get("authorization", "").partition(" ")
     is_program, cookie = scheme.lower() == "bearer", request.cookies.get(COOKIE, "")
     with office_of(request).sitting() as sitting:
-        if request.app.state.door.on_loopback and not all_users(sitting.journal):
+        if request.app.state.door.local_only and not all_users(sitting.journal):
             yield sitting
             return
         user = holder_of(sitting.journal, token.strip() if is_program else cookie, sitting.now)

@@ -41,14 +41,12 @@ def serve(office: Office, address: Address, settings: Settings) -> None:
         pass
     with ExitStack() as stack:
         listener = stack.enter_context(_bound(address))
-        on_loopback = ipaddress.ip_address(listener.getsockname()[0]).is_loopback
-        with open_journal(office.db) as journal:
-            if not on_loopback and not all_users(journal):
-                raise Refused(
-                    f"the desk has no users, so it will not listen on {address.host}; see `breakdesk users add`"
-                )
         names = LOOPBACK_NAMES | {name.lower() for name in (address.host, *address.other_names)}
-        config = _config(create_app(office, Door(names, on_loopback)), address)
+        exposure = _exposure(address, listener, names)
+        with open_journal(office.db) as journal:
+            if exposure and not all_users(journal):
+                raise Refused(f"the desk has no users, so it will not {exposure}; see `breakdesk users add`")
+        config = _config(create_app(office, Door(names, local_only=not exposure)), address)
         if monitoring := _monitoring(office, settings):
             stack.enter_context(closing(monitoring))
         stack.enter_context(office.watching())
@@ -58,6 +56,20 @@ def serve(office: Office, address: Address, settings: Settings) -> None:
         for number in signal.SIGINT, signal.SIGTERM:
             signal.signal(number, lambda *_: None)  # uvicorn drains, and then raises the signal again
         uvicorn.Server(config).run([listener])
+
+
+def _exposure(address: Address, listener: socket.socket, names: frozenset[str]) -> str:
+    """How other machines could reach the desk: directly, or by a name that a proxy passes on. Empty if they cannot."""
+    if not _is_loopback(listener.getsockname()[0]):
+        return f"listen on {address.host}"
+    return next((f"answer to {name}" for name in sorted(names) if not _is_loopback(name)), "")
+
+
+def _is_loopback(name: str) -> bool:
+    try:
+        return ipaddress.ip_address(name).is_loopback
+    except ValueError:
+        return name in LOOPBACK_NAMES
 
 
 def _bound(address: Address) -> socket.socket:

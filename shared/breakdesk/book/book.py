@@ -154,6 +154,8 @@ class Book:
             )
         if not sound:
             raise BadRecord(Finding(rule="adopted-row", message=f"the adopted row is no open row of {key[:60]!r}"))
+        if adopted.session < (self.numbering(*identity_of(key)[:2]).retired_until or date.min) and not self.trade(key):
+            return Receipt(Outcome.REPEAT, key, adopted, (), ())  # it may have closed since, and been pruned
         return self.enter(key, adopted)
 
     def enter(self, key: str, entry: Entry) -> Receipt:

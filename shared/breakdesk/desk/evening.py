@@ -9,6 +9,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from breakdesk.book.evening_file import read_evening_file
 from breakdesk.book.snapshots import FILE_NAMES
 from breakdesk.ocs.evening import EVENING, PRODUCTS
@@ -76,7 +78,12 @@ def _read(file: Listed, firms: Firms, code_page: str, version: tuple[int, int]) 
                 records[firm, PRODUCTS[system]].append(text)
     except (Refused, OSError) as error:
         return Content({}, [str(error)])
-    return Content(dict(records), list(dict.fromkeys(str(one) for one in (*findings, source.damage) if one)))
+    return Content(dict(records), list(dict.fromkeys(_unquoted(one) for one in (*findings, source.damage) if one)))
+
+
+def _unquoted(finding: Finding) -> str:
+    """A file may hold several firms' records, and whose a damaged one is cannot be known."""
+    return str(replace(finding, message="it is not valid") if finding.field else finding)
 
 
 def _date_in(name: str) -> date | None:

@@ -8,7 +8,8 @@ import msgspec
 
 from breakdesk.book.reconcile import Reconciliation, reconcile
 from breakdesk.book.rows import GsdRow, OcsRow
-from breakdesk.book.snapshots import record_of_row, row_of_record
+from breakdesk.book.snapshots import record_of_row
+from breakdesk.desk.cuts import day_entered, why_cut
 from breakdesk.desk.evening import Content, Listed, content_of
 from breakdesk.desk.sitting import Rules, Sitting
 from breakdesk.records.calendar import add_business_days
@@ -21,6 +22,7 @@ class Verdict(StrEnum):
     """The best file first."""
 
     CURRENT = "current"
+    CUT = "cut"
     DAMAGED = "damaged"
     OLD = "old"
     LATER = "later"
@@ -60,8 +62,10 @@ def best_file(
         if theirs or file.names(firm, product):
             result = _reconciled(ours, tuple(theirs))
             verdict, why = _by_name(file, content, session) or _by_rows(sitting, firm, product, session, theirs, result)
+            if verdict is Verdict.CURRENT and (why := why_cut(ours, theirs, result.only_ours)):
+                verdict = Verdict.CUT
             found.append((Comparison(product, verdict, why, file.name, result), theirs))
-            if verdict is Verdict.CURRENT:
+            if verdict in (Verdict.CURRENT, Verdict.CUT):  # it may be whole, so a staler file must not hide it
                 break
     missing = Comparison(product, Verdict.MISSING, f"No file holds or is named for {firm}'s {product} rows.")
     return min(found, key=lambda one: list(Verdict).index(one[0].verdict), default=(missing, []))
@@ -80,7 +84,7 @@ def _by_name(file: Listed, content: Content, session: date) -> tuple[Verdict, st
 def _by_rows(
     sitting: Sitting, firm: str, product: str, session: date, theirs: list[str], result: Reconciliation
 ) -> tuple[Verdict, str]:
-    latest = max(map(_day_entered, theirs), default=session)
+    latest = max(map(day_entered, theirs), default=session)
     if latest > session:
         return Verdict.LATER, f"It holds a row of {latest}."
     if latest < session and result.differences:
@@ -88,17 +92,6 @@ def _by_rows(
         if _reconciled(earlier, tuple(theirs)).differences < result.differences:
             return Verdict.OLD, f"Its newest row is of {latest}, and it agrees better with the evening before."
     return Verdict.CURRENT, ""
-
-
-@lru_cache(50_000)
-def _day_entered(record: str) -> date:
-    """An as-of row was entered after its trade date, on the Julian day that ends its control number."""
-    row = row_of_record(record)
-    traded, control_number = row.trade_date, row.control_number
-    if not (julian := control_number[8:]).isdecimal() or not 1 <= int(julian) <= 366:
-        return traded
-    days = (date.fromordinal(date(traded.year + later, 1, 1).toordinal() + int(julian) - 1) for later in (0, 1))
-    return next((day for day in days if 0 <= (day - traded).days < 300), traded)
 
 
 def _frozen(sitting: Sitting, firm: str, product: str, session: date) -> tuple[str, ...]:

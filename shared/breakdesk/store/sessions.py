@@ -18,5 +18,12 @@ def pruned_until(store: Store) -> date:
     return date.fromisoformat(store.fact(_PRUNED_UNTIL) or date.min.isoformat())
 
 
+def let_go_after(store: Store, session: date) -> date | None:
+    """The latest session after this one whose closed trades the processor no longer holds, though the sink may."""
+    query = "SELECT max(session) FROM sequences WHERE session > ? AND json_extract(sequence, '$.ledger.retired')"
+    found = store.sql.execute(query, (session.isoformat(),)).fetchone()[0]
+    return date.fromisoformat(found) if found else None
+
+
 def note_pruned(store: Store, until: date) -> None:
     store.put_fact(_PRUNED_UNTIL, max(until, pruned_until(store)).isoformat())

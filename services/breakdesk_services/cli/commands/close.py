@@ -24,7 +24,7 @@ from breakdesk_services.messaging.settings import Group, Settings
 @click.option("--session", type=inputs.DATE, help="The day to close.  [default: the latest with a Good Night]")
 @click.option("--firm", "only", multiple=True, help="Only this firm; repeat for more.")
 @click.option("--adopt", is_flag=True, help="Make the exchange's rows ours, as of that Good Night.")
-@click.option("--even-old", is_flag=True, help="Adopt from a file that looks old, too.")
+@click.option("--insist", is_flag=True, help="Adopt from a file that looks old or cut, too.")
 @click.option("--sign-off", is_flag=True, help="Sign the day off.")
 @click.option("--comment", default="", help="Goes with the signature. Needed if the day does not agree.")
 @click.option("--user", help="Who adopts or signs; the password is asked for. Or set BREAKDESK_TOKEN.")
@@ -39,7 +39,7 @@ def command(
     session: date | None,
     only: tuple[str, ...],
     adopt: bool,
-    even_old: bool,
+    insist: bool,
     sign_off: bool,
     comment: str,
     user: str | None,
@@ -62,8 +62,10 @@ def command(
         days = []
         for firm in [rules.firms.alpha(firm.upper()) for firm in only] or closing.firms_to_close(sitting):
             day = closing.day_of(sitting, firm, session)
-            if adopt and closing.adoptable(day, even_old):
-                day = _adopt(sitting, day, even_old)
+            if adopt and (day.incomplete or day.too_old):
+                raise Refused(day.too_old or f"{session} can no longer be adopted. {day.incomplete}")
+            if adopt and closing.adoptable(day, insist):
+                day = _adopt(sitting, day, insist)
             if sign_off:
                 closing.sign_off(sitting, firm, session, day.version, comment)
                 click.echo(f"{firm}: signed off.", err=True)  # a later firm may yet be refused
@@ -76,17 +78,20 @@ def command(
     return 0 if all(comparison.settled for day in days for comparison in day.comparisons) else 1
 
 
-def _adopt(sitting: Sitting, day: Day, even_old: bool) -> Day:
-    count = closing.adopt(sitting, day.firm, day.session, day.version, even_old)
+def _adopt(sitting: Sitting, day: Day, insist: bool) -> Day:
+    count = closing.adopt(sitting, day.firm, day.session, day.version, insist)
     click.echo(f"{day.firm}: adopted {counted(count, 'row')}.", err=True)
     return closing.day_of(sitting, day.firm, day.session)
 
 
 def _lines(day: Day) -> Iterator[str]:
-    yield f"{day.firm} {day.session}: {f'signed off by {day.signed_off.user}' if day.signed_off else 'not signed off'}"
+    unsigned = "reopened, since its differences have changed" if day.reopened else "not signed off"
+    yield f"{day.firm} {day.session}: {f'signed off by {day.signed_off.user}' if day.signed_off else unsigned}"
     if day.incomplete:
         yield f"  Our side is incomplete. {day.incomplete}"
     for one in day.comparisons:
         yield f"  {one.product}: {one.file or 'no file'} ({one.verdict}). {one.why}".rstrip()
+        if one in closing.adoptable(day, insist=True) and one not in closing.adoptable(day):
+            yield "    If the file is right, --adopt --insist takes it."
         if one.result:
             yield from (f"    {line}" for line in lines_of(one.result, notes=False))

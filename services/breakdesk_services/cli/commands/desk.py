@@ -23,7 +23,7 @@ def _matching(pattern: str, expected: str) -> Callable[[click.Context, click.Par
 @inputs.db_option
 @click.option("--port", type=click.IntRange(0, 65535), default=8080, show_default=True, metavar="N", help="0 is any.")
 @click.option("--host", default="127.0.0.1", show_default=True, help="Any but loopback needs users.")
-@click.option("--allow-host", multiple=True, metavar="NAME", help="A name by which browsers reach it; repeat for more.")
+@click.option("--allow-host", multiple=True, metavar="NAME", help="A name for it, which needs users; repeat for more.")
 @click.option("--tls-certificate", type=inputs.FILE, metavar="PEM", help="Serve HTTPS with this certificate.")
 @click.option("--tls-key", type=inputs.FILE, metavar="PEM", help="Its key, unless the certificate's file holds that.")
 @click.option("--evening", type=inputs.FOLDER, metavar="DIR", help="Where the evening files arrive.")

@@ -18,12 +18,14 @@ def day(request: Call, firm: FromQuery[str] = "", session: FromQuery[date | None
         sessions, firms = closing.closed_sessions(sitting), closing.firms_to_close(sitting)
         session, firm = session or next(iter(sessions), None), firm or next(iter(firms), "")
         found = closing.day_of(sitting, firm, session) if session and firm else None
+        others = [one for one in firms if one != firm]
+        signed = {one for one in others if session and closing.signature_of(sitting, one, session)}
         return page(
             *(request, sitting, "close"),
             day=found,
             sessions=sessions,
-            signatures={one: closing.signature_of(sitting, one, session) for one in firms} if session else {},
-            adoptable=closing.adoptable(found, even_old=True) if found else [],
+            signatures={one: found.signed_off if one == firm else one in signed for one in firms} if found else {},
+            adoptable=closing.adoptable(found, insist=True) if found else [],
             has_folder=bool(sitting.rules.evening),
         )
 
@@ -32,7 +34,7 @@ def day(request: Call, firm: FromQuery[str] = "", session: FromQuery[date | None
 def adopt(request: Call, data: FormData) -> Html:
     with visit(request) as sitting:
         given = converted(data, bodies.Adoption)
-        closing.adopt(sitting, given.firm, given.session, given.version, given.even_old)
+        closing.adopt(sitting, given.firm, given.session, given.version, given.insist)
         office_of(request).read(sitting.store)
     return done()
 
