@@ -17,7 +17,7 @@ from breakdesk.book.trades import Trades
 from breakdesk.ocs.equity import EQUITY
 from breakdesk.ocs.header import LAST_SEQUENCE, RESENT, Cua
 from breakdesk.ocs.heading import Heading, read_heading
-from breakdesk.ocs.ordinary import read_ordinary
+from breakdesk.ocs.ordinary import match_ordinary
 from breakdesk.ocs.ownership import as_seen_by, owner_of
 from breakdesk.ocs.reference import Firms
 from breakdesk.ocs.status import GOOD_NIGHT, StatusMessage
@@ -47,7 +47,7 @@ class Receipt(msgspec.Struct, frozen=True, gc=False):
     """The copy that stood until now, if the entry is a repeat that takes precedence over it."""
 
 
-class _Lane(msgspec.Struct, frozen=True):
+class Lane(msgspec.Struct, frozen=True):
     """What the messages of one product, firm and trade date have in common, read once."""
 
     product: str
@@ -71,7 +71,7 @@ class Book:
         self.closings: dict[date, str] = {}
         """Not Available or Good Night, for each session that has had one."""
         self.numberings: dict[tuple[str, str], Numbering] = {}
-        self._lanes: dict[str, _Lane] = {}
+        self.lanes: dict[str, Lane] = {}
         self._shared_sequence = shared_sequence
 
     def trade(self, key: str) -> Trade:
@@ -85,11 +85,11 @@ class Book:
         self, sent: str, session: date, owner: str | None = None, put_at: datetime | None = None
     ) -> Receipt | StatusMessage | None:
         """Takes a 300-character message. None if it is no part of the book; raises BadRecord if it is unreadable."""
-        ordinary = read_ordinary(sent)
-        lane = self._lanes.get(ordinary[1]) if ordinary else None
+        ordinary = match_ordinary(sent)
+        lane = self.lanes.get(ordinary[2]) if ordinary else None
         if not ordinary or not lane or (owner != lane.firm if owner else self.firms.is_foreign(lane.firm)):
-            return self._read(sent, session, owner, put_at, ordinary[1] if ordinary else None)
-        key, number = lane.prefix + ordinary[2].rstrip(), int(ordinary[0])
+            return self._read(sent, session, owner, put_at, ordinary[2] if ordinary else None)
+        key, number = lane.prefix + ordinary[3].rstrip(), int(ordinary[1])
         before = self.trades[key]
         if (not before or _can_go_on(session, before)) and sent[_TRANSMISSION] != RESENT:
             lap = lane.numbering.extend(session, number)
@@ -97,7 +97,7 @@ class Book:
                 message = Message(session, lap, sent, put_at)
                 after = self.trades[key] = (*before, message)
                 return Receipt(_APPLIED, key, message, before, after)
-        heading = Heading(lane.product, lane.firm, lane.trade_date, ordinary[2].rstrip(), number)
+        heading = Heading(lane.product, lane.firm, lane.trade_date, ordinary[3].rstrip(), number)
         return self._place(key, heading, Message(session, 0, sent, put_at))
 
     def _read(
@@ -112,7 +112,7 @@ class Book:
         whose = heading.product, heading.firm, heading.trade_date
         prefix = trade_key(*whose, "")
         if lane and text is sent:
-            self._lanes[lane] = _Lane(*whose, prefix, self.numbering(heading.product, heading.firm))
+            self.lanes[lane] = Lane(*whose, prefix, self.numbering(heading.product, heading.firm))
         message = Message(session, 0, text, put_at, None if text is sent else sent)
         return self._place(prefix + heading.control_number, heading, message)
 
@@ -219,7 +219,7 @@ class Book:
 
     def prune(self, until: date) -> dict[str, Trade]:
         """Lets go of the closed trades last heard of in that session or before, and returns them."""
-        self._lanes.clear()
+        self.lanes.clear()
         for numbering in self.numberings.values():
             numbering.retire(until)
         gaps = [gap for sequence in self.sequences() for gap in sequence.open_gaps()]

@@ -37,7 +37,7 @@ TRANSITIONS: dict[tuple[str, str], tuple[Cua | None, Cua | None]] = {
 _STATUS = EQUITY.slice("status").start
 _ACTION = ACTION.start
 _CUA = {system_id[0]: layout.slice("cua").start for system_id, layout in DETAIL_LAYOUTS.items()}
-_MOVES = {action + cua: move for (action, cua), move in TRANSITIONS.items()}
+_MOVES = {str(action): {str(c): move for (a, c), move in TRANSITIONS.items() if a == action} for action in Action}
 
 
 class _Changed(NamedTuple):
@@ -57,18 +57,21 @@ def rows_of(trade: Sequence[Entry]) -> list[AnyRow]:
     return [read(lineage, cua) for cua, lineage in trace(trade)]
 
 
-def trace(trade: Iterable[Entry]) -> list[tuple[Cua, Lineage]]:
-    """Which entries make each row of an OCS trade."""
+def trace(trade: Iterable[Entry | str]) -> list[tuple[Cua, Lineage]]:
+    """Which entries make each row of an OCS trade. A message may be given as its text."""
     opened: dict[Cua, Lineage] = {}
     rows: list[tuple[Cua, Lineage]] = []
     for entry in trade:
-        if type(entry) is not Message:
+        if isinstance(entry, str):
+            text = entry
+        elif isinstance(entry, Message):
+            text = entry.text
+        else:
             _take_from_file(entry, opened)
             continue
-        text = entry.text
         if text[_STATUS] == REJECTED and is_rejection(text):
             continue
-        taken, goes = _MOVES[text[_ACTION] + text[_CUA[text[0]]]]
+        taken, goes = _MOVES[text[_ACTION]][text[_CUA[text[0]]]]
         lineage: Lineage | None = text
         if taken is C:
             _delete_part(rows, read(text, C))
@@ -81,7 +84,7 @@ def trace(trade: Iterable[Entry]) -> list[tuple[Cua, Lineage]]:
         elif goes and lineage:
             opened[goes] = lineage
     if opened:
-        rows += sorted(opened.items(), key=lambda row: row[0] is A)
+        rows += sorted(opened.items(), reverse=True)  # U before A
     return rows
 
 

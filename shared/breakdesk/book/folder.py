@@ -2,12 +2,12 @@
 
 import csv
 import io
-import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import count, islice
 from pathlib import Path
+from string import ascii_letters, digits
 
 from msgspec.structs import replace
 
@@ -20,7 +20,7 @@ from breakdesk.records.findings import Report
 from breakdesk.records.tables import inert
 from breakdesk.records.writing import Packing, replacing
 
-_is_plain = re.compile("[0-9A-Za-z.,-]*").fullmatch
+_PLAIN = f"{ascii_letters}{digits}.- ".encode()
 
 
 @dataclass(frozen=True)
@@ -62,9 +62,16 @@ class Folder:
             text = io.TextIOWrapper(file, "utf-8", newline="")
             writer = csv.writer(text, lineterminator="\n")
             writer.writerow(COLUMNS)
-            for line in lines:
-                if _is_plain(joined := ",".join(line)) and joined.count(",") == len(COLUMNS) - 1 and ",-" not in joined:
+            lines = iter(lines)
+            while some := list(islice(lines, 200)):
+                if _is_plain(joined := "\n".join(map(",".join, some)), len(some)):
                     text.write(joined + "\n")
                 else:  # a spreadsheet must not run what OCS or a file wrote, and csv quotes only its own line end
-                    writer.writerow(inert(cell).replace("\r", "\n") for cell in line)
+                    writer.writerows([inert(cell).replace("\r", "\n") for cell in line] for line in some)
             text.detach()
+
+
+def _is_plain(text: str, lines: int) -> bool:
+    """Whether no cell needs quotes, or could begin a formula."""
+    separators = text.encode(errors="replace").translate(None, _PLAIN)
+    return separators == b"\n".join([b"," * (len(COLUMNS) - 1)] * lines) and ",-" not in text and ", " not in text

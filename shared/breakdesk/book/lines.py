@@ -1,14 +1,14 @@
 """The lines of book.csv."""
 
-import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
 from operator import itemgetter
 
-from breakdesk.book.entries import Trade
+from breakdesk.book.entries import Entry
 from breakdesk.book.fold import C, read, rows_of, trace
-from breakdesk.book.gsd_entries import GsdEntry
+from breakdesk.book.gsd_entries import PRODUCT as GSD
 from breakdesk.book.rows import AnyRow, Row
-from breakdesk.book.terms import SIDES
+from breakdesk.book.terms import SIDES, equity_price
 from breakdesk.ocs.equity import EQUITY, EQUITY_ID
 
 COLUMNS = (
@@ -19,7 +19,7 @@ Line = tuple[str, ...]
 """A row's cells, in the order of `COLUMNS`."""
 
 _cut = itemgetter(*map(EQUITY.slice, ("side", "symbol", "quantity", "price", "price_code", "contra_firm")))
-_has_decimal_price = re.compile(EQUITY.pattern(system_id=EQUITY_ID, price_code="[0-9]"), re.DOTALL).match
+_EQUITY = EQUITY_ID[0]
 
 
 def line_of(row: Row) -> Line:
@@ -29,42 +29,46 @@ def line_of(row: Row) -> Line:
     )
 
 
-def lines_of(trades: Iterable[tuple[str, Trade]], keep: Callable[[AnyRow], None]) -> Iterator[Line]:
+def lines_of(trades: Iterable[tuple[str, Sequence[Entry | str]]], keep: Callable[[AnyRow], None]) -> Iterator[Line]:
     """A line for every row of these trades. Each open row is also handed to `keep`."""
     for key, trade in trades:
-        rows = []
-        if isinstance(trade[0], GsdEntry):
-            rows = rows_of(trade)
-        else:
-            for cua, lineage in trace(trade):
-                if not rows and cua is C and type(lineage) is str and _has_decimal_price(lineage):
-                    yield _compared_line(key, lineage)
-                else:
-                    rows.append(read(lineage, cua))
-        for row in rows:
-            if row.is_open:
-                keep(row)
-            yield line_of(row)
+        if key.startswith(GSD):
+            yield from _lines(rows_of([entry for entry in trade if not isinstance(entry, str)]), keep)
+            continue
+        for cua, lineage in trace(trade):
+            if cua is C and type(lineage) is str and lineage[0] == _EQUITY:
+                yield _compared_line(key, lineage)
+            else:
+                yield from _lines([read(lineage, cua)], keep)
+
+
+def _lines(rows: list[AnyRow], keep: Callable[[AnyRow], None]) -> Iterator[Line]:
+    for row in rows:
+        if row.is_open:
+            keep(row)
+        yield line_of(row)
 
 
 def _compared_line(key: str, add: str) -> Line:
     """For an equity that compared as it was added. Most rows did, and need no more than these columns read."""
     product, firm, trade_date, control_number = key.split("/", 3)
-    side, symbol, quantity, digits, places, contra = _cut(add)
-    point = len(digits) - int(places)
-    price = f"{digits[:point].lstrip(' 0') or '0'}.{digits[point:].replace(' ', '0')}".rstrip("0").rstrip(".")
-    side, quantity = SIDES.get(side) or side.rstrip(), quantity.lstrip(" 0") or "0"
+    side, symbol, quantity, price, code, contra = _cut(add)
     return (
         product,
         firm,
         trade_date,
         control_number,
         "compared",
-        side,
+        SIDES.get(side) or side.rstrip(),
         symbol.rstrip(),
-        quantity,
-        price,
+        quantity.lstrip(" 0") or "0",
+        _price(price, code),
         contra.rstrip(),
         "",
         "",
     )
+
+
+@lru_cache(1 << 15)
+def _price(digits: str, code: str) -> str:
+    return f"{equity_price(int(digits), code.rstrip())[0]:f}"

@@ -57,10 +57,10 @@ class Numbering:
         """Takes a number that comes next in the latest session, and returns its lap. Takes no other."""
         session = self._sessions.get(day)
         if session and session.highest and day == self._latest:
-            lap, last = divmod(session.highest, LAST_SEQUENCE)
-            if number == last + 1 and session.positions.extend(session.highest + 1):
-                session.highest += 1
-                return lap
+            position = session.highest + 1
+            if number == position % LAST_SEQUENCE and session.positions.extend(position):
+                session.highest = position
+                return position // LAST_SEQUENCE
         return None
 
     def add(self, day: date, position: int) -> bool:

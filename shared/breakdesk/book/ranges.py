@@ -39,9 +39,11 @@ class Ranges:
 
     def extend(self, number: int) -> bool:
         """Takes the number only if it follows the highest."""
-        if follows := bool(self._lasts) and number == self._lasts[-1] + 1:
-            self._lasts[-1] = number
-        return follows
+        lasts = self._lasts
+        if lasts and number == lasts[-1] + 1:
+            lasts[-1] = number
+            return True
+        return False
 
     def add(self, number: int) -> bool:
         """False if it was there already."""

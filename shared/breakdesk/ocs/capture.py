@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterable, Iterator
 from datetime import date
+from itertools import repeat
 
 from breakdesk.ocs.heading import Heading, read_heading
 from breakdesk.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID
@@ -79,10 +80,12 @@ class Run:
     def __len__(self) -> int:
         return len(self._held)
 
+    def numbered(self) -> Iterator[tuple[int, str | Record]]:
+        """Each whole record as its text."""
+        return enumerate(map(deque.popleft, repeat(self._held, len(self._held))), self._first)
+
     def __iter__(self) -> Iterator[Record]:
-        for number in range(self._first, self._first + len(self._held)):
-            held = self._held.popleft()
-            yield Record(number, held) if isinstance(held, str) else held
+        return (Record(number, held) if isinstance(held, str) else held for number, held in self.numbered())
 
 
 def _unfinished_session(run: Run, good_night: date | None) -> date | None:

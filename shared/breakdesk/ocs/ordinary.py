@@ -26,11 +26,16 @@ _SHARED = {
 _EQUITY = {"price": "[0-9]{12}", "price_code": "[0-9]", "new_price": "(?: {12}|[0-9]{12})", "new_price_code": "[ 0-9]"}
 _STEP_OUT = {"price": "[0-9]{11}", "new_price": "(?: {11}|[0-9]{11})"}
 
-_equity = re.compile(EQUITY.pattern(system_id=EQUITY_ID, **_SHARED, **_EQUITY), re.DOTALL).match
-_step_out = re.compile(STEP_OUT.pattern(system_id=STEP_OUT_ID, **_SHARED, **_STEP_OUT), re.DOTALL).match
+
+def _compiled(pattern: str) -> re.Pattern[str]:
+    """Every count is exact, so it can be possessive. That spares the matcher from keeping a way back."""
+    return re.compile(pattern.replace("}", "}+"), re.DOTALL)
 
 
-def read_ordinary(text: str) -> tuple[str, ...] | None:
-    """The sequence number, the firm and trade date as written, and the control number with its blanks; or None."""
-    found = _equity(text) or _step_out(text)
-    return found.groups() if found else None
+_equity = _compiled(EQUITY.pattern(system_id=EQUITY_ID, **_SHARED, **_EQUITY)).match
+_step_out = _compiled(STEP_OUT.pattern(system_id=STEP_OUT_ID, **_SHARED, **_STEP_OUT)).match
+
+
+def match_ordinary(text: str) -> re.Match[str] | None:
+    """The groups are the sequence number, the firm and trade date as written, and the control number with blanks."""
+    return _equity(text) or _step_out(text)

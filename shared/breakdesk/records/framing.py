@@ -3,7 +3,8 @@
 import re
 from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, repeat
+from operator import itemgetter
 
 import msgspec
 
@@ -114,6 +115,9 @@ def _on_lines(chunks: Iterable[str], form: Format, line_ends: str) -> Iterator[P
         if in_block and lines:
             yield from _back_to_back([lines.pop(0)], form, "")
             in_block = False
+        if set(map(len, lines)) == {length} and not set(map(itemgetter(0), lines)).intersection(padding):
+            yield from zip(lines, repeat(True))  # as the loop below would, but sooner
+            lines.clear()
         for line in lines:
             if line.strip(padding):
                 if len(line) == length:

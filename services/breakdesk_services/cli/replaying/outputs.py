@@ -1,15 +1,18 @@
 """Writes a replay's files, from the book in memory or from the database."""
 
-from collections import Counter, defaultdict
+from bisect import bisect_left
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import nullcontext
-from itertools import groupby
+from itertools import chain, islice
+from operator import itemgetter
 
 import msgspec
 
 from breakdesk.book.book import Book
 from breakdesk.book.folder import Folder
 from breakdesk.book.gsd_tables import write_gsd_tables
+from breakdesk.book.keys import identity_of, keys_of
 from breakdesk.book.lines import COLUMNS, Line, lines_of
 from breakdesk.book.sequences import Gap
 from breakdesk.book.snapshots import FILE_NAMES
@@ -18,7 +21,8 @@ from breakdesk.store.store import Store
 from breakdesk_services.cli.replaying.reading import Reading
 from breakdesk_services.cli.reporting import progress
 
-_STATUS = COLUMNS.index("status")
+_TRADES_A_STEP = 200
+_status_of = itemgetter(COLUMNS.index("status"))
 
 Tallies = Counter[tuple[str, str]]
 """Rows by firm and status."""
@@ -30,19 +34,23 @@ def write_from_memory(book: Book, folder: Folder) -> Tallies:
     write_gsd_tables(folder.path, (book.trades[key] for key in keys if key.startswith("gsd/")))
     written = set()
 
-    def lines() -> Iterator[Line]:
+    def lines() -> Iterator[list[Line]]:
         """Keys sort by product and firm, so each snapshot is written as its trades go by."""
-        trades = ((key, book.trades[key]) for key in progress(keys, "Writing the book", len(keys)))
-        for (product, firm), of_firm in groupby(trades, lambda trade: trade[0].split("/", 2)[:2]):
-            statuses: defaultdict[str, int] = defaultdict(int)
+        going_by, done = iter(progress(keys, "Writing the book", len(keys))), 0
+        while done < len(keys):
+            product, firm, _, _ = identity_of(keys[done])
+            first, done = done, bisect_left(keys, keys_of(product, firm)[1])
+            of_firm = islice(going_by, done - first)
+            statuses: Counter[str] = Counter()
             with folder.snapshot(firm, product) if product in FILE_NAMES else nullcontext(lambda row: None) as keep:
-                for line in lines_of(of_firm, keep):
-                    statuses[line[_STATUS]] += 1
-                    yield line
+                while trades := [(key, book.trades.to_fold(key)) for key in islice(of_firm, _TRADES_A_STEP)]:
+                    yield (some := list(lines_of(trades, keep)))
+                    statuses.update(map(_status_of, some))
             tallies.update({(firm, status): rows for status, rows in statuses.items()})
             written.add((product, firm))
+        next(going_by, None)  # ends the progress bar
 
-    folder.write_book(lines())
+    folder.write_book(chain.from_iterable(lines()))
     for firm in folder.firms_written():
         for product in FILE_NAMES:
             if (product, firm) not in written:

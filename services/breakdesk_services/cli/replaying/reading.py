@@ -7,6 +7,7 @@ from pathlib import Path
 from breakdesk.book.book import Book, Outcome, Receipt
 from breakdesk.book.entries import Message
 from breakdesk.book.evening_file import evening_records
+from breakdesk.book.in_line import take_in_line
 from breakdesk.book.rows import OcsRow
 from breakdesk.book.snapshots import row_of_record
 from breakdesk.gsd.framing import MARK as GSD_MARK
@@ -92,12 +93,12 @@ class Reading:
     def _read_capture(self, source: Source, encoding: str) -> None:
         for session, run in self._sessions.runs(read_records(source, MESSAGES, encoding)):
             self.messages += len(run)
-            self._read_run(source.name, session, progress(run, f"{source.name}, {session}", len(run)))
+            self._read_run(source.name, session, progress(run.numbered(), f"{source.name}, {session}", len(run)))
 
-    def _read_run(self, file: str, session: date | None, records: Iterable[Record]) -> None:
+    def _read_run(self, file: str, session: date | None, records: Iterable[tuple[int, str | Record]]) -> None:
         receive, applied = self.book.receive, Outcome.APPLIED
-        for record in records:
-            if not record.number % _RECORDS_UNPACKED:
+        for count, record in enumerate(take_in_line(self.book, records, session or date.min), 1):
+            if not count % _RECORDS_UNPACKED:
                 self.book.trades.pack()
             if record.fault:
                 self._set_aside(file, session, record.number, record.text, [record.fault])
