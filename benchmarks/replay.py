@@ -12,6 +12,8 @@ from collections.abc import Iterator
 
 from benchmarks.measuring import BREAKDESK, Cost, Feed, measure, simulated_feed
 from breakdesk.ocs.equity import EQUITY
+from breakdesk.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID
+from breakdesk.records.writing import replacing
 
 MESSAGES, ROUNDS = 400_000, 3
 READ_FWF = "import pandas; pandas.read_fwf({!r}, colspecs={!r}, header=None, dtype=str, na_filter=False)"
@@ -25,6 +27,19 @@ def replay(feed: Feed, db: bool = False) -> Cost:
 def read_fwf(feed: Feed) -> Cost:
     columns = sorted((field.first - 1, field.last) for field in EQUITY.fields.values())
     return measure(sys.executable, "-c", READ_FWF.format(str(feed.capture), columns))
+
+
+def ten_times(feed: Feed) -> Feed:
+    """The same day with ten times the firms: each message is copied under ten names."""
+    capture = feed.capture.with_name("tenfold.dat")
+    if not capture.exists():
+        with feed.capture.open() as lines, replacing(capture) as file:
+            for line in lines:
+                if layout := DETAIL_LAYOUTS.get(line[SYSTEM_ID]):
+                    at = layout.slice("major_firm").start + 2
+                    line = "".join(line[:at] + letter + line[at + 1 :] for letter in "ABCDEFGHIJ")
+                file.write(line.encode())
+    return Feed(capture, feed.reference, capture.stat().st_size // 301)
 
 
 def results(tenfold: bool) -> Iterator[tuple[str, str, str]]:
@@ -44,7 +59,7 @@ def results(tenfold: bool) -> Iterator[tuple[str, str, str]]:
     stored = replay(feed, db=True)
     yield f"`replay --db`: {told(stored)}", "the same", f"{theirs.seconds / stored.seconds:.1f} times as fast"
     if tenfold:
-        large = simulated_feed(10 * MESSAGES)
+        large = ten_times(feed)
         cost = replay(large)
         ratio = cost.seconds / large.messages / (ours.seconds / feed.messages)
         work = f"`replay`, {large.messages:,} messages: {told(cost, large.messages)}"
