@@ -124,6 +124,7 @@ def test_an_owner_must_be_able_to_work_it_and_a_note_must_have_a_subject(ana, ro
 def test_a_rejection_is_work_until_it_is_resolved(scene, ana):
     scene.enter("ALDR", "delete", equity(), "50000077064")
     [rejection] = ana.read("rejections")["rejections"]
+    assert ana.read("status")["rejections"] == 1
     assert (rejection["code"], rejection["input"]) == ("64", "delete: buy 500 ACME at 40.25 with BRCH")
     assert "no such uncompared side" in rejection["meaning"]
     ana.post("owners", subject=rejection["id"], owner="ana")

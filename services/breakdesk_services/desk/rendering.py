@@ -61,6 +61,12 @@ _templates.filters |= {"flags": wording.flags_of, "id": id_of, "key": key_of, "k
 _templates.globals |= {"url": url, "why": wording.why, "Role": Role, "State": State}
 
 
+def compile_templates() -> None:
+    """Or else the first to see each page would wait for it."""
+    for name in _templates.list_templates():
+        _templates.get_template(name)
+
+
 def fragment(template: str, status: int = 200, headers: dict[str, str] | None = None, /, **context: Any) -> Html:
     text = _templates.get_template(f"{template}.html").render(context)
     return Response(text, media_type=MediaType.HTML, status_code=status, headers=headers)

@@ -19,6 +19,7 @@ from breakdesk.store.store import open_store
 from breakdesk_services.desk.app import create_app
 from breakdesk_services.desk.guard import LOOPBACK_NAMES, Door
 from breakdesk_services.desk.office import Office
+from breakdesk_services.desk.rendering import compile_templates
 from breakdesk_services.messaging.logs import start_logging
 from breakdesk_services.messaging.monitoring import MonitoringServer
 from breakdesk_services.messaging.service import METRICS_PORTS
@@ -50,6 +51,7 @@ def serve(office: Office, address: Address, settings: Settings) -> None:
         if monitoring := _monitoring(office, settings):
             stack.enter_context(closing(monitoring))
         stack.enter_context(office.watching())
+        compile_templates()
         listener.listen()
         host = f"[{address.host}]" if ":" in address.host else address.host
         print(f"The desk is at {'https' if config.ssl else 'http'}://{host}:{listener.getsockname()[1]}/", flush=True)

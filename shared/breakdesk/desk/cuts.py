@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from datetime import date
+from functools import lru_cache
 from itertools import pairwise
 from math import prod
 from typing import Any
@@ -33,6 +34,7 @@ def why_cut(ours: Sequence[str], theirs: Sequence[str], only_ours: Sequence[Item
     return ""
 
 
+@lru_cache(50_000)
 def day_entered(record: str) -> date:
     """An as-of row was entered after its trade date, on the Julian day that ends its control number."""
     traded, julian = date.fromisoformat(record[_TRADE_DATE]), record[_CONTROL_NUMBER].strip()[8:]

@@ -47,24 +47,32 @@ class Overview(msgspec.Struct, frozen=True):
     """Why compared sides of that trade date may be missing. Empty if none is."""
 
 
+class _Group(msgspec.Struct, frozen=True):
+    age: int
+    contra: str
+    cause: str
+    rows: int
+    exposure: Decimal
+
+
 def overview(sitting: Sitting, board: Board, firm: str = "", product: str = "", day: date | None = None) -> Overview:
     """With no product it is of equities and step-outs, whose amounts GSD's would dwarf."""
     products = (product,) if product else ("equity", "step-out")
-    breaks = [one for one in matching(sitting, board, Filter(firm=firm)) if one.row.product in products]
+    groups = _groups(matching(sitting, board, Filter(firm=firm)), products)
     day = day or board.session
     counts = _sides(sitting, firm.upper(), products, day)
     starts = sorted({start for start, _ in counts if start})
-    ages = {share.name: share for share in _shares(breaks, lambda one: min(one.age, OLDEST))}
+    ages = {share.name: share for share in _shares(groups, lambda one: min(one.age, OLDEST))}
     return Overview(
         day,
         sum(count for (_, cua), count in counts.items() if cua is Cua.COMPARED),
         sum(count for (_, cua), count in counts.items() if cua is Cua.UNCOMPARED),
         [HalfHour(f"{at[:2]}:{at[2:]}", counts[at, Cua.COMPARED], counts[at, Cua.UNCOMPARED]) for at in starts],
-        len(breaks),
-        sum((one.exposure for one in breaks), Decimal(0)),
+        sum(one.rows for one in groups),
+        sum((one.exposure for one in groups), Decimal(0)),
         [ages.get(str(age), Share(str(age), 0, Decimal(0))) for age in range(OLDEST + 1)],
-        _shares(breaks, lambda one: one.row.contra),
-        _shares(breaks, lambda one: one.suggestions[0].cause),
+        _shares(groups, lambda one: one.contra),
+        _shares(groups, lambda one: one.cause),
         why_incomplete(sitting.store, Moment(day, time.min)) if day else "",
     )
 
@@ -81,10 +89,21 @@ def _sides(sitting: Sitting, firm: str, products: tuple[str, ...], day: date | N
     return counts
 
 
-def _shares(breaks: Iterable[Break], name_of: Callable[[Break], str | int]) -> list[Share]:
-    """The most rows first."""
+def _groups(breaks: Iterable[Break], products: tuple[str, ...]) -> list[_Group]:
+    """The open rows are many, so they are gone through once for all three charts."""
     amounts = defaultdict(list)
     for one in breaks:
-        amounts[name_of(one)].append(one.exposure)
-    shares = (Share(str(name), len(exposures), sum(exposures, Decimal(0))) for name, exposures in amounts.items())
+        if one.row.product in products:
+            amounts[one.age, one.row.contra, one.suggestions[0].cause].append(one.exposure)
+    return [_Group(*alike, len(exposures), sum(exposures, Decimal(0))) for alike, exposures in amounts.items()]
+
+
+def _shares(groups: Iterable[_Group], name_of: Callable[[_Group], str | int]) -> list[Share]:
+    """The most rows first."""
+    rows: Counter[str] = Counter()
+    exposures: defaultdict[str, Decimal] = defaultdict(Decimal)
+    for group in groups:
+        rows[name := str(name_of(group))] += group.rows
+        exposures[name] += group.exposure
+    shares = (Share(name, rows[name], exposures[name]) for name in rows)
     return sorted(shares, key=lambda share: (-share.rows, share.name))

@@ -8,7 +8,7 @@ from breakdesk.desk.acts import State, acts_in
 from breakdesk.desk.board import Board
 from breakdesk.desk.cutoff import Window, window
 from breakdesk.desk.sitting import Sitting
-from breakdesk.desk.troubles import gaps, rejection_ids
+from breakdesk.desk.troubles import count_unresolved, gaps
 
 
 class Status(msgspec.Struct, frozen=True):
@@ -33,7 +33,7 @@ def status_of(sitting: Sitting, board: Board) -> Status:
         hours,
         int((hours.cut_off - sitting.now).total_seconds() // 60) if hours.cut_off else None,
         sum(len(breaks) for (_, firm), breaks in board.streams.items() if user.sees(firm)),
-        len(rejection_ids(sitting)),
+        count_unresolved(sitting),
         missing,
         len(acts_in(sitting.journal, State.TO_APPROVE, user.firms)),
         f"{board.revision}.{sitting.journal.revision()}.{missing}.{int(bool(hours.closed))}",

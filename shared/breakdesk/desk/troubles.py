@@ -1,5 +1,6 @@
 """Work that is no open row: OCS's rejections, and gaps in its numbering."""
 
+import json
 from collections.abc import Iterator
 from datetime import date
 
@@ -61,6 +62,17 @@ def rejection_ids(sitting: Sitting, resolved: bool = False) -> list[str]:
     query = f"SELECT trade || '/' || id FROM rejections WHERE {OF_FIRMS} ORDER BY session DESC, rowid DESC"
     found = sitting.store.sql.execute(query, [firms_argument(sitting.user.firms)])
     return [name for (name,) in found if (name in resolutions) == resolved]
+
+
+def count_unresolved(sitting: Sitting) -> int:
+    """Every page asks, so it reads indexes and the few that are resolved, and never the whole list."""
+    resolved = [name.rpartition("/")[::2] for name in sitting.journal.latest(RESOLVED)]
+    query = f"""SELECT count(*) - (SELECT count(*) FROM rejections WHERE {OF_FIRMS} AND (trade, id) IN
+                    (SELECT json_extract(value, '$[0]'), json_extract(value, '$[1]') FROM json_each(?2)))
+                FROM rejections WHERE {OF_FIRMS}"""
+    return int(
+        sitting.store.sql.execute(query, (firms_argument(sitting.user.firms), json.dumps(resolved))).fetchone()[0]
+    )
 
 
 def rejections(sitting: Sitting, resolved: bool = False, page: int = 1) -> Rejections:

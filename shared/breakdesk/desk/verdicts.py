@@ -1,5 +1,6 @@
 """Holds the frozen book against the files in the folder, and says which of them is the evening's."""
 
+from collections import Counter
 from datetime import date
 from enum import StrEnum
 from functools import lru_cache
@@ -95,14 +96,31 @@ def _by_rows(
 
 
 def _frozen(sitting: Sitting, firm: str, product: str, session: date) -> tuple[str, ...]:
-    rows = sitting.store.open_rows_as_of(session, product, firm)
-    return tuple(_record(row, sitting.rules) for row in rows if not isinstance(row, GsdRow))
+    kept, revision = _place_for(sitting.rules, firm, product, session), sitting.store.revision()
+    if (records := kept.get(revision)) is None:
+        rows = sitting.store.open_rows_as_of(session, product, firm)
+        records = tuple(_record(row, sitting.rules) for row in rows if not isinstance(row, GsdRow))
+        kept.clear()
+        kept[revision] = records
+    return records
 
 
-# A page asks again and again about the same evening.
+@lru_cache(256)
+def _place_for(rules: Rules, firm: str, product: str, session: date) -> dict[str, tuple[str, ...]]:
+    """Keeps the frozen records as last read, under the book's revision. After Good Night that seldom changes."""
+    return {}
+
+
+# The next day's feed changes the revision, but few of the evening's rows.
 @lru_cache(50_000)
 def _record(row: OcsRow, rules: Rules) -> str:
     return record_of_row(row, rules.firms, rules.securities)[0]
 
 
-_reconciled = lru_cache(64)(reconcile)
+@lru_cache(256)
+def _reconciled(ours: tuple[str, ...], theirs: tuple[str, ...]) -> Reconciliation:
+    """Most records are the same on both sides to the letter, and need not be read."""
+    left, right = Counter(ours), Counter(theirs)
+    result = reconcile((left - right).elements(), (right - left).elements())
+    result.agreed += (left & right).total()
+    return result
