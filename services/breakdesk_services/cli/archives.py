@@ -7,7 +7,7 @@ import msgspec
 
 from breakdesk.ocs.decoding import describe_message
 from breakdesk.records.decoding import Decoder, Fields
-from breakdesk.records.findings import BadRecord, Finding, Report
+from breakdesk.records.findings import BAD_JSON, BadRecord, Finding, Report
 from breakdesk.records.source import Source
 from breakdesk.store.archive import MARK, NAME, read_archive
 from breakdesk_services.messaging.raw import Envelope, Kind, message_in, owner_in, read_envelope, text_of
@@ -59,7 +59,7 @@ def _describe(raw: Raw) -> tuple[Fields, list[Finding]]:
     if kind := raw.envelope.kind:
         try:
             value = raw.value.decode(errors="replace") if kind == Kind.OPENING else msgspec.json.decode(raw.value)
-        except ValueError as error:
+        except BAD_JSON as error:
             return {}, [Finding(rule="unreadable-record", message=f"the value is not JSON: {error}")]
         return {"type": kind, "value": value}, []
     try:

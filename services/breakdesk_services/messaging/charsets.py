@@ -22,7 +22,7 @@ def codec_for(charset: str) -> str | None:
         _EVERY_BYTE.decode(codec, "replace")  # some codecs, such as zlib, are no character sets
     except (LookupError, ValueError):
         return None
-    return None if "escape" in codec else codec
+    return None if "escape" in codec or codec == "utf-7" else codec  # these can give half a surrogate pair
 
 
 def ccsid_of(codec: str) -> int | None:

@@ -10,7 +10,7 @@ from breakdesk.book.entries import Adopted, Entry, Trade
 from breakdesk.book.events import Kind
 from breakdesk.book.rows import AnyRow
 from breakdesk.book.sequences import Ledger, Sequence, WriteOff
-from breakdesk.records.findings import Refused
+from breakdesk.records.findings import BAD_JSON, Refused
 
 FORMAT = 1
 
@@ -136,7 +136,7 @@ class Reader(Generic[T]):
                 if found > FORMAT:
                     raise Refused(f"{self._name}: a value has format {found}, which needs a later release of breakdesk")
             return self._decode(value)
-        except msgspec.DecodeError as error:
+        except BAD_JSON as error:
             raise Refused(f"{self._name}: a value was not written by breakdesk: {error}") from None
 
 

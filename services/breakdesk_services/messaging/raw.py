@@ -72,7 +72,7 @@ def read_envelope(headers: Iterable[tuple[str, bytes | None]], timestamp_ms: int
     put_time_ms = int(written) if written.isdecimal() and len(written) < 14 else 0
     return Envelope(
         found.get("queue", ""),
-        put_time_ms if is_put_time(put_time_ms) else timestamp_ms,
+        put_time_ms if is_put_time(put_time_ms) else timestamp_ms if is_put_time(timestamp_ms) else 0,
         found.get("charset", ""),
         found.get("kind", ""),
         found.get("part", ""),

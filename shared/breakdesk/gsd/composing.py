@@ -10,9 +10,9 @@ from breakdesk.gsd.envelope import HEADER, Detail, FileHeader
 from breakdesk.gsd.record_types import RECORD_TYPES, UNKNOWN
 from breakdesk.gsd.writing import write_file
 from breakdesk.records.encodings import decode_table
-from breakdesk.records.findings import BadRecord, Finding, Refused
+from breakdesk.records.findings import BAD_JSON, BadRecord, Finding, Refused
 from breakdesk.records.layout import Layout
-from breakdesk.records.source import Source
+from breakdesk.records.source import Source, lines_of
 
 LONGEST_LINE = 40_000_000
 """Room for the longest print image, with its escapes."""
@@ -27,11 +27,12 @@ _decode = msgspec.json.Decoder(dict[str, Any], float_hook=Decimal).decode
 
 def compose(source: Source, ebcdic: bool) -> Iterator[str]:
     """Physical records. Counts, lengths and the trailer are made anew. The first fault is a refusal."""
-    number = 0
+    number, too_long = 0, f"{source.name}: a line has over {LONGEST_LINE:,} characters"
+    lines = lines_of(decode_table(source.head, source.chunks()), LONGEST_LINE, too_long)
 
     def records() -> Iterator[tuple[Any, str]]:
         nonlocal number
-        for number, line in enumerate(_lines(source), 1):  # noqa: B007 - a fault is told with it
+        for number, line in enumerate(lines, 1):  # noqa: B007 - a fault is told with it
             if line.strip() and (record := _record(line)):
                 yield record
 
@@ -53,16 +54,6 @@ def compose(source: Source, ebcdic: bool) -> Iterator[str]:
         raise Refused(str(source.damage))
 
 
-def _lines(source: Source) -> Iterator[str]:
-    rest = ""
-    for chunk in decode_table(source.head, source.chunks()):
-        *lines, rest = (rest + chunk).split("\n")
-        yield from (line.removeprefix("\ufeff") for line in lines)
-        if len(rest) > LONGEST_LINE:
-            raise Refused(f"{source.name}: a line has over {LONGEST_LINE:,} characters")
-    yield rest.removeprefix("\ufeff")
-
-
 def _record(line: str) -> tuple[Any, str] | None:
     try:
         fields = _decode(line)
@@ -77,8 +68,10 @@ def _record(line: str) -> tuple[Any, str] | None:
         if unknown := sorted(fields.keys() - layout.fields.keys() - _NOT_WRITTEN):
             raise _fault(unknown[0][:40], f"a {name} has no such field")
         return msgspec.convert(fields, layout.record_type), print_image
-    except (msgspec.DecodeError, RecursionError) as error:
-        raise _fault(None, str(error)) from None
+    except BadRecord:
+        raise
+    except BAD_JSON as error:
+        raise _fault(None, "a number is out of range" if isinstance(error, ArithmeticError) else str(error)) from None
 
 
 def _fault(field: str | None, message: str) -> BadRecord:

@@ -128,14 +128,14 @@ class _Splitter:
         if not (following and _comes_next(following, number)):
             following = self._start_within(at, length, number) or following
         self._at = following.start() if following else min(at + length, len(text))
-        if self._at < at + STANDARD_LENGTH:  # so little is left that its first 16 bytes were partly the next one's
-            return Physical("stray", "")
-        piece = text[at : self._at - (self._word_size if following else 0)]
+        piece = text[at : max(at, self._at - (self._word_size if following else 0))]
         ended = bool(self._line_end) and piece.endswith(self._line_end)
         if ended and following:
             piece = piece.removesuffix(self._line_end)
         elif self._word_size:
             ended = self._described_size(at) <= len(piece.encode(self._encoding, "replace"))
+        if len(piece) < STANDARD_LENGTH:  # so little is left that its first 16 bytes were partly the next one's
+            return Physical("stray", "")
         whole = len(piece) >= length or _lost_only_layout(piece, length, ended and self._trimmed)
         piece = piece[:length].replace("\0", " ")
         return Physical("detail", _restored(piece, length) if whole else piece, not whole)

@@ -136,7 +136,7 @@ class _Numbering:
         return skipped
 
     def _check_trailer(self, text: str, place: int) -> None:
-        stated = TRAILER.read(text).records
+        stated = TRAILER.read_leniently(text)[0].records
         if stated not in (self._seen, (self._seen + 2) % _COUNTS):  # without or with the header and the trailer
             problem = f"the trailer counts {stated} records, but the file has {self._seen} before it"
             self._report(TRAILER.finding("records", "record-count", problem).at("", place))

@@ -5,6 +5,9 @@ from typing import Literal
 
 import msgspec
 
+BAD_JSON = (msgspec.DecodeError, ValueError, ArithmeticError, RecursionError)
+"""All that decoding may raise: also for bytes that are not UTF-8, a number beyond Decimal, and endless nesting."""
+
 
 class Refused(Exception):
     """The work cannot be done. The message is one line that names the cause."""

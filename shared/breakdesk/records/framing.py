@@ -5,6 +5,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, repeat
 from operator import itemgetter
+from typing import TypeVar
 
 import msgspec
 
@@ -12,7 +13,9 @@ from breakdesk.records import encodings
 from breakdesk.records.blocks import LOOKAHEAD, Block
 from breakdesk.records.descriptors import described_records, has_descriptor_words
 from breakdesk.records.findings import Finding
-from breakdesk.records.source import Source
+from breakdesk.records.source import HEAD_BYTES, Source
+
+T = TypeVar("T")
 
 _PADDING = " \t\0\r\n\x1a"  # blanks, low values, line ends and Ctrl-Z
 _NL = "\x85"
@@ -86,14 +89,26 @@ def fit(text: str, form: Format) -> Piece:
 def _pieces(source: Source, form: Format, encoding: str) -> Iterator[Piece]:
     chunks = encodings.without_final_ctrl_z(source.chunks(), encoding)
     if has_descriptor_words(source.head):
-        return _behind_descriptor_words(chunks, form, encoding)
+        return _until_noise(_behind_descriptor_words(chunks, form, encoding), itemgetter(0), source, form)
     head = encodings.decode(source.head, encoding)
     if encodings.is_ebcdic(encoding):
         line_ends = "\r\n" + _NL + _ASCII_LF_IN_EBCDIC
     else:  # NL outlives a conversion from EBCDIC, but among other line ends it is Windows' ellipsis
         line_ends = "\r\n" + _NL if head.count(_NL) > head.count("\n") else "\r\n"
     split = _on_lines if _is_on_lines(head, form, line_ends) else _back_to_back
-    return split(encodings.decode_chunks(chunks, encoding), form, line_ends)
+    return split(_until_noise(encodings.decode_chunks(chunks, encoding), str, source, form), form, line_ends)
+
+
+def _until_noise(parts: Iterable[T], text_of: Callable[[T], str], source: Source, form: Format) -> Iterator[T]:
+    """Ends a file that has turned into something else, or each scrap of that would be kept as an unreadable record."""
+    noise = 0
+    for part in parts:
+        if form.start.search((text := text_of(part)).ljust(form.length)):
+            noise = 0
+        elif text.strip(_PADDING) and (noise := noise + len(text)) > HEAD_BYTES:
+            source.give_up("no-more-records", f"no record begins in {HEAD_BYTES // 1024} KB of text")
+            return
+        yield part
 
 
 def _is_on_lines(head: str, form: Format, line_ends: str) -> bool:

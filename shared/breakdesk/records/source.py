@@ -3,13 +3,15 @@
 import gzip
 import io
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import IO
 
-from breakdesk.records.findings import Finding
+from breakdesk.records.findings import Finding, Refused
 
 HEAD_BYTES = 1 << 18
 """How much of a file is searched for its format, encoding and framing."""
+MOST_EXPANSION = 500
+"""Of gzip data, past its first 4 MB. Records that differ only in their numbers stay well under this."""
 
 
 class Source:
@@ -29,18 +31,44 @@ class Source:
         yield self.head
         yield from self._chunks
 
+    def give_up(self, rule: str, why: str) -> None:
+        self.damage = Finding(file=self.name, rule=rule, message=f"{why}, so the rest of the file is not read")
+
     def _read(self, stream: IO[bytes]) -> Iterator[bytes]:
         magic = stream.read(2)
         if magic != b"\x1f\x8b":
             yield magic
             yield from iter(lambda: stream.read(1 << 16), b"")
             return
+        packed, size = _Rejoined(magic, stream), 0
         try:
-            with gzip.open(_Rejoined(magic, stream)) as unzipped:
-                yield from iter(lambda: unzipped.read1(1 << 16), b"")  # read1 hands over all that precedes a fault
+            with gzip.open(packed) as unzipped:
+                while chunk := unzipped.read1(1 << 16):  # read1 hands over all that precedes a fault
+                    if (size := size + len(chunk)) > max(4 << 20, MOST_EXPANSION * packed.given):
+                        why = (
+                            f"the gzip data unpacks to over {MOST_EXPANSION} times its size (unzip it if that is right)"
+                        )
+                        self.give_up("gzip-bomb", why)
+                        return
+                    yield chunk
         except (EOFError, gzip.BadGzipFile, zlib.error) as error:
             message = f"the gzip data is damaged or cut short, and what follows that point is lost ({error})"
             self.damage = Finding(file=self.name, rule="damaged-gzip", message=message)
+
+
+def lines_of(texts: Iterable[str], longest: int, too_long: str) -> Iterator[str]:
+    """Parts a stream at its line feeds. A line that outgrows `longest` is refused, in the words of `too_long`."""
+    begun: list[str] = []
+    size = 0
+    for text in texts:
+        *lines, rest = text.split("\n")
+        if lines:
+            lines[0], begun, size = "".join([*begun, lines[0]]), [], 0
+            yield from lines
+        begun.append(rest)
+        if (size := size + len(rest)) > longest:
+            raise Refused(too_long)
+    yield "".join(begun)
 
 
 class _Rejoined(io.RawIOBase):
@@ -48,9 +76,11 @@ class _Rejoined(io.RawIOBase):
 
     def __init__(self, taken: bytes, rest: IO[bytes]) -> None:
         self._taken, self._rest = taken, rest
+        self.given = 0
 
     def read(self, size: int = -1, /) -> bytes:
         if not self._taken:
-            return self._rest.read(size)
+            self._taken = self._rest.read(1 << 13)  # little at a time, so that `given` is near what was used
         given, self._taken = self._taken[:size], self._taken[size:]
+        self.given += len(given)
         return given

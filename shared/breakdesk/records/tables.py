@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from typing import NamedTuple
@@ -48,9 +49,18 @@ def read_table(source: Source, required: Collection[str], sheet: str | None = No
 def _text_lines(source: Source, required: Collection[str]) -> Lines:
     lines = _lines(source)
     header_line, header, delimiter = _find_header(source.name, lines, required)
+    line, row_size = header_line, 0
+
+    def bounded() -> Iterator[str]:
+        """Quoted line ends could make one row of the whole file."""
+        nonlocal row_size
+        for text in lines:
+            if (row_size := row_size + len(text)) > 2 * _LONGEST_LINE:
+                raise csv.Error
+            yield text
+
     # An unclosed quote would swallow the rest of the file in silence, but then it swallows this mark too.
-    reader = csv.reader(chain([header], lines, [_END_MARK]), delimiter=delimiter, skipinitialspace=True)
-    line = header_line
+    reader = csv.reader(chain([header], bounded(), [_END_MARK]), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
             if cells and cells[-1].endswith(_END_MARK):
@@ -58,7 +68,7 @@ def _text_lines(source: Source, required: Collection[str]) -> Lines:
                     return
                 break
             yield line, cells
-            line = header_line + reader.line_num
+            line, row_size = header_line + reader.line_num, 0
     except csv.Error:
         pass
     raise Refused(f"{source.name}, line {line}: a quote mark is never closed, or a cell is far too long")
@@ -86,7 +96,7 @@ def rows_under_header(file: str, lines: Lines) -> Iterator[TableRow]:
     """Names each line's cells by the first line's. Empty lines and repeats of the header are passed over."""
     line, headings = next(lines)
     names = [column_name(heading) for heading in headings]
-    if twice := next((name for name in names if name and names.count(name) > 1), None):
+    if twice := next((name for name, times in Counter(names).items() if name and times > 1), None):
         raise Refused(f"{file}, line {line}: two columns are named {twice}")
     for line, raw in lines:
         cells = [plain_cell(cell) for cell in raw]

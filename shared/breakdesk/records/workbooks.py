@@ -19,6 +19,8 @@ MOST_HELD_BYTES = 64 * _MB
 """Of the parts that are held in memory, the shared text above all. Sheets are streamed."""
 MOST_EXPANSION = 100
 MOST_ROWS, MOST_COLUMNS = 1 << 20, 1 << 10
+MOST_ROW_BYTES = 4 * _MB
+"""A row is held whole, as is what follows the last one."""
 _EXACT_DIGITS = 15
 
 _SHEET_PART = re.compile(r"xl/worksheets/[^/]+\.xml")
@@ -70,9 +72,12 @@ def _check_parts(file: str, archive: zipfile.ZipFile, packed_bytes: int) -> None
         raise _too_large(file, f"has over {MOST_HELD_BYTES // _MB} MB of shared text, styles and pictures")
     for part in sheets:
         with archive.open(part) as xml:
-            text = b""
+            text, rowless = b"", 0
             while more := xml.read(_MB):
                 text = text[-(1 << 14) :] + more
+                rowless = 0 if b"row>" in more or b"<row " in more else rowless + len(more)
+                if rowless >= MOST_ROW_BYTES:
+                    raise _too_large(file, f"has a row of over {MOST_ROW_BYTES // _MB} MB, or as much outside its rows")
                 if b"<f" in text and (found := _UNCALCULATED.search(text)):
                     cell = found[1].decode()
                     raise Refused(f"{file}: the formula in {cell} has no saved result; open the workbook and save it")

@@ -15,8 +15,8 @@ from typing import IO, NamedTuple
 import msgspec
 
 from breakdesk.records.encodings import decode_chunks, without_final_ctrl_z
-from breakdesk.records.findings import Finding, Refused, Report
-from breakdesk.records.source import Source
+from breakdesk.records.findings import BAD_JSON, Finding, Refused, Report
+from breakdesk.records.source import Source, lines_of
 
 NAME = "breakdesk archive"
 FORMAT = 1
@@ -25,6 +25,8 @@ MARK = re.compile(r'"breakdesk_archive" *:|\{"partition":[0-9]+,"offset":')
 """A record will do, so that a file whose heading is lost is not taken for a capture of the messages in it."""
 LONGEST_LINE = 64 << 20
 """Kafka's largest record, with every byte escaped."""
+MOST_BLOCK_LINES = 500_000
+"""A block is held until its checksum comes. The sink ends one after about 10,000 records."""
 
 _HEADING, _SEAL = b'{"breakdesk_archive":', b'{"sha256":'
 _encode = msgspec.json.Encoder().encode
@@ -117,8 +119,12 @@ def read_archive(source: Source, encoding: str, report: Report) -> Iterator[tupl
             else:
                 unused("the checksum is wrong: this block was changed, or the one before it is missing")
             lines, first, previous = [], number + 1, stated
-        else:
+        elif len(lines) < MOST_BLOCK_LINES:
             lines.append(line)
+        else:
+            raise Refused(
+                f"{source.name}, record {first}: no checksum in {MOST_BLOCK_LINES:,} lines, so this is no archive"
+            )
     if lines:
         unused("the file ends before a block's checksum")
     if source.damage:
@@ -144,14 +150,10 @@ def _members(file: IO[bytes]) -> Iterator[tuple[bytes, int]]:
 
 def _lines(source: Source, encoding: str) -> Iterator[bytes]:
     """As they were written, though the file be unzipped and saved again. JSON escapes a line end in a value."""
-    rest = b""
-    for text in decode_chunks(without_final_ctrl_z(source.chunks(), encoding), encoding):
-        *lines, rest = (rest + text.encode(errors="replace").replace(b"\r", b"\n")).split(b"\n")
-        if len(rest) > LONGEST_LINE:
-            raise Refused(f"{source.name}: a line is over {LONGEST_LINE >> 20} MB, so this is no archive")
-        yield from filter(None, map(bytes.strip, lines))
-    if rest.strip():
-        yield rest.strip()
+    texts = decode_chunks(without_final_ctrl_z(source.chunks(), encoding), encoding)
+    too_long = f"{source.name}: a line is over {LONGEST_LINE >> 20} MB, so this is no archive"
+    lines = lines_of((text.replace("\r", "\n") for text in texts), LONGEST_LINE, too_long)
+    return filter(None, (line.encode(errors="replace").strip() for line in lines))
 
 
 def _records(file: str, lines: Iterable[bytes], first: int) -> Iterator[tuple[int, Archived]]:
@@ -160,7 +162,7 @@ def _records(file: str, lines: Iterable[bytes], first: int) -> Iterator[tuple[in
         if not line.startswith(_HEADING):
             try:
                 yield number, read(line)
-            except msgspec.DecodeError as error:
+            except BAD_JSON as error:
                 raise Refused(f"{file}, record {number}: not written by breakdesk: {error}") from None
 
 
@@ -168,12 +170,12 @@ def _read_heading(line: bytes) -> int:
     """The format; 0 if the line is damaged, which the checksum then shows."""
     try:
         return msgspec.json.decode(line, type=Heading).breakdesk_archive
-    except ValueError:
+    except BAD_JSON:
         return 0
 
 
 def _read_seal(line: bytes) -> Seal:
     try:
         return msgspec.json.decode(line, type=Seal)
-    except ValueError:
+    except BAD_JSON:
         return Seal()

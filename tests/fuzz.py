@@ -1,0 +1,342 @@
+"""Fuzzes a reader: `python -m tests.fuzz TARGET [-max_total_time=120]`, after `pip install -e '.[fuzz]'`.
+
+A target passes if nothing but findings or a refusal comes out, and no record is lost in silence. The run goes on after
+a failure, and leaves the first input of each kind in out/fuzz/TARGET. Once it is mended, move that input to
+tests/samples/fuzz/TARGET, where test_fuzz.py finds it.
+"""
+
+import hashlib
+import importlib
+import io
+import json
+import random
+import re
+import struct
+import sys
+import traceback
+from contextlib import nullcontext, redirect_stderr, redirect_stdout, suppress
+from datetime import date
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from types import SimpleNamespace
+
+import msgspec
+
+from tests.support import REFERENCE, ROOT, SAMPLES
+
+if __name__ == "__main__":
+    import atheris
+
+with (
+    atheris.instrument_imports(include=["breakdesk", "breakdesk_services"]) if __name__ == "__main__" else nullcontext()
+):
+    from breakdesk.bluesheet.codes import read_codes
+    from breakdesk.bluesheet.layouts import BLUE_SHEET
+    from breakdesk.book.book import Book
+    from breakdesk.book.entries import Adopted
+    from breakdesk.book.sequences import Gap, WriteOff
+    from breakdesk.matching.engine import Engine
+    from breakdesk.matching.evening import evening_files
+    from breakdesk.ocs.edits import Tables
+    from breakdesk.ocs.evening import EVENING_FILE
+    from breakdesk.ocs.messages import MESSAGES
+    from breakdesk.ocs.reference import read_firms, read_securities
+    from breakdesk.records.findings import BadRecord, Refused
+    from breakdesk.records.recognition import records_of
+    from breakdesk.records.source import Source
+    from breakdesk.records.tables import read_table
+    from breakdesk.specialist.layouts import SPECIALIST_FILE
+    from breakdesk.specialist.reference import read_officials, read_registrations, read_units
+    from breakdesk.store.archive import Archived, Seal, write_block
+    from breakdesk_services.cli.main import run
+    from breakdesk_services.cli.reference import load_firms, load_securities
+    from breakdesk_services.messaging.mq.amqp_sections import decode_message, encode_message
+    from breakdesk_services.messaging.mq.interface import Message
+    from breakdesk_services.messaging.payloads import AdoptedValue, WriteOffValue
+    from breakdesk_services.messaging.raw import Envelope, message_in
+    from breakdesk_services.venue import files, intake
+    from tests.messaging import ibm_double
+
+    for name in ("bluesheet", "decode", "gsd", "replay", "specialist"):
+        importlib.import_module(f"breakdesk_services.cli.commands.{name}")
+
+KEPT = SAMPLES / "fuzz"
+DAY, PUT_TIME_MS = date(2026, 3, 5), 1_772_730_000_000
+FIRMS, SECURITIES = load_firms(SAMPLES / "firms.csv"), load_securities(SAMPLES / "securities.csv")
+SENDER = ["--originator", "FIR1"]
+SHEET_REQUEST = [*SENDER, "--broker", "0606", "--requestor", "X", "--created", "2026-12-01"]
+
+
+def command(data, *arguments):
+    """Runs breakdesk on the data, which `IN` stands for. What it writes to `OUT` comes back by file name."""
+    out, err = io.TextIOWrapper(io.BytesIO(), "utf-8"), io.StringIO()
+    with TemporaryDirectory() as folder, redirect_stdout(out), redirect_stderr(err):
+        paths = {"IN": Path(folder, "in"), "OUT": Path(folder, "out")}
+        paths["IN"].write_bytes(data)
+        status = run([str(paths.get(argument, argument)) for argument in arguments])
+        written = {path.name: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+    assert not status or err.getvalue(), "it failed, and did not say why"
+    out.flush()
+    return SimpleNamespace(status=status, lines=out.buffer.getvalue().splitlines(), files=written)
+
+
+def source(data):
+    return Source("input", io.BytesIO(data))
+
+
+def is_plain(data):
+    """Then there is one way to read its characters, and the checks need not know ours."""
+    return re.fullmatch(rb"[ -~\r\n]*", data)
+
+
+def framed(data, form):
+    """The file's records, which between them must hold all its characters."""
+    with suppress(Refused):
+        records = list(records_of(source(data), form))
+        if is_plain(data):
+            assert "".join("".join(record.text for record in records).split()) == "".join(data.decode().split())
+        return records
+    return []
+
+
+def replayed(data, *arguments):
+    """How many messages were read, unless the file was refused."""
+    result = command(data, "replay", *arguments, "--out", "OUT", *REFERENCE)
+    if result.status == 2:
+        return None
+    summary = json.loads(result.files["summary.json"])
+    assert summary["unreadable"] == len(result.files.get("unreadable.jsonl", b"").splitlines())
+    assert result.status or not summary["unreadable"]
+    return summary["messages"]
+
+
+def capture(data):
+    framed(data, MESSAGES)
+    lines = command(data, "decode", "IN").lines
+    assert replayed(data, "IN") in (None, len(lines)) or not data.startswith((b"QTCQ", b"SOSQ"))
+
+
+def evening(data):
+    framed(data, EVENING_FILE)
+    command(data, "decode", "IN")
+    replayed(data, "--opening", "IN", SAMPLES / "functions/01-add/feed.dat")
+
+
+def gsd(data):
+    decoded = command(data, "decode", "IN")
+    assert replayed(data, "IN") in (None, len(decoded.lines)) or decoded.status
+
+
+def gsd_json(data):
+    written = command(data, "gsd", "write", "IN", "--out", "OUT")
+    assert ("out" in written.files) == (written.status == 0)
+    if written.status == 0 and is_plain(data):
+        given = [line for line in data.split(b"\n") if line.strip() and json.loads(line)["type"] != "gsd-trailer"]
+        decoded = command(written.files["out"], "decode", "IN")
+        assert decoded.status or len(decoded.lines) == len(given) + 1
+
+
+def bluesheet(data):
+    transactions = sum(record.text.startswith("1") for record in framed(data, BLUE_SHEET))
+    command(data, "decode", "IN")
+    command(data, "bluesheet", "check", "IN")
+    read = command(data, "bluesheet", "read", "IN", "--out", "OUT")
+    assert read.status or len(read.files["out"].splitlines()) == 1 + transactions
+
+
+def specialist(data):
+    entries = sum(record.text.startswith("01") for record in framed(data, SPECIALIST_FILE))
+    command(data, "decode", "IN")
+    command(data, "specialist", "check", "IN", "--as-of", "2026-03-06")
+    command(data, "specialist", "merge", "IN", "--out", "OUT")
+    read = command(data, "specialist", "read", "IN", "--out", "OUT")
+    assert read.status or len(read.files["out"].splitlines()) > entries
+
+
+def table(data):
+    readers = (read_firms, read_securities, read_units, read_officials, read_codes, files.read_badges)
+    for read in (*readers, files.read_specialists, lambda table: read_registrations(table, [].append)):
+        with suppress(Refused):
+            read(source(data))
+    with suppress(Refused):
+        rows = [row.line for row in read_table(source(data), [])]
+        if is_plain(data) and b'"' not in data:
+            lines = [line.replace(b" ", b"") for line in data.splitlines()]
+            assert {n for n, line in enumerate(lines, 1) if line != lines[0] and re.search(rb"\w", line)} <= set(rows)
+
+
+def filing_table(data):
+    for arguments in (["bluesheet", *SHEET_REQUEST], ["specialist", *SENDER, "--as-of", "2026-03-06"]):
+        written = command(data, arguments[0], "write", "IN", "--out", "OUT", *arguments[1:])
+        assert ("out" in written.files) == (written.status == 0)
+
+
+def archive(data):
+    """As it is, and with a checksum that holds, so that the records behind it are reached."""
+    command(data, "decode", "IN")
+    lines = [b'{"breakdesk_archive":1}', *filter(None, map(bytes.strip, data.splitlines()))]
+    block = b"\n".join([*lines, b""])
+    sealed = block + b'{"sha256":"%s"}\n' % hashlib.sha256(b"\n" + block).hexdigest().encode()
+    decoded = command(sealed, "decode", "IN")
+    assert decoded.status or len(decoded.lines) == sum(b"breakdesk_archive" not in line for line in lines)
+    replayed(sealed, "IN")
+
+
+def mq(data):
+    """As AMQP's sections, and as IBM MQ's RFH2 headers."""
+    ibm_double.installed()
+    from breakdesk_services.messaging.mq.ibm_descriptor import message_from
+
+    assert decode_message(encode_message(Message(data), PUT_TIME_MS), "Q").body == data
+    messages = [decode_message(data, "Q")]
+    for encoding in (273, 546):
+        descriptor = {"Format": b"MQHRF2  ", "CodedCharSetId": 819, "PutDate": data[-16:-8], "PutTime": data[-8:]}
+        messages.append(message_from(data, SimpleNamespace(Encoding=encoding, **descriptor), "Q"))
+        assert data.endswith(messages[-1].body)
+    for message in messages:
+        with suppress(BadRecord):
+            assert len(message_in(message.body, Envelope("Q", PUT_TIME_MS, message.charset))) == MESSAGES.length
+
+
+def engine(data):
+    venue, said = Engine(Tables(FIRMS, SECURITIES)), []
+
+    def each_answered(records):
+        for record in records:
+            before = len(said)
+            yield record
+            assert len(said) > before, f"record {record.number} got neither an answer nor a finding"
+
+    with suppress(Refused):
+        records = each_answered(files.read_input(source(data), "cp037"))
+        for text in intake.answer_file(venue, "input", records, DAY, said.append):
+            assert len(text.encode("latin-1")) == MESSAGES.length
+            said.append(text)
+        evening_files(venue, SECURITIES, said.append)
+
+
+def sample(name):
+    return (SAMPLES / name).read_bytes()
+
+
+def pieces(name, lines, most=12):
+    found = sample(name).splitlines(keepends=True)
+    return [b"".join(found[at : at + lines]) for at in range(0, len(found), max(lines, len(found) // most))]
+
+
+def framings(*texts):
+    """With the first as a fixed block, in EBCDIC, in UTF-16 and behind descriptor words."""
+    lines = texts[0].splitlines()
+    described = b"".join(struct.pack(">HH", len(line) + 4, 0) + line for line in lines)
+    return [*texts, b"".join(lines), *(texts[0].decode().encode(name) for name in ("cp037", "utf-16")), described]
+
+
+def captures():
+    functions = [path.read_bytes() for path in sorted(SAMPLES.glob("functions/*/feed.dat"))]
+    return framings(*functions, *pieces("two-days/feed.dat", 6))
+
+
+def gsd_lines():
+    """A short file for each type of record."""
+    header, *lines = command(sample("gsd/output.dat"), "decode", "IN").lines
+    by_type = {json.loads(line)["type"]: at for at, line in enumerate(lines)}
+    return [b"\n".join([header, *lines[at : at + 2]]) for at in by_type.values()]
+
+
+def gsd_files():
+    written = [command(lines, "gsd", "write", "IN", "--out", "OUT").files.get("out") for lines in gsd_lines()]
+    return framings(*(re.sub(b" +\n", b"\n", text) for text in written if text))
+
+
+def archives():
+    def record(value, **headers):
+        headers |= {"queue": "IN", "put-time": str(PUT_TIME_MS)}
+        return Archived(0, 0, PUT_TIME_MS, "ALDR", headers, value.decode())
+
+    blocks = [[record(line, charset="819") for line in text.splitlines()] for text in pieces("venue/feed.dat", 3)]
+    row = sample("two-days/expected/BRCH/unaffirmed-alert.dat")[:400].decode()
+    blocks.append([record(row.encode(), kind="opening")])
+    adopted = AdoptedValue(1, Book(FIRMS).open_with(row).key, Adopted(DAY, "U", row))
+    write_off = WriteOffValue(1, WriteOff(Gap("equity", "ALDR", DAY, 2, 3)))
+    for kind, value in {"adopted": adopted, "write-off": write_off}.items():
+        blocks.append([*blocks[0], record(msgspec.json.encode(value), kind=kind)])
+    with_header = b'{"format":1,"kind":"detail","firm":"9501","sent_at":"2026-03-05T18:45:00","text":%s}'
+    details = [sample("gsd/output.dat")[at : at + 256] for at in range(2048, 20480, 2048)]
+    blocks += [[record(with_header % json.dumps(text[16:].decode()).encode(), kind="gsd")] for text in details]
+    whole = write_block(DAY, blocks[0], Seal(), "topic")[0]
+    return [whole, *(b"\n".join(map(msgspec.json.encode, block)) for block in blocks)]
+
+
+def mq_messages():
+    text = sample("venue/feed.dat")[:300]
+    headers = (struct.pack(f"{order}4s4i8s2i", b"RFH ", 2, 36, 273, 1200, b"MQSTR   ", 0, 1208) for order in "<>")
+    sections = encode_message(Message(text, "cp037", PUT_TIME_MS, expires_ms=1), 0)
+    return [sections, *(header + text + b"2026030514300025" for header in headers)]
+
+
+def tables():
+    others = b"unit;symbol;from;to;badge;firm\n12;ACME;2026-01-02;5-Mar-26;1234;FIR\n", b"field,code\nexchange,A\n"
+    return [*framings(sample("securities.csv"))[:-1], sample("firms.csv"), *others]
+
+
+def filing_tables():
+    filings = {"bluesheet": "blue-sheet.dat", "specialist": "specialist.dat"}
+    return [command(sample(name), kind, "read", "IN", "--out", "OUT").files["out"] for kind, name in filings.items()]
+
+
+SEEDS = {
+    capture: captures,
+    evening: lambda: framings(
+        *pieces("two-days/expected/ELM/unaffirmed-alert.dat", 2),
+        *pieces("two-days/expected/ELM/uncompared-advisory.dat", 3),
+    ),
+    gsd: gsd_files,
+    gsd_json: gsd_lines,
+    bluesheet: lambda: framings(sample("blue-sheet.dat")),
+    specialist: lambda: framings(sample("specialist.dat")),
+    table: tables,
+    filing_table: filing_tables,
+    archive: archives,
+    mq: mq_messages,
+    engine: lambda: framings(*pieces("venue/input.dat", 10)),
+}
+TARGETS = {target.__name__: target for target in SEEDS}
+_VALUES = b"0|9| |-|A|1|2|\xb2|\0|99991231|00010101|20260229|1e999|NaN|-1|null|\\ud800|99999999999999999999".split(b"|")
+
+
+def mutated(data, most, seed):
+    """Mostly in place, since a byte more or less only makes a record of the wrong length."""
+    chance = random.Random(seed)
+    if not data or chance.random() < 0.4:
+        return atheris.Mutate(data, most)
+    value = chance.choice(_VALUES) * chance.choice([1, 1, 1, 2, 4, 8])
+    start, end = chance.choice([word.span() for word in re.finditer(rb"[\w.]+", data)] or [(0, 0)])
+    if chance.random() < 0.8:
+        start = chance.randrange(start, end + 1) if chance.random() < 0.7 else chance.randrange(len(data))
+        end = start + len(value)
+    return (data[:start] + value + data[end:])[:most]
+
+
+def main(name, *options):
+    target, folder, seen = TARGETS[name], ROOT / "out" / "fuzz" / name, set()
+    (folder / "corpus").mkdir(parents=True, exist_ok=True)
+    for number, seed in enumerate(SEEDS[target]()):
+        (folder / "corpus" / f"seed-{number}").write_bytes(seed)
+
+    def attempt(data):
+        try:
+            target(data)
+        except Exception as error:
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            if (kind := f"{type(error).__name__}-{Path(place.filename).stem}-{place.lineno}") not in seen:
+                seen.add(kind)
+                (folder / kind).write_bytes(data)
+                print(f"FAILED: {folder / kind}", traceback.format_exc(-4), sep="\n", flush=True)
+
+    usual = ["-max_len=8192", "-timeout=10", "-print_final_stats=1", f"-artifact_prefix={folder}/"]
+    atheris.Setup([sys.argv[0], *usual, *options, str(folder / "corpus")], attempt, custom_mutator=mutated)
+    atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,100 @@
+"""Input without end is given up on, after a bounded part of it."""
+
+import gzip
+import io
+import struct
+import zipfile
+
+import openpyxl
+import pytest
+
+from breakdesk.gsd.composing import compose
+from breakdesk.ocs.messages import MESSAGES
+from breakdesk.records.findings import Refused
+from breakdesk.records.recognition import records_of
+from breakdesk.records.source import Source, lines_of
+from breakdesk.records.tables import read_table
+from breakdesk.store.archive import read_archive
+from tests.support import SAMPLES
+
+MB = 1 << 20
+MESSAGE = (SAMPLES / "functions/01-add/feed.dat").read_bytes()[:300]
+
+
+class Endless:
+    def __init__(self, start, repeated, most=4 * MB):
+        self._pending, self._more, self._left = start, repeated * (1 + (1 << 16) // len(repeated)), most
+
+    def read(self, size):
+        self._left -= size
+        assert self._left > 0, "the reader went on"
+        if len(self._pending) < size:
+            self._pending += self._more
+        given, self._pending = self._pending[:size], self._pending[size:]
+        return given
+
+
+def source(data):
+    return Source("in", io.BytesIO(data))
+
+
+def described(record):
+    return struct.pack(">HH", len(record) + 4, 0) + record
+
+
+def test_a_gzip_bomb_ends_with_a_finding():
+    bomb = Source("in", Endless(b"", gzip.compress(bytes(8 * MB)), most=MB))
+    assert sum(map(len, bomb.chunks())) < 10 * MB
+    assert bomb.damage.rule == "gzip-bomb"
+
+
+def test_one_message_over_and_over_is_no_bomb():
+    data = (MESSAGE + b"\n") * 30_000
+    assert b"".join(source(gzip.compress(data)).chunks()) == data
+
+
+@pytest.mark.parametrize(
+    ("start", "noise"),
+    [(MESSAGE * 2, b"x"), (MESSAGE + b"\n", b"x" * 79 + b"\n"), (described(MESSAGE), described(b"x" * 80))],
+    ids=["one line", "lines", "descriptor words"],
+)
+def test_endless_noise_ends_with_a_finding(start, noise):
+    first, *_, last = records_of(Source("in", Endless(start, noise)), MESSAGES)
+    assert (first.text, last.fault.rule) == (MESSAGE.decode(), "no-more-records")
+
+
+def test_stretches_of_noise_and_any_blanks_cost_no_record():
+    data = (MESSAGE + b"\n" + (b"x" * 99 + b"\n") * 2000) * 5 + b"\n" * MB + MESSAGE
+    assert sum(not record.fault for record in records_of(source(data), MESSAGES)) == 6
+
+
+def test_lines_are_joined_across_chunks():
+    assert list(lines_of(["a", "b\nc", "", "d\n\ne"], 2, "")) == ["ab", "cd", "", "e"]
+
+
+@pytest.mark.parametrize(("more", "cause"), [(b"x", "longer than 1,048,576"), (b'"\n",', "line 2: a quote mark")])
+def test_an_endless_row_is_refused(more, cause):
+    with pytest.raises(Refused, match=cause):
+        list(read_table(Source("in", Endless(b"firm\n", more)), ["firm"]))
+
+
+@pytest.mark.parametrize(("more", "cause"), [(b"x", "over 64 MB"), (b"x\n", "no checksum in 500,000 lines")])
+def test_an_endless_archive_is_refused(more, cause):
+    with pytest.raises(Refused, match=cause):
+        list(read_archive(Source("in", Endless(b'{"breakdesk_archive":1}\n', more, 66 * MB)), "utf-8", pytest.fail))
+
+
+def test_an_endless_line_of_json_is_refused():
+    with pytest.raises(Refused, match="over 40,000,000 characters"):
+        list(compose(Source("in", Endless(b"", b"x", 40 * MB)), ebcdic=False))
+
+
+def test_a_huge_row_of_a_workbook_is_refused():
+    saved, swollen = io.BytesIO(), io.BytesIO()
+    openpyxl.Workbook().save(saved)
+    row = b"<sheetData><row>" + b"<c/>" * (3 * MB // 2) + b"</row>"
+    with zipfile.ZipFile(saved) as plain, zipfile.ZipFile(swollen, "w") as book:
+        for name in plain.namelist():
+            book.writestr(name, plain.read(name).replace(b"<sheetData>", row))
+    with pytest.raises(Refused, match="a row of over 4 MB"):
+        list(read_table(source(swollen.getvalue()), ["firm"]))

@@ -1,0 +1,49 @@
+"""Each fuzz target on its seeds, and on the inputs that once broke it."""
+
+import json
+
+import pytest
+
+from tests.fuzz import KEPT, SEEDS, TARGETS, command, sample
+
+
+@pytest.mark.parametrize("name", TARGETS)
+def test_seeds_pass(name):
+    seeds = SEEDS[TARGETS[name]]()
+    assert seeds
+    for seed in seeds:
+        TARGETS[name](seed)
+
+
+@pytest.mark.parametrize("path", sorted(KEPT.glob("*/*")), ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_what_once_failed_passes(path):
+    TARGETS[path.parent.name](path.read_bytes())
+
+
+NESTED = '{"sha256":"","x":' + "[" * 3000 + "]" * 3000 + "}"
+MESSAGE = sample("venue/feed.dat")[:300].decode()
+
+
+def archived(**fields):
+    usual = {"partition": 0, "offset": 0, "timestamp_ms": 1, "key": None, "headers": {}, "value": MESSAGE}
+    return json.dumps(usual | fields)
+
+
+HOSTILE = {
+    "far future": archived(timestamp_ms=10**30),
+    "far past": archived(timestamp_ms=-(10**18)),
+    "half a surrogate pair": archived(headers={"charset": "utf-7"}, value=MESSAGE[:20] + "+2AA-" + MESSAGE[21:]),
+    "nested value": archived(headers={"kind": "adopted"}, value=NESTED),
+    "nested seal": NESTED,
+    "nested heading": NESTED.replace('"sha256":""', '"breakdesk_archive":1'),
+    "nested record": NESTED.replace("sha256", "key"),
+}
+
+
+@pytest.mark.parametrize("name", HOSTILE)
+def test_hostile_lines_of_an_archive_pass(name):
+    TARGETS["archive"](HOSTILE[name].encode())
+
+
+def test_a_number_beyond_decimal_is_refused():
+    assert command(b'{"x":1e9999999999999999999999}', "gsd", "write", "IN", "--out", "OUT").status == 2
