@@ -47,3 +47,12 @@ def test_hostile_lines_of_an_archive_pass(name):
 
 def test_a_number_beyond_decimal_is_refused():
     assert command(b'{"x":1e9999999999999999999999}', "gsd", "write", "IN", "--out", "OUT").status == 2
+
+
+@pytest.mark.parametrize("framing", [lambda text: text + b"\r\n", lambda text: b"\x08\x04\0\0" + text])
+@pytest.mark.parametrize("kept", range(1, 24))
+def test_a_gsd_record_or_trailer_cut_near_its_start_is_a_finding(framing, kept):
+    whole = sample("gsd/output.dat")
+    header, first, second, trailer = whole[:2048], whole[2048:4096], whole[4096:6144], whole[-2048:]
+    for records in ([header, first[:kept], second, trailer], [header, first, trailer[:kept], header]):
+        assert command(b"".join(map(framing, records)), "decode", "IN").status == 1
