@@ -7,11 +7,13 @@ from pathlib import Path
 
 import click
 
+from breakdesk.gsd.framing import MARK as GSD_MARK
+from breakdesk.gsd.reading import NAME as GSD
 from breakdesk.ocs.capture import Sessions
 from breakdesk.ocs.messages import MESSAGES
 from breakdesk.records.findings import Refused
 from breakdesk.records.framing import fit
-from breakdesk.records.recognition import records_of
+from breakdesk.records.recognition import mark_of, recognise, records_of
 from breakdesk_services.cli.inputs import code_page_option, opened, session_option
 from breakdesk_services.cli.reporting import Findings, counted, progress
 from breakdesk_services.cli.settings import with_settings
@@ -56,10 +58,13 @@ def command(settings: Settings, files: tuple[str, ...], session: date | None, ra
 
 def _check_files(files: tuple[str, ...], code_page: str) -> None:
     """Nothing is sent if any file is missing or of another kind. A pipe can be read only once, so it is let be."""
+    marks = {MESSAGES.name: mark_of(MESSAGES), GSD: GSD_MARK}
     for name in files:
         if name != "-" and not (Path(name).is_fifo() or Path(name).is_char_device()):
             with opened(name) as source:
-                records_of(source, MESSAGES, code_page)
+                found, _ = recognise(source, marks, code_page, MESSAGES.name)
+                if found == GSD:
+                    raise Refused(f"{source.name}: GSD's output does not go by MQ; use breakdesk gsd publish")
 
 
 def _dated_texts(
