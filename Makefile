@@ -34,6 +34,7 @@ bench: .venv/bench
 	deploy/with-brokers $(BIN)/python -m benchmarks.table
 
 $(BIN)/pip:
+	@echo 'Setting up .venv. This takes a minute or two, once.'
 	$(PYTHON) -m venv .venv
 
 .venv/plain: pyproject.toml | $(BIN)/pip

@@ -1,7 +1,8 @@
 import json
+import subprocess
 
 from tests.feeds import THURSDAY, capture, equity, good_night, step_out
-from tests.support import SAMPLES
+from tests.support import BREAKDESK, SAMPLES
 
 
 def decoded(result):
@@ -43,3 +44,11 @@ def test_a_400_byte_record_that_makes_no_row_is_a_finding(breakdesk, tmp_path):
     assert result.returncode == 1
     places = sorted(finding.split(":")[0] for finding in decoded(result)[0]["findings"])
     assert places == ["column 158, status", "columns 160-170, quantity"]
+
+
+def test_a_reader_that_leaves_early_is_no_finding():
+    command = [BREAKDESK, "decode", SAMPLES / "two-days" / "feed.dat"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as decode:
+        decode.stdout.readline()
+        decode.stdout.close()
+        assert (decode.stderr.read(), decode.wait()) == (b"", 141)

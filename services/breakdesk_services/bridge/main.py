@@ -9,7 +9,7 @@ from breakdesk_services.bridge import metrics
 from breakdesk_services.bridge.inbound import carry_inbound
 from breakdesk_services.bridge.outbound import carry_outbound
 from breakdesk_services.messaging.kafka import client_options
-from breakdesk_services.messaging.mq.address import address_of
+from breakdesk_services.messaging.mq.clients import check_client
 from breakdesk_services.messaging.mq.text import forced_codec
 from breakdesk_services.messaging.reloading import Reloading
 from breakdesk_services.messaging.service import Service, Stopped
@@ -17,7 +17,7 @@ from breakdesk_services.messaging.settings import Settings
 
 
 def run_bridge(settings: Settings, firms: Reloading[Firms]) -> None:
-    for check in (client_options, address_of, forced_codec):  # refuse a bad setting before waiting for any broker
+    for check in (client_options, check_client, forced_codec):  # refuse a bad setting before waiting for any broker
         check(settings)
     gc.set_threshold(50_000)  # by default the collector would walk each batch many times over
     metrics.OUTBOUND_ON.set(settings.outbound)

@@ -24,6 +24,15 @@ class _Commands(click.Group):
         command: click.Command = importlib.import_module(f"{commands.__name__}.{cmd_name}").command
         return command
 
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            status = super().invoke(ctx)
+            sys.stdout.flush()
+        except BrokenPipeError:  # click would make it status 1, which means findings
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains as it exits
+            return 128 + signal.SIGPIPE
+        return status
+
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(package_name="breakdesk")
@@ -38,7 +47,6 @@ def run(arguments: list[str] | None = None) -> int:
     """A command returns its exit status, or None for 0."""
     try:
         status: int | None = breakdesk.main(arguments, "breakdesk", standalone_mode=False)
-        sys.stdout.flush()
         return status or 0
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message(), err=True)
@@ -47,9 +55,6 @@ def run(arguments: list[str] | None = None) -> int:
         cause = error.format_message()
     except (click.Abort, KeyboardInterrupt):
         return 128 + signal.SIGINT
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains as it exits
-        return 128 + signal.SIGPIPE
     except Refused as error:
         cause = str(error)
     except OSError as error:
