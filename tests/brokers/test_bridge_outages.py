@@ -38,9 +38,10 @@ def test_nothing_is_lost_through_outages_of_each_broker_and_the_bridge(unstarted
     feed(500)
     stack.wait_for(lambda: carried(stack, bridge) == 500)
 
+    heard = len(bridge.log())
     kafka.kill()
     feed(3000)
-    stack.wait_for(lambda: "has not acknowledged a batch" in bridge.log())
+    stack.wait_for(lambda: "waiting for Kafka" in bridge.log()[heard:])  # in the words of whichever direction is first
     assert stack.metrics(bridge)("breakdesk_broker_up", broker="kafka") == 0
     assert carried(stack, bridge) == 500
     artemis.kill()  # with a batch in the bridge's hands

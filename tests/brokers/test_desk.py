@@ -50,6 +50,7 @@ def test_a_break_is_fixed_through_the_engine_and_back_and_the_day_is_closed(stac
             stack.wait_for(lambda: "Close BRCH" in page.request.get("/close?firm=BRCH").text())
             page.goto("/close?firm=BRCH")
             expect(page.locator(".card").first).to_contain_text("0 agree · 1 differ")
+            page.get_by_label("Even from the file that looks cut").check()  # it is empty
             page.get_by_role("button", name="Adopt").click()
             expect(page.locator(".card").first).to_contain_text("0 agree · 0 differ")
 
