@@ -22,7 +22,7 @@ from breakdesk.matching.simulation.mistakes import Mistake
 from breakdesk.matching.simulation.simulator import Plan, Simulator
 
 SEEDS, MESSAGES = (101, 102, 103, 701, 702, 703), 20_000
-"""The weights were chosen on other seeds."""
+"""The last three were never seen while the weights were chosen."""
 Clock = Callable[[EquityRow], str]
 
 
