@@ -1,10 +1,12 @@
 import json
 import random
+from contextlib import closing
 from datetime import UTC, date, datetime, timedelta
 
 from kafka.admin import ConfigResource
 
 from breakdesk_services.messaging.kafka import new_admin, new_producer
+from breakdesk_services.messaging.mq.clients import open_writer
 from breakdesk_services.messaging.mq.interface import Message
 from breakdesk_services.messaging.outbound import publish
 from breakdesk_services.messaging.raw import read_envelope
@@ -138,3 +140,12 @@ def test_send_reports_a_cut_record_and_sends_nothing_if_a_file_is_wrong(stack, t
     assert [(message.body, message.put_time_ms) for message in drain(stack)] == [
         (body, noon_in_new_york) for body in (DETAILS[0], DETAILS[1][:100], DETAILS[2])
     ]
+
+
+def test_the_broker_is_told_that_a_put_may_fail(stack):
+    queue = stack.settings.outbound_queue
+    with closing(open_writer(stack.settings, queue)) as writer:
+        echoed = writer.links[queue].remote_source.outcomes
+        echoed.rewind()
+        assert echoed.next()
+        assert {"amqp:accepted:list", "amqp:rejected:list"} <= set(echoed.get_object())

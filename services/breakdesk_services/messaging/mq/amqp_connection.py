@@ -24,6 +24,7 @@ _CONNECT_SECONDS = 5
 _SILENCE_SECONDS = 30
 _CLOSE_SECONDS = 2
 _FOR_GOOD = frozenset({"amqp:unauthorized-access", "amqp:not-found"})
+_OUTCOMES = [proton.symbol(f"amqp:{name}:list") for name in ("accepted", "rejected", "released", "modified")]
 
 
 class AmqpConnection:
@@ -105,6 +106,8 @@ class AmqpConnection:
         terminus = link.target if sending else link.source
         terminus.address = queue
         terminus.capabilities.put_object(proton.symbol("queue"))  # or IBM MQ and Artemis take it for a topic
+        if sending:  # to a sender that names none, the standard's only answer is "accepted", even if the put failed
+            link.source.outcomes.put_object(proton.Array(proton.UNDESCRIBED, proton.Data.SYMBOL, *_OUTCOMES))
         link.open()
         return link
 
