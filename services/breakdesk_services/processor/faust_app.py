@@ -9,7 +9,7 @@ are pinned for them.
 import asyncio
 import dataclasses
 import logging
-from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Container, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, Protocol
 
 import faust
@@ -55,6 +55,25 @@ class _WholeFetches(DefaultSchedulingStrategy):
         return ((tp, dataclasses.replace(fetch[-1], value=fetch)) for tp, fetch in records.items() if fetch)
 
 
+class _Named:
+    """A set of partitions, as it stands at each look. It is true even when empty."""
+
+    def __init__(self, partitions: Container[TP]) -> None:
+        self._partitions = partitions
+
+    def __contains__(self, partition: TP) -> bool:
+        return partition in self._partitions
+
+
+def keep_to_named_partitions(fetcher: Any) -> None:
+    """A rebalance empties the set that faust's pending fetch names, and aiokafka takes an empty set for all partitions.
+
+    That fetch would take a new partition's changelog, faust would drop it, and recovery would wait for it in vain.
+    """
+    fetch = type(fetcher).fetched_records
+    fetcher.fetched_records = lambda partitions, **options: fetch(fetcher, _Named(partitions), **options)
+
+
 class _Unparsed(faust.Schema[Any, Any]):
     def loads_key(self, app: Any, message: Message, **_: Any) -> Any:
         return message.key
@@ -73,7 +92,7 @@ class _Store(memory.Store[Any, Any]):
 
     async def on_rebalance(self, assigned: set[TP], *_: Any, **__: Any) -> None:
         self.owner.tables.assign({tp.partition for tp in assigned if tp.topic == self.owner.raw})
-        self.owner.fetch_promptly()
+        self.owner.adjust_fetcher()
 
     def apply_changelog_batch(self, batch: Iterable[EventT[Any]], *_: Any, **__: Any) -> None:
         try:
@@ -134,8 +153,10 @@ class FaustApp:
         async with self.working:
             pass
 
-    def fetch_promptly(self) -> None:
-        self._thread()._consumer._fetcher._fetch_max_wait_ms = _FETCH_WAIT_MS
+    def adjust_fetcher(self) -> None:
+        fetcher = self._thread()._consumer._fetcher
+        fetcher._fetch_max_wait_ms = _FETCH_WAIT_MS
+        keep_to_named_partitions(fetcher)
 
     def _thread(self) -> Any:
         consumer: Any = self._app.consumer

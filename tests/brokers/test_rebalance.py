@@ -1,0 +1,31 @@
+import asyncio
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+
+from breakdesk_services.messaging.kafka import client_options, new_producer
+from breakdesk_services.messaging.topics import ensure_topics
+from breakdesk_services.processor.faust_app import keep_to_named_partitions
+
+
+def test_a_fetch_that_a_rebalance_overtakes_leaves_the_changelog_for_recovery(stack):
+    topics = ensure_topics(stack.settings)
+    raw, changelog = TopicPartition(topics.raw, 0), TopicPartition(topics.trades_changelog, 0)
+    producer = new_producer(stack.settings)
+
+    async def fetches():
+        async with AIOKafkaConsumer(**client_options(stack.settings), auto_offset_reset="earliest") as consumer:
+            consumer.assign([raw, changelog])
+            keep_to_named_partitions(fetcher := consumer._fetcher)
+            named = {raw}
+            pending = asyncio.ensure_future(fetcher.fetched_records(named, timeout=3))
+            await asyncio.sleep(0)
+            named.clear()  # as faust does when its partitions are revoked
+            producer.send(changelog.topic, b"a trade", b"its key", partition=0).get(30)
+            return await pending, await fetcher.fetched_records({changelog}, timeout=30)
+
+    try:
+        overtaken, recovery = asyncio.run(fetches())
+    finally:
+        producer.close()
+    assert overtaken == {}
+    assert [record.value for record in recovery[changelog]] == [b"a trade"]
