@@ -1,7 +1,9 @@
 import asyncio
+from contextlib import closing
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
+from breakdesk_services.bridge.outbound import _subscribe
 from breakdesk_services.messaging.kafka import client_options, new_producer
 from breakdesk_services.messaging.topics import ensure_topics
 from breakdesk_services.processor.faust_app import keep_to_named_partitions
@@ -29,3 +31,26 @@ def test_a_fetch_that_a_rebalance_overtakes_leaves_the_changelog_for_recovery(st
         producer.close()
     assert overtaken == {}
     assert [record.value for record in recovery[changelog]] == [b"a trade"]
+
+
+def test_outbound_finishes_a_join_that_outlasts_a_poll(stack, monkeypatch):
+    def has_every_partition():
+        consumer.poll(timeout_ms=250)
+        return len(consumer.assignment()) == stack.settings.partitions
+
+    async def slow_join():
+        monkeypatch.undo()
+        assignment = await coordinator._do_join_and_sync_async()
+        await coordinator._net.sleep(1)
+        return assignment
+
+    with closing(_subscribe(stack.settings)) as consumer:
+        coordinator = consumer._coordinator
+        stack.wait_for(has_every_partition)
+        monkeypatch.setattr(coordinator, "_do_join_and_sync_async", slow_join)
+        coordinator._assignment_snapshot = {}  # as when the first join came before the topic's metadata
+        consumer.poll(timeout_ms=250)
+        with closing(new_producer(stack.settings)) as producer:
+            producer.send(ensure_topics(stack.settings).outbound, b"a request", b"ALDR").get(30)
+        (records,) = stack.wait_for(lambda: consumer.poll(timeout_ms=250), 20).values()
+    assert [record.value for record in records] == [b"a request"]

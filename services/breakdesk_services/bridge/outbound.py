@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
 
-from kafka import KafkaConsumer, errors
+from kafka import ConsumerRebalanceListener, KafkaConsumer, errors
 
 from breakdesk.ocs.header import MESSAGE_LENGTH
 from breakdesk_services.bridge import metrics
@@ -40,8 +40,21 @@ def _subscribe(settings: Settings) -> KafkaConsumer:
     topic = ensure_topics(settings).outbound
     group = {"group_id": f"{settings.topic_prefix}bridge", "session_timeout_ms": 10_000, "heartbeat_interval_ms": 2000}
     consumer = new_consumer(settings, fetch_max_wait_ms=250, **group)
-    consumer.subscribe([topic])
+    consumer.subscribe([topic], listener=_FinishJoining(consumer))
     return consumer
+
+
+class _FinishJoining(ConsumerRebalanceListener):  # type: ignore[misc]
+    """kafka-python forgets a join that new metadata began if a poll times out in it, and then reads nothing."""
+
+    def __init__(self, consumer: KafkaConsumer) -> None:
+        self._consumer = consumer
+
+    def on_partitions_revoked(self, revoked: object) -> None:
+        self._consumer._coordinator.request_rejoin()  # stands until the join is complete
+
+    def on_partitions_assigned(self, assigned: object) -> None:
+        pass
 
 
 def _poll(consumer: KafkaConsumer, service: Service) -> list[Any]:
