@@ -80,6 +80,19 @@ def test_a_refused_produce_ends_the_bridge_and_leaves_the_batch_on_the_queue(sta
     assert [message.body for message in drain(stack)] == DETAILS[:20]
 
 
+def test_a_batch_too_large_for_the_topic_is_split_and_keeps_its_order(stack):
+    raw = ensure_topics(stack.settings).raw
+    with new_admin(stack.settings) as admin:
+        admin.alter_configs([ConfigResource("topic", raw, {"max.message.bytes": "2000"})])
+    bodies = [b"%b%06d" % (DETAILS[0][:294], number) for number in range(300)]
+    put(stack, [Message(body) for body in bodies])
+
+    bridge = stack.start("bridge")
+    stack.wait_for(lambda: carried(stack, bridge) == len(bodies))
+    assert bridge.stop() == 0
+    assert [record.value for record in stack.read("raw")] == bodies
+
+
 def test_sigterm_under_load_neither_loses_nor_repeats(stack):
     bodies = [b"%b%06d" % (DETAILS[number % len(DETAILS)][:294], number) for number in range(15_000)]
     put(stack, [Message(body) for body in bodies])

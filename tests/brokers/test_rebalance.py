@@ -48,7 +48,9 @@ def test_outbound_finishes_a_join_that_outlasts_a_poll(stack, monkeypatch):
         coordinator = consumer._coordinator
         stack.wait_for(has_every_partition)
         monkeypatch.setattr(coordinator, "_do_join_and_sync_async", slow_join)
-        coordinator._assignment_snapshot = {}  # as when the first join came before the topic's metadata
+        # As when the first join came before the topic's metadata.
+        coordinator._assignment_snapshot = {}
+        consumer._subscription.assign_from_subscribed([])
         consumer.poll(timeout_ms=250)
         with closing(new_producer(stack.settings)) as producer:
             producer.send(ensure_topics(stack.settings).outbound, b"a request", b"ALDR").get(30)

@@ -89,6 +89,6 @@ class Publisher:
 def _flushed(producer: KafkaProducer) -> bool:
     try:
         producer.flush(timeout=0.5)
-    except errors.KafkaTimeoutError:
+    except (errors.KafkaTimeoutError, errors.UnknownError):  # the second, if a batch was split while it waited
         return False
     return True

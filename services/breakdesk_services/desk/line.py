@@ -8,7 +8,7 @@ from breakdesk.book.sequences import WriteOff
 from breakdesk.desk.sitting import Adoptions, MayHaveGone
 from breakdesk.records.findings import Refused
 from breakdesk_services.messaging import bookings, outbound
-from breakdesk_services.messaging.kafka import new_producer
+from breakdesk_services.messaging.kafka import abandon, new_producer
 from breakdesk_services.messaging.service import BrokerAway
 from breakdesk_services.messaging.settings import Settings
 from breakdesk_services.messaging.topics import ensure_topics
@@ -30,7 +30,7 @@ class KafkaLine:
         except (BrokerAway, Refused) as error:
             raise MayHaveGone(str(error)) from None
         finally:
-            producer.close(timeout=1)
+            abandon(producer)
 
     def book(self, adoptions: Adoptions, write_offs: Iterable[WriteOff]) -> None:
         entries = [*(bookings.adoption(*adoption) for adoption in adoptions), *map(bookings.write_off, write_offs)]

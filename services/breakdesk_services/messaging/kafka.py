@@ -101,7 +101,7 @@ def new_producer(settings: Settings, **options: Any) -> KafkaProducer:
 def abandon(producer: KafkaProducer) -> None:
     """Closes a producer and drops what it has not sent. With Kafka away, `close` alone would leave it running."""
     producer._sender.force_close()
-    with suppress(errors.KafkaTimeoutError):
+    with suppress(errors.KafkaError):
         producer.close(timeout=_CONNECT_SECONDS)
 
 
