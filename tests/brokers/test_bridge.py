@@ -3,14 +3,13 @@ import random
 from contextlib import closing
 from datetime import UTC, date, datetime, timedelta
 
-from kafka.admin import ConfigResource
-
 from breakdesk_services.messaging.kafka import new_admin, new_producer
 from breakdesk_services.messaging.mq.clients import open_writer
 from breakdesk_services.messaging.mq.interface import Message
 from breakdesk_services.messaging.outbound import publish
 from breakdesk_services.messaging.raw import read_envelope
 from breakdesk_services.messaging.topics import ensure_topics
+from tests.brokers.fault_run import configure
 from tests.brokers.queues import DETAILS, FEED, LINES, carried, drain, put
 from tests.support import SAMPLES
 
@@ -68,9 +67,8 @@ def test_odd_messages_on_several_queues_all_get_through(stack):
 
 
 def test_a_refused_produce_ends_the_bridge_and_leaves_the_batch_on_the_queue(stack):
-    raw = ensure_topics(stack.settings).raw
-    with new_admin(stack.settings) as admin:
-        admin.alter_configs([ConfigResource("topic", raw, {"max.message.bytes": "100"})])
+    ensure_topics(stack.settings)
+    configure(stack, "raw", max_message_bytes=100)
     put(stack, [Message(line) for line in DETAILS[:20]])
 
     bridge = stack.start("bridge")
@@ -81,9 +79,8 @@ def test_a_refused_produce_ends_the_bridge_and_leaves_the_batch_on_the_queue(sta
 
 
 def test_a_batch_too_large_for_the_topic_is_split_and_keeps_its_order(stack):
-    raw = ensure_topics(stack.settings).raw
-    with new_admin(stack.settings) as admin:
-        admin.alter_configs([ConfigResource("topic", raw, {"max.message.bytes": "2000"})])
+    ensure_topics(stack.settings)
+    configure(stack, "raw", max_message_bytes=2000)
     bodies = [b"%b%06d" % (DETAILS[0][:294], number) for number in range(300)]
     put(stack, [Message(body) for body in bodies])
 

@@ -1,6 +1,5 @@
 """Serves the desk until it is told to stop."""
 
-import ipaddress
 import logging
 import signal
 import socket
@@ -20,6 +19,7 @@ from breakdesk_services.desk.app import create_app
 from breakdesk_services.desk.guard import LOOPBACK_NAMES, Door
 from breakdesk_services.desk.office import Office
 from breakdesk_services.desk.rendering import compile_templates
+from breakdesk_services.messaging.hosts import is_loopback
 from breakdesk_services.messaging.logs import start_logging
 from breakdesk_services.messaging.monitoring import MonitoringServer
 from breakdesk_services.messaging.service import METRICS_PORTS
@@ -62,16 +62,9 @@ def serve(office: Office, address: Address, settings: Settings) -> None:
 
 def _exposure(address: Address, listener: socket.socket, names: frozenset[str]) -> str:
     """How other machines could reach the desk: directly, or by a name that a proxy passes on. Empty if they cannot."""
-    if not _is_loopback(listener.getsockname()[0]):
+    if not is_loopback(listener.getsockname()[0]):
         return f"listen on {address.host}"
-    return next((f"answer to {name}" for name in sorted(names) if not _is_loopback(name)), "")
-
-
-def _is_loopback(name: str) -> bool:
-    try:
-        return ipaddress.ip_address(name).is_loopback
-    except ValueError:
-        return name in LOOPBACK_NAMES
+    return next((f"answer to {name}" for name in sorted(names) if not is_loopback(name)), "")
 
 
 def _bound(address: Address) -> socket.socket:

@@ -1,7 +1,6 @@
 """What `breakdesk doctor` asks of the settings and the brokers. It takes no message, puts none and makes no topic."""
 
 import difflib
-import ipaddress
 import math
 from collections.abc import Iterator, Mapping
 from typing import Literal, NamedTuple
@@ -11,6 +10,7 @@ from kafka.admin import ConfigResource
 
 from breakdesk.records.findings import Refused
 from breakdesk_services.messaging.configuration import CONFIG_VARIABLE, SETTINGS, VARIABLE_PREFIX
+from breakdesk_services.messaging.hosts import is_loopback
 from breakdesk_services.messaging.kafka import kafka_errors, new_admin
 from breakdesk_services.messaging.mq.address import address_of
 from breakdesk_services.messaging.mq.clients import open_reader, open_writer
@@ -116,16 +116,11 @@ def check_mq(settings: Settings) -> Iterator[Result]:
             yield Result("ok", "MQ", "outbound is off: nothing goes to OCS, resend requests included")
         if settings.mq_cipher and not settings.mq_peer_name:
             yield Result("warning", "MQ", "any certificate from a trusted authority will pass; set mq_peer_name")
-        if not (address.scheme == "amqps" or settings.mq_cipher or all(_is_local(host) for host, _ in address.servers)):
+        if not (
+            address.scheme == "amqps" or settings.mq_cipher or all(is_loopback(host) for host, _ in address.servers)
+        ):
             yield Result("warning", "MQ", "messages travel unencrypted; use amqps://, or for IBM MQ set mq_cipher")
     except BrokerAway as away:
         yield Result("problem", "MQ", f"{away}; start the broker, or correct the mq setting")
     except Refused as refusal:
         yield Result("problem", "MQ", str(refusal))
-
-
-def _is_local(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

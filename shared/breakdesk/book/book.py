@@ -17,6 +17,7 @@ from breakdesk.book.trades import Trades
 from breakdesk.ocs.equity import EQUITY
 from breakdesk.ocs.header import LAST_SEQUENCE, RESENT, Cua
 from breakdesk.ocs.heading import Heading, read_heading
+from breakdesk.ocs.messages import TRANSMISSION
 from breakdesk.ocs.ordinary import match_ordinary
 from breakdesk.ocs.ownership import as_seen_by, owner_of
 from breakdesk.ocs.reference import Firms
@@ -58,7 +59,6 @@ class Lane(msgspec.Struct, frozen=True):
 
 
 _APPLIED = Outcome.APPLIED
-_TRANSMISSION = EQUITY.slice("transmission").start
 
 
 class Book:
@@ -91,7 +91,7 @@ class Book:
             return self._read(sent, session, owner, put_at, ordinary[2] if ordinary else None)
         key, number = lane.prefix + ordinary[3].rstrip(), int(ordinary[1])
         before = self.trades[key]
-        if (not before or _can_go_on(session, before)) and sent[_TRANSMISSION] != RESENT:
+        if (not before or _can_go_on(session, before)) and sent[TRANSMISSION] != RESENT:
             lap = lane.numbering.extend(session, number)
             if lap is not None:  # next in line, so it repeats nothing of its session and goes last
                 message = Message(session, lap, sent, put_at)

@@ -7,11 +7,10 @@ from typing import TypeAlias
 import msgspec
 
 from breakdesk.book.gsd_entries import AnyGsdEntry, GsdEntry
-from breakdesk.ocs.equity import EQUITY
 from breakdesk.ocs.header import LAST_SEQUENCE, RESENT
+from breakdesk.ocs.messages import SEQUENCE, TRANSMISSION
 
-_TRANSMISSION, _SEQUENCE = EQUITY.slice("transmission"), EQUITY.slice("sequence")
-_BODY = slice(_TRANSMISSION.stop, None)
+_BODY = slice(TRANSMISSION.stop, None)
 
 
 class _Entry(msgspec.Struct, frozen=True, gc=False, omit_defaults=True, tag_field="kind"):
@@ -36,7 +35,7 @@ class Message(_Entry, frozen=True, gc=False, tag="message"):
     @property
     def sequence(self) -> int:
         """Zero for a rejection that has none."""
-        digits = self.text[_SEQUENCE].lstrip(" ")
+        digits = self.text[SEQUENCE].lstrip(" ")
         return int(digits) if digits.isascii() and digits.isdigit() else 0
 
     @property
@@ -45,7 +44,7 @@ class Message(_Entry, frozen=True, gc=False, tag="message"):
 
     @property
     def resent(self) -> bool:
-        return self.text[_TRANSMISSION] == RESENT
+        return self.text[TRANSMISSION] == RESENT
 
     def as_it_arrived(self) -> "Message":
         return Message(*self.arrived, self.text, self.put_at, self.as_sent) if self.arrived else self
@@ -56,7 +55,7 @@ class Message(_Entry, frozen=True, gc=False, tag="message"):
 
     def repeats(self, other: "Message") -> bool:
         """The same bytes, column 5 aside. A copy that lost its last columns is a repeat too, never a conflict."""
-        if self.text[_SEQUENCE] != other.text[_SEQUENCE]:
+        if self.text[SEQUENCE] != other.text[SEQUENCE]:
             return False
         pairs = (self.text, other.text), (self.as_sent or self.text, other.as_sent or other.text)
         bodies = ((ours[_BODY].rstrip(), theirs[_BODY].rstrip()) for ours, theirs in pairs)

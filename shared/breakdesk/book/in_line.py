@@ -5,12 +5,10 @@ from datetime import date
 
 from breakdesk.book.book import MOST_ENTRIES, Book
 from breakdesk.book.entries import Message
-from breakdesk.ocs.equity import EQUITY
 from breakdesk.ocs.header import RESENT
+from breakdesk.ocs.messages import TRANSMISSION
 from breakdesk.ocs.ordinary import match_ordinary
 from breakdesk.records.framing import Record
-
-_TRANSMISSION = EQUITY.slice("transmission").start
 
 
 def take_in_line(book: Book, records: Iterable[tuple[int, str | Record]], session: date) -> Iterator[Record]:
@@ -23,7 +21,7 @@ def take_in_line(book: Book, records: Iterable[tuple[int, str | Record]], sessio
             continue
         found = match_ordinary(text)
         lane = lanes.get(found[2]) if found else None
-        if not found or not lane or text[_TRANSMISSION] == RESENT or (home and lane.firm not in home):
+        if not found or not lane or text[TRANSMISSION] == RESENT or (home and lane.firm not in home):
             yield Record(number, text)
             continue
         key = lane.prefix + found[3].rstrip()

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 from breakdesk.ocs.equity import EQUITY, EQUITY_ID
 from breakdesk.ocs.header import LAST_SEQUENCE, RESENT
+from breakdesk.ocs.messages import SEQUENCE, TRANSMISSION
 
 ANSWER = "D"
 
-_TRANSMISSION, _SEQUENCE = EQUITY.slice("transmission"), EQUITY.slice("sequence")
 _SYSTEM_ID, _RECORD_ID, _FIRM = EQUITY.slice("system_id"), EQUITY.slice("record_id"), EQUITY.slice("major_firm")
 
 
@@ -32,7 +32,7 @@ class Outbox:
             return
         stream = self._streams[system_id, firm]
         stream.last = stream.last % LAST_SEQUENCE + 1
-        stream.today[stream.last] = text = f"{text[: _SEQUENCE.start]}{stream.last:06}{text[_SEQUENCE.stop :]}"
+        stream.today[stream.last] = text = f"{text[: SEQUENCE.start]}{stream.last:06}{text[SEQUENCE.stop :]}"
         self._waiting.append(text)
 
     def resend(self, system_id: str, firm: str, first: int, last: int) -> bool:
@@ -40,7 +40,7 @@ class Outbox:
         today = self._streams[system_id, firm].today
         numbers = range(first, last + 1) if last - first < len(today) else sorted(today)
         found = [today[number] for number in numbers if first <= number <= last and number in today]
-        self._waiting += (text[: _TRANSMISSION.start] + RESENT + text[_TRANSMISSION.stop :] for text in found)
+        self._waiting += (text[: TRANSMISSION.start] + RESENT + text[TRANSMISSION.stop :] for text in found)
         return bool(found)
 
     def take(self) -> list[str]:

@@ -22,6 +22,7 @@ RESEND_ACTIONS = frozenset({Action.FIRM_ASKS_RESEND, Action.OCS_ASKS_RESEND, Act
 
 SYSTEM_ID, RECORD_ID, ACTION = EQUITY.slice("system_id"), EQUITY.slice("record_id"), EQUITY.slice("action")
 ERROR_CODE = EQUITY.slice("error_code")
+TRANSMISSION, SEQUENCE = EQUITY.slice("transmission"), EQUITY.slice("sequence")
 
 
 def _shortest(text: str) -> int:

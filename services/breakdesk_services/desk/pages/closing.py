@@ -18,13 +18,16 @@ def day(request: Call, firm: FromQuery[str] = "", session: FromQuery[date | None
         sessions, firms = closing.closed_sessions(sitting), closing.firms_to_close(sitting)
         session, firm = session or next(iter(sessions), None), firm or next(iter(firms), "")
         found = closing.day_of(sitting, firm, session) if session and firm else None
-        others = [one for one in firms if one != firm]
-        signed = {one for one in others if session and closing.signature_of(sitting, one, session)}
+        signatures = {
+            one: found.signed_off if one == firm else closing.signature_of(sitting, one, found.session)
+            for one in firms
+            if found
+        }
         return page(
             *(request, sitting, "close"),
             day=found,
             sessions=sessions,
-            signatures={one: found.signed_off if one == firm else one in signed for one in firms} if found else {},
+            signatures=signatures,
             adoptable=closing.adoptable(found, insist=True) if found else [],
             has_folder=bool(sitting.rules.evening),
         )

@@ -4,11 +4,9 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from hashlib import blake2b
 
-from breakdesk.ocs.equity import EQUITY
 from breakdesk.ocs.header import RESENT
+from breakdesk.ocs.messages import SEQUENCE, TRANSMISSION
 from breakdesk.ocs.status import STATUS_ID
-
-_TRANSMISSION, _SEQUENCE = EQUITY.slice("transmission"), EQUITY.slice("sequence")
 
 
 @dataclass(frozen=True)
@@ -23,9 +21,9 @@ class Faults:
 
     def copies(self, text: str) -> int:
         """How many times the message arrives. Status messages and resends always get through."""
-        if text.startswith(STATUS_ID) or text[_TRANSMISSION] == RESENT:
+        if text.startswith(STATUS_ID) or text[TRANSMISSION] == RESENT:
             return 1
-        if self.dropped_numbers and int(text[_SEQUENCE]) in self.dropped_numbers:
+        if self.dropped_numbers and int(text[SEQUENCE]) in self.dropped_numbers:
             return 0
         if not (self.drop_rate or self.repeat_rate):
             return 1
