@@ -152,6 +152,7 @@ def _drafted(sitting: Sitting, asked: Ask, row: AnyRow | None, hours: Window, re
         summary=draft.summary,
         amount=draft.amount,
         text=draft.built.text,
+        was=draft.was,
         warnings=tuple(f"{warning.field} {warning.message}".replace("_", " ") for warning in draft.built.warnings),
         by=sitting.user.name,
         at=sitting.now,

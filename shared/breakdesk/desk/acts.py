@@ -40,6 +40,8 @@ class Act(msgspec.Struct, frozen=True, kw_only=True):
     summary: str
     amount: Decimal
     text: str
+    was: dict[str, str] = {}
+    """The row's value of each term for which the act sends another."""
     warnings: tuple[str, ...] = ()
     by: str
     at: datetime

@@ -15,7 +15,7 @@ from breakdesk.desk.sitting import Sitting
 from breakdesk.desk.wording import at_least_cents
 from breakdesk.ocs.builders import Builder, Built
 from breakdesk.ocs.header import Cua
-from breakdesk.ocs.trades import Trade
+from breakdesk.ocs.trades import StepOut, Trade
 from breakdesk.records.findings import BadRecord
 
 
@@ -45,6 +45,8 @@ class Draft(NamedTuple):
     amount: Decimal
     """The larger of the principal before and after."""
     summary: str
+    was: dict[str, str]
+    """The row's value of each term for which another is sent."""
 
 
 def kinds_for(row: AnyRow) -> tuple[Kind, ...]:
@@ -107,7 +109,10 @@ def draft(builder: Builder, kind: Kind, product: str, row: AnyRow | None, form: 
     except BadRecord as bad:
         raise Invalid(**{(one.field or "terms").removeprefix("new_"): one.message for one in bad.findings}) from None
     amount = max(_money(trade) for trade in (old or new, new))
-    return Draft(built, new, amount, _summary(old if kind is Kind.CHANGE else None, new))
+    was = (
+        {name: value for name, value in form_of(row).items() if getattr(old, name) != getattr(new, name)} if row else {}
+    )
+    return Draft(built, new, amount, _summary(old if kind is Kind.CHANGE else None, new), was)
 
 
 def _money(trade: Trade) -> Decimal:
@@ -117,6 +122,9 @@ def _money(trade: Trade) -> Decimal:
 def _summary(old: Trade | None, new: Trade) -> str:
     shown = old or new
     terms = f"{shown.side} {shown.quantity:,} {shown.symbol} at {at_least_cents(shown.price)} with {shown.contra_firm}"
+    if isinstance(shown, StepOut):
+        terms = f"step-{shown.step or 'out'}, {terms}, net money {at_least_cents(shown.net_money)}"
+    terms += f", traded {shown.trade_date}" + {"R": ", as a reversal", "C": ", as a correction"}.get(shown.reversal, "")
     changes = [
         f"{name.replace('_', ' ')} to {getattr(new, name) or 'blank'}"
         for name in new.__struct_fields__

@@ -33,6 +33,11 @@ _ACTIONS = {
     Action.FIRM_ASKS_RESEND.value: "resend request",
 }
 _GSD_INPUT = ("command", "transaction_type", "quantity", "cusip", "price")
+_CODES = {
+    "reversal": {"R": "reversal", "C": "correction"},
+    "special_trade": {"X": "special", "E": "ex-clearing"},
+    "settlement": {"CA": "cash", "ND": "next day"},
+}
 _SIDES = {"B": "buy", "S": "sell"}
 
 
@@ -60,6 +65,12 @@ def shown(row: AnyRow, field: str) -> str:
     return "yes" if value is True else str(value or "")
 
 
+def term_in_words(field: str, value: str) -> str:
+    """A form's value, with the meaning of a code that an approver must not overlook."""
+    meaning = _CODES.get(field, {}).get(value)
+    return f"{value} ({meaning})" if meaning else value or "blank"
+
+
 def at_least_cents(amount: Decimal) -> str:
     return f"{amount:,.2f}" if amount == round(amount, 2) else f"{amount:,f}"
 
@@ -75,7 +86,7 @@ def flags_of(row: AnyRow) -> list[str]:
         flags += ["deleted tonight" * row.deleted_tonight, "cancel requested" * row.cancel_requested]
         flags += ["modified" * bool(row.modified), "repo" * (row.transaction_type in ("REPO", "REVR"))]
     else:
-        flags.append({"R": "reversal", "C": "correction"}.get(row.reversal, ""))
+        flags.append(_CODES["reversal"].get(row.reversal, ""))
     return list(filter(None, flags))
 
 
