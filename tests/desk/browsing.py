@@ -42,5 +42,5 @@ def logged_in(browser, site, name, path="/"):
 
 def press(page, key):
     """Keys do nothing while the panel is on its way."""
-    expect(page.locator("#panel.htmx-request")).to_have_count(0)
+    expect(page.locator("#panel[inert]")).to_have_count(0)
     page.keyboard.press(key)

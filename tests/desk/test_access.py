@@ -36,6 +36,7 @@ def requests(scene, ana, client):
             "/acts": {"once": "a first time", "kind": "delete", "subject": spare},
             f"/acts/{reference}/approve": {},
             f"/acts/{reference}/decline": {},
+            f"/acts/{reference}/check": {"comment": "x"},
             "/notes": {"subject": subject, "text": "x"},
             "/owners": {"subject": subject, "owner": "ana"},
             "/rejections/resolve": {"subject": rejection, "reason": "x"},

@@ -112,7 +112,10 @@ def test_a_large_stamp_asks_for_its_account_type_and_waits_for_a_second_person(s
     page.get_by_role("button", name="Send to OCS").dblclick()
     expect(page.locator("#dialog")).to_contain_text("Stamp awaiting approval")
     assert scene.sent == []
-    visit("pat", "/acts").get_by_role("button", name="Approve and send").dblclick()
+    approver = visit("pat", "/acts")
+    approver.get_by_role("link", name="Review").click()
+    approver.wait_for_load_state()
+    approver.get_by_role("button", name="Approve and send").dblclick()
     expect(page.locator("#dialog")).to_contain_text("approved by pat")
     expect(page.locator("#dialog")).to_contain_text("The trade has compared.")
     assert len(scene.sent) == 1

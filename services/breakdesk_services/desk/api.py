@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import ClassVar
 
 import msgspec
 from litestar import Router
@@ -10,6 +11,7 @@ from litestar.openapi.spec import Parameter as Described
 from litestar.params import FromPath, FromQuery, JSONBody
 
 from breakdesk.desk import acting, acts, closing, history, notes, troubles, worklist
+from breakdesk.desk.drafts import Kind
 from breakdesk.desk.journal import Deed
 from breakdesk.desk.likeness import Cause
 from breakdesk.desk.overview import Overview, overview
@@ -18,17 +20,25 @@ from breakdesk_services.desk import bodies
 from breakdesk_services.desk.guard import Call, office_of, visit
 from breakdesk_services.desk.routing import Before, Positive, read, write
 
+_CHOICES: dict[str, list[str]] = {"cause": list(Cause), "kind": list(Kind), "state": list(acts.State)}
+
 
 @dataclass
 class _Filtered(Operation):
     """Describes the worklist's parameters, which the handler reads all at once."""
 
+    shape: ClassVar[type] = worklist.Filter
+
     def __post_init__(self) -> None:
         self.parameters = []
-        for name, schema in msgspec.json.schema(worklist.Filter)["$defs"]["Filter"]["properties"].items():
-            choices = list(Cause) if name == "cause" else schema.get("enum")
+        for name, schema in msgspec.json.schema(self.shape)["$defs"][self.shape.__name__]["properties"].items():
+            choices = _CHOICES.get(name) or schema.get("enum")
             described = Schema(type=OpenAPIType(schema.get("type", "string")), enum=choices, default=schema["default"])
             self.parameters.append(Described(name, "query", described, schema.get("description")))
+
+
+class _FilteredActs(_Filtered):
+    shape = acts.ActFilter
 
 
 @read("/status")
@@ -83,11 +93,13 @@ def audit(request: Call, before: Before = None) -> list[Deed]:
         return sitting.journal.trail(sitting.user.firms, before)
 
 
-@read("/acts")
+@read("/acts", operation_class=_FilteredActs)
 def latest_acts(request: Call) -> list[acts.Act]:
-    """All that await approval, then the latest hundred."""
+    """The first page begins with all that await approval or whose unknown outcome is unchecked. Then newest first."""
     with visit(request) as sitting:
-        return acts.latest_acts(sitting.journal, sitting.user.firms)
+        wanted = acts.read_act_filter(request.query_params)
+        found = acts.page_of_acts(sitting.journal, sitting.user.firms, wanted)
+        return found.needing_attention + found.others
 
 
 @read("/acts/{reference:str}")
@@ -118,6 +130,13 @@ def decline(request: Call, reference: FromPath[str]) -> acts.Act:
         return acting.decline(sitting, reference)
 
 
+@write("/acts/{reference:str}/check")
+def check(request: Call, reference: FromPath[str], data: JSONBody[bodies.Check]) -> acts.Act:
+    """Records what OCS said of an act whose outcome is unknown, which then needs no more attention."""
+    with visit(request) as sitting:
+        return acting.mark_checked(sitting, reference, data.comment)
+
+
 @write("/notes", status_code=204)
 def note(request: Call, data: JSONBody[bodies.Note]) -> None:
     """Adds a note."""
@@ -129,7 +148,7 @@ def note(request: Call, data: JSONBody[bodies.Note]) -> None:
 def assign(request: Call, data: JSONBody[bodies.Assignment]) -> None:
     """Gives work to a user, or to nobody."""
     with visit(request) as sitting:
-        notes.set_owner(sitting, data.subject, data.owner)
+        notes.set_owner(sitting, data.subject, data.owner, data.previous)
 
 
 @write("/rejections/resolve", status_code=204)
@@ -171,6 +190,6 @@ ROUTER = Router(
     "/api",
     route_handlers=[
         *(status, breaks, trade_history, rejections, gaps, figures, audit, latest_acts, act, ask, approve, decline),
-        *(note, assign, resolve, write_off, day, adopt, sign_off),
+        *(check, note, assign, resolve, write_off, day, adopt, sign_off),
     ],
 )

@@ -21,6 +21,11 @@ class Note(_Request, frozen=True):
 class Assignment(_Request, frozen=True):
     subject: Subject
     owner: str = ""
+    previous: Annotated[str | None, Meta(description="The owner that you saw. Needed to take over another's.")] = None
+
+
+class Check(_Request, frozen=True):
+    comment: Annotated[str, Meta(description="What OCS said.")]
 
 
 class Resolution(_Request, frozen=True):

@@ -1,5 +1,6 @@
 """Turns templates into responses. All that they are given is escaped."""
 
+import json
 from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
@@ -83,5 +84,7 @@ def bar(request: Call, sitting: Sitting) -> dict[str, Any]:
     return {"user": sitting.user, "status": status_of(sitting, office.board(sitting.store)), "fault": office.fault}
 
 
-def done() -> Html:
-    return Response("", status_code=204, headers=CHANGED)
+def done(result: str = "") -> Html:
+    """`result` is shown to the user for a few seconds."""
+    headers = {"HX-Trigger": json.dumps({"changed": "", "result": result})} if result else CHANGED
+    return Response("", status_code=204, headers=headers)

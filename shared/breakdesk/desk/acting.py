@@ -14,7 +14,8 @@ from breakdesk.desk.drafts import Kind
 from breakdesk.desk.forms import DEFAULTS, SHAPES, form_of
 from breakdesk.desk.refusals import Invalid, NotAllowed, NotFound
 from breakdesk.desk.sitting import MayHaveGone, Sitting
-from breakdesk.desk.users import Role
+from breakdesk.desk.troubles import checked_text
+from breakdesk.desk.users import Role, withdraw_unauthorized_acts
 from breakdesk.ocs.builders import Builder, Tables
 from breakdesk.records.findings import Refused
 
@@ -63,11 +64,15 @@ def ask(sitting: Sitting, asked: Ask) -> Act:
 
 
 def approve(sitting: Sitting, reference: str) -> Act:
+    """An act that no longer awaits approval is returned as it is, and nothing is sent."""
     with sitting.journal.transaction():
         act = act_for(sitting, reference)
         sitting.user.must_be(Role.APPROVER, act.firm)
         if act.by == sitting.user.name:
-            raise NotAllowed("a second person must approve this")
+            raise NotAllowed("you asked for this act, so a second person must approve it")
+        # The file may come from a release that left such acts waiting.
+        withdraw_unauthorized_acts(sitting.journal, sitting.user.name, sitting.now)
+        act = act_for(sitting, reference)
         if act.state is not State.TO_APPROVE:
             return act
         hours = _open_window(sitting)
@@ -88,6 +93,22 @@ def decline(sitting: Sitting, reference: str) -> Act:
             return act
         why = f"{'Withdrawn' if act.by == name else 'Declined'} by {name}."
         return acts.move(sitting.journal, act, State.DECLINED, name, sitting.now, outcome=why)
+
+
+def mark_checked(sitting: Sitting, reference: str, comment: str) -> Act:
+    """Someone has asked OCS what became of the act, so it needs no more attention. A late answer still counts."""
+    with sitting.journal.transaction():
+        act = act_for(sitting, reference)
+        sitting.user.must_be(Role.ANALYST, act.firm)
+        comment = checked_text("comment", comment)
+        if act.state is not State.UNKNOWN:
+            raise Refused(f"this act is {act.state}, so there is no unknown outcome to check")
+        if act.checked:
+            raise Refused(f"your comment was not saved, since this act has been checked by {act.checked}")
+        act = msgspec.structs.replace(act, checked=f"{sitting.user.name}: {comment}")
+        acts.save(sitting.journal, act)
+        sitting.record("checked", act.firm, act.subject, f"{act.kind} {act.reference}: {comment}")
+        return act
 
 
 def act_for(sitting: Sitting, reference: str) -> Act:

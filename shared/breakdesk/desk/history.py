@@ -14,11 +14,10 @@ from breakdesk.book.keys import identity_of
 from breakdesk.book.rows import AnyRow
 from breakdesk.desk.answers import in_plain_words
 from breakdesk.desk.drafts import named_rows
-from breakdesk.desk.journal import Deed
+from breakdesk.desk.journal import Deed, firm_of
 from breakdesk.desk.past import prefixes
 from breakdesk.desk.refusals import NotFound
 from breakdesk.desk.sitting import Sitting
-from breakdesk.desk.troubles import firm_of
 from breakdesk.desk.wording import label, rejection_in_words, shown, terms_of
 from breakdesk.gsd.record_types import type_of
 from breakdesk.ocs.decoding import describe_message

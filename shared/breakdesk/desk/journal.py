@@ -49,6 +49,11 @@ def stamp(moment: datetime) -> str:
     return moment.astimezone(UTC).isoformat(timespec="milliseconds")
 
 
+def firm_of(subject: str) -> str:
+    """Every ID begins with a product and a firm."""
+    return subject.partition("/")[2].partition("/")[0]
+
+
 def firms_argument(firms: Collection[str] | None) -> str | None:
     return None if firms is None else json.dumps(list(firms))
 

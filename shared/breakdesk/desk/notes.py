@@ -1,30 +1,37 @@
 """Notes and owners, for open rows, rejections and gaps alike."""
 
 from breakdesk.desk.drafts import row_named
-from breakdesk.desk.journal import NOTED
+from breakdesk.desk.journal import NOTED, firm_of
 from breakdesk.desk.refusals import Invalid
 from breakdesk.desk.sitting import Sitting
-from breakdesk.desk.troubles import checked_text, firm_of, gaps_named, rejection_named
+from breakdesk.desk.troubles import checked_text, gaps_named, rejection_named
 from breakdesk.desk.users import Role, all_users
+from breakdesk.records.findings import Refused
 
 
 def add_note(sitting: Sitting, subject: str, text: str) -> None:
     sitting.record(NOTED, _firm_to_work_for(sitting, subject), subject, checked_text("text", text))
 
 
-def set_owner(sitting: Sitting, subject: str, owner: str) -> None:
-    """An empty owner is nobody."""
+def set_owner(sitting: Sitting, subject: str, owner: str, previous: str | None = None) -> None:
+    """An empty owner is nobody. `previous` is the owner that the user saw; without it, nobody takes another's work."""
     firm = _firm_to_work_for(sitting, subject)
     if owner and owner not in possible_owners(sitting, firm):
         raise Invalid(owner=f"must be an analyst or approver for {firm}")
     with sitting.journal.transaction():
-        if sitting.journal.owners().get(subject, "") != owner:
-            sitting.journal.put_owner(subject, owner)
-            sitting.record("assigned", firm, subject, f"to {owner or 'nobody'}")
+        current = sitting.journal.owners().get(subject, "")
+        if current == owner:
+            return
+        if previous is None and current and owner == sitting.user.name:
+            raise Refused(f"{current} has taken this already; to take it over, assign it to yourself from {current}")
+        if previous is not None and previous != current:
+            raise Refused(f"this has been assigned to {current or 'nobody'} since you looked, so it was left so")
+        sitting.journal.put_owner(subject, owner)
+        sitting.record("assigned", firm, subject, f"to {owner or 'nobody'}")
 
 
 def possible_owners(sitting: Sitting, firm: str) -> list[str]:
-    return [user.name for user in all_users(sitting.journal) if user.can(Role.ANALYST) and user.sees(firm)]
+    return [user.name for user in all_users(sitting.journal) if user.works_for(firm)]
 
 
 def colleagues(sitting: Sitting) -> list[str]:

@@ -4,7 +4,7 @@ from datetime import date
 
 import msgspec
 
-from breakdesk.desk.acts import State, acts_in
+from breakdesk.desk.acts import State, acts_in, count_needing_attention
 from breakdesk.desk.board import Board
 from breakdesk.desk.cutoff import Window, window
 from breakdesk.desk.sitting import Sitting
@@ -21,6 +21,8 @@ class Status(msgspec.Struct, frozen=True):
     rejections: int
     missing_messages: int
     to_approve: int
+    acts_needing_attention: int
+    """Those to approve, and those whose unknown outcome nobody has checked."""
     revision: str
     """Changes when anything on the desk does."""
 
@@ -36,5 +38,6 @@ def status_of(sitting: Sitting, board: Board) -> Status:
         count_unresolved(sitting),
         missing,
         len(acts_in(sitting.journal, State.TO_APPROVE, user.firms)),
+        count_needing_attention(sitting.journal, user.firms),
         f"{board.revision}.{sitting.journal.revision()}.{missing}.{int(bool(hours.closed))}",
     )

@@ -8,7 +8,7 @@ import msgspec
 
 from breakdesk.book.ranges import Run
 from breakdesk.book.sequences import Gap, WriteOff
-from breakdesk.desk.journal import NOTED, OF_FIRMS, firms_argument
+from breakdesk.desk.journal import NOTED, OF_FIRMS, firm_of, firms_argument
 from breakdesk.desk.refusals import Invalid, NotFound
 from breakdesk.desk.sitting import Sitting
 from breakdesk.desk.users import Role
@@ -118,9 +118,13 @@ def resolve(sitting: Sitting, subject: str, reason: str) -> None:
     sitting.user.must_be(Role.ANALYST, firm := firm_of(subject))
     if not rejection_named(sitting, subject):
         raise NotFound(f"there is no rejection {subject}")
+    reason = checked_text("reason", reason)
     with sitting.journal.transaction():
-        if all(deed.what != RESOLVED for deed in sitting.journal.about(subject)):
-            sitting.record(RESOLVED, firm, subject, checked_text("reason", reason))
+        earlier = next((deed for deed in sitting.journal.about(subject) if deed.what == RESOLVED), None)
+        if earlier is None:
+            sitting.record(RESOLVED, firm, subject, reason)
+        elif (earlier.user, earlier.detail) != (sitting.user.name, reason):  # the same request again is no conflict
+            raise Refused(f"your reason was not saved, since {earlier.user} has resolved this: {earlier.detail}")
 
 
 def write_off(sitting: Sitting, subject: str, messages: int, reason: str) -> None:
@@ -135,11 +139,6 @@ def write_off(sitting: Sitting, subject: str, messages: int, reason: str) -> Non
     sitting.book(write_offs=[WriteOff(gap, sitting.user.name, reason, sitting.now) for gap in lost])
     numbers = ", ".join(f"{first}-{last}" if first < last else f"{first}" for first, last in found.missing)
     sitting.record(WROTE_OFF, found.firm, subject, f"{numbers}: {reason}")
-
-
-def firm_of(subject: str) -> str:
-    """Every ID begins with a product and a firm."""
-    return subject.partition("/")[2].partition("/")[0]
 
 
 def checked_text(name: str, text: str) -> str:

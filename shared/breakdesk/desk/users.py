@@ -8,7 +8,7 @@ from enum import StrEnum
 import msgspec
 from argon2 import PasswordHasher
 
-from breakdesk.desk.journal import Journal
+from breakdesk.desk.journal import Journal, firm_of
 from breakdesk.desk.refusals import Invalid, NotAllowed, NotFound, NotLoggedIn
 from breakdesk.ocs.heading import is_firm_name
 from breakdesk.records.findings import Refused
@@ -39,6 +39,9 @@ class User(msgspec.Struct, frozen=True):
 
     def can(self, role: Role) -> bool:
         return list(Role).index(self.role) >= list(Role).index(role)
+
+    def works_for(self, firm: str) -> bool:
+        return self.can(Role.ANALYST) and self.sees(firm)
 
     def must_see(self, firm: str) -> None:
         if not self.sees(firm):
@@ -90,6 +93,7 @@ def change_user(journal: Journal, user: User, by: str, now: datetime) -> None:
         user_named(journal, user.name)
         journal.sql.execute("UPDATE users SET role = ?, firms = ? WHERE name = ?", (user.role, firms, user.name))
         journal.record(now, by, "changed user", detail=f"{user.name}, {user.role} for {firms}")
+        _end_work_without_rights(journal, by, now)
 
 
 def set_password(journal: Journal, name: str, password: str, by: str, now: datetime) -> None:
@@ -108,8 +112,29 @@ def remove_user(journal: Journal, name: str, by: str, now: datetime) -> None:
         user_named(journal, name)
         journal.sql.execute("DELETE FROM users WHERE name = ?", (name,))
         journal.sql.execute("DELETE FROM secrets WHERE user = ?", (name,))
-        journal.sql.execute("DELETE FROM owners WHERE owner = ?", (name,))
         journal.record(now, by, "removed user", detail=name)
+        _end_work_without_rights(journal, by, now)
+
+
+def withdraw_unauthorized_acts(journal: Journal, by: str, now: datetime) -> None:
+    """Within a transaction. An act awaits approval only as long as whoever asked could ask for it again."""
+    from breakdesk.desk import acts  # not at the top, since acts depend on this module
+
+    users = {user.name: user for user in all_users(journal)}
+    for act in acts.acts_in(journal, acts.State.TO_APPROVE):
+        if act.by not in users or not users[act.by].works_for(act.firm):
+            why = f"Withdrawn, since {act.by} may no longer act for {act.firm}."
+            acts.move(journal, act, acts.State.DECLINED, by, now, outcome=why)
+
+
+def _end_work_without_rights(journal: Journal, by: str, now: datetime) -> None:
+    withdraw_unauthorized_acts(journal, by, now)
+    users = {user.name: user for user in all_users(journal)}
+    for subject, owner in journal.owners().items():
+        firm = firm_of(subject)
+        if owner not in users or not users[owner].works_for(firm):
+            journal.put_owner(subject, "")
+            journal.record(now, by, "assigned", firm, subject, f"to nobody, since {owner} may no longer act for {firm}")
 
 
 def _hashed(password: str) -> str:

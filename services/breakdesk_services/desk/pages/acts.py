@@ -2,15 +2,18 @@
 
 import secrets
 
+import msgspec
 from litestar.params import FromPath, FromQuery
 
 from breakdesk.desk import acting, acts, drafts, forms
 from breakdesk.desk.closing import firms_to_close
 from breakdesk.desk.cutoff import window
 from breakdesk.desk.drafts import Kind
+from breakdesk.desk.notes import colleagues
 from breakdesk.desk.refusals import Invalid, NotFound, converted
 from breakdesk.desk.sitting import Sitting
 from breakdesk.records.findings import Refused
+from breakdesk_services.desk import bodies
 from breakdesk_services.desk.guard import Call, visit
 from breakdesk_services.desk.pages.breaks import why_acts_are_off
 from breakdesk_services.desk.rendering import CHANGED, FormData, Html, done, fragment, page
@@ -23,8 +26,17 @@ _AT_FAULT = 422
 @read("/acts")
 def latest(request: Call) -> Html:
     with visit(request) as sitting:
-        found = acts.latest_acts(sitting.journal, sitting.user.firms)
-        return page(request, sitting, "acts", acts=found, off=why_acts_are_off(sitting))
+        wanted = acts.read_act_filter(request.query_params)
+        return page(
+            *(request, sitting, "acts"),
+            wanted=wanted,
+            given=msgspec.to_builtins(msgspec.structs.replace(wanted, page=1)),
+            found=acts.page_of_acts(sitting.journal, sitting.user.firms, wanted),
+            firms=sorted(filter(sitting.user.sees, acts.firms_with_acts(sitting.journal))),
+            askers=colleagues(sitting),
+            kinds=list(Kind),
+            off=why_acts_are_off(sitting),
+        )
 
 
 @read("/acts/new")
@@ -64,23 +76,37 @@ def ask(request: Call, data: FormData) -> Html:
 
 
 @read("/acts/{reference:str}")
-def outcome(request: Call, reference: FromPath[str]) -> Html:
+def one_act(request: Call, reference: FromPath[str]) -> Html:
+    """The only place where an act is approved, so that no list can put another act under the pointer."""
     with visit(request) as sitting:
-        return fragment("dialogs/asked", act=acting.act_for(sitting, reference))
+        return page(request, sitting, "act", act=acting.act_for(sitting, reference), off=why_acts_are_off(sitting))
 
 
 @write("/acts/{reference:str}/approve")
 def approve(request: Call, reference: FromPath[str]) -> Html:
     with visit(request) as sitting:
-        acting.approve(sitting, reference)
-    return done()
+        return done(_result(acting.approve(sitting, reference)))
 
 
 @write("/acts/{reference:str}/decline")
 def decline(request: Call, reference: FromPath[str]) -> Html:
     with visit(request) as sitting:
-        acting.decline(sitting, reference)
-    return done()
+        return done(_result(acting.decline(sitting, reference)))
+
+
+@write("/acts/{reference:str}/check")
+def check(request: Call, reference: FromPath[str], data: FormData) -> Html:
+    with visit(request) as sitting:
+        acting.mark_checked(sitting, reference, converted(data, bodies.Check).comment)
+    return done(f"{reference} is marked as checked.")
+
+
+def _result(act: acts.Act) -> str:
+    """What became of the act, which someone else may have decided first."""
+    if act.state in (acts.State.DECLINED, acts.State.NOT_SENT):
+        return f"{act.reference} was not sent. {act.outcome}"
+    approved = f"approved by {act.approver} and " if act.approver else ""
+    return f"{act.reference} was {approved}sent to OCS."
 
 
 def _form(sitting: Sitting, asked: acting.Ask, faults: dict[str, str] | None = None) -> Html:
@@ -102,4 +128,4 @@ def _form(sitting: Sitting, asked: acting.Ask, faults: dict[str, str] | None = N
     )
 
 
-HANDLERS = [latest, new, ask, outcome, approve, decline]
+HANDLERS = [latest, new, ask, one_act, approve, decline, check]

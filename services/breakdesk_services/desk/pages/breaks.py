@@ -11,12 +11,12 @@ from breakdesk.desk.acts import Act, acts_on
 from breakdesk.desk.board import id_of
 from breakdesk.desk.cutoff import window
 from breakdesk.desk.fixes import fixes_for
+from breakdesk.desk.journal import firm_of
 from breakdesk.desk.likeness import MATCHED_ON
 from breakdesk.desk.notes import colleagues, possible_owners
 from breakdesk.desk.past import parse_moment
 from breakdesk.desk.refusals import NotFound
 from breakdesk.desk.sitting import Sitting
-from breakdesk.desk.troubles import firm_of
 from breakdesk.desk.users import Role
 from breakdesk.desk.worklist import Filter
 from breakdesk_services.desk.guard import Call, office_of, visit

@@ -3,6 +3,7 @@
 from litestar.params import FromQuery
 
 from breakdesk.desk import notes, troubles
+from breakdesk.desk.journal import firm_of
 from breakdesk.desk.refusals import converted
 from breakdesk_services.desk import bodies
 from breakdesk_services.desk.guard import Call, visit
@@ -28,7 +29,7 @@ def gaps(request: Call) -> Html:
 @read("/trouble")
 def panel(request: Call, subject: FromQuery[str]) -> Html:
     with visit(request) as sitting:
-        sitting.user.must_see(troubles.firm_of(subject))
+        sitting.user.must_see(firm_of(subject))
         found = {"rejection": troubles.rejection_named(sitting, subject), "gaps": troubles.gaps_named(sitting, subject)}
         return fragment("panels/trouble", **found, **work_on(sitting, subject))
 
@@ -45,7 +46,7 @@ def note(request: Call, data: FormData) -> Html:
 def assign(request: Call, data: FormData) -> Html:
     with visit(request) as sitting:
         given = converted(data, bodies.Assignment)
-        notes.set_owner(sitting, given.subject, given.owner)
+        notes.set_owner(sitting, given.subject, given.owner, given.previous)
     return done()
 
 

@@ -6,25 +6,46 @@ const all = (selector) => [...document.querySelectorAll(selector)];
 const on = (name, listener) => document.addEventListener(name, listener);
 const rows = () => all("tr[data-subject]");
 
-// The chosen row. It is in the URL, so that a link leads to it.
+// The chosen row. The list marks it, the panel shows it and the URL names it. With no `open`, a URL means the first row.
 
 let chosen = new URLSearchParams(location.search).get("open");
+let panelAddress;
 let lastPlace = 0;
 
-function choose(subject, panel) {
+const panelIsCurrent = () => one("#work")?.dataset.shows === chosen;
+
+function choose(subject, address) {
+  const isShown = subject === chosen && address === panelAddress && panelIsCurrent();
   chosen = subject;
+  panelAddress = address;
   markChosen();
   one("tr[aria-current]")?.scrollIntoView({ block: "nearest" });
+  if (!isShown) loadPanel(); // loading it again would erase a half-written note
+}
+
+function loadPanel() {
   htmx.trigger("#panel", "htmx:abort");
-  htmx.ajax("GET", panel, { source: "#panel", target: "#panel" }).catch(() => {}); // the next choice may abort it
+  one("#panel").inert = true; // until the answer comes, its controls are those of the row before
+  htmx.ajax("GET", panelAddress, { source: "#panel", target: "#panel" }).catch(() => {}); // the next choice may abort it
+}
+
+function emptyPanel(words = "") {
+  one("#panel").replaceChildren(Object.assign(document.createElement("p"), { className: "empty", textContent: words }));
+  one("#panel").inert = false;
+  markChosen();
+}
+
+function nameChosenInUrl() {
+  const address = new URL(location);
+  if (chosen) address.searchParams.set("open", chosen);
+  else address.searchParams.delete("open");
+  if (address.href !== location.href) history.replaceState(history.state, "", address);
 }
 
 function chooseRow(row) {
   if (!row) return;
   choose(row.dataset.subject, row.dataset.panel);
-  const address = new URL(location);
-  address.searchParams.set("open", chosen);
-  history.replaceState(history.state, "", address);
+  nameChosenInUrl();
 }
 
 function markChosen() {
@@ -35,13 +56,19 @@ function markChosen() {
     row.classList.toggle("other-side", others.includes(row.dataset.subject));
     if (row === current) lastPlace = place;
   });
-  all("#bar nav a").forEach((link) => (link.ariaCurrent = link.pathname === location.pathname ? "page" : null));
+  one("#panel")?.classList.toggle("unlisted", panelIsCurrent() && !current);
+  if (one("#panel") && (!current || current !== rows()[0] || location.search.match(/[?&]open=/))) nameChosenInUrl();
+  const section = `/${location.pathname.split("/")[1]}`;
+  all("#bar nav a").forEach((link) => (link.ariaCurrent = link.pathname === section ? "page" : null));
 }
 
 function chooseFirst() {
   const first = rows()[0];
-  if (first) choose(first.dataset.subject, first.dataset.panel);
-  else one("#panel")?.replaceChildren();
+  if (first) return choose(first.dataset.subject, first.dataset.panel);
+  if (!one("#panel")) return;
+  chosen = null;
+  htmx.trigger("#panel", "htmx:abort");
+  emptyPanel();
 }
 
 function step(by) {
@@ -74,16 +101,23 @@ on("keydown", (event) => {
     step(STEPS[event.key]);
   } else {
     const target = all("[data-key]").find((element) => element.dataset.key === event.key);
-    if (!target || target.closest("#panel.htmx-request")) return; // never act on the row before the chosen one
+    if (!target || target.closest("[inert]")) return; // never act on the row before the chosen one
     target.matches("input") ? target.focus() : target.click();
   }
   event.preventDefault();
 });
 
+// The first click of a double click may open a dialog or a page, and so put a new button under the second.
+document.addEventListener("click", (event) => {
+  if (event.detail < 2 || !event.target.closest("button")) return;
+  event.preventDefault();
+  event.stopPropagation();
+}, { capture: true });
+
 on("click", ({ target }) => {
   const { opens, chooses, panel } = target.closest("button")?.dataset ?? {};
   if (opens) document.getElementById(opens).showModal();
-  else if (chooses) choose(chooses, panel);
+  else if (chooses) chooseRow({ dataset: { subject: chooses, panel } });
   else if (target.closest("[data-closes]")) target.closest("dialog").close();
   else chooseRow(target.closest("tr[data-subject]"));
 });
@@ -104,12 +138,45 @@ on("htmx:configRequest", ({ detail }) => {
   for (const [name, value] of [...detail.formData]) if (value === "") detail.formData.delete(name);
 });
 
+// What could not be read while the desk was away is read once the bar's pulse is answered again.
+const missed = new Set();
+
 on("htmx:afterRequest", ({ detail }) => {
-  document.body.classList.toggle("cut-adrift", detail.xhr.status === 0 && detail.elt.id === "bar");
-  if (detail.successful && detail.elt.matches("[data-resets]")) {
-    detail.elt.reset();
+  const { elt: source, verb } = detail.requestConfig;
+  if (source.id === "bar") {
+    document.body.classList.toggle("cut-adrift", detail.xhr.status === 0);
+    if (detail.successful) readMissed();
+  } else if (verb === "post" && source.matches("[data-resets]") && (detail.successful || source.matches("[data-assigns]"))) {
+    source.reset(); // refused text stays in its box, but a menu must not show an owner that was refused
     document.activeElement.blur();
   }
+});
+
+function noteMissed({ detail }) {
+  const { elt: source, verb, triggeringEvent } = detail.requestConfig;
+  const mayPass = detail.xhr.status === 0 || detail.xhr.status >= 500;
+  if (source.id === "panel") {
+    emptyPanel(mayPass ? "The desk did not answer. This row will be shown when it does." : detail.xhr.responseText);
+  }
+  if (verb !== "get" || !mayPass) return;
+  if (source.id === "panel") missed.add("panel");
+  else if (source.matches(".filters")) missed.add("filters");
+  else if (triggeringEvent?.type === "changed") missed.add("refresh");
+}
+
+function readMissed() {
+  if (missed.has("filters")) htmx.trigger(".filters", "submit");
+  if (missed.has("panel") && chosen && !panelIsCurrent()) loadPanel();
+  if (missed.has("refresh")) htmx.trigger("body", "changed");
+  missed.clear();
+}
+
+on("htmx:sendError", noteMissed);
+on("htmx:responseError", noteMissed);
+
+// An assignment says whose work the user saw it to be on reaching for the menu, and is refused if that has changed.
+on("focusin", ({ target }) => {
+  if (target.form?.matches("[data-assigns]")) target.form.previous.value = one("#work").dataset.owner;
 });
 
 let toastTimer;
@@ -122,6 +189,7 @@ function toast(words) {
   toastTimer = setTimeout(() => box.hidePopover(), 8000);
 }
 
+on("result", ({ detail }) => toast(detail.value));
 on("htmx:responseError", ({ detail }) => toast(detail.xhr.responseText));
 on("htmx:sendError", ({ detail }) => detail.requestConfig.verb === "post" && toast("The desk did not answer. Try again."));
 
@@ -130,8 +198,13 @@ on("htmx:sendError", ({ detail }) => detail.requestConfig.verb === "post" && toa
 let kept;
 
 on("htmx:beforeSwap", ({ detail }) => {
-  const { target, requestConfig } = detail;
-  const isRefresh = requestConfig.triggeringEvent?.type === "changed";
+  const isRefresh = detail.requestConfig.triggeringEvent?.type === "changed";
+  if (!detail.target.isConnected) {
+    // Something replaced the part while this answer was on its way. A refresh is then out of date; a new filter is not.
+    if (isRefresh) detail.shouldSwap = false;
+    else detail.target = document.getElementById(detail.target.id) ?? detail.target;
+  }
+  const { target } = detail;
   if (isRefresh && target.querySelector("select:focus")) {
     detail.shouldSwap = false;
     target.addEventListener("focusout", () => htmx.trigger("body", "changed"), { once: true });
@@ -145,15 +218,14 @@ on("htmx:afterSwap", ({ target }) => {
   if (kept && kept.id === target.id) {
     (target.querySelector(".scroll") ?? target).scrollTo(kept.left, kept.top);
     target.querySelectorAll("details").forEach((details, place) => (details.open = kept.unfolded[place] ?? false));
-    if (target.id === "list" && !one("#work")) chooseFirst(); // the list was empty until now
+    if (target.id === "list" && !chosen) chooseFirst(); // the list was empty until now
   } else if (target.id === "list") {
     chooseFirst();
   } else if (target.id === "panel") {
+    target.inert = false;
     target.scrollTo(0, 0);
   } else if (target.id === "dialog" && !target.open) {
     target.showModal();
   }
   markChosen();
 });
-
-on("change", ({ target }) => target.matches("#panel select") && target.blur());
