@@ -87,6 +87,7 @@ def test_a_sink_with_a_full_disk_says_so_and_goes_on_exactly_once_there_is_room(
         put(stack, [sent.on_queue() for sent in days[0]])
         assert sink.wait() == 2
         assert sink.log().splitlines()[-1].startswith(f"breakdesk: {out}")
+        assert "the disk is full" in sink.log().splitlines()[-1]
         assert "Traceback" not in sink.log()
 
         make_room()

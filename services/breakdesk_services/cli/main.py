@@ -9,6 +9,7 @@ import sys
 import click
 
 from breakdesk.records.findings import Refused, printable
+from breakdesk.store.disk import describe_os_error
 from breakdesk_services.cli import commands
 
 COULD_NOT_RUN = 2
@@ -29,7 +30,7 @@ class _Commands(click.Group):
             status = super().invoke(ctx)
             sys.stdout.flush()
         except BrokenPipeError:  # click would make it status 1, which means findings
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains as it exits
+            _drop_output()
             return 128 + signal.SIGPIPE
         return status
 
@@ -58,9 +59,22 @@ def run(arguments: list[str] | None = None) -> int:
     except Refused as error:
         cause = str(error)
     except OSError as error:
-        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        cause = describe_os_error(error)
+        _flush_or_drop_output()
     click.echo(f"breakdesk: {printable(' '.join(cause.split(chr(10))))}", err=True)
     return COULD_NOT_RUN
+
+
+def _flush_or_drop_output() -> None:
+    try:
+        sys.stdout.flush()
+    except OSError:
+        _drop_output()
+
+
+def _drop_output() -> None:
+    """Otherwise Python tries to write it again as it exits, complains, and changes the exit status."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def main() -> None:

@@ -14,7 +14,6 @@ from typing import Any
 
 import msgspec
 
-from breakdesk.records.findings import Refused
 from breakdesk.records.writing import replacing
 from breakdesk.store.archive import SUFFIX, Archived, Seal, find_end, offsets_in, write_block
 from breakdesk_services.messaging.raw import read_envelope
@@ -124,7 +123,8 @@ class Archive:
                     file.flush()
                     os.fsync(file.fileno())
             except OSError as error:
-                raise Refused(f"{path}: {error.strerror}") from None
+                error.filename = str(path)
+                raise
             metrics.ARCHIVED.inc(len(new))
         self._ends[session] = size, seal
         self._sizes.pop(session, None)

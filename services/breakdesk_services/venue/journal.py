@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from breakdesk.records.findings import Refused
+from breakdesk.store.disk import describe_sqlite_error
 
 _APPLICATION_ID, _FORMAT = 0x42444B56, 1  # "BDKV"
 _MAY_COME_AGAIN = 5000  # more than either MQ client holds unacknowledged
@@ -86,5 +87,6 @@ class Journal:
         try:
             yield
         except sqlite3.Error as error:
-            busy = error.sqlite_errorcode == sqlite3.SQLITE_BUSY
-            raise Refused(f"{self.path}: {'another venue is using this journal' if busy else error}") from None
+            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+                raise Refused(f"{self.path}: another venue is using this journal") from None
+            raise Refused(describe_sqlite_error(self.path, error)) from None

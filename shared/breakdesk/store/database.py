@@ -2,10 +2,11 @@
 
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from breakdesk.records.findings import Refused
+from breakdesk.store.disk import describe_sqlite_error
 
 _WAIT_SECONDS = 10
 
@@ -19,15 +20,18 @@ def database(
         path.parent.mkdir(parents=True, exist_ok=True)
     elif not path.exists():
         raise Refused(f"{path}: there is no such database")
-    try:
-        with closing(sqlite3.connect(path, _WAIT_SECONDS, isolation_level=None, check_same_thread=False)) as connection:
+    with ExitStack() as stack:
+        try:
+            connection = sqlite3.connect(path, _WAIT_SECONDS, isolation_level=None, check_same_thread=False)
+            stack.callback(connection.close)
             _migrate(path, connection, application_id, migrations, create)
             yield connection
-    except (sqlite3.IntegrityError, sqlite3.ProgrammingError):
-        raise  # our own mistakes
-    except sqlite3.DatabaseError as error:
-        busy = getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY")
-        raise Refused(f"{path}: {'another program is writing to the database' if busy else error}") from error
+        except (sqlite3.IntegrityError, sqlite3.ProgrammingError):
+            raise  # our own mistakes
+        except sqlite3.DatabaseError as error:
+            if getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY"):
+                raise Refused(f"{path}: another program is writing to the database") from error
+            raise Refused(describe_sqlite_error(path, error)) from error
 
 
 @contextmanager

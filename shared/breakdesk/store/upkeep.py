@@ -12,6 +12,7 @@ from breakdesk.book.retention import prunable
 from breakdesk.records.calendar import add_business_days
 from breakdesk.records.findings import Refused
 from breakdesk.records.writing import replacing
+from breakdesk.store.disk import describe_sqlite_error
 from breakdesk.store.sessions import note_pruned
 from breakdesk.store.store import Store, decode_trade
 
@@ -27,7 +28,7 @@ def back_up(connection: sqlite3.Connection, source: Path, copy: Path) -> None:
             try:
                 connection.backup(target)
             except sqlite3.OperationalError as error:
-                raise Refused(f"{copy}: {error}") from None
+                raise Refused(describe_sqlite_error(copy, error, source.stat().st_size)) from None
             (verdict,) = target.execute("PRAGMA integrity_check(1)").fetchone()
         if verdict != "ok":
             raise Refused(f"{source}: the database is damaged, so no copy was kept: {verdict}")
