@@ -10,6 +10,7 @@ from breakdesk.book.gsd_entries import PRODUCT as GSD
 from breakdesk.book.rows import AnyRow, Row
 from breakdesk.book.terms import SIDES, equity_price
 from breakdesk.ocs.equity import EQUITY, EQUITY_ID
+from breakdesk.ocs.omnibus import contra_name
 
 COLUMNS = (
     *("product", "firm", "trade_date", "control_number", "status", "side", "symbol", "quantity", "price"),
@@ -63,7 +64,7 @@ def _compared_line(key: str, add: str) -> Line:
         symbol.rstrip(),
         quantity.lstrip(" 0") or "0",
         _price(price, code),
-        contra.rstrip(),
+        contra_name(contra.rstrip()),
         "",
         "",
     )

@@ -5,6 +5,7 @@ from typing import Any
 
 from breakdesk.book.rows import STATUSES, EquityRow, OcsRow, StepOutRow, plain
 from breakdesk.ocs.evening import EVENING, PRODUCTS, EveningRecord, read_evening_record
+from breakdesk.ocs.omnibus import contra_name
 from breakdesk.ocs.prices import digits_and_code, places_of, price_of
 from breakdesk.ocs.reference import Firms, Securities, Security
 from breakdesk.ocs.step_out import PRICE_PLACES
@@ -28,7 +29,7 @@ _EQUITY_DETAILS = [
 def record_of_row(row: OcsRow, firms: Firms, securities: Securities) -> tuple[str, list[Finding]]:
     """The 400 characters, and a finding for each value that does not fit and is left blank."""
     security = securities.get(row.symbol, _UNKNOWN_SECURITY)
-    contra = firms.alpha(row.contra)
+    contra = contra_name(firms.alpha(row.contra))
     digits, code = digits_and_code(row.price, row.price_places if isinstance(row, EquityRow) else _step_out_places(row))
     record = EveningRecord(
         major_firm=row.firm,
@@ -78,7 +79,7 @@ def with_alphas(text: str, firms: Firms) -> str:
     """The record with alphas for firms that it gives only by number. Raises BadRecord if it makes no row."""
     record = EVENING.read_leniently(text)[0]
     major, contra = record.major_firm or record.major_number, record.contra_firm or record.contra_number
-    text = EVENING.patch(text, major_firm=firms.alpha(major), contra_firm=firms.alpha(contra))
+    text = EVENING.patch(text, major_firm=firms.alpha(major), contra_firm=contra_name(firms.alpha(contra)))
     row_of_record(text)
     return text
 
@@ -91,7 +92,7 @@ def row_of_record(text: str) -> OcsRow:
     common = (
         *(record.major_firm, record.trade_date, record.control_number),
         *(STATUSES[PRODUCTS[record.system]][record.status], _SIDES.get(record.side, record.side), record.symbol),
-        *(plain(record.quantity or 0), plain(price), record.contra_firm, record.refusal),
+        *(plain(record.quantity or 0), plain(price), contra_name(record.contra_firm), record.refusal),
     )
     if PRODUCTS[record.system] == "equity":
         details = {name: getattr(record, name) for name in _EQUITY_DETAILS}

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from breakdesk.book.rows import EquityRow, OcsRow, StepOutRow, plain
 from breakdesk.ocs.equity import DK, EQUITY, EQUITY_ID, EquityMessage
 from breakdesk.ocs.header import FROM_BOOTH
+from breakdesk.ocs.omnibus import contra_name
 from breakdesk.ocs.prices import places_of, price_of
 from breakdesk.ocs.step_out import REJECT_ALERT, STEP_OUT, StepOutMessage
 
@@ -31,6 +32,7 @@ def added(text: str, status: str) -> OcsRow:
         return _added_step_out(STEP_OUT.read_leniently(text)[0], status)
     firm, day, control, side, symbol, quantity, digits, code, contra, dk, origin, terminal, *rest = _read_equity(text)
     price, places = equity_price(digits, code)
+    contra = contra_name(contra)
     side, refusal, agency = SIDES.get(side, side), "DK" if dk == DK else "", terminal if origin == FROM_BOOTH else ""
     return EquityRow(
         firm, day, control, status, side, symbol, plain(quantity), price, contra, refusal, False, places, agency, *rest
@@ -84,7 +86,7 @@ def _added_step_out(add: StepOutMessage, status: str) -> StepOutRow:
     assert add.price is not None
     return StepOutRow(
         *(add.major_firm, add.trade_date, add.control_number, status, SIDES.get(add.side, add.side), add.symbol),
-        *(plain(add.quantity), plain(add.price), add.contra_firm),
+        *(plain(add.quantity), plain(add.price), contra_name(add.contra_firm)),
         refusal=step_out_refusal(add.reversal) if add.reject_stamp == REJECT_ALERT else "",
         net_money=add.net_money,
         **{name: getattr(add, name) for name in _STEP_OUT_DETAILS},
@@ -109,7 +111,7 @@ def _new_terms(row: OcsRow, change: EquityMessage | StepOutMessage, details: Ite
     return values | {
         "firm_sequence": row.firm_sequence,  # the row keeps its add's; a change carries one of its own
         "side": SIDES.get(side, side),
-        "contra": _latest(row.contra, change, "contra_firm"),
+        "contra": contra_name(_latest(row.contra, change, "contra_firm")),
         "quantity": plain(change.new_quantity or change.quantity or 0),
     }
 

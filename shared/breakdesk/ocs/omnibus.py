@@ -7,3 +7,10 @@ CROWD_SIDE = {"DOT": "0769", "LMT": "0789", "OARS": "0752", "YB": "0685", "ITSN"
 
 OMNIBUS = SYSTEM_SIDE | CROWD_SIDE
 E_QUOTE_ACCOUNT = "LMT"
+
+_ALPHAS = {written: alpha for alpha, number in OMNIBUS.items() for written in (number, number.lstrip("0"))}
+
+
+def contra_name(name: str) -> str:
+    """The alpha of an omnibus account given by number. Any other contra comes back as it is."""
+    return _ALPHAS.get(name.strip(), name)
