@@ -1,11 +1,16 @@
 """Days of made-up GSD traffic, and a plain model of the book: one pass, in order, over one dictionary."""
 
+from collections import defaultdict
 from datetime import timedelta
+from itertools import count
 
 from tests.gsd.files import DAY, about, physical, terms
+from tests.records.forms import put
+
+IDENTIFIER_COLUMN = {"01": 137, "03": 79, "07": 207}
 
 
-def traffic(random, days=4, records_a_day=25):
+def traffic(random, days=4, records_a_day=25, rearrange=list):
     """The files, and the book's lines after the last. Contras and references are few, so that they collide."""
     files, book, serial = [], {}, 0
     for day in (DAY + timedelta(offset) for offset in range(days)):
@@ -14,12 +19,30 @@ def traffic(random, days=4, records_a_day=25):
         for _ in range(random.choice([0, records_a_day, records_a_day, records_a_day])):
             serial += 1
             details += _step(random, book, day, f"{serial:06}-{day:%m%d}")
-        files.append(physical(details, day))
+        files.append(physical(rearrange(details), day))
     lines = [
         ["gsd", "9501", str(row["day"]), name, row["status"], "buy", "912828A18", row["par"], "99.5", row["contra"], ""]
         for name, row in book.items()
     ]
     return files, sorted(lines)
+
+
+def traffic_with_identifiers(random):
+    """Each 01, 03 and 07 has its Identifier, and those of one trade are shuffled within their file."""
+    identifiers = count(1)
+
+    def shuffled(details):
+        places = defaultdict(list)
+        for at, text in enumerate(details):
+            if column := IDENTIFIER_COLUMN.get(text[:2]):
+                details[at] = put(text, column - 16, f"{next(identifiers):06}")
+                places[text[22:33]].append(at)
+        source = {
+            new: old for own in places.values() for new, old in zip(own, random.sample(own, len(own)), strict=True)
+        }
+        return [details[source.get(at, at)] for at in range(len(details))]
+
+    return traffic(random, records_a_day=50, rearrange=shuffled)
 
 
 def _step(random, book, day, new_name):

@@ -8,12 +8,13 @@ import msgspec
 from breakdesk.book.book import Book, Receipt
 from breakdesk.book.entries import Trade
 from breakdesk.book.gsd_entries import PRODUCT
+from breakdesk.book.gsd_order import in_applied_order
 from breakdesk.book.gsd_routing import GsdRouter
 from breakdesk.book.keys import keys_of
 from breakdesk.book.retention import prunable
 from breakdesk.gsd.envelope import DATA_LENGTH
 from breakdesk.gsd.reading import can_book
-from breakdesk.records.calendar import add_business_days
+from breakdesk.records.calendar import Market, add_business_days
 from breakdesk.records.findings import Refused
 from breakdesk_services.messaging.gsd import GsdValue
 from breakdesk_services.messaging.payloads import FORMAT, encode, reader
@@ -77,13 +78,13 @@ class GsdFeed:
 
     def prune(self, retention_days: int, book_pruned_until: date) -> tuple[dict[str, Trade], list[FileValue]]:
         """Returns the trades that it lets go, and the files that are newly retired, by this or the book's pruning."""
-        until = {firm: add_business_days(day, -retention_days) for firm, day in self.ended.items()}
+        until = {firm: add_business_days(day, -retention_days, Market.BONDS) for firm, day in self.ended.items()}
         trades = self._book.trades
         pruned: dict[str, Trade] = {}
         for firm, day in until.items():
             prefix = keys_of(PRODUCT, firm)[0]
             own = {key: trade for key, trade in trades.items() if key.startswith(prefix)}
-            pruned |= {key: trades.pop(key) for key in prunable(own, day, ())}
+            pruned |= {key: in_applied_order(trades.pop(key)) for key in prunable(own, day, ())}
         retiring = [
             file
             for file in self._files.values()

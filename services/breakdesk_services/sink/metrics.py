@@ -14,7 +14,7 @@ from breakdesk.ocs import hours
 from breakdesk.ocs.header import Action
 from breakdesk.ocs.messages import ACTION
 from breakdesk.ocs.status import GOOD_NIGHT
-from breakdesk.records.calendar import NEW_YORK, business_days_between
+from breakdesk.records.calendar import NEW_YORK, business_days_between, market_of
 from breakdesk.store.sessions import latest_session
 from breakdesk.store.store import Store
 
@@ -73,7 +73,7 @@ def _rows(store: Store, today: date) -> Iterator[Metric]:
     for product, firm, trade_date, status, number in tallies:
         if number and status in OPEN_STATUSES:
             rows[product, firm, status] += number
-            ages[product, firm, _age(date.fromisoformat(trade_date), today)] += number
+            ages[product, firm, _age(product, date.fromisoformat(trade_date), today)] += number
         if number and trade_date == today.isoformat() and CUAS[status] != "A":
             sides[product, firm] += number
             compared[product, firm] += number * (status not in OPEN_STATUSES)
@@ -88,9 +88,9 @@ def _rows(store: Store, today: date) -> Iterator[Metric]:
     )
 
 
-def _age(trade_date: date, today: date) -> str:
+def _age(product: str, trade_date: date, today: date) -> str:
     days = (today - trade_date).days
-    return _AGES[-1 if days > 14 else min(business_days_between(trade_date, today), len(_AGES) - 1)]
+    return _AGES[-1 if days > 14 else min(business_days_between(trade_date, today, market_of(product)), len(_AGES) - 1)]
 
 
 def _sequences(store: Store, today: date) -> Iterator[Metric]:

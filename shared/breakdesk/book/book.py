@@ -8,6 +8,7 @@ from enum import StrEnum
 import msgspec
 
 from breakdesk.book.entries import Adopted, Entry, Message, Opening, Trade, in_order, order_of
+from breakdesk.book.gsd_order import in_applied_order
 from breakdesk.book.keys import identity_of, trade_key
 from breakdesk.book.numbering import Numbering
 from breakdesk.book.retention import prunable, was_pruned
@@ -173,6 +174,7 @@ class Book:
         before, order = self.trade(key), order_of(entry)
         at = bisect_right(before, order, key=order_of)
         if entry in before[bisect_left(before, order, key=order_of) : at]:
+            self.trades[key] = before  # a stored trade is then saved again, with its rows as this release folds them
             return Receipt(Outcome.REPEAT, key, entry, before, before)
         after = self.trades[key] = (*before[:at], entry, *before[at:])
         return Receipt(Outcome.APPLIED, key, entry, before, after)
@@ -223,7 +225,7 @@ class Book:
         for numbering in self.numberings.values():
             numbering.retire(until)
         gaps = [gap for sequence in self.sequences() for gap in sequence.open_gaps()]
-        return {key: self.trades.pop(key) for key in prunable(self.trades, until, gaps)}
+        return {key: in_applied_order(self.trades.pop(key)) for key in prunable(self.trades, until, gaps)}
 
     def write_off(self, write_off: WriteOff) -> None:
         gap = write_off.gap

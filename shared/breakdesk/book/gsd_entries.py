@@ -6,9 +6,11 @@ from typing import TypeAlias
 import msgspec
 
 from breakdesk.gsd.envelope import RECORD_TYPE
-from breakdesk.gsd.record_types import REJECTIONS, Values, values_of
+from breakdesk.gsd.record_types import RECORD_TYPES, REJECTIONS, Values, values_of
 
 PRODUCT = "gsd"
+
+_IDENTIFIER = {code: RECORD_TYPES[code].layout.slice("identifier") for code in ("01", "03", "07")}
 
 
 class GsdEntry(msgspec.Struct, frozen=True, gc=False, omit_defaults=True, tag_field="kind"):
@@ -46,6 +48,13 @@ class Confirmation(GsdEntry, frozen=True, gc=False, tag="gsd"):
     @property
     def is_rejection(self) -> bool:
         return self.record_type in REJECTIONS
+
+    @property
+    def identifier(self) -> int:
+        """GSD's count of the 01s, 03s and 07s that it has produced. Zero if the record has none."""
+        where = _IDENTIFIER.get(self.text[RECORD_TYPE])
+        digits = self.text[where].strip() if where else ""
+        return int(digits) if digits.isascii() and digits.isdigit() else 0
 
     def values(self) -> Values:
         return values_of(self.text, self.overflow)

@@ -10,7 +10,9 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from breakdesk.book.entries import Entry
 from breakdesk.book.gsd_entries import Closing, Confirmation, GsdEntry, Lapse
+from breakdesk.book.gsd_order import as_applied
 from breakdesk.book.rows import GsdRow, Row, plain
 from breakdesk.gsd.record_types import Values, flagged
 
@@ -116,14 +118,14 @@ TRANSITIONS: dict[str, Callable[[_Story, Values], None]] = {
 }
 
 
-def gsd_rows_of(entries: Sequence[object]) -> list[GsdRow]:
+def gsd_rows_of(entries: Sequence[Entry]) -> list[GsdRow]:
     """The firm's own row, then the advisory."""
     first = next((entry for entry in entries if isinstance(entry, Confirmation)), None)
     if first is None or first.filed_under is None:
         return []
     standing = {entry.revised(0): entry for entry in entries if isinstance(entry, Closing)}
     story = _Story(first.firm)
-    for entry in entries:
+    for entry in as_applied(entries):
         assert isinstance(entry, GsdEntry)
         if not isinstance(entry, Closing) or (standing[entry.revised(0)] is entry and not entry.withdrawn):
             _apply(entry, story)

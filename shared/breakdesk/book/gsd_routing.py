@@ -15,6 +15,7 @@ from msgspec.structs import replace
 from breakdesk.book.book import Book, Outcome, Receipt
 from breakdesk.book.entries import Entry, Trade, order_of
 from breakdesk.book.gsd_entries import PRODUCT, AnyGsdEntry, Closing, Confirmation, FileRead, Lapse
+from breakdesk.book.gsd_order import as_applied
 from breakdesk.book.gsd_references import Mention, References, closings_in, mentions_in
 from breakdesk.book.keys import identity_of, keys_of, trade_key
 from breakdesk.gsd.envelope import RECORD_TYPE, STANDARD
@@ -76,7 +77,7 @@ class _Firm:
     def _recall(self, key: str, trade: Trade) -> None:
         _, _, trade_date, transaction_id = identity_of(key)
         self._latest_day = max([self._latest_day, *(entry.session for entry in trade if isinstance(entry, FileRead))])
-        if story := _story_in(trade):
+        if story := as_applied(_story_in(trade)):
             self._dates[transaction_id] = (*self._dates.get(transaction_id, ()), trade_date)
             self._index(closings_in(story, 0), mentions_in(story, 0))
             for entry in story:
@@ -105,9 +106,8 @@ class _Firm:
         if any(self._is_full(day, name, record) for day in dates):
             problem = f"the trade has {MOST_ENTRIES:,} entries already, which is the limit"
             raise BadRecord(Finding(rule="too-many-messages", message=problem))
-        before = max((self._trade(day, name) for day in dates), key=len, default=())
-        start = bisect_left(before, record.order(), key=order_of)
-        after = (*before[:start], record, *before[start:])
+        stored = max((self._trade(day, name) for day in dates), key=len, default=())
+        before, after, start = _with_record(stored, record)
         closings, mentions = closings_in(after, start), list(mentions_in(after, start))
         # Withdrawals come first: once the record is in, a second delivery would no longer show the need for them.
         for closing in closings_in(before, start):
@@ -116,7 +116,7 @@ class _Firm:
         if not dates or (trade_date and trade_date not in dates):
             self._dates[name] = (*dates, trade_date)
         if trade_date and any(day != trade_date for day in dates):
-            yield from self._catch_up(trade_date, name, _story_in(before))
+            yield from self._catch_up(trade_date, name, _story_in(stored))
         yield from self._tell(name, record)
         self._index(closings, mentions)
         for mention in chain(mentions, *map(self._references.mentions_of, closings)):
@@ -176,6 +176,15 @@ class _Firm:
         if isinstance(entry, Confirmation):
             entry = replace(entry, filed_under=trade_date)
         return self._book.enter(trade_key(PRODUCT, self._name, trade_date, name), entry)
+
+
+def _with_record(stored: Trade, record: Confirmation) -> tuple[Trade, Trade, int]:
+    """The entries as they apply without the record and with it, and the first index at which it can matter."""
+    at = bisect_left(stored, record.order(), key=order_of)
+    filed = (*stored[:at], record, *stored[at:])
+    after = as_applied(filed)
+    first_moved = next((index for index in range(at) if after[index] is not filed[index]), at)
+    return as_applied(stored), after, first_moved
 
 
 def _story_in(trade: Trade) -> Trade:

@@ -14,7 +14,7 @@ from breakdesk.book.keys import trade_key
 from breakdesk.book.rows import OPEN_STATUSES, AnyRow, GsdRow
 from breakdesk.desk.candidates import Compared
 from breakdesk.desk.suggestions import Suggestion, suggest
-from breakdesk.records.calendar import business_days_between
+from breakdesk.records.calendar import business_days_between, market_of
 from breakdesk.store.sessions import latest_session
 from breakdesk.store.store import Store, decode_row
 
@@ -98,6 +98,6 @@ def compared_like(store: Store, row: AnyRow) -> list[AnyRow]:
 
 
 def _break(row: AnyRow, suggestions: tuple[Suggestion, ...], session: date | None) -> Break:
-    age = business_days_between(row.trade_date, session) if session else 0
+    age = business_days_between(row.trade_date, session, market_of(row.product)) if session else 0
     values = [f"{value}" for value in msgspec.structs.astuple(row) if value and not isinstance(value, int)]
     return Break(id_of(row), row, row.exposure, age, suggestions, " ".join((*values, suggestions[0].cause)).lower())

@@ -8,6 +8,9 @@ from decimal import Decimal
 from breakdesk.records.fields import Amount, Date, Field
 
 _FIGURE = re.compile(r"[-+]?(([0-9]{1,3}(,[0-9]{3})+|[0-9]+)(\.[0-9]*)?|\.[0-9]+)")
+_IN_32NDS = re.compile(r"([0-9]{1,3})[-':]([0-2][0-9]|3[01])(\+|[0-7]|\.[0-9]+| +[0-9]/[0-9])?")
+_WITH_FRACTION = re.compile(r"([0-9]{1,3})(?:-| +)([0-9]{1,3}/[0-9]{1,3})")
+_DENOMINATORS = (2, 4, 8, 16, 32, 64, 128, 256)
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _TIMESTAMP = re.compile(r"([ 0-9]?[0-9])-([A-Z]{3})-([0-9]{4}) ([0-9]{2}):([0-9]{2}):([0-9]{2})(?:\.([0-9]))?")
 _TENTH = 100_000  # in microseconds
@@ -36,6 +39,33 @@ class Figure(Field):
             raise ValueError(f"does not fit {self.width} characters")
         grouped = f"{value:,f}"
         return grouped if self.grouped and len(grouped) <= self.width else f"{value:f}"
+
+
+@dataclass(frozen=True)
+class Price(Figure):
+    """A decimal, or a price as Treasuries are quoted: `99-16+` is 99 and 16.5 32nds. It is written as a decimal."""
+
+    def read(self, text: str) -> Decimal | None:
+        if found := _IN_32NDS.fullmatch(text.lstrip(" ")):
+            return int(found[1]) + (int(found[2]) + _part_of_a_32nd(found[3] or "0")) / 32
+        if found := _WITH_FRACTION.fullmatch(text.lstrip(" ")):
+            return int(found[1]) + _fraction(found[2])
+        return super().read(text)
+
+
+def _part_of_a_32nd(text: str) -> Decimal:
+    if text == "+":
+        return Decimal("0.5")
+    if "/" in text:
+        return _fraction(text)
+    return Decimal(text) if "." in text else Decimal(text) / 8
+
+
+def _fraction(text: str) -> Decimal:
+    numerator, denominator = map(int, text.split("/"))
+    if denominator not in _DENOMINATORS or numerator >= denominator:
+        raise ValueError("has a fraction that no price has")
+    return Decimal(numerator) / denominator
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from decimal import Decimal
 from typing import Annotated
 
 from breakdesk.gsd.envelope import DATA_LENGTH, AboutTrade
-from breakdesk.gsd.fields import Figure, Flag, UsDate
+from breakdesk.gsd.fields import Figure, Flag, Price, UsDate
 from breakdesk.records.fields import Number, Text, Time
 from breakdesk.records.layout import Layout
 
@@ -23,7 +23,7 @@ class Terms(AboutTrade, frozen=True, gc=False):
     settlement_date: Annotated[date | None, UsDate(84, 93)] = None
     cusip: Annotated[str, Text(94, 102)] = ""
     quantity: Annotated[Decimal | None, Figure(109, 126, "par")] = None
-    price: Annotated[Decimal | None, Figure(127, 140, "the price or the repo rate", grouped=False)] = None
+    price: Annotated[Decimal | None, Price(127, 140, "the price or the repo rate", grouped=False)] = None
     price_method: Annotated[str, Text(141, 141, "`D` discount, `P` price, `Y` yield, `R` repo rate")] = ""
     amount: Annotated[Decimal | None, Figure(142, 159)] = None
     commission: Annotated[Decimal | None, Figure(160, 170, grouped=False)] = None
