@@ -65,3 +65,15 @@ def test_an_old_file_that_was_never_read_whole_is_taken(came_before):
     kafka.land(MONDAY)
     work_through_crashes(kafka, Random(1), KEPT_DAYS)
     assert rows_on_topic(kafka) == [(name, "uncompared") for name in "ABCD"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("tuesday", [TUESDAY, TUESDAY[:-1]], ids=["whole", "cut"])
+@pytest.mark.parametrize("monday", [[], [MONDAY[:-1]]], ids=["never", "cut"])
+def test_an_old_file_never_read_whole_reopens_no_pruned_trade(monday, tuesday, seed):
+    kafka, random = fed(*monday, tuesday, physical([], FRI)), Random(seed)
+    work_through_crashes(kafka, random, KEPT_DAYS)
+    kafka.land(MONDAY)
+    work_through_crashes(kafka, random, KEPT_DAYS)
+    assert rows_on_topic(kafka) == (LEFT if monday else [])
+    assert [b"too old" in record.value for record in kafka.logs[TOPICS.unreadable]] == [True] * (2 if monday else 4)

@@ -96,5 +96,10 @@ class Lapse(GsdEntry, frozen=True, gc=False, tag="gsd-lapse"):
 class FileRead(GsdEntry, frozen=True, gc=False, tag="gsd-file"):
     """A file's header. It is kept so that the firm's latest day is known even if the file had no trade."""
 
+    @classmethod
+    def to_the_end(cls, sent_at: datetime) -> "FileRead":
+        """Its trailer. This outlasts pruning, and tells a repeat of the file from an old file never read."""
+        return cls(sent_at, 1)
+
 
 AnyGsdEntry: TypeAlias = Confirmation | Closing | Lapse | FileRead

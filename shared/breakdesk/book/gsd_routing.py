@@ -6,6 +6,7 @@ all that is kept here can be found again in the trades.
 """
 
 from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from datetime import date, datetime
 from itertools import chain
@@ -14,7 +15,7 @@ from msgspec.structs import replace
 
 from breakdesk.book.book import Book, Outcome, Receipt
 from breakdesk.book.entries import Entry, Trade, order_of
-from breakdesk.book.gsd_entries import PRODUCT, AnyGsdEntry, Closing, Confirmation, FileRead, Lapse
+from breakdesk.book.gsd_entries import PRODUCT, AnyGsdEntry, Closing, Confirmation, FileRead, GsdEntry, Lapse
 from breakdesk.book.gsd_order import as_applied
 from breakdesk.book.gsd_references import Mention, References, closings_in, mentions_in
 from breakdesk.book.keys import identity_of, keys_of, trade_key
@@ -33,8 +34,10 @@ Stored = Callable[[str, str], Iterable[tuple[str, Trade]]]
 
 
 class GsdRouter:
-    def __init__(self, book: Book, stored: Stored | None = None) -> None:
+    def __init__(self, book: Book, stored: Stored | None = None, pruned_until: date = date.min) -> None:
         self._book, self._stored = book, stored
+        self.pruned_until: defaultdict[str, date] = defaultdict(lambda: pruned_until)
+        """For a firm, the last day on which a trade that has since been pruned may have been heard of."""
         self._firms: dict[str, _Firm] = {}
 
     def forget(self) -> None:
@@ -45,12 +48,23 @@ class GsdRouter:
         """Takes a header. Its own receipt is the first."""
         return list(self._firm(firm).begin_file(sent_at))
 
+    def end_file(self, firm: str, sent_at: datetime) -> None:
+        """Takes a trailer, for a caller that keeps no list of the files that it has read whole."""
+        self._book.enter(trade_key(PRODUCT, firm, sent_at.date(), _FILE), FileRead.to_the_end(sent_at))
+
     def receive(self, firm: str, sent_at: datetime, text: str, overflow: str = "") -> list[Receipt]:
         """Takes a record's 240 columns. There is no receipt if it is no part of the book. Raises BadRecord."""
         if text[RECORD_TYPE] not in ABOUT_TRADES and text[RECORD_TYPE] not in REJECTIONS:
             return []
         check_usable(text)
         record = Confirmation(sent_at, _read_number(text)[0] or 0, firm, text, overflow)
+        if record.session <= self.pruned_until[firm]:
+            file_key = trade_key(PRODUCT, firm, record.session, _FILE)
+            if not self._firm(firm).remembers(record, self.pruned_until[firm]):
+                if FileRead.to_the_end(sent_at) in self._book.trade(file_key):
+                    return [Receipt(Outcome.REPEAT, file_key, record, (), ())]
+                if not record.is_rejection:
+                    raise BadRecord(_too_old(record, self.pruned_until[firm]))
         return [self._firm(firm).reject(record)] if record.is_rejection else list(self._firm(firm).receive(record))
 
     def _firm(self, firm: str) -> "_Firm":
@@ -83,6 +97,12 @@ class _Firm:
             for entry in story:
                 if isinstance(entry, Confirmation) and _is_last_time(entry) and Lapse.after(entry.session) not in story:
                     self._last_times.add((entry.session, transaction_id))
+
+    def remembers(self, record: Confirmation, until: date) -> bool:
+        """True if the book has the record's trade from that day or before, so that pruning has not taken it."""
+        name = record.values().get("transaction_id", "")
+        stories = (_story_in(self._trade(day, name)) for day in self._dates.get(name, ()))
+        return any(isinstance(entry, GsdEntry) and entry.session <= until for story in stories for entry in story[:1])
 
     def begin_file(self, sent_at: datetime) -> Iterator[Receipt]:
         yield self._file(sent_at.date(), _FILE, FileRead(sent_at, 0))
@@ -176,6 +196,14 @@ class _Firm:
         if isinstance(entry, Confirmation):
             entry = replace(entry, filed_under=trade_date)
         return self._book.enter(trade_key(PRODUCT, self._name, trade_date, name), entry)
+
+
+def _too_old(record: Confirmation, pruned_until: date) -> Finding:
+    problem = (
+        f"the file of {record.session} is too old for transaction {record.values()['transaction_id']}: trades that"
+        f" closed by {pruned_until} have been pruned, and it may be one. Replay all the files into a new book to see"
+    )
+    return Finding(rule="too-old", message=problem)
 
 
 def _with_record(stored: Trade, record: Confirmation) -> tuple[Trade, Trade, int]:

@@ -6,6 +6,7 @@ from datetime import date
 
 from breakdesk.book.entries import Message, Trade, last_session
 from breakdesk.book.fold import rows_of
+from breakdesk.book.gsd_entries import FileRead
 from breakdesk.book.keys import identity_of
 from breakdesk.book.numbering import Numbering
 from breakdesk.book.ranges import Run
@@ -24,6 +25,8 @@ def prunable(trades: Mapping[str, Trade], until: date, gaps: Iterable[Gap]) -> l
         broken[gap.firm].add(gap.session)
     keys = []
     for key, trade in trades.items():
+        if any(isinstance(entry, FileRead) and entry == FileRead.to_the_end(entry.sent_at) for entry in trade):
+            continue
         if (last := last_session(trade) or date.max) <= until and not any(
             _is_live(row, until) for row in rows_of(trade)
         ):

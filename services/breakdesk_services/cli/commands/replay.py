@@ -12,6 +12,7 @@ from breakdesk.book.gsd_routing import GsdRouter
 from breakdesk.book.gsd_tables import GSD_FOLDER
 from breakdesk.records.findings import Finding
 from breakdesk.store.lasting import load_book, save_book
+from breakdesk.store.sessions import pruned_until
 from breakdesk.store.store import open_store
 from breakdesk_services.cli import inputs, reference
 from breakdesk_services.cli.replaying.gsd import GsdReading
@@ -56,7 +57,8 @@ def command(
         store = stack.enter_context(open_store(db)) if db else None
         with store.transaction() if store else nullcontext():
             book = load_book(store, known_firms, shared_sequence) if store else Book(known_firms, shared_sequence)
-            gsd = GsdReading(GsdRouter(book, store.trades_of if store else None), findings, out / GSD_FOLDER)
+            router = GsdRouter(book, store.trades_of, pruned_until(store)) if store else GsdRouter(book)
+            gsd = GsdReading(router, findings, out / GSD_FOLDER)
             before, reading = book.sequences(), Reading(book, findings, session, code_page, gsd)
             for path in opening:
                 reading.read_opening(path)

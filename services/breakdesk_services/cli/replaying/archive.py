@@ -37,6 +37,9 @@ def _take_booking(raw: Raw, book: Book, gsd: GsdRouter) -> list[Receipt]:
         case Kind.GSD:
             from breakdesk_services.processor.gsd import GsdFeed  # it brings in Kafka's client, which is slow to load
 
-            return GsdFeed(book, gsd).take(raw.value).receipts
+            taken = GsdFeed(book, gsd).take(raw.value)
+            if taken.ended:
+                gsd.end_file(taken.ended.firm, taken.ended.sent_at)
+            return taken.receipts
         case kind:
             raise Refused(f"the record is of the kind {kind[:40]!r}, which this release does not know")

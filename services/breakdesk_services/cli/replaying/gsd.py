@@ -7,7 +7,7 @@ from typing import NamedTuple
 from breakdesk.book.book import Outcome
 from breakdesk.book.gsd_routing import GsdRouter
 from breakdesk.gsd.printing import Printer
-from breakdesk.gsd.reading import Item, read_file
+from breakdesk.gsd.reading import Item, can_book, read_file
 from breakdesk.records.findings import BadRecord, Report, printable
 from breakdesk.records.source import Source
 from breakdesk.store.store import Unreadable
@@ -42,6 +42,8 @@ class GsdReading:
     def _book(self, item: Item) -> Outcome:
         """A record that the book does not keep, such as a report, is a repeat if its file's header was."""
         if item.record.kind == "trailer":
+            if item.header and item.header.sent_at and can_book(item.header.firm, item.header.sent_at):
+                self.router.end_file(item.header.firm, item.header.sent_at)
             return self._file_outcome
         assert item.header
         assert item.header.sent_at
