@@ -47,6 +47,19 @@ tests:
               runbook: docs/runbook.md#conflict
       - {alertname: Conflict, eval_time: 70m, exp_alerts: []}
 
+  - interval: 1m
+    input_series:
+      - {series: 'breakdesk_ocs_resend_requests_total', values: 0 0 1}
+    alert_rule_test:
+      - {alertname: OcsAsksForResend, eval_time: 1m, exp_alerts: []}
+      - alertname: OcsAsksForResend
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations:
+              summary: "OCS asks a firm to send messages again, so it may lack some of the firm's input."
+              runbook: docs/runbook.md#ocsasksforresend
+
   # A restart is no news.
   - interval: 1m
     input_series:

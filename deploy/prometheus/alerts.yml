@@ -15,6 +15,12 @@ groups:
         annotations:
           summary: "OCS rejected a resend request of {{ $labels.firm }}, which still has a gap."
           runbook: docs/runbook.md#resendrefused
+      - alert: OcsAsksForResend
+        expr: sum(increase(breakdesk_ocs_resend_requests_total[1h])) > 0
+        labels: {severity: page}
+        annotations:
+          summary: OCS asks a firm to send messages again, so it may lack some of the firm's input.
+          runbook: docs/runbook.md#ocsasksforresend
       - alert: Conflict
         expr: sum(increase(breakdesk_conflicts_total[1h])) > 0
         labels: {severity: page}

@@ -1,5 +1,6 @@
 """Folds a batch of raw records into a partition's book, and gathers all that must be written for it."""
 
+import logging
 from collections import Counter
 from datetime import date
 from itertools import repeat
@@ -16,6 +17,8 @@ from breakdesk_services.messaging.payloads import FORMAT, encode
 from breakdesk_services.messaging.raw import Envelope, Kind, message_in, owner_in, read_envelope
 from breakdesk_services.processor.news import News, Taken
 from breakdesk_services.processor.partition import Pair, Partition, entry_key, entry_record
+
+log = logging.getLogger(__name__)
 
 _read_adopted = payloads.reader("adopted row", payloads.AdoptedValue)
 _read_write_off = payloads.reader("write-off", payloads.WriteOffValue)
@@ -79,6 +82,9 @@ class Batch:
         if isinstance(taken, Receipt):
             self._products.append(taken.key.partition("/")[0])
             self._taken.append((taken, record.offset + 1))
+            if taken.outcome is not Outcome.APPLIED and (request := taken.resend_request()):
+                log.warning("%s; nothing is resent automatically", request)
+                self.counts["ocs", "resend-request"] += 1
         elif isinstance(taken, StatusMessage):
             self._close(taken)
         else:

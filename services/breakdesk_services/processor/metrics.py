@@ -10,6 +10,7 @@ from breakdesk_services.processor.batch import Batch
 MESSAGES = Counter("breakdesk_messages", "Readable records of raw, by kind.", ["kind"])
 REPEATS = Counter("breakdesk_repeats", "Messages that the book had already.")
 CONFLICTS = Counter("breakdesk_conflicts", "Messages whose number another message has.")
+OCS_RESEND_REQUESTS = Counter("breakdesk_ocs_resend_requests", "Requests from OCS that a firm send its input again.")
 UNREADABLE = Counter("breakdesk_unreadable", "Records of raw that went to the unreadable topic.")
 REJECTIONS = Counter(
     "breakdesk_rejections", "Rejections, and whether the guide says to call OCS.", ["code", "call_ocs"]
@@ -41,6 +42,7 @@ def count(batch: Batch, seconds: float) -> None:
     UNREADABLE.inc(len(batch.unreadable))
     REPEATS.inc(batch.counts["outcome", "repeat"])
     CONFLICTS.inc(batch.counts["outcome", "conflict"])
+    OCS_RESEND_REQUESTS.inc(batch.counts["ocs", "resend-request"])
     for (what, label), number in batch.counts.items():
         if what == "message":
             MESSAGES.labels(label).inc(number)

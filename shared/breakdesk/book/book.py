@@ -17,8 +17,8 @@ from breakdesk.book.snapshots import FILE_NAMES, row_of_record, with_alphas
 from breakdesk.book.trades import Trades
 from breakdesk.ocs.equity import EQUITY
 from breakdesk.ocs.header import LAST_SEQUENCE, RESENT, Cua
-from breakdesk.ocs.heading import Heading, read_heading
-from breakdesk.ocs.messages import TRANSMISSION
+from breakdesk.ocs.heading import Heading, ocs_resend_request, read_heading
+from breakdesk.ocs.messages import ACTION, RESEND_ACTIONS, TRANSMISSION
 from breakdesk.ocs.ordinary import match_ordinary
 from breakdesk.ocs.ownership import as_seen_by, owner_of
 from breakdesk.ocs.reference import Firms
@@ -32,6 +32,7 @@ MOST_ENTRIES = 2_000
 class Outcome(StrEnum):
     APPLIED = "applied"
     REJECTION = "rejection"
+    RESEND_TRAFFIC = "resend-traffic"
     REPEAT = "repeat"
     CONFLICT = "conflict"
     """Applied, though another message has its number."""
@@ -47,6 +48,12 @@ class Receipt(msgspec.Struct, frozen=True, gc=False):
     after: Trade
     replaced: Message | None = None
     """The copy that stood until now, if the entry is a repeat that takes precedence over it."""
+
+    def resend_request(self) -> str | None:
+        """What OCS asks for, if the entry is its request for a resend. One with no number may be asked anew."""
+        if isinstance(self.entry, Message) and (self.outcome is not Outcome.REPEAT or not self.entry.sequence):
+            return ocs_resend_request(self.entry.text)
+        return None
 
 
 class Lane(msgspec.Struct, frozen=True):
@@ -182,6 +189,8 @@ class Book:
     def _file(self, key: str, message: Message, heading: Heading, numbering: Numbering) -> Receipt:
         before = others = self.trade(key)
         outcome, replaced = Outcome.REJECTION if heading.rejected else Outcome.APPLIED, None
+        if not heading.rejected and message.text[ACTION] in RESEND_ACTIONS:
+            outcome = Outcome.RESEND_TRAFFIC
         for entry in before:
             if isinstance(entry, Message) and message.repeats(entry):
                 if message.precedence() >= entry.precedence():

@@ -14,7 +14,7 @@ from breakdesk.book.snapshots import row_of_record
 from breakdesk.ocs.equity import EQUITY
 from breakdesk.ocs.header import REJECTED, Action, Cua
 from breakdesk.ocs.heading import is_rejection
-from breakdesk.ocs.messages import ACTION, DETAIL_LAYOUTS, PRODUCTS, SYSTEM_ID
+from breakdesk.ocs.messages import ACTION, DETAIL_LAYOUTS, PRODUCTS, RESEND_ACTIONS, SYSTEM_ID
 
 U, A, C = Cua.UNCOMPARED, Cua.ADVISORY, Cua.COMPARED
 
@@ -69,7 +69,7 @@ def trace(trade: Iterable[Entry | str]) -> list[tuple[Cua, Lineage]]:
         else:
             _take_from_file(entry, opened)
             continue
-        if text[_STATUS] == REJECTED and is_rejection(text):
+        if (text[_STATUS] == REJECTED and is_rejection(text)) or text[_ACTION] in RESEND_ACTIONS:
             continue
         taken, goes = _MOVES[text[_ACTION]][text[_CUA[text[0]]]]
         lineage: Lineage | None = text

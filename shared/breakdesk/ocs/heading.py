@@ -40,13 +40,13 @@ _READERS: dict[str, Callable[[str], list[Any]]] = {
 
 
 class Heading(msgspec.Struct, frozen=True, gc=False):
-    """Whose trade a message is about, and its place in OCS's numbering. Only a rejection can lack either."""
+    """Whose trade a message is about, and its place in OCS's numbering. A message that makes no row may lack either."""
 
     product: str
     firm: str
     trade_date: date | None
     control_number: str
-    """For a rejection that has none, the firm's own sequence."""
+    """For a rejection that has none, the firm's own sequence. For resend traffic, `resend-` and its number."""
     sequence: int | None
     rejected: bool = False
 
@@ -56,7 +56,7 @@ def is_rejection(text: str) -> bool:
 
 
 def read_heading(text: str) -> Heading | StatusMessage | None:
-    """None for a message that is no part of the book: a firm's own input, or resend traffic.
+    """None for a message that is no part of the book: a firm's own input, or an `R` or `T` with no number.
 
     Raises BadRecord if the message's identity, quantity or price cannot be read.
     """
@@ -70,7 +70,7 @@ def read_heading(text: str) -> Heading | StatusMessage | None:
     if is_rejection(text):
         return _rejection(text, layout)
     if text[ACTION] in RESEND_ACTIONS:
-        return None
+        return _resend_traffic(text)
     values = _READERS[system_id](text)
     if faults := _faults(*values):
         written = layout.as_written(text)
@@ -133,6 +133,29 @@ def _rejection(text: str, layout: Layout[Any]) -> Heading:
     # A date that OCS refused may lie in the future, and must not decide the session of the message or its resend.
     trade_date = None if message.error_code == BAD_TRADE_DATE else message.trade_date
     return Heading(product, message.major_firm, trade_date, control_number, message.sequence or None, True)
+
+
+def _resend_traffic(text: str) -> Heading | None:
+    """It changes no row. It is kept if its number would otherwise be a gap, or if OCS is asking for something."""
+    layout = layout_of(text)
+    message, _ = layout.read_leniently(text)
+    if not message.sequence and message.action != Action.OCS_ASKS_RESEND:
+        return None
+    if not is_firm_name(message.major_firm):
+        problem = f"{message.major_firm!r} is not a firm, in a request for a resend"
+        raise BadRecord(layout.finding("major_firm", "unreadable-field", problem))
+    control_number = f"resend-{message.sequence or 0}"
+    return Heading(PRODUCTS[message.system_id], message.major_firm, None, control_number, message.sequence or None)
+
+
+def ocs_resend_request(text: str) -> str | None:
+    """What to tell the operator, if the message is OCS's own request that the firm send its input again."""
+    if text[ACTION] != Action.OCS_ASKS_RESEND or is_rejection(text):
+        return None
+    request, _ = layout_of(text).read_leniently(text)
+    given = request.first is not None and request.last is not None
+    numbers = f"{request.first} to {request.last}" if given else "(it gives no readable range)"
+    return f"OCS asks {request.major_firm} to resend its {PRODUCTS[request.system_id]} messages {numbers}"
 
 
 def _read_status(text: str) -> StatusMessage:

@@ -13,6 +13,7 @@ from breakdesk.book.snapshots import row_of_record
 from breakdesk.gsd.framing import MARK as GSD_MARK
 from breakdesk.gsd.reading import NAME as GSD
 from breakdesk.ocs.capture import Sessions
+from breakdesk.ocs.equity import EQUITY
 from breakdesk.ocs.evening import EVENING, EVENING_FILE
 from breakdesk.ocs.messages import MESSAGES
 from breakdesk.ocs.status import GOOD_NIGHT
@@ -116,6 +117,8 @@ class Reading:
     def _count(self, receipt: Receipt, file: str, number: int) -> None:
         self.duplicates += receipt.outcome is Outcome.REPEAT
         self.rejections += receipt.outcome is Outcome.REJECTION
+        if request := receipt.resend_request():
+            self._report(EQUITY.finding("action", "resend-requested", request).at(file, number))
         # A rejection that conflicts is still told as a rejection, so each is noted in case.
         if receipt.outcome in (Outcome.CONFLICT, Outcome.REJECTION) and isinstance(message := receipt.entry, Message):
             numbering = self.book.numbering(*receipt.key.split("/")[:2])
