@@ -1,11 +1,27 @@
 """What an act sends, and how it is described."""
 
+from dataclasses import replace as replace_rules
+from datetime import date
+
+import pytest
+from kafka.errors import KafkaTimeoutError, TopicAuthorizationFailedError
 from msgspec.structs import replace
 
+from breakdesk.book.entries import Adopted
+from breakdesk.book.keys import trade_key
+from breakdesk.book.snapshots import row_of_record
 from breakdesk.desk import acts
 from breakdesk.desk.act_terms import in_full, terms_sent
-from tests.desk.scene import row_id
-from tests.desk.test_acts import NEW_SIDE
+from breakdesk.matching.evening import evening_files
+from breakdesk.ocs.builders import Builder
+from breakdesk.ocs.equity import EQUITY
+from breakdesk.ocs.reference import Firm, Firms, Security
+from breakdesk.store.lasting import load_book, save_book
+from breakdesk.store.store import open_store
+from breakdesk_services.desk import line
+from breakdesk_services.messaging.kafka import kafka_errors
+from tests.desk.scene import DAY, FIRMS, SECURITIES, equity, row_id, step_out
+from tests.desk.test_acts import NEW_SIDE, OURS
 
 
 def stored(scene, act):
@@ -33,3 +49,177 @@ def test_a_change_says_what_each_term_was(scene, ana):
         *("Price 40.35 (was 40.25)", "Our badge 7 (was 1001)", "Account type blank (was A)")
     ]
     assert "Price 40.35 (was 40.25)" in in_full(replace(act, was={}))  # as format 1 stored it
+
+
+def start_from(scene, *texts):
+    """The book has heard these, and the desk's messages go nowhere."""
+    scene.hear(texts)
+    scene.send = lambda firm, text, not_after: scene.sent.append((text, not_after))
+
+
+def advisory(scene, **fields):
+    """OCS's advisory to ALDR of BRCH's side, with some fields spelled otherwise."""
+    answers = scene.engine.receive(Builder("BRCH").add(equity("BRCH", "ALDR"), "THEIRS").text, scene.now)
+    return EQUITY.patch(next(text for text in answers if text[41:45] == "ALDR"), **fields)
+
+
+@pytest.mark.parametrize("kind", ["dk", "stamp", "change", "delete"])
+def test_the_reference_files_do_not_stand_between_a_row_and_its_act(scene, ana, kind):
+    number = scene.add() if kind in ("change", "delete") else scene.add("BRCH", "ALDR")
+    scene.office.rules = replace_rules(
+        scene.office.rules, firms=Firms([Firm("ALDR", "0101")]), securities={"BOLT": Security()}
+    )
+    terms = {"stamp": OURS, "change": {"quantity": "600", "symbol": "ACME", "contra_firm": "BRCH"}}.get(kind, {})
+    act = ana.act(kind, row_id(number, "U" if kind in ("change", "delete") else "A"), terms=terms)
+    assert (act["state"], act["warnings"]) == ("accepted", [])
+
+
+def test_a_typed_name_that_the_reference_files_lack_is_a_warning(scene, ana):
+    scene.office.rules = replace_rules(
+        scene.office.rules, firms=Firms([Firm("CEDR", "0303")]), securities={"BOLT": Security()}
+    )
+    scene.add(symbol="BOLT")
+    act = ana.act("add", firm="ALDR", terms=NEW_SIDE)
+    assert (act["state"], act["warnings"][:2]) == (
+        "accepted",
+        ["The symbol ACME is not in the securities file.", "The contra BRCH is not in the firms file."],
+    )
+
+
+@pytest.mark.parametrize(
+    "spelled",
+    [{"price": 405000, "price_code": "4"}, {"price": 40128, "price_code": ""}, {"price": 40, "price_code": "0"},
+     {"control_number": "00000007064"}, {"control_number": "50000007"}, {"contra_firm": FIRMS.number("BRCH")},
+     {"contra_firm": "0769"}, {"symbol": "ACME PRa"}, {"settlement": "01"}, {"special_trade": "Z"},
+     {"trade_date": date(2026, 2, 28)}],
+    ids=str,
+)  # fmt: skip
+@pytest.mark.parametrize("kind", ["dk", "delete", "change"])
+def test_the_key_goes_back_as_ocs_sent_it(scene, ana, kind, spelled):
+    heard = advisory(scene, cua="A" if kind == "dk" else "U", **spelled)
+    start_from(scene, heard)
+    [subject] = ana.ids()
+    assert 'name="once"' in ana.get("/acts/new", kind=kind, subject=subject).text
+    ana.act(kind, subject, terms={"quantity": "600"} if kind == "change" else {})
+    [(sent, _)] = scene.sent
+    assert sent[41:127] == heard[41:127]  # the key and control number sections
+    assert sent[127:245].split() == (["000000600"] if kind == "change" else [])
+
+
+def test_the_key_has_the_price_of_the_latest_change(scene, ana):
+    add = advisory(scene)
+    start_from(scene, add, EQUITY.patch(add, action="4", sequence=2, new_price=41064, new_price_code="3"))
+    ana.act("dk", *ana.ids())
+    assert scene.sent[0][0][72:85] == "0000000410643"
+
+
+def step_out_from_a_file(scene, heard):
+    """ALDR's step-out of 40,123.46, with both firms' rows taken from the evening file. Returns its control number."""
+    number = scene.enter("ALDR", "add", step_out(), lost=not heard)
+    with open_store(scene.db) as store, store.transaction():
+        book = load_book(store, FIRMS, False)
+        for records in evening_files(scene.engine, SECURITIES, pytest.fail).values():
+            for record in records:
+                row = row_of_record(record)
+                if heard:
+                    key = trade_key(row.product, row.firm, DAY, number)
+                    book.adopt(key, Adopted(DAY, row.cua, record))
+                else:
+                    book.open_with(record)
+        book.settle()
+        save_book(store, book)
+    return number
+
+
+@pytest.mark.parametrize(
+    ("kind", "cua", "firm"), [("stamp", "A", "BRCH"), ("dk", "A", "BRCH"), ("delete", "U", "ALDR")]
+)
+def test_net_money_that_is_not_known_is_asked_for(scene, ana, kind, cua, firm):
+    subject = row_id(step_out_from_a_file(scene, heard=False), cua, firm, "step-out")
+    assert 'name="terms.net_money" value=""' in ana.get("/acts/new", kind=kind, subject=subject).text
+    assert (ana.ask(kind, subject).json()["fields"], scene.sent) == ({"net_money": "is needed"}, [])
+    assert ana.act(kind, subject, terms={"net_money": "40,123.46"})["state"] == "accepted"
+
+
+def test_a_change_asks_for_the_old_net_money_beside_the_new(scene, ana):
+    subject = row_id(step_out_from_a_file(scene, heard=False), product="step-out")
+    assert 'name="terms.old_net_money" value=""' in ana.get("/acts/new", kind="change", subject=subject).text
+    assert ana.ask("change", subject, terms={"net_money": "40200"}).json()["fields"] == {"old_net_money": "is needed"}
+    act = ana.act("change", subject, terms={"old_net_money": "40123.46", "net_money": "40200"})
+    assert act["state"] == "accepted"
+    assert "Net money 40,200.00 (was 40,123.46)" in in_full(stored(scene, act))
+
+
+def test_adopting_a_row_keeps_its_net_money(scene, ana):
+    subject = row_id(step_out_from_a_file(scene, heard=True), "A", "BRCH", "step-out")
+    assert [item["row"]["net_money"] for item in ana.read("breaks")["breaks"]] == ["40123.46"] * 2
+    assert ana.act("stamp", subject)["state"] == "accepted"
+
+
+@pytest.mark.parametrize(
+    ("terms", "cause"),
+    [({"quantity": "0"}, "more than zero"), ({"price": "0.00"}, "more than zero"), ({"quantity": "1.000"}, "whole"),
+     ({"price": "0,250"}, "amount such as"), ({"order_id": "A" * 14}, "13 characters"),
+     ({"order_id": "ABCDEFGH€"}, "Latin-1"), ({"trade_date": "2026-03-06"}, "after OCS's business day"),
+     ({"trade_date": "2026-03-01"}, "not an NYSE business day"), ({"contra_firm": "TOD"}, "earlier trade date"),
+     ({"execution_time": "10:15:00.5"}, "time such as"), ({"execution_time": "10:15Z"}, "New York"),
+     ({"order_date": "1926-03-05"}, "date such as"), ({"comment_1": "***"}, "asterisks"),
+     ({"entering_firm": "ßß"}, "character")],
+    ids=str,
+)  # fmt: skip
+def test_a_term_that_cannot_go_as_typed_is_refused_with_its_cause(scene, ana, terms, cause):
+    [(field, problem)] = ana.ask("add", firm="ALDR", terms=NEW_SIDE | terms).json()["fields"].items()
+    assert ([field], cause in problem, scene.sent) == (list(terms), True, []), problem
+
+
+@pytest.mark.parametrize(
+    ("terms", "field", "cause"),
+    [({"execution_time": ""}, "execution_time", "cannot be cleared"), ({"quantity": "0"}, "quantity", "zero"),
+     ({}, "terms", "no term differs"), ({"price": "40.2500", "symbol": "acme"}, "terms", "no term differs"),
+     ({"contra_firm": FIRMS.number("BRCH")}, "terms", "no term differs")],
+    ids=str,
+)  # fmt: skip
+def test_a_change_that_cannot_go_is_refused_with_its_cause(scene, ana, terms, field, cause):
+    assert cause in ana.ask("change", row_id(scene.add()), terms=terms).json()["fields"][field]
+
+
+def test_an_unknown_firm_is_named(scene, ana):
+    subject = row_id(scene.add())
+    assert "ALDE is in neither" in ana.ask("add", firm="ALDE", terms=NEW_SIDE).json()["fields"]["firm"]
+    assert ana.ask("delete", subject, firm="BRCH").json()["fields"] == {"firm": "the row is ALDR's"}
+    scene.office.rules = replace_rules(scene.office.rules, firms=Firms())
+    assert "0101 is in neither" in ana.ask("add", firm="0101", terms=NEW_SIDE).json()["fields"]["firm"]
+    assert scene.sent == []
+
+
+def test_new_side_on_an_empty_book(scene, ana):
+    assert "<option selected>ALDR</option>" in ana.get("/acts/new", kind="add").text
+    scene.office.rules = replace_rules(scene.office.rules, firms=Firms())
+    assert "the book has no firm yet" in ana.get("/acts/new", kind="add").text
+
+
+@pytest.mark.parametrize("error", [KafkaTimeoutError("no metadata"), TopicAuthorizationFailedError()], ids=repr)
+def test_an_analyst_is_not_shown_the_kafka_clients_errors(scene, ana, monkeypatch, error):
+    def fail(settings):
+        with kafka_errors():
+            raise error
+
+    monkeypatch.setattr(line, "ensure_topics", fail)
+    scene.office.line = line.KafkaLine(None)
+    act = ana.act("delete", row_id(scene.add()))
+    assert (act["state"], "Nothing went to OCS" in act["outcome"], "Error" in act["outcome"]) == (
+        "not sent",
+        True,
+        False,
+    )
+
+
+def test_a_users_firms_are_mapped_and_an_unknown_one_is_named(breakdesk, scene, tmp_path):
+    scene.add()
+    firms = tmp_path / "firms.csv"
+    firms.write_text("firm,number\nALDR,0101\nNEW,0999\n")
+    for name in "ALDE", "0101":
+        refused = breakdesk("users", "change", "ana", "--db", scene.db, "--firm", name)
+        assert (refused.returncode, f"'{name}'; the book has ALDR, BRCH." in refused.stderr) == (2, True)
+    breakdesk("users", "change", "ana", "--db", scene.db, "--firm", "101,brch,new", "--firms", firms)
+    assert breakdesk("users", "list", "--db", scene.db).stdout.splitlines()[1].split()[2:] == ["ALDR", "BRCH", "NEW"]

@@ -143,7 +143,7 @@ def test_a_row_that_changed_since_it_was_seen_is_not_acted_on(scene, ana):
 @pytest.mark.parametrize(
     "terms",
     [{"price": "NaN"}, {"price": "1e9"}, {"price": "9" * 15}, {"quantity": "1.5"}, {"quantity": "-5"},
-     {"quantity": "9" * 10}, {"side": "hold"}, {"symbol": "NOPE"}, {"contra_firm": "NOPE"}, {"comment_1": "x" * 40},
+     {"quantity": "9" * 10}, {"side": "hold"}, {"symbol": "N?PE"}, {"contra_firm": "N?PE"}, {"comment_1": "x" * 40},
      {"comment_1": "a\nb"}, {"comment_1": "€"}, {"execution_time": "25:00"}, {"trade_date": "2026-03-06"}, {"x": "1"}],
     ids=str,
 )  # fmt: skip

@@ -1,8 +1,11 @@
 """The desk's way to OCS and to the live book: Kafka's `outbound` and `raw` topics."""
 
+import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
+
+from kafka.errors import KafkaError
 
 from breakdesk.book.sequences import WriteOff
 from breakdesk.desk.sitting import Adoptions, MayHaveGone
@@ -12,6 +15,8 @@ from breakdesk_services.messaging.kafka import abandon, new_producer
 from breakdesk_services.messaging.service import BrokerAway
 from breakdesk_services.messaging.settings import Settings
 from breakdesk_services.messaging.topics import ensure_topics
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -23,12 +28,12 @@ class KafkaLine:
     def send(self, firm: str, text: str, not_after: datetime) -> None:
         try:
             topics, producer = ensure_topics(self.settings), new_producer(self.settings)
-        except BrokerAway as away:
-            raise Refused(f"Kafka does not answer: {away}") from None
+        except (BrokerAway, Refused) as error:
+            raise Refused(_in_plain_words(error, "Nothing went to OCS.")) from None
         try:
             outbound.publish(producer, topics, firm, text, not_after)
         except (BrokerAway, Refused) as error:
-            raise MayHaveGone(str(error)) from None
+            raise MayHaveGone(_in_plain_words(error, "The message may have gone.")) from None
         finally:
             abandon(producer)
 
@@ -37,7 +42,19 @@ class KafkaLine:
         try:
             bookings.publish(self.settings, entries, "desk")
         except BrokerAway as away:
-            raise MayHaveGone(f"Kafka does not answer ({away}); it is safe to try again") from None
+            raise MayHaveGone(_in_plain_words(away, "It is safe to try again.")) from None
+        except Refused as refused:
+            raise Refused(_in_plain_words(refused, "It is safe to try again.")) from None
+
+
+def _in_plain_words(error: BrokerAway | Refused, consequence: str) -> str:
+    """The Kafka client's own errors mean nothing to an analyst, so they go to the log."""
+    log.info("Kafka failed: %s", error)
+    if isinstance(error, BrokerAway):
+        cause = "Kafka does not answer"
+    else:
+        cause = "Kafka refused the desk" if isinstance(error.__context__, KafkaError) else str(error)
+    return f"{cause}. {consequence} Whoever runs the desk can find the cause with `breakdesk doctor`."
 
 
 def line_for(settings: Settings) -> KafkaLine | None:

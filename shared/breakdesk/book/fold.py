@@ -10,7 +10,7 @@ from breakdesk.book.entries import Adopted, Entry, Message, Opening
 from breakdesk.book.gsd_entries import GsdEntry
 from breakdesk.book.gsd_fold import gsd_rows_of
 from breakdesk.book.rows import STATUSES, AnyRow, EquityRow, OcsRow, StepOutRow
-from breakdesk.book.snapshots import row_of_record
+from breakdesk.book.snapshots import row_of_record, with_what_records_lack
 from breakdesk.ocs.equity import EQUITY
 from breakdesk.ocs.header import REJECTED, Action, Cua
 from breakdesk.ocs.heading import is_rejection
@@ -98,6 +98,8 @@ def _take_from_file(entry: Entry, opened: dict[Cua, Lineage]) -> None:
         opened.pop(Cua(entry.cua), None)
     elif isinstance(entry, Opening | Adopted):
         row = row_of_record(entry.text)
+        if row.cua in opened:
+            row = with_what_records_lack(row, read(opened[row.cua], row.cua))
         opened[row.cua] = _Changed(row)
 
 

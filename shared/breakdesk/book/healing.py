@@ -112,7 +112,7 @@ class Healing:
 
     def _texts(self, gap: Gap) -> list[str]:
         """Where the products share a sequence, a missing message may be of either."""
-        builder = Builder(gap.firm, Tables(self.firms))
+        builder = Builder(gap.firm, Tables(self.firms, lists_every_firm=False))
         products = PRODUCTS.values() if gap.product == SHARED else [gap.product]
         return [builder.resend_request(product, gap.first, gap.last).text for product in products]
 

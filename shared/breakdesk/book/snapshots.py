@@ -3,6 +3,8 @@
 from decimal import ROUND_HALF_UP, Decimal
 from typing import Any
 
+from msgspec.structs import replace
+
 from breakdesk.book.rows import STATUSES, EquityRow, OcsRow, StepOutRow, plain
 from breakdesk.ocs.evening import EVENING, PRODUCTS, EveningRecord, read_evening_record
 from breakdesk.ocs.omnibus import contra_name
@@ -73,6 +75,12 @@ def _step_out_fields(row: StepOutRow) -> dict[str, Any]:
 
 def _step_out_places(row: StepOutRow) -> int:
     return max(PRICE_PLACES, places_of(row.price))  # an opening row may have had more
+
+
+def with_what_records_lack(row: OcsRow, earlier: OcsRow) -> OcsRow:
+    """A row from a 400-byte record, with the terms that we knew and the record does not carry."""
+    names = ("send_to", "bill_to") if isinstance(row, EquityRow) else ("net_money",)
+    return replace(row, **{name: getattr(earlier, name) for name in names})
 
 
 def with_alphas(text: str, firms: Firms) -> str:

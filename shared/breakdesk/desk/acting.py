@@ -6,17 +6,16 @@ from typing import Annotated
 import msgspec
 
 from breakdesk.book.rows import AnyRow
-from breakdesk.desk import acts, drafts
-from breakdesk.desk.acts import IN_HAND, Act, State
+from breakdesk.desk import act_checks, acts, drafts
+from breakdesk.desk.acts import Act, State
 from breakdesk.desk.answers import heard_up_to
 from breakdesk.desk.cutoff import Window, window
 from breakdesk.desk.drafts import Kind
-from breakdesk.desk.forms import DEFAULTS, SHAPES, form_of
+from breakdesk.desk.forms import DEFAULTS
 from breakdesk.desk.refusals import Invalid, NotAllowed, NotFound
 from breakdesk.desk.sitting import MayHaveGone, Sitting
 from breakdesk.desk.troubles import checked_text
 from breakdesk.desk.users import Role, withdraw_unauthorized_acts
-from breakdesk.ocs.builders import Builder, Tables
 from breakdesk.records.findings import Refused
 
 LIFETIME = timedelta(seconds=60)
@@ -32,6 +31,7 @@ class Ask(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     firm: Annotated[str, msgspec.Meta(description="For an add with no subject.")] = ""
     product: Annotated[str, msgspec.Meta(description="For an add with no subject.")] = "equity"
     keep_defaults: bool = False
+    warnings_seen: Annotated[str, msgspec.Meta(description="For the desk's own forms.")] = ""
 
 
 def ask(sitting: Sitting, asked: Ask) -> Act:
@@ -45,12 +45,13 @@ def ask(sitting: Sitting, asked: Ask) -> Act:
         asked = msgspec.structs.replace(asked, firm=sitting.rules.firms.alpha(asked.firm.upper()))  # as OCS answers
         sitting.user.must_be(Role.ANALYST, row.firm if row else asked.firm)
         hours = _open_window(sitting)
-        if row:
-            _check_row(sitting, asked, row)
-        elif asked.kind is not Kind.ADD:
-            raise Invalid(subject=f"a {asked.kind} needs the ID of a row")
+        warnings = act_checks.check(sitting, asked.kind, asked.firm, asked.subject, row)
+        if row and asked.version and asked.version != drafts.version_of(row):
+            raise Refused("the row has changed since you opened it; look at it again")
+        if warnings and asked.warnings_seen not in ("", act_checks.digest(warnings)):
+            raise Invalid(warnings="these have changed since you opened the form; read them before you send it")
         number = acts.next_number(journal, sitting.now)
-        act = _drafted(sitting, asked, row, hours, acts.reference_of(sitting.rules.sequence_prefix, number))
+        act = _drafted(sitting, asked, row, hours, warnings, acts.reference_of(sitting.rules.sequence_prefix, number))
         acts.put_new(journal, number, once, act)
         sitting.record("asked", act.firm, act.subject, f"{act.kind} {act.reference}: {act.summary}")
         if asked.keep_defaults:
@@ -125,22 +126,6 @@ def _open_window(sitting: Sitting) -> Window:
     return hours
 
 
-def _check_row(sitting: Sitting, asked: Ask, row: AnyRow) -> None:
-    if asked.kind not in drafts.kinds_for(row):
-        raise Refused(f"no {asked.kind} can be sent for this {row.product} row, which is {row.refusal or row.status}")
-    if asked.version and asked.version != drafts.version_of(row):
-        raise Refused("the row has changed since you opened it; look at it again")
-    for act in acts.acts_on(sitting.journal, asked.subject):
-        # OCS would take a second reversal or add as a new trade, where it rejects a second stamp or delete.
-        done = act.kind is asked.kind and act.kind in drafts.ADDS and act.state is State.ACCEPTED
-        if act.state in IN_HAND or (done and _still_stands(sitting, act)):
-            raise Refused(f"{act.by}'s {act.kind} of this row is {act.state}")
-
-
-def _still_stands(sitting: Sitting, add: Act) -> bool:
-    return bool(sitting.store.sql.execute("SELECT 1 FROM rows WHERE trade = ?", (add.trade,)).fetchone())
-
-
 def _is_unchanged(sitting: Sitting, act: Act) -> bool:
     try:
         return drafts.version_of(drafts.row_named(sitting, act.subject)) == act.version
@@ -148,33 +133,24 @@ def _is_unchanged(sitting: Sitting, act: Act) -> bool:
         return False
 
 
-def _drafted(sitting: Sitting, asked: Ask, row: AnyRow | None, hours: Window, reference: str) -> Act:
-    product, firm, rules = row.product if row else asked.product, row.firm if row else asked.firm, sitting.rules
-    if product not in SHAPES:
-        raise Invalid(product=f"must be {' or '.join(SHAPES)}")
-    if fixed := asked.terms.keys() - drafts.typed_fields(asked.kind, product):
-        raise Invalid(**dict.fromkeys(sorted(fixed), f"cannot be given with this {asked.kind}"))
-    if row:
-        form = drafts.first_form(sitting, asked.kind, row)
-        if asked.kind in (Kind.DK, Kind.DELETE):
-            form = form_of(row)  # no default may enter the key by which OCS finds the row
-    else:
-        form = sitting.journal.defaults(firm) if product == "equity" else {}
-    builder = Builder(firm, Tables(rules.firms, rules.securities or None), hours.today)
-    draft = drafts.draft(builder, asked.kind, product, row, form | asked.terms, reference)
+def _drafted(
+    sitting: Sitting, asked: Ask, row: AnyRow | None, hours: Window, warnings: list[str], reference: str
+) -> Act:
+    product, firm = (row.product, row.firm) if row else (asked.product, asked.firm)
+    draft = drafts.draft(sitting, asked.kind, firm, product, row, asked.terms, hours.today, reference)
     return Act(
         reference=reference,
         kind=asked.kind,
         product=product,
         firm=firm,
-        trade_date=draft.trade.trade_date,
+        trade_date=draft.trade_date,
         subject=asked.subject or f"act/{reference}",
         version=drafts.version_of(row) if row else "",
         summary=draft.summary,
         amount=draft.amount,
-        text=draft.built.text,
+        text=draft.text,
         was=draft.was,
-        warnings=tuple(f"{warning.field} {warning.message}".replace("_", " ") for warning in draft.built.warnings),
+        warnings=(*warnings, *draft.warnings),
         by=sitting.user.name,
         at=sitting.now,
         state=State.TO_APPROVE,

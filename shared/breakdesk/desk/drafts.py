@@ -1,19 +1,25 @@
 """What can be done to a row, what its form begins with, and the message that it makes."""
 
+from collections.abc import Iterator
+from datetime import date
 from decimal import Decimal
 from enum import StrEnum
 from hashlib import blake2b
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
+from msgspec.structs import replace
 
+from breakdesk.book import entries
 from breakdesk.book.fold import rows_of
+from breakdesk.book.keys import trade_key
 from breakdesk.book.rows import AnyRow
-from breakdesk.desk.forms import OWN_DETAILS, SHAPES, Form, form_of, trade_of
+from breakdesk.desk.forms import OWN_DETAILS, SHAPES, Form, fields_of, form_of, trade_of_row, typed_values
+from breakdesk.desk.record_key import key_as_sent, needs_net_money
 from breakdesk.desk.refusals import Invalid, NotFound
-from breakdesk.desk.sitting import Sitting
+from breakdesk.desk.sitting import Rules, Sitting
 from breakdesk.desk.wording import at_least_cents
-from breakdesk.ocs.builders import Builder, Built
+from breakdesk.ocs.builders import Builder, Built, Tables
 from breakdesk.ocs.header import Cua
 from breakdesk.ocs.trades import StepOut, Trade
 from breakdesk.records.findings import BadRecord
@@ -37,30 +43,42 @@ _KINDS = {
 }
 # The terms that each act leaves to the person. The rest are the row's.
 _TYPED = {Kind.STAMP: ("entering_firm", "account_type"), Kind.DK: (), Kind.DELETE: (), Kind.REVERSAL: OWN_DETAILS}
+_MARKS = {Kind.REVERSAL: "R", Kind.CORRECTION: "C"}
+_FORM_FIELDS = {"control_number": "terms", "price_code": "price"}
 
 
 class Draft(NamedTuple):
-    built: Built
-    trade: Trade
+    text: str
+    trade_date: date
     amount: Decimal
     """The larger of the principal before and after."""
     summary: str
     was: dict[str, str]
     """The row's value of each term for which another is sent."""
+    warnings: tuple[str, ...]
 
 
 def kinds_for(row: AnyRow) -> tuple[Kind, ...]:
-    """OCS lets no one stamp an advisory that was refused, or refuse it twice."""
+    """OCS lets no one stamp an advisory that was refused, or refuse it twice. A reversal cannot be reversed."""
     if row.product not in SHAPES:
         return ()
+    if row.cua is Cua.COMPARED and getattr(row, "reversal", "") == "R":
+        return (Kind.CORRECTION,)
     return (Kind.ADD,) if row.cua is Cua.ADVISORY and row.refusal else _KINDS[row.cua]
 
 
-def typed_fields(kind: Kind, product: str) -> list[str]:
+def typed_fields(sitting: Sitting, kind: Kind, product: str, row: AnyRow | None) -> list[str]:
     fixed = {Kind.CHANGE: ("trade_date",), Kind.CORRECTION: ("reversal",)}.get(kind, ())
-    return [
-        name for name in SHAPES[product].__struct_fields__ if name in _TYPED.get(kind, [name]) and name not in fixed
-    ]
+    names = [name for name in fields_of(product) if name in _TYPED.get(kind, [name]) and name not in fixed]
+    asked_for = net_money_field(sitting, kind, row)
+    return [asked_for, *names] if asked_for and asked_for not in names else names
+
+
+def net_money_field(sitting: Sitting, kind: Kind, row: AnyRow | None) -> str:
+    """Where the form asks for the net money that OCS has for the row, if no message has told us."""
+    if not row or not needs_net_money(_entries_of(sitting, row), row):
+        return ""
+    return "old_net_money" if kind is Kind.CHANGE else "net_money"
 
 
 def named_rows(key: str, rows: list[AnyRow]) -> dict[str, AnyRow]:
@@ -86,33 +104,92 @@ def first_form(sitting: Sitting, kind: Kind, row: AnyRow, other: AnyRow | None =
     form = form_of(row)
     if kind is Kind.CHANGE:
         kept = (*OWN_DETAILS, "trade_date", "execution_time")
-        return form | {name: value for name, value in form_of(other or row).items() if name not in kept}
+        wanted = {name: value for name, value in form_of(other or row).items() if name not in kept}
+        if "net_money" in form:
+            wanted |= {"old_net_money": form["net_money"], "net_money": wanted["net_money"] or form["net_money"]}
+        return form | wanted
     if other:  # our own side knows whose order it was
         form |= {name: value for name, value in form_of(other).items() if name in OWN_DETAILS}
     defaults = sitting.journal.defaults(row.firm)
     return {name: value or defaults.get(name, "") for name, value in form.items()}
 
 
-def draft(builder: Builder, kind: Kind, product: str, row: AnyRow | None, form: Form, reference: str) -> Draft:
-    """Raises Invalid, naming each field that OCS would reject."""
-    old = trade_of(product, form_of(row)) if row else None
-    new = trade_of(product, form)
-    control_number = row.control_number if row else ""
+def draft(
+    sitting: Sitting,
+    kind: Kind,
+    firm: str,
+    product: str,
+    row: AnyRow | None,
+    terms: Form,
+    today: date | None,
+    reference: str,
+) -> Draft:
+    """Only what was typed is checked; the rest goes back as OCS gave it. Raises Invalid, naming each field at fault."""
+    if product not in SHAPES:
+        raise Invalid(product=f"must be {' or '.join(SHAPES)}")
+    tables = Tables(sitting.rules.firms, lists_every_firm=False)
+    typed = _typed(sitting, kind, firm, product, row, terms)
+    if "contra_firm" in typed:
+        typed["contra_firm"] = tables.alpha(typed["contra_firm"])
+    if row:
+        old = trade_of_row(row)
+        if "old_net_money" in typed:
+            old = replace(old, net_money=typed.pop("old_net_money"))
+        typed = {name: value for name, value in typed.items() if value != getattr(old, name)}  # 40.5 is 40.50
+        new = replace(old, **typed)
+    else:
+        old = new = SHAPES[product](**typed)
+    new = replace(new, reversal=_MARKS.get(kind, new.reversal))
+    builder = Builder(firm, tables, today, key_as_sent=key_as_sent(_entries_of(sitting, row), row) if row else None)
+    built = _build(builder, kind, old, new, row.control_number if row else "", reference)
+    form = form_of(row) if row else {}
+    was = {name: text for name, text in form.items() if getattr(old, name) != getattr(new, name)}
+    if kind is Kind.CHANGE and isinstance(old, StepOut) and "net_money" in was:
+        was["net_money"] = at_least_cents(old.net_money)
+    warnings = (
+        *_missing_from_look_ups(sitting.rules, typed),
+        *(f"{warning.field} {warning.message}".replace("_", " ") for warning in built.warnings),
+    )
+    summary = _summary(old if kind is Kind.CHANGE else None, new)
+    return Draft(built.text, new.trade_date, max(_money(old), _money(new)), summary, was, warnings)
+
+
+def _entries_of(sitting: Sitting, row: AnyRow) -> entries.Trade:
+    return sitting.store.trade(trade_key(row.product, row.firm, row.trade_date, row.control_number))
+
+
+def _typed(sitting: Sitting, kind: Kind, firm: str, product: str, row: AnyRow | None, terms: Form) -> dict[str, Any]:
+    """The values that the person, or the firm's defaults, put in place of the row's."""
+    names = typed_fields(sitting, kind, product, row)
+    if fixed := terms.keys() - names:
+        raise Invalid(**dict.fromkeys(sorted(fixed), f"cannot be given with this {kind}"))
+    given = {**(first_form(sitting, kind, row) if row else sitting.journal.defaults(firm)), **terms}
+    form = {name: given.get(name, "") for name in names}
+    if row:
+        own, asked_for = form_of(row), net_money_field(sitting, kind, row)
+        form = {name: text for name, text in form.items() if name == asked_for or text.strip() != own[name].strip()}
+    return typed_values(product, form)
+
+
+def _build(builder: Builder, kind: Kind, old: Trade, new: Trade, control_number: str, reference: str) -> Built:
     try:
         if kind is Kind.CHANGE:
-            assert old
-            built = builder.change(old, new, control_number, reference)
-        elif kind in ADDS:
-            built = getattr(builder, kind)(new, reference)
-        else:
-            built = getattr(builder, kind)(new, control_number, reference)
+            return builder.change(old, new, control_number, reference)
+        if kind in ADDS:
+            return builder.add(new, reference)
+        by_key = {Kind.STAMP: builder.stamp, Kind.DK: builder.dk, Kind.DELETE: builder.delete}
+        return by_key[kind](new, control_number, reference)
     except BadRecord as bad:
-        raise Invalid(**{(one.field or "terms").removeprefix("new_"): one.message for one in bad.findings}) from None
-    amount = max(_money(trade) for trade in (old or new, new))
-    was = (
-        {name: value for name, value in form_of(row).items() if getattr(old, name) != getattr(new, name)} if row else {}
-    )
-    return Draft(built, new, amount, _summary(old if kind is Kind.CHANGE else None, new), was)
+        faults = {(one.field or "terms").removeprefix("new_"): one.message for one in bad.findings}
+        raise Invalid(**{_FORM_FIELDS.get(name, name): problem for name, problem in faults.items()}) from None
+
+
+def _missing_from_look_ups(rules: Rules, typed: dict[str, Any]) -> Iterator[str]:
+    """The user's reference files are not OCS's tables, so a name that they lack may still be right."""
+    if "symbol" in typed and rules.securities and typed["symbol"] not in rules.securities:
+        yield f"The symbol {typed['symbol']} is not in the securities file."
+    if "contra_firm" in typed and rules.firms.by_alpha and not Tables(rules.firms).has_contra(typed["contra_firm"]):
+        yield f"The contra {typed['contra_firm']} is not in the firms file."
 
 
 def _money(trade: Trade) -> Decimal:

@@ -10,7 +10,8 @@ import msgspec
 
 from breakdesk.book.rows import AnyRow, EquityRow
 from breakdesk.desk.refusals import Invalid
-from breakdesk.desk.wording import shown
+from breakdesk.desk.wording import at_least_cents, shown
+from breakdesk.ocs.edits import clears
 from breakdesk.ocs.trades import Equity, StepOut, Trade
 
 Form = Mapping[str, str]
@@ -26,7 +27,9 @@ DEFAULTS = ("entering_firm", "account_type")
 
 _STEPS = {"I": "in", "O": "out"}
 _AS_TYPED = frozenset({"comment_1", "comment_2", "comments", "order_id"})
-_is_amount = re.compile(r"(?:[0-9]{1,15}|[0-9]{1,3}(?:,[0-9]{3}){1,4})?(?:\.[0-9]{1,15})?").fullmatch
+_is_amount = re.compile(r"(?:[0-9]{1,15}|[1-9][0-9]{0,2}(?:,[0-9]{3}){1,4})?(?:\.[0-9]{1,15})?").fullmatch
+_is_time = re.compile("[0-9]{2}:?[0-9]{2}(:?[0-9]{2})?").fullmatch
+_TWO_DIGIT_YEARS = range(1969, 2069)
 
 
 def fields_of(product: str) -> tuple[str, ...]:
@@ -35,7 +38,7 @@ def fields_of(product: str) -> tuple[str, ...]:
 
 def choices_of(product: str, name: str) -> tuple[str, ...]:
     """The values that a field may have, if they are few."""
-    [field] = (field for field in msgspec.structs.fields(SHAPES[product]) if field.name == name)
+    [field] = (field for field in msgspec.structs.fields(SHAPES[product]) if field.name == name.removeprefix("old_"))
     return ("", "yes") if field.type is bool else tuple(one for one in get_args(field.type) if isinstance(one, str))
 
 
@@ -47,24 +50,47 @@ def form_of(row: AnyRow) -> dict[str, str]:
             "order_date": _rewritten(row.order_date, "%y%m%d", "%Y-%m-%d"),
             "inhibitor": "yes" if row.inhibitor else "",
         }
-    return form | {"step": _STEPS.get(form["step"], ""), "net_money": form["net_money"] or "0"}
+    net_money = getattr(row, "net_money", None)
+    return form | {
+        "step": _STEPS.get(form["step"], form["step"]),
+        "net_money": "" if net_money is None else at_least_cents(net_money),
+    }
 
 
-def trade_of(product: str, form: Form) -> Trade:
-    """Raises Invalid, naming every field that cannot be read."""
-    values, faults = {}, {name: "is not a field of this product" for name in form if name not in fields_of(product)}
-    for field in msgspec.structs.fields(SHAPES[product]):
-        text = form.get(field.name, "").strip()
+def with_defaults(form: Form, previous: Form, defaults: Form) -> dict[str, str]:
+    """The form for another firm. What was typed stays, and that firm's defaults replace the previous firm's."""
+    return {**defaults, **{name: text for name, text in form.items() if text and text != previous.get(name)}}
+
+
+def trade_of_row(row: AnyRow) -> Trade:
+    """The row's values as they stand, unchecked, since OCS gave them. Net money that we do not know is zero here."""
+    form = form_of(row)
+    values: dict[str, Any] = form | {"trade_date": row.trade_date, "price": row.price, "quantity": int(row.quantity)}
+    if isinstance(row, EquityRow):
+        values["price"] = round(row.price, row.price_places)
+        values["inhibitor"] = bool(row.inhibitor)
+        for name in "execution_time", "order_date":
+            values[name] = _READERS[name][0](form[name]) if form[name] else None
+    else:
+        values["net_money"] = getattr(row, "net_money", None) or Decimal(0)
+    return SHAPES[row.product](**values)
+
+
+def typed_values(product: str, form: Form) -> dict[str, Any]:
+    """The value of each field in the form. Raises Invalid, naming every one that cannot be read."""
+    fields = {field.name: field for field in msgspec.structs.fields(SHAPES[product])}
+    values, faults = {}, {}
+    for name, text in form.items():
+        field = fields[name.removeprefix("old_")]
         try:
-            if text:
-                values[field.name] = _value(product, field.name, text)
-            elif field.required:
+            if not text.strip() and field.required:
                 raise ValueError("is needed")
+            values[name] = _value(product, field.name, text.strip()) if text.strip() else field.default
         except ValueError as error:
-            faults[field.name] = str(error)
+            faults[name] = str(error)
     if faults:
         raise Invalid(**faults)
-    return SHAPES[product](**values)
+    return values
 
 
 def _value(product: str, name: str, text: str) -> Any:
@@ -74,6 +100,10 @@ def _value(product: str, name: str, text: str) -> Any:
                 return True if name == "inhibitor" else choice
         raise ValueError(f"must be {' or '.join(filter(None, choices))}")
     if name not in _READERS:
+        if clears(text):
+            raise ValueError("cannot be asterisks alone, which OCS reads as blank")
+        if name not in _AS_TYPED and not text.isascii():
+            raise ValueError("has a character that no code has")
         return text if name in _AS_TYPED else text.upper()
     read, expected = _READERS[name]
     try:
@@ -89,9 +119,22 @@ def _amount(text: str) -> Decimal:
 
 
 def _shares(text: str) -> int:
-    if (amount := _amount(text)) % 1:
+    if (amount := _amount(text)) % 1 or len(text.partition(".")[2]) > 2:  # 1.000 is a thousand in much of the world
         raise ValueError
     return int(amount)
+
+
+def _time(text: str) -> time:
+    """A message has no place for a fraction of a second or a time zone."""
+    if not _is_time(text):
+        raise ValueError
+    return time.fromisoformat(text)
+
+
+def _order_date(text: str) -> date:
+    if (day := date.fromisoformat(text)).year not in _TWO_DIGIT_YEARS:
+        raise ValueError
+    return day
 
 
 def _rewritten(text: str, written: str, wanted: str) -> str:
@@ -104,8 +147,8 @@ def _rewritten(text: str, written: str, wanted: str) -> str:
 
 _READERS: dict[str, tuple[Callable[[str], Any], str]] = {
     "trade_date": (date.fromisoformat, "a date such as 2026-03-05"),
-    "order_date": (date.fromisoformat, "a date such as 2026-03-05"),
-    "execution_time": (time.fromisoformat, "a time such as 14:30:05"),
+    "order_date": (_order_date, "a date such as 2026-03-05"),
+    "execution_time": (_time, "a New York time such as 14:30:05"),
     "price": (_amount, "an amount such as 40.25"),
     "net_money": (_amount, "an amount such as 40250.00"),
     "quantity": (_shares, "a whole number of shares"),

@@ -21,6 +21,7 @@ _LABELS = {
     "contra_firm": "Contra",
     "execution_time": "Executed",
     "entry_time": "Entered",
+    "old_net_money": "Net money at OCS",
     "cua": "CUA",
     "cusip": "CUSIP",
     "turnaround_number": "Turnaround",

@@ -1,18 +1,18 @@
 """Builds a firm's input to OCS. What OCS would reject on sight is refused here, with OCS's own code as the rule."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
-from breakdesk.ocs.edits import BY_FIRM, Failure, Tables, failures
+from breakdesk.ocs.edits import ACCOUNT_TYPES, BY_FIRM, Failure, Tables, clears, failures
 from breakdesk.ocs.equity import EQUITY, EQUITY_ID
 from breakdesk.ocs.error_codes import explain
 from breakdesk.ocs.header import FIRM_INPUT, FROM_BOOTH, Action, Cua
 from breakdesk.ocs.messages import PRODUCTS, RESEND_LAYOUTS, write_message
-from breakdesk.ocs.omnibus import E_QUOTE_ACCOUNT
+from breakdesk.ocs.omnibus import E_QUOTE_ACCOUNT, SYSTEM_SIDE
 from breakdesk.ocs.sections import SECTIONS, Sections
 from breakdesk.ocs.step_out import STEP_OUT_ID
 from breakdesk.ocs.trades import Equity, StepOut, Trade
@@ -48,11 +48,14 @@ class Builder:
     """OCS's business day. Given it, future dates and omnibus accounts barred on trade date are refused too."""
     booth: str = ""
     """The agency ID, if equities are entered at a booth."""
+    key_as_sent: Mapping[str, Any] | None = None
+    """Give it if the row came from OCS. Its key then passes unchecked, with these fields spelled as they are here."""
 
     def add(self, trade: Trade, reference: str) -> Built:
         if not reference.strip():
             problem = "is blank, so OCS could not tell this add from a repeat"
             raise BadRecord(_sections(trade).layout.finding("firm_sequence", "required", problem))
+        _check_order_id(trade)
         return Built(self._write(trade, Action.ADD, reference, trade.fields()), tuple(self._lacking(trade)))
 
     def reversal(self, compared: Trade, reference: str) -> Built:
@@ -69,8 +72,9 @@ class Builder:
         if type(new) is not type(old) or new.trade_date != old.trade_date:
             problem = "no change can alter the date or the product: delete the side and add another"
             raise BadRecord(sections.layout.finding("trade_date", "unchangeable", problem))
+        _check_order_id(new)
         if not (changes := _changes(sections, old.fields(), new.fields())):
-            raise _refusal(sections.layout, [Failure("59", "control_number")])
+            raise BadRecord(sections.layout.finding("control_number", "ocs-59", "no term differs from the row's"))
         fields = _key(old, control_number, Cua.UNCOMPARED) | changes
         warnings = [found for found in self._lacking(new) if found.field == "entering_firm"]
         return Built(self._write(old, Action.CHANGE_UNCOMPARED, reference, fields), tuple(warnings))
@@ -102,7 +106,7 @@ class Builder:
         fields = self._sender(Action.FIRM_ASKS_RESEND) | ({"originator": BY_FIRM} if system_id == EQUITY_ID else {})
         request = layout.record_type(system_id=system_id, first=first, last=last, **fields)
         if failed := failures(request, self.tables, self.today):
-            raise _refusal(layout, failed)
+            raise self._refusal(layout, failed, fields)
         return Built(layout.write(request))
 
     def _sender(self, action: Action) -> dict[str, str]:
@@ -117,11 +121,36 @@ class Builder:
         fields |= sections.constants | self._sender(action)
         if self.booth and isinstance(trade, Equity):
             fields |= {"terminal_id": self.booth, "originator": FROM_BOOTH}
+        unchecked: set[str] = set()
+        if self.key_as_sent is not None and action is not Action.ADD:
+            fields |= self.key_as_sent
+            unchecked = {"trade_date", "control_number", *sections.key} - {"entering_firm"}  # a stamp brings ours
         message = sections.layout.record_type(firm_sequence=reference, **fields)
         text = write_message(message)
-        if failed := failures(message, self.tables, self.today):
-            raise _refusal(sections.layout, failed)
+        if failed := [one for one in failures(message, self.tables, self.today) if one.field not in unchecked]:
+            raise self._refusal(sections.layout, failed, fields)
         return text
+
+    def _refusal(self, layout: Layout[Any], failed: list[Failure], fields: Mapping[str, Any]) -> BadRecord:
+        return BadRecord(
+            *(layout.finding(name, f"ocs-{code}", self._cause(code, name, fields.get(name))) for code, name in failed)
+        )
+
+    def _cause(self, code: str, name: str, value: Any) -> str:
+        """OCS has one code for several causes, and its words for the code may fit none that typed terms can have."""
+        if name in ("price", "quantity") and value == 0:
+            return "must be more than zero"
+        if name == "trade_date" and value:
+            is_future = self.today and value > self.today
+            return f"is after OCS's business day, {self.today}" if is_future else "is not an NYSE business day"
+        if name == "execution_time" and clears(value):
+            return "cannot be cleared: OCS takes only another time"
+        if code == "08" and self.tables.alpha(value) in SYSTEM_SIDE:
+            return "is an omnibus account whose trades arrive locked in, so it takes only an earlier trade date"
+        if code == "39":
+            types = f": one of {' '.join(sorted(ACCOUNT_TYPES))}" if name == "account_type" else ""
+            return f"is needed for a stamp{types}"
+        return explain(code).meaning
 
     def _lacking(self, trade: Trade) -> Iterator[Finding]:
         """What OCS accepts an add without, though sections 2.1 and 5.2.7 of the guide ask for it."""
@@ -154,13 +183,21 @@ def _changes(sections: Sections, old: dict[str, Any], new: dict[str, Any]) -> di
     for name in changed:
         place, value = f"new_{name}" if name in sections.key else name, new[name]
         if value == 0:
-            raise BadRecord(sections.layout.finding(place, "unchangeable", "OCS reads a new zero as no change"))
+            raise BadRecord(
+                sections.layout.finding(place, "unchangeable", "cannot become zero: OCS reads that as no change")
+            )
         changes[place] = value or "*" * (2 if name == "settlement" else sections.layout.fields[place].width)
     return changes
 
 
-def _refusal(layout: Layout[Any], failed: list[Failure]) -> BadRecord:
-    return BadRecord(*(layout.finding(name, f"ocs-{code}", explain(code).meaning) for code, name in failed))
+def _check_order_id(trade: Trade) -> None:
+    """A long order ID runs on into the turnaround number's columns, where the layout would blame that field."""
+    if isinstance(trade, Equity):
+        own, shared = EQUITY.fields["order_id"].width, EQUITY.fields["turnaround_number"].width
+        if len(trade.order_id) > own + (0 if trade.turnaround_number else shared):
+            problem = f"can have {own + shared} characters, or {own} beside a turnaround number"
+            raise BadRecord(EQUITY.finding("order_id", "does-not-fit", problem))
+        EQUITY.patch("", order_id=trade.order_id[own:])  # raises for a character that no field can hold
 
 
 def _warning(name: str, rule: str, why: str) -> Finding:

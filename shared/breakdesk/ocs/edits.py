@@ -20,18 +20,18 @@ from breakdesk.records.calendar import is_business_day
 ResendRequest = EquityResendRequest | StepOutResendRequest
 
 BY_FIRM = "1"
+ACCOUNT_TYPES = frozenset("ABCDEFHIJKLMNOPQRSTUWXY")
 BROWSE = "0"
 """Exhibit E allows this action code, though the guide gives it no answer but "not found"."""
 
 _ACTIONS = frozenset("1234R" + BROWSE)
-_PREFIXES = frozenset("13589")
-_ACCOUNT_TYPES = frozenset("ABCDEFHIJKLMNOPQRSTUWXY")
+_PREFIXES = frozenset("013589")
 _SETTLEMENTS = frozenset({"", "CA", "ND", *(f"{days:03}" for days in range(2, 181))})
 _PRICE_CODES = frozenset({"", *"0123456789ABC"})
 _OMNIBUS_ALPHAS = {number: alpha for alpha, number in OMNIBUS.items()}
 _SERIAL = re.compile("[0-9]{7}([0-9]{3})?").fullmatch
 _DIGITS = re.compile("[0-9]*").fullmatch
-_SYMBOL = re.compile("[0-9A-Z]+").fullmatch
+_SYMBOL = re.compile("[0-9A-Z][0-9A-Za-z ./+-]*").fullmatch  # a suffix, as in `ACME PRA` or `ACME.B`, is part of it
 _NEW_TERMS = {
     kind: tuple(name for name in kind.__struct_fields__ if name.startswith("new_") and name != "new_entering_firm")
     for kind in (EquityMessage, StepOutMessage)
@@ -54,6 +54,8 @@ class Tables:
     badges: Collection[str] | None = None
     specialists: Mapping[str, str] = field(default_factory=dict)
     """The specialist's clearing firm, by symbol."""
+    lists_every_firm: bool = True
+    """False if `firms` is a user's own look-up, which maps numbers but says nothing of the firms that it lacks."""
 
     def alpha(self, name: str) -> str:
         if name in self.firms.by_alpha:
@@ -62,7 +64,9 @@ class Tables:
         return _OMNIBUS_ALPHAS.get(alpha.zfill(4), alpha) if alpha.isdigit() else alpha
 
     def has_firm(self, name: str) -> bool:
-        return self.alpha(name) in self.firms.by_alpha if self.firms.by_alpha else bool(is_firm_name(name))
+        if self.lists_every_firm and self.firms.by_alpha:
+            return self.alpha(name) in self.firms.by_alpha
+        return bool(is_firm_name(name))
 
     def has_contra(self, name: str) -> bool:
         return self.has_firm(name) or self.alpha(name) in OMNIBUS
@@ -173,7 +177,7 @@ def _equity(message: EquityMessage, tables: Tables) -> Iterator[Failure]:
     if tables.badges is not None:
         yield from _badges(message, tables.badges)
     if message.dk_stamp == STAMP and message.action == Action.CHANGE_ADVISORY:
-        if message.account_type not in _ACCOUNT_TYPES:
+        if message.account_type not in ACCOUNT_TYPES:
             yield Failure("39", "account_type")
         if not message.entering_firm.strip("*"):
             yield Failure("39", "entering_firm")

@@ -12,7 +12,9 @@ from breakdesk.desk import logins, users
 from breakdesk.desk.journal import Journal, journal_path, open_journal
 from breakdesk.desk.users import Role, User
 from breakdesk.records.findings import Refused
+from breakdesk.store.store import open_store
 from breakdesk_services.cli.inputs import db_option
+from breakdesk_services.cli.reference import firms_option, load_firms
 from breakdesk_services.cli.reporting import counted, echo_table
 
 _ROLES = click.Choice([role.value for role in Role])
@@ -30,9 +32,10 @@ def command() -> None:
 @db_option
 @click.option("--role", type=_ROLES, default=Role.ANALYST.value, show_default=True, help="What they may do.")
 @_firm_option
-def add(name: str, db: Path, role: str, firm: tuple[str, ...]) -> None:
+@firms_option
+def add(name: str, db: Path, role: str, firm: tuple[str, ...], firms: Path | None) -> None:
     """Add a user, for every firm unless some are named."""
-    user, password = User(name.lower(), Role(role), _firms(firm)), _new_password()
+    user, password = User(name.lower(), Role(role), _firms(firm, db, firms)), _new_password()
     with _administering(db, create=True) as (journal, by, now):
         users.add_user(journal, user, password, by, now)
     click.echo(f"Added {user.name}.")
@@ -43,13 +46,14 @@ def add(name: str, db: Path, role: str, firm: tuple[str, ...]) -> None:
 @db_option
 @click.option("--role", type=_ROLES, help="What they may do.")
 @_firm_option
-def change(name: str, db: Path, role: str | None, firm: tuple[str, ...]) -> None:
+@firms_option
+def change(name: str, db: Path, role: str | None, firm: tuple[str, ...], firms: Path | None) -> None:
     """Change a user's role or firms."""
     if not role and not firm:
         raise click.UsageError("give --role or --firm")
     with _administering(db) as (journal, by, now):
         user = users.user_named(journal, name.lower())
-        user = replace(user, role=Role(role or user.role), firms=_firms(firm) if firm else user.firms)
+        user = replace(user, role=Role(role or user.role), firms=_firms(firm, db, firms) if firm else user.firms)
         users.change_user(journal, user, by, now)
 
 
@@ -107,9 +111,31 @@ def _administering(db: Path, create: bool = False) -> Iterator[tuple[Journal, st
         yield journal, f"{account} (shell)", datetime.now(UTC)
 
 
-def _firms(given: tuple[str, ...]) -> frozenset[str] | None:
-    names = frozenset(name.strip().upper() for one in given for name in one.split(","))
-    return None if not given or names == {"ALL"} else names
+def _firms(given: tuple[str, ...], db: Path, firms_file: Path | None) -> frozenset[str] | None:
+    """As the book names them. A user with a misspelled firm would see an empty book, and take it for a clean one."""
+    firms = load_firms(firms_file)
+    names = frozenset(firms.alpha(name.upper()) for one in given for name in one.split(","))
+    if not given or names == {"ALL"}:
+        return None
+    in_book = _firms_in_book(db)
+    unknown = ", ".join(map(repr, sorted(names - in_book - firms.by_alpha.keys())))
+    if unknown and (in_book or firms.by_alpha):
+        listed = ", ".join(sorted(in_book)[:20]) + ", ..." * (len(in_book) > 20)
+        raise Refused(
+            f"no firm is known as {unknown}; the book has {listed or 'none yet'}. "
+            "For a clearing number, or a firm with no message yet, give a firms file that has it with --firms"
+        )
+    if unknown:
+        click.echo(f"The book has no firm yet, so {unknown} was not checked. OCS's firms go by alpha.", err=True)
+    return names
+
+
+def _firms_in_book(db: Path) -> set[str]:
+    if not db.exists():
+        return set()
+    with open_store(db, create=False) as store:
+        with_rejections = {firm for (firm,) in store.sql.execute("SELECT DISTINCT firm FROM rejections")}
+        return store.firms() | {firm for _, firm, _, _ in store.tallies()} | with_rejections  # GSD's firms too
 
 
 def _new_password() -> str:

@@ -1,18 +1,17 @@
 """The form for an act, and the list of acts with those to approve."""
 
 import secrets
+from collections.abc import Mapping
 
 import msgspec
 from litestar.params import FromPath, FromQuery
 
-from breakdesk.desk import acting, acts, drafts, forms
-from breakdesk.desk.closing import firms_to_close
+from breakdesk.desk import act_checks, acting, acts, drafts, forms
 from breakdesk.desk.cutoff import window
 from breakdesk.desk.drafts import Kind
 from breakdesk.desk.notes import colleagues
 from breakdesk.desk.refusals import Invalid, NotFound, converted
 from breakdesk.desk.sitting import Sitting
-from breakdesk.records.findings import Refused
 from breakdesk_services.desk import bodies
 from breakdesk_services.desk.guard import Call, visit
 from breakdesk_services.desk.pages.breaks import why_acts_are_off
@@ -47,16 +46,21 @@ def new(
     other: FromQuery[str] = "",
     firm: FromQuery[str] = "",
     product: FromQuery[str] = "equity",
+    previous_firm: FromQuery[str] = "",
 ) -> Html:
     with visit(request) as sitting:
         if not subject:
-            firm = firm or next(iter(firms_to_close(sitting)), "")
+            firms = act_checks.firms_for_new_side(sitting)
+            firm = sitting.rules.firms.alpha(firm.upper()) or firms[0]
             sitting.user.must_see(firm)
-            terms = sitting.journal.defaults(firm) | {"trade_date": str(window(sitting).today or "")}
-            return _form(sitting, acting.Ask(secrets.token_hex(), Kind.ADD, firm=firm, product=product, terms=terms))
+            terms = {"trade_date": str(window(sitting).today or "")}
+            if previous_firm:  # the form is drawn again, for another firm or product
+                terms = _terms_in(request.query_params)
+            terms = forms.with_defaults(terms, sitting.journal.defaults(previous_firm), sitting.journal.defaults(firm))
+            keep = "keep_defaults" in request.query_params
+            return _form(sitting, acting.Ask(secrets.token_hex(), Kind.ADD, "", "", terms, firm, product, keep))
         row = drafts.row_named(sitting, subject)
-        if kind not in drafts.kinds_for(row):
-            raise Refused(f"no {kind} can be sent for this row")
+        act_checks.check(sitting, kind, "", subject, row)
         like = drafts.row_named(sitting, other) if other else None
         terms = drafts.first_form(sitting, kind, row, like if like and like.product == row.product else None)
         return _form(sitting, acting.Ask(secrets.token_hex(), kind, subject, drafts.version_of(row), terms))
@@ -64,7 +68,7 @@ def new(
 
 @write("/acts")
 def ask(request: Call, data: FormData) -> Html:
-    terms = {name.removeprefix(_TERM): text for name, text in data.items() if name.startswith(_TERM)}
+    terms = _terms_in(data)
     asked = converted(
         {name: text for name, text in data.items() if not name.startswith(_TERM)} | {"terms": terms}, acting.Ask
     )
@@ -109,21 +113,32 @@ def _result(act: acts.Act) -> str:
     return f"{act.reference} was {approved}sent to OCS."
 
 
+def _terms_in(form: Mapping[str, str]) -> dict[str, str]:
+    return {name.removeprefix(_TERM): text for name, text in form.items() if name.startswith(_TERM)}
+
+
 def _form(sitting: Sitting, asked: acting.Ask, faults: dict[str, str] | None = None) -> Html:
     row = drafts.row_named(sitting, asked.subject) if asked.subject else None
     product = row.product if row else asked.product
     if product not in forms.SHAPES:
         raise NotFound(f"no message can be sent for {product}")
+    warnings = act_checks.check(sitting, asked.kind, asked.firm, asked.subject, row)
     return fragment(
         "dialogs/act",
         _AT_FAULT if faults else 200,
         asked=asked,
         row=row,
-        was=forms.form_of(row) if row and asked.kind is Kind.CHANGE else asked.terms,
-        fields={name: forms.choices_of(product, name) for name in drafts.typed_fields(asked.kind, product)},
+        was=drafts.first_form(sitting, asked.kind, row) if row and asked.kind is Kind.CHANGE else asked.terms,
+        fields={
+            name: forms.choices_of(product, name) for name in drafts.typed_fields(sitting, asked.kind, product, row)
+        },
+        net_money_field=drafts.net_money_field(sitting, asked.kind, row),
+        warnings=warnings,
+        warnings_digest=act_checks.digest(warnings),
+        off=window(sitting).off,
         own_details=[name for name in forms.OWN_DETAILS if name not in forms.DEFAULTS],
         faults=faults or {},
-        firms=firms_to_close(sitting),
+        firms=[] if row else sorted({asked.firm, *act_checks.firms_for_new_side(sitting)}),
         approval_above=sitting.rules.approval_above,
     )
 

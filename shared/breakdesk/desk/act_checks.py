@@ -1,0 +1,161 @@
+"""Checks an act against the book and the other acts. OCS does not: it takes any reversal or add as a new trade."""
+
+from collections.abc import Iterator, Sequence
+from hashlib import blake2b
+
+from breakdesk.book.fold import rows_of
+from breakdesk.book.rows import STATUSES, AnyRow
+from breakdesk.book.terms import added
+from breakdesk.desk import acts, drafts
+from breakdesk.desk.acts import IN_HAND, Act, State
+from breakdesk.desk.answers import LOOKED_FOR
+from breakdesk.desk.candidates import pairs
+from breakdesk.desk.drafts import ADDS, Kind
+from breakdesk.desk.likeness import Terms
+from breakdesk.desk.refusals import Invalid, NotFound
+from breakdesk.desk.sitting import Sitting
+from breakdesk.ocs.header import Cua
+from breakdesk.records.findings import Refused
+
+_CAN_COMPARE = (*ADDS, Kind.CHANGE, Kind.STAMP)
+
+
+def check(sitting: Sitting, kind: Kind, firm: str, subject: str, row: AnyRow | None) -> list[str]:
+    """The warnings for an act, whatever its terms. Raises Refused if it must not be sent."""
+    if row is None and kind is not Kind.ADD:
+        raise Invalid(subject=f"a {kind} needs the ID of a row")
+    if row and firm and firm != row.firm:
+        raise Invalid(firm=f"the row is {row.firm}'s")
+    return _check_row(sitting, kind, subject, row) if row else _check_new_side(sitting, firm)
+
+
+def firms_for_new_side(sitting: Sitting) -> list[str]:
+    """The book's firms or, before OCS has told of any, the user's own or those of the firms file."""
+    for firms in sitting.store.firms(), sitting.user.firms or (), sitting.rules.firms.by_alpha:
+        if visible := sorted(filter(sitting.user.sees, firms)):
+            return visible
+    raise Refused(
+        "Not sent: the book has no firm yet. To add a side before OCS's first message, give the desk --firms."
+    )
+
+
+def digest(warnings: Sequence[str]) -> str:
+    """A form sends this back, so that no act goes with a warning that arose after the form was opened."""
+    return blake2b("\n".join(warnings).encode(), digest_size=8).hexdigest()
+
+
+def _check_row(sitting: Sitting, kind: Kind, subject: str, row: AnyRow) -> list[str]:
+    if kind not in drafts.kinds_for(row):
+        state = "itself a reversal" if kind is Kind.REVERSAL and _mark(row) == "R" else row.refusal or row.status
+        raise Refused(f"Not sent: no {kind} can be sent for this {row.product} row, which is {state}.")
+    warnings = list(_earlier_acts(sitting, kind, subject))
+    if kind is Kind.REVERSAL:
+        warnings += _earlier_reversals(_with_same_terms(sitting, row), row)
+    if kind is Kind.CORRECTION:
+        warnings += _missing_reversal(_with_same_terms(sitting, row))
+    if kind in _CAN_COMPARE:
+        warnings += _acts_on_other_side(sitting, subject, row)
+    return warnings
+
+
+def _check_new_side(sitting: Sitting, firm: str) -> list[str]:
+    known = sitting.store.firms() | sitting.rules.firms.by_alpha.keys()
+    if not firm:
+        raise Invalid(firm="is needed")
+    if firm not in known and (firm.isdigit() or (known and firm not in (sitting.user.firms or ()))):
+        hint = "; give its alpha, or start the desk with --firms" if firm.isdigit() else ""
+        raise Invalid(firm=f"{firm[:20]} is in neither the book nor the desk's firms file{hint}")
+    return [
+        f"{act.by}'s add {act.reference} ({act.summary}) {_progress(act)}. Do not enter that side again."
+        for act in _unsettled(sitting, firm)
+        if act.kind is Kind.ADD and not act.version
+    ]
+
+
+def _earlier_acts(sitting: Sitting, kind: Kind, subject: str) -> Iterator[str]:
+    for act in acts.acts_on(sitting.journal, subject):
+        whose = f"{act.by}'s {act.kind} of this row"
+        if act.state in IN_HAND:
+            raise Refused(f"Not sent: {whose} is still {act.state}.")
+        if (
+            act.state is State.ACCEPTED
+            and act.kind is kind
+            and kind in ADDS
+            and rows_of(sitting.store.trade(act.trade))
+        ):
+            raise Refused(f"Not sent: OCS has {whose} already, and would take another as a second trade.")
+        if act.state is State.UNKNOWN:
+            yield f"{whose} {_progress(act)}. Check with OCS before you send this, or it may be done twice."
+
+
+def _earlier_reversals(alike: list[AnyRow], part: AnyRow) -> Iterator[str]:
+    """A reversal does not name its trade, so among trades with equal terms only their number tells."""
+    reversals = [row for row in alike if _mark(row) == "R"]
+    ours = [row.control_number for row in reversals if row.cua is not Cua.ADVISORY]
+    if len(ours) >= sum(row.cua is Cua.COMPARED and _mark(row) != "R" for row in alike):
+        raise Refused(f"Not sent: this trade has a reversal already, {', '.join(ours)}.")
+    if ours:
+        yield f"A trade with these terms has a reversal already, {', '.join(ours)}. Make sure that it is another trade."
+    for row in reversals:
+        if row.cua is Cua.ADVISORY:
+            advice = "We refused it" if row.refusal else "Stamp it instead"
+            yield f"{part.contra} has entered a reversal of these terms already, {row.control_number}. {advice}."
+
+
+def _missing_reversal(alike: list[AnyRow]) -> Iterator[str]:
+    reversals = [row for row in alike if _mark(row) == "R"]
+    if not reversals:
+        yield "This trade has not been reversed. Unless it is, the correction will stand beside it as a second trade."
+    elif all(row.is_open for row in reversals):
+        yield f"The reversal, {reversals[0].control_number}, has not compared yet. Until it does, this trade stands."
+
+
+def _acts_on_other_side(sitting: Sitting, subject: str, row: AnyRow) -> Iterator[str]:
+    for act in _unsettled(sitting, row.firm):
+        if act.kind not in _CAN_COMPARE or act.product != row.product or act.subject == subject:
+            continue
+        other = _side_of(sitting, act)
+        if (
+            other
+            and {row.cua, other.cua} == {Cua.UNCOMPARED, Cua.ADVISORY}
+            and any(pairs([Terms(row)], [Terms(other)]))
+        ):
+            yield (
+                f"{act.by}'s {act.kind} {act.reference}, of what looks like this trade's other side, {_progress(act)}. "
+                "If both go, one of them may be rejected or the trade entered twice."
+            )
+
+
+def _side_of(sitting: Sitting, act: Act) -> AnyRow | None:
+    """The row that an act changes or stamps, or the one that it adds."""
+    if act.kind in ADDS:
+        return added(act.text, STATUSES[act.product][Cua.UNCOMPARED])
+    try:
+        return drafts.row_named(sitting, act.subject)
+    except NotFound:
+        return None
+
+
+def _unsettled(sitting: Sitting, firm: str) -> list[Act]:
+    found = (act for state in (*IN_HAND, State.UNKNOWN) for act in acts.acts_in(sitting.journal, state, [firm]))
+    return [act for act in found if act.state in IN_HAND or sitting.now < act.at + LOOKED_FOR]
+
+
+def _progress(act: Act) -> str:
+    return "has had no answer, so its outcome is unknown" if act.state is State.UNKNOWN else f"is {act.state}"
+
+
+def _with_same_terms(sitting: Sitting, part: AnyRow) -> list[AnyRow]:
+    """The firm's rows, open or compared, that have the part's terms. The part is among them."""
+    query = """SELECT DISTINCT trade FROM rows
+               WHERE trade_date = ? AND symbol = ? AND price = ? AND quantity = ? AND product = ? AND firm = ?"""
+    values = str(part.trade_date), part.symbol, f"{part.price:f}", f"{part.quantity:f}", part.product, part.firm
+    keys = [key for (key,) in sitting.store.sql.execute(query, values)]
+    rows = (row for key in keys for row in rows_of(sitting.store.trade(key)))
+    names = "side", "symbol", "price", "quantity", "contra"
+    return [row for row in rows if all(getattr(row, name) == getattr(part, name) for name in names)]
+
+
+def _mark(row: AnyRow) -> str:
+    """`R` for a reversal, `C` for a correction."""
+    return str(getattr(row, "reversal", ""))
