@@ -49,7 +49,7 @@ def requests(scene, ana, client):
     found += [("GET", path, {}) for path in ("/", "/pulse", "/api/status", "/api/breaks")]
     found += [("GET", "/", {"at": str(DAY)}), ("GET", "/export", {"form": "csv"})]
     found += [("GET", "/break", {"subject": subject}), ("GET", "/trouble", {"subject": rejection})]
-    found += [("GET", "/trouble", {"subject": gaps}), ("GET", "/acts/new", {"kind": "change", "subject": subject})]
+    found += [("GET", "/trouble", {"subject": gaps}), ("GET", "/acts/new", {"kind": "change", "subject": spare})]
     routes = {route.path.replace("{reference:str}", reference) for route in client.app.routes}
     unasked = {path for path in routes - {path for _, path, _ in found} if "{" not in path}
     assert unasked <= {"/login", "/logout", "/api", "/api/openapi.json"}
