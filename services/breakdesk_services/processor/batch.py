@@ -10,6 +10,7 @@ from aiokafka import ConsumerRecord
 
 from breakdesk.book.book import Outcome, Receipt
 from breakdesk.book.entries import Message
+from breakdesk.book.julian_days import move_rows_to_their_trades
 from breakdesk.ocs.status import GOOD_NIGHT, StatusMessage
 from breakdesk.records.findings import BadRecord, Refused
 from breakdesk_services.messaging import payloads
@@ -46,6 +47,8 @@ class Batch:
         self.counts.update(zip(repeat("message"), self._products))
         self.counts.update(zip(repeat("outcome"), [receipt.outcome for receipt, _ in self._taken]))
         kept = [taken for taken in self._taken if taken[0].after]
+        renumbered = move_rows_to_their_trades(self._book, (receipt.key for receipt, _ in kept))
+        kept += [(receipt, records[-1].offset + 1) for receipt in renumbered]
         self.trades_changelog = self._changelog([receipt for receipt, _ in kept])
         if moved := self._book.settle():
             self._numbered_since = date.min

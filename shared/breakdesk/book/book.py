@@ -9,7 +9,7 @@ import msgspec
 
 from breakdesk.book.entries import Adopted, Entry, Message, Opening, Trade, in_order, order_of
 from breakdesk.book.gsd_order import in_applied_order
-from breakdesk.book.keys import identity_of, trade_key
+from breakdesk.book.keys import identity_of, trade_key, without_julian_day
 from breakdesk.book.numbering import Numbering
 from breakdesk.book.retention import prunable, was_pruned
 from breakdesk.book.sequences import SHARED, Ledger, Sequence, Stray, WriteOff
@@ -80,6 +80,8 @@ class Book:
         """Not Available or Good Night, for each session that has had one."""
         self.numberings: dict[tuple[str, str], Numbering] = {}
         self.lanes: dict[str, Lane] = {}
+        self.from_files: dict[str, set[str]] = {}
+        """The keys of trades that may be known only from a 400-byte file, by their form without a Julian day."""
         self._shared_sequence = shared_sequence
 
     def trade(self, key: str) -> Trade:
@@ -177,7 +179,12 @@ class Book:
             return self._file(key, came, heading, numbering)
         return self._file_row(key, entry)
 
+    def note_from_file(self, key: str) -> None:
+        self.from_files.setdefault(without_julian_day(key), set()).add(key)
+
     def _file_row(self, key: str, entry: Entry) -> Receipt:
+        if isinstance(entry, Opening | Adopted):
+            self.note_from_file(key)
         before, order = self.trade(key), order_of(entry)
         at = bisect_right(before, order, key=order_of)
         if entry in before[bisect_left(before, order, key=order_of) : at]:
@@ -234,7 +241,9 @@ class Book:
         for numbering in self.numberings.values():
             numbering.retire(until)
         gaps = [gap for sequence in self.sequences() for gap in sequence.open_gaps()]
-        return {key: in_applied_order(self.trades.pop(key)) for key in prunable(self.trades, until, gaps)}
+        pruned = {key: in_applied_order(self.trades.pop(key)) for key in prunable(self.trades, until, gaps)}
+        self.from_files = {short: left for short, keys in self.from_files.items() if (left := keys.difference(pruned))}
+        return pruned
 
     def write_off(self, write_off: WriteOff) -> None:
         gap = write_off.gap

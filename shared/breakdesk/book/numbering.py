@@ -42,6 +42,10 @@ class Numbering:
         self.unsettled = False
         """Whether a stray may be out of place."""
 
+    @property
+    def latest_session(self) -> date:
+        return self._latest
+
     def _session(self, day: date) -> _Session:
         if day not in self._sessions:
             self._sessions = dict(sorted({**self._sessions, day: _Session(day)}.items()))

@@ -6,6 +6,7 @@ from datetime import date
 
 import msgspec
 
+from breakdesk.book.julian_days import with_our_control_numbers
 from breakdesk.book.snapshots import row_of_record
 from breakdesk.ocs.evening import EVENING, UNUSED
 
@@ -48,6 +49,9 @@ _SUMMARY = ("side", "symbol", "quantity", "price", "contra_firm")
 
 def reconcile(ours: Iterable[str], theirs: Iterable[str]) -> Reconciliation:
     """Both are records that make rows, in any order."""
+    ours = list(ours)
+    theirs = with_our_control_numbers(ours, list(theirs), only_whole=True)
+    ours = with_our_control_numbers(theirs, ours, only_whole=True)
     result, our_rows, their_rows = Reconciliation(), _by_identity(ours), _by_identity(theirs)
     for identity in sorted(our_rows.keys() | their_rows.keys()):
         left, right = our_rows[identity], their_rows[identity]

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import msgspec
 
+from breakdesk.book.julian_days import with_our_control_numbers
 from breakdesk.book.reconcile import Reconciliation, reconcile
 from breakdesk.book.rows import GsdRow, OcsRow
 from breakdesk.book.snapshots import record_of_row
@@ -59,7 +60,7 @@ def best_file(
         if found and file.dated not in (None, session):
             break
         content = content_of(file, sitting.rules.firms, sitting.rules.code_page)
-        theirs = content.records.get((firm, product), [])
+        theirs = with_our_control_numbers(ours, content.records.get((firm, product), []))
         if theirs or file.names(firm, product):
             result = _reconciled(ours, tuple(theirs))
             verdict, why = _by_name(file, content, session) or _by_rows(sitting, firm, product, session, theirs, result)

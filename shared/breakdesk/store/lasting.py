@@ -21,6 +21,8 @@ def load_book(store: Store, firms: Firms, shared_sequence: bool) -> Book:
             raise Refused(f"the database was made {made} --shared-sequence, and must be used that way")
         if sequence.firm not in renamed:
             book.restore(sequence.ledger)
+    for (key,) in store.sql.execute("SELECT DISTINCT trade FROM open_rows WHERE product != 'gsd'"):
+        book.note_from_file(key)
     for number in sorted(renamed):
         _refile(number, store, book)
     return book

@@ -2,6 +2,7 @@ import gc
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from datetime import date
+from itertools import chain
 from pathlib import Path
 
 import click
@@ -10,6 +11,7 @@ from breakdesk.book.book import Book
 from breakdesk.book.folder import Folder
 from breakdesk.book.gsd_routing import GsdRouter
 from breakdesk.book.gsd_tables import GSD_FOLDER
+from breakdesk.book.julian_days import move_rows_to_their_trades
 from breakdesk.records.findings import Finding
 from breakdesk.store.lasting import load_book, save_book
 from breakdesk.store.sessions import pruned_until
@@ -65,6 +67,7 @@ def command(
             for name in files:
                 reading.read(name)
             book.settle()
+            move_rows_to_their_trades(book, chain(book.trades, book.trades.packed))
             out.mkdir(parents=True, exist_ok=True)  # before the commit: a run that cannot write stores nothing
             if store:
                 save_book(store, book)
