@@ -1,5 +1,6 @@
 """Treasuries have their own way to write a price, and their own holidays."""
 
+import json
 from datetime import date
 
 import pytest
@@ -53,3 +54,13 @@ def test_what_is_no_price_is_a_finding(written, replay):
 def test_each_product_ages_by_its_own_market(trade_date, today, equity_age, gsd_age):
     ages = [business_days_between(trade_date, today, market_of(product)) for product in ("equity", "gsd")]
     assert ages == [equity_age, gsd_age]
+
+
+def test_a_break_is_no_older_for_columbus_day(breakdesk, tmp_path):
+    friday, tuesday = date(2026, 10, 9), date(2026, 10, 13)
+    file = write(
+        tmp_path / "gsd.dat", physical([terms("07", "000001-1009", day=friday)], friday) + physical([], tuesday)
+    )
+    breakdesk("replay", file, "--out", tmp_path, "--db", tmp_path / "book.db")
+    (found,) = json.loads(breakdesk("breaks", "--db", tmp_path / "book.db", "--json").stdout)["breaks"]
+    assert found["age"] == 1
