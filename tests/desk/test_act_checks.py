@@ -1,8 +1,10 @@
 """Acts that OCS would take, though they double a trade or undo it twice."""
 
 import html
+import re
 from datetime import timedelta
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.desk.scene import equity, row_id
@@ -83,6 +85,21 @@ def test_a_stamp_while_a_change_to_our_side_awaits_approval(scene, ana):
     assert_warned(ana, "stamp", theirs, "other side, is awaiting approval", terms=OURS)
 
 
+@pytest.mark.parametrize("firms", [("ALDR", "BRCH"), ("BRCH", "ALDR")])
+def test_approval_sends_no_reversal_of_a_trade_that_was_reversed_meanwhile(scene, ana, pat, firms):
+    part, _ = row_id(scene.add(**LARGE), "C1"), scene.add("BRCH", "ALDR", **LARGE)
+    reference = ana.act("reversal", part)["reference"]
+    scene.add(*firms, reversal="R", **LARGE)
+    assert (pat.post(f"acts/{reference}/approve").json()["state"], scene.sent) == ("not sent", [])
+
+
+def test_approval_sends_a_reversal_whose_warning_was_known(scene, ana, pat):
+    part, _ = row_id(scene.add(**LARGE), "C1"), scene.add("BRCH", "ALDR", **LARGE)
+    scene.add("BRCH", "ALDR", reversal="R", **LARGE)
+    pat.post(f"acts/{ana.act('reversal', part)['reference']}/approve")
+    assert (len(scene.sent), ana.ids()) == (1, [])
+
+
 def test_a_warning_that_arose_under_an_open_form_is_shown_before_anything_is_sent(scene, visit):  # noqa: F811
     part = compared(scene)
     page = visit("ana", f"/history?trade={part.removesuffix('/C1')}")
@@ -95,6 +112,7 @@ def test_a_warning_that_arose_under_an_open_form_is_shown_before_anything_is_sen
     assert scene.sent == []
     send.click()
     expect(page.locator("#dialog")).to_contain_text("The trade has compared")
+    expect(page.locator("#dialog p.hint").first).to_have_text(re.compile(r"^BRCH has entered .* instead\.$"))
 
 
 def test_new_side_keeps_its_terms_when_the_firm_or_product_changes(scene, ana, visit):  # noqa: F811

@@ -223,3 +223,8 @@ def test_a_users_firms_are_mapped_and_an_unknown_one_is_named(breakdesk, scene, 
         assert (refused.returncode, f"'{name}'; the book has ALDR, BRCH." in refused.stderr) == (2, True)
     breakdesk("users", "change", "ana", "--db", scene.db, "--firm", "101,brch,new", "--firms", firms)
     assert breakdesk("users", "list", "--db", scene.db).stdout.splitlines()[1].split()[2:] == ["ALDR", "BRCH", "NEW"]
+
+
+def test_a_user_whose_firm_the_book_lacks_is_not_told_that_all_has_compared(scene, as_user):
+    scene.add(contra="CEDR")
+    assert "The book has nothing of BRCH" in as_user("birch").get("/").text

@@ -12,6 +12,7 @@ from litestar import MediaType, Response
 from litestar.params import URLEncodedBody
 
 from breakdesk.desk import drafts, wording
+from breakdesk.desk.act_terms import warnings_of
 from breakdesk.desk.acts import State
 from breakdesk.desk.board import id_of, key_of
 from breakdesk.desk.logins import csrf_token
@@ -59,6 +60,7 @@ _templates = Environment(
 _templates.filters |= {"dollars": dollars, "in_short": in_short, "when": when, "n": "{:,}".format}
 _templates.filters |= {"label": wording.label, "shown": wording.shown, "terms": wording.terms_of}
 _templates.filters |= {"flags": wording.flags_of, "id": id_of, "key": key_of, "kinds": drafts.kinds_for}
+_templates.filters |= {"warnings": warnings_of}
 _templates.globals |= {"url": url, "why": wording.why, "Role": Role, "State": State}
 
 

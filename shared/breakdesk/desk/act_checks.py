@@ -29,6 +29,22 @@ def check(sitting: Sitting, kind: Kind, firm: str, subject: str, row: AnyRow | N
     return _check_row(sitting, kind, subject, row) if row else _check_new_side(sitting, firm)
 
 
+def why_outdated(sitting: Sitting, act: Act) -> str:
+    """Why an act that waited for approval is no longer what its asker and approver judged. Empty if it still is."""
+    if not act.version:
+        return ""
+    row = _row_of(sitting, act)
+    if row is None or drafts.version_of(row) != act.version:
+        return "The row changed while the act waited for approval."
+    if act.kind is not Kind.REVERSAL:
+        return ""
+    try:
+        is_news = any(words not in act.warnings for words in _earlier_reversals(_with_same_terms(sitting, row), row))
+    except Refused:
+        is_news = True
+    return "A reversal of these terms was entered while the act waited for approval." if is_news else ""
+
+
 def firms_for_new_side(sitting: Sitting) -> list[str]:
     """The book's firms or, before OCS has told of any, the user's own or those of the firms file."""
     for firms in sitting.store.firms(), sitting.user.firms or (), sitting.rules.firms.by_alpha:
@@ -85,7 +101,8 @@ def _earlier_acts(sitting: Sitting, kind: Kind, subject: str) -> Iterator[str]:
         ):
             raise Refused(f"Not sent: OCS has {whose} already, and would take another as a second trade.")
         if act.state is State.UNKNOWN:
-            yield f"{whose} {_progress(act)}. Check with OCS before you send this, or it may be done twice."
+            advice = f"Checked by {act.checked}" if act.checked else "Check with OCS first, or this may be done twice"
+            yield f"{whose} {_progress(act)}. {advice.removesuffix('.')}."
 
 
 def _earlier_reversals(alike: list[AnyRow], part: AnyRow) -> Iterator[str]:
@@ -114,7 +131,7 @@ def _acts_on_other_side(sitting: Sitting, subject: str, row: AnyRow) -> Iterator
     for act in _unsettled(sitting, row.firm):
         if act.kind not in _CAN_COMPARE or act.product != row.product or act.subject == subject:
             continue
-        other = _side_of(sitting, act)
+        other = added(act.text, STATUSES[act.product][Cua.UNCOMPARED]) if act.kind in ADDS else _row_of(sitting, act)
         if (
             other
             and {row.cua, other.cua} == {Cua.UNCOMPARED, Cua.ADVISORY}
@@ -126,10 +143,7 @@ def _acts_on_other_side(sitting: Sitting, subject: str, row: AnyRow) -> Iterator
             )
 
 
-def _side_of(sitting: Sitting, act: Act) -> AnyRow | None:
-    """The row that an act changes or stamps, or the one that it adds."""
-    if act.kind in ADDS:
-        return added(act.text, STATUSES[act.product][Cua.UNCOMPARED])
+def _row_of(sitting: Sitting, act: Act) -> AnyRow | None:
     try:
         return drafts.row_named(sitting, act.subject)
     except NotFound:
@@ -138,7 +152,7 @@ def _side_of(sitting: Sitting, act: Act) -> AnyRow | None:
 
 def _unsettled(sitting: Sitting, firm: str) -> list[Act]:
     found = (act for state in (*IN_HAND, State.UNKNOWN) for act in acts.acts_in(sitting.journal, state, [firm]))
-    return [act for act in found if act.state in IN_HAND or sitting.now < act.at + LOOKED_FOR]
+    return [act for act in found if act.state in IN_HAND or (not act.checked and sitting.now < act.at + LOOKED_FOR)]
 
 
 def _progress(act: Act) -> str:

@@ -77,8 +77,7 @@ def approve(sitting: Sitting, reference: str) -> Act:
         if act.state is not State.TO_APPROVE:
             return act
         hours = _open_window(sitting)
-        if act.version and not _is_unchanged(sitting, act):
-            why = "The row changed while the act waited for approval."
+        if why := act_checks.why_outdated(sitting, act):
             return acts.move(sitting.journal, act, State.NOT_SENT, sitting.user.name, sitting.now, outcome=why)
         sitting.record("approved", act.firm, act.subject, f"{act.kind} {act.reference}")
         act = _release(sitting, msgspec.structs.replace(act, approver=sitting.user.name), hours)
@@ -124,13 +123,6 @@ def _open_window(sitting: Sitting) -> Window:
     if hours.off:
         raise Refused(hours.off)
     return hours
-
-
-def _is_unchanged(sitting: Sitting, act: Act) -> bool:
-    try:
-        return drafts.version_of(drafts.row_named(sitting, act.subject)) == act.version
-    except NotFound:
-        return False
 
 
 def _drafted(

@@ -138,6 +138,11 @@ class Store:
             firm for (firm,) in self.sql.execute(f"{query} UNION SELECT firm FROM rejections WHERE product != 'gsd'")
         }
 
+    def firms_of_any_product(self) -> set[str]:
+        """GSD's participants too."""
+        query = "SELECT firm FROM sequences UNION SELECT firm FROM tallies UNION SELECT firm FROM rejections"
+        return {firm for (firm,) in self.sql.execute(query)}
+
     def sequences(self) -> list[Sequence]:
         return self._sequences("")
 

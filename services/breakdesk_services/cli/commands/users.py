@@ -134,8 +134,7 @@ def _firms_in_book(db: Path) -> set[str]:
     if not db.exists():
         return set()
     with open_store(db, create=False) as store:
-        with_rejections = {firm for (firm,) in store.sql.execute("SELECT DISTINCT firm FROM rejections")}
-        return store.firms() | {firm for _, firm, _, _ in store.tallies()} | with_rejections  # GSD's firms too
+        return store.firms_of_any_product()
 
 
 def _new_password() -> str:

@@ -45,6 +45,9 @@ def breaks(request: Call) -> Html:
             found=worklist.page_of(sitting, board, wanted),
             causes=worklist.causes(sitting, board, wanted),
             firms=worklist.firms_to_choose(sitting, board),
+            unknown_firms=sorted(sitting.user.firms - sitting.store.firms_of_any_product())
+            if sitting.user.firms
+            else [],
             owners=colleagues(sitting),
             choices={field.name: get_args(field.type)[1:] for field in msgspec.structs.fields(Filter)},
         )
