@@ -2,17 +2,22 @@
 
 from dataclasses import replace as replace_rules
 from datetime import date
+from decimal import Decimal
+from random import Random
 
 import pytest
 from kafka.errors import KafkaTimeoutError, TopicAuthorizationFailedError
 from msgspec.structs import replace
 
 from breakdesk.book.entries import Adopted
+from breakdesk.book.fold import rows_of
 from breakdesk.book.keys import trade_key
 from breakdesk.book.snapshots import row_of_record
-from breakdesk.desk import acts
+from breakdesk.desk import acting, acts
 from breakdesk.desk.act_terms import in_full, terms_sent
+from breakdesk.desk.drafts import kinds_for, named_rows
 from breakdesk.matching.evening import evening_files
+from breakdesk.matching.simulation.simulator import Plan, Simulator
 from breakdesk.ocs.builders import Builder
 from breakdesk.ocs.equity import EQUITY
 from breakdesk.ocs.reference import Firm, Firms, Security
@@ -20,7 +25,7 @@ from breakdesk.store.lasting import load_book, save_book
 from breakdesk.store.store import open_store
 from breakdesk_services.desk import line
 from breakdesk_services.messaging.kafka import kafka_errors
-from tests.desk.scene import DAY, FIRMS, SECURITIES, equity, row_id, step_out
+from tests.desk.scene import DAY, FIRMS, SECURITIES, USERS, Scene, equity, row_id, step_out
 from tests.desk.test_acts import NEW_SIDE, OURS
 
 
@@ -228,3 +233,23 @@ def test_a_users_firms_are_mapped_and_an_unknown_one_is_named(breakdesk, scene, 
 def test_a_user_whose_firm_the_book_lacks_is_not_told_that_all_has_compared(scene, as_user):
     scene.add(contra="CEDR")
     assert "The book has nothing of BRCH" in as_user("birch").get("/").text
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_engine_takes_an_act_on_any_open_row_of_a_simulated_day(tmp_path, seed):
+    simulator, random = Simulator(Plan(DAY, seed, messages=400, mistake_rate=0.4, fix_rate=0.3)), Random(seed)
+    scene = Scene(tmp_path, simulator.engine, approval_above=Decimal("Infinity"))
+    scene.hear_timed([(sent.at, sent.text) for step in simulator.steps() for sent in step])
+    scene.now = simulator.now
+    scene.office.rules = replace_rules(scene.office.rules, firms=Firms([Firm("ALDR", "0101")]), securities={})
+    with scene.office.sitting() as sitting:
+        sitting, states = replace_rules(sitting, user=USERS["ana"]), []
+        for key in [key for (key,) in sitting.store.sql.execute("SELECT DISTINCT trade FROM open_rows ORDER BY 1")]:
+            for subject, row in named_rows(key, rows_of(sitting.store.trade(key))).items():
+                if row.is_open and (kinds := [kind for kind in kinds_for(row) if kind != "add"]):
+                    kind = random.choice(kinds)
+                    terms = {"change": {"quantity": str(row.quantity + 1)}}.get(kind, {})
+                    terms |= OURS if (kind, row.product) == ("stamp", "equity") else {}
+                    act = acting.ask(sitting, acting.Ask(subject, kind, subject, terms=terms))
+                    states.append(acts.act_named(sitting.journal, act.reference).state)
+    assert (len(states) > 20, set(states)) == (True, {"accepted"})
