@@ -158,6 +158,26 @@ def test_text_that_looks_like_a_beginning_splits_nothing(framing, padding):
     assert read(packed(records, "latin-1", framing, padding), MESSAGES) == records
 
 
+@pytest.mark.parametrize(
+    ("form", "place", "column", "width"),
+    [(MESSAGES, 0, 151, 10), (EVENING_FILE, 0, 339, 10), (BLUE_SHEET, 5, 2, 30), (SPECIALIST_FILE, 1, 80, 12)],
+    ids=["message", "evening", "blue sheet", "specialist"],
+)
+@pytest.mark.parametrize("frame", [described, lambda data: data + b"\r\n"])
+def test_a_record_padded_by_bytes_keeps_its_columns(form, place, column, width, frame):
+    records = [record.replace("É", "E") for record in RECORDS[form]]
+    data = [record.encode() for record in records]
+    data[place] = put(data[place], column, "ÉTÉ \u2019".encode().ljust(width))
+    expected = but(records, place, put(records[place], column, "ÉTÉ \u2019".ljust(width)))
+    assert read(b"".join(map(frame, data)), form) == expected
+
+
+@pytest.mark.parametrize("encoding", ["latin-1", "ebcdic", "utf-16-le"])
+def test_a_trimmed_line_in_another_encoding_counts_characters_whatever_its_length_in_utf_8(encoding):
+    records = but(RECORDS[BLUE_SHEET], 5, put(put(RECORDS[BLUE_SHEET][5].replace("É", "E"), 2, "É"), 63, "7" * 17))
+    assert read(packed(records, encoding, "lf", "trimmed"), BLUE_SHEET) == records
+
+
 def test_a_line_end_inside_a_fixed_block_is_data():
     records = but(RECORDS[MESSAGES], 1, put(FEED[1], 278, "\n"))
     assert read(packed(records, framing="fixed-block"), MESSAGES) == records

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import struct
 import zipfile
 
@@ -43,7 +44,7 @@ def described(record):
 
 
 def test_a_gzip_bomb_ends_with_a_finding():
-    bomb = Source("in", Endless(b"", gzip.compress(bytes(8 * MB)), most=MB))
+    bomb = Source("in", Endless(b"", gzip.compress(b"x" * 8 * MB), most=MB))
     assert sum(map(len, bomb.chunks())) < 10 * MB
     assert bomb.damage.rule == "gzip-bomb"
 
@@ -58,9 +59,42 @@ def test_one_message_over_and_over_is_no_bomb():
     [(MESSAGE * 2, b"x"), (MESSAGE + b"\n", b"x" * 79 + b"\n"), (described(MESSAGE), described(b"x" * 80))],
     ids=["one line", "lines", "descriptor words"],
 )
-def test_endless_noise_ends_with_a_finding(start, noise):
-    first, *_, last = records_of(Source("in", Endless(start, noise)), MESSAGES)
-    assert (first.text, last.fault.rule) == (MESSAGE.decode(), "no-more-records")
+def test_endless_noise_is_refused_without_a_finding_for_each_scrap(start, noise):
+    given = []
+    with pytest.raises(Refused, match=r"in, record [23]: no OCS message begins in the 256 KB"):
+        given.extend(records_of(Source("in", Endless(start, noise)), MESSAGES))
+    assert {record.text for record in given} == {MESSAGE.decode()}
+
+
+READERS = {
+    "two-days/feed.dat": ["decode"],
+    "two-days/expected/ALDR/uncompared-advisory.dat": ["decode"],
+    "gsd/output.dat": ["decode"],
+    "blue-sheet.dat": ["bluesheet", "check"],
+    "specialist.dat": ["specialist", "check", "--as-of", "2026-03-06"],
+}
+
+
+@pytest.mark.parametrize("sample", READERS)
+@pytest.mark.parametrize(
+    ("junk", "cause"), [(b"x" * MB, "256 KB"), (bytes(5 * MB), "4 MB in a row")], ids=["junk", "NULs"]
+)
+def test_a_file_that_turns_into_junk_is_refused_in_one_line(breakdesk, tmp_path, sample, junk, cause):
+    (tmp_path / "in.dat").write_bytes((SAMPLES / sample).read_bytes() + junk + b"\n")
+    result = breakdesk(*READERS[sample], tmp_path / "in.dat")
+    assert (result.returncode, result.stderr.count("\n"), cause in result.stderr) == (2, 1, True)
+
+
+def test_a_junk_line_within_the_limit_is_one_finding(breakdesk, tmp_path):
+    header, rest = (SAMPLES / "specialist.dat").read_bytes().split(b"\n", 1)
+    (tmp_path / "in.dat").write_bytes(header + b"\n" + b"x" * 100_000 + b"\n" + rest)
+    result = breakdesk(*READERS["specialist.dat"], tmp_path / "in.dat")
+    assert re.findall(r"\[(.*)\]$", result.stderr, re.MULTILINE) == ["long-record", "trailer-count"]
+
+
+def test_a_table_that_turns_into_nuls_is_refused():
+    with pytest.raises(Refused, match="a line is longer"):
+        list(read_table(Source("in", Endless(b"firm\nALDR\n", b"\0")), ["firm"]))
 
 
 def test_stretches_of_noise_and_any_blanks_cost_no_record():

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from breakdesk.records.findings import Refused
+from breakdesk.records.source import Source
 from breakdesk.records.tables import csv_lines, read_table
 from tests.records.forms import ENCODINGS, source
 
@@ -40,6 +41,9 @@ def cells(data):
         CLEAN.replace("firm,number,full_name", '"FIRM","Number","Full Name"'),
         CLEAN.replace("full_name", "fullName"),
         CLEAN.replace("0101", '="0101"').replace("0606", "'0606"),
+        CLEAN.replace("ALDR", "'ALDR").replace("FIR", "'FIR'").replace("0101", "\u20180101"),
+        CLEAN.replace("Co\n", "Co,\n").replace("0606,", "0606,,"),
+        CLEAN.replace("ALDR", '"ALDR" '),
         CLEAN.replace("ALDR", '"ALDR"').replace("FIR", "\xa0FIR "),
     ],
 )
@@ -52,6 +56,28 @@ def test_a_table_as_people_save_it(text):
 def test_every_encoding(encoding, finish):
     codec, mark = ENCODINGS[encoding]
     assert cells(finish(mark + CLEAN.encode(codec))) == ROWS
+
+
+def warnings_on(text, **options):
+    found = []
+    rows = list(read_table(Source("in", io.BytesIO(text.encode()), found.append), ["firm"], **options))
+    return [row.cells for row in rows], [(finding.file, finding.rule) for finding in found]
+
+
+def test_short_rows_get_one_warning():
+    assert warnings_on("firm,number\nA,1\nB\nC\n")[1] == [("in, line 3", "short-row")]
+
+
+def test_free_text_keeps_its_apostrophe_with_a_warning():
+    rows, warnings = warnings_on("firm,name\n'A,'t Hooft\n", free_text=["name"])
+    assert (rows, warnings) == ([{"firm": "A", "name": "'t Hooft"}], [("in, line 2", "apostrophe-kept")])
+
+
+def test_a_value_under_no_heading_is_not_dropped():
+    assert cells("firm,,number\nA,,1\nB,x,2\n") == [
+        {"firm": "A", "number": "1"},
+        {"firm": "B", "#2": "x", "number": "2"},
+    ]
 
 
 def test_what_is_not_utf_8_comes_from_windows():
@@ -73,13 +99,19 @@ def test_rows_that_straddle_chunks():
         ("firm,code\nALDR,1\n", "no header line with the columns number$"),
         ("firm,number,Firm\n", "line 1: two columns are named firm"),
         ("firm,number\nAlder, Co,1\n", "line 2: more cells"),
+        ("firm,number,name\nA,1,\nAlder, Co,2,\n", "line 3: more cells .* than line 2"),
+        ("firm,number,name\nAlder, Co,2,\nA,1,\n", "line 2: more cells .* than line 3"),
+        ("firm,number,name,\nA,1,,\nAlder, Co,2,,\n", "line 3: more cells"),
+        ("firm,number,\nA,1,\nAlder, Co,2\n", "line 3: more cells"),
+        ('firm,number\n"A" B,1\n', "line 2: text follows a closing quote mark"),
+        ('firm,number\nA,"1\nB,"2\n', "line 2: text follows a closing quote mark"),
         ('firm,number\nA,1\nB,"2\nC,3\n', "line 3: a quote mark is never closed"),
         ('firm,number\n"A,1\n' + "B,2\n" * 50_000, "line 2: a quote mark is never closed"),
         ("firm,number\n" + "x" * 2_000_000, "a line is longer"),
         (gzip.compress(CLEAN.encode())[:-6], "gzip data is damaged"),
         (b"\xd0\xcf\x11\xe0", "old or encrypted workbook"),
     ],
-    ids=range(9),
+    ids=range(15),
 )
 def test_a_table_that_cannot_be_trusted_is_refused(data, cause):
     with pytest.raises(Refused, match=f"firms.csv.*{cause}"):
@@ -91,4 +123,4 @@ def test_no_written_cell_is_a_formula_and_each_reads_back(cell):
     data = b"".join(csv_lines(["firm", "number"], [{"firm": cell}]))
     written = list(csv.reader(io.StringIO(data.decode(), newline="")))[1][0]
     assert written[0] not in "=+-@" or written[1:].replace(".", "", 1).isdigit()
-    assert cells(data) == [{"firm": cell, "number": ""}]
+    assert [row.cells["firm"] for row in read_table(source(data), ["firm"], free_text=["firm"])] == [cell]

@@ -48,6 +48,14 @@ ONE = workbook(trades=[HEADER, ["a", 1]])
         ("0007", None, "0007"),
         (7, "0000000000", "0000000007"),
         (9990007, "000\\-00\\-0000", "009990007"),
+        *(
+            (7, form, "0007")
+            for form in ("0000;@", "0000_)", '"No. 0"0000', "[Red]0000", "[$-409]0000", "#0000", "0000.00")
+        ),
+        (2134, "[<=99999]00000;00000\\-0000", "02134"),
+        (21341234, "[<=99999]00000;00000\\-0000", "021341234"),
+        (7, '_(* #,##0.00_);_(* \\(#,##0.00\\);_(* "-"??_);_(@_)', "7"),
+        (0.995, "0.00%", "99.5%"),
         (1234, "#,##0", "1234"),
         (0.1 + 0.2, None, "0.3"),
         (4050.07, "0", "4050.07"),
@@ -98,9 +106,17 @@ def test_a_formula_gives_its_saved_result():
         (edited(ONE, SHEET, lambda xml: xml.replace(b'<row r="2"', b'<row r="2000000000"')), "over 1,048,576 rows"),
         (edited(ONE, SHEET, lambda xml: xml.replace(b'r="B2"', b'r="XFD2"')), "1,024 columns"),
         (edited(ONE, SHEET, lambda xml: xml[:-200]), "damaged"),
+        (
+            edited(ONE, "xl/styles.xml", lambda xml: xml.replace(b"</cellXfs>", b"<xf/>" * 3_000_000 + b"</cellXfs>")),
+            "unpacks",
+        ),
+        (
+            edited(ONE, "xl/styles.xml", lambda xml: xml.replace(b"</cellXfs>", b"<xf/>" * 100_000 + b"</cellXfs>")),
+            "100,000 XML",
+        ),
         (ONE[:-100], "damaged"),
     ],
-    ids=["formula", "header", "bomb", "rows", "columns", "xml", "zip"],
+    ids=["formula", "header", "bomb", "rows", "columns", "xml", "style bomb", "styles", "zip"],
 )
 def test_a_workbook_that_cannot_be_trusted_is_refused(data, cause):
     with pytest.raises(Refused, match=f"book.xlsx: .*{cause}"):

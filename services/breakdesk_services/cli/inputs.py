@@ -13,21 +13,45 @@ from breakdesk.records.encodings import DEFAULT_EBCDIC, ebcdic_codec
 from breakdesk.records.findings import Refused
 from breakdesk.records.source import Source
 from breakdesk.records.writing import Packing
+from breakdesk_services.cli.reporting import Findings
 
 T = TypeVar("T")
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
 
+_FORMAT_SUFFIXES = {
+    *(".csv", ".tsv", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".json", ".jsonl", ".xml", ".parquet", ".pdf"),
+    *(".html", ".docx", ".gz", ".zip", ".bz2", ".xz", ".zst", ".7z", ".tar", ".tgz"),
+}
+
+
+class OutputFile(click.Path):
+    """A file to write. Programs open a file by its suffix, so one that names another format is refused."""
+
+    def __init__(self, content: str, suffix: str = "") -> None:
+        super().__init__(dir_okay=False, path_type=Path)
+        self._content, self._suffix = content, suffix
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if (suffix := Path(value).suffix.lower()) in _FORMAT_SUFFIXES and suffix != self._suffix:
+            advice = f"end the name in {self._suffix}" if self._suffix else "choose another name"
+            self.fail(f"{value} would hold {self._content}, not {suffix[1:]}; {advice}", param, ctx)
+        return super().convert(value, param, ctx)
+
+
+CSV_OUTPUT = OutputFile("CSV", ".csv")
+RECORDS_OUTPUT = OutputFile("fixed-width records")
+
 
 @contextmanager
 def opened(name: str | Path) -> Iterator[Source]:
     """`-` is standard input."""
     if str(name) == "-":
-        yield Source("standard input", sys.stdin.buffer)
+        yield Source("standard input", sys.stdin.buffer, Findings())
         return
     with Path(name).open("rb") as file:
-        yield Source(str(name), file)
+        yield Source(str(name), file, Findings())
 
 
 def read_if_given(path: Path | None, read: Callable[[Source], T]) -> T | None:

@@ -126,7 +126,7 @@ def text_of(data: bytes, charset: str) -> str:
     else:
         text = decode(data, codec_for(charset) or guess_codec(data)).removeprefix("\ufeff").removesuffix("\x85")
     if len(text) != MESSAGE_LENGTH:
-        text, whole = fit(text, MESSAGES)
+        text, whole = fit(text, MESSAGES, is_utf_8=len(data) == MESSAGE_LENGTH)
         if not whole:
             return text
     return without_low_values(text) if "\0" in text else text

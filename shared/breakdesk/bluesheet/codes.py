@@ -35,6 +35,8 @@ STATES = frozenset(
         "AA AE AP"  # the armed forces
     ).split()
 )
+LEADING_ZERO_STATES = frozenset({"AE", "CT", "MA", "ME", "NH", "NJ", "NY", "PR", "RI", "VI", "VT"})
+"""Those that have ZIP codes beginning with 0."""
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Makes a Blue Sheet from a table's rows, checking it as it goes and accounting for every row."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -10,14 +11,15 @@ import msgspec
 
 from breakdesk.bluesheet.audit import FAULTY, LEFT_OUT, SOUND, Audit
 from breakdesk.bluesheet.checking import Checker, marked_in
-from breakdesk.bluesheet.codes import BUY_SELL, Codes
+from breakdesk.bluesheet.codes import Codes
 from breakdesk.bluesheet.eastern import in_eastern
 from breakdesk.bluesheet.groups import Group
 from breakdesk.bluesheet.layouts import ADDRESS_LINES, CODE_OF_FIELD, TRAILER, TRANSACTION, Trailer
 from breakdesk.bluesheet.masking import TAX_ID_FIELDS, masked_cell
 from breakdesk.bluesheet.selection import Selection
+from breakdesk.bluesheet.sides import MeaningOfB, SideColumn
 from breakdesk.bluesheet.table import COLUMNS, ZERO_FILLED, Table
-from breakdesk.records.cells import row_finding, with_columns_checked
+from breakdesk.records.cells import row_finding, with_columns_checked, without_point
 from breakdesk.records.findings import Finding, Refused, Report
 from breakdesk.records.framing import Record
 from breakdesk.records.marking import about, as_warning
@@ -38,21 +40,24 @@ class Request:
     codes: Codes
     habits: Habits
     zone: ZoneInfo | None = None
+    b_means: MeaningOfB | None = None
 
 
 class Composer:
     def __init__(self, request: Request, file: str, report: Report, audit: Audit) -> None:
         self._request, self._file, self._report, self._audit = request, file, report, audit
         self._table, self._checker = Table(request.habits), Checker(request.codes, place="line")
-        self._zeros_intact = set(ZERO_FILLED)
+        self._zero_filled_rows: Counter[str] = Counter()
         self._missed_columns: set[str] = set()
-        self._all_b = True  # whether every buy_sell so far was typed as B
+        self._sides = SideColumn(request.b_means)
 
     def records(self, rows: Iterable[TableRow]) -> Iterator[str]:
         """The whole file. It must be thrown away if any error was reported."""
         yield from self._headers()
         for row in with_columns_checked(self._file, rows, COLUMNS, self._report):
             yield from self._transaction(row)
+        for line, finding in self._sides.late_faults():
+            self._report(row_finding(self._file, line, about("B", finding)))
         for finding in self._last_findings():
             self._report(msgspec.structs.replace(finding, file=self._file, record=None, columns=None))
         checker = self._checker
@@ -68,7 +73,7 @@ class Composer:
             yield text
 
     def _transaction(self, row: TableRow) -> Iterable[str]:
-        cells = self._completed(row.cells)
+        cells = self._completed(row.cells) | {"buy_sell": self._sides.read(row.line, row.cells["buy_sell"])}
         trade_date, problems, notes = self._to_eastern(cells)
         doubt = timedelta(days=1 if problems else 0)  # a time that cannot be read might have moved the date
         if left_out := self._request.selection.leaves_out(partial(self._table.written, cells), trade_date, doubt):
@@ -76,13 +81,16 @@ class Composer:
             for name in left_out.near_misses:
                 self._tell(row, as_warning(Finding(field=name, rule="near-miss", message=_NEAR_MISS)))
             return ()
-        self._all_b = self._all_b and cells["buy_sell"].upper() == BUY_SELL["sell_cancel"]
         records, unfit = self._table.records(cells)
         problems |= unfit
         group, first_record = _group(records, row.line), self._checker.records + 2
         findings = [Finding(field=name, rule="does-not-fit", message=phrase) for name, phrase in problems.items()]
         findings += [f for f in self._checker.faults(group) if f.field not in problems and not (problems and _vague(f))]
-        findings += [*notes, *self._restored_zeros(row.cells, records)]
+        findings += [
+            *notes,
+            *self._sides.faults(row.line, cells["buy_sell"]),
+            *self._restored_zeros(row.cells, records),
+        ]
         for finding in findings:
             self._tell(row, finding)
         if errors := sorted({finding.rule for finding in findings if finding.severity == "error"}):
@@ -127,22 +135,31 @@ class Composer:
         return moment.date(), {}, [Finding(field="trade_date", rule="date-moved", severity="warning", message=phrase)]
 
     def _restored_zeros(self, cells: dict[str, str], records: dict[str, str]) -> Iterator[Finding]:
-        """Says so once for each column."""
-        for name in [name for name in ZERO_FILLED if name in self._zeros_intact and cells.get(name, "").isdigit()]:
-            code = CODE_OF_FIELD[name]
-            if len(records[code][TRANSACTION[code].slice(name)].rstrip()) > len(cells[name]):
-                self._zeros_intact.remove(name)
+        """Says so at the first such row of each column, and counts the others."""
+        for name in ZERO_FILLED:
+            code, typed = CODE_OF_FIELD[name], without_point(cells.get(name, "")).replace("-", "").replace(" ", "")
+            written = records[code][TRANSACTION[code].slice(name)].rstrip()
+            if not typed or written == typed or written != typed.zfill(len(written)):
+                continue
+            self._zero_filled_rows[name] += 1
+            if self._zero_filled_rows[name] == 1:
                 phrase = "had its leading zeros put back, as will others here; check that account numbers kept theirs"
                 yield Finding(field=name, rule="zeros-restored", severity="warning", message=phrase)
 
     def _last_findings(self) -> Iterator[Finding]:
         yield from self._checker.last_faults()
+        for name, rows in self._zero_filled_rows.items():
+            if rows > 1:
+                message = f"leading zeros were put back in {rows:,} rows"
+                yield as_warning(Finding(field=name, rule="zeros-restored", message=message))
         for kind, value in self._request.selection.unmatched():
             yield as_warning(Finding(rule="not-found", message=f"no row has the {kind} {value!r}"))
         if not self._checker.transactions:
             yield as_warning(Finding(rule="no-transactions", message="no row is written"))
-        elif self._all_b:
-            message = "every row's buy_sell is B, which is the code of a cancelled sale; a buy is 0 or Buy"
+        elif self._sides.is_all_b:
+            message = (
+                "every row's buy_sell is B, which is the code of a cancelled sale; if it is a buy, give --b-means buy"
+            )
             yield as_warning(Finding(rule="all-cancelled", message=message))
 
 

@@ -210,6 +210,7 @@ BLUE_SHEET = Format(
     "Blue Sheet record",
     LENGTH,
     start=re.compile("|".join(_SHAPES), re.ASCII),
+    layout_of=lambda text: LAYOUTS[code_of(text) or DATATRAK_CODE],
     mark=re.compile("|".join([_DATATRAK_SHAPE, DATATRAK.description, _HEADER_SHAPE, _TRADE_SHAPE]), re.ASCII),
     shortest=lambda text: _SHORTEST.get(code_of(text) or "", 1),
     in_order=_in_order,

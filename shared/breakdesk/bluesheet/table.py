@@ -4,21 +4,20 @@ from collections.abc import Mapping
 
 from stdnum import cusip
 
-from breakdesk.bluesheet.codes import BUY_SELL
+from breakdesk.bluesheet.codes import BUY_SELL, LEADING_ZERO_STATES
 from breakdesk.bluesheet.groups import Group
 from breakdesk.bluesheet.layouts import ADDRESS_LINES, CODE_OF_FIELD, LARGE_TRADER_IDS, TRANSACTION
-from breakdesk.records.cells import Cells, Tidy, spelled, without_point, zero_filled
+from breakdesk.records.cells import Cells, Tidy, plain_punctuation, spelled, without_point, zero_filled
+from breakdesk.records.tables import VERBATIM
 from breakdesk.records.typed import Habits
 
 COLUMNS = tuple(CODE_OF_FIELD)
 _OPTIONAL_RECORDS = "67"
-_FREE_TEXT = ("short_name", "employer", *ADDRESS_LINES)
-_AUTOCORRECTED = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014\xa0", "''\"\"-- ")
+FREE_TEXT = ("short_name", "employer", *ADDRESS_LINES)
 
 
 def capitals(cell: str) -> str:
-    """Also undoes the curly quotes and dashes that office software puts in."""
-    return (cell if cell.isascii() else cell.translate(_AUTOCORRECTED)).upper()
+    return plain_punctuation(cell).upper()
 
 
 def _cusip(cell: str) -> str:
@@ -55,7 +54,7 @@ _OWN_TIDIES: dict[str, Tidy] = {
 
 
 def _tidy(name: str) -> Tidy:
-    if name in _FREE_TEXT:
+    if name in FREE_TEXT:
         return capitals
     own = _OWN_TIDIES.get(name, str)
     return lambda cell: own(without_point(capitals(cell)))
@@ -79,6 +78,9 @@ class Table:
 
     def records(self, row: Mapping[str, str]) -> tuple[dict[str, str], dict[str, str]]:
         """The transaction's records by code, and by column what is wrong with each cell that could not go in."""
+        postcode, state = without_point(row.get("zip_code", "")), row.get("state", "").upper()
+        if postcode.isdigit() and state not in LEADING_ZERO_STATES:  # it lost no zeros, and may be a foreign one
+            row = {**row, "zip_code": VERBATIM + postcode}
         records: dict[str, str] = {}
         problems: dict[str, str] = {}
         for code, cells in self._cells.items():

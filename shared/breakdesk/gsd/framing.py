@@ -8,11 +8,20 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from breakdesk.gsd.envelope import DATA_LENGTH, HEADER, PHYSICAL_LENGTH, STANDARD, STANDARD_LENGTH, TRAILER
-from breakdesk.gsd.record_types import RECORD_TYPES, shortest
+from breakdesk.gsd.envelope import (
+    CONTINUED,
+    DATA_LENGTH,
+    HEADER,
+    IS_OVERFLOW,
+    PHYSICAL_LENGTH,
+    STANDARD,
+    STANDARD_LENGTH,
+    TRAILER,
+)
+from breakdesk.gsd.record_types import RECORD_TYPES, shortest, type_of
 from breakdesk.records import encodings
 from breakdesk.records.descriptors import has_descriptor_words
-from breakdesk.records.source import Source
+from breakdesk.records.source import HEAD_BYTES, JunkError, Source
 
 _LENGTH = "(?:000(?:1[6-9]|[2-9][0-9])|00[1-9][0-9]{2}|01[0-9]{3}|020[0-3][0-9]|0204[0-8])"
 _HEADER = "[AE][ 0-9]{5}IONS"
@@ -24,7 +33,7 @@ MARK = re.compile(
     rf"{_HEADER}|(?:\A[0-9]{{5}}{_LENGTH}[0-9A-F]{{5}}|[0-9]{{5}}{_LENGTH}[ \0]{{5}})[13](?:{'|'.join(RECORD_TYPES)})"
 )
 
-_LINE_ENDS = "\r\n\x85\x8e"  # U+008E is ASCII's LF, put between EBCDIC records by a tool that knows no better
+_LINE_ENDS = "\r\n\x85\udc85\x8e"  # U+008E is ASCII's LF, put between EBCDIC records by a tool that knows no better
 _PADDING = " \t\0\x1a" + _LINE_ENDS
 _BLANKS = re.compile(f"[{_PADDING}]*")
 _LINE_END = re.compile(f"[{_LINE_ENDS}]")
@@ -45,8 +54,9 @@ class Physical(NamedTuple):
 
 def physical_records(source: Source, encoding: str) -> Iterator[Physical]:
     """In flat memory. A damaged record costs no other."""
-    chunks = encodings.decode_chunks(encodings.without_final_ctrl_z(source.chunks(), encoding), encoding)
-    return _Splitter(chunks, encoding, _word_size(source.head, encoding)).records()
+    data = encodings.without_final_ctrl_z(source.chunks(), encoding)
+    chunks = encodings.decode_chunks(data, encoding, encodings.escaping_errors(encoding))
+    return _Splitter(source.name, chunks, encoding, _word_size(source.head, encoding)).records()
 
 
 def _word_size(head: bytes, encoding: str) -> int:
@@ -57,8 +67,8 @@ def _word_size(head: bytes, encoding: str) -> int:
 
 
 class _Splitter:
-    def __init__(self, chunks: Iterator[str], encoding: str, word_size: int) -> None:
-        self._chunks, self._encoding, self._word_size = chunks, encoding, word_size
+    def __init__(self, file: str, chunks: Iterator[str], encoding: str, word_size: int) -> None:
+        self._file, self._chunks, self._encoding, self._word_size = file, chunks, encoding, word_size
         self._text, self._at, self._at_end = "", 0, False
         self._line_end = ""  # what follows each record, as the header shows
         self._trimmed = True  # whether trailing blanks may be gone, as the header shows
@@ -84,20 +94,21 @@ class _Splitter:
 
     def _skip_to_record(self) -> bool:
         """Moves to the next record or the file's end. True if it passed over anything but padding."""
-        stray = False
+        stray_size = 0
         while True:
             self._fill()
             text, at = self._text, self._at
             if found := self._start_after_padding(at):
                 self._at = found.start()
                 self._fill()
-                return stray
+                return bool(stray_size)
             found = _START.search(text, at)
             stop = found.start() - self._word_size if found else len(text) - (0 if self._at_end else PHYSICAL_LENGTH)
-            stray = stray or bool(text[at:stop].strip(_PADDING))
+            if (stray_size := stray_size + len(text[at:stop].strip(_PADDING))) > HEAD_BYTES:
+                raise JunkError(f"{self._file}: it has over {HEAD_BYTES // 1024} KB in which no GSD record begins")
             self._at = found.start() if found else stop
             if self._at == len(text):
-                return stray
+                return bool(stray_size)
 
     def _start_after_padding(self, at: int) -> re.Match[str] | None:
         text, size = self._text, self._word_size
@@ -113,7 +124,7 @@ class _Splitter:
         found = _START.search(self._text, self._at + _NUMBER.stop * 2, self._at + size + STANDARD_LENGTH * 2)
         end = min(self._at + size, found.start() - self._word_size if found else len(self._text))
         text, self._at = self._text[self._at : end], end
-        return _LINE_END.split(text)[0].replace("\0", " ").ljust(PHYSICAL_LENGTH)
+        return encodings.unescaped(_LINE_END.split(text)[0]).replace("\0", " ").ljust(PHYSICAL_LENGTH)
 
     def _header(self) -> Physical:
         text, following = self._take_up_to(_HEADER_END), self._start_after_padding(self._at)
@@ -136,6 +147,8 @@ class _Splitter:
             ended = self._described_size(at) <= len(piece.encode(self._encoding, "replace"))
         if len(piece) < STANDARD_LENGTH:  # so little is left that its first 16 bytes were partly the next one's
             return Physical("stray", "")
+        if self._encoding == "utf-8" and not piece.isascii():
+            piece = encodings.unescaped(_by_characters(piece, length))
         whole = len(piece) >= length or _lost_only_layout(piece, length, ended and self._trimmed)
         piece = piece[:length].replace("\0", " ")
         return Physical("detail", _restored(piece, length) if whole else piece, not whole)
@@ -159,9 +172,20 @@ class _Splitter:
 
     def _described_size(self, at: int) -> int:
         word = self._text[at - self._word_size : at]
-        return (
-            int.from_bytes(word.encode("latin-1" if self._encoding == "utf-8" else self._encoding, "replace")[:2]) - 4
-        )
+        return int.from_bytes(word.encode(self._encoding, encodings.escaping_errors(self._encoding))[:2]) - 4
+
+
+def _by_characters(piece: str, length: int) -> str:
+    """A record that has its stated or padded length in bytes of UTF-8 counts its columns in bytes too."""
+    data = encodings.utf_8_bytes(piece)
+    if len(data) not in (length, PHYSICAL_LENGTH) or len(piece) in (length, PHYSICAL_LENGTH):
+        return piece
+    columns = data.decode("latin-1")
+    if columns[_LOCATION] in "13":  # the segment that has the fields
+        _, layout, overflow = type_of(columns)
+        layout = overflow if overflow and columns[CONTINUED] == IS_OVERFLOW else layout
+        piece = layout.from_utf_8(data) + encodings.decode(data[layout.length :], "utf-8")
+    return piece.ljust(length)
 
 
 def _comes_next(found: re.Match[str], number: int) -> bool:

@@ -88,6 +88,7 @@ EVENING_FILE = Format(
     "400-byte record",
     EVENING.length,
     start=re.compile(f"[0-9A-Za-z&].{{{EVENING.fields['market'].first - 2}}}XNYS[OS]"),
+    layout_of=lambda text: EVENING,
     shortest=lambda text: EVENING.fields["accepted"].last,
 )
 

@@ -35,14 +35,6 @@ def _shortest(text: str) -> int:
     return layout.fields["operator_type" if text[RECORD_ID] == FIRM_INPUT else "operator_id"].first
 
 
-MESSAGES = Format(
-    "OCS message",
-    MESSAGE_LENGTH,
-    start=re.compile(f"(?:{EQUITY_ID}|{STEP_OUT_ID})[CR ][A-F].[AE ]|{STATUS_ID}[NG][0-9]{{8}}"),
-    shortest=_shortest,
-)
-
-
 def layout_of(text: str) -> Layout[Any]:
     system_id = text[SYSTEM_ID]
     if system_id == STATUS_ID:
@@ -51,6 +43,15 @@ def layout_of(text: str) -> Layout[Any]:
         message = f"{system_id!r} is none of {EQUITY_ID}, {STEP_OUT_ID} and {STATUS_ID}"
         raise BadRecord(EQUITY.finding("system_id", "unreadable-field", message))
     return (RESEND_LAYOUTS if text[ACTION] in RESEND_ACTIONS else DETAIL_LAYOUTS)[system_id]
+
+
+MESSAGES = Format(
+    "OCS message",
+    MESSAGE_LENGTH,
+    start=re.compile(f"(?:{EQUITY_ID}|{STEP_OUT_ID})[CR ][A-F].[AE ]|{STATUS_ID}[NG][0-9]{{8}}"),
+    layout_of=layout_of,
+    shortest=_shortest,
+)
 
 
 def write_message(message: Detail) -> str:

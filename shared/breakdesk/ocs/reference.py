@@ -2,17 +2,22 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain, islice
 from typing import TypeVar
 
 import msgspec
 
 from breakdesk.ocs.heading import is_firm_name
+from breakdesk.records.cells import SPREADSHEET_ERROR, with_columns_checked
 from breakdesk.records.findings import Refused
 from breakdesk.records.source import Source
 from breakdesk.records.tables import TableRow, read_table
+from breakdesk.records.typed import SCIENTIFIC, SCIENTIFIC_PROBLEM
 
 T = TypeVar("T")
 
+_OTHER_HEADINGS = {"round_lot_size": "round_lot"}  # as in Nasdaq's symbol directory
+_SUFFIX_MARK = re.compile("[ ./-]+")
 _YES = {"yes", "y", "true", "t", "1", "x"}
 _NO = {"no", "n", "false", "f", "0", ""}
 # A spreadsheet may add a thousands separator, or zeros after the point.
@@ -58,10 +63,49 @@ class Security(msgspec.Struct, frozen=True):
 Securities = Mapping[str, Security]
 
 
+class _SecuritiesFile(Mapping[str, Security]):
+    """A file's securities. Sources differ in the mark before a suffix, so `ACME B` finds `ACME.B` or `ACME-B`."""
+
+    def __init__(self, source: Source, listed: dict[str, Security]) -> None:
+        self._warn, self._listed = source.warn, listed
+        self._looked_up: set[str] = set()
+        self._spellings: dict[str, list[str]] = {}
+        for symbol in listed:
+            self._spellings.setdefault(_SUFFIX_MARK.sub(" ", symbol), []).append(symbol)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._listed)
+
+    def __len__(self) -> int:
+        return len(self._listed)
+
+    def __contains__(self, symbol: object) -> bool:
+        return isinstance(symbol, str) and self._as_listed(symbol) is not None
+
+    def __getitem__(self, symbol: str) -> Security:
+        """Warns once of each symbol that is not listed as spelled, since callers go on with the defaults."""
+        listed = self._as_listed(symbol)
+        if listed != symbol and symbol not in self._looked_up:
+            self._looked_up.add(symbol)
+            outcome = (
+                f"{listed!r} is taken for it" if listed else "it gets no CUSIP, a round lot of 100 and regular way"
+            )
+            self._warn("unlisted-symbol", f"the symbol {symbol!r} is not in this file; {outcome}")
+        if listed is None:
+            raise KeyError(symbol)
+        return self._listed[listed]
+
+    def _as_listed(self, symbol: str) -> str | None:
+        if symbol in self._listed:
+            return symbol
+        spellings = self._spellings.get(_SUFFIX_MARK.sub(" ", symbol), [])
+        return spellings[0] if len(spellings) == 1 else None
+
+
 def read_firms(source: Source) -> list[Firm]:
     firms: dict[str, Firm] = {}
     alphas: dict[str, str] = {}
-    for row in _rows(source, ["firm", "number"]):
+    for row in _rows(source, ["firm", "number"], ["name"]):
         alpha = row.cells["firm"].upper()
         if not is_firm_name(alpha):
             raise row.refusal("firm", "is not a firm's alpha of one to four characters")
@@ -74,9 +118,9 @@ def read_firms(source: Source) -> list[Firm]:
     return list(firms.values())
 
 
-def read_securities(source: Source) -> dict[str, Security]:
+def read_securities(source: Source) -> Securities:
     securities: dict[str, Security] = {}
-    for row in _rows(source, ["symbol", "cusip"]):
+    for row in _rows(source, ["symbol", "cusip"], ["round_lot", "when_issued"]):
         if not row.cells["symbol"]:
             raise row.refusal("symbol", "is blank")
         if not (row.cells["symbol"].isascii() and row.cells["symbol"].isprintable()):
@@ -89,15 +133,18 @@ def read_securities(source: Source) -> dict[str, Security]:
             raise row.refusal("when_issued", "is neither yes nor no")
         security = Security(_cusip(row), round_lot, when_issued in _YES)
         row.enter(securities, "symbol", row.cells["symbol"].upper(), security)
-    return securities
+    return _SecuritiesFile(source, securities)
 
 
 class _Row:
-    def __init__(self, file: str, row: TableRow) -> None:
-        self._place, self.cells = f"{file}, line {row.line}", row.cells
+    def __init__(self, source: Source, row: TableRow) -> None:
+        self._source, self._line, self.cells = source, row.line, row.cells
+
+    def warn(self, column: str, rule: str, phrase: str) -> None:
+        self._source.warn(rule, f"{self.cells[column][:40]!r} {phrase}", self._line, column)
 
     def refusal(self, column: str, problem: str) -> Refused:
-        return Refused(f"{self._place}, {column}: {self.cells[column][:40]!r} {problem}")
+        return Refused(f"{self._source.name}, line {self._line}, {column}: {self.cells[column][:40]!r} {problem}")
 
     def whole_number(self, column: str) -> int:
         if not (found := _WHOLE_NUMBER.fullmatch(self.cells[column])):
@@ -109,19 +156,39 @@ class _Row:
             raise self.refusal(column, "is on an earlier line too, with other values")
 
 
-def _rows(source: Source, required: list[str]) -> Iterator[_Row]:
-    return (_Row(source.name, row) for row in read_table(source, required))
+def _rows(source: Source, required: list[str], optional: list[str]) -> Iterator[_Row]:
+    """Further columns get a warning only if an optional one is missing, since one of them may be meant for it."""
+    known = [*required, *optional]
+    rows: Iterator[TableRow] = map(_with_our_headings, read_table(source, required, free_text=["name"]))
+    first = list(islice(rows, 1))
+    rows = chain(first, rows)
+    if first and not first[0].cells.keys() >= set(optional):
+        rows = with_columns_checked(source.name, rows, known, source.report)
+    for row in (_Row(source, row) for row in rows):
+        for column in known:
+            if SPREADSHEET_ERROR.fullmatch(row.cells.get(column, "")):
+                raise row.refusal(column, "is a spreadsheet's error, not a value")
+        yield row
+
+
+def _with_our_headings(row: TableRow) -> TableRow:
+    for theirs, ours in _OTHER_HEADINGS.items():
+        if theirs in row.cells and ours not in row.cells:
+            row.cells[ours] = row.cells.pop(theirs)
+    return row
 
 
 def _cusip(row: _Row) -> str:
-    cusip = row.cells["cusip"].upper()
-    if re.fullmatch("[0-9]{5,8}", cusip):  # a spreadsheet drops the leading zeros of an all-digit CUSIP
-        from stdnum.cusip import is_valid
+    from stdnum.cusip import is_valid  # slow to import, and often not needed
 
-        if is_valid(cusip.zfill(9)):
-            return cusip.zfill(9)
-    if re.fullmatch(r"[0-9][.,]?[0-9]*E\+[0-9]+", cusip):
-        raise row.refusal("cusip", "was turned into a number by a spreadsheet; format the column as text and retype it")
+    cusip = row.cells["cusip"].upper()
+    if re.fullmatch("[1-9][0-9]{4,7}", cusip) and is_valid(cusip.zfill(9)):  # a spreadsheet drops leading zeros
+        row.warn("cusip", "zeros-restored", f"is taken as {cusip.zfill(9)}")
+        return cusip.zfill(9)
+    if SCIENTIFIC.fullmatch(cusip):
+        raise row.refusal("cusip", SCIENTIFIC_PROBLEM)
     if cusip and not re.fullmatch("[0-9A-Z*@#]{9}", cusip):
         raise row.refusal("cusip", "is not a CUSIP of nine characters")
+    if cusip and not is_valid(cusip):
+        row.warn("cusip", "cusip", "has the wrong check digit; it is used as it stands")
     return cusip

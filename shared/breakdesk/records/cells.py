@@ -6,7 +6,6 @@ from datetime import date, time
 from decimal import Decimal
 from difflib import get_close_matches
 from functools import lru_cache, partial
-from itertools import islice
 from typing import Any
 
 import msgspec
@@ -20,7 +19,8 @@ from breakdesk.records.typed import SCIENTIFIC, SCIENTIFIC_PROBLEM, Habits, pars
 Tidy = Callable[[str], str]
 """Puts a cell as people type it into its field's own form. It may raise ValueError, as a field does."""
 
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|SPILL!|##+)")
+SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|[A-Z][A-Z/0]+!|##+)|Err:[0-9]{3}")
+_AUTOCORRECTED = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014\xa0\u2007\u2009\u202f", "''\"\"--    ")
 _REMEMBERED_VALUES = 1024
 
 
@@ -61,7 +61,7 @@ class Cells:
     def _written(self, field: Field, tidy: Tidy, cell: str) -> str:
         if cell.startswith(VERBATIM):
             written = Text(field.first, field.last).write(cell.removeprefix(VERBATIM))
-        elif _SPREADSHEET_ERROR.fullmatch(cell):
+        elif SPREADSHEET_ERROR.fullmatch(cell):
             raise ValueError("is a spreadsheet's error, not a value")
         else:
             cell = tidy(cell)
@@ -93,11 +93,16 @@ def _cell(field: Field, write: Callable[[str], str], text: str) -> str:
     try:
         value = field.read(text)
         cell = "" if value is None else f"{value:f}" if isinstance(value, Decimal) else str(value).strip()
-        if write(cell) == text:
+        if write(cell) == text and not cell.startswith("'"):  # reading the table might drop an apostrophe
             return cell
     except ValueError:
         pass
     return VERBATIM + text
+
+
+def plain_punctuation(cell: str) -> str:
+    """Undoes the curly quotes, dashes and no-break spaces that office software puts in."""
+    return cell if cell.isascii() else cell.translate(_AUTOCORRECTED)
 
 
 def without_point(cell: str) -> str:
@@ -131,12 +136,12 @@ def with_columns_checked(
     file: str, rows: Iterable[TableRow], known: Collection[str], report: Report
 ) -> Iterator[TableRow]:
     """The same rows. A misspelt heading would otherwise drop its whole column in silence."""
-    rows = iter(rows)
-    for first in islice(rows, 1):
-        for name in first.cells:
-            if name not in known:
+    seen = set(known)
+    for row in rows:
+        if not seen.issuperset(row.cells):
+            for name in [name for name in row.cells if name not in seen]:
+                seen.add(name)
                 likely = "".join(f"; is it {match}?" for match in get_close_matches(name, known, n=1))
                 message = f"the column {name} is unknown, and is passed over{likely}"
                 report(Finding(file=file, rule="unknown-column", severity="warning", message=message))
-        yield first
-    yield from rows
+        yield row

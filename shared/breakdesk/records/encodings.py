@@ -9,6 +9,7 @@ from breakdesk.records.findings import Refused
 DEFAULT_EBCDIC = "cp037"
 _LATIN_1_FALLBACK = "breakdesk-latin-1"
 _WINDOWS_FALLBACK = "breakdesk-windows-1252"
+_LATIN_1_OF_ESCAPED = {0xDC00 + byte: byte for byte in range(0x80, 0x100)}
 
 
 def _fall_back_to(encoding: str, error: UnicodeError) -> tuple[str, int]:
@@ -55,6 +56,19 @@ def _errors(encoding: str) -> str:
 def decode(data: bytes, encoding: str) -> str:
     """Never fails: a byte that is not UTF-8 is taken as Latin-1."""
     return data.decode(encoding, _errors(encoding))
+
+
+def escaping_errors(encoding: str) -> str:
+    """For a reader that counts bytes: one that is not UTF-8 stays escaped until `unescaped` makes it Latin-1."""
+    return "surrogateescape" if encoding == "utf-8" else "replace"
+
+
+def utf_8_bytes(text: str) -> bytes:
+    return text.encode("utf-8", "surrogateescape")
+
+
+def unescaped(text: str) -> str:
+    return text if text.isascii() else text.translate(_LATIN_1_OF_ESCAPED)
 
 
 def decode_chunks(chunks: Iterable[bytes], encoding: str, errors: str | None = None) -> Iterator[str]:

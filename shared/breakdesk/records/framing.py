@@ -2,23 +2,23 @@
 
 import re
 from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, repeat
 from operator import itemgetter
-from typing import TypeVar
+from typing import Any
 
 import msgspec
 
 from breakdesk.records import encodings
 from breakdesk.records.blocks import LOOKAHEAD, Block
 from breakdesk.records.descriptors import described_records, has_descriptor_words
-from breakdesk.records.findings import Finding
-from breakdesk.records.source import HEAD_BYTES, Source
-
-T = TypeVar("T")
+from breakdesk.records.findings import BadRecord, Finding
+from breakdesk.records.layout import Layout
+from breakdesk.records.source import HEAD_BYTES, JunkError, Source
 
 _PADDING = " \t\0\r\n\x1a"  # blanks, low values, line ends and Ctrl-Z
-_NL = "\x85"
+_NL, _ESCAPED_NL = "\x85", "\udc85"
 _ASCII_LF_IN_EBCDIC = "\x8e"  # what a tool that knows no EBCDIC puts between records
 _SHORTEST_FRAGMENT = 8
 
@@ -31,6 +31,8 @@ class Format:
     length: int
     start: re.Pattern[str]
     """Matches where a record begins. Reading resumes at such a place after a cut record."""
+    layout_of: Callable[[str], Layout[Any]]
+    """A record's layout. It may raise BadRecord."""
     mark: re.Pattern[str] | None = None
     """Tells this format's files from others, where `start` is too common to do so."""
     shortest: Callable[[str], int] = lambda text: 1
@@ -48,9 +50,15 @@ class Record(msgspec.Struct, frozen=True, gc=False):
 
 
 def read_records(source: Source, form: Format, encoding: str) -> Iterator[Record]:
-    """Every record in the file, in flat memory. A damaged one comes with its fault and costs no other."""
-    number = 0
-    for number, (text, whole) in enumerate(_pieces(source, form, encoding), 1):
+    """Every record in the file, in flat memory. A damaged one comes with its fault and costs no other.
+
+    Raises JunkError where the file turns into something else.
+    """
+    number, is_utf_8 = 0, encoding == "utf-8"
+    for number, (text, whole) in enumerate(_until_junk(_pieces(source, form, encoding), source, form), 1):
+        if whole and len(text) != form.length:
+            text, whole = fit(text, form, is_utf_8)
+        text = encodings.unescaped(text)
         if whole:
             yield Record(number, without_low_values(text) if "\0" in text else text)
         else:
@@ -70,45 +78,65 @@ def wrong_length(text: str, form: Format) -> Finding:
         message = f"the record has {size} characters where {form.length} belong"
         return Finding(columns=(form.length + 1, size), rule="long-record", message=message)
     message = f"the record is cut: it has {size} of {form.length} characters"
+    if len(encodings.utf_8_bytes(text)) == form.length:
+        message += f". It may be padded to {form.length} bytes of UTF-8, which is read only with a record a line"
     return Finding(columns=(1, max(size, 1)), rule="cut-record", message=message)
 
 
 Piece = tuple[str, bool]  # a record's text, and whether it is whole
 
 
-def fit(text: str, form: Format) -> Piece:
+def fit(text: str, form: Format, is_utf_8: bool = False) -> Piece:
     """One record whose end is known, padded or trimmed to the format's length if only blanks are at stake."""
     if len(text) == form.length:
         return text, True
+    # A text that ends in a blank was not trimmed, so its length in UTF-8 tells even if it has been converted since.
+    if (is_utf_8 or text.endswith((" ", "\0"))) and len(data := encodings.utf_8_bytes(text)) == form.length:
+        with suppress(BadRecord):
+            return form.layout_of(data.decode("latin-1")).from_utf_8(data), True
+    return (text.rstrip(_PADDING).ljust(form.length), True) if _is_whole(text, form) else (text, False)
+
+
+def _is_whole(text: str, form: Format) -> bool:
     trimmed = text.rstrip(_PADDING)
-    if trimmed and form.shortest(trimmed) <= len(trimmed) <= form.length:
-        return trimmed.ljust(form.length), True
-    return text, False
+    return len(text) == form.length or (bool(trimmed) and form.shortest(trimmed) <= len(trimmed) <= form.length)
 
 
 def _pieces(source: Source, form: Format, encoding: str) -> Iterator[Piece]:
+    """A whole record may still be trimmed or padded."""
     chunks = encodings.without_final_ctrl_z(source.chunks(), encoding)
+    errors = encodings.escaping_errors(encoding)
     if has_descriptor_words(source.head):
-        return _until_noise(_behind_descriptor_words(chunks, form, encoding), itemgetter(0), source, form)
-    head = encodings.decode(source.head, encoding)
+        return _behind_descriptor_words(chunks, form, encoding, errors)
+    head = source.head.decode(encoding, errors)
     if encodings.is_ebcdic(encoding):
         line_ends = "\r\n" + _NL + _ASCII_LF_IN_EBCDIC
     else:  # NL outlives a conversion from EBCDIC, but among other line ends it is Windows' ellipsis
-        line_ends = "\r\n" + _NL if head.count(_NL) > head.count("\n") else "\r\n"
+        new_lines = _NL + _ESCAPED_NL
+        line_ends = "\r\n" + new_lines if sum(map(head.count, new_lines)) > head.count("\n") else "\r\n"
     split = _on_lines if _is_on_lines(head, form, line_ends) else _back_to_back
-    return split(_until_noise(encodings.decode_chunks(chunks, encoding), str, source, form), form, line_ends)
+    return split(encodings.decode_chunks(chunks, encoding, errors), form, line_ends)
 
 
-def _until_noise(parts: Iterable[T], text_of: Callable[[T], str], source: Source, form: Format) -> Iterator[T]:
-    """Ends a file that has turned into something else, or each scrap of that would be kept as an unreadable record."""
-    noise = 0
-    for part in parts:
-        if form.start.search((text := text_of(part)).ljust(form.length)):
-            noise = 0
-        elif text.strip(_PADDING) and (noise := noise + len(text)) > HEAD_BYTES:
-            source.give_up("no-more-records", f"no record begins in {HEAD_BYTES // 1024} KB of text")
-            return
-        yield part
+def _until_junk(pieces: Iterable[Piece], source: Source, form: Format) -> Iterator[Piece]:
+    """Refuses a file that has turned into something else. Scraps are held back until it is clear that it has not."""
+    scraps: list[Piece] = []
+    junk_size = last_number = 0
+    for number, piece in enumerate(pieces, 1):
+        text, whole = piece
+        if form.start.match(text.ljust(form.length)):
+            junk_size, last_number = 0, number
+        elif (junk_size := junk_size + len(text)) > HEAD_BYTES:
+            where = f"{source.name}, record {last_number + 1}"
+            raise JunkError(f"{where}: no {form.name} begins in the {HEAD_BYTES // 1024} KB from here on")
+        elif not whole:
+            scraps.append(piece)
+            continue
+        if scraps:
+            yield from scraps
+            scraps.clear()
+        yield piece
+    yield from scraps
 
 
 def _is_on_lines(head: str, form: Format, line_ends: str) -> bool:
@@ -149,14 +177,14 @@ def _odd_line(line: str, form: Format) -> Iterator[Piece]:
     inner = _inner_start(line, form, overlong)
     if overlong and (len(line) >= 2 * form.length or inner == form.length):
         yield from _back_to_back([line], form, "")
-    elif inner and inner < form.length and (last := fit(line[inner:], form))[1]:
+    elif inner and inner < form.length and _is_whole(line[inner:], form):
         if line[:inner].strip(_PADDING):
             yield line[:inner], False
-        yield last
+        yield line[inner:], True
     elif overlong and inner:
         yield from _back_to_back([line], form, "")
     else:
-        yield fit(line, form)
+        yield line, _is_whole(line, form)
 
 
 def _inner_start(line: str, form: Format, overlong: bool) -> int | None:
@@ -176,7 +204,7 @@ def _back_to_back(chunks: Iterable[str], form: Format, line_ends: str) -> Iterat
         rest = yield from _split_block(rest + chunk, form, line_ends)
     rest = yield from _split_block(rest.rstrip(line_ends + "\x1a"), form, line_ends, final=True)
     if rest.strip(_PADDING):  # an editor may have trimmed the block's end, but then no blank is left there
-        yield (rest, False) if rest[-1] in _PADDING else fit(rest, form)
+        yield rest, rest[-1] not in _PADDING and _is_whole(rest, form)
 
 
 def _split_block(text: str, form: Format, line_ends: str, final: bool = False) -> Generator[Piece, None, str]:
@@ -187,7 +215,7 @@ def _split_block(text: str, form: Format, line_ends: str, final: bool = False) -
         if text[at] in line_ends:
             at += 1
             continue
-        end = block.end_of_record(at)
+        end = _end_of_junk(text, at, form, final) or block.end_of_record(at)
         if end > len(text):
             break
         piece = text[at:end]
@@ -195,19 +223,29 @@ def _split_block(text: str, form: Format, line_ends: str, final: bool = False) -
             if len(piece) == length:
                 yield piece, True
             else:  # only a line end shows that a short record was trimmed, not cut
-                yield fit(piece, form) if piece[-1] in line_ends else (piece, False)
+                yield piece, piece[-1] in line_ends and _is_whole(piece, form)
         at = end
     return text[at:]
 
 
-def _behind_descriptor_words(chunks: Iterable[bytes], form: Format, encoding: str) -> Iterator[Piece]:
+def _end_of_junk(text: str, at: int, form: Format, final: bool) -> int | None:
+    """Where several records' worth of text with no record in it ends. It is one faulty record, not many."""
+    stop = at + LOOKAHEAD * form.length
+    if not text[stop - form.length : stop].strip(_PADDING) or form.start.search(text, at, stop):
+        return None
+    if found := form.start.search(text, at):
+        return found.start()
+    return len(text) if final or len(text) - at > HEAD_BYTES else len(text) + 1  # past the end: wait for more text
+
+
+def _behind_descriptor_words(chunks: Iterable[bytes], form: Format, encoding: str, errors: str) -> Iterator[Piece]:
     def decoded(body: bytes) -> str:
-        return encodings.decode(body, encoding).removeprefix("\ufeff")
+        return body.decode(encoding, errors).removeprefix("\ufeff")
 
     def is_record(body: bytes) -> bool:
         text = decoded(body)
         return len(text.rstrip(_PADDING)) <= form.length and bool(form.start.match(text.ljust(form.length)))
 
     for body, whole in described_records(chunks, is_record):
-        if (text := decoded(body)).strip(_PADDING + _NL):
-            yield fit(text, form) if whole else (text, False)
+        if (text := decoded(body)).strip(_PADDING + _NL + _ESCAPED_NL):
+            yield text, whole and _is_whole(text, form)

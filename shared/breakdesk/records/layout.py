@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeVar, get_args, get_type_hints
 
 import msgspec
 
+from breakdesk.records.encodings import decode
 from breakdesk.records.fields import Field, Text
 from breakdesk.records.findings import BadRecord, Finding
 
@@ -109,6 +110,11 @@ class Layout(Generic[R]):
     def as_written(self, text: str) -> dict[str, str]:
         """Every field's text, unconverted."""
         return {name: text[where].rstrip() for name, where in self._slices.items()}
+
+    def from_utf_8(self, data: bytes) -> str:
+        """The text of a record whose columns count bytes, with each field padded back to its width in characters."""
+        spans = sorted([*self.fillers, *((field.first, field.last) for field in self.fields.values())])
+        return "".join(decode(data[first - 1 : last], "utf-8").ljust(last - first + 1) for first, last in spans)
 
     def filler_text(self, text: str) -> dict[str, str]:
         """Whatever stands in columns that should be blank, by column range."""

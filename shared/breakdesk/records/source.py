@@ -2,24 +2,35 @@
 
 import gzip
 import io
+import logging
 import zlib
 from collections.abc import Iterable, Iterator
 from typing import IO
 
-from breakdesk.records.findings import Finding, Refused
+from breakdesk.records.findings import Finding, Refused, Report
 
 HEAD_BYTES = 1 << 18
 """How much of a file is searched for its format, encoding and framing."""
 MOST_EXPANSION = 500
 """Of gzip data, past its first 4 MB. Records that differ only in their numbers stay well under this."""
+MAX_PADDING_BYTES = 4 << 20
+"""Of blanks, NULs and line ends with nothing between them."""
+_PADDING = b" \t\0\r\n\x1a" + b"\x40\x15\x25\x0d"  # in ASCII or UTF-16, and in EBCDIC
+
+log = logging.getLogger(__name__)
+
+
+class JunkError(Refused):
+    """The file has turned into something that is not records."""
 
 
 class Source:
-    def __init__(self, name: str, stream: IO[bytes]) -> None:
-        self.name = name
+    def __init__(self, name: str, stream: IO[bytes], report: Report = log.warning) -> None:
+        """`report` gets the warnings about how the file was read."""
+        self.name, self.report = name, report
         self.damage: Finding | None = None
         """Why the bytes ended early. Known once they have all been read."""
-        self._chunks = self._read(stream)
+        self._chunks = self._within_padding_limit(self._read(stream))
         self.head = b""
         for chunk in self._chunks:
             self.head += chunk
@@ -31,8 +42,22 @@ class Source:
         yield self.head
         yield from self._chunks
 
+    def warn(self, rule: str, message: str, line: int | None = None, field: str | None = None) -> None:
+        place = f"{self.name}, line {line}" if line else self.name
+        self.report(Finding(file=place, field=field, rule=rule, severity="warning", message=message))
+
     def give_up(self, rule: str, why: str) -> None:
         self.damage = Finding(file=self.name, rule=rule, message=f"{why}, so the rest of the file is not read")
+
+    def _within_padding_limit(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
+        """Readers pass over padding, so a failed copy that left only NULs would otherwise look like a whole file."""
+        size = 0
+        for chunk in chunks:
+            size = 0 if chunk.lstrip(_PADDING) else size + len(chunk)
+            if size > MAX_PADDING_BYTES:
+                limit = f"{MAX_PADDING_BYTES >> 20} MB"
+                raise JunkError(f"{self.name}: over {limit} in a row are only NULs or blanks; is the file damaged?")
+            yield chunk
 
     def _read(self, stream: IO[bytes]) -> Iterator[bytes]:
         magic = stream.read(2)

@@ -110,11 +110,13 @@ def _offset(text: str) -> timezone:
     return timezone(-offset if text.startswith("-") else offset)
 
 
-SCIENTIFIC = re.compile(r"-?[0-9]([.,][0-9]+)?[eE][-+][0-9]{1,3}")
-SCIENTIFIC_PROBLEM = "was turned into scientific notation by a spreadsheet, and may have lost digits; enter it as text"
+# With neither a decimal mark nor a signed exponent, as in 1E5, it may well be a branch's or an account's code.
+SCIENTIFIC = re.compile(r"[-+]?([0-9]*[.,][0-9]+[eE][-+]?|[0-9][.,]?[eE][-+]|[0-9]+[eE]\+)[0-9]{1,3}")
+SCIENTIFIC_PROBLEM = "was turned into scientific notation by a program, and may have lost digits; enter it as text"
 
 _LONGEST_NUMBER = 40
 _UNMISTAKABLE = re.compile(r"-?[0-9]{1,20}(\.([0-9]{1,2}|[0-9]{4,12}))?")
+_CURRENCY = re.compile(r"(?<![0-9])(US\$|USD|\$)|(US\$|USD|\$)(?![0-9])")  # but not between digits
 _SIGNED = re.compile(r"\((?P<bracketed>.*)\)|-(?P<led>.*)|(?P<trailed>.*)-|\+?(?P<positive>.*)")
 
 
@@ -135,7 +137,7 @@ def parse_number(cell: str, habits: Habits, places: int) -> Decimal:
         if len(cell) > _LONGEST_NUMBER or len(digits.partition(".")[2]) - int(exponent) < places:
             raise ValueError(SCIENTIFIC_PROBLEM)  # its digits stop short of the field's last
         return Decimal(f"{digits}E{exponent}")
-    signed = _SIGNED.fullmatch(re.sub(r"US\$|USD|\$", "", cell).replace("\u2212", "-").strip())
+    signed = _SIGNED.fullmatch(_CURRENCY.sub("", cell).replace("\u2212", "-").strip())
     if not signed or len(cell) > _LONGEST_NUMBER:
         raise ValueError("is not a number")
     digits, sign = signed[signed.lastgroup or 0].strip(), "" if signed.lastgroup == "positive" else "-"

@@ -1,6 +1,7 @@
 """The cells of an xlsx workbook as text, within limits that keep a hostile or runaway file from filling memory."""
 
 import io
+import operator
 import re
 import warnings
 import zipfile
@@ -8,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, time, timedelta
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from breakdesk.records.findings import Refused
@@ -21,9 +23,14 @@ MOST_EXPANSION = 100
 MOST_ROWS, MOST_COLUMNS = 1 << 20, 1 << 10
 MOST_ROW_BYTES = 4 * _MB
 """A row is held whole, as is what follows the last one."""
+MAX_STYLE_ELEMENTS = 100_000
+"""Of the XML parts that describe the workbook. openpyxl makes a large object of each element, however small it is."""
 _EXACT_DIGITS = 15
 
 _SHEET_PART = re.compile(r"xl/worksheets/[^/]+\.xml")
+_DESCRIBING_PART = re.compile(
+    r"xl/(styles|workbook)[^/]*|xl/chartsheets/.*|docProps/.*\.xml|\[Content_Types.*|.*\.rels"
+)
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
 
 Lines = Iterator[tuple[int, list[str]]]
@@ -66,10 +73,16 @@ def _check_parts(file: str, archive: zipfile.ZipFile, packed_bytes: int) -> None
     parts = archive.infolist()
     sheets = [part for part in parts if _SHEET_PART.fullmatch(part.filename)]
     unpacked_bytes = sum(part.file_size for part in parts)
-    if unpacked_bytes > max(16 * _MB, MOST_EXPANSION * packed_bytes):
+    if unpacked_bytes > max(4 * _MB, MOST_EXPANSION * packed_bytes):
         raise _too_large(file, f"unpacks to over {MOST_EXPANSION} times its size")
     if unpacked_bytes - sum(part.file_size for part in sheets) > MOST_HELD_BYTES:
         raise _too_large(file, f"has over {MOST_HELD_BYTES // _MB} MB of shared text, styles and pictures")
+    elements = 0
+    for part in parts:
+        if _DESCRIBING_PART.fullmatch(part.filename):
+            content = archive.read(part)
+            if (elements := elements + content.count(b"<") - content.count(b"</")) > MAX_STYLE_ELEMENTS:
+                raise _too_large(file, f"has over {MAX_STYLE_ELEMENTS:,} XML elements of styles, names and properties")
     for part in sheets:
         with archive.open(part) as xml:
             text, rowless = b"", 0
@@ -112,7 +125,36 @@ def _number(value: float, number_format: str) -> str:
     """The number as a spreadsheet knows it, to fifteen digits, with the leading zeros that its format shows."""
     if abs(value) >= 10**_EXACT_DIGITS:
         return f"{value:E}"  # its last digits are lost, and every reader of cells refuses this form
-    text = f"{Decimal(f'{value:.{_EXACT_DIGITS}g}'):f}"
-    if text.isdigit() and re.fullmatch(r'0[-0\\" ]*', number_format):
-        return text.zfill(number_format.count("0"))
-    return text
+    number = Decimal(f"{value:.{_EXACT_DIGITS}g}")
+    picture = _picture_for(value, number_format)
+    if "%" in picture:
+        return f"{number.scaleb(2):f}%"  # no reader of amounts takes this, where 0.995 would pass for a price of 99.5%
+    text = f"{number:f}"
+    digits_shown = re.sub("[^0#?]", "", re.split("[.Ee]", picture)[0]).lstrip("#?")
+    return text.zfill(len(digits_shown)) if text.isdigit() else text
+
+
+_FORMAT_TEXT = re.compile(r'"[^"]*"|[\\_*].|\[(?![<>=])[^]]*\]')  # literals, padding, colours and currencies
+_CONDITION = re.compile(r"\[(<=|>=|<>|<|>|=) *(-?[0-9]+(?:\.[0-9]+)?)\]")
+_COMPARISONS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "=": operator.eq,
+    "<>": operator.ne,
+}
+
+
+def _picture_for(value: float, number_format: str) -> str:
+    """The section of a number format that shows this value, such as `00000` of `[<=99999]00000;00000-0000`."""
+    for section in _sections(number_format):
+        condition = _CONDITION.search(section)
+        if not condition or _COMPARISONS[condition[1]](value, float(condition[2])):
+            return _CONDITION.sub("", section)
+    return ""
+
+
+@lru_cache(256)
+def _sections(number_format: str) -> list[str]:
+    return _FORMAT_TEXT.sub("", number_format).split(";")

@@ -138,5 +138,6 @@ SPECIALIST_FILE = Format(
         r"|\d{7}[A-Z].{10}(?:1\d{50}[ \0]{2}|2\d{6}[ \0]{2}.{44})(?:19|20)\d{6}",
         re.ASCII,
     ),
+    layout_of=layout_of,
     shortest=_shortest,
 )

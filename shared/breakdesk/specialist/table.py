@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
-from breakdesk.records.cells import Cells, Tidy, spelled, without_point, zero_filled
+from breakdesk.records.cells import Cells, Tidy, plain_punctuation, spelled, without_point, zero_filled
 from breakdesk.records.fields import Amount
 from breakdesk.records.layout import Layout
 from breakdesk.records.tables import VERBATIM
@@ -14,6 +14,7 @@ from breakdesk.specialist.layouts import ADD, DELETE, DETAIL, DETAIL_TYPE, OPENI
 
 COLUMNS = tuple(dict.fromkeys([*OPENING.fields, *DETAIL.fields]))
 REQUIRED = ("record_type", "unit", "clearing_number", "symbol", "trade_date")
+FREE_TEXT = ("comment", "free_form_comment")
 
 _LAYOUTS: dict[str, Layout[Any]] = {OPENING_TYPE: OPENING, DETAIL_TYPE: DETAIL}
 _RECORD_TYPE = spelled(opening=OPENING_TYPE, detail=DETAIL_TYPE)
@@ -36,10 +37,20 @@ def price_of(digits: str, code: str) -> str:
     return digits
 
 
+def _tidy(name: str) -> Tidy:
+    def tidy(cell: str) -> str:
+        if not (cell := plain_punctuation(cell)).isascii():
+            raise ValueError("has a character outside ASCII")
+        return _TIDIES.get(name, str)(cell)
+
+    return tidy
+
+
 class Table:
     def __init__(self, habits: Habits) -> None:
         self._habits = habits
-        self._cells = {layout: Cells(layout, _TIDIES, habits) for layout in _LAYOUTS.values()}
+        tidies = {name: _tidy(name) for name in COLUMNS}
+        self._cells = {layout: Cells(layout, tidies, habits) for layout in _LAYOUTS.values()}
 
     def row(self, layout: Layout[Any], text: str) -> dict[str, str]:
         """The price is a plain decimal. Its code has a column too, since a spreadsheet drops a price's last zeros."""

@@ -3,7 +3,7 @@ from contextlib import ExitStack
 from datetime import date, datetime
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import Any
+from typing import Any, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import click
@@ -16,7 +16,8 @@ from breakdesk.bluesheet.field_rules import REQUIRED
 from breakdesk.bluesheet.groups import groups_of
 from breakdesk.bluesheet.layouts import BLUE_SHEET, DATATRAK, HEADER, Header
 from breakdesk.bluesheet.selection import Selection
-from breakdesk.bluesheet.table import COLUMNS, Table
+from breakdesk.bluesheet.sides import MeaningOfB
+from breakdesk.bluesheet.table import COLUMNS, FREE_TEXT, Table
 from breakdesk.records.cells import zero_filled
 from breakdesk.records.findings import BadRecord
 from breakdesk.records.recognition import records_of
@@ -25,8 +26,10 @@ from breakdesk.records.typed import Habits
 from breakdesk.records.writing import replacing
 from breakdesk_services.cli import filings
 from breakdesk_services.cli.inputs import (
+    CSV_OUTPUT,
     DATE,
     FILE,
+    RECORDS_OUTPUT,
     code_page_option,
     json_option,
     opened,
@@ -76,7 +79,7 @@ def check(file: str, as_json: bool, codes: Path | None, show_tax_ids: bool, code
 
 @command.command()
 @click.argument("file")
-@click.option("--out", required=True, type=FILE, metavar="CSV", help="It will hold tax IDs in full.")
+@click.option("--out", required=True, type=CSV_OUTPUT, metavar="CSV", help="It will hold tax IDs in full.")
 @codes_option
 @code_page_option
 def read(file: str, out: Path, codes: Path | None, code_page: str) -> int:
@@ -101,7 +104,7 @@ def read(file: str, out: Path, codes: Path | None, code_page: str) -> int:
 
 @command.command()
 @click.argument("table", metavar="CSV")
-@click.option("--out", required=True, type=FILE, help="The Blue Sheet to write.")
+@click.option("--out", required=True, type=RECORDS_OUTPUT, help="The Blue Sheet to write.")
 @click.option("--broker", required=True, metavar="NUMBER", help="The submitting broker's clearing number.")
 @click.option("--requestor", required=True, metavar="CODE", help="Who asked: X is the SEC, R is FINRA, A is NYSE.")
 @click.option("--request-number", default="", help="The firm's own number for the request.")
@@ -110,11 +113,14 @@ def read(file: str, out: Path, codes: Path | None, code_page: str) -> int:
 @click.option(
     "--time-zone", "zone", metavar="ZONE", callback=_zone, help="The zone of the table's times, if not Eastern."
 )
+@click.option(
+    "--b-means", type=click.Choice(get_args(MeaningOfB)), help="What B is in buy_sell. With buy, S is a sale."
+)
 @click.option("--symbol", "symbols", multiple=True, help="Only this ticker, and options on it; repeat for more.")
 @click.option("--account", "accounts", multiple=True, help="Only this account; repeat for more.")
 @click.option("--from", "first_day", type=DATE, help="Only trades on or after this date.")
 @click.option("--to", "last_day", type=DATE, help="Only trades on or before this date.")
-@click.option("--audit", "audit_file", type=FILE, metavar="CSV", help="List what became of each row, and why.")
+@click.option("--audit", "audit_file", type=CSV_OUTPUT, metavar="CSV", help="List what became of each row, and why.")
 @codes_option
 @filings.writing_options
 def write(table: str, out: Path, audit_file: Path | None, **given: Any) -> int:
@@ -125,7 +131,7 @@ def write(table: str, out: Path, audit_file: Path | None, **given: Any) -> int:
         request = _request(given, filings.habits_of(source, given))
         listing = files.enter_context(replacing(audit_file)) if audit_file else None
         audit = Audit(files.enter_context(TemporaryFile("w+", encoding="utf-8")) if listing else None)
-        rows = progress(read_table(source, REQUIRED, given["sheet"]), "Writing", None)
+        rows = progress(read_table(source, REQUIRED, given["sheet"], FREE_TEXT), "Writing", None)
         records = Composer(request, source.name, findings, audit).records(rows)
         form = packing(given["fixed_block"], given["ebcdic"], given["code_page"])
         is_written = filings.write_if_clean(out, records, form, findings)
@@ -154,6 +160,8 @@ def _request(given: dict[str, Any], habits: Habits) -> Request:
     selection = Selection(given["symbols"], given["accounts"], first_day, given["last_day"])
     envelope, codes = filings.datatrak_header(DATATRAK, given, created.date()), _load_codes(given["codes"])
     try:
-        return Request(envelope, HEADER.write(header), broker, selection, codes, habits, given["zone"])
+        return Request(
+            envelope, HEADER.write(header), broker, selection, codes, habits, given["zone"], given["b_means"]
+        )
     except BadRecord as bad:
         raise filings.header_refusal(bad) from None

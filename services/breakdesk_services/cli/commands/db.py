@@ -9,7 +9,7 @@ from breakdesk.ocs.hours import in_new_york
 from breakdesk.records.findings import Refused
 from breakdesk.store import upkeep
 from breakdesk.store.store import open_store
-from breakdesk_services.cli.inputs import FILE, db_option
+from breakdesk_services.cli.inputs import OutputFile, db_option
 from breakdesk_services.cli.reporting import counted
 
 _TURN_SECONDS = 0.1  # SQLite has no queue of writers: one that waits looks again this often
@@ -22,7 +22,13 @@ def command() -> None:
 
 @command.command("backup")
 @db_option
-@click.option("--out", type=FILE, required=True, metavar="PATH", help="The copy, which must not exist yet.")
+@click.option(
+    "--out",
+    type=OutputFile("a SQLite database"),
+    required=True,
+    metavar="PATH",
+    help="The copy, which must not exist yet.",
+)
 def backup(db: Path, out: Path) -> None:
     """Copy the book, and the desk's users and audit trail beside it, and check the copies."""
     for path in out, journal_path(out), *(out.with_name(f"{out.name}{end}") for end in ("-wal", ".desk-wal")):

@@ -12,6 +12,7 @@ from breakdesk.gsd.printing import Printer
 from breakdesk.gsd.reading import NAME, Item, read_file
 from breakdesk.records.findings import Finding, Refused, Report, printable
 from breakdesk.records.recognition import recognise
+from breakdesk.records.source import JunkError
 from breakdesk_services.cli import inputs
 from breakdesk_services.cli.filings import write_whole
 from breakdesk_services.cli.landing import Landing
@@ -45,7 +46,7 @@ def print_images(files: tuple[str, ...], out: Path, code_page: str) -> int:
 
 @command.command("write")
 @click.argument("lines", metavar="JSON")
-@click.option("--out", type=inputs.FILE, required=True, help="The GSD file to write.")
+@click.option("--out", type=inputs.RECORDS_OUTPUT, required=True, help="The GSD file to write.")
 @inputs.fixed_block_option
 @inputs.ebcdic_option
 @inputs.code_page_option
@@ -119,7 +120,11 @@ def _take(path: Path, code_page: str, out: Path | None, settings: Settings) -> s
         findings += 1
         log.warning("%s", finding)
 
-    records = _publish(path, code_page, out, report, settings)
+    try:
+        records = _publish(path, code_page, out, report, settings)
+    except JunkError as cause:
+        log.error("%s", printable(str(cause)))
+        return "refused"
     log.info("published %s from %s", counted(records, "raw record"), printable(path.name))
     return "findings" if findings else "clean"
 

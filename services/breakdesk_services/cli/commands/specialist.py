@@ -13,12 +13,13 @@ from breakdesk.specialist.envelope import enveloped
 from breakdesk.specialist.layouts import DATATRAK, SPECIALIST_FILE
 from breakdesk.specialist.reading import rows_of
 from breakdesk.specialist.reports import REPORTS, merge_reports
-from breakdesk.specialist.table import COLUMNS, REQUIRED, Table
+from breakdesk.specialist.table import COLUMNS, FREE_TEXT, REQUIRED, Table
 from breakdesk_services.cli import filings
 from breakdesk_services.cli.inputs import (
+    CSV_OUTPUT,
     DATE,
-    FILE,
     FOLDER,
+    RECORDS_OUTPUT,
     code_page_option,
     json_option,
     opened,
@@ -99,7 +100,7 @@ def merge(files: tuple[str, ...], out: Path, **given: Any) -> int:
 
 @command.command()
 @click.argument("file")
-@click.option("--out", required=True, type=FILE, metavar="CSV", help="The table to write.")
+@click.option("--out", required=True, type=CSV_OUTPUT, metavar="CSV", help="The table to write.")
 @code_page_option
 def read(file: str, out: Path, code_page: str) -> int:
     """Turn a file into CSV, a line a record. Only faults of the envelope, and what CSV cannot hold, are reported."""
@@ -114,7 +115,7 @@ def read(file: str, out: Path, code_page: str) -> int:
 
 @command.command()
 @click.argument("table", metavar="CSV")
-@click.option("--out", required=True, type=FILE, help="The file to write.")
+@click.option("--out", required=True, type=RECORDS_OUTPUT, help="The file to write.")
 @click.option("--as-of", type=DATE, callback=_plausible, help="The day of submission.  [default: today in New York]")
 @earlier_option
 @reference_options
@@ -128,7 +129,7 @@ def write(table: str, out: Path, as_of: date | None, **given: Any) -> int:
     for finding, _ in load_history(checker, given):
         findings(finding)
     with opened(table) as source:
-        rows, cells = read_table(source, REQUIRED, given["sheet"]), Table(filings.habits_of(source, given))
+        rows, cells = read_table(source, REQUIRED, given["sheet"], FREE_TEXT), Table(filings.habits_of(source, given))
         records = enveloped(header, body(source.name, rows, cells, checker, as_of, findings))
         form = packing(given["fixed_block"], given["ebcdic"], given["code_page"])
         if filings.write_if_clean(out, records, form, findings):

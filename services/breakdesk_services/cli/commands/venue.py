@@ -8,7 +8,16 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from breakdesk.ocs.heading import is_rejection
-from breakdesk_services.cli.inputs import DATE, FILE, FOLDER, code_page_option, opened, refuse_to_overwrite
+from breakdesk_services.cli.inputs import (
+    CSV_OUTPUT,
+    DATE,
+    FILE,
+    FOLDER,
+    RECORDS_OUTPUT,
+    code_page_option,
+    opened,
+    refuse_to_overwrite,
+)
 from breakdesk_services.cli.reference import firms_option, load_firms, load_securities, securities_option
 from breakdesk_services.cli.reporting import Findings, counted, progress
 from breakdesk_services.cli.settings import with_settings
@@ -28,7 +37,7 @@ def command() -> None:
 
 @command.command()
 @click.argument("file", metavar="INPUT")
-@click.option("--out", type=FILE, required=True, help="The file for OCS's messages; `-` is standard output.")
+@click.option("--out", type=RECORDS_OUTPUT, required=True, help="The file for OCS's messages; `-` is standard output.")
 @click.option("--date", "day", type=DATE, required=True, help="The business day.")
 @with_exchange
 @evening_option
@@ -86,7 +95,7 @@ def serve(
 
 
 @command.command()
-@click.option("--out", type=FILE, help="Write to this file, not to MQ; `-` is standard output.")
+@click.option("--out", type=RECORDS_OUTPUT, help="Write to this file, not to MQ; `-` is standard output.")
 @click.option("--date", "day", type=DATE, default="2026-03-05", help="The first business day.")
 @click.option("--days", type=click.IntRange(1, 1000), default=1, help="How many business days.")
 @click.option("--messages", type=click.IntRange(1, 5_000_000), default=10_000, help="About how many a day.")
@@ -98,7 +107,7 @@ def serve(
 @firms_option
 @securities_option
 @click.option("--reference", type=FOLDER, metavar="DIR", help="Write firms.csv and securities.csv there.")
-@click.option("--truth", type=FILE, metavar="CSV", help="Write each planted mistake and its cause.")
+@click.option("--truth", type=CSV_OUTPUT, metavar="CSV", help="Write each planted mistake and its cause.")
 @evening_option
 @with_faults
 @with_settings(MQ, SERVICE)
