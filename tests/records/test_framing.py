@@ -160,7 +160,7 @@ def test_text_that_looks_like_a_beginning_splits_nothing(framing, padding):
 
 @pytest.mark.parametrize(
     ("form", "place", "column", "width"),
-    [(MESSAGES, 0, 151, 10), (EVENING_FILE, 0, 339, 10), (BLUE_SHEET, 5, 2, 30), (SPECIALIST_FILE, 1, 80, 12)],
+    [(MESSAGES, 0, 168, 20), (EVENING_FILE, 0, 339, 10), (BLUE_SHEET, 5, 2, 30), (SPECIALIST_FILE, 1, 80, 12)],
     ids=["message", "evening", "blue sheet", "specialist"],
 )
 @pytest.mark.parametrize("frame", [described, lambda data: data + b"\r\n"])

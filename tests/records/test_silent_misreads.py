@@ -11,6 +11,7 @@ from breakdesk.ocs.reference import read_firms, read_securities
 from breakdesk.records.findings import Refused
 from breakdesk.records.source import Source
 from breakdesk_services.messaging.raw import text_of
+from breakdesk_services.venue.files import read_specialists
 from tests.gsd.files import book_in, physical, terms
 from tests.records.forms import put
 from tests.support import REFERENCE, SAMPLES
@@ -166,6 +167,11 @@ def test_a_cusip_gets_its_zeros_back_with_a_warning():
 def test_a_spreadsheets_error_is_no_symbol():
     with pytest.raises(Refused, match="line 2, symbol: '#N/A' is a spreadsheet's error"):
         read_reference(read_securities, "symbol,cusip\n#N/A,00999A100\n")
+
+
+def test_a_second_specialist_for_a_symbol_does_not_replace_the_first():
+    with pytest.raises(Refused, match="line 3, symbol: 'ACME' has another firm"):
+        read_reference(read_specialists, "symbol,firm\nACME,FIR\nacme,ELM\n")
 
 
 def test_a_message_padded_by_bytes_keeps_its_dk(breakdesk, tmp_path):

@@ -37,7 +37,12 @@ def read_badges(source: Source) -> frozenset[str]:
 
 
 def read_specialists(source: Source) -> dict[str, str]:
-    return {cells["symbol"].upper(): cells["firm"].upper() for _, cells in read_table(source, ["symbol", "firm"])}
+    specialists: dict[str, str] = {}
+    for line, cells in read_table(source, ["symbol", "firm"]):
+        symbol, firm = cells["symbol"].upper(), cells["firm"].upper()
+        if specialists.setdefault(symbol, firm) != firm:
+            raise Refused(f"{source.name}, line {line}, symbol: {symbol[:40]!r} has another firm on an earlier line")
+    return specialists
 
 
 def write_records(path: Path, records: Iterable[str]) -> None:

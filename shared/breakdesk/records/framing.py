@@ -94,12 +94,17 @@ def fit(text: str, form: Format, is_utf_8: bool = False) -> Piece:
     if (is_utf_8 or text.endswith((" ", "\0"))) and len(data := encodings.utf_8_bytes(text)) == form.length:
         with suppress(BadRecord):
             return form.layout_of(data.decode("latin-1")).from_utf_8(data), True
-    return (text.rstrip(_PADDING).ljust(form.length), True) if _is_whole(text, form) else (text, False)
+    return (text.rstrip(_PADDING).ljust(form.length), True) if _differs_only_in_blanks(text, form) else (text, False)
 
 
-def _is_whole(text: str, form: Format) -> bool:
+def _differs_only_in_blanks(text: str, form: Format) -> bool:
     trimmed = text.rstrip(_PADDING)
-    return len(text) == form.length or (bool(trimmed) and form.shortest(trimmed) <= len(trimmed) <= form.length)
+    return bool(trimmed) and form.shortest(trimmed) <= len(trimmed) <= form.length
+
+
+def _may_be_whole(text: str, form: Format) -> bool:
+    """`fit` has the last word."""
+    return form.length in (len(text), len(encodings.utf_8_bytes(text))) or _differs_only_in_blanks(text, form)
 
 
 def _pieces(source: Source, form: Format, encoding: str) -> Iterator[Piece]:
@@ -177,14 +182,14 @@ def _odd_line(line: str, form: Format) -> Iterator[Piece]:
     inner = _inner_start(line, form, overlong)
     if overlong and (len(line) >= 2 * form.length or inner == form.length):
         yield from _back_to_back([line], form, "")
-    elif inner and inner < form.length and _is_whole(line[inner:], form):
+    elif inner and inner < form.length and _may_be_whole(line[inner:], form):
         if line[:inner].strip(_PADDING):
             yield line[:inner], False
         yield line[inner:], True
     elif overlong and inner:
         yield from _back_to_back([line], form, "")
     else:
-        yield line, _is_whole(line, form)
+        yield line, _may_be_whole(line, form)
 
 
 def _inner_start(line: str, form: Format, overlong: bool) -> int | None:
@@ -204,7 +209,7 @@ def _back_to_back(chunks: Iterable[str], form: Format, line_ends: str) -> Iterat
         rest = yield from _split_block(rest + chunk, form, line_ends)
     rest = yield from _split_block(rest.rstrip(line_ends + "\x1a"), form, line_ends, final=True)
     if rest.strip(_PADDING):  # an editor may have trimmed the block's end, but then no blank is left there
-        yield rest, rest[-1] not in _PADDING and _is_whole(rest, form)
+        yield rest, rest[-1] not in _PADDING and _may_be_whole(rest, form)
 
 
 def _split_block(text: str, form: Format, line_ends: str, final: bool = False) -> Generator[Piece, None, str]:
@@ -223,7 +228,7 @@ def _split_block(text: str, form: Format, line_ends: str, final: bool = False) -
             if len(piece) == length:
                 yield piece, True
             else:  # only a line end shows that a short record was trimmed, not cut
-                yield piece, piece[-1] in line_ends and _is_whole(piece, form)
+                yield piece, piece[-1] in line_ends and _may_be_whole(piece, form)
         at = end
     return text[at:]
 
@@ -248,4 +253,4 @@ def _behind_descriptor_words(chunks: Iterable[bytes], form: Format, encoding: st
 
     for body, whole in described_records(chunks, is_record):
         if (text := decoded(body)).strip(_PADDING + _NL + _ESCAPED_NL):
-            yield text, whole and _is_whole(text, form)
+            yield text, whole and _may_be_whole(text, form)
