@@ -12,6 +12,10 @@ def book_is(out, expected):
     return lambda: (out / "book.csv").exists() and book_in(out) == expected
 
 
+def print_images(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*.txt")}
+
+
 def test_the_sample_lands_in_a_folder_and_reaches_the_book(stack, tmp_path):
     landing, out = tmp_path / "landing", tmp_path / "out"
     landing.mkdir()
@@ -39,6 +43,7 @@ def test_the_sample_lands_in_a_folder_and_reaches_the_book(stack, tmp_path):
     kept += [path.read_bytes() for path in (*out.rglob("*"), *tmp_path.glob("printed/**/*")) if path.is_file()]
     assert not any(b"TOPSECRET" in value for value in [*kept, *(p.log().encode() for p in stack.processes)])
     assert not list(out.rglob("*.dat"))
+    stack.wait_for(lambda: print_images(out / "gsd-output") == print_images(tmp_path / "printed") != {})
 
 
 def test_days_out_of_order_and_a_restart_give_the_models_book(stack, tmp_path):

@@ -14,6 +14,7 @@ from breakdesk.gsd.reading import read_file
 from breakdesk.ocs.reference import Firms
 from breakdesk_services.bridge.routing import Router
 from breakdesk_services.messaging.gsd import bookings_of
+from breakdesk_services.messaging.published_note import read_note
 from breakdesk_services.messaging.raw import Envelope, now_ms
 from breakdesk_services.messaging.settings import Settings
 from breakdesk_services.messaging.topics import Topics
@@ -33,7 +34,12 @@ class PaperKafka:
     def __init__(self):
         self.logs, self._ends = defaultdict(list), defaultdict(int)
         self.committed = self.published_to = 0
+        self.note, self.topic_ids = "", {}
         self.writes_left = float("inf")
+
+    def delete_topic(self, topic):
+        self.logs[topic], self._ends[topic] = [], 0
+        self.topic_ids = self.topic_ids | {topic: f"new {self.topic_ids.get(topic)}"}
 
     def copy(self):
         twin = copy.copy(self)
@@ -105,13 +111,13 @@ class _Producer:
         self._transaction = []
 
     async def send_offsets_to_transaction(self, offsets, _group):
-        (self._mark,) = offsets.values()
+        ((self._mark, self._note),) = offsets.values()
 
     async def commit_transaction(self):
         self._kafka.spend_a_write()
         for record in self._transaction:
             self._kafka.append(*record)
-        self._kafka.published_to = self._mark
+        self._kafka.published_to, self._kafka.note = self._mark, self._note
 
 
 def recover(kafka, owner_class=Owner):
@@ -119,7 +125,8 @@ def recover(kafka, owner_class=Owner):
     partition.recover_trades(kafka.logs[TOPICS.trades_changelog])
     partition.recover_sequences(kafka.logs[TOPICS.sequences_changelog])
     partition.finish_recovery(kafka.committed, kafka.published_to)
-    return owner_class(partition, TOPICS, _Producer(kafka), _Producer(kafka), kafka.commit_offset, "published")
+    producers, note = (_Producer(kafka), _Producer(kafka)), read_note(kafka.note)
+    return owner_class(partition, TOPICS, *producers, kafka.commit_offset, "published", note, kafka.topic_ids)
 
 
 def work(kafka, owner=None, retention_days=5, fetch_size=lambda: 500):
@@ -129,12 +136,14 @@ def work(kafka, owner=None, retention_days=5, fetch_size=lambda: 500):
     async def run():
         backlog = Backlog(kafka.committed)
         unread = [record for record in kafka.logs[TOPICS.raw] if record.offset >= kafka.committed]
+        await owner.refill(lambda: None)
         await owner.prune(retention_days)
         while unread:
             backlog.extend(unread[: (size := fetch_size())])
             del unread[:size]
             while records := backlog.take(owner.partition.published_to):
                 await owner.process(records)
+                await owner.refill(lambda: None)
                 await owner.prune(retention_days)
 
     asyncio.run(run())

@@ -1,6 +1,7 @@
 """The sink's database and files, fed with what the processor's own code publishes."""
 
 import dataclasses
+import shutil
 from random import Random
 
 import pytest
@@ -9,15 +10,18 @@ from breakdesk.book.folder import Folder
 from breakdesk.book.sequences import WriteOff
 from breakdesk.book.snapshots import row_of_record
 from breakdesk.records.findings import Refused, refuse
+from breakdesk.records.writing import Packing
 from breakdesk.store.store import open_store
 from breakdesk_services.messaging import bookings
+from breakdesk_services.messaging.published_note import read_note
 from breakdesk_services.messaging.raw import now_ms
 from breakdesk_services.sink.files import PROVISIONAL, Files
 from breakdesk_services.sink.mirror import Mirror
 from tests.gsd import files as gsd
 from tests.outputs import contents, filled_snapshots
+from tests.processor import audit
 from tests.processor.feeds import simulated_days, with_repeats_and_resends, write_capture
-from tests.processor.paper_kafka import TOPICS, PaperKafka, work
+from tests.processor.paper_kafka import TOPICS, PaperKafka, work, work_through_crashes
 
 READ = TOPICS.trades, TOPICS.sequences, TOPICS.days, TOPICS.unreadable
 DAYS = list(simulated_days(1, 4, 200, mistake_rate=0.3))
@@ -26,18 +30,18 @@ DAYS = list(simulated_days(1, 4, 200, mistake_rate=0.3))
 class Sink:
     """A new one for each reading, as after a kill."""
 
-    def __init__(self, store, out):
-        self.store, self.out = store, out
+    def __init__(self, store, out, packing=None):
+        self.store, self.out, self.packing = store, out, packing or Packing()
 
     def read(self, kafka, topics=READ, most=None):
-        mirror = Mirror(self.store, TOPICS, dict.fromkeys(READ, "id"))
-        offsets = mirror.offsets()
+        mirror = Mirror(self.store, TOPICS, dict.fromkeys(READ, "id") | kafka.topic_ids)
+        offsets = mirror.offsets(read_note(kafka.note).pruned_until)
         unread = {(t, 0): [r for r in kafka.logs[t] if r.offset >= offsets.get((t, 0), 0)][:most] for t in topics}
         mirror.apply({place: records for place, records in unread.items() if records})
         return mirror.changed
 
     def files(self):
-        return Files(self.store, Folder(self.out, refuse))
+        return Files(self.store, Folder(self.out, refuse, packing=self.packing))
 
     def catch_up(self, kafka):
         self.read(kafka)
@@ -159,6 +163,66 @@ def test_a_sink_that_was_away_keeps_no_open_row_of_a_trade_pruned_meanwhile(sink
     sink.catch_up(kafka)
     assert filled_snapshots(sink.out) == filled_snapshots(replayed(DAYS))
     assert sink.frozen(DAYS[0]) == filled_snapshots(replayed(DAYS[:1]))
+
+
+@pytest.mark.parametrize("lost", [[TOPICS.trades], [TOPICS.sequences], [TOPICS.days], READ[:3]], ids=str)
+def test_refilled_topics_give_a_new_database_every_day_that_was_not_pruned(sink, replayed, lost):
+    kafka = published(*DAYS)
+    before = list(kafka.logs[TOPICS.trades])
+    for topic in lost:
+        kafka.delete_topic(topic)
+    work_through_crashes(kafka, Random(1), retention_days=2)
+    assert audit.lines_of(audit.last_values(kafka.logs[TOPICS.trades])) == audit.lines_of(audit.last_values(before))
+    audit.check_nothing_goes_backwards((before if TOPICS.trades in lost else []) + kafka.logs[TOPICS.trades])
+
+    sink.catch_up(kafka)
+    assert filled_snapshots(sink.out) == filled_snapshots(replayed(DAYS))
+    assert [sink.frozen(day) for day in DAYS] == [{}, *(filled_snapshots(replayed(DAYS[:n])) for n in (2, 3, 4))]
+
+
+def test_topics_that_were_not_lost_are_not_refilled():
+    kafka = published(DAYS[0])
+    kafka.delete_topic(TOPICS.trades)
+    records = len(published(kafka=kafka).logs[TOPICS.trades])
+    assert len(published(kafka=kafka).logs[TOPICS.trades]) == records > 0
+
+
+@pytest.mark.parametrize("days_read", [1, 4])
+def test_an_old_database_goes_on_after_a_refill(sink, replayed, days_read):
+    sink.catch_up(kafka := published(*DAYS[:days_read]))
+    published(*DAYS[days_read:], kafka=kafka).delete_topic(TOPICS.trades)
+    sink.catch_up(published(kafka=kafka))
+    assert filled_snapshots(sink.out) == filled_snapshots(replayed(DAYS))
+    assert sink.frozen(DAYS[0]) == filled_snapshots(replayed(DAYS[:1]))
+    assert days_read == 1 or contents(sink.out) == contents(replayed(DAYS))
+
+
+@pytest.mark.parametrize("packing", [Packing(), Packing(True, "cp500")], ids=["lines", "EBCDIC blocks"])
+@pytest.mark.parametrize("first_day_lost", [False, True])
+def test_a_book_that_lacks_a_trade_of_a_frozen_copy_does_not_replace_it(sink, tmp_path, packing, first_day_lost):
+    """However the book came to lack it: here nothing on the topics tells of the loss."""
+    sink.packing = packing
+    sink.catch_up(kafka := published(*DAYS[:2]))
+    frozen = [sink.frozen(day) for day in DAYS[:2]]
+    if first_day_lost:
+        kafka = published(DAYS[1])
+    else:
+        kafka.logs[TOPICS.trades].clear()
+    with open_store(tmp_path / "new.db") as store:
+        Sink(store, sink.out, packing).catch_up(kafka)
+    assert filled_snapshots(sink.out) != frozen[1]
+    assert [sink.frozen(day) for day in DAYS[:2]] == frozen
+
+
+def test_a_rebuilt_sink_mends_frozen_copies_that_are_damaged_or_gone(sink, tmp_path):
+    sink.catch_up(kafka := published(*DAYS[:2]))
+    frozen = [sink.frozen(day) for day in DAYS[:2]]
+    shutil.rmtree(sink.out / "frozen" / str(DAYS[0][0].session))
+    for file in sink.out.glob("frozen/*/*/*.dat"):
+        file.write_text("junk")
+    with open_store(tmp_path / "new.db") as store:
+        Sink(store, sink.out).catch_up(kafka)
+    assert [sink.frozen(day) for day in DAYS[:2]] == frozen
 
 
 def test_a_value_from_a_later_release_is_refused_and_nothing_is_passed_over(sink):

@@ -20,6 +20,7 @@ _SEGMENT_AGE = timedelta(days=1)  # Kafka neither compacts nor deletes the segme
 class Topics:
     def __init__(self, settings: Settings) -> None:
         self.partitions, self.processor_group = settings.partitions, f"{settings.topic_prefix}processor"
+        self.published_group = f"{self.processor_group}-published"
         self.retentions: dict[str, timedelta | None] = {}
 
         def topic(name: str, retention: timedelta | None) -> str:

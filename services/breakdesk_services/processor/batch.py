@@ -17,7 +17,7 @@ from breakdesk_services.messaging import payloads
 from breakdesk_services.messaging.payloads import FORMAT, encode
 from breakdesk_services.messaging.raw import Envelope, Kind, message_in, owner_in, read_envelope
 from breakdesk_services.processor.news import News, Taken
-from breakdesk_services.processor.partition import Pair, Partition, entry_key, entry_record
+from breakdesk_services.processor.partition import Pair, Partition, day_record, entry_key, entry_record
 
 log = logging.getLogger(__name__)
 
@@ -96,8 +96,7 @@ class Batch:
     def _close(self, status: StatusMessage) -> None:
         assert status.day
         number = self._partition.number
-        day = payloads.DayValue(FORMAT, status.day, status.indicator, number)
-        record = f"{status.day}/{status.indicator}/{number}".encode(), encode(day)
+        record = day_record(status.day, status.indicator, number)
         self.days.append(record)
         self.sequences_changelog.append(record)
         self._numbered_since = min(self._numbered_since, status.day)

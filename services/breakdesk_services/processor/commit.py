@@ -4,9 +4,10 @@ Each step waits for Kafka's answer to the one before, and any error ends this ru
 """
 
 import asyncio
+import logging
 import re
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from itertools import chain
 
@@ -15,13 +16,17 @@ from aiokafka.producer.message_accumulator import BatchBuilder
 
 from breakdesk.records.calendar import add_business_days
 from breakdesk_services.messaging.payloads import FORMAT, LedgerValue, encode
+from breakdesk_services.messaging.published_note import PublishedNote
 from breakdesk_services.messaging.topics import Topics
 from breakdesk_services.processor.batch import Batch
 from breakdesk_services.processor.partition import Pair, Partition, entry_key, ledger_key
+from breakdesk_services.processor.refill import refill_records
 
 _TOMBSTONES_A_TRANSACTION = 50_000
 _NOTE = "changelogs end at {} and {}"
 """Kept with the committed offset, so that the next owner can tell whether it has recovered enough."""
+
+log = logging.getLogger(__name__)
 
 
 def changelog_ends(topics: Topics, note: str) -> dict[str, int]:
@@ -42,6 +47,10 @@ class Owner:
     commit_offset: Callable[[int, str], Awaitable[None]]
     published_group: str
     """A consumer group with no members. Its offset says how much of `raw` is published."""
+    note: PublishedNote = field(default_factory=PublishedNote)
+    """Kept with that offset."""
+    topic_ids: dict[str, str] = field(default_factory=dict)
+    """As they are now. If the note has others, the topics lack what was published."""
 
     async def process(self, records: list[ConsumerRecord]) -> Batch:
         topics, partition, end = self.topics, self.partition, records[-1].offset + 1
@@ -68,6 +77,24 @@ class Owner:
         await self.commit_offset(end, _NOTE.format(*ends))
         partition.committed = end
         return batch
+
+    async def refill(self, on_progress: Callable[[], None]) -> None:
+        """Publishes all that the tables hold, unless the note shows that these very topics have it.
+
+        The note changes last, so a crash has it all done again.
+        """
+        partition = self.partition
+        if self.note.topic_ids == self.topic_ids or partition.committed < partition.published_to:
+            return
+        if lost := self.note.lost_topics(self.topic_ids):
+            log.warning("refilling partition %d, since %s lost its records", partition.number, " and ".join(lost))
+        for outputs in refill_records(partition, self.topics):
+            await self._publish(outputs)
+            on_progress()
+        retired = (sequence.session for sequence in partition.book.sequences() if sequence.ledger.retired)
+        self.note = PublishedNote(self.topic_ids, max(retired, default=None))
+        if lost or partition.committed:
+            await self._publish({})
 
     async def prune(self, retention_days: int) -> int:
         """Call it after each batch, and before the first: it does what a day's end asks, or a crash left undone."""
@@ -101,7 +128,8 @@ class Owner:
         return len(pruned)
 
     async def _publish(self, outputs: Mapping[str, list[Pair]]) -> None:
-        mark = {TopicPartition(self.topics.raw, self.partition.number): self.partition.published_to}
+        note = self.note.text()
+        mark = {TopicPartition(self.topics.raw, self.partition.number): (self.partition.published_to, note)}
         await self.outputs.begin_transaction()
         await asyncio.gather(
             *(self._send(self.outputs, topic, records) for topic, records in outputs.items()),

@@ -45,6 +45,10 @@ def entry_record(key: str, entry: Entry) -> Pair:
     return entry_key(key, entry), encode(EntryValue(FORMAT, key, entry))
 
 
+def day_record(session: date, indicator: str, partition: int) -> Pair:
+    return f"{session}/{indicator}/{partition}".encode(), encode(DayValue(FORMAT, session, indicator, partition))
+
+
 def ledger_key(ledger: Ledger) -> bytes:
     return f"{ledger.product}/{ledger.firm}/{ledger.session}".encode()
 

@@ -7,6 +7,7 @@ from aiokafka import AIOKafkaProducer
 
 from breakdesk.records.findings import Refused
 from breakdesk_services.messaging.kafka import MAX_REQUEST_BYTES, client_options
+from breakdesk_services.messaging.published_note import read_note, refillable_topic_ids
 from breakdesk_services.messaging.settings import Settings
 from breakdesk_services.messaging.topics import Topics
 from breakdesk_services.processor.commit import Owner, changelog_ends
@@ -17,7 +18,7 @@ from breakdesk_services.processor.partition import Partition
 
 async def take_over(settings: Settings, topics: Topics, app: FaustApp, partitions: list[Partition]) -> list[Owner]:
     """No rebalance may complete meanwhile."""
-    published_group = f"{app.group}-published"
+    published_group = topics.published_group
     owners = [
         Owner(
             partition,
@@ -44,6 +45,10 @@ async def take_over(settings: Settings, topics: Topics, app: FaustApp, partition
             partition.finish_recovery(committed.offset, published_to)
         elif (partition.committed, partition.published_to) != (committed.offset, published_to):
             raise StartOver(f"partition {partition.number} has had another owner in between")
+
+    topic_ids = await asyncio.to_thread(refillable_topic_ids, settings)
+    for owner in owners:
+        owner.note, owner.topic_ids = read_note(marks[owner.partition.number].note), topic_ids
     return owners
 
 

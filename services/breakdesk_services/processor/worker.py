@@ -137,7 +137,11 @@ class Worker:
         return bool(backlog)
 
     async def _prune(self, owner: Owner) -> None:
+        await owner.refill(self._note_progress)  # first, so that the null of a trade follows its value
         metrics.PRUNED.inc(await owner.prune(self._settings.retention_days))
+        self._note_progress()
+
+    def _note_progress(self) -> None:
         self._progress = time.monotonic()
 
     async def close(self) -> None:

@@ -14,15 +14,16 @@ from typing import Any
 
 import msgspec
 
+from breakdesk.book.folder import ARCHIVE_FOLDER
 from breakdesk.records.writing import replacing
 from breakdesk.store.archive import SUFFIX, Archived, Seal, find_end, offsets_in, write_block
 from breakdesk_services.messaging.raw import read_envelope
 from breakdesk_services.messaging.settings import Settings
 from breakdesk_services.sink import metrics
 from breakdesk_services.sink.feed import Feed
+from breakdesk_services.sink.print_images import PrintImages
 
-FOLDER = "archive"
-
+_POSITION_FILE = ".position"
 _BLOCK_SECONDS = 1
 _BLOCK_RECORDS = 10_000
 _DRAIN_SECONDS = 10
@@ -34,7 +35,8 @@ log = logging.getLogger(__name__)
 class Archiver:
     def __init__(self, settings: Settings, out: Path) -> None:
         self._feed = feed = Feed(settings, lambda topics: [topics.raw])
-        self._archive = Archive(out / FOLDER, feed.topic_ids[feed.topics.raw])
+        self._archive = Archive(out / ARCHIVE_FOLDER, feed.topic_ids[feed.topics.raw])
+        self._print_images = PrintImages(out, feed.topic_ids[feed.topics.raw])
         feed.seek({(feed.topics.raw, number): at for number, at in self._archive.next_offsets.items()})
         self._held: list[Any] = []
         self._written = 0.0
@@ -47,6 +49,7 @@ class Archiver:
             self._write()
         lag = self._feed.lag()
         self.is_behind = lag > 0
+        self._print_images.print_unfinished()
         metrics.ARCHIVE_LAG.set(lag + len(self._held))
 
     def drain(self) -> None:
@@ -56,9 +59,11 @@ class Archiver:
             self.is_behind = True
             self.tend()
         self._write()
+        self._print_images.print_unfinished(everything=True)
 
     def _write(self) -> None:
         if self._held:
+            self._print_images.add(self._held)  # first, since what is archived is not read again
             self._archive.add(self._held)
             self._held, self._written = [], time.monotonic()
 
@@ -75,18 +80,27 @@ class _Position(msgspec.Struct):
     """Of the files last written. No crash leaves one shorter."""
 
 
+def _read_position(path: Path) -> _Position:
+    try:
+        return msgspec.json.decode(path.read_bytes(), type=_Position)
+    except (FileNotFoundError, ValueError):
+        return _Position()
+
+
+def archived_topic_id(out: Path) -> str:
+    """The id of the `raw` topic that was last archived in that output folder, if any was."""
+    return _read_position(out / ARCHIVE_FOLDER / _POSITION_FILE).topic_id
+
+
 class Archive:
     def __init__(self, folder: Path, topic_id: str) -> None:
-        self._folder, self._topic_id, self._position_file = folder, topic_id, folder / ".position"
+        self._folder, self._topic_id, self._position_file = folder, topic_id, folder / _POSITION_FILE
         self._ends: dict[date, tuple[int, Seal]] = {}
         """The size and last seal of the files that this run has seen."""
-        with _locked(folder):
+        with locked(folder):
             for draft in folder.glob(f".{self._position_file.name}.*.part"):  # left by a sink that was killed
                 draft.unlink()
-        try:
-            position = msgspec.json.decode(self._position_file.read_bytes(), type=_Position)
-        except (FileNotFoundError, ValueError):
-            position = _Position()
+        position = _read_position(self._position_file)
         self._sizes = position.sizes
         self.next_offsets = position.next_offsets if position.topic_id == topic_id else {}
 
@@ -101,7 +115,7 @@ class Archive:
                 metrics.ARCHIVE_FAULTS.labels("expired").inc()
             offsets[record.partition] = record.offset + 1
             days[read_envelope(record.headers, record.timestamp).session].append(_archived(record))
-        with _locked(self._folder) as folder:
+        with locked(self._folder) as folder:
             for session, archived in days.items():
                 self._append(session, archived)
             os.fsync(folder)  # a new file's name must be as safe as its content
@@ -147,7 +161,7 @@ def _make_sound(path: Path, least_size: int) -> tuple[int, Seal]:
 
 
 @contextmanager
-def _locked(folder: Path) -> Iterator[int]:
+def locked(folder: Path) -> Iterator[int]:
     """Two sinks that were given one folder take turns."""
     folder.mkdir(parents=True, exist_ok=True)
     descriptor = os.open(folder, os.O_RDONLY)

@@ -8,6 +8,7 @@ from kafka import TopicPartition
 from kafka.admin import OffsetSpec
 
 from breakdesk_services.messaging.kafka import kafka_errors, new_admin, new_consumer
+from breakdesk_services.messaging.published_note import PublishedNote, read_note
 from breakdesk_services.messaging.settings import Settings
 from breakdesk_services.messaging.topics import Topics, ensure_topics
 
@@ -16,12 +17,12 @@ Offsets = Mapping[tuple[str, int], int]
 _MOST_RECORDS = 10_000
 
 
-def _book_topics(topics: Topics) -> list[str]:
+def book_topics(topics: Topics) -> list[str]:
     return [topics.trades, topics.sequences, topics.days, topics.unreadable]
 
 
 class Feed:
-    def __init__(self, settings: Settings, choose: Callable[[Topics], list[str]] = _book_topics) -> None:
+    def __init__(self, settings: Settings, choose: Callable[[Topics], list[str]] = book_topics) -> None:
         self.topics = topics = ensure_topics(settings)
         names = choose(topics)
         self._partitions = [TopicPartition(name, number) for name in names for number in range(topics.partitions)]
@@ -54,6 +55,28 @@ class Feed:
         with kafka_errors():
             committed = self._admin.list_group_offsets({group: list(raw_ends)})[group]
         return all(not end or (at in committed and committed[at].offset >= end) for at, end in raw_ends.items())
+
+    def published_notes(self) -> dict[int, PublishedNote]:
+        """For each partition of which anything has been published."""
+        group, raw = self.topics.published_group, self.topics.raw
+        partitions = [TopicPartition(raw, number) for number in range(self.topics.partitions)]
+        with kafka_errors():
+            marks = self._admin.list_group_offsets({group: partitions})[group]
+        return {at.partition: read_note(mark.metadata) for at, mark in marks.items() if mark.offset > 0}
+
+    def lost_topics(self, notes: Mapping[int, PublishedNote]) -> list[str]:
+        """Those that lack what was published on them."""
+        lost = {name for note in notes.values() for name in note.lost_topics(self.topic_ids)}
+        # Release 0.1.0 left no note, but it never published a firm's sequence without a trade.
+        if unnoted := [number for number, note in notes.items() if not note.topic_ids]:
+            ends, trades, sequences = self.ends(), self.topics.trades, self.topics.sequences
+            if any(ends[sequences, number] and not ends[trades, number] for number in unnoted):
+                lost.add(trades)
+        return sorted(lost)
+
+    def raw_topic_id(self) -> str:
+        with kafka_errors():
+            return str(self._admin.describe_topics([self.topics.raw])[0]["topic_id"])
 
     def _ends_of(self, partitions: list[TopicPartition]) -> Offsets:
         with kafka_errors():

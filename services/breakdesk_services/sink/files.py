@@ -2,15 +2,22 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 
-from breakdesk.book.folder import Folder
+from breakdesk.book.evening_file import read_evening_file
+from breakdesk.book.folder import FROZEN_FOLDER, OWNER_FILE, Folder
 from breakdesk.book.gsd_entries import PRODUCT as GSD
 from breakdesk.book.gsd_tables import GSD_TABLES, write_gsd_tables
+from breakdesk.book.keys import trade_key
 from breakdesk.book.sequences import Gap
-from breakdesk.book.snapshots import FILE_NAMES
+from breakdesk.book.snapshots import FILE_NAMES, row_of_record
+from breakdesk.ocs.reference import Firms
+from breakdesk.records.encodings import DEFAULT_EBCDIC, is_ebcdic
+from breakdesk.records.findings import Refused
+from breakdesk.records.source import Source
 from breakdesk.records.writing import replacing
 from breakdesk.store.sessions import note_pruned, pruned_until
 from breakdesk.store.store import Store
@@ -20,7 +27,8 @@ MISSED_TRADES = "missed_trades"
 """A fact in the database, until the next freezing: some trades left the topic before the sink had read them."""
 
 _QUIET_SECONDS = 2.0
-_DRAFTS = tuple(f".{name}." for name in (*FILE_NAMES.values(), *GSD_TABLES, "book.csv", PROVISIONAL))
+_DRAFTS = tuple(f".{name}." for name in (*FILE_NAMES.values(), *GSD_TABLES, "book.csv", PROVISIONAL, OWNER_FILE))
+_DRAFTS += (".confirmations.txt.", ".broadcasts.txt.", ".report")
 
 log = logging.getLogger(__name__)
 
@@ -111,7 +119,10 @@ class Files:
             return pruned_until(self._store).isoformat()
 
     def _freeze(self, session: date, firm: str, gaps: list[Gap]) -> None:
-        folder = replace(self._folder, path=self._folder.path / "frozen" / session.isoformat())
+        folder = replace(self._folder, path=self._folder.path / FROZEN_FOLDER / session.isoformat())
+        if unknown := next((key for key in _trades_in(folder, firm) if not self._store.had_trade(key, session)), None):
+            log.error("%s is left as it is: it has %s, which this database lacks", folder.path / firm, unknown)
+            return
         mark = folder.path / firm / PROVISIONAL
         gaps = [gap for gap in gaps if gap.firm == firm and gap.session <= session]
         if gaps:  # the mark comes first and goes last, so that no doubtful copy is ever seen without it
@@ -121,3 +132,13 @@ class Files:
             folder.write_snapshot(firm, product, self._store.open_rows_as_of(session, product, firm))
         if not gaps:
             mark.unlink(missing_ok=True)
+
+
+def _trades_in(folder: Folder, firm: str) -> Iterator[str]:
+    """The keys of the rows in a firm's files, as far as those can be read."""
+    code_page = folder.packing.encoding if is_ebcdic(folder.packing.encoding) else DEFAULT_EBCDIC
+    for name in FILE_NAMES.values():
+        with suppress(FileNotFoundError, Refused), (folder.path / firm / name).open("rb") as file:
+            for record in read_evening_file(Source(name, file), Firms(), lambda _: None, code_page):
+                row = row_of_record(record)
+                yield trade_key(row.product, row.firm, row.trade_date, row.control_number)

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,16 +20,23 @@ from breakdesk.records.writing import Packing
 from breakdesk.store.store import Store, open_store
 from breakdesk_services.messaging.kafka import probe
 from breakdesk_services.messaging.reloading import Reloading
-from breakdesk_services.messaging.service import BrokerAway, Service
+from breakdesk_services.messaging.service import BrokerAway, Service, Stopped
 from breakdesk_services.messaging.settings import Settings
+from breakdesk_services.messaging.topics import Topics
 from breakdesk_services.sink import metrics
 from breakdesk_services.sink.archiver import Archiver
-from breakdesk_services.sink.feed import Feed, Offsets
+from breakdesk_services.sink.feed import Feed, Offsets, book_topics
 from breakdesk_services.sink.files import Files, Pace
 from breakdesk_services.sink.healer import Healer
 from breakdesk_services.sink.mirror import Mirror
+from breakdesk_services.sink.ownership import FolderClaim, check_database
 
 _LAST_PUT = "last_put"
+_REMINDER_SECONDS = 30
+_LOST = (
+    "the book's records in %s are lost, as when a topic is deleted, so the files stay as they are; "
+    "start `breakdesk processor`, which refills the topics, and this sink will then go on"
+)
 
 log = logging.getLogger(__name__)
 
@@ -54,25 +62,27 @@ class Output:
         return Folder(self.path, report, self.firms.value, self.securities.value, self.packing)
 
 
-def run_sink(settings: Settings, output: Output, db: Path) -> None:
+def run_sink(settings: Settings, output: Output, db: Path, take_over: bool = False) -> None:
+    claim = FolderClaim(output.path, settings.topic_prefix, take_over)
     with Service("sink", settings) as service, open_store(db) as store, _alone(db):
+        if not take_over:
+            check_database(store, db, book_topics(Topics(settings)))
         sink = _Sink(settings, service, store, output)
         try:
             while not service.stopping:
                 try:
                     with (
                         closing(service.wait_for("Kafka", lambda: Feed(settings))) as feed,
+                        claim.held(feed.raw_topic_id(), store, db),
                         closing(Archiver(settings, output.path)) as archiver,
                         closing(Healer(settings, store, output.firms, feed)) as healer,
                     ):
                         sink.follow(feed, archiver, healer)
                 except BrokerAway as away:
-                    sink.files.write(everything=True)
                     service.broker_away("Kafka", away)
                     service.pause(0.5)
         finally:
             REGISTRY.unregister(sink.book_metrics)
-        sink.files.write(everything=True)
 
 
 @contextmanager
@@ -97,7 +107,6 @@ class _Freezing(NamedTuple):
 class _Sink:
     def __init__(self, settings: Settings, service: Service, store: Store, output: Output) -> None:
         self._settings, self._service, self._store, self._output = settings, service, store, output
-        self.files = Files(store, output.folder())
         self.book_metrics, self._metrics_pace, self._probe_pace = metrics.BookMetrics(), Pace(0.1), Pace(0.1)
         self._freezing: _Freezing | None = None
         self._last_put, self._measured = float(store.fact(_LAST_PUT) or 0), False
@@ -106,35 +115,71 @@ class _Sink:
         self._measure()
 
     def follow(self, feed: Feed, archiver: Archiver, healer: Healer) -> None:
+        """No file is written until the database has caught up, so that none is replaced from a part of the book."""
         mirror, self._freezing = Mirror(self._store, feed.topics, feed.topic_ids), None
-        feed.seek(mirror.offsets())
-        reread_to = feed.ends() if mirror.is_rereading else None
+        feed.seek(mirror.offsets(refilled_after=self._wait_for_refill(feed, archiver)))
+        ends = feed.ends()
         self._service.ready = True
-        while not self._service.stopping:
+        while not feed.has_reached(ends):
+            if self._service.stopping:
+                archiver.drain()
+                return
+            self._read(feed, mirror, archiver)
+        if mirror.is_rereading:
+            mirror.end_rereading()
+            self._measured = False
+        files = Files(self._store, self._output.folder())
+        try:
+            while not self._service.stopping:
+                if self._output.firms.refresh() | self._output.securities.refresh():
+                    files.start_afresh(self._output.folder())
+                files.write(before_book=self._measure)
+                self._freeze(feed, mirror, files)
+                healer.tend()
+                self._read(feed, mirror, archiver)
+                files.note(mirror.changed)
+            archiver.drain()
+        except BrokerAway:
+            files.note(mirror.changed)
+            files.write(everything=True)
+            raise
+        files.write(everything=True)
+
+    def _wait_for_refill(self, feed: Feed, archiver: Archiver) -> date | None:
+        """Waits until the topics hold what the processors have published. Meanwhile only the archive goes on.
+
+        Returns the last session whose closed trades had been pruned before a refill, if there has been one.
+        """
+        remind_at = 0.0
+        while True:
+            notes = feed.published_notes()
+            if not (lost := feed.lost_topics(notes)):
+                return max((note.pruned_until for note in notes.values() if note.pruned_until), default=None)
+            self._service.ready = False
+            if time.monotonic() >= remind_at:
+                remind_at = time.monotonic() + _REMINDER_SECONDS
+                log.error(_LOST, " and ".join(lost))
             self._service.beat()
-            if fetched := feed.poll(0 if archiver.is_behind else 200):
-                self._apply(mirror, fetched)
-            elif self._probe_pace.is_due():
-                with self._probe_pace:
-                    probe(self._settings)  # a consumer whose broker is away just finds nothing
-            if reread_to and feed.has_reached(reread_to):
-                mirror.end_rereading()
-                self.files.note(mirror.changed)
-                reread_to, self._measured = None, False
-            if self._output.firms.refresh() | self._output.securities.refresh():
-                self.files.start_afresh(self._output.folder())
-            metrics.LAG.set(feed.lag())
-            if not self._measured and self._metrics_pace.is_due():
-                self._measure()
-            self.files.write(before_book=self._measure)
-            self._freeze(feed, mirror)
-            healer.tend()
             archiver.tend()
-        archiver.drain()
+            self._service.pause(0 if archiver.is_behind else 0.5)
+            if self._service.stopping:
+                archiver.drain()
+                raise Stopped
+
+    def _read(self, feed: Feed, mirror: Mirror, archiver: Archiver) -> None:
+        self._service.beat()
+        if fetched := feed.poll(0 if archiver.is_behind else 200):
+            self._apply(mirror, fetched)
+        elif self._probe_pace.is_due():
+            with self._probe_pace:
+                probe(self._settings)  # a consumer whose broker is away just finds nothing
+        metrics.LAG.set(feed.lag())
+        if not self._measured and self._metrics_pace.is_due():
+            self._measure()
+        archiver.tend()
 
     def _apply(self, mirror: Mirror, fetched: dict[tuple[str, int], list[object]]) -> None:
         mirror.apply(fetched)
-        self.files.note(mirror.changed)
         self._measured = False
         if mirror.newest_put:
             metrics.PUT_TO_BOOK.observe(max(0.0, time.time() - mirror.newest_put.timestamp()))
@@ -148,12 +193,12 @@ class _Sink:
                 self._store.put_fact(_LAST_PUT, str(self._last_put))
             self._measured = True
 
-    def _freeze(self, feed: Feed, mirror: Mirror) -> None:
+    def _freeze(self, feed: Feed, mirror: Mirror, files: Files) -> None:
         """The topics are read at different speeds, so a copy waits until all that was published before it is in."""
         if self._freezing is None:
-            if wanted := self.files.to_freeze():
+            if wanted := files.to_freeze():
                 self._freezing = _Freezing(wanted, self._store.gaps(), mirror.revisions, feed.ends())
         elif feed.has_reached(self._freezing.ends):
             wanted, gaps, revisions, _ = self._freezing
-            self.files.freeze(wanted, gaps, final=revisions == mirror.revisions)
+            files.freeze(wanted, gaps, final=revisions == mirror.revisions)
             self._freezing = None

@@ -5,11 +5,14 @@ from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from typing import Any
 
-from breakdesk.book.entries import Adopted, Message, Opening, Trade, fingerprint, in_order
+from msgspec.structs import replace
+
+from breakdesk.book.entries import Adopted, Entry, Message, Opening, Trade, fingerprint, in_order
 from breakdesk.book.fold import rows_of
 from breakdesk.book.keys import identity_of
 from breakdesk.book.snapshots import FILE_NAMES
 from breakdesk.ocs.status import GOOD_NIGHT, NOT_AVAILABLE
+from breakdesk.store.sessions import latest_session, note_pruned
 from breakdesk.store.store import Folded, Store, Unreadable, decode_trade
 from breakdesk_services.messaging import payloads
 from breakdesk_services.messaging.raw import now_ms
@@ -40,15 +43,23 @@ class Mirror:
         self.revisions = 0
         """Counts the times that a copy was newly found in need of freezing."""
 
-    def offsets(self) -> dict[tuple[str, int], int]:
-        """Where to go on. A topic that was made anew is read from its start, and adds to what is stored."""
+    def offsets(self, refilled_after: date | None = None) -> dict[tuple[str, int], int]:
+        """Where to go on. A topic that was made anew is read from its start, and adds to what is stored.
+
+        The topics have no trace of trades that closed in the session `refilled_after` or before.
+        """
         with self._store.transaction():
+            latest, has_missed_trades = latest_session(self._store), False
+            if refilled_after and (latest or date.min) <= refilled_after:
+                note_pruned(self._store, refilled_after)
+                has_missed_trades = latest is not None
             for topic, topic_id in self._sql.execute("SELECT DISTINCT topic, topic_id FROM offsets").fetchall():
                 if self._topic_ids.get(topic) != topic_id:
                     log.warning("%s is not the topic that this database followed; reading it from the start", topic)
                     self._sql.execute("DELETE FROM offsets WHERE topic = ?", (topic,))
-                    self._sql.execute("UPDATE trades SET mirrored = 0 WHERE mirrored")
-            if _tombstones_may_be_gone(int(self._store.fact(_LAST_READ_MS) or now_ms())):
+                    if not has_missed_trades:
+                        self._sql.execute("UPDATE trades SET mirrored = 0 WHERE mirrored")
+            if has_missed_trades or _tombstones_may_be_gone(int(self._store.fact(_LAST_READ_MS) or now_ms())):
                 self._begin_rereading()
         return {(topic, part): at for topic, part, at in self._sql.execute("SELECT topic, part, next FROM offsets")}
 
@@ -170,5 +181,12 @@ def _latest_values(records: Records) -> Iterable[bytes]:
 
 
 def _missing_from(key: str, published: Trade, stored: Trade) -> Trade:
-    known = {fingerprint(key, entry) for entry in published}
-    return tuple(entry for entry in stored if fingerprint(key, entry) not in known)
+    """Two copies of a message are one, even if they were read with different firms files."""
+
+    def name(entry: Entry) -> str:
+        if isinstance(entry, Message) and entry.as_sent:
+            return fingerprint(key, replace(entry, text=entry.as_sent))
+        return fingerprint(key, entry)
+
+    known = {fingerprint(key, entry) for entry in published} | set(map(name, published))
+    return tuple(entry for entry in stored if fingerprint(key, entry) not in known and name(entry) not in known)

@@ -16,9 +16,12 @@ from breakdesk.book.rows import AnyRow, GsdRow
 from breakdesk.book.snapshots import FILE_NAMES, record_of_row
 from breakdesk.ocs.evening import EVENING
 from breakdesk.ocs.reference import Firms, Securities
-from breakdesk.records.findings import Report
+from breakdesk.records.findings import Refused, Report
 from breakdesk.records.tables import inert
 from breakdesk.records.writing import Packing, replacing
+
+OWNER_FILE, ARCHIVE_FOLDER, FROZEN_FOLDER = ".owner.json", "archive", "frozen"
+"""What only a sink puts in its folder."""
 
 _PLAIN = f"{ascii_letters}{digits}.- ".encode()
 
@@ -69,6 +72,16 @@ class Folder:
                 else:  # a spreadsheet must not run what OCS or a file wrote, and csv quotes only its own line end
                     writer.writerows([inert(cell).replace("\r", "\n") for cell in line] for line in some)
             text.detach()
+
+
+def refuse_a_sinks_folder(path: Path) -> None:
+    """For any other writer, which would replace the sink's files or its frozen copies with those of another book."""
+    resolved = path.resolve()
+    above_frozen = (folder.parent for folder in (resolved, *resolved.parents) if folder.name == FROZEN_FOLDER)
+    for folder in resolved, *above_frozen:
+        # Release 0.1.0 wrote no owner file.
+        if (folder / OWNER_FILE).exists() or (folder / ARCHIVE_FOLDER / ".position").exists():
+            raise Refused(f"{path}: a sink keeps its files here, and they would be replaced; give another --out")
 
 
 def _is_plain(text: str, lines: int) -> bool:

@@ -2,11 +2,12 @@
 
 import re
 from contextlib import ExitStack, suppress
+from datetime import datetime
 from pathlib import Path
 from types import TracebackType
 from typing import IO, Self
 
-from breakdesk.gsd.envelope import RECORD_TYPE, FileHeader
+from breakdesk.gsd.envelope import RECORD_TYPE
 from breakdesk.gsd.reading import Item
 from breakdesk.gsd.reports import REPORT, REPORT_NAMES
 from breakdesk.records.writing import replacing
@@ -37,11 +38,18 @@ class Printer:
 
     def print(self, item: Item) -> None:
         if item.record.kind == "header":
-            self._files.close()
-            self._open.clear()
+            self.begin_file()
         elif item.header and item.print_image:
-            path = self._folder / _folder_of(item.header) / _name_of(item.record.text)
-            (self._open.get(path) or self._begin(path)).write(as_text(item.print_image).encode())
+            assert item.header.sent_at
+            self.write(item.header.firm, item.header.sent_at, item.record.text, item.print_image)
+
+    def begin_file(self) -> None:
+        self._files.close()
+        self._open.clear()
+
+    def write(self, firm: str, sent_at: datetime, record_text: str, print_image: str) -> None:
+        path = self._folder / firm / f"{sent_at:%Y-%m-%d-%H%M%S.%f}"[:-5] / _name_of(record_text)
+        (self._open.get(path) or self._begin(path)).write(as_text(print_image).encode())
 
     def _begin(self, path: Path) -> IO[bytes]:
         def keep_the_fuller() -> None:
@@ -61,11 +69,6 @@ def as_text(print_image: str) -> str:
     pages = (page.expandtabs(_TAB_STOPS).split("\n") for page in text.split("\f"))
     text = "\f".join("\n".join([line.rstrip(" ") for line in lines]) for lines in pages)
     return text + "\n" if text.rstrip("\f")[-1:] not in ("", "\n") else text
-
-
-def _folder_of(header: FileHeader) -> Path:
-    assert header.sent_at
-    return Path(header.firm, f"{header.sent_at:%Y-%m-%d-%H%M%S.%f}"[:-5])
 
 
 def _name_of(text: str) -> str:

@@ -65,6 +65,11 @@ class Store:
         found = self.sql.execute("SELECT entries FROM trades WHERE key = ?", (key,)).fetchone()
         return decode_trade(found[0]) if found else ()
 
+    def had_trade(self, key: str, session: date) -> bool:
+        """Whether the database has anything of that trade from that session or before."""
+        query = "SELECT 1 FROM trades WHERE key = ? AND first_session <= ?"
+        return bool(self.sql.execute(query, (key, session.isoformat())).fetchone())
+
     def trades_of(self, product: str, firm: str | None = None) -> Iterator[tuple[str, Trade]]:
         """With their keys, in order."""
         keys = keys_of(product, firm) if firm else (f"{product}/", f"{product}0")

@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from breakdesk.book.book import Book
-from breakdesk.book.folder import Folder
+from breakdesk.book.folder import Folder, refuse_a_sinks_folder
 from breakdesk.book.gsd_routing import GsdRouter
 from breakdesk.book.gsd_tables import GSD_FOLDER
 from breakdesk.book.julian_days import move_rows_to_their_trades
@@ -52,6 +52,7 @@ def command(
     ebcdic: bool,
 ) -> int:
     """Fold OCS captures, GSD files and archives into the book, and write the snapshots. `-` is standard input."""
+    refuse_a_sinks_folder(out)
     findings, known_firms = Findings(), reference.load_firms(firms, home)
     packing = inputs.packing(fixed_block, ebcdic, code_page)
     folder = Folder(out, findings, known_firms, reference.load_securities(securities), packing)

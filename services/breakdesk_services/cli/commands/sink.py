@@ -12,6 +12,7 @@ from breakdesk_services.messaging.settings import BRIDGE, KAFKA, SERVICE, SINK, 
 @reference.firms_option
 @reference.securities_option
 @click.option("--db", type=inputs.FILE, metavar="PATH", help="The book's database.  [default: DIR/book.db]")
+@click.option("--take-over", is_flag=True, help="Use DIR and the database though they were kept from other topics.")
 @inputs.code_page_option
 @inputs.fixed_block_option
 @inputs.ebcdic_option
@@ -22,6 +23,7 @@ def command(
     firms: Path | None,
     securities: Path | None,
     db: Path | None,
+    take_over: bool,
     code_page: str,
     fixed_block: bool,
     ebcdic: bool,
@@ -31,4 +33,5 @@ def command(
     from breakdesk_services.sink.main import Output, run_sink
 
     references = Reloading(firms, reference.load_firms), Reloading(securities, reference.load_securities)
-    run_sink(settings, Output(out, *references, inputs.packing(fixed_block, ebcdic, code_page)), db or out / "book.db")
+    output = Output(out, *references, inputs.packing(fixed_block, ebcdic, code_page))
+    run_sink(settings, output, db or out / "book.db", take_over)

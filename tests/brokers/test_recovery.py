@@ -1,0 +1,73 @@
+"""The manual's ways out, step by step, and the mistakes that an operator can make on the way."""
+
+from breakdesk.store.store import open_store
+from breakdesk_services.messaging.kafka import new_admin
+from tests.brokers.fault_run import replay
+from tests.brokers.queues import put
+from tests.outputs import contents, filled_snapshots
+from tests.processor.feeds import simulated_days
+
+
+def delete_topics(stack, *names):
+    names = [stack.settings.topic_prefix + name for name in names]
+    with new_admin(stack.settings) as admin:
+        admin.delete_topics(names)
+        stack.wait_for(lambda: not set(names) & set(admin.list_topics()))
+
+
+def move_database_away(out):
+    for file in out.glob("book.db*"):
+        file.unlink()
+
+
+def test_lost_topics_are_noticed_and_refilled_and_no_file_suffers(stack, tmp_path):
+    days, out = list(simulated_days(1, 4, 200, mistake_rate=0.3)), tmp_path / "out"
+    nights = [filled_snapshots(replay(days[: n + 1], tmp_path / f"night-{n}")) for n in range(4)]
+
+    def frozen():
+        return [filled_snapshots(out / "frozen" / str(day[0].session)) for day in days]
+
+    stack.env["BREAKDESK_RETENTION_DAYS"] = "1"
+    sink, processor, _ = stack.start("sink", "--out", out), stack.start("processor"), stack.start("bridge")
+    put(stack, [sent.on_queue() for day in days[:3] for sent in day])
+    stack.wait_for(lambda: frozen() == [*nights[:3], {}] and filled_snapshots(out) == nights[2])
+    assert [processor.stop(), sink.stop()] == [0, 0]
+    before = contents(out)
+
+    delete_topics(stack, "trades")
+    move_database_away(out)
+    sink = stack.start("sink", "--out", out)
+    stack.wait_for(lambda: "trades are lost" in sink.log())
+    assert not sink.is_ready()
+    assert (contents(out), frozen()) == (before, [*nights[:3], {}])
+    processor = stack.start("processor")
+    stack.wait_for(lambda: "froze" in sink.log())
+    assert (filled_snapshots(out), frozen()) == (nights[2], [*nights[:3], {}])
+    assert [processor.stop(), sink.stop()] == [0, 0]
+
+    delete_topics(stack, "trades", "sequences", "days", "trades-changelog", "sequences-changelog")
+    with new_admin(stack.settings) as admin:
+        admin.delete_groups([f"{stack.settings.topic_prefix}processor"])
+    move_database_away(out)
+    stack.start("sink", "--out", out)
+    stack.start("processor")
+    put(stack, [sent.on_queue() for sent in days[3]])
+    stack.wait_for(lambda: frozen() == nights and filled_snapshots(out) == nights[3])
+
+
+def test_a_sink_of_other_topics_is_refused_the_folder_and_the_database(stack, stack_on, brokers, tmp_path):
+    out, other = tmp_path / "out", stack_on(*brokers)
+    first = stack.start("sink", "--out", out)
+    stack.wait_for(lambda: (out / "book.csv").exists())
+    second = other.start("sink", "--out", out, "--db", tmp_path / "other.db")
+    assert second.wait() == 2
+    assert second.log().startswith(f"breakdesk: {out}: this folder holds the book of the topics that begin with")
+    assert not (tmp_path / "other.db").exists()
+    assert first.stop() == 0
+
+    with open_store(out / "book.db") as store:
+        store.sql.execute("INSERT INTO offsets VALUES (?, 0, 'id', 1)", (f"{stack.settings.topic_prefix}trades",))
+    second = other.start("sink", "--out", tmp_path / "elsewhere", "--db", out / "book.db")
+    assert second.wait() == 2
+    assert "this database follows the topic" in second.log()
+    other.wait_for(other.start("sink", "--out", out, "--take-over").is_ready)
