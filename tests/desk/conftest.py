@@ -1,10 +1,15 @@
+import socket
+import threading
+from contextlib import ExitStack
 from itertools import count
 
 import pytest
+import uvicorn
 from litestar.testing import TestClient
 
 from breakdesk_services.desk.app import create_app
 from breakdesk_services.desk.guard import Door
+from tests.desk.browsing import chromium, logged_in
 from tests.desk.scene import Scene
 
 _ONCE = count()
@@ -78,3 +83,23 @@ def ana(as_user):
 @pytest.fixture
 def pat(as_user):
     return as_user("pat")
+
+
+@pytest.fixture(scope="module")
+def served():
+    app = create_app(None, Door())
+    server = uvicorn.Server(uvicorn.Config(app, log_config=None))
+    with socket.create_server(("127.0.0.1", 0)) as listener, chromium() as browser:
+        thread = threading.Thread(target=server.run, args=([listener],))
+        thread.start()
+        yield app, browser, f"http://127.0.0.1:{listener.getsockname()[1]}"
+        server.should_exit = True
+        thread.join()
+
+
+@pytest.fixture
+def visit(served, scene):
+    app, browser, site = served
+    app.state.office = scene.office
+    with scene.office.watching(), ExitStack() as pages:
+        yield lambda name, path="/": pages.enter_context(logged_in(browser, site, name, path))

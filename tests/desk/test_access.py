@@ -63,6 +63,17 @@ def answers(client, requests, method=None, headers=None):
             yield path, client.request(how, path, headers=headers, follow_redirects=False, **{where: given})
 
 
+def refusals_since(trail, caller):
+    """Who was refused, by the lines that the audit trail has gained. It must have gained no others."""
+    gained = [deed for deed in caller.read("audit") if deed["number"] > trail[0]["number"]]
+    assert {deed["what"] for deed in gained} == {"refused"}
+    return [deed["user"] for deed in gained]
+
+
+def writes(requests):
+    return sum(how == "POST" for how, _, _ in requests)
+
+
 def log_in(client, name="ana", password=PASSWORD, **more):
     return client.post("/login", data={"name": name, "password": password, **more}, follow_redirects=False)
 
@@ -90,7 +101,7 @@ def test_a_viewer_reads_every_page_as_text_and_does_nothing(client, requests, as
             assert "<img src=x" not in response.text
             escaped |= {path} if "&lt;img src=x" in response.text else set()
     assert escaped == {"/", "/break", "/history", "/audit"}
-    assert vic.read("audit") == trail
+    assert refusals_since(trail, vic) == ["vic"] * writes(requests)
 
 
 def test_another_firms_approver_sees_and_does_nothing_of_ours(scene, client, requests, as_user, ana):
@@ -98,7 +109,8 @@ def test_another_firms_approver_sees_and_does_nothing_of_ours(scene, client, req
     for path, response in answers(client, requests, headers=birch.headers):
         assert response.status_code in ((200, 404) if response.request.method == "GET" else (404,)), path
         assert not re.search("WELD|CEDR" + "|ALDR" * (response.status_code == 200), response.text), path
-    assert ana.read("audit") == trail
+    assert refusals_since(trail, ana) == ["birch"] * writes(requests)
+    assert birch.read("audit") == []
     counts = "open_rows", "rejections", "missing_messages", "to_approve"
     assert [birch.read("status")[name] for name in counts] == [0, 0, 0, 0]
     assert birch.ask("add", firm="ALDR").status_code == 404
@@ -123,7 +135,7 @@ def test_a_browser_must_send_its_csrf_token_from_our_own_origin(client, requests
     token, trail = csrf_of(client), ana.read("audit")
     for headers in {}, {"X-CSRF-Token": "0" * 64}, token | {"Origin": "http://localhost:1"}, token | {"Origin": "null"}:
         assert {response.status_code for _, response in answers(client, requests, "POST", headers)} == {403}
-    assert ana.read("audit") == trail
+    assert set(refusals_since(trail, ana)) == {"pat"}
     sound = {path: one.status_code for path, one in answers(client, requests, "POST", token)}
     assert sound["/rejections/resolve"] == 204
     assert not {401, 403, 500} & set(sound.values())
@@ -171,6 +183,47 @@ def test_a_revoked_token_and_a_removed_user_are_shut_out_at_once(scene, ana, pat
 def test_a_large_or_broken_body_is_refused(client, ana):
     assert ana.post("notes", subject="x", text="x" * 70_000).status_code == 413
     assert client.post("/api/notes", content=b"{", headers=ana.headers).status_code == 400
+
+
+DEEP = 30_000
+BAD_BODIES = {
+    "deep arrays": b"[" * DEEP + b"]" * DEEP,
+    "deep objects": b'{"a":' * 10_000 + b"1" + b"}" * 10_000,
+    "deep terms": b'{"once": "12345678", "kind": "add", "terms": ' + b"[" * 900 + b"]" * 900 + b"}",
+    "unclosed": b"[" * DEEP,
+    "not UTF-8": b'{"subject": "\xff"}',
+    "half a character": b'{"subject": "\\ud800"}',
+    "no object": b"7",
+    "null": b"null",
+    "a long number": b'{"messages": ' + b"9" * 9000 + b"}",
+    "a form of junk": b"subject=%ff%00&\xff=&subject=2&text",
+}
+
+
+def test_no_body_makes_any_route_fail(client, requests, pat):
+    for path in [path for how, path, _ in requests if how == "POST" and not path.endswith(("approve", "decline"))]:
+        for name, body in BAD_BODIES.items():
+            response = client.post(path, content=body, headers=pat.headers)
+            assert response.status_code == 400, (path, name, response.text[:200])
+    deep = client.post("/api/acts", content=BAD_BODIES["deep arrays"], headers=pat.headers)
+    assert deep.json()["error"] == "body: the JSON is nested too deeply"
+
+
+@pytest.mark.parametrize("at", ["9999-12-31", "9999-12-31T23:59", "9999-12-31T23:59-12:00", "2999-01-01", "29990101"])
+def test_a_moment_in_the_future_is_refused(scene, ana, at):
+    subject = row_id(scene.add())
+    for path, more in ("/api/breaks", {}), ("/", {}), ("/export", {"form": "csv"}), ("/break", {"subject": subject}):
+        response = ana.get(path, at=at, **more)
+        assert (response.status_code, "at: " in response.text) == (400, True), path
+
+
+@pytest.mark.parametrize("day", ["0001-01-01", "9999-12-31"])
+def test_the_ends_of_the_calendar_make_no_route_fail(requests, pat, day):
+    for path in {path for how, path, _ in requests if how == "GET"}:
+        for name in "at", "day", "session":
+            assert pat.get(path, firm="ALDR", **{name: day}).status_code < 500, (path, name)
+    for path in "close/adopt", "close/sign-off":
+        assert 400 <= pat.post(path, firm="ALDR", session=day, version="x").status_code < 500
 
 
 def test_openapi_describes_every_route_of_the_api(client):

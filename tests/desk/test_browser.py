@@ -1,41 +1,14 @@
 """An analyst's evening, in real Chromium."""
 
 import re
-import socket
-import threading
-from contextlib import ExitStack
 from datetime import time
 
-import pytest
-import uvicorn
 from playwright.sync_api import expect
 
-from breakdesk_services.desk.app import create_app
-from breakdesk_services.desk.guard import Door
-from tests.desk.browsing import chromium, logged_in, press
+from tests.desk.browsing import press
 from tests.desk.scene import equity
 
 ROWS = "tr[data-subject]"
-
-
-@pytest.fixture(scope="module")
-def served():
-    app = create_app(None, Door())
-    server = uvicorn.Server(uvicorn.Config(app, log_config=None))
-    with socket.create_server(("127.0.0.1", 0)) as listener, chromium() as browser:
-        thread = threading.Thread(target=server.run, args=([listener],))
-        thread.start()
-        yield app, browser, f"http://127.0.0.1:{listener.getsockname()[1]}"
-        server.should_exit = True
-        thread.join()
-
-
-@pytest.fixture
-def visit(served, scene):
-    app, browser, site = served
-    app.state.office = scene.office
-    with scene.office.watching(), ExitStack() as pages:
-        yield lambda name, path="/": pages.enter_context(logged_in(browser, site, name, path))
 
 
 def test_a_break_is_found_owned_and_fixed_from_the_keyboard(scene, visit):

@@ -6,7 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from litestar import Litestar, Response, Router
+from litestar import Litestar, Request, Response, Router
 from litestar.datastructures import CacheControlHeader, State
 from litestar.exceptions import HTTPException
 from litestar.openapi import OpenAPIConfig
@@ -14,11 +14,13 @@ from litestar.openapi.plugins import JsonRenderPlugin
 from litestar.openapi.spec import Components, SecurityScheme
 from litestar.response import Redirect
 from litestar.static_files import create_static_files_router
+from litestar.types import Scope
 
 from breakdesk.desk.refusals import Invalid, NotAllowed, NotFound, NotLoggedIn
 from breakdesk.desk.sitting import MayHaveGone
 from breakdesk.records.findings import Refused
 from breakdesk_services.desk import api
+from breakdesk_services.desk.audit import record_refusal
 from breakdesk_services.desk.guard import HEADERS, Call, Door, check_origin
 from breakdesk_services.desk.office import Office
 from breakdesk_services.desk.pages import acts, breaks, closing, login, records, troubles
@@ -36,6 +38,17 @@ _STATUSES: dict[type[Exception], HTTPStatus] = {
 log = logging.getLogger(__name__)
 
 
+class _Request(Request[Any, Any, Any]):
+    async def json(self) -> Any:
+        """Litestar takes these two faults of a body for faults of the server."""
+        try:
+            return await super().json()
+        except RecursionError:
+            raise Invalid(body="the JSON is nested too deeply") from None
+        except UnicodeDecodeError:
+            raise Invalid(body="must be UTF-8") from None
+
+
 def create_app(office: Office, door: Door) -> Litestar:
     pages = [handler for module in (acts, breaks, closing, login, records, troubles) for handler in module.HANDLERS]
     static = Path(__file__).with_name("static")
@@ -49,6 +62,8 @@ def create_app(office: Office, door: Door) -> Litestar:
         before_request=check_origin,
         response_headers=HEADERS,
         cache_control=CacheControlHeader(no_store=True),
+        request_class=_Request,
+        after_exception=[_audit],
         exception_handlers={Exception: _answer},
         request_max_body_size=MOST_BODY_BYTES,
         logging_config=None,
@@ -64,8 +79,18 @@ def create_app(office: Office, door: Door) -> Litestar:
     )
 
 
+def _audit(error: Exception, scope: Scope) -> None:
+    """Litestar runs this in a thread, before the refusal is answered."""
+    try:
+        record_refusal(Request(scope), _explained(error)[1])
+    except Exception:  # the caller must still be told why the request was refused
+        log.exception("cannot put a refusal into the audit trail")
+
+
 def _answer(request: Call, error: Exception) -> Response[Any]:
     status, words = _explained(error)
+    if status == HTTPStatus.INTERNAL_SERVER_ERROR:
+        log.error("a request failed", exc_info=error)
     is_htmx = "hx-request" in request.headers
     if request.url.path.startswith("/api/"):
         body = {"error": words} | ({"fields": error.fields} if isinstance(error, Invalid) else {})
@@ -87,5 +112,4 @@ def _explained(error: Exception) -> tuple[int, str]:
     if isinstance(error, HTTPException) and error.status_code < HTTPStatus.INTERNAL_SERVER_ERROR:
         faults = error.extra if isinstance(error.extra, list) else []
         return error.status_code, "; ".join(f"{one.get('key')}: {one.get('message')}" for one in faults) or error.detail
-    log.error("a request failed", exc_info=error)
     return HTTPStatus.INTERNAL_SERVER_ERROR, "the desk failed; its log says why"

@@ -53,18 +53,23 @@ async def check_origin(request: Call) -> None:
         raise NotAllowed("the request came from another site")
 
 
+def credentials(request: Call) -> tuple[str, bool]:
+    """The API token or the browser's session secret, and whether it is the former."""
+    scheme, _, token = request.headers.get("authorization", "").partition(" ")
+    return (token.strip(), True) if scheme.lower() == "bearer" else (request.cookies.get(COOKIE, ""), False)
+
+
 @contextmanager
 def visit(request: Call) -> Iterator[Sitting]:
     """Raises NotLoggedIn, unless the desk is for this machine only and has no users."""
-    scheme, _, token = request.headers.get("authorization", "").partition(" ")
-    is_program, cookie = scheme.lower() == "bearer", request.cookies.get(COOKIE, "")
+    secret, is_program = credentials(request)
     with office_of(request).sitting() as sitting:
         if request.app.state.door.local_only and not all_users(sitting.journal):
             yield sitting
             return
-        user = holder_of(sitting.journal, token.strip() if is_program else cookie, sitting.now)
+        user = holder_of(sitting.journal, secret, sitting.now)
         if not is_program and request.method not in _READING:
             given = request.headers.get(CSRF_HEADER, "")
-            if not secrets.compare_digest(given.encode(), csrf_token(cookie).encode()):
+            if not secrets.compare_digest(given.encode(), csrf_token(secret).encode()):
                 raise NotAllowed("the page is out of date; load it again")
         yield replace(sitting, user=user)

@@ -7,6 +7,7 @@ import msgspec
 
 from breakdesk.book.rows import AnyRow
 from breakdesk.desk import act_checks, acts, drafts
+from breakdesk.desk.act_terms import in_full
 from breakdesk.desk.acts import Act, State
 from breakdesk.desk.answers import heard_up_to
 from breakdesk.desk.cutoff import Window, window
@@ -53,7 +54,7 @@ def ask(sitting: Sitting, asked: Ask) -> Act:
         number = acts.next_number(journal, sitting.now)
         act = _drafted(sitting, asked, row, hours, warnings, acts.reference_of(sitting.rules.sequence_prefix, number))
         acts.put_new(journal, number, once, act)
-        sitting.record("asked", act.firm, act.subject, f"{act.kind} {act.reference}: {act.summary}")
+        sitting.record("asked", act.firm, act.subject, f"{act.kind} {act.reference}: {in_full(act)}")
         if asked.keep_defaults:
             kept = {name: asked.terms[name].strip().upper() for name in DEFAULTS if name in asked.terms}
             journal.put_defaults(act.firm, kept)
@@ -79,7 +80,7 @@ def approve(sitting: Sitting, reference: str) -> Act:
         hours = _open_window(sitting)
         if why := act_checks.why_outdated(sitting, act):
             return acts.move(sitting.journal, act, State.NOT_SENT, sitting.user.name, sitting.now, outcome=why)
-        sitting.record("approved", act.firm, act.subject, f"{act.kind} {act.reference}")
+        sitting.record("approved", act.firm, act.subject, f"{act.kind} {act.reference}: {in_full(act)}")
         act = _release(sitting, msgspec.structs.replace(act, approver=sitting.user.name), hours)
     return _send(sitting, act)
 

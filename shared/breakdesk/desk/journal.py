@@ -13,7 +13,7 @@ import msgspec
 from breakdesk.desk.schema import APPLICATION_ID, MIGRATIONS
 from breakdesk.store.database import database, transaction
 
-NOTED = "noted"
+NOTED, REFUSED = "noted", "refused"
 OF_FIRMS = "(?1 IS NULL OR firm IN (SELECT value FROM json_each(?1)))"
 """SQL that limits a query to some firms. Its argument comes from `firms_argument`."""
 
@@ -81,7 +81,8 @@ class Journal:
 
     def about(self, subject: str) -> list[Deed]:
         """Oldest first: what was done to the subject, and to its parts, such as the rows of a trade."""
-        return self._deeds("subject = ?1 OR (subject > ?1 || '/' AND subject < ?1 || '0') ORDER BY number", subject)
+        where = "(subject = ?1 OR (subject > ?1 || '/' AND subject < ?1 || '0')) AND what != ?2 ORDER BY number"
+        return self._deeds(where, subject, REFUSED)
 
     def _deeds(self, where: str, *arguments: Any) -> list[Deed]:
         found = self.sql.execute(f"SELECT * FROM audit WHERE {where}", arguments)

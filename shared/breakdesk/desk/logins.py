@@ -47,8 +47,11 @@ def log_in(journal: Journal, name: str, password: str, now: datetime) -> str:
         return _new_secret(journal, user.name, stamp(now + SESSION))
 
 
-def log_out(journal: Journal, secret: str) -> None:
-    journal.sql.execute("DELETE FROM secrets WHERE digest = ? AND expires IS NOT NULL", (_digest(secret),))
+def log_out(journal: Journal, secret: str, now: datetime) -> None:
+    query = "DELETE FROM secrets WHERE digest = ? AND expires IS NOT NULL RETURNING user"
+    with journal.transaction():
+        for (name,) in journal.sql.execute(query, (_digest(secret),)).fetchall():
+            journal.record(now, name, "logged out")
 
 
 def new_token(journal: Journal, name: str, by: str, now: datetime) -> str:

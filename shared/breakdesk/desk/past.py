@@ -12,7 +12,8 @@ from breakdesk.book.rows import AnyRow
 from breakdesk.desk.board import Board, board_of, compared_like, key_of
 from breakdesk.desk.refusals import Invalid
 from breakdesk.ocs.hours import in_new_york
-from breakdesk.store.sessions import pruned_until
+from breakdesk.records.calendar import NEW_YORK
+from breakdesk.store.sessions import latest_session, pruned_until
 from breakdesk.store.store import Store, decode_row, decode_trade
 from breakdesk.store.timing import AFTER_GOOD_NIGHT, position_of, stream_of
 
@@ -42,6 +43,9 @@ def board_at(store: Store, moment: Moment) -> Board:
         return [part for key in keys for part in rows_of(trade_at(store, key, moment)) if not part.is_open]
 
     with store.transaction(write=False):
+        latest = max(datetime.now(NEW_YORK).date(), latest_session(store) or date.min)
+        if moment.session > latest:
+            raise Invalid(at=f"{moment.session} is in the future; give {latest} or earlier")
         rows = (row for stream in prefixes(store, 2) for row in _open_rows_at(store, stream, moment))
         board = board_of(rows, compared, store.revision(), moment.session)
         return replace(board, incomplete=why_incomplete(store, moment))

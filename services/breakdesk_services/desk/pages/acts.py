@@ -6,13 +6,14 @@ from collections.abc import Mapping
 import msgspec
 from litestar.params import FromPath, FromQuery
 
-from breakdesk.desk import act_checks, acting, acts, drafts, forms
+from breakdesk.desk import act_checks, act_terms, acting, acts, drafts, forms
 from breakdesk.desk.cutoff import window
 from breakdesk.desk.drafts import Kind
 from breakdesk.desk.notes import colleagues
 from breakdesk.desk.refusals import Invalid, NotFound, converted
 from breakdesk.desk.sitting import Sitting
 from breakdesk_services.desk import bodies
+from breakdesk_services.desk.audit import record_refusal
 from breakdesk_services.desk.guard import Call, visit
 from breakdesk_services.desk.pages.breaks import why_acts_are_off
 from breakdesk_services.desk.rendering import CHANGED, FormData, Html, done, fragment, page
@@ -76,6 +77,7 @@ def ask(request: Call, data: FormData) -> Html:
         try:
             return fragment("dialogs/asked", 200, CHANGED, act=acting.ask(sitting, asked))
         except Invalid as invalid:
+            record_refusal(request, str(invalid))
             return _form(sitting, asked, invalid.fields)
 
 
@@ -83,7 +85,9 @@ def ask(request: Call, data: FormData) -> Html:
 def one_act(request: Call, reference: FromPath[str]) -> Html:
     """The only place where an act is approved, so that no list can put another act under the pointer."""
     with visit(request) as sitting:
-        return page(request, sitting, "act", act=acting.act_for(sitting, reference), off=why_acts_are_off(sitting))
+        act = acting.act_for(sitting, reference)
+        described = {"terms": act_terms.terms_sent(act), "warnings": act_terms.warnings_of(act)}
+        return page(request, sitting, "act", act=act, off=why_acts_are_off(sitting), **described)
 
 
 @write("/acts/{reference:str}/approve")

@@ -36,7 +36,7 @@ def log_in(request: Call, data: FormData) -> Html:
 @write("/logout")
 def log_out(request: Call) -> Html:
     with visit(request) as sitting:
-        logins.log_out(sitting.journal, request.cookies.get(COOKIE, ""))
+        logins.log_out(sitting.journal, request.cookies.get(COOKIE, ""), sitting.now)
     response = Response("", headers={"HX-Redirect": "/login"})
     response.delete_cookie(COOKIE)
     return response

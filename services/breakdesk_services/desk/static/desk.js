@@ -134,6 +134,8 @@ one("#dialog").addEventListener("close", ({ target }) => target.replaceChildren(
 
 on("htmx:configRequest", ({ detail }) => {
   detail.headers["X-CSRF-Token"] = one("meta[name=csrf-token]").content;
+  // An assignment names the owner on show, and is refused if someone has changed that since.
+  if (detail.elt.matches("[data-assigns]")) detail.formData.set("previous", one("#work").dataset.owner);
   if (detail.verb !== "get") return;
   for (const [name, value] of [...detail.formData]) if (value === "") detail.formData.delete(name);
 });
@@ -174,11 +176,6 @@ function readMissed() {
 on("htmx:sendError", noteMissed);
 on("htmx:responseError", noteMissed);
 
-// An assignment says whose work the user saw it to be on reaching for the menu, and is refused if that has changed.
-on("focusin", ({ target }) => {
-  if (target.form?.matches("[data-assigns]")) target.form.previous.value = one("#work").dataset.owner;
-});
-
 let toastTimer;
 
 function toast(words) {
@@ -193,21 +190,22 @@ on("result", ({ detail }) => toast(detail.value));
 on("htmx:responseError", ({ detail }) => toast(detail.xhr.responseText));
 on("htmx:sendError", ({ detail }) => detail.requestConfig.verb === "post" && toast("The desk did not answer. Try again."));
 
-// A live part keeps its scroll position and what was unfolded, and waits while a menu in it may be open.
+// A live part keeps its scroll position and what was unfolded, and waits while a menu in or under it may be open.
 
 let kept;
 
 on("htmx:beforeSwap", ({ detail }) => {
-  const isRefresh = detail.requestConfig.triggeringEvent?.type === "changed";
-  if (!detail.target.isConnected) {
-    // Something replaced the part while this answer was on its way. A refresh is then out of date; a new filter is not.
-    if (isRefresh) detail.shouldSwap = false;
-    else detail.target = document.getElementById(detail.target.id) ?? detail.target;
-  }
-  const { target } = detail;
-  if (isRefresh && target.querySelector("select:focus")) {
+  const { target, requestConfig } = detail;
+  const isRefresh = requestConfig.triggeringEvent?.type === "changed";
+  if (isRefresh && target.id === "list" && one(".filters.htmx-request")) {
+    // A new filter's answer is on its way to this very element, and would be lost if the element were replaced.
     detail.shouldSwap = false;
-    target.addEventListener("focusout", () => htmx.trigger("body", "changed"), { once: true });
+    missed.add("refresh");
+  }
+  const around = target.closest("#panel") ?? target;
+  if (isRefresh && around.querySelector("select:focus")) {
+    detail.shouldSwap = false;
+    around.addEventListener("focusout", () => htmx.trigger("body", "changed"), { once: true });
   }
   const scrolled = target.querySelector(".scroll") ?? target;
   const unfolded = [...target.querySelectorAll("details")].map((details) => details.open);
