@@ -9,7 +9,6 @@ from playwright.sync_api import expect
 
 from tests.desk.scene import equity, row_id
 from tests.desk.test_acts import LARGE, NEW_SIDE, OURS
-from tests.desk.test_browser import served, visit  # noqa: F401
 
 
 def compared(scene):
@@ -100,7 +99,7 @@ def test_approval_sends_a_reversal_whose_warning_was_known(scene, ana, pat):
     assert (len(scene.sent), ana.ids()) == (1, [])
 
 
-def test_a_warning_that_arose_under_an_open_form_is_shown_before_anything_is_sent(scene, visit):  # noqa: F811
+def test_a_warning_that_arose_under_an_open_form_is_shown_before_anything_is_sent(scene, visit):
     part = compared(scene)
     page = visit("ana", f"/history?trade={part.removesuffix('/C1')}")
     page.get_by_role("button", name="Reversal").click()
@@ -115,7 +114,7 @@ def test_a_warning_that_arose_under_an_open_form_is_shown_before_anything_is_sen
     expect(page.locator("#dialog p.hint").first).to_have_text(re.compile(r"^BRCH has entered .* instead\.$"))
 
 
-def test_new_side_keeps_its_terms_when_the_firm_or_product_changes(scene, ana, visit):  # noqa: F811
+def test_new_side_keeps_its_terms_when_the_firm_or_product_changes(scene, ana, visit):
     ana.act("add", firm="ALDR", terms=NEW_SIDE | OURS, keep_defaults=True)
     page = visit("ana")
     page.get_by_role("button", name="New side").click()
