@@ -49,10 +49,10 @@ def test_a_break_is_fixed_through_the_engine_and_back_and_the_day_is_closed(stac
             stack.wait_for(stack.start(*venue, "--time", "19:30", *REFERENCE).is_ready)
             stack.wait_for(lambda: "Close BRCH" in page.request.get("/close?firm=BRCH").text())
             page.goto("/close?firm=BRCH")
-            expect(page.locator(".card").first).to_contain_text("0 agree · 1 differ")
-            page.get_by_label("Even from the file that looks cut").check()  # it is empty
+            expect(page.locator("#equity")).to_contain_text("0 agree · 1 differ")
+            page.get_by_role("link", name="Adopt the").click()
             page.get_by_role("button", name="Adopt").click()
-            expect(page.locator(".card").first).to_contain_text("0 agree · 0 differ")
+            expect(page.locator("#equity")).to_contain_text("0 agree · 0 differ")
 
     stack.wait_for(lambda: book() == [("ALDR", "compared", "40.15")])
     assert len(stack.read("outbound")) == 1

@@ -42,6 +42,7 @@ def requests(scene, ana, client):
             "/rejections/resolve": {"subject": rejection, "reason": "x"},
             "/gaps/write-off": {"subject": gaps, "reason": "x", "messages": 1},
             "/close/adopt": day | {"version": "x"},
+            "/close/undo": day | {"version": "x"},
             "/close/sign-off": day | {"version": "x"},
         },
     }
@@ -50,6 +51,8 @@ def requests(scene, ana, client):
     found += [("GET", "/", {"at": str(DAY)}), ("GET", "/export", {"form": "csv"})]
     found += [("GET", "/break", {"subject": subject}), ("GET", "/trouble", {"subject": rejection})]
     found += [("GET", "/trouble", {"subject": gaps}), ("GET", "/acts/new", {"kind": "change", "subject": spare})]
+    found += [("GET", f"/close/{step}", day) for step in ("adopt", "undo", "sign-off")]
+    found += [("GET", "/gaps/write-off", {"subject": gaps})]
     routes = {route.path.replace("{reference:str}", reference) for route in client.app.routes}
     unasked = {path for path in routes - {path for _, path, _ in found} if "{" not in path}
     assert unasked <= {"/login", "/logout", "/api", "/api/openapi.json"}

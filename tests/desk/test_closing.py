@@ -31,7 +31,8 @@ def test_lost_last_messages_are_shown_adopted_and_signed_for(scene, ana, pat, lo
     found = equities(ana)
     only = [[one["control_number"] for one in found["result"][side]] for side in ("only_ours", "only_theirs")]
     assert (found["verdict"], only, ana.read("gaps")) == ("current", [[compared], [unseen]], [])
-    assert "buy 900 ACME at 40.25 with BRCH" in ana.get("/close").text
+    terms = [found["rows"][1][name] for name in ("effect", "side", "quantity", "symbol", "price", "contra")]
+    assert terms == ["opened", "buy", "900", "ACME", "40.25", "BRCH"]
     assert "comment" in pat.post("close/sign-off", version=found["version"], **THE_DAY).json()["fields"]
 
     assert ana.post("close/adopt", version="not what is there", **THE_DAY).status_code == 409

@@ -26,7 +26,7 @@ def kafka(scene):
     scene.move_to(time(19, 5))
     scene.write_evening()
     file = scene.evening / f"{DAY}/ALDR/uncompared-advisory.dat"
-    file.write_text(file.read_text().replace("1001", "1009"))
+    file.write_text(file.read_text().replace("1001", "1009", 1))
     scene.move_to(time(9), days_on=1)
     scene.add("BRCH", "ALDR")
     scene.move_to(time(19, 5))

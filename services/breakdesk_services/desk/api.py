@@ -162,7 +162,7 @@ def resolve(request: Call, data: JSONBody[bodies.Resolution]) -> None:
 def write_off(request: Call, data: JSONBody[bodies.WriteOff]) -> None:
     """Says that a session's missing messages will never come."""
     with visit(request) as sitting:
-        troubles.write_off(sitting, data.subject, data.messages, data.reason)
+        troubles.write_off(sitting, data.subject, data.messages, data.reason, data.version)
 
 
 @read("/close")
@@ -174,9 +174,16 @@ def day(request: Call, firm: FromQuery[str], session: FromQuery[date]) -> closin
 
 @write("/close/adopt")
 def adopt(request: Call, data: JSONBody[bodies.Adoption]) -> dict[str, int]:
-    """Makes the exchange's rows ours, as of that Good Night."""
+    """Makes the exchange's rows ours, as of that Good Night. The day's `adoption` says what that will do."""
     with visit(request) as sitting:
         return {"adopted": closing.adopt(sitting, data.firm, data.session, data.version, data.insist)}
+
+
+@write("/close/undo")
+def undo(request: Call, data: JSONBody[bodies.Undo]) -> dict[str, int]:
+    """Takes back the last adoption of that firm's day."""
+    with visit(request) as sitting:
+        return {"undone": closing.undo(sitting, data.firm, data.session, data.version, data.adoption)}
 
 
 @write("/close/sign-off", status_code=204)
@@ -190,6 +197,6 @@ ROUTER = Router(
     "/api",
     route_handlers=[
         *(status, breaks, trade_history, rejections, gaps, figures, audit, latest_acts, act, ask, approve, decline),
-        *(check, note, assign, resolve, write_off, day, adopt, sign_off),
+        *(check, note, assign, resolve, write_off, day, adopt, undo, sign_off),
     ],
 )

@@ -35,6 +35,7 @@ class Resolution(_Request, frozen=True):
 
 class WriteOff(Resolution, frozen=True):
     messages: Annotated[int, Meta(description="How many you saw to be missing.")]
+    version: Annotated[str, Meta(description="That of the gaps that you saw.")] = ""
 
 
 class OfTheDay(_Request, frozen=True):
@@ -44,7 +45,11 @@ class OfTheDay(_Request, frozen=True):
 
 
 class Adoption(OfTheDay, frozen=True):
-    insist: Annotated[bool, Meta(description="Adopt from a file that looks old or cut, too.")] = False
+    insist: Annotated[bool, Meta(description="Adopt though it closes many rows, or the file is old.")] = False
+
+
+class Undo(OfTheDay, frozen=True):
+    adoption: Annotated[int | None, Meta(description="The number of the `last_adoption` that you saw.")] = None
 
 
 class Signature(OfTheDay, frozen=True):

@@ -44,7 +44,9 @@ class KafkaLine:
         except BrokerAway as away:
             raise MayHaveGone(_in_plain_words(away, "It is safe to try again.")) from None
         except Refused as refused:
-            raise Refused(_in_plain_words(refused, "It is safe to try again.")) from None
+            # Kafka may have taken some records before the one that it refused.
+            failure = MayHaveGone if isinstance(refused.__context__, KafkaError) else Refused
+            raise failure(_in_plain_words(refused, "It is safe to try again.")) from None
 
 
 def _in_plain_words(error: BrokerAway | Refused, consequence: str) -> str:

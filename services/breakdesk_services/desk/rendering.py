@@ -90,3 +90,7 @@ def done(result: str = "") -> Html:
     """`result` is shown to the user for a few seconds."""
     headers = {"HX-Trigger": json.dumps({"changed": "", "result": result})} if result else CHANGED
     return Response("", status_code=204, headers=headers)
+
+
+def done_and_go_to(address: str) -> Html:
+    return Response("", status_code=204, headers={"HX-Redirect": address})

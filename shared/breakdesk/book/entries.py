@@ -82,6 +82,8 @@ class Adopted(_Entry, frozen=True, gc=False, tag="adopted"):
     """The exchange's 400-byte record, or nothing if the exchange has no such row."""
     by: str = ""
     at: datetime | None = None
+    undoes: datetime | None = None
+    """If set, it undoes the session's adoptions of the row from that time on. `text` is then our former record."""
 
 
 Entry: TypeAlias = Message | Opening | Adopted | AnyGsdEntry

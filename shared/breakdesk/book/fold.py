@@ -61,13 +61,15 @@ def trace(trade: Iterable[Entry | str]) -> list[tuple[Cua, Lineage]]:
     """Which entries make each row of an OCS trade. A message may be given as its text."""
     opened: dict[Cua, Lineage] = {}
     rows: list[tuple[Cua, Lineage]] = []
+    replaced: list[tuple[Adopted, Lineage | None]] = []
     for entry in trade:
         if isinstance(entry, str):
             text = entry
         elif isinstance(entry, Message):
             text = entry.text
         else:
-            _take_from_file(entry, opened)
+            if not (isinstance(entry, Adopted) and _undo_adoption(entry, opened, replaced)):
+                _take_from_file(entry, opened)
             continue
         if (text[_STATUS] == REJECTED and is_rejection(text)) or text[_ACTION] in RESEND_ACTIONS:
             continue
@@ -91,6 +93,23 @@ def trace(trade: Iterable[Entry | str]) -> list[tuple[Cua, Lineage]]:
 def _changed(lineage: Lineage | None, change: str) -> _Changed:
     origin, changes = lineage if isinstance(lineage, _Changed) else (lineage, ())
     return _Changed(origin, (*changes, change))
+
+
+def _undo_adoption(entry: Adopted, opened: dict[Cua, Lineage], replaced: list[tuple[Adopted, Lineage | None]]) -> bool:
+    """Notes the row that an adoption replaces. For an undo, puts that row back and returns True.
+
+    The row itself is restored, since its 400-byte record lacks some terms and knows nothing of a late resend.
+    """
+    cua = Cua(entry.cua)
+    replaced.append((entry, opened.get(cua)))
+    for adopted, former in replaced[:-1]:
+        same_row = (adopted.session, adopted.cua) == (entry.session, entry.cua)
+        if same_row and entry.undoes and adopted.at and adopted.at >= entry.undoes:
+            opened.pop(cua, None)
+            if former:
+                opened[cua] = former
+            return True
+    return False
 
 
 def _take_from_file(entry: Entry, opened: dict[Cua, Lineage]) -> None:

@@ -2,7 +2,6 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date
 from functools import lru_cache
@@ -11,12 +10,15 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from breakdesk.book.evening_file import read_evening_file
+from breakdesk.book.evening_damage import DAMAGED_FIELD, read_exchange_file
 from breakdesk.book.snapshots import FILE_NAMES
 from breakdesk.ocs.evening import EVENING, PRODUCTS
 from breakdesk.ocs.reference import Firms
 from breakdesk.records.findings import Finding, Refused
 from breakdesk.records.source import Source
+
+MAX_FILES_READ = 400
+"""In search of one firm's file. Those named for the day, and for no other firm, come first; then the newest."""
 
 # The records carry neither the file's date nor whether it is a test, so the name must: by Autoroute's ID, or a word.
 _PRODUCT_NAMES = {
@@ -35,6 +37,8 @@ class Listed(NamedTuple):
     name: str
     dated: date | None
     is_test: bool
+    stamp: tuple[int, int, int]
+    """When it was written, when it was last touched in any way, and its size."""
 
     @property
     def words(self) -> list[str]:
@@ -51,29 +55,28 @@ class Content(NamedTuple):
     faults: list[str]
 
 
-def listed_in(folder: Path) -> Iterator[Listed]:
+def listed_in(folder: Path) -> list[Listed]:
     """The newest first."""
     if not folder.is_dir():
         raise Refused(f"{folder}: there is no such folder")
-    files = (path for path in folder.rglob("*") if path.is_file() and not path.name.startswith("."))
-    for path in sorted(files, key=lambda path: (path.stat().st_mtime_ns, path), reverse=True):
-        name = path.relative_to(folder).as_posix()
-        yield Listed(path, name, _date_in(name), bool(_TEST_NAME.search(name.lower())))
+    files = []
+    for path in folder.rglob("*"):
+        with suppress(FileNotFoundError):  # it was moved away meanwhile
+            if not path.name.startswith(".") and path.is_file():
+                name, facts = path.relative_to(folder).as_posix(), path.stat()
+                stamp = facts.st_mtime_ns, facts.st_ctime_ns, facts.st_size
+                files.append(Listed(path, name, _date_in(name), bool(_TEST_NAME.search(name.lower())), stamp))
+    return sorted(files, key=lambda file: (file.stamp[0], file.path), reverse=True)
 
 
+@lru_cache(MAX_FILES_READ)
 def content_of(file: Listed, firms: Firms, code_page: str) -> Content:
-    facts = file.path.stat()
-    return _read(file, firms, code_page, (facts.st_mtime_ns, facts.st_size))
-
-
-@lru_cache(64)
-def _read(file: Listed, firms: Firms, code_page: str, version: tuple[int, int]) -> Content:
     records: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
     findings: list[Finding] = []
     try:
         with file.path.open("rb") as stream:
             source = Source(file.name, stream)
-            for text in read_evening_file(source, firms, findings.append, code_page):
+            for text in read_exchange_file(source, firms, findings.append, code_page):
                 firm, system = _read_owner(text)
                 records[firm, PRODUCTS[system]].append(text)
     except (Refused, OSError) as error:
@@ -83,7 +86,8 @@ def _read(file: Listed, firms: Firms, code_page: str, version: tuple[int, int]) 
 
 def _unquoted(finding: Finding) -> str:
     """A file may hold several firms' records, and whose a damaged one is cannot be known."""
-    return str(replace(finding, message="it is not valid") if finding.field else finding)
+    quotes = finding.field and finding.rule != DAMAGED_FIELD
+    return str(replace(finding, message="it is not valid") if quotes else finding)
 
 
 def _date_in(name: str) -> date | None:

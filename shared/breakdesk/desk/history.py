@@ -79,6 +79,7 @@ def _step(entry: Entry, changes: list[Transition]) -> Step:
     kind, told = changes[0].kind if changes else "noted", tuple(filter(None, map(_told, changes)))
     if isinstance(entry, Adopted):
         source = f"the evening file, adopted by {entry.by}" if entry.by else "the evening file"
+        source = f"an adoption, undone by {entry.by}" if entry.undoes else source
         return Step(kind=kind, told=told, source=source, session=entry.session, at=entry.at, text=entry.text)
     if isinstance(entry, GsdEntry):
         return _gsd_step(entry, kind, told)

@@ -84,6 +84,12 @@ class Journal:
         where = "(subject = ?1 OR (subject > ?1 || '/' AND subject < ?1 || '0')) AND what != ?2 ORDER BY number"
         return self._deeds(where, subject, REFUSED)
 
+    def newest(self, what: str, firms: Collection[str] | None, limit: int) -> list[Deed]:
+        """The latest such deeds, newest first."""
+        return self._deeds(
+            f"{OF_FIRMS} AND what = ?2 ORDER BY number DESC LIMIT ?3", firms_argument(firms), what, limit
+        )
+
     def _deeds(self, where: str, *arguments: Any) -> list[Deed]:
         found = self.sql.execute(f"SELECT * FROM audit WHERE {where}", arguments)
         return [Deed(number, datetime.fromisoformat(at), *rest) for number, at, *rest in found]

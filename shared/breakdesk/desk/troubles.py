@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from datetime import date
+from hashlib import blake2b
 
 import msgspec
 
@@ -54,6 +55,8 @@ class Gaps(msgspec.Struct, frozen=True):
     messages: int
     owner: str
     note: str
+    version: str
+    """Changes with the missing numbers."""
 
 
 def rejection_ids(sitting: Sitting, resolved: bool = False) -> list[str]:
@@ -106,7 +109,9 @@ def gaps(sitting: Sitting) -> list[Gaps]:
     owners, notes, listed = sitting.journal.owners(), sitting.journal.latest(NOTED), []
     for (session, product, firm), runs in sorted(missing.items(), key=lambda one: one[0][0], reverse=True):
         name, count = f"{product}/{firm}/{session}/gaps", sum(last - first + 1 for first, last in runs)
-        listed.append(Gaps(name, product, firm, session, runs, count, owners.get(name, ""), notes.get(name, "")))
+        work = owners.get(name, ""), notes.get(name, "")
+        version = blake2b(msgspec.json.encode(runs), digest_size=8).hexdigest()
+        listed.append(Gaps(name, product, firm, session, runs, count, *work, version))
     return listed
 
 
@@ -127,7 +132,7 @@ def resolve(sitting: Sitting, subject: str, reason: str) -> None:
             raise Refused(f"your reason was not saved, since {earlier.user} has resolved this: {earlier.detail}")
 
 
-def write_off(sitting: Sitting, subject: str, messages: int, reason: str) -> None:
+def write_off(sitting: Sitting, subject: str, messages: int, reason: str, version: str = "") -> None:
     """`messages` is how many the person saw to be missing, so that no later loss is written off unseen."""
     sitting.user.must_be(Role.APPROVER, firm_of(subject))
     reason, found = checked_text("reason", reason), gaps_named(sitting, subject)
@@ -135,6 +140,8 @@ def write_off(sitting: Sitting, subject: str, messages: int, reason: str) -> Non
         raise NotFound(f"there are no gaps {subject}; they may have healed")
     if found.messages != messages:
         raise Refused(f"{found.messages:,} messages are missing now, not {messages:,}; look again")
+    if version not in ("", found.version):
+        raise Refused("other numbers are missing now than those you saw; look again")
     lost = [Gap(found.product, found.firm, found.session, *run) for run in found.missing]
     sitting.book(write_offs=[WriteOff(gap, sitting.user.name, reason, sitting.now) for gap in lost])
     numbers = ", ".join(f"{first}-{last}" if first < last else f"{first}" for first, last in found.missing)

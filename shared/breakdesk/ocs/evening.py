@@ -3,6 +3,7 @@
 import re
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 from typing import Annotated
 
 import msgspec
@@ -111,3 +112,14 @@ def read_evening_record(text: str) -> EveningRecord:
             *(EVENING.finding(name, "unreadable-field", f"{written[name]!r} is not {what}") for name, what in faults)
         )
     return record
+
+
+@lru_cache(50_000)
+def day_entered(text: str) -> date:
+    """An as-of row was entered after its trade date, on the Julian day that ends its control number."""
+    traded = date.fromisoformat(text[EVENING.slice("trade_date")])
+    julian = text[EVENING.slice("control_number")].strip()[8:]
+    if not julian.isdecimal() or not 1 <= int(julian) <= 366 or traded.year == date.max.year:
+        return traded
+    days = (date.fromordinal(date(traded.year + later, 1, 1).toordinal() + int(julian) - 1) for later in (0, 1))
+    return next((day for day in days if 0 <= (day - traded).days < 300), traded)

@@ -24,10 +24,11 @@ from breakdesk_services.messaging.settings import Group, Settings
 @click.option("--session", type=inputs.DATE, help="The day to close.  [default: the latest with a Good Night]")
 @click.option("--firm", "only", multiple=True, help="Only this firm; repeat for more.")
 @click.option("--adopt", is_flag=True, help="Make the exchange's rows ours, as of that Good Night.")
-@click.option("--insist", is_flag=True, help="Adopt from a file that looks old or cut, too.")
+@click.option("--insist", is_flag=True, help="Adopt though it closes many rows, or the file is old.")
+@click.option("--undo", is_flag=True, help="Take back each firm's last adoption of that day.")
 @click.option("--sign-off", is_flag=True, help="Sign the day off.")
 @click.option("--comment", default="", help="Goes with the signature. Needed if the day does not agree.")
-@click.option("--user", help="Who adopts or signs; the password is asked for. Or set BREAKDESK_TOKEN.")
+@click.option("--user", help="Who adopts, undoes or signs; the password is asked for. Or set BREAKDESK_TOKEN.")
 @inputs.json_option
 @reference.firms_option
 @reference.securities_option
@@ -40,6 +41,7 @@ def command(
     only: tuple[str, ...],
     adopt: bool,
     insist: bool,
+    undo: bool,
     sign_off: bool,
     comment: str,
     user: str | None,
@@ -50,27 +52,35 @@ def command(
     settings: Settings,
 ) -> int:
     """Hold the book at Good Night against the exchange's evening files; adopt their rows; sign off."""
+    if undo and (adopt or sign_off):
+        raise Refused("--undo goes with neither --adopt nor --sign-off")
     rules = Rules(reference.load_firms(firms), reference.load_securities(securities), evening, code_page)
     with sit_down(db, rules, line_for(settings)) as sitting:
-        if adopt or sign_off:
+        if adopt or undo or sign_off:
             sitting = replace(sitting, user=logged_in(sitting, user))
         if adopt and sign_off and sitting.is_live:
             raise Refused("adopted rows reach a live book a little later: run --sign-off once the day agrees")
         session = session or next(iter(closing.closed_sessions(sitting)), None)
         if session is None:
             raise Refused(f"{db}: no session has had its Good Night")
-        days = []
+        days, undone = [], False
         for firm in [rules.firms.alpha(firm.upper()) for firm in only] or closing.firms_to_close(sitting):
             day = closing.day_of(sitting, firm, session)
             if adopt and (day.incomplete or day.too_old):
                 raise Refused(day.too_old or f"{session} can no longer be adopted. {day.incomplete}")
-            if adopt and closing.adoptable(day, insist):
+            if adopt and not day.good_night:
+                raise Refused(f"OCS has not said Good Night for {session}")
+            if adopt:
                 day = _adopt(sitting, day, insist)
+            if undo and day.last_adoption:
+                day, undone = _undo(sitting, day), True
             if sign_off:
                 closing.sign_off(sitting, firm, session, day.version, comment)
                 click.echo(f"{firm}: signed off.", err=True)  # a later firm may yet be refused
                 day = closing.day_of(sitting, firm, session)
             days.append(day)
+    if undo and not undone:
+        raise Refused(f"there is no adoption of {session} to undo")
     if as_json:
         echo_json(days)
     else:
@@ -79,9 +89,27 @@ def command(
 
 
 def _adopt(sitting: Sitting, day: Day, insist: bool) -> Day:
+    plan = day.insisted_adoption if insist else day.adoption or day.insisted_adoption
+    if plan is None:
+        return day
+    if plan.needs_insist and not insist:
+        click.echo(printable(f"{day.firm}: nothing was adopted without --insist. {plan.needs_insist}"), err=True)
+        return day
+    click.echo(f"{day.firm}: adopting will have {plan.effect}.", err=True)
     count = closing.adopt(sitting, day.firm, day.session, day.version, insist)
-    click.echo(f"{day.firm}: adopted {counted(count, 'row')}.", err=True)
+    click.echo(f"{day.firm}: adopted {counted(count, 'row')}.{_when_shown(sitting)}", err=True)
     return closing.day_of(sitting, day.firm, day.session)
+
+
+def _undo(sitting: Sitting, day: Day) -> Day:
+    click.echo(f"{day.firm}: undoing will have {closing.plan_undo(sitting, day).effect}.", err=True)
+    count = closing.undo(sitting, day.firm, day.session, day.version)
+    click.echo(f"{day.firm}: undid the adoption of {counted(count, 'row')}.{_when_shown(sitting)}", err=True)
+    return closing.day_of(sitting, day.firm, day.session)
+
+
+def _when_shown(sitting: Sitting) -> str:
+    return " The book will show it once the processor and the sink have read it." if sitting.is_live else ""
 
 
 def _lines(day: Day) -> Iterator[str]:
@@ -91,7 +119,14 @@ def _lines(day: Day) -> Iterator[str]:
         yield f"  Our side is incomplete. {day.incomplete}"
     for one in day.comparisons:
         yield f"  {one.product}: {one.file or 'no file'} ({one.verdict}). {one.why}".rstrip()
-        if one in closing.adoptable(day, insist=True) and one not in closing.adoptable(day):
-            yield "    If the file is right, --adopt --insist takes it."
+        for other in one.other_files:
+            yield f"    not used: {other.file} ({other.verdict}, {counted(other.records, 'record')}). {other.why}"
+        if one.unread_files:
+            yield f"    The folder is too full: {counted(one.unread_files, 'file')} went unread."
         if one.result:
             yield from (f"    {line}" for line in lines_of(one.result, notes=False))
+    if day.adoption and not day.adoption.needs_insist:
+        yield f"  --adopt would have {day.adoption.effect}."
+    if (plan := day.insisted_adoption) and plan.needs_insist:
+        yield f"  {plan.needs_insist}"
+        yield f"  If the file is right, --adopt --insist would have {plan.effect}."

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import click
 
+from breakdesk.book.evening_damage import read_exchange_file
 from breakdesk.book.evening_file import read_evening_file
 from breakdesk.book.reconcile import Item, Reconciliation, reconcile
 from breakdesk.records.findings import printable
@@ -20,11 +21,11 @@ def command(ours: str, theirs: str, as_json: bool, firms: Path | None, code_page
     """Hold our 400-byte file against the exchange's evening file."""
     findings, known_firms = Findings(), reference.load_firms(firms)
 
-    def records(name: str) -> list[str]:
-        with inputs.opened(name) as source:
-            return list(read_evening_file(source, known_firms, findings, code_page))
-
-    result = reconcile(records(ours), records(theirs))
+    with inputs.opened(ours) as source:
+        our_records = list(read_evening_file(source, known_firms, findings, code_page))
+    with inputs.opened(theirs) as source:
+        their_records = list(read_exchange_file(source, known_firms, findings, code_page))
+    result = reconcile(our_records, their_records)
     if as_json:
         echo_json(result)
     else:

@@ -8,9 +8,11 @@ from breakdesk.desk.refusals import converted
 from breakdesk_services.desk import bodies
 from breakdesk_services.desk.guard import Call, visit
 from breakdesk_services.desk.pages.breaks import work_on
-from breakdesk_services.desk.rendering import FormData, Html, done, fragment
+from breakdesk_services.desk.rendering import FormData, Html, done, done_and_go_to, fragment
 from breakdesk_services.desk.rendering import page as whole_page
 from breakdesk_services.desk.routing import Positive, read, write
+
+_WRITE_OFFS_SHOWN = 100
 
 
 @read("/rejections")
@@ -23,7 +25,16 @@ def rejections(request: Call, resolved: FromQuery[bool] = False, page: Positive 
 @read("/gaps")
 def gaps(request: Call) -> Html:
     with visit(request) as sitting:
-        return whole_page(request, sitting, "gaps", found=troubles.gaps(sitting))
+        written_off = sitting.journal.newest(troubles.WROTE_OFF, sitting.user.firms, _WRITE_OFFS_SHOWN)
+        found = {"found": troubles.gaps(sitting), "written_off": written_off, "most_shown": _WRITE_OFFS_SHOWN}
+        return whole_page(request, sitting, "gaps", **found)
+
+
+@read("/gaps/write-off")
+def write_off_page(request: Call, subject: FromQuery[str]) -> Html:
+    with visit(request) as sitting:
+        sitting.user.must_see(firm_of(subject))
+        return whole_page(request, sitting, "gaps_write_off", gaps=troubles.gaps_named(sitting, subject))
 
 
 @read("/trouble")
@@ -62,8 +73,8 @@ def resolve(request: Call, data: FormData) -> Html:
 def write_off(request: Call, data: FormData) -> Html:
     with visit(request) as sitting:
         given = converted(data, bodies.WriteOff)
-        troubles.write_off(sitting, given.subject, given.messages, given.reason)
-    return done()
+        troubles.write_off(sitting, given.subject, given.messages, given.reason, given.version)
+    return done_and_go_to("/gaps")
 
 
-HANDLERS = [rejections, gaps, panel, note, assign, resolve, write_off]
+HANDLERS = [rejections, gaps, panel, note, assign, resolve, write_off_page, write_off]

@@ -1,0 +1,182 @@
+"""Makes the exchange's rows ours, and takes that back. `closing` decides whether either may be done."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date, datetime, timedelta
+from typing import NamedTuple
+
+import msgspec
+
+from breakdesk.book.entries import Adopted, Trade, until
+from breakdesk.book.fold import rows_of
+from breakdesk.book.keys import keys_of
+from breakdesk.book.reconcile import reconcile
+from breakdesk.book.rows import GsdRow
+from breakdesk.book.snapshots import FILE_NAMES, record_of_row, row_of_record
+from breakdesk.desk.board import id_of
+from breakdesk.desk.differences import Difference, Effect, differences_in, effect_of
+from breakdesk.desk.journal import Deed
+from breakdesk.desk.sitting import MayHaveGone, Sitting
+from breakdesk.desk.verdicts import Comparison, Search, Verdict
+from breakdesk.records.findings import Refused
+from breakdesk.store.store import decode_trade
+
+ADOPTED, UNDID = "adopted", "undid an adoption"
+TRIED_TO_ADOPT, TRIED_TO_UNDO = "tried to adopt", "tried to undo an adoption"
+"""Kafka failed, and may have taken all of the rows, some, or none."""
+ADOPTION_STEPS = (ADOPTED, UNDID, TRIED_TO_ADOPT, TRIED_TO_UNDO)
+
+_ROWS_CLOSED_FREELY = 2
+
+
+class AdoptionPlan(msgspec.Struct, frozen=True):
+    """What an adoption would do."""
+
+    files: list[str]
+    effect: Effect
+    open_rows: int
+    """The firm's, at that Good Night."""
+    needs_insist: str
+    """Why it is refused without `insist`. Empty if it is not."""
+
+
+class UndoPlan(NamedTuple):
+    rows: list[Difference]
+    effect: Effect
+    entries: list[tuple[str, Adopted]]
+
+
+def plan_of(comparisons: Sequence[Comparison], open_rows: int) -> AdoptionPlan | None:
+    if not comparisons:
+        return None
+    effect = effect_of([row for one in comparisons for row in one.rows])
+    doubts = [f"{one.file} is old. {one.why}" for one in comparisons if one.verdict is Verdict.OLD]
+    if effect.closed > _ROWS_CLOSED_FREELY and 10 * effect.closed > open_rows:
+        doubts.append(
+            f"It closes {effect.closed:,} of our {open_rows:,} open rows, as a file that was cut short would."
+        )
+    return AdoptionPlan([one.file for one in comparisons], effect, open_rows, " ".join(doubts))
+
+
+def adopt_rows(sitting: Sitting, firm: str, session: date, version: str, searches: Sequence[Search]) -> int:
+    """Returns how many rows were adopted."""
+    subject = day_subject(firm, session)
+    sitting = _after(sitting, sitting.journal.about(subject))
+    records = {id_of(row_of_record(text)): text for search in searches for text in search.theirs}
+    rows = [row for search in searches for row in search.comparison.rows]
+    entries = [
+        (row.trade, Adopted(session, row.id[-1], _record_for(row, records), sitting.user.name, sitting.now))
+        for row in rows
+    ]
+    files = ", ".join(f"{search.comparison.file} ({search.comparison.verdict})" for search in searches)
+    detail = f"{len(rows):,} of the exchange's rows from {files}: {effect_of(rows)}"  # `_rows_in` reads the count
+    _send(sitting, entries, (ADOPTED, TRIED_TO_ADOPT), firm, f"{subject}/{version}", detail)
+    return len(rows)
+
+
+def last_adoption(deeds: Sequence[Deed]) -> list[Deed]:
+    """Each try at the day's last adoption, oldest first. Empty if there was none, or it has been undone.
+
+    An adoption is one with the try before it if that failed, or was for the same differences.
+    """
+    tries: list[Deed] = []
+    for deed in deeds:
+        if deed.what == UNDID:
+            tries = []
+        elif deed.what in (ADOPTED, TRIED_TO_ADOPT):
+            repeats = tries and (tries[-1].what == TRIED_TO_ADOPT or _version_of(tries[-1]) == _version_of(deed) != "")
+            tries = [*tries, deed] if repeats else [deed]
+    return tries
+
+
+def is_on_its_way(sitting: Sitting, deeds: Sequence[Deed], version: str) -> bool:
+    """Kafka has the last adoption, and the differences are still those that it was for."""
+    tries = last_adoption(deeds)
+    return bool(tries) and tries[-1].what == ADOPTED and _version_of(tries[-1]) == version and sitting.is_live
+
+
+def plan_undo(sitting: Sitting, firm: str, session: date) -> UndoPlan:
+    """Raises Refused unless the day has an adoption to undo, and the book holds it."""
+    deeds = sitting.journal.about(day_subject(firm, session))
+    if not (tries := last_adoption(deeds)):
+        raise Refused(f"{firm} has no adoption of {session} to undo")
+    since, now = tries[0].at, _after(sitting, deeds).now
+    entries: list[tuple[str, Adopted]] = []
+    present: list[str] = []
+    former: list[str] = []
+    for key, trade in _adopted_trades(sitting, firm, session):
+        taken = [one for one in trade if isinstance(one, Adopted) and _is_since(one, session, since)]
+        before = _open_records(sitting, tuple(one for one in trade if one not in taken))
+        after = _open_records(sitting, trade)
+        for cua in sorted({one.cua for one in taken}):
+            entries.append((key, Adopted(session, cua, before.get(cua, ""), sitting.user.name, now, undoes=since)))
+            former += [before[cua]] if cua in before else []
+            present += [after[cua]] if cua in after else []
+    if len(entries) < (_rows_in(tries[-1]) if tries[-1].what == ADOPTED else 1):
+        cause = "it may still be on its way through Kafka" if sitting.is_live else "the book has been made again since"
+        raise Refused(f"the book does not hold all of {firm}'s last adoption, so it cannot be undone: {cause}")
+    rows = differences_in(reconcile(present, former), present)
+    return UndoPlan(rows, effect_of(rows), entries)
+
+
+def undo_rows(sitting: Sitting, firm: str, session: date, plan: UndoPlan) -> int:
+    """Returns how many rows were put back."""
+    subject = day_subject(firm, session)
+    sitting = _after(sitting, sitting.journal.about(subject))
+    _send(sitting, plan.entries, (UNDID, TRIED_TO_UNDO), firm, subject, f"and so had {plan.effect}")
+    return len(plan.entries)
+
+
+def day_subject(firm: str, session: date) -> str:
+    """What the audit trail keeps a firm's day under."""
+    return f"day/{firm}/{session}"
+
+
+def _send(
+    sitting: Sitting, entries: list[tuple[str, Adopted]], whats: tuple[str, str], firm: str, subject: str, detail: str
+) -> None:
+    done, tried = whats
+    try:
+        sitting.book(entries)
+    except MayHaveGone:
+        sitting.record(tried, firm, subject, f"{detail}. Kafka failed, and may have taken some or all")
+        raise
+    sitting.record(done, firm, subject, detail)
+
+
+def _after(sitting: Sitting, deeds: Sequence[Deed]) -> Sitting:
+    """The book applies adoptions in order of their times, so each must be later than the last, whatever the clock."""
+    earliest = (deed.at + timedelta(milliseconds=1) for deed in deeds if deed.what in ADOPTION_STEPS)
+    return replace(sitting, now=max([sitting.now, *earliest]))
+
+
+def _record_for(row: Difference, records: dict[str, str]) -> str:
+    return "" if row.effect == "closed" else records[row.id]
+
+
+def _version_of(deed: Deed) -> str:
+    """Empty for an adoption of format 1."""
+    return "".join(deed.subject.split("/")[3:])
+
+
+def _rows_in(adoption: Deed) -> int:
+    return int(adoption.detail.split()[0].replace(",", ""))
+
+
+def _is_since(adopted: Adopted, session: date, since: datetime) -> bool:
+    return adopted.session == session and adopted.at is not None and adopted.at >= since
+
+
+def _adopted_trades(sitting: Sitting, firm: str, session: date) -> Iterator[tuple[str, Trade]]:
+    """The firm's trades that may hold an adoption of that evening, as they stood at its Good Night."""
+    query = """SELECT key, entries FROM trades WHERE key >= ? AND key < ? AND last_session >= ?
+               AND entries LIKE '%"adopted"%' ORDER BY key"""
+    for product in FILE_NAMES:
+        for key, entries in sitting.store.sql.execute(query, (*keys_of(product, firm), session.isoformat())).fetchall():
+            yield key, until(session, decode_trade(entries))
+
+
+def _open_records(sitting: Sitting, trade: Trade) -> dict[str, str]:
+    """By CUA."""
+    rows = (row for row in rows_of(trade) if row.is_open and not isinstance(row, GsdRow))
+    return {row.cua: record_of_row(row, sitting.rules.firms, sitting.rules.securities)[0] for row in rows}
