@@ -6,6 +6,7 @@ from random import Random
 
 import pytest
 
+from breakdesk.desk.sitting import MayHaveGone, Sitting
 from breakdesk.ocs.builders import Builder
 from breakdesk.store.store import open_store
 from tests.desk.scene import DAY, equity, step_out
@@ -162,6 +163,21 @@ def test_an_adoption_that_the_book_does_not_hold_yet_is_not_undone(scene, ana, m
     adopt(ana)
     assert "on its way" in ana.get("/close").text
     assert ("on its way" in undo(ana).json()["error"], len(scene.booked)) == (True, 4)
+
+
+def test_an_adoption_that_half_failed_is_undone_together_with_its_retry(scene, ana, mixed, monkeypatch):
+    before, book = open_rows(scene), Sitting.book
+
+    def take_half(sitting, adoptions):
+        book(sitting, adoptions[:2])
+        raise MayHaveGone("Kafka does not answer")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Sitting, "book", take_half)
+        assert adopt(ana).status_code == 503
+    assert [deed["what"] for deed in ana.read("close", **THE_DAY)["deeds"]] == ["tried to adopt"]
+    assert adopt(ana).json() == {"adopted": 2}
+    assert (undo(ana).json(), open_rows(scene)) == ({"undone": 4}, before)
 
 
 def test_the_command_insists_and_undoes(scene, breakdesk, monkeypatch):
