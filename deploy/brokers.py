@@ -8,6 +8,7 @@ import fcntl
 import hashlib
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import tempfile
@@ -21,7 +22,7 @@ from typing import ClassVar
 HOST = "127.0.0.1"
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "breakdesk" / "brokers"
 _START_SECONDS = 120
-_SMALL_JVM = ["-Xms64m", "-Xmx768m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData"]
+_SMALL_JVM = ["-Xms64m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData"]
 _QUIET = "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"
 # Ctrl-C reaches the whole process group, and the services need their brokers while they drain.
 _DEAF_TO_CTRL_C = ["sh", "-c", 'trap "" INT; exec "$@"', "sh"]
@@ -69,10 +70,11 @@ class Broker:
     def __init__(self, home: Path) -> None:
         home.mkdir(parents=True)
         self.home, self.log, self.port = home.absolute(), home / "broker.log", free_port()
+        self.max_heap = "768m"
         self._process: subprocess.Popen[bytes] | None = None
 
     def _java(self, *arguments: str) -> list[str]:
-        return ["java", *_SMALL_JVM, _QUIET, "-cp", f"{_jars(self.ARTIFACTS)}/*", *arguments]
+        return ["java", f"-Xmx{self.max_heap}", *_SMALL_JVM, _QUIET, "-cp", f"{_jars(self.ARTIFACTS)}/*", *arguments]
 
     def _prepare(self) -> list[str]:
         """Writes the configuration, and returns the command that runs the broker."""
@@ -107,6 +109,17 @@ class Broker:
             self._process.kill()
             self._process.wait()
 
+    @contextmanager
+    def frozen(self) -> Iterator[None]:
+        """A hang: the kernel still takes connections for it, and nothing answers them."""
+        if not self._process:
+            raise BrokerFailed(f"{type(self).__name__} has not been started")
+        self._process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self._process.send_signal(signal.SIGCONT)
+
     def restart(self) -> None:
         self.kill()
         self.start()
@@ -117,13 +130,13 @@ class Kafka(Broker):
 
     def __init__(self, home: Path, properties: Mapping[str, object] | None = None) -> None:
         super().__init__(home)
-        self.address, controller = f"{HOST}:{self.port}", f"{HOST}:{free_port()}"
+        self.address, self.controller = f"{HOST}:{self.port}", f"{HOST}:{free_port()}"
         self.properties: dict[str, object] = {
             "process.roles": "broker,controller",
             "node.id": 1,
-            "controller.quorum.voters": f"1@{controller}",
+            "controller.quorum.voters": f"1@{self.controller}",
             "controller.listener.names": "CONTROLLER",
-            "listeners": f"PLAINTEXT://{self.address},CONTROLLER://{controller}",
+            "listeners": f"PLAINTEXT://{self.address},CONTROLLER://{self.controller}",
             "log.dirs": "data",
             "auto.create.topics.enable": "false",
             "offsets.topic.replication.factor": 1,
@@ -147,6 +160,24 @@ class Kafka(Broker):
         if not (self.home / "data").exists():
             _run(self._java("kafka.tools.StorageTool", "format", *self.format_options), self.home, "format storage")
         return self._java("kafka.Kafka", "kafka.properties")
+
+
+def kafka_cluster(home: Path, size: int = 3, properties: Mapping[str, object] | None = None) -> list[Kafka]:
+    """Nodes that are each a broker and a controller, with small heaps. Start them together, with `running`."""
+    nodes = [Kafka(home / f"kafka-{number}") for number in range(1, size + 1)]
+    voters = ",".join(f"{number}@{node.controller}" for number, node in enumerate(nodes, 1))
+    for number, node in enumerate(nodes, 1):
+        node.max_heap = "384m"
+        node.properties |= {
+            "node.id": number,
+            "controller.quorum.voters": voters,
+            "offsets.topic.replication.factor": size,
+            "transaction.state.log.replication.factor": size,
+            "transaction.state.log.min.isr": size // 2 + 1,
+            "broker.session.timeout.ms": 9000,  # Kafka's default, so that a failover takes as long as it really does
+            **(properties or {}),
+        }
+    return nodes
 
 
 class Artemis(Broker):

@@ -8,7 +8,7 @@ from breakdesk.records.findings import Refused
 from breakdesk_services.messaging.kafka import new_admin, new_producer
 from breakdesk_services.messaging.topics import ensure_topics
 
-COMPACTED = {"trades", "sequences", "days", "trades-changelog", "sequences-changelog"}
+COMPACTED = {"trades", "sequences", "days", "trades-changelog", "sequences-changelog", "partition-counts"}
 DAYS_KEPT = {"raw": 35, "events": 35, "unreadable": 90, "outbound": 7}
 
 
@@ -26,19 +26,20 @@ def test_racing_services_make_the_stated_topics(stack):
         assert configs[prefix + name]["cleanup.policy"]["value"] == "compact"
     for name, days in DAYS_KEPT.items():
         assert configs[prefix + name]["retention.ms"]["value"] == str(days * 86_400_000)
+    assert {config["max.message.bytes"]["value"] for config in configs.values()} == {"8388608"}
 
     with pytest.raises(Refused, match="has 4 partitions, but the setting is 6"):
         ensure_topics(replace(stack.settings, partitions=6))
 
 
-def test_a_record_of_8_mb_fits(stack):
+def test_a_record_of_nearly_8_mib_fits(stack):
     topics = ensure_topics(stack.settings)
     producer = new_producer(stack.settings)
-    producer.send(topics.trades, b"x" * (8 << 20), b"ALDR").get(30)
+    producer.send(topics.trades, b"x" * 8_388_000, b"ALDR").get(30)
     producer.close()
 
     [record] = stack.read("trades")
-    assert len(record.value) == 8 << 20
+    assert len(record.value) == 8_388_000
     assert record.partition == topics.partition_for("ALDR")
 
 

@@ -8,11 +8,12 @@ from kafka import errors
 from breakdesk.records.findings import Refused
 from breakdesk_services.messaging import bookings
 from breakdesk_services.messaging.checkup import check_topic_configs
+from breakdesk_services.messaging.cluster import describe_cluster
 from breakdesk_services.messaging.kafka import kafka_errors
 from breakdesk_services.messaging.raw import Kind
 from breakdesk_services.messaging.service import BrokerAway
 from breakdesk_services.messaging.settings import Settings
-from breakdesk_services.messaging.topics import Topics, partition_counts, topic_configs
+from breakdesk_services.messaging.topics import Topics, topic_configs
 
 TOPICS = Topics(Settings())
 
@@ -38,12 +39,15 @@ def test_bookings_that_kafka_never_answers_are_dropped_to_be_published_again(mon
 
 def test_a_topic_that_one_broker_has_yet_to_hear_of_has_no_count():
     admin = Mock()
-    admin.list_topics.return_value = [TOPICS.raw, TOPICS.days]
+    admin.describe_cluster.return_value = {"brokers": []}
+    admin.describe_configs.return_value = {"topic": {TOPICS.days: {}}}
+    partition = {"leader_id": 1, "replica_nodes": [1], "isr_nodes": [1]}
     admin.describe_topics.return_value = [
         {"name": TOPICS.raw, "error_code": 3, "partitions": []},
-        {"name": TOPICS.days, "error_code": 0, "partitions": [{}] * 4},
+        {"name": TOPICS.days, "error_code": 0, "partitions": [partition] * 4},
     ]
-    assert partition_counts(admin, TOPICS) == {TOPICS.days: 4}
+    found = describe_cluster(admin, TOPICS.retentions).topics
+    assert {name: topic.partitions for name, topic in found.items()} == {TOPICS.days: 4}
 
 
 @pytest.mark.parametrize(

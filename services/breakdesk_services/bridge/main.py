@@ -8,12 +8,14 @@ from breakdesk.ocs.reference import Firms
 from breakdesk_services.bridge import metrics
 from breakdesk_services.bridge.inbound import carry_inbound
 from breakdesk_services.bridge.outbound import carry_outbound
+from breakdesk_services.messaging.cluster_watch import ClusterWatch
 from breakdesk_services.messaging.kafka import client_options
 from breakdesk_services.messaging.mq.clients import check_client
 from breakdesk_services.messaging.mq.text import forced_codec
 from breakdesk_services.messaging.reloading import Reloading
 from breakdesk_services.messaging.service import Service, Stopped
 from breakdesk_services.messaging.settings import Settings
+from breakdesk_services.messaging.topics import Topics
 
 
 def run_bridge(settings: Settings, firms: Reloading[Firms]) -> None:
@@ -21,7 +23,12 @@ def run_bridge(settings: Settings, firms: Reloading[Firms]) -> None:
         check(settings)
     gc.set_threshold(50_000)  # by default the collector would walk each batch many times over
     metrics.OUTBOUND_ON.set(settings.outbound)
-    with Service("bridge", settings) as service, ThreadPoolExecutor(thread_name_prefix="outbound") as pool:
+    topics = Topics(settings)
+    with (
+        Service("bridge", settings) as service,
+        ClusterWatch(service, settings, [topics.raw, topics.outbound] if settings.outbound else [topics.raw]),
+        ThreadPoolExecutor(thread_name_prefix="outbound") as pool,
+    ):
         outbound = pool.submit(carry_outbound, service, settings) if settings.outbound else None
         if outbound:
             outbound.add_done_callback(service.stop)

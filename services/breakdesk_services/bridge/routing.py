@@ -21,7 +21,7 @@ ODDITIES = {
     "oversized": f"is over {PART_BYTES >> 20} MB, and goes in parts",
     "undated": "has no put time, and is dated by its arrival",
 }
-_NAMELESS_PARTITION = 0
+NAMELESS_PARTITION = 0
 
 
 class RawRecord(NamedTuple):
@@ -52,15 +52,15 @@ class Router:
             text, headers = text_of(body, envelope.charset), envelope.headers()
             if (firm := owner_of(text, firms)) and is_firm_name(firm):
                 records.append(RawRecord(self._topics.partition_for(firm), firm.encode(), body, headers))
-            elif _is_status(text):
+            elif is_status(text):
                 records += (RawRecord(partition, None, body, headers) for partition in range(self._topics.partitions))
             else:
                 oddities["nameless"] += 1
-                records.append(RawRecord(_NAMELESS_PARTITION, None, body, headers))
+                records.append(RawRecord(NAMELESS_PARTITION, None, body, headers))
         return records, oddities
 
 
-def _is_status(text: str) -> bool:
+def is_status(text: str) -> bool:
     """A damaged one is not copied, or it would be reported once for each partition."""
     try:
         return len(text) == MESSAGE_LENGTH and isinstance(read_heading(text), StatusMessage)
@@ -72,4 +72,4 @@ def _parts(body: bytes, envelope: Envelope) -> Iterator[RawRecord]:
     starts = range(0, len(body), PART_BYTES)
     for number, start in enumerate(starts, 1):
         headers = replace(envelope, part=f"{number}/{len(starts)}").headers()
-        yield RawRecord(_NAMELESS_PARTITION, None, body[start : start + PART_BYTES], headers)
+        yield RawRecord(NAMELESS_PARTITION, None, body[start : start + PART_BYTES], headers)

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 from typing import Literal, NamedTuple
 
 from kafka import KafkaAdminClient
-from kafka.admin import ConfigResource
 
 from breakdesk.records.findings import Refused
+from breakdesk_services.messaging.cluster import Cluster, describe_cluster
 from breakdesk_services.messaging.configuration import CONFIG_VARIABLE, SETTINGS, VARIABLE_PREFIX
 from breakdesk_services.messaging.hosts import is_loopback
 from breakdesk_services.messaging.kafka import kafka_errors, new_admin
@@ -18,7 +18,9 @@ from breakdesk_services.messaging.mq.interface import QueueInUse
 from breakdesk_services.messaging.mq.text import forced_codec
 from breakdesk_services.messaging.service import BrokerAway
 from breakdesk_services.messaging.settings import Settings
-from breakdesk_services.messaging.topics import Topics, check_partitions, partition_counts, topic_configs
+from breakdesk_services.messaging.topics import Topics, check_topics, topic_configs, wanted_replicas
+
+_ADD_REPLICAS = "add copies with kafka-reassign-partitions"
 
 
 class Result(NamedTuple):
@@ -38,36 +40,78 @@ def check_environment(environment: Mapping[str, str]) -> Iterator[Result]:
 
 def check_kafka(settings: Settings) -> Iterator[Result]:
     try:
+        names = Topics(settings).retentions
         with kafka_errors(), new_admin(settings) as admin:
-            brokers = len(admin.describe_cluster()["brokers"])
-            yield Result("ok", "Kafka", f"{','.join(settings.kafka)} answers; brokers: {brokers}")
-            if settings.kafka_user and not settings.kafka_tls:
-                yield Result("warning", "Kafka", "the login and the trades travel unencrypted; turn kafka_tls on")
-            if settings.replication > brokers:
-                yield Result("problem", "Kafka", f"replication is {settings.replication}; set it to {brokers} or less")
-            elif settings.replication == 1 < brokers:
-                yield Result("warning", "Kafka", f"one disk holds each record; set replication to {min(brokers, 3)}")
-            yield from _check_topics(admin, settings)
+            cluster = describe_cluster(admin, names)
+            internal = _internal_replicas(admin)
+        yield Result("ok", "Kafka", f"{','.join(settings.kafka)} answers; brokers: {len(cluster.live_brokers)}")
+        if down := cluster.size - len(cluster.live_brokers):
+            yield Result("warning", "Kafka", f"brokers that are down: {down} of {cluster.size}")
+        if len(settings.kafka) == 1 < cluster.size:
+            yield Result("warning", "Kafka", "no service can start while that one address is down; list every broker")
+        if settings.kafka_user and not settings.kafka_tls:
+            yield Result("warning", "Kafka", "the login and the trades travel unencrypted; turn kafka_tls on")
+        if settings.replication > cluster.size:
+            yield Result("problem", "Kafka", f"replication is {settings.replication}; set it to {cluster.size} or less")
+        elif settings.replication == 1 < cluster.size:
+            yield Result("warning", "Kafka", "replication is 1, so one disk holds each record of a new topic; unset it")
+        for name, replicas in internal.items():
+            if replicas == 1 < cluster.size:
+                yield Result("warning", "Kafka", f"{name} has 1 copy, so work stops with one broker; {_ADD_REPLICAS}")
+        if missing := [name for name in names if name not in cluster.topics]:
+            yield Result("warning", "topics", f"the first service to start will create {', '.join(missing)}")
+        if cluster.topics:
+            yield from _check_existing_topics(settings, cluster)
     except BrokerAway as away:
         yield Result("problem", "Kafka", f"{away}; start the broker, or correct the kafka setting")
     except Refused as refusal:
         yield Result("problem", "Kafka", str(refusal))
 
 
-def _check_topics(admin: KafkaAdminClient, settings: Settings) -> Iterator[Result]:
-    topics = Topics(settings)
-    counts = partition_counts(admin, topics)
-    if missing := [name for name in topics.retentions if name not in counts]:
-        yield Result("warning", "topics", f"the first service to start will create {', '.join(missing)}")
-    if not counts:
-        return
-    check_partitions(counts, topics)
-    described = admin.describe_configs([ConfigResource("topic", name) for name in counts], config_filter="all")
-    faults: list[Result] = []
-    for name, configs in described["topic"].items():
-        found = {key: config["value"] for key, config in configs.items()}
-        faults += check_topic_configs(name, found, topic_configs(topics.retentions[name], settings.replication))
-    yield from faults or [Result("ok", "topics", f"{len(counts)} exist; partitions of each: {topics.partitions}")]
+def _internal_replicas(admin: KafkaAdminClient) -> dict[str, int]:
+    """Kafka's own topics hold our offsets and transactions. A user may have no right to see them."""
+    try:
+        internal = describe_cluster(admin, ["__consumer_offsets", "__transaction_state"])
+    except Refused:
+        return {}
+    return {name: topic.replicas for name, topic in internal.topics.items()}
+
+
+def _check_existing_topics(settings: Settings, cluster: Cluster) -> Iterator[Result]:
+    faults = list(topic_faults(settings, cluster))
+    try:
+        check_topics(settings, cluster)
+    except Refused as refusal:
+        if (fault := Result("problem", "topics", str(refusal))) not in faults:
+            faults.insert(0, fault)
+    except BrokerAway as away:
+        faults.insert(0, Result("problem", "topics", f"their first partition counts cannot be read: {away}"))
+    copies = min(topic.replicas for topic in cluster.topics.values())
+    sound = f"{len(cluster.topics)} exist; partitions of each: {settings.partitions}; copies: {copies}"
+    yield from faults or [Result("ok", "topics", sound)]
+
+
+def topic_faults(settings: Settings, cluster: Cluster) -> Iterator[Result]:
+    """Of the topics' real replicas and configs."""
+    retentions, wanted = Topics(settings).retentions, min(wanted_replicas(settings, cluster), cluster.size)
+    for name, topic in cluster.topics.items():
+        if topic.replicas < wanted:
+            text = f"{name} has {topic.replicas} of the {wanted} copies that it should have; {_ADD_REPLICAS}"
+            yield Result("problem" if settings.replication else "warning", "topics", text)
+        needed = int(topic.configs.get("min.insync.replicas", 1))
+        if topic.in_sync < min(needed, topic.replicas):
+            text = f"{name} takes no writes: copies in sync are {topic.in_sync}, and it needs {needed}"
+            yield Result("problem", "topics", f"{text}; start the brokers that are down")
+        elif topic.in_sync < topic.replicas:
+            yield Result("warning", "topics", f"{name} has only {topic.in_sync} of {topic.replicas} copies in sync")
+        if needed >= topic.replicas > 1:
+            cure = f"set its min.insync.replicas to {topic.replicas - 1}"
+            yield Result("warning", "topics", f"{name} takes no writes while any one broker is down: {cure}")
+        if topic.configs:
+            configs = topic_configs(retentions[name], topic.replicas, settings.max_message_bytes)
+            yield from check_topic_configs(name, topic.configs, configs)
+        else:
+            yield Result("warning", "topics", f"{name}'s configs cannot be checked: allow this user DescribeConfigs")
 
 
 def check_topic_configs(name: str, found: Mapping[str, str], wanted: Mapping[str, str]) -> Iterator[Result]:

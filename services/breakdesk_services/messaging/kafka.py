@@ -3,12 +3,16 @@
 import logging
 import re
 import socket
+import ssl
+import struct
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor, as_completed, wait
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
+from msgspec.structs import replace
 
 from breakdesk.records.findings import Refused
 from breakdesk_services.messaging.service import BrokerAway
@@ -18,12 +22,18 @@ from breakdesk_services.messaging.tls import client_context
 if TYPE_CHECKING:
     from faust.types.auth import CredentialsT
 
-MAX_RECORD_BYTES = 8 << 20
-MAX_REQUEST_BYTES = MAX_RECORD_BYTES + (64 << 10)
-"""A record of the largest size, with its key, headers and framing."""
+MAX_REQUEST_BYTES = (8 << 20) + (64 << 10)
+"""The clients' limit. No topic of ours takes more, so it is the topic's `max.message.bytes` that decides."""
 
 _CONNECT_SECONDS = 3
-_QUICK_TO_RECONNECT = {"bootstrap_timeout_ms": _CONNECT_SECONDS * 1000, "reconnect_backoff_max_ms": 1000}
+_GRACE_SECONDS = 0.1
+_QUICK_TO_RECONNECT = {
+    "bootstrap_timeout_ms": _CONNECT_SECONDS * 1000,
+    "reconnect_backoff_max_ms": 1000,
+    "request_timeout_ms": 15_000,  # a client looks for a new leader only once its request to a hung one has timed out
+}
+# ApiVersions, version 0, with no client id: the one request that a broker answers before a login.
+_API_VERSIONS_REQUEST = struct.pack(">ihhih", 10, 18, 0, 0, -1)
 _TURNED_AWAY = re.compile("SaslAuthenticationFailed|UnsupportedSaslMechanism|CERTIFICATE_VERIFY_FAILED")
 # After a failover, a leader may not know how far a producer had got. A new producer starts afresh.
 _PRODUCER_FORGOTTEN = (
@@ -139,7 +149,43 @@ def probe(settings: Settings) -> None:
     raise BrokerAway("; ".join(faults))
 
 
+def without_hung_servers(settings: Settings) -> Settings:
+    """The settings for a new client, which would otherwise spend its whole timeout on a hung bootstrap server."""
+    addresses = _addresses(settings)
+    if len(addresses) == 1:
+        return settings
+    context, pool = client_options(settings).get("ssl_context"), ThreadPoolExecutor(len(addresses))
+    asked = [pool.submit(_ask, address, context) for address in addresses]
+    pool.shutdown(wait=False)
+    if not any(answer.exception() is None for answer in as_completed(asked)):
+        return settings  # so that the client's own error names the cause
+    answered = {answer for answer in wait(asked, _GRACE_SECONDS).done if answer.exception() is None}
+    servers = zip(settings.kafka, asked, strict=True)
+    return replace(settings, kafka=tuple(server for server, answer in servers if answer in answered))
+
+
+def is_hung(settings: Settings, address: tuple[str, int]) -> bool:
+    """True of a frozen broker, or one cut off by the network. One that has died refuses connections at once."""
+    try:
+        _ask(address, client_options(settings).get("ssl_context"))
+    except OSError as error:
+        return isinstance(error, TimeoutError)
+    return False
+
+
+def _ask(address: tuple[str, int], context: ssl.SSLContext | None) -> None:
+    """Raises OSError unless the broker answers. The kernel takes connections even for a frozen process."""
+    with (
+        socket.create_connection(address, _CONNECT_SECONDS) as plain,
+        context.wrap_socket(plain, server_hostname=address[0]) if context else plain as connection,
+    ):
+        connection.sendall(_API_VERSIONS_REQUEST)
+        if not connection.recv(1 << 16):
+            raise ConnectionResetError
+
+
 def _connect(client: Any, settings: Settings, options: dict[str, Any]) -> Any:
+    settings = without_hung_servers(settings)
     options = client_options(settings) | _QUICK_TO_RECONNECT | options
     probe(settings)  # a client that fails to start leaves its thread behind
     _last_failure.cause = None

@@ -44,6 +44,8 @@ class Service:
         """Set by SIGTERM or SIGINT: finish the batch in hand, and return."""
         self.ready = False
         """The service sets this once it is at work. /ready also needs every broker to answer."""
+        self.failure: Exception | None = None
+        """Set by another thread to end the service: /ready gives it as the cause, and the next `beat` raises it."""
         self._last_beat: float | None = None
         self._said_away: dict[str, float] = {}
 
@@ -70,6 +72,8 @@ class Service:
     def beat(self) -> None:
         """Call on each turn of the main loop. Once it has been called, /live fails if the calls stop."""
         self._last_beat = time.monotonic()
+        if self.failure:
+            raise self.failure
 
     def pause(self, seconds: float) -> None:
         """Sleeps, but not past a signal to stop."""
@@ -113,6 +117,8 @@ class Service:
         return f"stuck for over {STUCK_SECONDS} seconds" if stuck else ""
 
     def _why_not_ready(self) -> str:
+        if self.failure:
+            return str(self.failure)
         if self.stopping:
             return "stopping"
         if away := sorted(self._said_away):

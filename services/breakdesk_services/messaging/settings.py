@@ -48,7 +48,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     kafka: Annotated[tuple[str, ...], about(KAFKA, "Kafka's bootstrap servers, each as host:port.")] = ()
     topic_prefix: Annotated[str, about(KAFKA, "Begins each topic's name.", pattern=_TOPIC_NAME)] = "breakdesk."
     partitions: Annotated[int, about(KAFKA, "Partitions of each topic. Fixed once they exist.", ge=1, le=1000)] = 4
-    replication: Annotated[int, about(KAFKA, "Copies of each partition of a new topic.", ge=1, le=9)] = 1
+    replication: Annotated[int, about(KAFKA, "Copies of a new topic; 0 is one a broker, up to 3.", ge=0, le=9)] = 0
+    max_message_bytes: Annotated[int, about(KAFKA, "A new topic's largest record.", ge=2 << 20, le=8 << 20)] = 8 << 20
     kafka_tls: Annotated[bool, about(KAFKA, "Use TLS, and check the broker's certificate and name.")] = False
     kafka_ca: Annotated[str, about(KAFKA, "PEM file of the authorities to trust, in place of the system's.")] = ""
     kafka_certificate: Annotated[str, about(KAFKA, "PEM file of our certificate, if the broker asks for one.")] = ""

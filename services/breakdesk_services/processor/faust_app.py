@@ -19,7 +19,7 @@ from faust.stores import memory
 from faust.transport.utils import DefaultSchedulingStrategy
 from faust.types import TP, EventT, Message
 
-from breakdesk_services.messaging.kafka import faust_options
+from breakdesk_services.messaging.kafka import faust_options, without_hung_servers
 from breakdesk_services.messaging.settings import Settings
 from breakdesk_services.messaging.topics import Topics
 
@@ -112,7 +112,7 @@ class FaustApp:
         """Held while a batch is in hand. A rebalance waits for it."""
         self._app = app = faust.App(
             self.group,
-            **faust_options(settings),
+            **faust_options(without_hung_servers(settings)),
             datadir=folder,
             loop=asyncio.get_running_loop(),
             ConsumerScheduler=_WholeFetches,

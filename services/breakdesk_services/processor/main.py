@@ -15,11 +15,12 @@ from aiokafka import errors
 from breakdesk.ocs.reference import Firms
 from breakdesk.records.findings import Refused
 from breakdesk_services.messaging import bookings
+from breakdesk_services.messaging.cluster_watch import ClusterWatch
 from breakdesk_services.messaging.kafka import probe
 from breakdesk_services.messaging.reloading import Reloading
 from breakdesk_services.messaging.service import STUCK_SECONDS, BrokerAway, Service, hold_stop_signals
 from breakdesk_services.messaging.settings import Settings
-from breakdesk_services.messaging.topics import Topics, ensure_topics
+from breakdesk_services.messaging.topics import Topics
 from breakdesk_services.processor.faust_app import StartOver
 from breakdesk_services.processor.worker import Worker
 
@@ -40,17 +41,21 @@ log = logging.getLogger(__name__)
 def run_processor(settings: Settings, firms: Reloading[Firms], opening: Sequence[str]) -> NoReturn:
     """Ends the process itself: faust's threads do not always end with its app."""
     gc.set_threshold(100_000, 50, 1000)  # the tables hold no cycles, and a full collection walks all of them
-    with Service("processor", settings) as service:
+    topics = Topics(settings)
+    used = topics.retentions.keys() - {topics.outbound, topics.partition_counts}
+    with Service("processor", settings) as service, ClusterWatch(service, settings, used) as watch:
         for library in _LIBRARIES:  # they log each retry and rebalance; what matters comes to us as an exception
             logging.getLogger(library).setLevel(logging.CRITICAL)
-        topics = service.wait_for("Kafka", lambda: ensure_topics(settings))
         if opening:
             service.wait_for("Kafka", lambda: bookings.publish(settings, map(bookings.opening, opening), "opening"))
         try:
             with tempfile.TemporaryDirectory(prefix="breakdesk-") as folder:
-                asyncio.new_event_loop().run_until_complete(_serve(settings, topics, firms, service, folder))
+                asyncio.new_event_loop().run_until_complete(_serve(settings, watch, firms, service, folder))
         except Exception as raised:
             error = _unwrapped(raised)
+            if not isinstance(error, BrokerAway):
+                watch.look()  # a deleted topic makes the clients fail in many ways, and a new process would not know
+            error = service.failure or error
             if not _will_pass(error):
                 log.critical("cannot go on safely: %s", _cause(error), exc_info=not isinstance(error, _EXPECTED))
                 _exit(2)
@@ -63,12 +68,16 @@ def _exit(status: int) -> NoReturn:
     os._exit(status)
 
 
-async def _serve(settings: Settings, topics: Topics, firms: Reloading[Firms], service: Service, folder: str) -> None:
-    worker = Worker(settings, topics, lambda: firms.value, folder)
+async def _serve(
+    settings: Settings, watch: ClusterWatch, firms: Reloading[Firms], service: Service, folder: str
+) -> None:
+    worker = Worker(settings, Topics(settings), lambda: firms.value, folder)
     worker.app.start()
     tasks = [asyncio.ensure_future(task) for task in (_tend(worker), _watch_kafka(settings))]
     while not service.stopping:
         _raise_failure(worker, tasks)
+        if watch.hung_broker:  # aiokafka would wait on it for a minute or more, and then perhaps again
+            raise StartOver(f"the broker at {watch.hung_broker} hangs, and has left the cluster")
         _watch_progress(worker, service)
         service.ready = worker.ready
         service.beat()

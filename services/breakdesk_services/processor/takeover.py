@@ -6,7 +6,7 @@ from functools import partial
 from aiokafka import AIOKafkaProducer
 
 from breakdesk.records.findings import Refused
-from breakdesk_services.messaging.kafka import MAX_REQUEST_BYTES, client_options
+from breakdesk_services.messaging.kafka import MAX_REQUEST_BYTES, client_options, without_hung_servers
 from breakdesk_services.messaging.published_note import read_note, refillable_topic_ids
 from breakdesk_services.messaging.settings import Settings
 from breakdesk_services.messaging.topics import Topics
@@ -18,6 +18,7 @@ from breakdesk_services.processor.partition import Partition
 
 async def take_over(settings: Settings, topics: Topics, app: FaustApp, partitions: list[Partition]) -> list[Owner]:
     """No rebalance may complete meanwhile."""
+    settings = await asyncio.to_thread(without_hung_servers, settings)
     published_group = topics.published_group
     owners = [
         Owner(

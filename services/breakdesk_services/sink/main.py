@@ -4,7 +4,7 @@ import fcntl
 import logging
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -18,6 +18,7 @@ from breakdesk.ocs.reference import Firms, Securities
 from breakdesk.records.findings import Finding, Refused
 from breakdesk.records.writing import Packing
 from breakdesk.store.store import Store, open_store
+from breakdesk_services.messaging.cluster_watch import ClusterWatch
 from breakdesk_services.messaging.kafka import probe
 from breakdesk_services.messaging.reloading import Reloading
 from breakdesk_services.messaging.service import BrokerAway, Service, Stopped
@@ -63,12 +64,13 @@ class Output:
 
 
 def run_sink(settings: Settings, output: Output, db: Path, take_over: bool = False) -> None:
-    claim = FolderClaim(output.path, settings.topic_prefix, take_over)
-    with Service("sink", settings) as service, open_store(db) as store, _alone(db):
+    claim, topics = FolderClaim(output.path, settings.topic_prefix, take_over), Topics(settings)
+    with Service("sink", settings) as service, open_store(db) as store, _alone(db), ExitStack() as stack:
         if not take_over:
-            check_database(store, db, book_topics(Topics(settings)))
+            check_database(store, db, book_topics(topics))
         sink = _Sink(settings, service, store, output)
         try:
+            stack.enter_context(ClusterWatch(service, settings, [topics.raw, *book_topics(topics)]))
             while not service.stopping:
                 try:
                     with (

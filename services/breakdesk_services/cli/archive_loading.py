@@ -1,0 +1,77 @@
+"""Publishes the sink's archive to a new `raw`, which may have another number of partitions."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
+
+from kafka import TopicPartition
+
+from breakdesk.records.encodings import DEFAULT_EBCDIC
+from breakdesk.records.findings import Refused, Report
+from breakdesk.records.recognition import recognise
+from breakdesk.store.archive import MARK, NAME
+from breakdesk_services.bridge.routing import NAMELESS_PARTITION, RawRecord, is_status
+from breakdesk_services.cli.archives import raw_records
+from breakdesk_services.cli.inputs import opened
+from breakdesk_services.messaging.kafka import abandon, kafka_errors, new_consumer, new_producer
+from breakdesk_services.messaging.raw import Envelope
+from breakdesk_services.messaging.service import BrokerAway
+from breakdesk_services.messaging.settings import Settings
+from breakdesk_services.messaging.topics import Topics, ensure_topics
+
+_ANSWER_SECONDS = 60
+_RECORDS_IN_FLIGHT = 2000
+
+
+def load_archive(settings: Settings, files: Iterable[Path], report: Report) -> int:
+    """Returns how many records Kafka has taken."""
+    paths = sorted(files, key=lambda path: path.name)  # a file's name begins with its day
+    for path in paths:  # nothing is published if any file is missing or of another kind
+        with opened(path) as source:
+            recognise(source, {NAME: MARK}, DEFAULT_EBCDIC, NAME)
+    try:
+        topics = ensure_topics(settings)
+        _refuse_unless_empty(settings, topics)
+        return _publish(settings, topics.raw, (record for path in paths for record in _routed(path, topics, report)))
+    except BrokerAway as away:
+        raise Refused(f"Kafka does not answer: {away}") from None
+
+
+def _refuse_unless_empty(settings: Settings, topics: Topics) -> None:
+    """Old days behind newer ones would be folded out of order, and a second load would be archived twice."""
+    with kafka_errors(), closing(new_consumer(settings)) as consumer:
+        ends = consumer.end_offsets([TopicPartition(topics.raw, number) for number in range(topics.partitions)])
+    if any(ends.values()):
+        raise Refused(f"{topics.raw} already has records; choose a new topic_prefix, and load before any bridge starts")
+
+
+def _routed(path: Path, topics: Topics, report: Report) -> Iterator[RawRecord]:
+    """The archive interleaves the old partitions freely, so only the end of a day's file is sure to follow all that
+    came before a status message such as Good Night. That is where each goes, once for every new partition."""
+    statuses: dict[tuple[Envelope, bytes], None] = {}
+    with opened(path) as source:
+        _, encoding = recognise(source, {NAME: MARK}, DEFAULT_EBCDIC, NAME)
+        for raw in raw_records(source, encoding, report):
+            if raw.owner:
+                yield RawRecord(topics.partition_for(raw.owner), raw.owner.encode(), raw.value, raw.envelope.headers())
+            elif is_status(raw.text):
+                statuses[raw.envelope, raw.value] = None
+            else:
+                yield RawRecord(NAMELESS_PARTITION, None, raw.value, raw.envelope.headers())
+    for envelope, value in statuses:
+        yield from (RawRecord(number, None, value, envelope.headers()) for number in range(topics.partitions))
+
+
+def _publish(settings: Settings, topic: str, records: Iterator[RawRecord]) -> int:
+    producer, published = new_producer(settings), 0
+    try:
+        with kafka_errors():
+            while some := list(islice(records, _RECORDS_IN_FLIGHT)):
+                sent = [producer.send(topic, value, key, headers, partition) for partition, key, value, headers in some]
+                for answer in sent:
+                    answer.get(_ANSWER_SECONDS)
+                published += len(sent)
+    finally:
+        abandon(producer)
+    return published

@@ -1,0 +1,26 @@
+from pathlib import Path
+
+import click
+
+from breakdesk_services.cli.inputs import FILE
+from breakdesk_services.cli.reporting import Findings, counted
+from breakdesk_services.cli.settings import with_settings
+from breakdesk_services.messaging.settings import KAFKA, Settings
+
+
+@click.group("topics", short_help="Work on Kafka's topics.")
+def command() -> None:
+    """Work on Kafka's topics."""
+
+
+@command.command("load", short_help="Fill new topics from the sink's archive.")
+@click.argument("files", nargs=-1, required=True, metavar="ARCHIVE...", type=FILE)
+@with_settings(KAFKA)
+def load(settings: Settings, files: tuple[Path, ...]) -> int:
+    """Publish the sink's archive to an empty raw topic, with each firm on its partition there."""
+    from breakdesk_services.cli.archive_loading import load_archive
+
+    findings = Findings()
+    loaded = load_archive(settings, files, findings)
+    click.echo(f"Published {counted(loaded, 'record')} to {settings.topic_prefix}raw.")
+    return findings.exit_status
