@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import random
 import re
 import struct
 import zipfile
@@ -9,6 +10,7 @@ import zipfile
 import openpyxl
 import pytest
 
+from breakdesk.bluesheet.layouts import BLUE_SHEET
 from breakdesk.gsd.composing import compose
 from breakdesk.ocs.messages import MESSAGES
 from breakdesk.records.findings import Refused
@@ -77,7 +79,9 @@ READERS = {
 
 @pytest.mark.parametrize("sample", READERS)
 @pytest.mark.parametrize(
-    ("junk", "cause"), [(b"x" * MB, "256 KB"), (bytes(5 * MB), "4 MB in a row")], ids=["junk", "NULs"]
+    ("junk", "cause"),
+    [(b"x" * MB, "256 KB"), (random.Random(1).randbytes(MB), "256 KB"), (bytes(5 * MB), "4 MB in a row")],
+    ids=["line", "binary", "NULs"],
 )
 def test_a_file_that_turns_into_junk_is_refused_in_one_line(breakdesk, tmp_path, sample, junk, cause):
     (tmp_path / "in.dat").write_bytes((SAMPLES / sample).read_bytes() + junk + b"\n")
@@ -90,6 +94,18 @@ def test_a_junk_line_within_the_limit_is_one_finding(breakdesk, tmp_path):
     (tmp_path / "in.dat").write_bytes(header + b"\n" + b"x" * 100_000 + b"\n" + rest)
     result = breakdesk(*READERS["specialist.dat"], tmp_path / "in.dat")
     assert re.findall(r"\[(.*)\]$", result.stderr, re.MULTILINE) == ["long-record", "trailer-count"]
+
+
+def test_many_records_with_one_fault_show_it_before_the_refusal(breakdesk, tmp_path):
+    header, opening, *_ = (SAMPLES / "specialist.dat").read_text().splitlines(keepends=True)
+    (tmp_path / "in.dat").write_text(header + opening.replace("20260305", "03052026") * 2000)
+    result = breakdesk(*READERS["specialist.dat"], tmp_path / "in.dat")
+    assert (result.returncode, result.stderr.count("trade_date: '03052026'")) == (2, 5)
+
+
+def test_a_long_blue_sheet_whose_transactions_all_lack_a_record_is_no_junk():
+    lines = (SAMPLES / "blue-sheet.dat").read_bytes().splitlines(keepends=True)
+    assert len(list(records_of(source(b"".join(lines[:2] + lines[2:6] * 1000)), BLUE_SHEET))) == 4002
 
 
 def test_a_table_that_turns_into_nuls_is_refused():

@@ -21,6 +21,7 @@ _PADDING = " \t\0\r\n\x1a"  # blanks, low values, line ends and Ctrl-Z
 _NL, _ESCAPED_NL = "\x85", "\udc85"
 _ASCII_LF_IN_EBCDIC = "\x8e"  # what a tool that knows no EBCDIC puts between records
 _SHORTEST_FRAGMENT = 8
+_CONVINCING_RUN = 5
 
 
 @dataclass(frozen=True)
@@ -124,24 +125,28 @@ def _pieces(source: Source, form: Format, encoding: str) -> Iterator[Piece]:
 
 
 def _until_junk(pieces: Iterable[Piece], source: Source, form: Format) -> Iterator[Piece]:
-    """Refuses a file that has turned into something else. Scraps are held back until it is clear that it has not."""
-    scraps: list[Piece] = []
-    junk_size = last_number = 0
+    """Refuses a file that has turned into something else. Doubtful pieces are held back until that is known."""
+    held: list[Piece] = []
+    held_size, last_codes = 0, ""
     for number, piece in enumerate(pieces, 1):
-        text, whole = piece
-        if form.start.match(text.ljust(form.length)):
-            junk_size, last_number = 0, number
-        elif (junk_size := junk_size + len(text)) > HEAD_BYTES:
-            where = f"{source.name}, record {last_number + 1}"
-            raise JunkError(f"{where}: no {form.name} begins in the {HEAD_BYTES // 1024} KB from here on")
-        elif not whole:
-            scraps.append(piece)
+        text = piece[0]
+        if form.in_order:  # `start` matches junk by chance, but hardly several times in the right order
+            last_codes = (last_codes + text[:1])[-_CONVINCING_RUN:]
+            is_record = form.in_order(last_codes) or bool(form.mark and form.mark.match(text.ljust(form.length)))
+        else:
+            is_record = bool(form.start.match(text.ljust(form.length)))
+        if is_record:
+            yield from held
+            yield piece
+            held, held_size = [], 0
             continue
-        if scraps:
-            yield from scraps
-            scraps.clear()
-        yield piece
-    yield from scraps
+        held.append(piece)
+        if (held_size := held_size + len(text)) > HEAD_BYTES:
+            if all(whole for _, whole in held):  # they may be records that share a fault, which a few will show
+                yield from held[:_CONVINCING_RUN]
+            where = f"{source.name}, record {number - len(held) + 1}"
+            raise JunkError(f"{where}: no {form.name} begins in the {HEAD_BYTES // 1024} KB from here on")
+    yield from held
 
 
 def _is_on_lines(head: str, form: Format, line_ends: str) -> bool:
