@@ -61,6 +61,7 @@ _templates.filters |= {"dollars": dollars, "in_short": in_short, "when": when, "
 _templates.filters |= {"label": wording.label, "shown": wording.shown, "terms": wording.terms_of}
 _templates.filters |= {"flags": wording.flags_of, "id": id_of, "key": key_of, "kinds": drafts.kinds_for}
 _templates.filters |= {"warnings": warnings_of}
+_templates.filters["at_least_cents"] = wording.at_least_cents
 _templates.globals |= {"url": url, "why": wording.why, "Role": Role, "State": State}
 
 

@@ -123,7 +123,7 @@ def undo_rows(sitting: Sitting, firm: str, session: date, plan: UndoPlan) -> int
     """Returns how many rows were put back."""
     subject = day_subject(firm, session)
     sitting = _after(sitting, sitting.journal.about(subject))
-    _send(sitting, plan.entries, (UNDID, TRIED_TO_UNDO), firm, subject, f"and so had {plan.effect}")
+    _send(sitting, plan.entries, (UNDID, TRIED_TO_UNDO), firm, subject, f"of {session}: {plan.effect}")
     return len(plan.entries)
 
 
