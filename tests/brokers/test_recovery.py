@@ -5,7 +5,7 @@ from breakdesk_services.messaging.kafka import new_admin
 from tests.brokers.fault_run import replay
 from tests.brokers.queues import put
 from tests.outputs import contents, filled_snapshots
-from tests.processor.feeds import simulated_days
+from tests.processor.feeds import by_number, simulated_days, write_capture
 
 
 def delete_topics(stack, *names):
@@ -71,3 +71,46 @@ def test_a_sink_of_other_topics_is_refused_the_folder_and_the_database(stack, st
     assert second.wait() == 2
     assert "this database follows the topic" in second.log()
     other.wait_for(other.start("sink", "--out", out, "--take-over").is_ready)
+
+
+def test_a_firms_file_that_would_split_a_firm_is_refused_until_the_book_is_moved(stack, tmp_path):
+    days = [by_number(day, ALDR="0101") for day in simulated_days(1, 2, 200, mistake_rate=0.3)]
+    out, firms = tmp_path / "out", tmp_path / "firms.csv"
+
+    def start_all(out):
+        sink = stack.start("sink", "--firms", firms, "--out", out)
+        return sink, stack.start("processor", "--firms", firms), stack.start("bridge", "--firms", firms)
+
+    def replayed(name):
+        stack.run("replay", write_capture(tmp_path / "feed.txt", days), "--out", tmp_path / name, "--firms", firms)
+        return contents(tmp_path / name)
+
+    def is_stale(service):
+        return stack.metrics(service)("breakdesk_reference_stale", file="firms.csv")
+
+    firms.write_text("firm,number\n")
+    services = start_all(out)
+    put(stack, [sent.on_queue() for sent in days[0]])
+    stack.wait_for(lambda: "froze" in services[0].log())
+    firms.write_text("firm,number\nELM,0505\n")  # the feed has never used that number
+    stack.wait_for(lambda: all("firms.csv again" in service.log() for service in services))
+    expected = replayed("by-number")
+
+    firms.write_text("firm,number\nELM,0505\nALDR,0101\n")
+    stack.wait_for(lambda: all(map(is_stale, services)))
+    put(stack, [sent.on_queue() for sent in days[1]])
+    stack.wait_for(lambda: contents(out) == expected)
+    assert [service.stop() for service in services] == [0, 0, 0]
+
+    for service in start_all(out):
+        assert service.wait() == 2
+        assert "clearing number 0101 as 0101, but the firms file makes it ALDR" in service.log().splitlines()[-1]
+    delete_topics(stack, "firm-numbers")  # as release 0.1.0 left the topics
+    bridge = stack.start("bridge", "--firms", firms)
+    assert (bridge.wait(), "clearing number 0101" in bridge.log()) == (2, True)
+
+    stack.env["BREAKDESK_TOPIC_PREFIX"] += "moved."
+    assert stack.run("topics", "load", *out.glob("archive/*.gz"), "--firms", firms).returncode == 0
+    stack.wait_for(start_all(moved := tmp_path / "moved")[2].is_ready)
+    expected = replayed("by-alpha")
+    stack.wait_for(lambda: contents(moved) == expected)

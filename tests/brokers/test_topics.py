@@ -9,6 +9,7 @@ from breakdesk_services.messaging.kafka import new_admin, new_producer
 from breakdesk_services.messaging.topics import ensure_topics
 
 COMPACTED = {"trades", "sequences", "days", "trades-changelog", "sequences-changelog", "partition-counts"}
+COMPACTED |= {"firm-numbers"}
 DAYS_KEPT = {"raw": 35, "events": 35, "unreadable": 90, "outbound": 7}
 
 

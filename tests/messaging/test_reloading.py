@@ -4,6 +4,7 @@ from prometheus_client import REGISTRY
 from breakdesk.records.findings import Refused
 from breakdesk_services.cli.reference import load_firms
 from breakdesk_services.messaging.reloading import Reloading
+from breakdesk_services.messaging.service import BrokerAway
 
 
 def stale():
@@ -31,6 +32,23 @@ def test_a_change_is_read_once_it_settles_and_a_bad_one_never(tmp_path, caplog):
     path.write_text("firm,number\nALDR,103\n")
     assert any(firms.refresh() for _ in range(2))
     assert (firms.value.number("ALDR"), stale()) == ("0103", 0)
+
+
+def test_a_change_waits_while_it_cannot_be_checked_and_is_dropped_if_it_fails(tmp_path):
+    path, answers = tmp_path / "firms.csv", [BrokerAway(), None, Refused("no")]
+
+    def check(_):
+        if answer := answers.pop(0):
+            raise answer
+
+    path.write_text("firm,number\nALDR,101\n")
+    firms = Reloading(path, load_firms, check_seconds=0)
+    firms.check = check
+    path.write_text("firm,number\nALDR,1020\n")
+    assert [firms.refresh() for _ in range(3)] == [False, False, True]
+    path.write_text("firm,number\nALDR,3\n")
+    assert not any(firms.refresh() for _ in range(4))
+    assert (firms.value.number("ALDR"), stale()) == ("1020", 1)
 
 
 def test_the_first_reading_must_succeed(tmp_path):

@@ -59,6 +59,17 @@ def with_repeats_and_resends(days, seed):
     return feed
 
 
+def by_number(day, **numbers):
+    """The day with those firms named by their clearing numbers."""
+
+    def renamed(text):
+        layout = DETAIL_LAYOUTS[text[SYSTEM_ID]]
+        names = {field: text[layout.slice(field)].strip() for field in ("major_firm", "contra_firm", "new_contra_firm")}
+        return layout.patch(text, **{field: numbers[name] for field, name in names.items() if name in numbers})
+
+    return [sent if sent.is_status else Sent(sent.session, renamed(sent.text)) for sent in day]
+
+
 def _stream(sent):
     layout = DETAIL_LAYOUTS[sent.text[SYSTEM_ID]]
     return sent.text[SYSTEM_ID], sent.text[layout.slice("major_firm")]

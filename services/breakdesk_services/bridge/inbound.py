@@ -4,11 +4,13 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 
 from breakdesk.ocs.reference import Firms
 from breakdesk_services.bridge import metrics
 from breakdesk_services.bridge.publisher import Publisher
 from breakdesk_services.bridge.routing import ODDITIES, Router
+from breakdesk_services.messaging.firm_numbers import NumberUse, guard_firms, record_uses
 from breakdesk_services.messaging.mq.interface import Message
 from breakdesk_services.messaging.mq.patient import PatientReader
 from breakdesk_services.messaging.mq.text import forced_codec
@@ -28,6 +30,8 @@ log = logging.getLogger(__name__)
 def carry_inbound(service: Service, settings: Settings, firms: Reloading[Firms]) -> None:
     router, tally = Router(Topics(settings), forced_codec(settings)), _Tally(settings.inbound_queues)
     with Publisher(service, settings) as kafka, PatientReader(service, settings, settings.inbound_queues) as mq:
+        guard_firms(service, settings, firms)
+        recorded: set[NumberUse] = set()
         service.ready = True
         log.info("carrying %s to %s", ", ".join(settings.inbound_queues), Topics(settings).raw)
         while not service.stopping:
@@ -38,6 +42,9 @@ def carry_inbound(service: Service, settings: Settings, firms: Reloading[Firms])
                 continue
             started = time.monotonic()
             records, oddities = router.route(messages, firms.value, now_ms())
+            if new_uses := router.number_uses - recorded:
+                service.wait_for("Kafka", partial(record_uses, settings, new_uses))
+                recorded |= new_uses
             kafka.publish(records, while_waiting=mq.keep_alive)
             mq.acknowledge()
             took = time.monotonic() - started

@@ -8,10 +8,11 @@ from msgspec.structs import replace
 
 from breakdesk.ocs.header import MESSAGE_LENGTH
 from breakdesk.ocs.heading import is_firm_name, read_heading
-from breakdesk.ocs.ownership import owner_of
+from breakdesk.ocs.ownership import firms_named, owner_of
 from breakdesk.ocs.reference import Firms
 from breakdesk.ocs.status import StatusMessage
 from breakdesk.records.findings import BadRecord
+from breakdesk_services.messaging.firm_numbers import NumberUse, uses_of
 from breakdesk_services.messaging.mq.interface import Message
 from breakdesk_services.messaging.raw import PART_BYTES, Envelope, Headers, is_put_time, text_of
 from breakdesk_services.messaging.topics import Topics
@@ -34,6 +35,8 @@ class RawRecord(NamedTuple):
 class Router:
     def __init__(self, topics: Topics, forced_charset: str) -> None:
         self._topics, self._forced_charset = topics, forced_charset
+        self.number_uses: set[NumberUse] = set()
+        """How every clearing number in the messages so far has been read."""
 
     def route(self, messages: Iterable[Message], firms: Firms, now_ms: int) -> tuple[list[RawRecord], Counter[str]]:
         """The records in the messages' order, and a count of each oddity met."""
@@ -52,6 +55,7 @@ class Router:
             text, headers = text_of(body, envelope.charset), envelope.headers()
             if (firm := owner_of(text, firms)) and is_firm_name(firm):
                 records.append(RawRecord(self._topics.partition_for(firm), firm.encode(), body, headers))
+                self.number_uses.update(uses_of(firms_named(text), firm, firms))
             elif is_status(text):
                 records += (RawRecord(partition, None, body, headers) for partition in range(self._topics.partitions))
             else:

@@ -7,6 +7,8 @@ from pathlib import Path
 
 from kafka import TopicPartition
 
+from breakdesk.ocs.ownership import firms_named
+from breakdesk.ocs.reference import Firms
 from breakdesk.records.encodings import DEFAULT_EBCDIC
 from breakdesk.records.findings import Refused, Report
 from breakdesk.records.recognition import recognise
@@ -14,6 +16,8 @@ from breakdesk.store.archive import MARK, NAME
 from breakdesk_services.bridge.routing import NAMELESS_PARTITION, RawRecord, is_status
 from breakdesk_services.cli.archives import raw_records
 from breakdesk_services.cli.inputs import opened
+from breakdesk_services.cli.refiling import refiled
+from breakdesk_services.messaging.firm_numbers import NumberUse, record_uses, uses_of
 from breakdesk_services.messaging.kafka import abandon, kafka_errors, new_consumer, new_producer
 from breakdesk_services.messaging.raw import Envelope
 from breakdesk_services.messaging.service import BrokerAway
@@ -24,8 +28,8 @@ _ANSWER_SECONDS = 60
 _RECORDS_IN_FLIGHT = 2000
 
 
-def load_archive(settings: Settings, files: Iterable[Path], report: Report) -> int:
-    """Returns how many records Kafka has taken."""
+def load_archive(settings: Settings, files: Iterable[Path], firms: Firms, report: Report) -> int:
+    """Returns how many records Kafka has taken. A firm that `firms` knows is filed under the name that it has there."""
     paths = sorted(files, key=lambda path: path.name)  # a file's name begins with its day
     for path in paths:  # nothing is published if any file is missing or of another kind
         with opened(path) as source:
@@ -33,7 +37,11 @@ def load_archive(settings: Settings, files: Iterable[Path], report: Report) -> i
     try:
         topics = ensure_topics(settings)
         _refuse_unless_empty(settings, topics)
-        return _publish(settings, topics.raw, (record for path in paths for record in _routed(path, topics, report)))
+        uses: set[NumberUse] = set()
+        records = (record for path in paths for record in _routed(path, topics, firms, uses, report))
+        published = _publish(settings, topics.raw, records)
+        record_uses(settings, uses)
+        return published
     except BrokerAway as away:
         raise Refused(f"Kafka does not answer: {away}") from None
 
@@ -46,14 +54,15 @@ def _refuse_unless_empty(settings: Settings, topics: Topics) -> None:
         raise Refused(f"{topics.raw} already has records; choose a new topic_prefix, and load before any bridge starts")
 
 
-def _routed(path: Path, topics: Topics, report: Report) -> Iterator[RawRecord]:
+def _routed(path: Path, topics: Topics, firms: Firms, uses: set[NumberUse], report: Report) -> Iterator[RawRecord]:
     """The archive interleaves the old partitions freely, so only the end of a day's file is sure to follow all that
     came before a status message such as Good Night. That is where each goes, once for every new partition."""
     statuses: dict[tuple[Envelope, bytes], None] = {}
     with opened(path) as source:
         _, encoding = recognise(source, {NAME: MARK}, DEFAULT_EBCDIC, NAME)
-        for raw in raw_records(source, encoding, report):
+        for raw in (refiled(archived, firms) for archived in raw_records(source, encoding, report)):
             if raw.owner:
+                uses.update(() if raw.envelope.kind else uses_of(firms_named(raw.text), raw.owner, firms))
                 yield RawRecord(topics.partition_for(raw.owner), raw.owner.encode(), raw.value, raw.envelope.headers())
             elif is_status(raw.text):
                 statuses[raw.envelope, raw.value] = None

@@ -9,6 +9,7 @@ from typing import Generic, TypeVar
 from prometheus_client import Gauge
 
 from breakdesk.records.findings import Refused
+from breakdesk_services.messaging.service import BrokerAway
 
 T = TypeVar("T")
 
@@ -24,6 +25,8 @@ class Reloading(Generic[T]):
         self._checked = time.monotonic()
         self._read = self._seen = self._stamp()
         self.value = load(path)
+        self.check: Callable[[T], None] = lambda _: None
+        """Raises Refused if a new reading must not be used, or BrokerAway if that cannot be told yet."""
         if path:
             STALE.labels(path.name).set(0)
 
@@ -34,13 +37,17 @@ class Reloading(Generic[T]):
         self._checked, before, self._seen = time.monotonic(), self._seen, self._stamp()
         if self._seen == self._read or self._seen != before:  # half a file can look whole, so let it settle first
             return False
-        self._read = self._seen
+        last_read, self._read = self._read, self._seen
         try:
-            self.value = self._load(self._path)
+            self.check(value := self._load(self._path))
+        except BrokerAway:
+            self._read = last_read
+            return False
         except (Refused, OSError) as error:
             log.error("keeping the last good %s: %s", self._path.name, error)
             STALE.labels(self._path.name).set(1)
             return False
+        self.value = value
         log.info("read %s again", self._path)
         STALE.labels(self._path.name).set(0)
         return True

@@ -45,6 +45,7 @@ class Topics:
         self.trades_changelog = topic("trades-changelog", COMPACTED)
         self.sequences_changelog = topic("sequences-changelog", COMPACTED)
         self.partition_counts = topic("partition-counts", COMPACTED)
+        self.firm_numbers = topic("firm-numbers", COMPACTED)
 
     def partition_for(self, firm: str) -> int:
         """The firm's partition in every topic: the one that Kafka's Java client picks for the firm as a key."""

@@ -12,10 +12,12 @@ from typing import NoReturn
 
 from aiokafka import errors
 
+from breakdesk.book.snapshots import row_of_record
 from breakdesk.ocs.reference import Firms
 from breakdesk.records.findings import Refused
 from breakdesk_services.messaging import bookings
 from breakdesk_services.messaging.cluster_watch import ClusterWatch
+from breakdesk_services.messaging.firm_numbers import guard_firms, record_uses, uses_of
 from breakdesk_services.messaging.kafka import probe
 from breakdesk_services.messaging.reloading import Reloading
 from breakdesk_services.messaging.service import STUCK_SECONDS, BrokerAway, Service, hold_stop_signals
@@ -42,11 +44,14 @@ def run_processor(settings: Settings, firms: Reloading[Firms], opening: Sequence
     """Ends the process itself: faust's threads do not always end with its app."""
     gc.set_threshold(100_000, 50, 1000)  # the tables hold no cycles, and a full collection walks all of them
     topics = Topics(settings)
-    used = topics.retentions.keys() - {topics.outbound, topics.partition_counts}
+    used = topics.retentions.keys() - {topics.outbound, topics.partition_counts, topics.firm_numbers}
     with Service("processor", settings) as service, ClusterWatch(service, settings, used) as watch:
         for library in _LIBRARIES:  # they log each retry and rebalance; what matters comes to us as an exception
             logging.getLogger(library).setLevel(logging.CRITICAL)
+        guard_firms(service, settings, firms)
         if opening:
+            uses = {use for row in map(row_of_record, opening) for use in uses_of([row.firm], row.firm, firms.value)}
+            service.wait_for("Kafka", lambda: record_uses(settings, uses))
             service.wait_for("Kafka", lambda: bookings.publish(settings, map(bookings.opening, opening), "opening"))
         try:
             with tempfile.TemporaryDirectory(prefix="breakdesk-") as folder:

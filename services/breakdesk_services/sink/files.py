@@ -87,7 +87,7 @@ class Files:
             with self._book_pace:
                 if self._gsd_is_behind:
                     write_gsd_tables(self._folder.path, (trade for _, trade in self._store.trades_of(GSD)))
-                self._folder.write_book(self._store.lines())
+                self._folder.write_book(self._store.lines(self._folder.firms))
             self._book_is_behind = self._gsd_is_behind = False
 
     def to_freeze(self) -> list[tuple[str, str]]:

@@ -19,6 +19,7 @@ from breakdesk.records.findings import Finding, Refused
 from breakdesk.records.writing import Packing
 from breakdesk.store.store import Store, open_store
 from breakdesk_services.messaging.cluster_watch import ClusterWatch
+from breakdesk_services.messaging.firm_numbers import guard_firms
 from breakdesk_services.messaging.kafka import probe
 from breakdesk_services.messaging.reloading import Reloading
 from breakdesk_services.messaging.service import BrokerAway, Service, Stopped
@@ -71,6 +72,7 @@ def run_sink(settings: Settings, output: Output, db: Path, take_over: bool = Fal
         sink = _Sink(settings, service, store, output)
         try:
             stack.enter_context(ClusterWatch(service, settings, [topics.raw, *book_topics(topics)]))
+            guard_firms(service, settings, output.firms)
             while not service.stopping:
                 try:
                     with (

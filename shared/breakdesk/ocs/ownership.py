@@ -22,6 +22,11 @@ def owner_of(text: str, firms: Firms) -> str | None:
     return major
 
 
+def firms_named(text: str) -> list[str]:
+    """The major firm, the contra and the new contra, as written. Nothing for a message that names no firm."""
+    return [text[where].strip() for where in _FIRM_COLUMNS.get(text[SYSTEM_ID], ())]
+
+
 def as_seen_by(owner: str | None, text: str, firms: Firms) -> str:
     """The message with `owner` as its major firm and alphas for numbers: the same object if it already is so."""
     columns = _FIRM_COLUMNS.get(text[SYSTEM_ID])

@@ -37,13 +37,14 @@ class Firms:
 
     def __init__(self, firms: Iterable[Firm] = (), home: Iterable[str] = ()) -> None:
         self.by_alpha = {firm.alpha: firm for firm in firms}
-        self._alphas = {firm.number: firm.alpha for firm in self.by_alpha.values() if firm.number}
+        self.alphas = {firm.number: firm.alpha for firm in self.by_alpha.values() if firm.number}
+        """By clearing number."""
         self.home = frozenset(self.alpha(name.upper()) for name in home)
 
     def alpha(self, name: str) -> str:
         """The alpha of a firm given by number. Any other name comes back as it is, less its blanks."""
         name = name.strip()
-        return self._alphas.get(name.zfill(4), name) if name.isdigit() else name
+        return self.alphas.get(name.zfill(4), name) if name.isdigit() else name
 
     def is_foreign(self, alpha: str) -> bool:
         """True if the user has named their own firms, and this is none of them."""

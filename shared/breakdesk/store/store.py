@@ -20,6 +20,7 @@ from breakdesk.book.rows import AnyRow
 from breakdesk.book.sequences import Gap, Sequence
 from breakdesk.ocs.equity import EQUITY
 from breakdesk.ocs.heading import is_rejection
+from breakdesk.ocs.reference import Firms
 from breakdesk.ocs.status import GOOD_NIGHT
 from breakdesk.store.database import database, transaction
 from breakdesk.store.schema import APPLICATION_ID, MIGRATIONS
@@ -113,8 +114,12 @@ class Store:
         """Changes whenever a trade does, and when the book is made again."""
         return self.fact("revision") or ""
 
-    def lines(self) -> Iterator[Line]:
-        return self.sql.execute(f"SELECT {', '.join(COLUMNS)} FROM rows ORDER BY trade, part")
+    def lines(self, firms: Firms | None = None) -> Iterator[Line]:
+        """A contra that was stored by number has the alpha that `firms` gives it."""
+        self.sql.create_function("alpha", 1, (firms or Firms()).alpha)
+        contra = "CASE WHEN contra GLOB '[0-9]*' AND product != 'gsd' THEN alpha(contra) ELSE contra END"
+        columns = ", ".join(contra if name == "contra" else name for name in COLUMNS)
+        return self.sql.execute(f"SELECT {columns} FROM rows ORDER BY trade, part")
 
     def open_rows(self, product: str, firm: str) -> Iterator[AnyRow]:
         query = "SELECT row FROM open_rows WHERE trade >= ? AND trade < ? ORDER BY trade, part"

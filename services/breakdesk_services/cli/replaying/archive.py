@@ -4,6 +4,7 @@ from breakdesk.book.book import Book, Receipt
 from breakdesk.book.gsd_routing import GsdRouter
 from breakdesk.records.findings import BadRecord, Finding, Refused
 from breakdesk_services.cli.archives import Raw
+from breakdesk_services.cli.refiling import refiled
 from breakdesk_services.messaging import payloads
 from breakdesk_services.messaging.raw import Kind, message_in
 
@@ -13,6 +14,7 @@ _read_write_off = payloads.reader("write-off", payloads.WriteOffValue)
 
 def take(raw: Raw, book: Book, gsd: GsdRouter) -> list[Receipt] | None:
     """None for a status message's copies in the other partitions. Raises BadRecord if the record is unreadable."""
+    raw = refiled(raw, book.firms)
     if raw.envelope.kind:
         try:
             return _take_booking(raw, book, gsd)

@@ -61,7 +61,7 @@ def write_from_memory(book: Book, folder: Folder) -> Tallies:
 def write_from_store(store: Store, folder: Folder) -> Tallies:
     tallies: Tallies = Counter()
     with store.transaction(write=False):
-        folder.write_book(store.lines())
+        folder.write_book(store.lines(folder.firms))
         write_gsd_tables(folder.path, (trade for _, trade in store.trades_of("gsd")))
         for firm in sorted(store.firms() | folder.firms_written()):
             for product in FILE_NAMES:
