@@ -72,7 +72,7 @@ def test_acts_that_need_a_person_stay_on_top_and_the_rest_are_paged(scene, ana, 
 
     assert (listed(), listed(page=2), listed(page=3)) == ([unknown, waiting, *later[:100]], later[100:], [])
     assert (listed(limit=7, page=2), listed(as_user("birch"))) == (later[7:14], [])
-    assert listed(firm="aldr") == [unknown, waiting]
+    assert listed(firm="aldr") == listed(firm="0101") == [unknown, waiting]
     assert listed(state="outcome unknown") == listed(q=unknown.lower()) == [unknown]
     assert listed(kind="delete") == listed(by="pat") == listed(q=f"bolt {number}") == [waiting]
     assert ana.get("/api/acts", state="lost").status_code == 400

@@ -71,7 +71,7 @@ def test_an_unknown_outcome_counts_in_the_badge_until_it_is_checked(scene, ana, 
 def test_a_refresh_moves_no_button_of_the_panel(scene, ana, visit):
     def places():
         return page.locator("#panel button:visible").evaluate_all(
-            "buttons => buttons.map(one => [one.textContent, one.getBoundingClientRect().toJSON()])"
+            "all => Object.fromEntries(all.map(one => [one.dataset.key ?? '', one.getBoundingClientRect().toJSON()]))"
         )
 
     subject = row_id(scene.add(**LARGE))
@@ -80,8 +80,28 @@ def test_a_refresh_moves_no_button_of_the_panel(scene, ana, visit):
     before = places()
     ana.act("delete", subject), ana.post("owners", subject=subject, owner="ana")
     ana.post("notes", subject=subject, text="A long note. " * 100)
+    scene.add("BRCH", "ALDR", price="40.15", **LARGE)
     expect(page.locator("#work")).to_contain_text("A long note")
-    assert (places(), len(before)) == (before, 4)
+    expect(page.get_by_role("button", name="Stamp theirs")).to_be_visible()
+    after = places()
+    assert (len(before), {name: after[name] for name in before}) == (4, before)
+
+
+def test_neither_a_double_click_nor_a_held_key_sends_the_form_that_it_opens(scene, visit):
+    scene.add()
+    page = visit("ana", "/?firm=ALDR")
+    page.get_by_role("button", name="Delete ours").focus()
+    page.keyboard.down("Enter")
+    send = page.get_by_role("button", name="Send to OCS")
+    expect(send).to_be_focused()
+    page.keyboard.down("Enter")
+    page.keyboard.up("Enter")
+    send.hover()
+    page.mouse.down(click_count=2), page.mouse.up(click_count=2)
+    expect(send).to_be_enabled()
+    assert scene.sent == []
+    send.click()
+    expect(page.locator("#dialog")).to_contain_text("Delete accepted")
 
 
 def test_list_panel_and_url_agree_across_an_outage(scene, ana, visit):

@@ -97,7 +97,7 @@ def audit(request: Call, before: Before = None) -> list[Deed]:
 def latest_acts(request: Call) -> list[acts.Act]:
     """The first page begins with all that await approval or whose unknown outcome is unchecked. Then newest first."""
     with visit(request) as sitting:
-        wanted = acts.read_act_filter(request.query_params)
+        wanted = acts.read_act_filter(request.query_params, sitting.rules.firms)
         found = acts.page_of_acts(sitting.journal, sitting.user.firms, wanted)
         return found.needing_attention + found.others
 

@@ -21,7 +21,7 @@ class Note(_Request, frozen=True):
 class Assignment(_Request, frozen=True):
     subject: Subject
     owner: str = ""
-    previous: Annotated[str | None, Meta(description="The owner that you saw. Needed to take over another's.")] = None
+    previous: Annotated[str | None, Meta(description="The owner that you saw. Needed to take another's work.")] = None
 
 
 class Check(_Request, frozen=True):

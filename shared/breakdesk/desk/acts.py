@@ -12,6 +12,7 @@ from msgspec import Meta
 from breakdesk.desk.drafts import Kind
 from breakdesk.desk.journal import OF_FIRMS, Journal, firms_argument
 from breakdesk.desk.refusals import converted
+from breakdesk.ocs.reference import Firms
 
 
 class State(StrEnum):
@@ -148,14 +149,15 @@ def count_needing_attention(journal: Journal, firms: Collection[str] | None) -> 
     return _count(journal, f"{OF_FIRMS} AND {_NEEDS_ATTENTION}", firms_argument(firms))
 
 
-def read_act_filter(given: Mapping[str, object]) -> ActFilter:
+def read_act_filter(given: Mapping[str, object], firms: Firms) -> ActFilter:
     """From a URL's parameters. An empty one was not given."""
-    return converted({name: value for name, value in given.items() if value != ""}, ActFilter)
+    wanted = converted({name: value for name, value in given.items() if value != ""}, ActFilter)
+    return msgspec.structs.replace(wanted, firm=firms.alpha(wanted.firm.strip().upper()))
 
 
 def page_of_acts(journal: Journal, firms: Collection[str] | None, wanted: ActFilter) -> ActPage:
     conditions = [
-        ("firm = ?", wanted.firm.strip().upper()),
+        ("firm = ?", wanted.firm),
         ("state = ?", wanted.state),
         ("json_extract(act, '$.kind') = ?", wanted.kind),
         ("json_extract(act, '$.by') = ?", wanted.by.strip().lower()),

@@ -23,9 +23,9 @@ def set_owner(sitting: Sitting, subject: str, owner: str, previous: str | None =
         if current == owner:
             return
         if previous is None and current and owner == sitting.user.name:
-            raise Refused(f"{current} has taken this already; to take it over, assign it to yourself from {current}")
+            raise Refused(f"{current} has taken this already; to take it over, assign it to yourself")
         if previous is not None and previous != current:
-            raise Refused(f"this has been assigned to {current or 'nobody'} since you looked, so it was left so")
+            raise Refused(f"this has been assigned to {current or 'nobody'} since you looked; nothing was changed")
         sitting.journal.put_owner(subject, owner)
         sitting.record("assigned", firm, subject, f"to {owner or 'nobody'}")
 

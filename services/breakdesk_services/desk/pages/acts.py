@@ -26,7 +26,7 @@ _AT_FAULT = 422
 @read("/acts")
 def latest(request: Call) -> Html:
     with visit(request) as sitting:
-        wanted = acts.read_act_filter(request.query_params)
+        wanted = acts.read_act_filter(request.query_params, sitting.rules.firms)
         return page(
             *(request, sitting, "acts"),
             wanted=wanted,

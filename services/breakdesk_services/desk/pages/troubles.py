@@ -50,7 +50,7 @@ def note(request: Call, data: FormData) -> Html:
     with visit(request) as sitting:
         given = converted(data, bodies.Note)
         notes.add_note(sitting, given.subject, given.text)
-    return done()
+    return done("The note is saved.")
 
 
 @write("/owners")
@@ -58,7 +58,7 @@ def assign(request: Call, data: FormData) -> Html:
     with visit(request) as sitting:
         given = converted(data, bodies.Assignment)
         notes.set_owner(sitting, given.subject, given.owner, given.previous)
-    return done()
+    return done(f"Assigned to {given.owner or 'nobody'}.")
 
 
 @write("/rejections/resolve")
@@ -66,7 +66,7 @@ def resolve(request: Call, data: FormData) -> Html:
     with visit(request) as sitting:
         given = converted(data, bodies.Resolution)
         troubles.resolve(sitting, given.subject, given.reason)
-    return done()
+    return done("The rejection is resolved.")
 
 
 @write("/gaps/write-off")

@@ -93,6 +93,7 @@ on("DOMContentLoaded", () => {
 const STEPS = { j: 1, ArrowDown: 1, k: -1, ArrowUp: -1 };
 
 on("keydown", (event) => {
+  if (event.repeat && event.key === "Enter") return event.preventDefault(); // held down, it would send the form it opened
   if (event.ctrlKey || event.metaKey || event.altKey || one("dialog[open]")) return;
   if (event.target.matches("input, select, textarea")) {
     if (event.key !== "Escape" && !(event.key === "ArrowDown" && event.target.type === "search")) return;
