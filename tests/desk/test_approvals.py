@@ -1,7 +1,7 @@
 """Approving, the list of acts, two people at one task, and what the audit trail says of it all."""
 
 import re
-from datetime import timedelta
+from datetime import time, timedelta
 
 import pytest
 
@@ -105,6 +105,17 @@ def test_refusals_and_logging_out_are_in_the_audit_trail(scene, client, pat):
     assert (last()[:3], last()[4].startswith("/acts add: ")) == (("ana", "refused", "ALDR"), True)
     client.post("/logout", headers=csrf_of(client))
     assert last() == ("ana", "logged out", "", "", "")
+
+
+def test_a_refused_command_is_in_the_audit_trail(scene, ana, breakdesk, monkeypatch):
+    scene.add()
+    scene.move_to(time(19, 5))
+    monkeypatch.delenv("BREAKDESK_KAFKA", raising=False)
+    monkeypatch.setenv("BREAKDESK_TOKEN", scene.tokens["ana"])
+    assert breakdesk("close", "--db", scene.db, "--evening", scene.evening, "--sign-off").returncode == 2
+    last = ana.read("audit")[0]
+    assert (last["user"], last["what"]) == ("ana", "refused")
+    assert last["detail"] == "breakdesk close: this takes an approver, and ana's role is analyst"
 
 
 def test_the_second_to_resolve_a_rejection_is_told(scene, ana, pat):

@@ -4,6 +4,7 @@ import re
 from datetime import timedelta
 from urllib.parse import parse_qs, urlsplit
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.desk.browsing import press
@@ -71,7 +72,7 @@ def test_an_unknown_outcome_counts_in_the_badge_until_it_is_checked(scene, ana, 
 def test_a_refresh_moves_no_button_of_the_panel(scene, ana, visit):
     def places():
         return page.locator("#panel button:visible").evaluate_all(
-            "all => Object.fromEntries(all.map(one => [one.dataset.key ?? '', one.getBoundingClientRect().toJSON()]))"
+            "all => Object.fromEntries(all.map(one => [one.dataset.key ?? '', [one.offsetLeft, one.offsetTop]]))"
         )
 
     subject = row_id(scene.add(**LARGE))
@@ -84,7 +85,9 @@ def test_a_refresh_moves_no_button_of_the_panel(scene, ana, visit):
     expect(page.locator("#work")).to_contain_text("A long note")
     expect(page.get_by_role("button", name="Stamp theirs")).to_be_visible()
     after = places()
-    assert (len(before), {name: after[name] for name in before}) == (4, before)
+    assert len(before) == 4
+    for key, place in before.items():
+        assert after[key] == pytest.approx(place, abs=1), key  # the grid's columns end on fractions of a pixel
 
 
 def test_neither_a_double_click_nor_a_held_key_sends_the_form_that_it_opens(scene, visit):

@@ -8,12 +8,13 @@ from pathlib import Path
 
 import click
 
-from breakdesk.desk.journal import open_journal
+from breakdesk.desk.journal import REFUSED, open_journal
 from breakdesk.desk.logins import check_password, holder_of
 from breakdesk.desk.refusals import NotLoggedIn
 from breakdesk.desk.sitting import Line, Rules, Sitting
 from breakdesk.desk.users import VISITOR, User
 from breakdesk.ocs.reference import Firms
+from breakdesk.records.findings import Refused
 from breakdesk.store.store import open_store
 
 TOKEN_VARIABLE = "BREAKDESK_TOKEN"
@@ -24,6 +25,16 @@ def sit_down(db: Path, rules: Rules | None = None, line: Line | None = None) -> 
     """Whoever can read the database can see all of it, and can do nothing."""
     with open_store(db, create=False) as store, open_journal(db) as journal:
         yield Sitting(store, journal, VISITOR, datetime.now(UTC), rules or Rules(Firms(), {}), line)
+
+
+@contextmanager
+def auditing_refusals(sitting: Sitting, command: str) -> Iterator[None]:
+    """What is refused to a user goes into the audit trail, as it does at the desk."""
+    try:
+        yield
+    except Refused as why:
+        sitting.record(REFUSED, "", "", f"{command}: {why}")
+        raise
 
 
 def logged_in(sitting: Sitting, name: str | None) -> User:

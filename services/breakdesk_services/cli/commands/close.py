@@ -1,4 +1,5 @@
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -13,7 +14,7 @@ from breakdesk_services.cli import inputs, reference
 from breakdesk_services.cli.commands.reconcile import lines_of
 from breakdesk_services.cli.reporting import counted, echo_json
 from breakdesk_services.cli.settings import with_settings
-from breakdesk_services.cli.sitting import logged_in, sit_down
+from breakdesk_services.cli.sitting import auditing_refusals, logged_in, sit_down
 from breakdesk_services.desk.line import line_for
 from breakdesk_services.messaging.settings import Group, Settings
 
@@ -55,9 +56,10 @@ def command(
     if undo and (adopt or sign_off):
         raise Refused("--undo goes with neither --adopt nor --sign-off")
     rules = Rules(reference.load_firms(firms), reference.load_securities(securities), evening, code_page)
-    with sit_down(db, rules, line_for(settings)) as sitting:
+    with sit_down(db, rules, line_for(settings)) as sitting, ExitStack() as stack:
         if adopt or undo or sign_off:
             sitting = replace(sitting, user=logged_in(sitting, user))
+            stack.enter_context(auditing_refusals(sitting, "breakdesk close"))
         if adopt and sign_off and sitting.is_live:
             raise Refused("adopted rows reach a live book a little later: run --sign-off once the day agrees")
         session = session or next(iter(closing.closed_sessions(sitting)), None)
