@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from breakdesk.records.findings import Refused
 from breakdesk_services.messaging import bookings
+from breakdesk_services.messaging.cluster import describe_cluster
 from breakdesk_services.messaging.kafka import new_admin, new_producer
 from breakdesk_services.messaging.mq.interface import Message
 from breakdesk_services.messaging.raw import Envelope, Kind, now_ms
@@ -118,7 +119,15 @@ def test_topics_deleted_and_remade_end_the_services_that_use_them(stack, tmp_pat
 
     def remake(names):
         with new_admin(stack.settings) as admin:
+
+            def ids():
+                return {topic.id for topic in describe_cluster(admin, names).topics.values()}
+
+            before = ids()
+            for process in stack.processes:
+                process.ended_by_test = True
             admin.delete_topics(names)
+            stack.wait_for(lambda: not before & ids())
         ensure_topics(stack.settings)
 
     remake([topics.trades])
