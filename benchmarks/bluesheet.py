@@ -14,7 +14,7 @@ from decimal import Decimal
 from pathlib import Path
 
 from benchmarks.measuring import BREAKDESK, Cost, measure
-from breakdesk.records.tables import csv_lines
+from breakdesk.tables.reader import csv_lines
 
 SENDER = ("--broker", "0101", "--originator", "ALDR", "--requestor", "X", "--created", "2026-03-09")
 TRADE = {"opposing_broker": "0202", "cusip": "00999A100", "ticker": "ACME", "exchange": "A", "broker_dealer": "0"}

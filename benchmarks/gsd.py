@@ -18,12 +18,12 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from benchmarks.measuring import BREAKDESK, measure
-from breakdesk.gsd.envelope import Detail, FileHeader
-from breakdesk.gsd.reports import EndOfDayReport
-from breakdesk.gsd.trades import ComparisonRequested, TradeAccepted
-from breakdesk.gsd.updates import Compared
-from breakdesk.gsd.writing import write_file
-from breakdesk.records.writing import Packing
+from breakdesk.feeds.gsd.envelope import Detail, FileHeader
+from breakdesk.feeds.gsd.reports import EndOfDayReport
+from breakdesk.feeds.gsd.trades import ComparisonRequested, TradeAccepted
+from breakdesk.feeds.gsd.updates import Compared
+from breakdesk.feeds.gsd.writing import write_file
+from breakdesk.fixedwidth.writing import Packing
 
 SMALL, FULL = 1_000, 99_999
 SENT_AT = datetime.fromisoformat("2026-03-05T18:45:00")

@@ -15,13 +15,13 @@ from typing import Self
 from kafka import TopicPartition
 from kafka.admin import OffsetSpec
 
-from breakdesk.ocs.reference import Firms
+from breakdesk.reference import Firms
 from breakdesk_services.bridge.routing import Router
-from breakdesk_services.messaging.configuration import load_settings
-from breakdesk_services.messaging.kafka import new_admin, new_producer
-from breakdesk_services.messaging.mq.clients import open_writer
-from breakdesk_services.messaging.mq.interface import Message
-from breakdesk_services.messaging.topics import ensure_topics
+from breakdesk_services.kafka.clients import new_admin, new_producer
+from breakdesk_services.kafka.topics import ensure_topics
+from breakdesk_services.mq.clients import open_writer
+from breakdesk_services.mq.interface import Message
+from breakdesk_services.runtime.configuration import load_settings
 
 _PORTS = count(19470)
 _PATIENCE_SECONDS = 900

@@ -15,11 +15,11 @@ from itertools import count
 from random import Random
 from statistics import median
 
+from breakdesk.feeds.ocs import hours
+from breakdesk.feeds.ocs.builders import Builder
+from breakdesk.feeds.ocs.edits import Tables
 from breakdesk.matching.engine import Engine
 from breakdesk.matching.simulation.market import Entry, Market, invented_firms, invented_securities
-from breakdesk.ocs import hours
-from breakdesk.ocs.builders import Builder
-from breakdesk.ocs.edits import Tables
 
 NOW = hours.at(date(2026, 3, 5), time_of_day(12))
 TABLES = Tables(invented_firms(), invented_securities())

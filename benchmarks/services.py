@@ -23,11 +23,11 @@ from benchmarks.live import Live
 from benchmarks.measuring import BREAKDESK, simulated_feed
 from breakdesk.book.book import Book, Outcome, Receipt
 from breakdesk.book.events import transitions
-from breakdesk.book.fold import rows_of
-from breakdesk_services.messaging.kafka import new_consumer
-from breakdesk_services.messaging.mq.clients import open_reader, open_writer
-from breakdesk_services.messaging.mq.interface import Message
-from breakdesk_services.messaging.raw import put_time_for
+from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk_services.kafka.clients import new_consumer
+from breakdesk_services.kafka.raw import put_time_for
+from breakdesk_services.mq.clients import open_reader, open_writer
+from breakdesk_services.mq.interface import Message
 
 MESSAGES, SESSION = 100_000, date(2026, 3, 5)
 PACE, PACED_SECONDS, WARM_SECONDS = 1_000, 30, 5

@@ -15,9 +15,9 @@ from random import Random
 from msgspec.structs import replace
 
 from breakdesk.book.book import Book
-from breakdesk.book.fold import rows_of
 from breakdesk.book.rows import EquityRow
 from breakdesk.desk.board import Break, board_of
+from breakdesk.feeds.ocs.fold import rows_of
 from breakdesk.matching.simulation.mistakes import Mistake
 from breakdesk.matching.simulation.simulator import Plan, Simulator
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import msgspec
 
-from breakdesk_services.messaging import payloads
-from breakdesk_services.messaging.settings import Settings
-from breakdesk_services.messaging.topics import Topics, topic_configs
+from breakdesk_services.kafka import payloads
+from breakdesk_services.kafka.topics import Topics, topic_configs
+from breakdesk_services.runtime.settings import Settings
 
 DOCUMENT = Path(__file__).with_name("asyncapi.json")
 

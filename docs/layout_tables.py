@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from breakdesk.ocs.equity import EQUITY
-from breakdesk.ocs.error_codes import ERROR_CODES
-from breakdesk.ocs.evening import EVENING
-from breakdesk.ocs.resend import EQUITY_RESEND, STEP_OUT_RESEND
-from breakdesk.ocs.status import STATUS
-from breakdesk.ocs.step_out import STEP_OUT
+from breakdesk.feeds.ocs.equity import EQUITY
+from breakdesk.feeds.ocs.error_codes import ERROR_CODES
+from breakdesk.feeds.ocs.evening import EVENING
+from breakdesk.feeds.ocs.resend import EQUITY_RESEND, STEP_OUT_RESEND
+from breakdesk.feeds.ocs.status import STATUS
+from breakdesk.feeds.ocs.step_out import STEP_OUT
 
 PAGE = Path(__file__).with_name("layouts.md")
 LAYOUTS = {

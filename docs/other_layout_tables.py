@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from breakdesk.bluesheet import layouts as bluesheet
-from breakdesk.gsd import envelope
-from breakdesk.gsd.record_types import RECORD_TYPES
-from breakdesk.records.layout import Layout
-from breakdesk.specialist import layouts as specialist
+from breakdesk.feeds.gsd import envelope
+from breakdesk.feeds.gsd.record_types import RECORD_TYPES
+from breakdesk.filings.bluesheet import layouts as bluesheet
+from breakdesk.filings.specialist import layouts as specialist
+from breakdesk.fixedwidth.layout import Layout
 
 PAGE = Path(__file__).with_name("other-layouts.md")
 OPENING = """# Layouts of GSD output, Blue Sheets and the specialist file

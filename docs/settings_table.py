@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import get_args
 
-from breakdesk_services.messaging.configuration import SETTINGS, Setting
-from breakdesk_services.messaging.settings import Group
+from breakdesk_services.runtime.configuration import SETTINGS, Setting
+from breakdesk_services.runtime.settings import Group
 
 PAGE = Path(__file__).with_name("settings.md")
 _MARK = "<!-- From here on, the page is written by: python docs/settings_table.py -->\n"

@@ -30,30 +30,30 @@ if __name__ == "__main__":
 with (
     atheris.instrument_imports(include=["breakdesk", "breakdesk_services"]) if __name__ == "__main__" else nullcontext()
 ):
-    from breakdesk.bluesheet.codes import read_codes
-    from breakdesk.bluesheet.layouts import BLUE_SHEET
     from breakdesk.book.book import Book
     from breakdesk.book.entries import Adopted
     from breakdesk.book.sequences import Gap, WriteOff
+    from breakdesk.exports.archive import Archived, Seal, write_block
+    from breakdesk.feeds.ocs.edits import Tables
+    from breakdesk.feeds.ocs.evening import EVENING_FILE
+    from breakdesk.feeds.ocs.messages import MESSAGES
+    from breakdesk.filings.bluesheet.codes import read_codes
+    from breakdesk.filings.bluesheet.layouts import BLUE_SHEET
+    from breakdesk.filings.specialist.layouts import SPECIALIST_FILE
+    from breakdesk.filings.specialist.reference import read_officials, read_registrations, read_units
+    from breakdesk.findings import BadRecord, Refused
+    from breakdesk.fixedwidth.recognition import records_of
+    from breakdesk.fixedwidth.source import Source
     from breakdesk.matching.engine import Engine
     from breakdesk.matching.evening import evening_files
-    from breakdesk.ocs.edits import Tables
-    from breakdesk.ocs.evening import EVENING_FILE
-    from breakdesk.ocs.messages import MESSAGES
-    from breakdesk.ocs.reference import read_firms, read_securities
-    from breakdesk.records.findings import BadRecord, Refused
-    from breakdesk.records.recognition import records_of
-    from breakdesk.records.source import Source
-    from breakdesk.records.tables import read_table
-    from breakdesk.specialist.layouts import SPECIALIST_FILE
-    from breakdesk.specialist.reference import read_officials, read_registrations, read_units
-    from breakdesk.store.archive import Archived, Seal, write_block
+    from breakdesk.reference import read_firms, read_securities
+    from breakdesk.tables.reader import read_table
     from breakdesk_services.cli.main import run
     from breakdesk_services.cli.reference import load_firms, load_securities
-    from breakdesk_services.messaging.mq.amqp_sections import decode_message, encode_message
-    from breakdesk_services.messaging.mq.interface import Message
-    from breakdesk_services.messaging.payloads import AdoptedValue, WriteOffValue
-    from breakdesk_services.messaging.raw import Envelope, message_in
+    from breakdesk_services.kafka.payloads import AdoptedValue, WriteOffValue
+    from breakdesk_services.kafka.raw import Envelope, message_in
+    from breakdesk_services.mq.amqp_sections import decode_message, encode_message
+    from breakdesk_services.mq.interface import Message
     from breakdesk_services.venue import files, intake
     from tests.messaging import ibm_double
 
@@ -185,7 +185,7 @@ def archive(data):
 def mq(data):
     """As AMQP's sections, and as IBM MQ's RFH2 headers."""
     ibm_double.installed()
-    from breakdesk_services.messaging.mq.ibm_descriptor import message_from
+    from breakdesk_services.mq.ibm_descriptor import message_from
 
     assert decode_message(encode_message(Message(data), PUT_TIME_MS), "Q").body == data
     messages = [decode_message(data, "Q")]

@@ -4,18 +4,18 @@ from datetime import date
 from typing import Any
 
 from breakdesk.book import book
-from breakdesk.book.fold import rows_of
 from breakdesk.book.rows import EquityRow, Row, StepOutRow
 from breakdesk.book.sequences import Gap
+from breakdesk.feeds.ocs.builders import Builder, Equity, StepOut, Tables
+from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.feeds.ocs.message_key import is_rejection
+from breakdesk.feeds.ocs.messages import MESSAGES, layout_of
+from breakdesk.findings import BadRecord, Finding
+from breakdesk.fixedwidth.framing import fit, without_low_values, wrong_length
 from breakdesk.matching.engine import Engine, NotAvailable
 from breakdesk.matching.lookup import Rejected
 from breakdesk.matching.specialist_functions import NotAllowed
-from breakdesk.ocs.builders import Builder, Equity, StepOut, Tables
-from breakdesk.ocs.heading import is_rejection
-from breakdesk.ocs.messages import MESSAGES, layout_of
-from breakdesk.ocs.reference import Firm, Firms
-from breakdesk.records.findings import BadRecord, Finding
-from breakdesk.records.framing import fit, without_low_values, wrong_length
+from breakdesk.reference import Firm, Firms
 
 __all__ = [
     "BadRecord",

@@ -5,13 +5,13 @@ from decimal import Decimal
 
 import pytest
 
-from breakdesk.book.book import MOST_ENTRIES, Book
+from breakdesk.book.book import MAX_ENTRIES, Book
 from breakdesk.book.entries import Adopted
 from breakdesk.book.events import transitions
-from breakdesk.book.fold import rows_of
-from breakdesk.book.snapshots import record_of_row
-from breakdesk.ocs.reference import Firm, Firms
-from breakdesk.records.findings import BadRecord
+from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.feeds.ocs.snapshots import record_of_row
+from breakdesk.findings import BadRecord
+from breakdesk.reference import Firm, Firms
 from tests.feeds import FRIDAY, THURSDAY, equity, step_out
 
 KEY = "equity/ALDR/2026-03-05/50000001064"
@@ -145,10 +145,10 @@ def test_adopted_rows_stand_between_two_sessions():
 
 def test_a_trade_has_a_limit():
     book = Book()
-    for number in range(1, MOST_ENTRIES + 1):
+    for number in range(1, MAX_ENTRIES + 1):
         book.receive(equity(number, "1C"), THURSDAY)
     with pytest.raises(BadRecord, match="2,000 messages already"):
-        book.receive(equity(MOST_ENTRIES + 1, "1C"), THURSDAY)
+        book.receive(equity(MAX_ENTRIES + 1, "1C"), THURSDAY)
 
 
 @pytest.mark.parametrize(

@@ -8,10 +8,10 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from breakdesk.book.healing import Healing, State
 from breakdesk.book.sequences import Gap
-from breakdesk.ocs import hours
-from breakdesk.ocs.reference import Firm, Firms
+from breakdesk.feeds.ocs import hours
+from breakdesk.feeds.ocs.resend_plan import Healing, State
+from breakdesk.reference import Firm, Firms
 from tests.feeds import FRIDAY, THURSDAY
 
 FIRMS = Firms(

@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 
-from breakdesk_services.messaging.raw import Kind
+from breakdesk_services.kafka.raw import Kind
 from tests.feeds import FRIDAY, THURSDAY, capture, equity, good_night, step_out
 from tests.outputs import book_lines
 from tests.processor import audit

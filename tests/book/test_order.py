@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from breakdesk.book.book import Book, Outcome
-from breakdesk.book.fold import rows_of
-from breakdesk.book.ranges import Ranges
 from breakdesk.book.sequences import Gap, WriteOff
+from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.feeds.ocs.ranges import Ranges
 from tests.feeds import FRIDAY, MONDAY, THURSDAY, equity, resent, step_out
 from tests.support import SAMPLES
 

@@ -7,13 +7,13 @@ from itertools import groupby
 import pytest
 
 from breakdesk.book import book as book_module
-from breakdesk.book.book import MOST_ENTRIES, Book
-from breakdesk.book.fold import rows_of
+from breakdesk.book.book import MAX_ENTRIES, Book
 from breakdesk.book.in_line import take_in_line
-from breakdesk.book.lines import line_of, lines_of
-from breakdesk.ocs.reference import Firm, Firms
-from breakdesk.records.findings import BadRecord
-from breakdesk.records.framing import Record
+from breakdesk.exports.book_csv import line_of, lines_of
+from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.findings import BadRecord
+from breakdesk.fixedwidth.framing import Record
+from breakdesk.reference import Firm, Firms
 from tests.feeds import FRIDAY, THURSDAY, equity
 from tests.support import SAMPLES
 
@@ -81,7 +81,7 @@ def through_a_wrap():
 
 
 def past_the_limit():
-    changes = [equity(n, "2U", new_quantity=n) for n in range(2, MOST_ENTRIES + 5)]
+    changes = [equity(n, "2U", new_quantity=n) for n in range(2, MAX_ENTRIES + 5)]
     return [(text, THURSDAY) for text in [equity(1, serial=9), *changes]]
 
 

@@ -2,11 +2,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from breakdesk.ocs.reference import Firm, Firms
+from breakdesk.reference import Firm, Firms
 from breakdesk_services.bridge.routing import Router
-from breakdesk_services.messaging.mq.interface import Message
-from breakdesk_services.messaging.settings import Settings
-from breakdesk_services.messaging.topics import Topics
+from breakdesk_services.kafka.topics import Topics
+from breakdesk_services.mq.interface import Message
+from breakdesk_services.runtime.settings import Settings
 from tests.support import SAMPLES
 
 LINES = (SAMPLES / "two-days" / "feed.dat").read_bytes().splitlines()

@@ -11,12 +11,12 @@ from random import Random
 
 from kafka.admin import ConfigResource
 
-from breakdesk_services.messaging.kafka import new_admin
-from breakdesk_services.messaging.mq.clients import open_writer
-from breakdesk_services.messaging.mq.interface import Message
-from breakdesk_services.messaging.raw import PART_BYTES
-from breakdesk_services.messaging.service import BrokerAway
-from breakdesk_services.messaging.topics import ensure_topics
+from breakdesk_services.kafka.clients import new_admin
+from breakdesk_services.kafka.raw import PART_BYTES
+from breakdesk_services.kafka.topics import ensure_topics
+from breakdesk_services.mq.clients import open_writer
+from breakdesk_services.mq.interface import Message
+from breakdesk_services.runtime.service import BrokerUnavailableError
 from tests.outputs import book_lines, contents, filled_snapshots
 from tests.processor import audit
 from tests.processor.feeds import simulated_days, with_repeats_and_resends, write_capture
@@ -86,7 +86,7 @@ class FaultRun:
                         writer.put(messages[:size])
                         del messages[:size]
                         time.sleep(pause * size)
-            except BrokerAway:
+            except BrokerUnavailableError:
                 assert time.monotonic() < deadline
                 time.sleep(0.2)
 

@@ -5,7 +5,7 @@ import shutil
 import signal
 import time
 
-from breakdesk_services.messaging.kafka import MAX_REQUEST_BYTES
+from breakdesk_services.kafka.clients import MAX_REQUEST_BYTES
 from tests.brokers.fault_run import configure
 
 LOAD_SECONDS = 2

@@ -2,7 +2,7 @@
 
 from contextlib import closing
 
-from breakdesk_services.messaging.mq.clients import open_reader, open_writer
+from breakdesk_services.mq.clients import open_reader, open_writer
 from tests.support import SAMPLES
 
 FEED = SAMPLES / "two-days" / "feed.dat"

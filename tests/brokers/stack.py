@@ -11,9 +11,9 @@ from typing import NamedTuple
 from kafka import TopicPartition
 from prometheus_client.parser import text_string_to_metric_families
 
-from breakdesk_services.messaging.configuration import load_settings
-from breakdesk_services.messaging.kafka import new_consumer
-from breakdesk_services.messaging.topics import ensure_topics
+from breakdesk_services.kafka.clients import new_consumer
+from breakdesk_services.kafka.topics import ensure_topics
+from breakdesk_services.runtime.configuration import load_settings
 from deploy.brokers import free_port
 from tests.support import BREAKDESK
 

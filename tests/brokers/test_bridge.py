@@ -3,12 +3,12 @@ import random
 from contextlib import closing
 from datetime import UTC, date, datetime, timedelta
 
-from breakdesk_services.messaging.kafka import new_admin, new_producer
-from breakdesk_services.messaging.mq.clients import open_writer
-from breakdesk_services.messaging.mq.interface import Message
-from breakdesk_services.messaging.outbound import publish
-from breakdesk_services.messaging.raw import read_envelope
-from breakdesk_services.messaging.topics import ensure_topics
+from breakdesk_services.kafka.clients import new_admin, new_producer
+from breakdesk_services.kafka.outbound import publish
+from breakdesk_services.kafka.raw import read_envelope
+from breakdesk_services.kafka.topics import ensure_topics
+from breakdesk_services.mq.clients import open_writer
+from breakdesk_services.mq.interface import Message
 from tests.brokers.fault_run import configure
 from tests.brokers.queues import DETAILS, FEED, LINES, carried, drain, put
 from tests.support import SAMPLES

@@ -5,10 +5,10 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from breakdesk_services.messaging.kafka import new_producer
-from breakdesk_services.messaging.mq.interface import Message
-from breakdesk_services.messaging.outbound import publish
-from breakdesk_services.messaging.topics import Topics
+from breakdesk_services.kafka.clients import new_producer
+from breakdesk_services.kafka.outbound import publish
+from breakdesk_services.kafka.topics import Topics
+from breakdesk_services.mq.interface import Message
 from deploy.brokers import Artemis, Broker, Kafka
 from tests.brokers.queues import DETAILS, carried, drain, put
 

@@ -5,13 +5,13 @@ import json
 import pytest
 from msgspec.structs import replace
 
-from breakdesk.records.findings import Refused
-from breakdesk_services.messaging import bookings
-from breakdesk_services.messaging.cluster import describe_cluster
-from breakdesk_services.messaging.kafka import new_admin, new_producer
-from breakdesk_services.messaging.mq.interface import Message
-from breakdesk_services.messaging.raw import Envelope, Kind, now_ms
-from breakdesk_services.messaging.topics import Topics, ensure_topics, topic_configs
+from breakdesk.findings import Refused
+from breakdesk_services.kafka import control_records
+from breakdesk_services.kafka.clients import new_admin, new_producer
+from breakdesk_services.kafka.cluster import describe_cluster
+from breakdesk_services.kafka.raw import Envelope, Kind, now_ms
+from breakdesk_services.kafka.topics import Topics, ensure_topics, topic_configs
+from breakdesk_services.mq.interface import Message
 from tests.brokers.fault_run import JUNK, configure, replay
 from tests.brokers.queues import put
 from tests.outputs import contents, filled_snapshots
@@ -78,7 +78,7 @@ def test_raised_partitions_are_refused_and_the_book_moves_to_new_topics(stack, t
     doctor = stack.run("doctor")
     assert (doctor.returncode, cause in doctor.stdout) == (1, True)
     with pytest.raises(Refused, match=cause):  # the desk's way to `raw`
-        bookings.publish(stack.settings, [bookings.Booking(FIRM, Kind.WRITE_OFF, b"{}")], "desk")
+        control_records.publish(stack.settings, [control_records.ControlRecord(FIRM, Kind.WRITE_OFF, b"{}")], "desk")
 
     stack.env["BREAKDESK_TOPIC_PREFIX"] += "six."  # the move, as docs/kafka.md has it
     archive = sorted(old.glob("archive/*.jsonl.gz"), reverse=True)

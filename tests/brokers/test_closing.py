@@ -7,15 +7,15 @@ from kafka.errors import KafkaError
 from litestar.testing import TestClient
 
 from breakdesk.desk.journal import open_journal
-from breakdesk.store.store import open_store
+from breakdesk.storage.store import open_store
 from breakdesk_services.bridge.routing import Router
-from breakdesk_services.desk.app import create_app
-from breakdesk_services.desk.guard import Door
-from breakdesk_services.desk.line import KafkaLine
-from breakdesk_services.messaging.kafka import abandon, new_producer
-from breakdesk_services.messaging.raw import now_ms
-from breakdesk_services.messaging.service import BrokerAway
-from breakdesk_services.messaging.topics import ensure_topics
+from breakdesk_services.kafka.clients import abandon, new_producer
+from breakdesk_services.kafka.raw import now_ms
+from breakdesk_services.kafka.topics import ensure_topics
+from breakdesk_services.runtime.service import BrokerUnavailableError
+from breakdesk_services.web.app import create_app
+from breakdesk_services.web.authentication import Door
+from breakdesk_services.web.publisher import KafkaPublisher
 from deploy.brokers import Kafka
 from tests.brokers.fault_run import configure
 from tests.desk.conftest import Caller
@@ -54,7 +54,7 @@ def test_nothing_is_reported_as_done_while_kafka_fails_and_a_retry_works(kafka, 
     stack.wait_for(lambda: kafka_answers(stack))
     carry(stack, feed)
     stack.start("processor"), stack.start("sink", "--out", "out", "--db", scene.db)
-    scene.office.line = KafkaLine(stack.settings)
+    scene.office.line = KafkaPublisher(stack.settings)
 
     def has_the_day():
         if not scene.db.exists():
@@ -100,7 +100,7 @@ def kafka_answers(stack):
     """A broker takes connections a little before it takes records."""
     try:
         return stack.read("raw") is not None
-    except (BrokerAway, KafkaError):
+    except (BrokerUnavailableError, KafkaError):
         return False
 
 

@@ -4,8 +4,8 @@ import re
 
 from playwright.sync_api import expect
 
-from breakdesk.ocs.builders import Builder
-from breakdesk_services.messaging.mq.interface import Message
+from breakdesk.feeds.ocs.builders import Builder
+from breakdesk_services.mq.interface import Message
 from deploy.brokers import free_port
 from tests.brokers.queues import put
 from tests.desk.browsing import chromium, logged_in, press

@@ -1,8 +1,8 @@
 from kafka.admin import ConfigResource
 
-from breakdesk_services.messaging.kafka import new_admin
-from breakdesk_services.messaging.mq.interface import Message
-from breakdesk_services.messaging.topics import ensure_topics
+from breakdesk_services.kafka.clients import new_admin
+from breakdesk_services.kafka.topics import ensure_topics
+from breakdesk_services.mq.interface import Message
 from tests.brokers.queues import drain, put
 from tests.support import REFERENCE
 

@@ -4,7 +4,7 @@ import resource
 import subprocess
 from contextlib import contextmanager
 
-from breakdesk_services.messaging.kafka import new_admin
+from breakdesk_services.kafka.clients import new_admin
 from deploy.brokers import HOST, free_port
 from tests.brokers.fault_run import replay
 from tests.brokers.queues import put

@@ -2,9 +2,9 @@
 
 import json
 
-from breakdesk.store.store import open_store
-from breakdesk_services.messaging.mq.interface import Message
-from breakdesk_services.messaging.raw import put_time_for
+from breakdesk.storage.store import open_store
+from breakdesk_services.kafka.raw import put_time_for
+from breakdesk_services.mq.interface import Message
 from tests.brokers.queues import carried, drain, put
 from tests.feeds import THURSDAY, capture, equity, good_night
 from tests.gsd.files import SAMPLE as GSD_SAMPLE

@@ -10,8 +10,8 @@ import pytest
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
-from breakdesk_services.messaging.mq.interface import Message
-from breakdesk_services.messaging.raw import put_time_for
+from breakdesk_services.kafka.raw import put_time_for
+from breakdesk_services.mq.interface import Message
 from deploy.brokers import free_port
 from tests.brokers.queues import FEED, put
 from tests.brokers.stack import Process

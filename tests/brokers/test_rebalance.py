@@ -4,8 +4,8 @@ from contextlib import closing
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from breakdesk_services.bridge.outbound import _subscribe
-from breakdesk_services.messaging.kafka import client_options, new_producer
-from breakdesk_services.messaging.topics import ensure_topics
+from breakdesk_services.kafka.clients import client_options, new_producer
+from breakdesk_services.kafka.topics import ensure_topics
 from breakdesk_services.processor.faust_app import keep_to_named_partitions
 
 

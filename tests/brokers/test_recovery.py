@@ -1,7 +1,7 @@
 """The manual's ways out, step by step, and the mistakes that an operator can make on the way."""
 
-from breakdesk.store.store import open_store
-from breakdesk_services.messaging.kafka import new_admin
+from breakdesk.storage.store import open_store
+from breakdesk_services.kafka.clients import new_admin
 from tests.brokers.fault_run import replay
 from tests.brokers.queues import put
 from tests.outputs import contents, filled_snapshots

@@ -2,9 +2,9 @@
 
 from breakdesk.book.entries import Adopted
 from breakdesk.book.keys import trade_key
-from breakdesk.book.snapshots import row_of_record
-from breakdesk.store.store import open_store
-from breakdesk_services.messaging import bookings
+from breakdesk.feeds.ocs.snapshots import row_of_record
+from breakdesk.storage.store import open_store
+from breakdesk_services.kafka import control_records
 from tests.brokers.fault_run import configure, replay
 from tests.brokers.queues import put
 from tests.outputs import book_lines, filled_snapshots
@@ -55,7 +55,7 @@ def test_closed_trades_leave_the_processor_for_good_and_stay_in_the_sink(stack, 
     name, (record, *_) = next((name, lines) for name, lines in expected.items() if len(lines) > 1)
     row, session = row_of_record(record.decode().rstrip("\n")), days[-1][0].session
     key = trade_key(row.product, row.firm, row.trade_date, row.control_number)
-    bookings.publish(stack.settings, [bookings.adoption(key, Adopted(session, row.cua))], "test")
+    control_records.publish(stack.settings, [control_records.adoption(key, Adopted(session, row.cua))], "test")
     expected[name].remove(record)
     stack.wait_for(lambda: filled_snapshots(out) == filled_snapshots(out / "frozen" / str(session)) == expected)
     assert processor.stop() == 0

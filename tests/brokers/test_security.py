@@ -8,12 +8,12 @@ from aiokafka import AIOKafkaProducer
 from faust.transport.drivers.aiokafka import credentials_to_aiokafka_auth
 from msgspec.structs import replace
 
-from breakdesk.records.findings import Refused
-from breakdesk_services.messaging.kafka import client_options, faust_options, new_admin
-from breakdesk_services.messaging.mq.clients import open_reader
-from breakdesk_services.messaging.service import Service
-from breakdesk_services.messaging.settings import Secret
-from breakdesk_services.messaging.topics import ensure_topics
+from breakdesk.findings import Refused
+from breakdesk_services.kafka.clients import client_options, faust_options, new_admin
+from breakdesk_services.kafka.topics import ensure_topics
+from breakdesk_services.mq.clients import open_reader
+from breakdesk_services.runtime.service import Service
+from breakdesk_services.runtime.settings import Secret
 from deploy.brokers import running
 from tests.brokers.queues import FEED, LINES, carried
 from tests.brokers.secured import PASSWORD, USER, SecuredArtemis, SecuredKafka, make_certificate

@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 from kafka.admin import ACL, ACLOperation, ACLPermissionType, ACLResourcePatternType, ResourcePattern, ResourceType
 
-from breakdesk_services.messaging.cluster import describe_cluster
-from breakdesk_services.messaging.kafka import new_admin
-from breakdesk_services.messaging.topics import Topics, ensure_topics
+from breakdesk_services.kafka.clients import new_admin
+from breakdesk_services.kafka.cluster import describe_cluster
+from breakdesk_services.kafka.topics import Topics, ensure_topics
 from deploy.brokers import HOST, free_port, kafka_cluster, running
 from tests.brokers.fault_run import configure, replay
 from tests.brokers.queues import put

@@ -4,9 +4,9 @@ import pytest
 from kafka.admin import ConfigResource
 from msgspec.structs import replace
 
-from breakdesk.records.findings import Refused
-from breakdesk_services.messaging.kafka import new_admin, new_producer
-from breakdesk_services.messaging.topics import ensure_topics
+from breakdesk.findings import Refused
+from breakdesk_services.kafka.clients import new_admin, new_producer
+from breakdesk_services.kafka.topics import ensure_topics
 
 COMPACTED = {"trades", "sequences", "days", "trades-changelog", "sequences-changelog", "partition-counts"}
 COMPACTED |= {"firm-numbers"}

@@ -1,7 +1,7 @@
 from datetime import date
 
-from breakdesk_services.messaging.mq.interface import Message
-from breakdesk_services.messaging.raw import session_of
+from breakdesk_services.kafka.raw import session_of
+from breakdesk_services.mq.interface import Message
 from tests.brokers.queues import drain, put
 from tests.matching.support import Venue, buy, resend, sell
 from tests.support import REFERENCE

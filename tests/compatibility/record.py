@@ -42,7 +42,8 @@ FIRMS_INPUT = """
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
-from breakdesk.api import Builder, Equity
+from breakdesk.api import Builder
+from breakdesk.api import Equity
 
 def add(firm, quantity, reference):
     side, contra = ("buy", "BRCH") if firm == "ALDR" else ("sell", "ALDR")

@@ -7,8 +7,8 @@ import pytest
 import uvicorn
 from litestar.testing import TestClient
 
-from breakdesk_services.desk.app import create_app
-from breakdesk_services.desk.guard import Door
+from breakdesk_services.web.app import create_app
+from breakdesk_services.web.authentication import Door
 from tests.desk.browsing import chromium, logged_in
 from tests.desk.scene import Scene
 

@@ -10,18 +10,18 @@ from tempfile import TemporaryDirectory
 import pytest
 
 from breakdesk.desk import logins
+from breakdesk.desk.context import Rules
 from breakdesk.desk.journal import journal_path, open_journal
-from breakdesk.desk.sitting import Rules
 from breakdesk.desk.users import Role, User, add_user
+from breakdesk.feeds.ocs import hours
+from breakdesk.feeds.ocs.builders import Builder, Equity, StepOut, Tables
+from breakdesk.feeds.ocs.messages import layout_of
 from breakdesk.matching.engine import Engine
 from breakdesk.matching.evening import evening_files
 from breakdesk.matching.simulation.market import invented_firms, invented_securities
-from breakdesk.ocs import hours
-from breakdesk.ocs.builders import Builder, Equity, StepOut, Tables
-from breakdesk.ocs.messages import layout_of
-from breakdesk.store.lasting import load_book, save_book
-from breakdesk.store.store import open_store
-from breakdesk_services.desk.office import Office
+from breakdesk.storage.book_repository import load_book, save_book
+from breakdesk.storage.store import open_store
+from breakdesk_services.web.state import AppState
 
 DAY = date(2026, 3, 5)
 PASSWORD = "correct horse battery"
@@ -59,7 +59,7 @@ class Scene:
         self.sent, self.held, self.booked, self.answering, self.tokens = [], [], [], True, {}
         self._references = count(1)
         rules = Rules(FIRMS, SECURITIES, self.evening, **{"outbound": True} | rules)
-        self.office = Office(self.db, rules, self, lambda: self.now)
+        self.office = AppState(self.db, rules, self, lambda: self.now)
         self.hear([] if engine else self.engine.advance(self.now))
 
     def send(self, firm, text, not_after):

@@ -7,7 +7,7 @@ import pytest
 
 from breakdesk.desk import logins, users
 from breakdesk.desk.journal import journal_path
-from breakdesk_services.desk.guard import Door
+from breakdesk_services.web.authentication import Door
 from tests.desk.scene import DAY, PASSWORD, equity, row_id
 
 MARKUP = '<img src=x onerror="alert(1)">'
@@ -177,9 +177,9 @@ def test_wrong_passwords_bring_a_pause_and_no_secret_is_stored(scene, client):
 
 
 def test_a_revoked_token_and_a_removed_user_are_shut_out_at_once(scene, ana, pat):
-    with scene.office.sitting() as sitting:
-        logins.revoke_tokens(sitting.journal, "ana", "test", scene.now)
-        users.remove_user(sitting.journal, "pat", "test", scene.now)
+    with scene.office.context() as context:
+        logins.revoke_tokens(context.journal, "ana", "test", scene.now)
+        users.remove_user(context.journal, "pat", "test", scene.now)
     assert [caller.get("/api/status").status_code for caller in (ana, pat)] == [401, 401]
 
 
@@ -237,7 +237,7 @@ def test_openapi_describes_every_route_of_the_api(client):
 
 
 def test_the_owner_filter_names_nobody_who_works_only_for_other_firms(scene, as_user):
-    with scene.office.sitting() as sitting:
-        users.change_user(sitting.journal, users.User("ana", users.Role.ANALYST, frozenset({"ALDR"})), "it", scene.now)
+    with scene.office.context() as context:
+        users.change_user(context.journal, users.User("ana", users.Role.ANALYST, frozenset({"ALDR"})), "it", scene.now)
     for name, named in ("birch", ["birch", "pat"]), ("vic", ["ana", "birch", "pat"]):
         assert re.findall('<option value="(ana|birch|pat|vic)"', as_user(name).get("/").text) == named

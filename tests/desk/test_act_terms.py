@@ -10,28 +10,28 @@ from kafka.errors import KafkaTimeoutError, TopicAuthorizationFailedError
 from msgspec.structs import replace
 
 from breakdesk.book.entries import Adopted
-from breakdesk.book.fold import rows_of
 from breakdesk.book.keys import trade_key
-from breakdesk.book.snapshots import row_of_record
 from breakdesk.desk import acting, acts
 from breakdesk.desk.act_terms import in_full, terms_sent
 from breakdesk.desk.drafts import kinds_for, named_rows
+from breakdesk.feeds.ocs.builders import Builder
+from breakdesk.feeds.ocs.equity import EQUITY
+from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.feeds.ocs.snapshots import row_of_record
 from breakdesk.matching.evening import evening_files
 from breakdesk.matching.simulation.simulator import Plan, Simulator
-from breakdesk.ocs.builders import Builder
-from breakdesk.ocs.equity import EQUITY
-from breakdesk.ocs.reference import Firm, Firms, Security
-from breakdesk.store.lasting import load_book, save_book
-from breakdesk.store.store import open_store
-from breakdesk_services.desk import line
-from breakdesk_services.messaging.kafka import kafka_errors
+from breakdesk.reference import Firm, Firms, Security
+from breakdesk.storage.book_repository import load_book, save_book
+from breakdesk.storage.store import open_store
+from breakdesk_services.kafka.clients import kafka_errors
+from breakdesk_services.web import publisher
 from tests.desk.scene import DAY, FIRMS, SECURITIES, USERS, Scene, equity, row_id, step_out
 from tests.desk.test_acts import NEW_SIDE, OURS
 
 
 def stored(scene, act):
-    with scene.office.sitting() as sitting:
-        return acts.act_named(sitting.journal, act["reference"])
+    with scene.office.context() as context:
+        return acts.act_named(context.journal, act["reference"])
 
 
 def test_an_add_is_described_with_every_term_its_firm_and_its_warnings(scene, ana):
@@ -209,8 +209,8 @@ def test_an_analyst_is_not_shown_the_kafka_clients_errors(scene, ana, monkeypatc
         with kafka_errors():
             raise error
 
-    monkeypatch.setattr(line, "ensure_topics", fail)
-    scene.office.line = line.KafkaLine(None)
+    monkeypatch.setattr(publisher, "ensure_topics", fail)
+    scene.office.line = publisher.KafkaPublisher(None)
     act = ana.act("delete", row_id(scene.add()))
     assert (act["state"], "Nothing went to OCS" in act["outcome"], "Error" in act["outcome"]) == (
         "not sent",
@@ -242,14 +242,14 @@ def test_the_engine_takes_an_act_on_any_open_row_of_a_simulated_day(tmp_path, se
     scene.hear_timed([(sent.at, sent.text) for step in simulator.steps() for sent in step])
     scene.now = simulator.now
     scene.office.rules = replace_rules(scene.office.rules, firms=Firms([Firm("ALDR", "0101")]), securities={})
-    with scene.office.sitting() as sitting:
-        sitting, states = replace_rules(sitting, user=USERS["ana"]), []
-        for key in [key for (key,) in sitting.store.sql.execute("SELECT DISTINCT trade FROM open_rows ORDER BY 1")]:
-            for subject, row in named_rows(key, rows_of(sitting.store.trade(key))).items():
+    with scene.office.context() as context:
+        context, states = replace_rules(context, user=USERS["ana"]), []
+        for key in [key for (key,) in context.store.sql.execute("SELECT DISTINCT trade FROM open_rows ORDER BY 1")]:
+            for subject, row in named_rows(key, rows_of(context.store.trade(key))).items():
                 if row.is_open and (kinds := [kind for kind in kinds_for(row) if kind != "add"]):
                     kind = random.choice(kinds)
                     terms = {"change": {"quantity": str(row.quantity + 1)}}.get(kind, {})
                     terms |= OURS if (kind, row.product) == ("stamp", "equity") else {}
-                    act = acting.ask(sitting, acting.Ask(subject, kind, subject, terms=terms))
-                    states.append(acts.act_named(sitting.journal, act.reference).state)
+                    act = acting.ask(context, acting.Ask(subject, kind, subject, terms=terms))
+                    states.append(acts.act_named(context.journal, act.reference).state)
     assert (len(states) > 20, set(states)) == (True, {"accepted"})

@@ -8,9 +8,9 @@ from decimal import Decimal
 
 import pytest
 
-from breakdesk.desk.sitting import MayHaveGone
-from breakdesk.ocs import hours
-from breakdesk.records.findings import Refused
+from breakdesk.desk.context import DeliveryUnknownError
+from breakdesk.feeds.ocs import hours
+from breakdesk.findings import Refused
 from tests.desk.scene import DAY, equity, row_id, step_out
 from tests.feeds import good_night
 
@@ -124,7 +124,7 @@ def test_with_no_answer_the_outcome_is_unknown_until_a_late_one_comes(scene, ana
     assert (ana.read(path)["state"], len(scene.sent)) == ("accepted", 1)
 
 
-@pytest.mark.parametrize(("error", "state"), [(Refused, "not sent"), (MayHaveGone, "pending")])
+@pytest.mark.parametrize(("error", "state"), [(Refused, "not sent"), (DeliveryUnknownError, "pending")])
 def test_a_failing_line(scene, ana, error, state):
     def fail(*_):
         raise error("Kafka does not answer")
@@ -215,5 +215,5 @@ def test_acts_are_off_with_no_broker_or_no_outbound(scene, ana):
     ["UPDATE audit SET user = 'x'", "DELETE FROM audit", "REPLACE INTO audit VALUES (1, '', '', '', '', '', '')"],
 )
 def test_the_audit_trail_only_grows(scene, statement):
-    with scene.office.sitting() as sitting, pytest.raises(sqlite3.IntegrityError, match="only grows"):
-        sitting.journal.sql.execute(statement)
+    with scene.office.context() as context, pytest.raises(sqlite3.IntegrityError, match="only grows"):
+        context.journal.sql.execute(statement)

@@ -42,11 +42,11 @@ def test_an_act_waits_only_while_its_asker_could_ask_again(scene, ana, pat, beco
     subject = row_id(scene.add(**LARGE))
     path = f"acts/{ana.act('delete', subject)['reference']}"
     ana.post("owners", subject=subject, owner="ana")
-    with scene.office.sitting() as sitting:
+    with scene.office.context() as context:
         if becomes:
-            users.change_user(sitting.journal, becomes, "it", scene.now)
+            users.change_user(context.journal, becomes, "it", scene.now)
         else:
-            users.remove_user(sitting.journal, "ana", "it", scene.now)
+            users.remove_user(context.journal, "ana", "it", scene.now)
     assert pat.read(path)["outcome"] == "Withdrawn, since ana may no longer act for ALDR." * withdrawn
     assert pat.ids(owner="ana") == [subject] * (not withdrawn)
     pat.post(f"{path}/approve")
@@ -55,8 +55,8 @@ def test_an_act_waits_only_while_its_asker_could_ask_again(scene, ana, pat, beco
 
 def test_an_act_that_format_1_left_waiting_for_a_removed_user_is_not_sent(scene, ana, pat):
     reference = ana.act("delete", row_id(scene.add(**LARGE)))["reference"]
-    with scene.office.sitting() as sitting:
-        sitting.journal.sql.execute("DELETE FROM users WHERE name = 'ana'")
+    with scene.office.context() as context:
+        context.journal.sql.execute("DELETE FROM users WHERE name = 'ana'")
     assert (pat.post(f"acts/{reference}/approve").json()["state"], scene.sent) == ("declined", [])
 
 

@@ -3,7 +3,7 @@ from datetime import time
 
 import pytest
 
-from breakdesk.ocs.builders import Builder
+from breakdesk.feeds.ocs.builders import Builder
 from tests.desk.scene import DAY, equity, row_id
 
 THE_DAY = {"firm": "ALDR", "session": str(DAY)}
@@ -117,8 +117,8 @@ def test_a_replayed_book_is_adopted_into_and_never_the_live_one(scene, ana, lost
 
 def test_a_sinks_book_is_adopted_into_only_through_the_line(scene, ana, lost):
     scene.write_evening()
-    with scene.office.sitting() as sitting:
-        sitting.store.sql.execute("INSERT INTO offsets VALUES ('trades', 0, 'id', 1)")
+    with scene.office.context() as context:
+        context.store.sql.execute("INSERT INTO offsets VALUES ('trades', 0, 'id', 1)")
     before = equities(ana)
     assert ana.post("close/adopt", version=before["version"], **THE_DAY).json() == {"adopted": 2}
     assert (len(scene.booked), equities(ana)) == (2, before)

@@ -4,7 +4,7 @@ from datetime import time
 
 from playwright.sync_api import expect
 
-from breakdesk.ocs.builders import Builder
+from breakdesk.feeds.ocs.builders import Builder
 from tests.desk.scene import DAY, equity
 from tests.desk.test_cut_files import FILE, end_the_day, leave, open_rows
 

@@ -6,9 +6,9 @@ from random import Random
 
 import pytest
 
-from breakdesk.desk.sitting import MayHaveGone, Sitting
-from breakdesk.ocs.builders import Builder
-from breakdesk.store.store import open_store
+from breakdesk.desk.context import DeliveryUnknownError, RequestContext
+from breakdesk.feeds.ocs.builders import Builder
+from breakdesk.storage.store import open_store
 from tests.desk.scene import DAY, equity, step_out
 from tests.desk.test_closing import THE_DAY, equities
 
@@ -158,22 +158,22 @@ def test_after_an_undo_late_and_later_messages_count_and_a_signature_does_not(sc
 
 
 def test_an_adoption_that_the_book_does_not_hold_yet_is_not_undone(scene, ana, mixed):
-    with scene.office.sitting() as sitting:
-        sitting.store.sql.execute("INSERT INTO offsets VALUES ('trades', 0, 'id', 1)")
+    with scene.office.context() as context:
+        context.store.sql.execute("INSERT INTO offsets VALUES ('trades', 0, 'id', 1)")
     adopt(ana)
     assert "on its way" in ana.get("/close").text
     assert ("on its way" in undo(ana).json()["error"], len(scene.booked)) == (True, 4)
 
 
 def test_an_adoption_that_half_failed_is_undone_together_with_its_retry(scene, ana, mixed, monkeypatch):
-    before, book = open_rows(scene), Sitting.book
+    before, book = open_rows(scene), RequestContext.book
 
-    def take_half(sitting, adoptions):
-        book(sitting, adoptions[:2])
-        raise MayHaveGone("Kafka does not answer")
+    def take_half(context, adoptions):
+        book(context, adoptions[:2])
+        raise DeliveryUnknownError("Kafka does not answer")
 
     with monkeypatch.context() as patch:
-        patch.setattr(Sitting, "book", take_half)
+        patch.setattr(RequestContext, "book", take_half)
         assert adopt(ana).status_code == 503
     assert [deed["what"] for deed in ana.read("close", **THE_DAY)["deeds"]] == ["tried to adopt"]
     assert adopt(ana).json() == {"adopted": 2}

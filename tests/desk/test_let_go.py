@@ -5,8 +5,8 @@ from datetime import date, time
 import pytest
 
 from breakdesk.book.entries import Adopted
-from breakdesk.store.store import open_store
-from breakdesk_services.messaging import bookings
+from breakdesk.storage.store import open_store
+from breakdesk_services.kafka import control_records
 from tests.desk.scene import DAY
 from tests.desk.test_closing import THE_DAY, equities
 from tests.processor.feeds import Sent
@@ -56,6 +56,6 @@ def test_an_adoption_that_was_on_its_way_opens_nothing(scene, kafka):
     run(scene, kafka, 1)
     published = list(kafka.logs[TOPICS.trades])
     record = (scene.evening / f"{DAY}/ALDR/uncompared-advisory.dat").read_text().rstrip("\n")
-    kafka.book(bookings.adoption(f"equity/ALDR/{DAY}/{scene.number}", Adopted(DAY, "U", record)))
+    kafka.book(control_records.adoption(f"equity/ALDR/{DAY}/{scene.number}", Adopted(DAY, "U", record)))
     run(scene, kafka, 1)
     assert kafka.logs[TOPICS.trades] == published

@@ -7,8 +7,8 @@ from random import Random
 import pytest
 
 from breakdesk.book.rows import EquityRow
-from breakdesk.desk.suggestions import suggest
 from breakdesk.desk.wording import why
+from breakdesk.reconciliation.suggestions import suggest
 from tests.desk.scene import DAY, row_id, step_out
 
 

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import openpyxl
 import pytest
 
-from breakdesk.ocs.builders import Builder
+from breakdesk.feeds.ocs.builders import Builder
 from tests.desk.scene import DAY, equity, row_id, step_out
 from tests.feeds import equity as message
 

@@ -6,8 +6,8 @@ from random import Random
 import pytest
 
 from breakdesk.book.book import Book
-from breakdesk.book.fold import rows_of
-from breakdesk.book.gsd_routing import GsdRouter
+from breakdesk.feeds.gsd.router import GsdRouter
+from breakdesk.feeds.ocs.fold import rows_of
 from tests.gsd.files import DAY, about, physical, terms
 from tests.gsd.model import traffic_with_identifiers
 from tests.gsd.test_routing import ONE, TWO, book_of, items_of, lines, rows, take

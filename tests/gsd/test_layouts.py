@@ -8,14 +8,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from breakdesk.gsd.envelope import HEADER, Detail, FileHeader
-from breakdesk.gsd.fields import Figure
-from breakdesk.gsd.reading import read_file
-from breakdesk.gsd.record_types import RECORD_TYPES, type_of
-from breakdesk.gsd.trades import TradeAccepted
-from breakdesk.gsd.writing import write_file
-from breakdesk.records.findings import BadRecord
-from breakdesk.records.writing import Packing
+from breakdesk.feeds.gsd.envelope import HEADER, Detail, FileHeader
+from breakdesk.feeds.gsd.fields import Figure
+from breakdesk.feeds.gsd.reading import read_file
+from breakdesk.feeds.gsd.record_types import RECORD_TYPES, type_of
+from breakdesk.feeds.gsd.trades import TradeAccepted
+from breakdesk.feeds.gsd.writing import write_file
+from breakdesk.findings import BadRecord
+from breakdesk.fixedwidth.writing import Packing
 from tests.gsd.files import SAMPLE, detail, physical, write
 from tests.records.forms import source
 

@@ -5,7 +5,7 @@ from datetime import date
 
 import pytest
 
-from breakdesk.records.calendar import business_days_between, market_of
+from breakdesk.calendars import business_days_between, market_of
 from tests.gsd.files import book_in, physical, terms, write
 
 

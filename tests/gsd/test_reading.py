@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from breakdesk.gsd import segments
-from breakdesk.gsd.framing import MARK
-from breakdesk.gsd.printing import as_text
-from breakdesk.gsd.reading import read_file
-from breakdesk.records.recognition import recognise
+from breakdesk.feeds.gsd import segments
+from breakdesk.feeds.gsd.framing import MARK
+from breakdesk.feeds.gsd.printing import as_text
+from breakdesk.feeds.gsd.reading import read_file
+from breakdesk.fixedwidth.recognition import recognise
 from tests.gsd.files import about, detail, physical, sample_records, terms, write
 from tests.records.forms import ENCODINGS, FRAMINGS, packed, put, source
 
@@ -148,9 +148,9 @@ def test_an_overflow_record_and_its_first_record_each_miss_the_other():
 
 
 def test_a_logical_record_past_the_limit_is_refused_and_reading_goes_on(monkeypatch):
-    monkeypatch.setattr(segments, "MOST_SEGMENTS", 4)
+    monkeypatch.setattr(segments, "MAX_SEGMENTS", 4)
     assert read(TRICKY)[1] == []
-    monkeypatch.setattr(segments, "MOST_SEGMENTS", 3)
+    monkeypatch.setattr(segments, "MAX_SEGMENTS", 3)
     records, rules = read(TRICKY)
     assert (numbers(records), rules) == ([1, 2, 3, 8], ["long-record"])
 

@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 
-from breakdesk.records.findings import Refused
+from breakdesk.findings import Refused
 from breakdesk_services.cli.landing import Landing
 from tests.gsd.files import (
     SAMPLE,

@@ -7,15 +7,14 @@ from random import Random
 import msgspec
 import pytest
 
-from breakdesk.book import gsd_routing
 from breakdesk.book.book import Book, Outcome
 from breakdesk.book.entries import Entry, fingerprint
 from breakdesk.book.events import transitions
-from breakdesk.book.fold import rows_of
-from breakdesk.book.gsd_routing import GsdRouter
-from breakdesk.book.lines import line_of
-from breakdesk.gsd.reading import read_file
-from breakdesk.records.findings import BadRecord
+from breakdesk.exports.book_csv import line_of
+from breakdesk.feeds.gsd.reading import read_file
+from breakdesk.feeds.gsd.router import GsdRouter
+from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.findings import BadRecord
 from tests.gsd.files import COLUMNS, DAY, about, detail, physical, terms
 from tests.gsd.model import traffic
 from tests.records.forms import source
@@ -193,7 +192,7 @@ def test_events_tell_each_step():
 
 
 def test_a_full_trade_takes_repeats_and_rejections_but_nothing_more(monkeypatch):
-    monkeypatch.setattr(gsd_routing, "MOST_ENTRIES", 2)
+    monkeypatch.setattr("breakdesk.feeds.gsd.router.MAX_ENTRIES", 2)
     _, accepted, asked, again, rejected, _ = items_of(
         physical([terms("07", ONE), *[about("13", ONE)] * 2, about("34", ONE)])
     )

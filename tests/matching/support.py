@@ -4,15 +4,15 @@ from datetime import date, time
 from decimal import Decimal
 from itertools import count
 
+from breakdesk.feeds.ocs import hours
+from breakdesk.feeds.ocs.edits import Tables
+from breakdesk.feeds.ocs.equity import EQUITY, EquityMessage
+from breakdesk.feeds.ocs.evening import EVENING
+from breakdesk.feeds.ocs.messages import layout_of
+from breakdesk.feeds.ocs.step_out import STEP_OUT, StepOutMessage
 from breakdesk.matching.engine import Engine
 from breakdesk.matching.evening import evening_files
-from breakdesk.ocs import hours
-from breakdesk.ocs.edits import Tables
-from breakdesk.ocs.equity import EQUITY, EquityMessage
-from breakdesk.ocs.evening import EVENING
-from breakdesk.ocs.messages import layout_of
-from breakdesk.ocs.reference import Firm, Firms
-from breakdesk.ocs.step_out import STEP_OUT, StepOutMessage
+from breakdesk.reference import Firm, Firms
 from breakdesk_services.cli.reference import load_firms, load_securities
 from tests.support import SAMPLES
 

@@ -5,11 +5,11 @@ from decimal import Decimal
 
 import pytest
 
+from breakdesk.feeds.ocs import hours
+from breakdesk.feeds.ocs.edits import Tables
 from breakdesk.matching import outbox
 from breakdesk.matching.engine import Engine, NotAvailable
 from breakdesk.matching.evening import evening_files
-from breakdesk.ocs import hours
-from breakdesk.ocs.edits import Tables
 from tests.matching.support import (
     FIRMS,
     FRIDAY,

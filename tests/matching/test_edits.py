@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from breakdesk.feeds.ocs.error_codes import ERROR_CODES
+from breakdesk.feeds.ocs.message_key import read_message_key
 from breakdesk.matching.evening import evening_files
 from breakdesk.matching.sides import LAST_SERIAL
-from breakdesk.ocs.error_codes import ERROR_CODES
-from breakdesk.ocs.heading import read_heading
 from tests.matching.support import (
     FRIDAY,
     SECOND,
@@ -156,7 +156,7 @@ def test_rejection(code, inputs):
 
     assert rejection[4:10] == f"CD{wrong[6]}E{code}"
     assert rejection[10:22] + rejection[45:] == wrong[10:22] + wrong[45:]
-    assert read_heading(rejection).sequence
+    assert read_message_key(rejection).sequence
     assert open_rows(venue) == before
 
 
@@ -215,5 +215,5 @@ def test_any_input_is_answered_once_in_words_that_the_book_can_read(data):
         text = put(text, column, data.draw(st.text(" *019ABCKSX.\xe9\xb2\xa0", min_size=1, max_size=4)))
     sent = venue.send(text)
     assert [read(one).record_id for one in sent].count("D") == 1
-    assert all(len(one) == 300 and read_heading(one) for one in sent)
+    assert all(len(one) == 300 and read_message_key(one) for one in sent)
     evening_files(venue.engine, SECURITIES, lambda finding: None)

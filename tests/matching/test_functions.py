@@ -4,9 +4,9 @@ from datetime import date
 
 import pytest
 
+from breakdesk.feeds.ocs.equity import EQUITY
 from breakdesk.matching.lookup import Rejected
 from breakdesk.matching.specialist_functions import NotAllowed
-from breakdesk.ocs.equity import EQUITY
 from tests.matching.support import (
     FIRST,
     FIRST_STEP_OUT,

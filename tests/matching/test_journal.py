@@ -6,10 +6,10 @@ from datetime import time
 
 import pytest
 
+from breakdesk.feeds.ocs import hours
+from breakdesk.feeds.ocs.edits import Tables
+from breakdesk.findings import Refused
 from breakdesk.matching.engine import Engine
-from breakdesk.ocs import hours
-from breakdesk.ocs.edits import Tables
-from breakdesk.records.findings import Refused
 from breakdesk_services.venue.durable import DurableEngine
 from breakdesk_services.venue.journal import Journal
 from tests.matching.support import FIRMS, FRIDAY, SECURITIES, THURSDAY, Venue, buy, sell

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from breakdesk_services.messaging.mq.amqp_sections import decode_message, encode_message
-from breakdesk_services.messaging.mq.interface import Message
+from breakdesk_services.mq.amqp_sections import decode_message, encode_message
+from breakdesk_services.mq.interface import Message
 
 BODIES = st.binary(max_size=600)
 SECONDS = st.integers(1, 4_000_000_000)

@@ -2,7 +2,7 @@
 
 import yaml
 
-from breakdesk_services.messaging.configuration import SETTINGS
+from breakdesk_services.runtime.configuration import SETTINGS
 from tests.support import ROOT
 
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"].values()

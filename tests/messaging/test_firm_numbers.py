@@ -2,8 +2,8 @@
 
 import pytest
 
-from breakdesk.records.findings import Refused
-from breakdesk_services.messaging.firm_numbers import NumberUse, check_table
+from breakdesk.findings import Refused
+from breakdesk_services.kafka.firm_numbers import NumberUse, check_table
 
 NONE, ALDR, ALDX = {}, {"0101": "ALDR"}, {"0101": "ALDX"}
 

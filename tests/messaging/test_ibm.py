@@ -12,15 +12,15 @@ from datetime import UTC, datetime
 import pytest
 from msgspec.structs import replace
 
-from breakdesk.records.findings import Refused
-from breakdesk_services.messaging.checkup import check_mq
-from breakdesk_services.messaging.mq.clients import open_reader, open_writer
-from breakdesk_services.messaging.mq.interface import Message, QueueInUse
-from breakdesk_services.messaging.mq.patient import PatientReader, PatientWriter
-from breakdesk_services.messaging.mq.text import message_of
-from breakdesk_services.messaging.raw import text_of
-from breakdesk_services.messaging.service import BrokerAway, Service
-from breakdesk_services.messaging.settings import Secret, Settings
+from breakdesk.findings import Refused
+from breakdesk_services.kafka.doctor import check_mq
+from breakdesk_services.kafka.raw import text_of
+from breakdesk_services.mq.clients import open_reader, open_writer
+from breakdesk_services.mq.interface import Message, QueueInUse
+from breakdesk_services.mq.reconnecting import ReconnectingReader, ReconnectingWriter
+from breakdesk_services.mq.text import message_of
+from breakdesk_services.runtime.service import BrokerUnavailableError, Service
+from breakdesk_services.runtime.settings import Secret, Settings
 from tests.messaging import ibm_double
 
 SETTINGS = Settings(mq="ibmmq://mq.invalid:1415/QM1/DESK.SVRCONN")
@@ -112,7 +112,7 @@ def test_a_low_limit_on_uncommitted_gets_only_shortens_the_batch(manager):
 
 def test_a_service_connects_again_and_gets_the_lost_batch(manager, caplog):
     manager.add("IN", b"again")
-    with PatientReader(Service("bridge", SETTINGS), SETTINGS, ["IN"]) as reader:
+    with ReconnectingReader(Service("bridge", SETTINGS), SETTINGS, ["IN"]) as reader:
         assert bodies(reader.get(0)) == [b"again"]
         manager.break_connections()
         reader.acknowledge()
@@ -124,7 +124,7 @@ def test_a_service_connects_again_and_gets_the_lost_batch(manager, caplog):
 
 
 def test_a_message_that_expires_during_an_outage_is_not_put(manager):
-    with PatientWriter(Service("bridge", SETTINGS), SETTINGS, "OUT") as writer:
+    with ReconnectingWriter(Service("bridge", SETTINGS), SETTINGS, "OUT") as writer:
         manager.break_connections()
         now = int(time.time() * 1000)
         assert writer.put([Message(b"brief", expires_ms=now + 50), Message(b"lasting", expires_ms=now + 60_000)]) == 1
@@ -144,7 +144,7 @@ def test_puts_are_persistent_text_and_may_be_backdated(manager):
 def test_tls_and_the_login_reach_the_channel(manager):
     manager.login = ("desk", "s3cret")
     settings = replace(SETTINGS, mq_user="desk", mq_cipher="ANY_TLS12_OR_HIGHER", mq_key_repository="/keys/desk")
-    with pytest.raises(BrokerAway, match="MQRC_NOT_AUTHORIZED") as away:
+    with pytest.raises(BrokerUnavailableError, match="MQRC_NOT_AUTHORIZED") as away:
         open_reader(replace(settings, mq_password=Secret("wr0ng")), ["IN"])
     assert "wr0ng" not in str(away.value)
 
@@ -209,14 +209,17 @@ def test_a_message_too_long_for_the_channel_stays_and_the_cure_is_named(manager)
     manager.longest_message = 5000
     manager.add("IN", b"first")
     manager.add("IN", bytes(5001))
-    with pytest.raises(Refused, match="MAXMSGL"), PatientReader(Service("bridge", SETTINGS), SETTINGS, ["IN"]) as mq:
+    with (
+        pytest.raises(Refused, match="MAXMSGL"),
+        ReconnectingReader(Service("bridge", SETTINGS), SETTINGS, ["IN"]) as mq,
+    ):
         mq.get(0)
     assert manager.bodies("IN") == [b"first", bytes(5001)]
 
 
 @pytest.mark.parametrize(
     ("reason", "raised"),
-    [(reason, BrokerAway) for reason in (2025, 2041, 2056, 2071, 2102, 2189, 2192, 2268, 2538, 2543)]
+    [(reason, BrokerUnavailableError) for reason in (2025, 2041, 2056, 2071, 2102, 2189, 2192, 2268, 2538, 2543)]
     + [(reason, Refused) for reason in (2058, 2381, 2393, 2398, 2540)],
 )
 def test_a_service_waits_only_for_what_can_pass(manager, reason, raised):
@@ -235,7 +238,7 @@ def test_a_handle_that_died_with_its_connection_is_let_go(manager):
 def test_a_full_queue_makes_no_message_come_twice(manager):
     puts, sent = itertools.count(), [b"%d" % number for number in range(600)]
     manager.on_put = lambda: ibm_double.QUEUE_FULL if next(puts) == 550 else 0
-    with PatientWriter(Service("venue", SETTINGS), SETTINGS, "OUT") as writer:
+    with ReconnectingWriter(Service("venue", SETTINGS), SETTINGS, "OUT") as writer:
         assert writer.put([Message(body) for body in sent]) == 600
     assert manager.bodies("OUT") == sent
 

@@ -5,21 +5,22 @@ from unittest.mock import Mock
 import pytest
 from kafka import errors
 
-from breakdesk.records.findings import Refused
-from breakdesk_services.messaging import bookings
-from breakdesk_services.messaging.checkup import check_topic_configs
-from breakdesk_services.messaging.cluster import describe_cluster
-from breakdesk_services.messaging.kafka import kafka_errors
-from breakdesk_services.messaging.raw import Kind
-from breakdesk_services.messaging.service import BrokerAway
-from breakdesk_services.messaging.settings import Settings
-from breakdesk_services.messaging.topics import Topics, topic_configs
+from breakdesk.findings import Refused
+from breakdesk_services.kafka import control_records
+from breakdesk_services.kafka.clients import kafka_errors
+from breakdesk_services.kafka.cluster import describe_cluster
+from breakdesk_services.kafka.doctor import check_topic_configs
+from breakdesk_services.kafka.raw import Kind
+from breakdesk_services.kafka.topics import Topics, topic_configs
+from breakdesk_services.runtime.service import BrokerUnavailableError
+from breakdesk_services.runtime.settings import Settings
 
 TOPICS = Topics(Settings())
 
 
 @pytest.mark.parametrize(
-    ("code", "raised"), [(code, BrokerAway) for code in (6, 19, 45, 47, 59)] + [(code, Refused) for code in (10, 29)]
+    ("code", "raised"),
+    [(code, BrokerUnavailableError) for code in (6, 19, 45, 47, 59)] + [(code, Refused) for code in (10, 29)],
 )
 def test_what_a_new_producer_may_cure_does_not_end_a_service(code, raised):
     with pytest.raises(raised), kafka_errors():
@@ -30,10 +31,10 @@ def test_bookings_that_kafka_never_answers_are_dropped_to_be_published_again(mon
     producer = Mock()
     producer.send().get.side_effect = errors.KafkaTimeoutError
     producer.close.side_effect = errors.KafkaTimeoutError  # it flushes first, and gives up before it stops its thread
-    monkeypatch.setattr(bookings, "ensure_topics", Topics)
-    monkeypatch.setattr(bookings, "new_producer", lambda settings: producer)
-    with pytest.raises(BrokerAway):
-        bookings.publish(Settings(), [bookings.Booking("ALDR", Kind.GSD, b"{}")], "test")
+    monkeypatch.setattr(control_records, "ensure_topics", Topics)
+    monkeypatch.setattr(control_records, "new_producer", lambda settings: producer)
+    with pytest.raises(BrokerUnavailableError):
+        control_records.publish(Settings(), [control_records.ControlRecord("ALDR", Kind.GSD, b"{}")], "test")
     producer._sender.force_close.assert_called_once()
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from breakdesk_services.messaging.raw import Envelope, Kind, put_time_for, read_envelope, session_of, text_of
+from breakdesk_services.kafka.raw import Envelope, Kind, put_time_for, read_envelope, session_of, text_of
 from tests.support import SAMPLES
 
 TEXT = (SAMPLES / "two-days" / "feed.dat").read_text().splitlines()[0]

@@ -1,10 +1,10 @@
 import pytest
 from prometheus_client import REGISTRY
 
-from breakdesk.records.findings import Refused
+from breakdesk.findings import Refused
 from breakdesk_services.cli.reference import load_firms
-from breakdesk_services.messaging.reloading import Reloading
-from breakdesk_services.messaging.service import BrokerAway
+from breakdesk_services.runtime.reloading import Reloading
+from breakdesk_services.runtime.service import BrokerUnavailableError
 
 
 def stale():
@@ -35,7 +35,7 @@ def test_a_change_is_read_once_it_settles_and_a_bad_one_never(tmp_path, caplog):
 
 
 def test_a_change_waits_while_it_cannot_be_checked_and_is_dropped_if_it_fails(tmp_path):
-    path, answers = tmp_path / "firms.csv", [BrokerAway(), None, Refused("no")]
+    path, answers = tmp_path / "firms.csv", [BrokerUnavailableError(), None, Refused("no")]
 
     def check(_):
         if answer := answers.pop(0):

@@ -6,10 +6,10 @@ from contextlib import closing
 
 import pytest
 
-from breakdesk.records.findings import Refused
-from breakdesk_services.messaging import service as service_module
-from breakdesk_services.messaging.service import BrokerAway, Service
-from breakdesk_services.messaging.settings import Settings
+from breakdesk.findings import Refused
+from breakdesk_services.runtime import service as service_module
+from breakdesk_services.runtime.service import BrokerUnavailableError, Service
+from breakdesk_services.runtime.settings import Settings
 from deploy.brokers import free_port
 
 
@@ -48,7 +48,7 @@ def test_health_follows_the_service(settings, monkeypatch, capfd):
 def test_a_signal_ends_the_wait_for_a_broker_quietly(settings, number):
     def never():
         signal.raise_signal(number)
-        raise BrokerAway("gone")
+        raise BrokerUnavailableError("gone")
 
     before = signal.getsignal(number)
     with Service("sink", settings) as service:

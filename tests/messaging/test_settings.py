@@ -2,12 +2,12 @@ import click
 import pytest
 from click.testing import CliRunner
 
-from breakdesk.records.findings import Refused
+from breakdesk.findings import Refused
 from breakdesk_services.cli.settings import with_settings
-from breakdesk_services.messaging.configuration import load_settings
-from breakdesk_services.messaging.kafka import client_options
-from breakdesk_services.messaging.mq.address import address_of
-from breakdesk_services.messaging.settings import Group, Secret, Settings
+from breakdesk_services.kafka.clients import client_options
+from breakdesk_services.mq.address import address_of
+from breakdesk_services.runtime.configuration import load_settings
+from breakdesk_services.runtime.settings import Group, Secret, Settings
 from docs.settings_table import PAGE, with_current_table
 
 

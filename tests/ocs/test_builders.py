@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from breakdesk.ocs.builders import Builder, Equity, StepOut, Tables
-from breakdesk.ocs.messages import layout_of, write_message
-from breakdesk.ocs.reference import Firm, Firms
-from breakdesk.records.findings import BadRecord
+from breakdesk.feeds.ocs.builders import Builder, Equity, StepOut, Tables
+from breakdesk.feeds.ocs.messages import layout_of, write_message
+from breakdesk.findings import BadRecord
+from breakdesk.reference import Firm, Firms
 from tests.matching.support import FIRMS, FIRST, SECURITIES, THURSDAY, Venue, put, read
 from tests.support import SAMPLES
 

@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from breakdesk.ocs.equity import EQUITY
-from breakdesk.ocs.evening import EVENING
-from breakdesk.ocs.messages import layout_of
-from breakdesk.ocs.resend import EQUITY_RESEND, STEP_OUT_RESEND
-from breakdesk.ocs.status import STATUS
-from breakdesk.ocs.step_out import STEP_OUT
-from breakdesk.records.fields import Amount, Date, Number
+from breakdesk.feeds.ocs.equity import EQUITY
+from breakdesk.feeds.ocs.evening import EVENING
+from breakdesk.feeds.ocs.messages import layout_of
+from breakdesk.feeds.ocs.resend import EQUITY_RESEND, STEP_OUT_RESEND
+from breakdesk.feeds.ocs.status import STATUS
+from breakdesk.feeds.ocs.step_out import STEP_OUT
+from breakdesk.fixedwidth.fields import Amount, Date, Number
 from tests.support import SAMPLES
 
 LAYOUTS = [EQUITY, STEP_OUT, STATUS, EQUITY_RESEND, STEP_OUT_RESEND, EVENING]

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 import yaml
 
-from breakdesk_services.messaging.service import METRICS_PORTS
+from breakdesk_services.runtime.service import METRICS_PORTS
 from tests.operations.manual import DASHBOARD, DEPLOY, DOCS, METRICS, QUERIES, RULES, program
 from tests.support import ROOT
 

@@ -6,10 +6,10 @@ from itertools import count
 from random import Random
 from typing import NamedTuple
 
+from breakdesk.feeds.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID
 from breakdesk.matching.simulation.simulator import Plan, Simulator
-from breakdesk.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID
-from breakdesk_services.messaging.mq.interface import Message
-from breakdesk_services.messaging.raw import put_time_for
+from breakdesk_services.kafka.raw import put_time_for
+from breakdesk_services.mq.interface import Message
 
 FIRST_DAY = date(2026, 3, 5)
 

@@ -10,17 +10,17 @@ from types import SimpleNamespace
 
 from aiokafka import ConsumerRecord
 
-from breakdesk.gsd.reading import read_file
-from breakdesk.ocs.reference import Firms
+from breakdesk.feeds.gsd.reading import read_file
+from breakdesk.reference import Firms
 from breakdesk_services.bridge.routing import Router
-from breakdesk_services.messaging.gsd import bookings_of
-from breakdesk_services.messaging.published_note import read_note
-from breakdesk_services.messaging.raw import Envelope, now_ms
-from breakdesk_services.messaging.settings import Settings
-from breakdesk_services.messaging.topics import Topics
+from breakdesk_services.kafka.gsd import bookings_of
+from breakdesk_services.kafka.published_note import read_note
+from breakdesk_services.kafka.raw import Envelope, now_ms
+from breakdesk_services.kafka.topics import Topics
 from breakdesk_services.processor.backlog import Backlog
 from breakdesk_services.processor.commit import Owner
 from breakdesk_services.processor.partition import Partition
+from breakdesk_services.runtime.settings import Settings
 from tests.records.forms import source
 
 TOPICS = Topics(Settings(partitions=1))

@@ -1,6 +1,6 @@
 from types import SimpleNamespace
 
-from breakdesk_services.processor.backlog import MOST_RECORDS, Backlog
+from breakdesk_services.processor.backlog import MAX_RECORDS, Backlog
 
 
 def fetch(first, end):
@@ -25,5 +25,5 @@ def test_the_first_batch_after_a_crash_ends_where_the_published_one_did():
 
 def test_a_batch_is_bounded():
     backlog = Backlog(0)
-    backlog.extend(fetch(0, MOST_RECORDS + 1))
-    assert [len(backlog.take(3 * MOST_RECORDS)) for _ in range(2)] == [MOST_RECORDS, 1]
+    backlog.extend(fetch(0, MAX_RECORDS + 1))
+    assert [len(backlog.take(3 * MAX_RECORDS)) for _ in range(2)] == [MAX_RECORDS, 1]

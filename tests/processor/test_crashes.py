@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 
-from breakdesk_services.messaging.mq.interface import Message
+from breakdesk_services.mq.interface import Message
 from tests.outputs import book_lines
 from tests.processor import audit
 from tests.processor.broken_order import OffsetFirst
@@ -56,7 +56,7 @@ def test_the_check_fails_when_the_offset_is_committed_first(fed):
 
 
 def test_tables_are_rebuilt_from_raw_without_a_trade_going_backwards(fed, monkeypatch):
-    monkeypatch.setattr("breakdesk_services.processor.backlog.MOST_RECORDS", 100)
+    monkeypatch.setattr("breakdesk_services.processor.backlog.MAX_RECORDS", 100)
     kafka, check = fed(1)
     before = work(kafka).partition.book.trades
     kafka.logs[TOPICS.trades_changelog].clear()

@@ -10,9 +10,9 @@ from aiokafka.consumer.fetcher import Fetcher
 from aiokafka.consumer.group_coordinator import GroupCoordinator
 from faust.types import TP
 
-from breakdesk_services.messaging.settings import Settings
-from breakdesk_services.messaging.topics import Topics
+from breakdesk_services.kafka.topics import Topics
 from breakdesk_services.processor.faust_app import FaustApp
+from breakdesk_services.runtime.settings import Settings
 
 
 @pytest.mark.parametrize("library", ["faust-streaming", "aiokafka"])

@@ -7,11 +7,11 @@ from random import Random
 import pytest
 
 from breakdesk.book.entries import Adopted
-from breakdesk.book.fold import rows_of
 from breakdesk.book.sequences import Gap, WriteOff
-from breakdesk.book.snapshots import record_of_row
-from breakdesk.ocs.reference import Firms
-from breakdesk_services.messaging import bookings
+from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.feeds.ocs.snapshots import record_of_row
+from breakdesk.reference import Firms
+from breakdesk_services.kafka import control_records
 from tests.processor import audit
 from tests.processor.feeds import Sent, simulated_days, with_repeats_and_resends
 from tests.processor.paper_kafka import TOPICS, Crash, PaperKafka, recover, work, work_through_crashes
@@ -109,7 +109,7 @@ def test_a_trade_that_lived_through_a_gap_stays_until_that_is_healed_or_written_
     assert work(healed, retention_days=KEPT_DAYS).partition.book.trades[key][1].session == first.session
 
     gap = Gap(*key.split("/")[:2], lost.session, lost.sequence, lost.sequence)
-    written_off.book(bookings.write_off(WriteOff(gap)))
+    written_off.book(control_records.write_off(WriteOff(gap)))
     written_off.carry(days[5])
     work(written_off, retention_days=KEPT_DAYS)
     assert key in firms_old & keys_on_topic(written_off) < firms_old
@@ -167,13 +167,13 @@ def test_opening_and_adopted_rows_survive_a_restart_and_a_closed_one_does_not_re
     first, *days = simulated_days(6, 6, 200, mistake_rate=0.3)
     opened = {key: trade for key, trade in unpruned(first).items() if is_open(trade)}
     rows = [row for trade in opened.values() for row in rows_of(trade) if row.is_open]
-    openings = [bookings.opening(record_of_row(row, Firms(), {})[0]) for row in rows]
+    openings = [control_records.opening(record_of_row(row, Firms(), {})[0]) for row in rows]
     still_open = {key for key, trade in unpruned(first, *days).items() if is_open(trade)}
     disowned, *_ = still_open & opened.keys()
 
     kafka = PaperKafka()
     kafka.book(*openings)
-    kafka.book(*(bookings.adoption(disowned, Adopted(first[0].session, cua)) for cua in "UA"))
+    kafka.book(*(control_records.adoption(disowned, Adopted(first[0].session, cua)) for cua in "UA"))
     work(kafka)
     recovered = recover(kafka).partition.book.trades
     assert {key for key, trade in recovered.items() if is_open(trade)} == opened.keys() - {disowned}
@@ -198,7 +198,7 @@ def test_tables_rebuilt_from_what_raw_has_kept_and_a_frozen_copy_have_every_brea
     kafka.committed = len(first)
 
     rows = [row for trade in night for row in rows_of(trade) if row.is_open]
-    kafka.book(*(bookings.opening(record_of_row(row, Firms(), {})[0]) for row in rows))
+    kafka.book(*(control_records.opening(record_of_row(row, Firms(), {})[0]) for row in rows))
     work(kafka, retention_days=2500)  # as docs/crashes.md has it
     after = work(kafka, retention_days=KEPT_DAYS).partition.book.trades
 

@@ -2,7 +2,7 @@
 
 import io
 
-from breakdesk.records.source import Source
+from breakdesk.fixedwidth.source import Source
 
 # The codec, and the mark that the file begins with.
 ENCODINGS = {

@@ -3,13 +3,13 @@ import random
 
 import pytest
 
-from breakdesk.bluesheet.layouts import BLUE_SHEET
-from breakdesk.ocs.evening import EVENING_FILE
-from breakdesk.ocs.messages import MESSAGES
-from breakdesk.records.encodings import ebcdic_codec
-from breakdesk.records.findings import Refused
-from breakdesk.records.recognition import mark_of, recognise, records_of
-from breakdesk.specialist.layouts import SPECIALIST_FILE
+from breakdesk.feeds.ocs.evening import EVENING_FILE
+from breakdesk.feeds.ocs.messages import MESSAGES
+from breakdesk.filings.bluesheet.layouts import BLUE_SHEET
+from breakdesk.filings.specialist.layouts import SPECIALIST_FILE
+from breakdesk.findings import Refused
+from breakdesk.fixedwidth.encodings import ebcdic_codec
+from breakdesk.fixedwidth.recognition import mark_of, recognise, records_of
 from tests.records.forms import ENCODINGS, FORMS, described, packed, put, source
 from tests.support import SAMPLES
 

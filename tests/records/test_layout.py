@@ -5,9 +5,9 @@ from typing import Annotated
 import msgspec
 import pytest
 
-from breakdesk.records.fields import Amount, Date, Number, Text, Time
-from breakdesk.records.findings import BadRecord
-from breakdesk.records.layout import Layout
+from breakdesk.findings import BadRecord
+from breakdesk.fixedwidth.fields import Amount, Date, Number, Text, Time
+from breakdesk.fixedwidth.layout import Layout
 
 
 class Ticket(msgspec.Struct):

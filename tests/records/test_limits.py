@@ -10,14 +10,14 @@ import zipfile
 import openpyxl
 import pytest
 
-from breakdesk.bluesheet.layouts import BLUE_SHEET
-from breakdesk.gsd.composing import compose
-from breakdesk.ocs.messages import MESSAGES
-from breakdesk.records.findings import Refused
-from breakdesk.records.recognition import records_of
-from breakdesk.records.source import Source, lines_of
-from breakdesk.records.tables import read_table
-from breakdesk.store.archive import read_archive
+from breakdesk.exports.archive import read_archive
+from breakdesk.feeds.gsd.composing import compose
+from breakdesk.feeds.ocs.messages import MESSAGES
+from breakdesk.filings.bluesheet.layouts import BLUE_SHEET
+from breakdesk.findings import Refused
+from breakdesk.fixedwidth.recognition import records_of
+from breakdesk.fixedwidth.source import Source, lines_of
+from breakdesk.tables.reader import read_table
 from tests.support import SAMPLES
 
 MB = 1 << 20

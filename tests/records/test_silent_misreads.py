@@ -6,11 +6,11 @@ from datetime import date
 import pytest
 
 from breakdesk.api import read_message
-from breakdesk.gsd.reading import read_file
-from breakdesk.ocs.reference import read_firms, read_securities
-from breakdesk.records.findings import Refused
-from breakdesk.records.source import Source
-from breakdesk_services.messaging.raw import text_of
+from breakdesk.feeds.gsd.reading import read_file
+from breakdesk.findings import Refused
+from breakdesk.fixedwidth.source import Source
+from breakdesk.reference import read_firms, read_securities
+from breakdesk_services.kafka.raw import text_of
 from breakdesk_services.venue.files import read_specialists
 from tests.gsd.files import book_in, physical, terms
 from tests.records.forms import put

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from breakdesk.records.findings import Refused
-from breakdesk.records.source import Source
-from breakdesk.records.tables import csv_lines, read_table
+from breakdesk.findings import Refused
+from breakdesk.fixedwidth.source import Source
+from breakdesk.tables.reader import csv_lines, read_table
 from tests.records.forms import ENCODINGS, source
 
 CLEAN = "firm,number,full_name\nALDR,0101,Aldér & Co\nFIR,0606,\n"

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from breakdesk.records.typed import Habits, parse_date, parse_number, parse_time
+from breakdesk.tables.values import ParseOptions, parse_date, parse_number, parse_time
 
-UNSAID = Habits()
+UNSAID = ParseOptions()
 
 
 @pytest.mark.parametrize(
@@ -19,7 +19,7 @@ UNSAID = Habits()
 )
 @pytest.mark.parametrize("order", [None, "mdy", "dmy"])
 def test_a_date_that_has_one_reading(cell, order):
-    assert parse_date(cell, Habits(order)) == date(2026, 3, 5)
+    assert parse_date(cell, ParseOptions(order)) == date(2026, 3, 5)
 
 
 @pytest.mark.parametrize(
@@ -36,7 +36,7 @@ def test_a_date_that_has_one_reading(cell, order):
     ],
 )
 def test_a_date_that_has_two_needs_the_order(cell, order, day):
-    assert parse_date(cell, Habits(order)) == date.fromisoformat(day)
+    assert parse_date(cell, ParseOptions(order)) == date.fromisoformat(day)
     with pytest.raises(ValueError, match=f"could be .*{day}.*--date-order"):
         parse_date(cell, UNSAID)
 
@@ -44,7 +44,7 @@ def test_a_date_that_has_two_needs_the_order(cell, order, day):
 def test_a_day_past_twelve_settles_the_order_but_never_overrules_it():
     assert parse_date("25/03/2026", UNSAID) == parse_date("3/25/2026", UNSAID) == date(2026, 3, 25)
     with pytest.raises(ValueError, match="in the order mdy"):
-        parse_date("25/03/2026", Habits("mdy"))
+        parse_date("25/03/2026", ParseOptions("mdy"))
 
 
 @pytest.mark.parametrize("cell", ["2026-02-30", "46086", "3/5", "soon", "2026-03-05 10:15", "1/2/3/4", "٢٠٢٦-03-05"])
@@ -56,7 +56,7 @@ def test_what_is_no_date(cell):
 @given(st.dates(date(1950, 1, 1), date(2049, 12, 31)), st.sampled_from(["%m/%d/%Y", "%d/%m/%y", "%y%m%d", "%d%m%Y"]))
 def test_a_date_is_read_rightly_or_refused(day, picture):
     order = picture.lower().replace("%", "").replace("/", "")
-    assert parse_date(day.strftime(picture), Habits(order)) == day
+    assert parse_date(day.strftime(picture), ParseOptions(order)) == day
     try:
         unsaid = parse_date(day.strftime(picture), UNSAID)
     except ValueError:
@@ -93,7 +93,7 @@ def test_what_is_no_time(cell):
 
 
 def test_a_fraction_of_a_second_is_dropped_only_when_allowed():
-    assert parse_time("14:05:09.999", Habits(drop_fractions=True)) == time(14, 5, 9)
+    assert parse_time("14:05:09.999", ParseOptions(drop_fractions=True)) == time(14, 5, 9)
     with pytest.raises(ValueError, match="--drop-fractions"):
         parse_time("14:05:09.999", UNSAID)
 
@@ -119,8 +119,8 @@ def test_amounts(cell, places, value):
 
 @pytest.mark.parametrize(("cell", "places", "point", "comma"), [("40,125", 6, 40125, "40.125"), ("1.000", 0, 1, 1000)])
 def test_a_mark_that_has_two_readings_must_be_named(cell, places, point, comma):
-    assert parse_number(cell, Habits(decimal_mark="point"), places) == Decimal(point)
-    assert parse_number(cell, Habits(decimal_mark="comma"), places) == Decimal(comma)
+    assert parse_number(cell, ParseOptions(decimal_mark="point"), places) == Decimal(point)
+    assert parse_number(cell, ParseOptions(decimal_mark="comma"), places) == Decimal(comma)
     with pytest.raises(ValueError, match="--decimal-mark"):
         parse_number(cell, UNSAID, places)
 

@@ -5,9 +5,9 @@ from datetime import date, time
 import openpyxl
 import pytest
 
-from breakdesk.records import workbooks
-from breakdesk.records.findings import Refused
-from breakdesk.records.tables import read_table
+from breakdesk.findings import Refused
+from breakdesk.tables import workbooks
+from breakdesk.tables.reader import read_table
 from tests.records.forms import source
 
 SHEET = "xl/worksheets/sheet1.xml"
@@ -123,7 +123,7 @@ def test_a_workbook_that_cannot_be_trusted_is_refused(data, cause):
         values(data)
 
 
-@pytest.mark.parametrize(("limit", "cause"), [("MOST_BYTES", "is over"), ("MOST_HELD_BYTES", "shared text")])
+@pytest.mark.parametrize(("limit", "cause"), [("MAX_BYTES", "is over"), ("MAX_HELD_BYTES", "shared text")])
 def test_limits_on_size(monkeypatch, limit, cause):
     monkeypatch.setattr(workbooks, limit, 1000)
     with pytest.raises(Refused, match=cause):

@@ -4,9 +4,9 @@ import pytest
 
 from breakdesk.book.entries import Adopted
 from breakdesk.book.sequences import Gap, WriteOff
-from breakdesk.ocs.reference import Firm, Firms
+from breakdesk.reference import Firm, Firms
 from breakdesk_services.bridge.routing import Router
-from breakdesk_services.messaging import bookings
+from breakdesk_services.kafka import control_records
 from breakdesk_services.sink.archiver import Archive
 from tests.outputs import book_lines, filled_snapshots, summary
 from tests.processor.feeds import by_number, simulated_days, write_capture
@@ -81,8 +81,8 @@ def with_corrections(replay, tmp_path, firm, firms):
     session = DAYS[0][0].session
     row = next(line for line in book_lines(tmp_path / "first") if line[1] == firm and line[4] == "uncompared")
     kafka.book(
-        bookings.write_off(WriteOff(Gap(gap["product"], firm, session, gap["first"], gap["last"]))),
-        bookings.adoption("/".join(row[:4]), Adopted(session, "U")),
+        control_records.write_off(WriteOff(Gap(gap["product"], firm, session, gap["first"], gap["last"]))),
+        control_records.adoption("/".join(row[:4]), Adopted(session, "U")),
     )
     return save(kafka, tmp_path / firm)
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from breakdesk.records.findings import Refused
-from breakdesk.store.disk import describe_os_error
-from breakdesk.store.store import open_store
+from breakdesk.findings import Refused
+from breakdesk.storage.disk import describe_os_error
+from breakdesk.storage.store import open_store
 from tests.outputs import contents
 from tests.support import BREAKDESK, REFERENCE, SAMPLES
 

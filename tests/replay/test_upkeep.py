@@ -7,7 +7,7 @@ from datetime import date
 import pytest
 
 from breakdesk.desk.journal import open_journal
-from breakdesk.store.store import open_store
+from breakdesk.storage.store import open_store
 from tests.feeds import FRIDAY, MONDAY, THURSDAY, capture, equity, good_night, resent
 from tests.outputs import book_lines, contents, snapshots, summary
 from tests.support import REFERENCE, SAMPLES

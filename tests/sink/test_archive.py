@@ -9,8 +9,8 @@ import pytest
 
 from breakdesk.book.entries import Adopted
 from breakdesk.book.sequences import Gap, WriteOff
-from breakdesk_services.messaging import bookings
-from breakdesk_services.messaging.raw import Envelope, put_time_for
+from breakdesk_services.kafka import control_records
+from breakdesk_services.kafka.raw import Envelope, put_time_for
 from breakdesk_services.sink.archiver import Archive
 from tests.feeds import FRIDAY, THURSDAY, capture, equity, good_night
 from tests.outputs import book_lines, contents, summary
@@ -79,9 +79,9 @@ def test_every_kind_of_record_is_replayed_and_decoded(breakdesk, tmp_path):
     breakdesk("replay", capture(tmp_path / "old.dat", equity(1, serial=9), good_night(THURSDAY)), "--out", tmp_path)
     opening = (tmp_path / "ALDR" / "uncompared-advisory.dat").read_text().rstrip("\n")
     booked = [
-        bookings.opening(opening),
-        bookings.adoption("equity/ALDR/2026-03-05/50000001064", Adopted(THURSDAY, "U")),
-        bookings.write_off(WriteOff(Gap("equity", "ALDR", THURSDAY, 2, 2))),
+        control_records.opening(opening),
+        control_records.adoption("equity/ALDR/2026-03-05/50000001064", Adopted(THURSDAY, "U")),
+        control_records.write_off(WriteOff(Gap("equity", "ALDR", THURSDAY, 2, 2))),
     ]
     records = [raw(0, equity(1)), raw(1, equity(3, serial=3).encode("cp037"), charset="37")]
     records += [raw(2 + n, value, kind=kind) for n, (_, kind, value) in enumerate(booked)]

@@ -6,17 +6,17 @@ from random import Random
 
 import pytest
 
-from breakdesk.book.folder import Folder
 from breakdesk.book.sequences import WriteOff
-from breakdesk.book.snapshots import row_of_record
-from breakdesk.records.findings import Refused, refuse
-from breakdesk.records.writing import Packing
-from breakdesk.store.store import open_store
-from breakdesk_services.messaging import bookings
-from breakdesk_services.messaging.published_note import read_note
-from breakdesk_services.messaging.raw import now_ms
+from breakdesk.exports.folder import Folder
+from breakdesk.feeds.ocs.snapshots import row_of_record
+from breakdesk.findings import Refused, refuse
+from breakdesk.fixedwidth.writing import Packing
+from breakdesk.storage.store import open_store
+from breakdesk_services.kafka import control_records
+from breakdesk_services.kafka.published_note import read_note
+from breakdesk_services.kafka.raw import now_ms
 from breakdesk_services.sink.files import PROVISIONAL, Files
-from breakdesk_services.sink.mirror import Mirror
+from breakdesk_services.sink.projector import Projector
 from tests.gsd import files as gsd
 from tests.outputs import contents, filled_snapshots
 from tests.processor import audit
@@ -34,7 +34,7 @@ class Sink:
         self.store, self.out, self.packing = store, out, packing or Packing()
 
     def read(self, kafka, topics=READ, most=None):
-        mirror = Mirror(self.store, TOPICS, dict.fromkeys(READ, "id") | kafka.topic_ids)
+        mirror = Projector(self.store, TOPICS, dict.fromkeys(READ, "id") | kafka.topic_ids)
         offsets = mirror.offsets(read_note(kafka.note).pruned_until)
         unread = {(t, 0): [r for r in kafka.logs[t] if r.offset >= offsets.get((t, 0), 0)][:most] for t in topics}
         mirror.apply({place: records for place, records in unread.items() if records})
@@ -45,7 +45,7 @@ class Sink:
 
     def catch_up(self, kafka):
         self.read(kafka)
-        if (mirror := Mirror(self.store, TOPICS, {})).is_rereading:
+        if (mirror := Projector(self.store, TOPICS, {})).is_rereading:
             mirror.end_rereading()
         files = self.files()
         files.write(everything=True)
@@ -136,7 +136,7 @@ def test_the_mark_stays_while_the_trade_that_healed_the_gap_is_unread(sink, with
 
 def test_a_write_off_takes_the_mark_away(sink, with_a_gap):
     kafka, _ = with_a_gap
-    kafka.book(*(bookings.write_off(WriteOff(gap)) for gap in sink.store.gaps()))
+    kafka.book(*(control_records.write_off(WriteOff(gap)) for gap in sink.store.gaps()))
     sink.catch_up(published(kafka=kafka))
     assert not sink.marks()
 
@@ -158,7 +158,7 @@ def test_a_rebuilt_sink_spoils_no_frozen_copy_whose_trades_were_pruned(sink, tmp
 def test_a_sink_that_was_away_keeps_no_open_row_of_a_trade_pruned_meanwhile(sink, replayed, monkeypatch, days_away):
     sink.catch_up(kafka := published(DAYS[0]))
     published(*DAYS[1:], kafka=kafka).compact(TOPICS.trades, drop_tombstones=days_away > 7)
-    monkeypatch.setattr("breakdesk_services.sink.mirror.now_ms", lambda: now_ms() + days_away * 86_400_000)
+    monkeypatch.setattr("breakdesk_services.sink.projector.now_ms", lambda: now_ms() + days_away * 86_400_000)
     sink.read(kafka, most=20)
     sink.catch_up(kafka)
     assert filled_snapshots(sink.out) == filled_snapshots(replayed(DAYS))
@@ -231,7 +231,7 @@ def test_a_value_from_a_later_release_is_refused_and_nothing_is_passed_over(sink
     with pytest.raises(Refused, match="later release"):
         sink.read(kafka)
     assert not sink.store.firms()
-    assert not Mirror(sink.store, TOPICS, {}).offsets()
+    assert not Projector(sink.store, TOPICS, {}).offsets()
 
 
 def test_drafts_that_a_kill_left_are_removed_and_no_other_file(sink):

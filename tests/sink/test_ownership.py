@@ -4,8 +4,8 @@ from contextlib import contextmanager
 
 import pytest
 
-from breakdesk.records.findings import Refused
-from breakdesk.store.store import open_store
+from breakdesk.findings import Refused
+from breakdesk.storage.store import open_store
 from breakdesk_services.sink.ownership import FolderClaim
 from tests.feeds import capture, equity
 

@@ -6,19 +6,19 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 
-from breakdesk.ocs.reference import Firms
+from breakdesk.reference import Firms
 from breakdesk_services.bridge import metrics
 from breakdesk_services.bridge.publisher import Publisher
 from breakdesk_services.bridge.routing import ODDITIES, Router
-from breakdesk_services.messaging.firm_numbers import NumberUse, guard_firms, record_uses
-from breakdesk_services.messaging.mq.interface import Message
-from breakdesk_services.messaging.mq.patient import PatientReader
-from breakdesk_services.messaging.mq.text import forced_codec
-from breakdesk_services.messaging.raw import now_ms
-from breakdesk_services.messaging.reloading import Reloading
-from breakdesk_services.messaging.service import Service
-from breakdesk_services.messaging.settings import Settings
-from breakdesk_services.messaging.topics import Topics
+from breakdesk_services.kafka.firm_numbers import NumberUse, guard_firms, record_uses
+from breakdesk_services.kafka.raw import now_ms
+from breakdesk_services.kafka.topics import Topics
+from breakdesk_services.mq.interface import Message
+from breakdesk_services.mq.reconnecting import ReconnectingReader
+from breakdesk_services.mq.text import forced_codec
+from breakdesk_services.runtime.reloading import Reloading
+from breakdesk_services.runtime.service import Service
+from breakdesk_services.runtime.settings import Settings
 
 _IDLE_SECONDS = 0.25
 _SHORTEST_TURN_SECONDS = 0.005  # without it, a trickle costs a request to Kafka for each message
@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 
 def carry_inbound(service: Service, settings: Settings, firms: Reloading[Firms]) -> None:
     router, tally = Router(Topics(settings), forced_codec(settings)), _Tally(settings.inbound_queues)
-    with Publisher(service, settings) as kafka, PatientReader(service, settings, settings.inbound_queues) as mq:
+    with Publisher(service, settings) as kafka, ReconnectingReader(service, settings, settings.inbound_queues) as mq:
         guard_firms(service, settings, firms)
         recorded: set[NumberUse] = set()
         service.ready = True

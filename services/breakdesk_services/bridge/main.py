@@ -4,18 +4,18 @@ import gc
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
-from breakdesk.ocs.reference import Firms
+from breakdesk.reference import Firms
 from breakdesk_services.bridge import metrics
 from breakdesk_services.bridge.inbound import carry_inbound
 from breakdesk_services.bridge.outbound import carry_outbound
-from breakdesk_services.messaging.cluster_watch import ClusterWatch
-from breakdesk_services.messaging.kafka import client_options
-from breakdesk_services.messaging.mq.clients import check_client
-from breakdesk_services.messaging.mq.text import forced_codec
-from breakdesk_services.messaging.reloading import Reloading
-from breakdesk_services.messaging.service import Service, Stopped
-from breakdesk_services.messaging.settings import Settings
-from breakdesk_services.messaging.topics import Topics
+from breakdesk_services.kafka.clients import client_options
+from breakdesk_services.kafka.cluster_watch import ClusterWatch
+from breakdesk_services.kafka.topics import Topics
+from breakdesk_services.mq.clients import check_client
+from breakdesk_services.mq.text import forced_codec
+from breakdesk_services.runtime.reloading import Reloading
+from breakdesk_services.runtime.service import Service, Stopped
+from breakdesk_services.runtime.settings import Settings
 
 
 def run_bridge(settings: Settings, firms: Reloading[Firms]) -> None:

@@ -7,15 +7,15 @@ from typing import Any
 
 from kafka import ConsumerRebalanceListener, KafkaConsumer, errors
 
-from breakdesk.ocs.header import MESSAGE_LENGTH
+from breakdesk.feeds.ocs.header import MESSAGE_LENGTH
 from breakdesk_services.bridge import metrics
-from breakdesk_services.messaging.kafka import kafka_errors, new_consumer
-from breakdesk_services.messaging.mq.patient import PatientWriter
-from breakdesk_services.messaging.mq.text import forced_codec, message_of
-from breakdesk_services.messaging.outbound import CHARSET, not_after_ms
-from breakdesk_services.messaging.service import BrokerAway, Service
-from breakdesk_services.messaging.settings import Settings
-from breakdesk_services.messaging.topics import ensure_topics
+from breakdesk_services.kafka.clients import kafka_errors, new_consumer
+from breakdesk_services.kafka.outbound import CHARSET, not_after_ms
+from breakdesk_services.kafka.topics import ensure_topics
+from breakdesk_services.mq.reconnecting import ReconnectingWriter
+from breakdesk_services.mq.text import forced_codec, message_of
+from breakdesk_services.runtime.service import BrokerUnavailableError, Service
+from breakdesk_services.runtime.settings import Settings
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +26,7 @@ def carry_outbound(service: Service, settings: Settings) -> None:
         metrics.OUTBOUND.labels(outcome)
     with (
         closing(service.wait_for("Kafka", lambda: _subscribe(settings))) as consumer,
-        PatientWriter(service, settings, settings.outbound_queue) as mq,
+        ReconnectingWriter(service, settings, settings.outbound_queue) as mq,
     ):
         log.info("outbound is on: putting messages to %s", settings.outbound_queue)
         while not service.stopping:
@@ -61,12 +61,12 @@ def _poll(consumer: KafkaConsumer, service: Service) -> list[Any]:
     try:
         with kafka_errors():
             return [record for fetched in consumer.poll(timeout_ms=250).values() for record in fetched]
-    except BrokerAway:  # the consumer connects again by itself, and the inbound side reports the outage
+    except BrokerUnavailableError:  # the consumer connects again by itself, and the inbound side reports the outage
         service.pause(0.25)
         return []
 
 
-def _put(records: Sequence[Any], mq: PatientWriter, codec: str) -> None:
+def _put(records: Sequence[Any], mq: ReconnectingWriter, codec: str) -> None:
     messages = []
     for record in records:
         if (expires_ms := not_after_ms(record.headers)) and len(record.value or b"") == MESSAGE_LENGTH:
@@ -88,6 +88,6 @@ def _commit(consumer: KafkaConsumer) -> None:
             try:
                 consumer.commit(timeout_ms=5000)
             except (errors.CommitFailedError, errors.RebalanceInProgressError) as error:
-                raise BrokerAway(str(error)) from error
-    except BrokerAway as away:
+                raise BrokerUnavailableError(str(error)) from error
+    except BrokerUnavailableError as away:
         log.warning("could not record what was put to MQ, so it may be put again: %s", away)

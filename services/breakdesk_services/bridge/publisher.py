@@ -7,10 +7,10 @@ from typing import Self
 from kafka import KafkaProducer, errors
 
 from breakdesk_services.bridge.routing import RawRecord
-from breakdesk_services.messaging.kafka import abandon, kafka_errors, new_producer, probe
-from breakdesk_services.messaging.service import BrokerAway, Service, Stopped
-from breakdesk_services.messaging.settings import Settings
-from breakdesk_services.messaging.topics import Topics, ensure_topics
+from breakdesk_services.kafka.clients import abandon, kafka_errors, new_producer, probe
+from breakdesk_services.kafka.topics import Topics, ensure_topics
+from breakdesk_services.runtime.service import BrokerUnavailableError, Service, Stopped
+from breakdesk_services.runtime.settings import Settings
 
 _SLOW_SECONDS = 2
 _STOP_SECONDS = 5
@@ -39,7 +39,7 @@ class Publisher:
             while_waiting()
             try:
                 self._deliver(self._connected(), records, while_waiting)
-            except BrokerAway:
+            except BrokerUnavailableError:
                 self._drop()  # a new producer sends the whole batch again, so its order holds
                 raise
 
@@ -51,7 +51,7 @@ class Publisher:
             try:
                 probe(self._settings)
                 self._service.broker_answered("Kafka")
-            except BrokerAway as away:
+            except BrokerUnavailableError as away:
                 self._service.broker_away("Kafka", away)
             self._probed = time.monotonic()
 
@@ -71,7 +71,7 @@ class Publisher:
                 if self._service.stopping and waited > _STOP_SECONDS:
                     raise Stopped
                 if waited > _GIVE_UP_SECONDS:
-                    raise BrokerAway(f"no answer in {_GIVE_UP_SECONDS} seconds")
+                    raise BrokerUnavailableError(f"no answer in {_GIVE_UP_SECONDS} seconds")
                 if waited > _SLOW_SECONDS:
                     self._service.broker_away("Kafka", "it has not acknowledged a batch, which stays on the queue")
                 self._service.beat()

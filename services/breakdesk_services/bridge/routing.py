@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from breakdesk.ocs.header import MESSAGE_LENGTH
-from breakdesk.ocs.heading import is_firm_name, read_heading
-from breakdesk.ocs.ownership import firms_named, owner_of
-from breakdesk.ocs.reference import Firms
-from breakdesk.ocs.status import StatusMessage
-from breakdesk.records.findings import BadRecord
-from breakdesk_services.messaging.firm_numbers import NumberUse, uses_of
-from breakdesk_services.messaging.mq.interface import Message
-from breakdesk_services.messaging.raw import PART_BYTES, Envelope, Headers, is_put_time, text_of
-from breakdesk_services.messaging.topics import Topics
+from breakdesk.feeds.ocs.header import MESSAGE_LENGTH
+from breakdesk.feeds.ocs.message_key import is_firm_name, read_message_key
+from breakdesk.feeds.ocs.ownership import firms_named, owner_of
+from breakdesk.feeds.ocs.status import StatusMessage
+from breakdesk.findings import BadRecord
+from breakdesk.reference import Firms
+from breakdesk_services.kafka.firm_numbers import NumberUse, uses_of
+from breakdesk_services.kafka.raw import PART_BYTES, Envelope, Headers, is_put_time, text_of
+from breakdesk_services.kafka.topics import Topics
+from breakdesk_services.mq.interface import Message
 
 ODDITIES = {
     "nameless": "names no firm",
@@ -67,7 +67,7 @@ class Router:
 def is_status(text: str) -> bool:
     """A damaged one is not copied, or it would be reported once for each partition."""
     try:
-        return len(text) == MESSAGE_LENGTH and isinstance(read_heading(text), StatusMessage)
+        return len(text) == MESSAGE_LENGTH and isinstance(read_message_key(text), StatusMessage)
     except BadRecord:
         return False
 

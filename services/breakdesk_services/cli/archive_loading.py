@@ -7,22 +7,22 @@ from pathlib import Path
 
 from kafka import TopicPartition
 
-from breakdesk.ocs.ownership import firms_named
-from breakdesk.ocs.reference import Firms
-from breakdesk.records.encodings import DEFAULT_EBCDIC
-from breakdesk.records.findings import Refused, Report
-from breakdesk.records.recognition import recognise
-from breakdesk.store.archive import MARK, NAME
+from breakdesk.exports.archive import MARK, NAME
+from breakdesk.feeds.ocs.ownership import firms_named
+from breakdesk.findings import Refused, Report
+from breakdesk.fixedwidth.encodings import DEFAULT_EBCDIC
+from breakdesk.fixedwidth.recognition import recognise
+from breakdesk.reference import Firms
 from breakdesk_services.bridge.routing import NAMELESS_PARTITION, RawRecord, is_status
 from breakdesk_services.cli.archives import raw_records
 from breakdesk_services.cli.inputs import opened
 from breakdesk_services.cli.refiling import refiled
-from breakdesk_services.messaging.firm_numbers import NumberUse, record_uses, uses_of
-from breakdesk_services.messaging.kafka import abandon, kafka_errors, new_consumer, new_producer
-from breakdesk_services.messaging.raw import Envelope
-from breakdesk_services.messaging.service import BrokerAway
-from breakdesk_services.messaging.settings import Settings
-from breakdesk_services.messaging.topics import Topics, ensure_topics
+from breakdesk_services.kafka.clients import abandon, kafka_errors, new_consumer, new_producer
+from breakdesk_services.kafka.firm_numbers import NumberUse, record_uses, uses_of
+from breakdesk_services.kafka.raw import Envelope
+from breakdesk_services.kafka.topics import Topics, ensure_topics
+from breakdesk_services.runtime.service import BrokerUnavailableError
+from breakdesk_services.runtime.settings import Settings
 
 _ANSWER_SECONDS = 60
 _RECORDS_IN_FLIGHT = 2000
@@ -42,7 +42,7 @@ def load_archive(settings: Settings, files: Iterable[Path], firms: Firms, report
         published = _publish(settings, topics.raw, records)
         record_uses(settings, uses)
         return published
-    except BrokerAway as away:
+    except BrokerUnavailableError as away:
         raise Refused(f"Kafka does not answer: {away}") from None
 
 

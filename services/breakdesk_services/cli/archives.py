@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import msgspec
 
-from breakdesk.ocs.decoding import describe_message
-from breakdesk.records.decoding import Decoder, Fields
-from breakdesk.records.findings import BAD_JSON, BadRecord, Finding, Report
-from breakdesk.records.source import Source
-from breakdesk.store.archive import MARK, NAME, read_archive
-from breakdesk_services.messaging.raw import Envelope, Kind, message_in, owner_in, read_envelope, text_of
+from breakdesk.exports.archive import MARK, NAME, read_archive
+from breakdesk.feeds.ocs.decoding import describe_message
+from breakdesk.findings import BAD_JSON, BadRecord, Finding, Report
+from breakdesk.fixedwidth.decoding import Decoder, Fields
+from breakdesk.fixedwidth.source import Source
+from breakdesk_services.kafka.raw import Envelope, Kind, message_in, owner_in, read_envelope, text_of
 
 
 class Raw(NamedTuple):

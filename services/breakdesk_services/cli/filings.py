@@ -12,14 +12,14 @@ from typing import Any, TypeVar
 import click
 import msgspec
 
-from breakdesk.records.calendar import NEW_YORK
-from breakdesk.records.datatrak import Datatrak
-from breakdesk.records.findings import BadRecord, Refused
-from breakdesk.records.marking import Marked, about
-from breakdesk.records.source import Source
-from breakdesk.records.typed import Habits
-from breakdesk.records.workbooks import is_workbook
-from breakdesk.records.writing import Packing, replacing
+from breakdesk.calendars import NEW_YORK
+from breakdesk.findings import BadRecord, Refused
+from breakdesk.fixedwidth.datatrak import Datatrak
+from breakdesk.fixedwidth.marking import Marked, about
+from breakdesk.fixedwidth.source import Source
+from breakdesk.fixedwidth.writing import Packing, replacing
+from breakdesk.tables.values import ParseOptions
+from breakdesk.tables.workbooks import is_workbook
 from breakdesk_services.cli.inputs import code_page_option, ebcdic_option, fixed_block_option
 from breakdesk_services.cli.reporting import Findings, counted
 
@@ -50,10 +50,10 @@ writing_options: Callable[[Any], Any] = options(
 )
 
 
-def habits_of(table: Source, given: dict[str, Any]) -> Habits:
+def habits_of(table: Source, given: dict[str, Any]) -> ParseOptions:
     if given["decimal_mark"] == "comma" and is_workbook(table):
         raise Refused(f"{table.name}: a workbook holds numbers as numbers; leave out --decimal-mark")
-    return Habits(given["date_order"], given["decimal_mark"], given["drop_fractions"])
+    return ParseOptions(given["date_order"], given["decimal_mark"], given["drop_fractions"])
 
 
 def now_in_new_york() -> datetime:

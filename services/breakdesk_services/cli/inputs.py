@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 
 import click
 
-from breakdesk.records.encodings import DEFAULT_EBCDIC, ebcdic_codec
-from breakdesk.records.findings import Refused
-from breakdesk.records.source import Source
-from breakdesk.records.writing import Packing
+from breakdesk.findings import Refused
+from breakdesk.fixedwidth.encodings import DEFAULT_EBCDIC, ebcdic_codec
+from breakdesk.fixedwidth.source import Source
+from breakdesk.fixedwidth.writing import Packing
 from breakdesk_services.cli.reporting import Findings
 
 T = TypeVar("T")

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import msgspec
 
-from breakdesk.records.findings import Refused
-from breakdesk.records.writing import replacing
+from breakdesk.findings import Refused
+from breakdesk.fixedwidth.writing import replacing
 
 _FORMAT = 1
 _UNFINISHED = (".part", ".partial", ".filepart", ".tmp", "~")

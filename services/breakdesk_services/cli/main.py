@@ -8,8 +8,8 @@ import sys
 
 import click
 
-from breakdesk.records.findings import Refused, printable
-from breakdesk.store.disk import describe_os_error
+from breakdesk.findings import Refused, printable
+from breakdesk.storage.disk import describe_os_error
 from breakdesk_services.cli import commands
 
 COULD_NOT_RUN = 2

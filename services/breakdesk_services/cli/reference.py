@@ -5,9 +5,9 @@ from pathlib import Path
 
 import click
 
-from breakdesk.ocs.heading import is_firm_name
-from breakdesk.ocs.reference import Firms, Securities, read_firms, read_securities
-from breakdesk.records.findings import Refused
+from breakdesk.feeds.ocs.message_key import is_firm_name
+from breakdesk.findings import Refused
+from breakdesk.reference import Firms, Securities, read_firms, read_securities
 from breakdesk_services.cli.inputs import FILE, read_if_given
 
 firms_option = click.option("--firms", type=FILE, metavar="CSV", help="Firms' alphas and clearing numbers.")

@@ -4,14 +4,14 @@ from contextlib import suppress
 
 from msgspec.structs import replace
 
-from breakdesk.book.snapshots import with_alphas
-from breakdesk.ocs.ownership import firms_named
-from breakdesk.ocs.reference import Firms
-from breakdesk.records.findings import BadRecord, Refused
-from breakdesk.store.firm_changes import adoption_by_alpha
+from breakdesk.feeds.ocs.ownership import firms_named
+from breakdesk.feeds.ocs.snapshots import with_alphas
+from breakdesk.findings import BadRecord, Refused
+from breakdesk.reference import Firms
+from breakdesk.storage.firm_changes import adoption_by_alpha
 from breakdesk_services.cli.archives import Raw
-from breakdesk_services.messaging import payloads
-from breakdesk_services.messaging.raw import Kind
+from breakdesk_services.kafka import payloads
+from breakdesk_services.kafka.raw import Kind
 
 _read_adopted = payloads.reader("adopted row", payloads.AdoptedValue)
 _read_write_off = payloads.reader("write-off", payloads.WriteOffValue)

@@ -7,7 +7,7 @@ from typing import TypeVar
 import click
 import msgspec
 
-from breakdesk.records.findings import Finding, printable
+from breakdesk.findings import Finding, printable
 
 T = TypeVar("T")
 

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import click
 
 from breakdesk_services.cli.inputs import FILE
-from breakdesk_services.messaging.configuration import CONFIG_VARIABLE, SETTINGS, Setting, load_settings
-from breakdesk_services.messaging.settings import Group, Secret
+from breakdesk_services.runtime.configuration import CONFIG_VARIABLE, SETTINGS, Setting, load_settings
+from breakdesk_services.runtime.settings import Group, Secret
 
 R = TypeVar("R")
 

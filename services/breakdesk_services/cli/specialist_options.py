@@ -7,14 +7,14 @@ from typing import Any
 
 import click
 
-from breakdesk.records.framing import Record
-from breakdesk.records.marking import Marked
-from breakdesk.records.recognition import is_empty, records_of
-from breakdesk.records.source import Source
-from breakdesk.specialist.checking import FILE_ORDER, Checker
-from breakdesk.specialist.codes import CANNED_COMMENTS
-from breakdesk.specialist.layouts import SPECIALIST_FILE
-from breakdesk.specialist.reference import Reference, read_officials, read_registrations, read_units
+from breakdesk.filings.specialist.checking import FILE_ORDER, Checker
+from breakdesk.filings.specialist.codes import CANNED_COMMENTS
+from breakdesk.filings.specialist.layouts import SPECIALIST_FILE
+from breakdesk.filings.specialist.reference import Reference, read_officials, read_registrations, read_units
+from breakdesk.fixedwidth.framing import Record
+from breakdesk.fixedwidth.marking import Marked
+from breakdesk.fixedwidth.recognition import is_empty, records_of
+from breakdesk.fixedwidth.source import Source
 from breakdesk_services.cli.filings import options
 from breakdesk_services.cli.inputs import FILE, opened, read_if_given
 from breakdesk_services.cli.reference import firms_option, load_firms

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import click
 
-from breakdesk.ocs.reference import Securities
-from breakdesk.records.findings import Refused, Report
+from breakdesk.findings import Refused, Report
+from breakdesk.reference import Securities
 from breakdesk_services.cli.inputs import FILE, FOLDER, read_if_given
 from breakdesk_services.cli.reference import load_firms, load_securities
 
@@ -53,8 +53,8 @@ def with_exchange(function: Callable[..., R]) -> Callable[..., R]:
     def command(
         firms: Path, securities: Path, badges: Path | None, specialists: Path | None, level_2: list[str], **rest: Any
     ) -> R:
+        from breakdesk.feeds.ocs.edits import Tables
         from breakdesk.matching.engine import Engine
-        from breakdesk.ocs.edits import Tables
         from breakdesk_services.venue.files import read_badges, read_specialists
 
         listed = load_securities(securities)

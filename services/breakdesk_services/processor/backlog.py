@@ -5,7 +5,7 @@ from operator import attrgetter
 
 from aiokafka import ConsumerRecord
 
-MOST_RECORDS = 4_000
+MAX_RECORDS = 4_000
 """In a batch. It bounds a transaction's size and time."""
 
 
@@ -32,8 +32,8 @@ class Backlog:
 
     def take(self, published_to: int) -> list[ConsumerRecord]:
         """What was published before a crash is done again as the same batch, to end where it ended then."""
-        if not self._records or self.expected < published_to <= self._records[0].offset + MOST_RECORDS:
+        if not self._records or self.expected < published_to <= self._records[0].offset + MAX_RECORDS:
             return []
-        size = min(bisect_left(self._records, published_to, key=attrgetter("offset")) or MOST_RECORDS, MOST_RECORDS)
+        size = min(bisect_left(self._records, published_to, key=attrgetter("offset")) or MAX_RECORDS, MAX_RECORDS)
         batch, self._records = self._records[:size], self._records[size:]
         return batch

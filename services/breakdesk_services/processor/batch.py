@@ -10,13 +10,13 @@ from aiokafka import ConsumerRecord
 
 from breakdesk.book.book import Outcome, Receipt
 from breakdesk.book.entries import Message
-from breakdesk.book.julian_days import move_rows_to_their_trades
-from breakdesk.ocs.status import GOOD_NIGHT, StatusMessage
-from breakdesk.records.findings import BadRecord, Refused
-from breakdesk_services.messaging import payloads
-from breakdesk_services.messaging.payloads import FORMAT, encode
-from breakdesk_services.messaging.raw import Envelope, Kind, message_in, owner_in, read_envelope
-from breakdesk_services.processor.news import News, Taken
+from breakdesk.feeds.ocs.julian_days import move_rows_to_their_trades
+from breakdesk.feeds.ocs.status import GOOD_NIGHT, StatusMessage
+from breakdesk.findings import BadRecord, Refused
+from breakdesk_services.kafka import payloads
+from breakdesk_services.kafka.payloads import FORMAT, encode
+from breakdesk_services.kafka.raw import Envelope, Kind, message_in, owner_in, read_envelope
+from breakdesk_services.processor.news import BatchOutput, Taken
 from breakdesk_services.processor.partition import Pair, Partition, day_record, entry_key, entry_record
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ class Batch:
             try:
                 (self._take_booking if envelope.kind else self._take_message)(record, envelope)
             except (BadRecord, Refused) as cause:
-                self._set_aside(record, envelope, str(cause))
+                self._dead_letter(record, envelope, str(cause))
         self.counts.update(zip(repeat("message"), self._products))
         self.counts.update(zip(repeat("outcome"), [receipt.outcome for receipt, _ in self._taken]))
         kept = [taken for taken in self._taken if taken[0].after]
@@ -52,7 +52,7 @@ class Batch:
         self.trades_changelog = self._changelog([receipt for receipt, _ in kept])
         if moved := self._book.settle():
             self._numbered_since = date.min
-        news = News(kept + [(receipt, records[-1].offset + 1) for receipt in moved])
+        news = BatchOutput(kept + [(receipt, records[-1].offset + 1) for receipt in moved])
         self.trades, self.events = news.trades(partition.published_to), news.events(self.counts)
         self.sequences = self._sequences()
 
@@ -122,7 +122,7 @@ class Batch:
         numberings, closings, since = self._book.numberings.values(), self._book.closings, self._numbered_since
         return self._partition.to_publish(s for numbering in numberings for s in numbering.sequences(closings, since))
 
-    def _set_aside(self, record: ConsumerRecord, envelope: Envelope, reason: str) -> None:
+    def _dead_letter(self, record: ConsumerRecord, envelope: Envelope, reason: str) -> None:
         came = envelope.queue, envelope.put_at, envelope.session, envelope.charset
         place = record.topic, record.partition, record.offset
         self.unreadable.append(

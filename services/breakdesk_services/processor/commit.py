@@ -14,10 +14,10 @@ from itertools import chain
 from aiokafka import AIOKafkaProducer, ConsumerRecord, TopicPartition, errors
 from aiokafka.producer.message_accumulator import BatchBuilder
 
-from breakdesk.records.calendar import add_business_days
-from breakdesk_services.messaging.payloads import FORMAT, LedgerValue, encode
-from breakdesk_services.messaging.published_note import PublishedNote
-from breakdesk_services.messaging.topics import Topics
+from breakdesk.calendars import add_business_days
+from breakdesk_services.kafka.payloads import FORMAT, LedgerValue, encode
+from breakdesk_services.kafka.published_note import PublishedNote
+from breakdesk_services.kafka.topics import Topics
 from breakdesk_services.processor.batch import Batch
 from breakdesk_services.processor.partition import Pair, Partition, entry_key, ledger_key
 from breakdesk_services.processor.refill import refill_records

@@ -3,12 +3,12 @@
 from breakdesk.book.book import Receipt
 from breakdesk.book.entries import Message, Opening, fingerprint
 from breakdesk.book.events import Transition
-from breakdesk.book.gsd_entries import Confirmation
 from breakdesk.book.keys import identity_of
-from breakdesk.gsd.explaining import explain_rejection
-from breakdesk.ocs.equity import EQUITY
-from breakdesk.ocs.error_codes import explain
-from breakdesk_services.messaging.payloads import FORMAT, EventValue, Rejection
+from breakdesk.feeds.gsd.entries import Confirmation
+from breakdesk.feeds.gsd.explaining import explain_rejection
+from breakdesk.feeds.ocs.equity import EQUITY
+from breakdesk.feeds.ocs.error_codes import explain
+from breakdesk_services.kafka.payloads import FORMAT, EventValue, Rejection
 
 _read_rejection = EQUITY.reader("error_code", "firm_sequence")
 

@@ -19,16 +19,16 @@ from faust.stores import memory
 from faust.transport.utils import DefaultSchedulingStrategy
 from faust.types import TP, EventT, Message
 
-from breakdesk_services.messaging.kafka import faust_options, without_hung_servers
-from breakdesk_services.messaging.settings import Settings
-from breakdesk_services.messaging.topics import Topics
+from breakdesk_services.kafka.clients import faust_options, without_hung_servers
+from breakdesk_services.kafka.topics import Topics
+from breakdesk_services.runtime.settings import Settings
 
 _FETCH_WAIT_MS = 25  # faust fixes it at 1,500, which a partition left out of one fetch must sit through
 _FETCH_BYTES = 512 << 10
 _QUEUED_FETCHES = 64  # with the queue full faust pauses partitions, and with all paused it sleeps for a second
 
 
-class StartOver(Exception):
+class RestartRequired(Exception):
     """What is in memory can no longer be trusted, but all that is in Kafka can. The message is the cause."""
 
 
@@ -178,7 +178,7 @@ class FaustApp:
         starting = self._starting.exception() if self._starting.done() and not self._starting.cancelled() else None
         crash = self._app.crash_reason
         if crash and self._app.rebalancing_count and not isinstance(crash, KafkaError | OSError):
-            crash = StartOver(f"faust has failed: {crash!r}")  # its threads race, most of all in a rebalance
+            crash = RestartRequired(f"faust has failed: {crash!r}")  # its threads race, most of all in a rebalance
         return self._failure or crash or starting
 
     @property

@@ -7,17 +7,17 @@ import msgspec
 
 from breakdesk.book.book import Book, Receipt
 from breakdesk.book.entries import Trade
-from breakdesk.book.gsd_entries import PRODUCT, Closing, Confirmation
-from breakdesk.book.gsd_order import in_applied_order
-from breakdesk.book.gsd_routing import GsdRouter
 from breakdesk.book.keys import identity_of, keys_of
 from breakdesk.book.retention import prunable
-from breakdesk.gsd.envelope import DATA_LENGTH
-from breakdesk.gsd.reading import can_book
-from breakdesk.records.calendar import Market, add_business_days
-from breakdesk.records.findings import Refused
-from breakdesk_services.messaging.gsd import GsdValue
-from breakdesk_services.messaging.payloads import FORMAT, encode, reader
+from breakdesk.calendars import Market, add_business_days
+from breakdesk.feeds.gsd.entries import PRODUCT, Closing, Confirmation
+from breakdesk.feeds.gsd.envelope import DATA_LENGTH
+from breakdesk.feeds.gsd.order import in_applied_order
+from breakdesk.feeds.gsd.reading import can_book
+from breakdesk.feeds.gsd.router import GsdRouter
+from breakdesk.findings import Refused
+from breakdesk_services.kafka.gsd import GsdValue
+from breakdesk_services.kafka.payloads import FORMAT, encode, reader
 
 _read = reader("GSD record", GsdValue)
 

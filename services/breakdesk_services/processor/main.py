@@ -12,19 +12,19 @@ from typing import NoReturn
 
 from aiokafka import errors
 
-from breakdesk.book.snapshots import row_of_record
-from breakdesk.ocs.reference import Firms
-from breakdesk.records.findings import Refused
-from breakdesk_services.messaging import bookings
-from breakdesk_services.messaging.cluster_watch import ClusterWatch
-from breakdesk_services.messaging.firm_numbers import guard_firms, record_uses, uses_of
-from breakdesk_services.messaging.kafka import probe
-from breakdesk_services.messaging.reloading import Reloading
-from breakdesk_services.messaging.service import STUCK_SECONDS, BrokerAway, Service, hold_stop_signals
-from breakdesk_services.messaging.settings import Settings
-from breakdesk_services.messaging.topics import Topics
-from breakdesk_services.processor.faust_app import StartOver
+from breakdesk.feeds.ocs.snapshots import row_of_record
+from breakdesk.findings import Refused
+from breakdesk.reference import Firms
+from breakdesk_services.kafka import control_records
+from breakdesk_services.kafka.clients import probe
+from breakdesk_services.kafka.cluster_watch import ClusterWatch
+from breakdesk_services.kafka.firm_numbers import guard_firms, record_uses, uses_of
+from breakdesk_services.kafka.topics import Topics
+from breakdesk_services.processor.faust_app import RestartRequired
 from breakdesk_services.processor.worker import Worker
+from breakdesk_services.runtime.reloading import Reloading
+from breakdesk_services.runtime.service import STUCK_SECONDS, BrokerUnavailableError, Service, hold_stop_signals
+from breakdesk_services.runtime.settings import Settings
 
 _PROBE_SECONDS = 2
 _SLOW_SECONDS = 15
@@ -35,7 +35,14 @@ _ANOTHER_OWNER = (
     *(errors.ProducerFenced, errors.InvalidProducerEpoch, errors.InvalidProducerIdMapping, errors.InvalidTxnState),
     *(errors.CommitFailedError, errors.IllegalStateError),
 )
-_PASSING = (StartOver, BrokerAway, TimeoutError, errors.KafkaConnectionError, errors.KafkaTimeoutError, *_ANOTHER_OWNER)
+_PASSING = (
+    RestartRequired,
+    BrokerUnavailableError,
+    TimeoutError,
+    errors.KafkaConnectionError,
+    errors.KafkaTimeoutError,
+    *_ANOTHER_OWNER,
+)
 
 log = logging.getLogger(__name__)
 
@@ -52,13 +59,15 @@ def run_processor(settings: Settings, firms: Reloading[Firms], opening: Sequence
         if opening:
             uses = {use for row in map(row_of_record, opening) for use in uses_of([row.firm], row.firm, firms.value)}
             service.wait_for("Kafka", lambda: record_uses(settings, uses))
-            service.wait_for("Kafka", lambda: bookings.publish(settings, map(bookings.opening, opening), "opening"))
+            service.wait_for(
+                "Kafka", lambda: control_records.publish(settings, map(control_records.opening, opening), "opening")
+            )
         try:
             with tempfile.TemporaryDirectory(prefix="breakdesk-") as folder:
                 asyncio.new_event_loop().run_until_complete(_serve(settings, watch, firms, service, folder))
         except Exception as raised:
             error = _unwrapped(raised)
-            if not isinstance(error, BrokerAway):
+            if not isinstance(error, BrokerUnavailableError):
                 watch.look()  # a deleted topic makes the clients fail in many ways, and a new process would not know
             error = service.failure or error
             if not _will_pass(error):
@@ -82,7 +91,7 @@ async def _serve(
     while not service.stopping:
         _raise_failure(worker, tasks)
         if watch.hung_broker:  # aiokafka would wait on it for a minute or more, and then perhaps again
-            raise StartOver(f"the broker at {watch.hung_broker} hangs, and has left the cluster")
+            raise RestartRequired(f"the broker at {watch.hung_broker} hangs, and has left the cluster")
         _watch_progress(worker, service)
         service.ready = worker.ready
         service.beat()
@@ -106,7 +115,7 @@ def _raise_failure(worker: Worker, tasks: list[asyncio.Task[NoReturn]]) -> None:
 def _watch_progress(worker: Worker, service: Service) -> None:
     """A Kafka that takes connections may still not answer, and faust can lose its way in a rebalance."""
     if worker.waited > STUCK_SECONDS:
-        raise StartOver(f"no progress in {STUCK_SECONDS} seconds")
+        raise RestartRequired(f"no progress in {STUCK_SECONDS} seconds")
     if worker.waited > _SLOW_SECONDS:
         service.broker_away("Kafka", "it has not answered a batch" if worker.ready else "the group has not settled")
     else:

@@ -4,7 +4,7 @@ import time
 
 from prometheus_client import Counter, Gauge, Histogram
 
-from breakdesk.ocs.error_codes import ERROR_CODES, explain
+from breakdesk.feeds.ocs.error_codes import ERROR_CODES, explain
 from breakdesk_services.processor.batch import Batch
 
 MESSAGES = Counter("breakdesk_messages", "Readable records of raw, by kind.", ["kind"])

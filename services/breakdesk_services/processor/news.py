@@ -5,10 +5,10 @@ from collections import Counter
 from breakdesk.book.book import Outcome, Receipt
 from breakdesk.book.entries import Trade
 from breakdesk.book.events import transitions
-from breakdesk.book.fold import rows_of
 from breakdesk.book.keys import identity_of
 from breakdesk.book.rows import AnyRow
-from breakdesk_services.messaging.payloads import FORMAT, TradeValue, encode
+from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk_services.kafka.payloads import FORMAT, TradeValue, encode
 from breakdesk_services.processor.events import event_value
 from breakdesk_services.processor.partition import Pair
 
@@ -16,7 +16,7 @@ Taken = tuple[Receipt, int]
 """With the version that it gives its trade: the offset after its record."""
 
 
-class News:
+class BatchOutput:
     def __init__(self, taken: list[Taken]) -> None:
         self._latest: dict[str, tuple[int, list[AnyRow], Trade]] = {}
         self._changes: list[tuple[Receipt, int, list[AnyRow], list[AnyRow]]] = []

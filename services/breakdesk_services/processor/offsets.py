@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from kafka import TopicPartition
 
-from breakdesk_services.messaging.kafka import kafka_errors, new_consumer
-from breakdesk_services.messaging.settings import Settings
+from breakdesk_services.kafka.clients import kafka_errors, new_consumer
+from breakdesk_services.runtime.settings import Settings
 
 
 class Place(NamedTuple):

@@ -9,9 +9,9 @@ from aiokafka import ConsumerRecord
 
 from breakdesk.book.book import Book
 from breakdesk.book.entries import Entry, Message, fingerprint
-from breakdesk.book.sequences import Ledger, Sequence
-from breakdesk.ocs.status import GOOD_NIGHT
-from breakdesk_services.messaging.payloads import (
+from breakdesk.book.sequences import Sequence, SequenceState
+from breakdesk.feeds.ocs.status import GOOD_NIGHT
+from breakdesk_services.kafka.payloads import (
     FORMAT,
     DayValue,
     EntryValue,
@@ -49,7 +49,7 @@ def day_record(session: date, indicator: str, partition: int) -> Pair:
     return f"{session}/{indicator}/{partition}".encode(), encode(DayValue(FORMAT, session, indicator, partition))
 
 
-def ledger_key(ledger: Ledger) -> bytes:
+def ledger_key(ledger: SequenceState) -> bytes:
     return f"{ledger.product}/{ledger.firm}/{ledger.session}".encode()
 
 
@@ -60,7 +60,7 @@ class Partition:
         self.gsd = GsdFeed(self.book)
         self.published: dict[str, Sequence] = {}
         """The last value of each sequence that this owner published."""
-        self.saved: dict[bytes, Ledger] = {}
+        self.saved: dict[bytes, SequenceState] = {}
         """The ledgers in the sequences changelog."""
         self.superseded: list[bytes] = []
         """Changelog keys of copies that no longer stand."""
@@ -74,7 +74,7 @@ class Partition:
         """Offsets of `raw`. After a crash, what is published can be ahead of what is committed."""
         self.good_night: date | None = None
         """The last one, until the pruning that it calls for is done."""
-        self._ledgers: dict[bytes, Ledger] = {}
+        self._ledgers: dict[bytes, SequenceState] = {}
         self._entries: dict[bytes, EntryValue] = {}
 
     def note_recovered(self, topic: str, records: list[ConsumerRecord]) -> None:

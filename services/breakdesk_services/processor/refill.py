@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from itertools import islice
 
-from breakdesk.book.fold import rows_of
 from breakdesk.book.keys import identity_of
-from breakdesk_services.messaging.payloads import FORMAT, TradeValue, encode
-from breakdesk_services.messaging.topics import Topics
+from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk_services.kafka.payloads import FORMAT, TradeValue, encode
+from breakdesk_services.kafka.topics import Topics
 from breakdesk_services.processor.partition import Pair, Partition, day_record
 
 _TRADES_A_TRANSACTION = 4_000

@@ -5,15 +5,15 @@ from functools import partial
 
 from aiokafka import AIOKafkaProducer
 
-from breakdesk.records.findings import Refused
-from breakdesk_services.messaging.kafka import MAX_REQUEST_BYTES, client_options, without_hung_servers
-from breakdesk_services.messaging.published_note import read_note, refillable_topic_ids
-from breakdesk_services.messaging.settings import Settings
-from breakdesk_services.messaging.topics import Topics
+from breakdesk.findings import Refused
+from breakdesk_services.kafka.clients import MAX_REQUEST_BYTES, client_options, without_hung_servers
+from breakdesk_services.kafka.published_note import read_note, refillable_topic_ids
+from breakdesk_services.kafka.topics import Topics
 from breakdesk_services.processor.commit import Owner, changelog_ends
-from breakdesk_services.processor.faust_app import FaustApp, StartOver
+from breakdesk_services.processor.faust_app import FaustApp, RestartRequired
 from breakdesk_services.processor.offsets import Place, committed_offsets, next_records
 from breakdesk_services.processor.partition import Partition
+from breakdesk_services.runtime.settings import Settings
 
 
 async def take_over(settings: Settings, topics: Topics, app: FaustApp, partitions: list[Partition]) -> list[Owner]:
@@ -45,7 +45,7 @@ async def take_over(settings: Settings, topics: Topics, app: FaustApp, partition
             await asyncio.to_thread(_check_recovery, settings, partition, changelog_ends(topics, committed.note))
             partition.finish_recovery(committed.offset, published_to)
         elif (partition.committed, partition.published_to) != (committed.offset, published_to):
-            raise StartOver(f"partition {partition.number} has had another owner in between")
+            raise RestartRequired(f"partition {partition.number} has had another owner in between")
 
     topic_ids = await asyncio.to_thread(refillable_topic_ids, settings)
     for owner in owners:
@@ -67,7 +67,7 @@ def _check_recovery(settings: Settings, partition: Partition, needed: dict[str, 
     found = next_records(settings, (Place(topic, number, offsets.start) for topic, offsets in unread))
     for (topic, offsets), offset in zip(unread, found, strict=True):
         if offset is not None and offset in offsets:
-            raise StartOver(f"recovery left out offset {offset} of {topic}, partition {number}")
+            raise RestartRequired(f"recovery left out offset {offset} of {topic}, partition {number}")
         if offset is None:  # compaction spares the last record
             problem = f"{topic}, partition {number}, has lost records that the committed offset relies on"
             raise Refused(f"{problem}; docs/crashes.md says how to rebuild the tables")

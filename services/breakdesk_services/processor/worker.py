@@ -5,16 +5,16 @@ import logging
 import time
 from collections.abc import Callable
 
-from breakdesk.ocs.reference import Firms
-from breakdesk_services.messaging.settings import Settings
-from breakdesk_services.messaging.topics import Topics
+from breakdesk.reference import Firms
+from breakdesk_services.kafka.topics import Topics
 from breakdesk_services.processor import metrics
 from breakdesk_services.processor.backlog import Backlog
 from breakdesk_services.processor.commit import Owner
-from breakdesk_services.processor.faust_app import FaustApp, Fetch, StartOver
+from breakdesk_services.processor.faust_app import FaustApp, Fetch, RestartRequired
 from breakdesk_services.processor.offsets import Place, next_records
 from breakdesk_services.processor.partition import Partition
 from breakdesk_services.processor.takeover import take_over
+from breakdesk_services.runtime.settings import Settings
 
 _REWIND_SECONDS = 2
 _STALLED_SECONDS = 30
@@ -110,7 +110,7 @@ class Worker:
             return
         backlog.overdue_since = backlog.overdue_since or time.monotonic()
         if (overdue := time.monotonic() - backlog.overdue_since) > _STALLED_SECONDS:
-            raise StartOver(f"partition {partition} has records from offset {backlog.expected} on, but none come")
+            raise RestartRequired(f"partition {partition} has records from offset {backlog.expected} on, but none come")
         if overdue > _REWIND_SECONDS:
             await self._rewind(partition, backlog)
 

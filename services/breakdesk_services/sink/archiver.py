@@ -14,13 +14,13 @@ from typing import Any
 
 import msgspec
 
-from breakdesk.book.folder import ARCHIVE_FOLDER
-from breakdesk.records.writing import replacing
-from breakdesk.store.archive import SUFFIX, Archived, Seal, find_end, offsets_in, write_block
-from breakdesk_services.messaging.raw import read_envelope
-from breakdesk_services.messaging.settings import Settings
+from breakdesk.exports.archive import SUFFIX, Archived, Seal, find_end, offsets_in, write_block
+from breakdesk.exports.folder import ARCHIVE_FOLDER
+from breakdesk.fixedwidth.writing import replacing
+from breakdesk_services.kafka.raw import read_envelope
+from breakdesk_services.runtime.settings import Settings
 from breakdesk_services.sink import metrics
-from breakdesk_services.sink.feed import Feed
+from breakdesk_services.sink.consumer import Feed
 from breakdesk_services.sink.print_images import PrintImages
 
 _POSITION_FILE = ".position"

@@ -7,20 +7,20 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 
-from breakdesk.book.evening_file import read_evening_file
-from breakdesk.book.folder import FROZEN_FOLDER, OWNER_FILE, Folder
-from breakdesk.book.gsd_entries import PRODUCT as GSD
-from breakdesk.book.gsd_tables import GSD_TABLES, write_gsd_tables
 from breakdesk.book.keys import trade_key
 from breakdesk.book.sequences import Gap
-from breakdesk.book.snapshots import FILE_NAMES, row_of_record
-from breakdesk.ocs.reference import Firms
-from breakdesk.records.encodings import DEFAULT_EBCDIC, is_ebcdic
-from breakdesk.records.findings import Refused
-from breakdesk.records.source import Source
-from breakdesk.records.writing import replacing
-from breakdesk.store.sessions import note_pruned, pruned_until
-from breakdesk.store.store import Store
+from breakdesk.exports.folder import FROZEN_FOLDER, OWNER_FILE, Folder
+from breakdesk.feeds.gsd.entries import PRODUCT as GSD
+from breakdesk.feeds.gsd.tables import GSD_TABLES, write_gsd_tables
+from breakdesk.feeds.ocs.evening_file import read_evening_file
+from breakdesk.feeds.ocs.snapshots import FILE_NAMES, row_of_record
+from breakdesk.findings import Refused
+from breakdesk.fixedwidth.encodings import DEFAULT_EBCDIC, is_ebcdic
+from breakdesk.fixedwidth.source import Source
+from breakdesk.fixedwidth.writing import replacing
+from breakdesk.reference import Firms
+from breakdesk.storage.sessions import note_pruned, pruned_until
+from breakdesk.storage.store import Store
 
 PROVISIONAL = "PROVISIONAL"
 MISSED_TRADES = "missed_trades"
@@ -33,7 +33,7 @@ _DRAFTS += (".confirmations.txt.", ".broadcasts.txt.", ".report")
 log = logging.getLogger(__name__)
 
 
-class Pace:
+class Throttle:
     """Lets a job run at most once a second, and take no more than its share of the time."""
 
     def __init__(self, share: float) -> None:
@@ -51,7 +51,7 @@ class Pace:
 
 class Files:
     def __init__(self, store: Store, folder: Folder) -> None:
-        self._store, self._snapshot_pace, self._book_pace = store, Pace(0.3), Pace(0.1)
+        self._store, self._snapshot_pace, self._book_pace = store, Throttle(0.3), Throttle(0.1)
         self._last_change = 0.0
         for draft in folder.path.rglob(".*.part"):  # left by a sink that was killed as it wrote
             if draft.name.startswith(_DRAFTS):

@@ -12,26 +12,26 @@ from typing import NamedTuple
 
 from prometheus_client import REGISTRY
 
-from breakdesk.book.folder import Folder
 from breakdesk.book.sequences import Gap
-from breakdesk.ocs.reference import Firms, Securities
-from breakdesk.records.findings import Finding, Refused
-from breakdesk.records.writing import Packing
-from breakdesk.store.store import Store, open_store
-from breakdesk_services.messaging.cluster_watch import ClusterWatch
-from breakdesk_services.messaging.firm_numbers import guard_firms
-from breakdesk_services.messaging.kafka import probe
-from breakdesk_services.messaging.reloading import Reloading
-from breakdesk_services.messaging.service import BrokerAway, Service, Stopped
-from breakdesk_services.messaging.settings import Settings
-from breakdesk_services.messaging.topics import Topics
+from breakdesk.exports.folder import Folder
+from breakdesk.findings import Finding, Refused
+from breakdesk.fixedwidth.writing import Packing
+from breakdesk.reference import Firms, Securities
+from breakdesk.storage.store import Store, open_store
+from breakdesk_services.kafka.clients import probe
+from breakdesk_services.kafka.cluster_watch import ClusterWatch
+from breakdesk_services.kafka.firm_numbers import guard_firms
+from breakdesk_services.kafka.topics import Topics
+from breakdesk_services.runtime.reloading import Reloading
+from breakdesk_services.runtime.service import BrokerUnavailableError, Service, Stopped
+from breakdesk_services.runtime.settings import Settings
 from breakdesk_services.sink import metrics
 from breakdesk_services.sink.archiver import Archiver
-from breakdesk_services.sink.feed import Feed, Offsets, book_topics
-from breakdesk_services.sink.files import Files, Pace
-from breakdesk_services.sink.healer import Healer
-from breakdesk_services.sink.mirror import Mirror
+from breakdesk_services.sink.consumer import Feed, Offsets, book_topics
+from breakdesk_services.sink.files import Files, Throttle
 from breakdesk_services.sink.ownership import FolderClaim, check_database
+from breakdesk_services.sink.projector import Projector
+from breakdesk_services.sink.resend_requester import ResendRequester
 
 _LAST_PUT = "last_put"
 _REMINDER_SECONDS = 30
@@ -79,10 +79,10 @@ def run_sink(settings: Settings, output: Output, db: Path, take_over: bool = Fal
                         closing(service.wait_for("Kafka", lambda: Feed(settings))) as feed,
                         claim.held(feed.raw_topic_id(), store, db),
                         closing(Archiver(settings, output.path)) as archiver,
-                        closing(Healer(settings, store, output.firms, feed)) as healer,
+                        closing(ResendRequester(settings, store, output.firms, feed)) as healer,
                     ):
                         sink.follow(feed, archiver, healer)
-                except BrokerAway as away:
+                except BrokerUnavailableError as away:
                     service.broker_away("Kafka", away)
                     service.pause(0.5)
         finally:
@@ -111,16 +111,16 @@ class _Freezing(NamedTuple):
 class _Sink:
     def __init__(self, settings: Settings, service: Service, store: Store, output: Output) -> None:
         self._settings, self._service, self._store, self._output = settings, service, store, output
-        self.book_metrics, self._metrics_pace, self._probe_pace = metrics.BookMetrics(), Pace(0.1), Pace(0.1)
+        self.book_metrics, self._metrics_pace, self._probe_pace = metrics.BookMetrics(), Throttle(0.1), Throttle(0.1)
         self._freezing: _Freezing | None = None
         self._last_put, self._measured = float(store.fact(_LAST_PUT) or 0), False
         metrics.LAST_MESSAGE.set(self._last_put)
         REGISTRY.register(self.book_metrics)
         self._measure()
 
-    def follow(self, feed: Feed, archiver: Archiver, healer: Healer) -> None:
+    def follow(self, feed: Feed, archiver: Archiver, healer: ResendRequester) -> None:
         """No file is written until the database has caught up, so that none is replaced from a part of the book."""
-        mirror, self._freezing = Mirror(self._store, feed.topics, feed.topic_ids), None
+        mirror, self._freezing = Projector(self._store, feed.topics, feed.topic_ids), None
         feed.seek(mirror.offsets(refilled_after=self._wait_for_refill(feed, archiver)))
         ends = feed.ends()
         self._service.ready = True
@@ -143,7 +143,7 @@ class _Sink:
                 self._read(feed, mirror, archiver)
                 files.note(mirror.changed)
             archiver.drain()
-        except BrokerAway:
+        except BrokerUnavailableError:
             files.note(mirror.changed)
             files.write(everything=True)
             raise
@@ -170,7 +170,7 @@ class _Sink:
                 archiver.drain()
                 raise Stopped
 
-    def _read(self, feed: Feed, mirror: Mirror, archiver: Archiver) -> None:
+    def _read(self, feed: Feed, mirror: Projector, archiver: Archiver) -> None:
         self._service.beat()
         if fetched := feed.poll(0 if archiver.is_behind else 200):
             self._apply(mirror, fetched)
@@ -182,7 +182,7 @@ class _Sink:
             self._measure()
         archiver.tend()
 
-    def _apply(self, mirror: Mirror, fetched: dict[tuple[str, int], list[object]]) -> None:
+    def _apply(self, mirror: Projector, fetched: dict[tuple[str, int], list[object]]) -> None:
         mirror.apply(fetched)
         self._measured = False
         if mirror.newest_put:
@@ -197,7 +197,7 @@ class _Sink:
                 self._store.put_fact(_LAST_PUT, str(self._last_put))
             self._measured = True
 
-    def _freeze(self, feed: Feed, mirror: Mirror, files: Files) -> None:
+    def _freeze(self, feed: Feed, mirror: Projector, files: Files) -> None:
         """The topics are read at different speeds, so a copy waits until all that was published before it is in."""
         if self._freezing is None:
             if wanted := files.to_freeze():

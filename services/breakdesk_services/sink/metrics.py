@@ -10,13 +10,13 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from breakdesk.book.rows import CUAS, OPEN_STATUSES, STATUSES
-from breakdesk.ocs import hours
-from breakdesk.ocs.header import Action
-from breakdesk.ocs.messages import ACTION
-from breakdesk.ocs.status import GOOD_NIGHT
-from breakdesk.records.calendar import NEW_YORK, business_days_between, market_of
-from breakdesk.store.sessions import latest_session
-from breakdesk.store.store import Store
+from breakdesk.calendars import NEW_YORK, business_days_between, market_of
+from breakdesk.feeds.ocs import hours
+from breakdesk.feeds.ocs.header import Action
+from breakdesk.feeds.ocs.messages import ACTION
+from breakdesk.feeds.ocs.status import GOOD_NIGHT
+from breakdesk.storage.sessions import latest_session
+from breakdesk.storage.store import Store
 
 LAG = Gauge("breakdesk_sink_lag_records", "Records of the processor's topics that the sink has yet to read.")
 LAST_MESSAGE = Gauge("breakdesk_last_message_timestamp_seconds", "The put time of the newest message in the book.")

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import msgspec
 
-from breakdesk.book.folder import OWNER_FILE
-from breakdesk.records.findings import Refused
-from breakdesk.records.writing import replacing
-from breakdesk.store.store import Store
+from breakdesk.exports.folder import OWNER_FILE
+from breakdesk.findings import Refused
+from breakdesk.fixedwidth.writing import replacing
+from breakdesk.storage.store import Store
 from breakdesk_services.sink.archiver import archived_topic_id, locked
 
 _FORMAT = 1

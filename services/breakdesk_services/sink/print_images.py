@@ -15,12 +15,12 @@ from typing import Any
 
 import msgspec
 
-from breakdesk.book.gsd_tables import GSD_FOLDER
-from breakdesk.gsd.printing import Printer
-from breakdesk.gsd.reading import can_book
-from breakdesk.records.findings import BAD_JSON
-from breakdesk_services.messaging.gsd import GsdValue
-from breakdesk_services.messaging.raw import Kind
+from breakdesk.feeds.gsd.printing import Printer
+from breakdesk.feeds.gsd.reading import can_book
+from breakdesk.feeds.gsd.tables import GSD_FOLDER
+from breakdesk.findings import BAD_JSON
+from breakdesk_services.kafka.gsd import GsdValue
+from breakdesk_services.kafka.raw import Kind
 
 _QUIET_SECONDS = 2
 _SPOOL_KEPT_SECONDS = 86_400

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable
 from datetime import datetime
 
+from breakdesk.feeds.ocs import hours
+from breakdesk.feeds.ocs.hours import Sent
+from breakdesk.findings import Refused, Report
 from breakdesk.matching.engine import Engine
-from breakdesk.ocs import hours
-from breakdesk.ocs.hours import Sent
-from breakdesk.records.findings import Refused, Report
 from breakdesk_services.venue.intake import answer, log_finding
 from breakdesk_services.venue.journal import Entry, Journal, checksum
 

@@ -7,17 +7,17 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from breakdesk.feeds.ocs.messages import DETAIL_LAYOUTS, MESSAGES
+from breakdesk.findings import Refused, Report
+from breakdesk.fixedwidth.framing import Record, read_records
+from breakdesk.fixedwidth.recognition import recognise
+from breakdesk.fixedwidth.source import Source
+from breakdesk.fixedwidth.writing import Packing, replacing
 from breakdesk.matching.engine import Engine
 from breakdesk.matching.evening import evening_files
 from breakdesk.matching.simulation.mistakes import Mistake
-from breakdesk.ocs.messages import DETAIL_LAYOUTS, MESSAGES
-from breakdesk.ocs.reference import Firms, Securities
-from breakdesk.records.findings import Refused, Report
-from breakdesk.records.framing import Record, read_records
-from breakdesk.records.recognition import recognise
-from breakdesk.records.source import Source
-from breakdesk.records.tables import inert, read_table
-from breakdesk.records.writing import Packing, replacing
+from breakdesk.reference import Firms, Securities
+from breakdesk.tables.reader import escape_formula, read_table
 
 _ANY_INPUT = re.compile("|".join(DETAIL_LAYOUTS))  # even one so wrong that it has no valid record ID
 
@@ -84,6 +84,8 @@ def write_truth(path: Path, mistakes: Iterable[Mistake]) -> None:
 
 def _write_csv(path: Path, columns: Sequence[str], lines: Iterable[Sequence[object]]) -> None:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([columns, *([inert(str(cell)) for cell in line] for line in lines)])
+    csv.writer(text, lineterminator="\n").writerows(
+        [columns, *([escape_formula(str(cell)) for cell in line] for line in lines)]
+    )
     with replacing(path) as file:
         file.write(text.getvalue().encode())

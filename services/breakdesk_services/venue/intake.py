@@ -4,11 +4,11 @@ import logging
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime, time
 
+from breakdesk.calendars import is_business_day
+from breakdesk.feeds.ocs import hours
+from breakdesk.findings import BadRecord, Finding, Refused, Report
+from breakdesk.fixedwidth.framing import Record
 from breakdesk.matching.engine import Engine, legible
-from breakdesk.ocs import hours
-from breakdesk.records.calendar import is_business_day
-from breakdesk.records.findings import BadRecord, Finding, Refused, Report
-from breakdesk.records.framing import Record
 
 _FILE_ARRIVES = time(16, 5)
 _ILLEGIBLE = Finding(rule="illegible-character", message="a message cannot carry one of its characters; read as '?'")

@@ -9,8 +9,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from breakdesk.records.findings import Refused
-from breakdesk.store.disk import describe_sqlite_error
+from breakdesk.findings import Refused
+from breakdesk.storage.disk import describe_sqlite_error
 
 _APPLICATION_ID, _FORMAT = 0x42444B56, 1  # "BDKV"
 _MAY_COME_AGAIN = 5000  # more than either MQ client holds unacknowledged

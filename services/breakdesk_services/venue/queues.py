@@ -4,13 +4,13 @@ from collections.abc import Iterable
 
 from prometheus_client import Counter
 
+from breakdesk.feeds.ocs.hours import Sent
 from breakdesk.matching.simulation.faults import Faults
-from breakdesk.ocs.hours import Sent
-from breakdesk_services.messaging.mq.address import address_of
-from breakdesk_services.messaging.mq.interface import Message
-from breakdesk_services.messaging.mq.text import forced_codec, message_of
-from breakdesk_services.messaging.raw import text_of
-from breakdesk_services.messaging.settings import Settings
+from breakdesk_services.kafka.raw import text_of
+from breakdesk_services.mq.address import address_of
+from breakdesk_services.mq.interface import Message
+from breakdesk_services.mq.text import forced_codec, message_of
+from breakdesk_services.runtime.settings import Settings
 
 INPUTS = Counter("breakdesk_venue_inputs", "Messages got from firms.")
 SENT = Counter("breakdesk_venue_messages", "Messages put to firms.")

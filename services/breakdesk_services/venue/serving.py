@@ -6,14 +6,14 @@ from contextlib import closing
 from dataclasses import dataclass
 from datetime import date, datetime, time
 
-from breakdesk.ocs import hours
-from breakdesk.records.calendar import NEW_YORK
-from breakdesk.records.findings import Refused
-from breakdesk_services.messaging.mq.clients import open_reader
-from breakdesk_services.messaging.mq.interface import Reader
-from breakdesk_services.messaging.mq.patient import PatientWriter
-from breakdesk_services.messaging.service import Service
-from breakdesk_services.messaging.settings import Settings
+from breakdesk.calendars import NEW_YORK
+from breakdesk.feeds.ocs import hours
+from breakdesk.findings import Refused
+from breakdesk_services.mq.clients import open_reader
+from breakdesk_services.mq.interface import Reader
+from breakdesk_services.mq.reconnecting import ReconnectingWriter
+from breakdesk_services.runtime.service import Service
+from breakdesk_services.runtime.settings import Settings
 from breakdesk_services.venue.durable import DurableEngine
 from breakdesk_services.venue.intake import business_day
 from breakdesk_services.venue.queues import Line
@@ -44,11 +44,11 @@ class Server:
             raise Refused(f"the journal has reached {today}, and the clock cannot go back to {self._now().date()}")
         with (
             Service("venue", self.settings) as service,
-            PatientWriter(service, self.settings, self.line.to_firms, backdating=True) as writer,
+            ReconnectingWriter(service, self.settings, self.line.to_firms, backdating=True) as writer,
         ):
             service.wait_for("MQ", lambda: self._while_connected(service, writer))
 
-    def _while_connected(self, service: Service, writer: PatientWriter) -> None:
+    def _while_connected(self, service: Service, writer: ReconnectingWriter) -> None:
         with closing(open_reader(self.settings, [self.line.from_firms])) as reader:
             service.broker_answered("MQ")
             self.durable.expect_redelivery()
@@ -74,7 +74,7 @@ class Server:
             self.durable.receive(self.line.incoming(messages), now)
             reader.acknowledge()
 
-    def _deliver(self, writer: PatientWriter) -> None:
+    def _deliver(self, writer: ReconnectingWriter) -> None:
         self.durable.deliver(lambda sent: writer.put(self.line.outgoing(sent)))
 
     def _now(self) -> datetime:

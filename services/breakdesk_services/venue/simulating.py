@@ -5,12 +5,12 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+from breakdesk.feeds.ocs.hours import Sent
 from breakdesk.matching.simulation.faults import Faults
 from breakdesk.matching.simulation.simulator import Simulator
-from breakdesk.ocs.hours import Sent
-from breakdesk_services.messaging.mq.patient import PatientReader, PatientWriter
-from breakdesk_services.messaging.service import Service, Stopped
-from breakdesk_services.messaging.settings import Settings
+from breakdesk_services.mq.reconnecting import ReconnectingReader, ReconnectingWriter
+from breakdesk_services.runtime.service import Service, Stopped
+from breakdesk_services.runtime.settings import Settings
 from breakdesk_services.venue.intake import answer, log_finding
 from breakdesk_services.venue.queues import Line
 
@@ -56,8 +56,8 @@ class Simulation:
 
         with (
             Service("venue", settings) as service,
-            PatientWriter(service, settings, line.to_firms, backdating=True) as writer,
-            PatientReader(service, settings, [line.from_firms]) as reader,
+            ReconnectingWriter(service, settings, line.to_firms, backdating=True) as writer,
+            ReconnectingReader(service, settings, [line.from_firms]) as reader,
         ):
             service.ready = True
             for _ in range(self.days):

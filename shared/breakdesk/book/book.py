@@ -8,24 +8,24 @@ from enum import StrEnum
 import msgspec
 
 from breakdesk.book.entries import Adopted, Entry, Message, Opening, Trade, in_order, order_of
-from breakdesk.book.gsd_order import in_applied_order
 from breakdesk.book.keys import identity_of, trade_key, without_julian_day
-from breakdesk.book.numbering import Numbering
 from breakdesk.book.retention import prunable, was_pruned
-from breakdesk.book.sequences import SHARED, Ledger, Sequence, Stray, WriteOff
-from breakdesk.book.snapshots import FILE_NAMES, row_of_record, with_alphas
+from breakdesk.book.sequences import SHARED, LateResend, Sequence, SequenceState, WriteOff
 from breakdesk.book.trades import Trades
-from breakdesk.ocs.equity import EQUITY
-from breakdesk.ocs.header import LAST_SEQUENCE, RESENT, Cua
-from breakdesk.ocs.heading import Heading, ocs_resend_request, read_heading
-from breakdesk.ocs.messages import ACTION, RESEND_ACTIONS, TRANSMISSION
-from breakdesk.ocs.ordinary import match_ordinary
-from breakdesk.ocs.ownership import as_seen_by, owner_of
-from breakdesk.ocs.reference import Firms
-from breakdesk.ocs.status import GOOD_NIGHT, StatusMessage
-from breakdesk.records.findings import BadRecord, Finding
+from breakdesk.feeds.gsd.order import in_applied_order
+from breakdesk.feeds.ocs.equity import EQUITY
+from breakdesk.feeds.ocs.header import LAST_SEQUENCE, RESENT, Cua
+from breakdesk.feeds.ocs.message_key import MessageKey, ocs_resend_request, read_message_key
+from breakdesk.feeds.ocs.messages import ACTION, RESEND_ACTIONS, TRANSMISSION
+from breakdesk.feeds.ocs.numbering import Numbering
+from breakdesk.feeds.ocs.ordinary import match_ordinary
+from breakdesk.feeds.ocs.ownership import as_seen_by, owner_of
+from breakdesk.feeds.ocs.snapshots import FILE_NAMES, row_of_record, with_alphas
+from breakdesk.feeds.ocs.status import GOOD_NIGHT, StatusMessage
+from breakdesk.findings import BadRecord, Finding
+from breakdesk.reference import Firms
 
-MOST_ENTRIES = 2_000
+MAX_ENTRIES = 2_000
 """In one trade. The largest pair-off takes a few dozen."""
 
 
@@ -107,15 +107,15 @@ class Book:
                 message = Message(session, lap, sent, put_at)
                 after = self.trades[key] = (*before, message)
                 return Receipt(_APPLIED, key, message, before, after)
-        heading = Heading(lane.product, lane.firm, lane.trade_date, ordinary[3].rstrip(), number)
+        heading = MessageKey(lane.product, lane.firm, lane.trade_date, ordinary[3].rstrip(), number)
         return self._place(key, heading, Message(session, 0, sent, put_at))
 
     def _read(
         self, sent: str, session: date, owner: str | None, put_at: datetime | None, lane: str | None
     ) -> Receipt | StatusMessage | None:
         text = as_seen_by(owner or owner_of(sent, self.firms), sent, self.firms)
-        heading = read_heading(text)
-        if not isinstance(heading, Heading):
+        heading = read_message_key(text)
+        if not isinstance(heading, MessageKey):
             if heading and heading.day:
                 self.close(heading.day, heading.indicator)
             return heading
@@ -126,7 +126,7 @@ class Book:
         message = Message(session, 0, text, put_at, None if text is sent else sent)
         return self._place(prefix + heading.control_number, heading, message)
 
-    def _place(self, key: str, heading: Heading, message: Message) -> Receipt:
+    def _place(self, key: str, heading: MessageKey, message: Message) -> Receipt:
         numbering = self.numbering(heading.product, heading.firm)
         if heading.sequence and (
             lap := (numbering.position_of(message.session, heading.sequence) - 1) // LAST_SEQUENCE
@@ -172,7 +172,7 @@ class Book:
         """Takes an entry whose trade is known, such as an adopted row, or any entry that was kept from before."""
         if isinstance(entry, Message):
             product, firm, trade_date, control_number = identity_of(key)
-            heading = Heading(product, firm, trade_date, control_number, entry.sequence or None)
+            heading = MessageKey(product, firm, trade_date, control_number, entry.sequence or None)
             numbering, came = self.numbering(product, firm), entry.as_it_arrived()
             if place := numbering.retired_place(came.session, came.position, key):
                 came, heading = came.placed(*place), msgspec.structs.replace(heading, sequence=None)  # counted already
@@ -193,7 +193,7 @@ class Book:
         after = self.trades[key] = (*before[:at], entry, *before[at:])
         return Receipt(Outcome.APPLIED, key, entry, before, after)
 
-    def _file(self, key: str, message: Message, heading: Heading, numbering: Numbering) -> Receipt:
+    def _file(self, key: str, message: Message, heading: MessageKey, numbering: Numbering) -> Receipt:
         before = others = self.trade(key)
         outcome, replaced = Outcome.REJECTION if heading.rejected else Outcome.APPLIED, None
         if not heading.rejected and message.text[ACTION] in RESEND_ACTIONS:
@@ -205,8 +205,8 @@ class Book:
                 others, replaced = tuple(other for other in before if other is not entry), entry
                 self._unnumber(key, entry, numbering)
                 break
-        if len(others) >= MOST_ENTRIES:
-            problem = f"the trade has {MOST_ENTRIES:,} messages already, which is the limit"
+        if len(others) >= MAX_ENTRIES:
+            problem = f"the trade has {MAX_ENTRIES:,} messages already, which is the limit"
             raise BadRecord(EQUITY.finding("control_number", "too-many-messages", problem))
         if heading.sequence:
             position = message.lap * LAST_SEQUENCE + heading.sequence
@@ -227,7 +227,7 @@ class Book:
         unsettled = (numbering for numbering in self.numberings.values() if numbering.unsettled)
         return [receipt for numbering in unsettled for move in numbering.settle() for receipt in self._move(*move)]
 
-    def _move(self, session: date, stray: Stray) -> Iterator[Receipt]:
+    def _move(self, session: date, stray: LateResend) -> Iterator[Receipt]:
         for entry in self.trade(stray.key):
             came = entry.as_it_arrived() if isinstance(entry, Message) and entry.resent else None
             if came and (came.session, came.position) == (session, stray.position):
@@ -249,7 +249,7 @@ class Book:
         gap = write_off.gap
         self.numbering(gap.product, gap.firm).write_off(gap.session, (gap.first, gap.last))
 
-    def restore(self, ledger: Ledger) -> None:
+    def restore(self, ledger: SequenceState) -> None:
         self.numbering(ledger.product, ledger.firm).restore(ledger)
 
     def sequences(self) -> list[Sequence]:
@@ -266,7 +266,7 @@ def _can_go_on(session: date, trade: Trade) -> bool:
     """True of a trade with room for more, all of whose messages are of this session."""
     first, last = trade[0], trade[-1]
     of_messages = type(first) is Message and type(last) is Message and first.session == session == last.session
-    return of_messages and len(trade) < MOST_ENTRIES
+    return of_messages and len(trade) < MAX_ENTRIES
 
 
 def _with(trade: Trade, message: Message) -> Trade:

@@ -6,9 +6,9 @@ from typing import TypeAlias
 
 import msgspec
 
-from breakdesk.book.gsd_entries import AnyGsdEntry, GsdEntry
-from breakdesk.ocs.header import LAST_SEQUENCE, RESENT
-from breakdesk.ocs.messages import SEQUENCE, TRANSMISSION
+from breakdesk.feeds.gsd.entries import AnyGsdEntry, GsdEntry
+from breakdesk.feeds.ocs.header import LAST_SEQUENCE, RESENT
+from breakdesk.feeds.ocs.messages import SEQUENCE, TRANSMISSION
 
 _BODY = slice(TRANSMISSION.stop, None)
 

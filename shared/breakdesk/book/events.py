@@ -6,11 +6,11 @@ from typing import Literal
 import msgspec
 
 from breakdesk.book.entries import Entry, Message
-from breakdesk.book.gsd_entries import Confirmation
 from breakdesk.book.rows import AnyRow
-from breakdesk.ocs.equity import EQUITY, EQUITY_ID
-from breakdesk.ocs.header import BY_SPECIALIST
-from breakdesk.ocs.heading import is_rejection
+from breakdesk.feeds.gsd.entries import Confirmation
+from breakdesk.feeds.ocs.equity import EQUITY, EQUITY_ID
+from breakdesk.feeds.ocs.header import BY_SPECIALIST
+from breakdesk.feeds.ocs.message_key import is_rejection
 
 Kind = Literal["opened", "changed", "refused", "compared", "paired", "deleted", "rejected"]
 

@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator
 from datetime import date
 
-from breakdesk.book.book import MOST_ENTRIES, Book
+from breakdesk.book.book import MAX_ENTRIES, Book
 from breakdesk.book.entries import Message
-from breakdesk.ocs.header import RESENT
-from breakdesk.ocs.messages import TRANSMISSION
-from breakdesk.ocs.ordinary import match_ordinary
-from breakdesk.records.framing import Record
+from breakdesk.feeds.ocs.header import RESENT
+from breakdesk.feeds.ocs.messages import TRANSMISSION
+from breakdesk.feeds.ocs.ordinary import match_ordinary
+from breakdesk.fixedwidth.framing import Record
 
 
 def take_in_line(book: Book, records: Iterable[tuple[int, str | Record]], session: date) -> Iterator[Record]:
@@ -29,7 +29,7 @@ def take_in_line(book: Book, records: Iterable[tuple[int, str | Record]], sessio
         if (
             key in trades
             or isinstance(held, bytes)
-            or (held[0][0] != session or len(held) > MOST_ENTRIES if held else trades.recall and trades.recall(key))
+            or (held[0][0] != session or len(held) > MAX_ENTRIES if held else trades.recall and trades.recall(key))
             or (lap := lane.numbering.extend(session, int(found[1]))) is None
         ):
             yield Record(number, text)

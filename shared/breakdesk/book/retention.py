@@ -5,15 +5,15 @@ from collections.abc import Iterable, Mapping
 from datetime import date
 
 from breakdesk.book.entries import Message, Trade, last_session
-from breakdesk.book.fold import rows_of
-from breakdesk.book.gsd_entries import FileRead
 from breakdesk.book.keys import identity_of
-from breakdesk.book.numbering import Numbering
-from breakdesk.book.ranges import Run
 from breakdesk.book.rows import AnyRow, GsdRow
 from breakdesk.book.sequences import Gap, Sequence
-from breakdesk.ocs.header import LAST_SEQUENCE
-from breakdesk.ocs.heading import Heading
+from breakdesk.feeds.gsd.entries import FileRead
+from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.feeds.ocs.header import LAST_SEQUENCE
+from breakdesk.feeds.ocs.message_key import MessageKey
+from breakdesk.feeds.ocs.numbering import Numbering
+from breakdesk.feeds.ocs.ranges import Run
 
 _JULIAN_DAY = slice(8, 11)
 
@@ -41,7 +41,7 @@ def _is_live(row: AnyRow, until: date) -> bool:
     return row.is_open or (isinstance(row, GsdRow) and (row.settlement_date or date.min) > until)
 
 
-def was_pruned(key: str, message: Message, heading: Heading, numbering: Numbering) -> bool:
+def was_pruned(key: str, message: Message, heading: MessageKey, numbering: Numbering) -> bool:
     """Whether a message about a trade that the book does not hold repeats one that it has let go.
 
     Only the numbers of a retired session are left to go by. If a new message is mistaken for such a repeat, its number

@@ -7,7 +7,7 @@ from typing import ClassVar, TypeAlias
 
 import msgspec
 
-from breakdesk.ocs.header import Cua
+from breakdesk.feeds.ocs.header import Cua
 
 STATUSES: dict[str, dict[str, str]] = {
     "equity": {Cua.UNCOMPARED: "uncompared", Cua.ADVISORY: "advisory", Cua.COMPARED: "compared"},

@@ -4,7 +4,7 @@ from datetime import date, datetime
 
 import msgspec
 
-from breakdesk.book.ranges import Run
+from breakdesk.feeds.ocs.ranges import Run
 
 SHARED = "shared"
 """In place of the product, where equities and step-outs share one sequence."""
@@ -31,7 +31,7 @@ class WriteOff(msgspec.Struct, frozen=True):
     at: datetime | None = None
 
 
-class Stray(msgspec.Struct, array_like=True):
+class LateResend(msgspec.Struct, array_like=True):
     """A resend of an earlier day's trade. Its session can change as more of the numbering is seen."""
 
     key: str
@@ -41,7 +41,7 @@ class Stray(msgspec.Struct, array_like=True):
     """The session and position that it has now."""
 
 
-class Ledger(msgspec.Struct, frozen=True):
+class SequenceState(msgspec.Struct, frozen=True):
     """All that it takes to go on with a session's numbering. Positions run on through a wrap."""
 
     product: str
@@ -49,7 +49,7 @@ class Ledger(msgspec.Struct, frozen=True):
     session: date
     positions: list[Run]
     repeated: list[int]
-    strays: list[Stray]
+    strays: list[LateResend]
     written_off: list[Run]
     retired: bool = False
 
@@ -66,7 +66,7 @@ class Sequence(msgspec.Struct, frozen=True):
     written_off: list[Run]
     not_available: bool
     good_night: bool
-    ledger: Ledger
+    ledger: SequenceState
 
     @property
     def key(self) -> str:

@@ -9,11 +9,11 @@ import msgspec
 from msgspec.structs import replace
 
 from breakdesk.book.rows import EquityRow, OcsRow, StepOutRow, plain
-from breakdesk.ocs.equity import DK, EQUITY, EQUITY_ID, EquityMessage
-from breakdesk.ocs.header import FROM_BOOTH
-from breakdesk.ocs.omnibus import contra_name
-from breakdesk.ocs.prices import places_of, price_of
-from breakdesk.ocs.step_out import REJECT_ALERT, STEP_OUT, StepOutMessage
+from breakdesk.feeds.ocs.equity import DK, EQUITY, EQUITY_ID, EquityMessage
+from breakdesk.feeds.ocs.header import FROM_BOOTH
+from breakdesk.feeds.ocs.omnibus import contra_name
+from breakdesk.feeds.ocs.prices import places_of, price_of
+from breakdesk.feeds.ocs.step_out import REJECT_ALERT, STEP_OUT, StepOutMessage
 
 SIDES = {"B": "buy", "S": "sell"}
 

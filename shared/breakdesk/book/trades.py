@@ -6,7 +6,7 @@ from datetime import date
 import msgspec
 
 from breakdesk.book.entries import Entry, Message, Trade
-from breakdesk.book.gsd_entries import PRODUCT as GSD
+from breakdesk.feeds.gsd.entries import PRODUCT as GSD
 
 InLine = tuple[tuple[date, int], *tuple[str, ...]]
 """A session and a lap, and the texts of the messages that came in line within them."""

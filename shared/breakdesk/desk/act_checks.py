@@ -3,52 +3,52 @@
 from collections.abc import Iterator, Sequence
 from hashlib import blake2b
 
-from breakdesk.book.fold import rows_of
 from breakdesk.book.rows import STATUSES, AnyRow
 from breakdesk.book.terms import added
 from breakdesk.desk import acts, drafts
 from breakdesk.desk.acts import IN_HAND, Act, State
 from breakdesk.desk.answers import LOOKED_FOR
-from breakdesk.desk.candidates import pairs
+from breakdesk.desk.context import RequestContext
 from breakdesk.desk.drafts import ADDS, Kind
-from breakdesk.desk.likeness import Terms
 from breakdesk.desk.refusals import Invalid, NotFound
-from breakdesk.desk.sitting import Sitting
-from breakdesk.ocs.header import Cua
-from breakdesk.records.findings import Refused
+from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.feeds.ocs.header import Cua
+from breakdesk.findings import Refused
+from breakdesk.reconciliation.candidates import pairs
+from breakdesk.reconciliation.scoring import Terms
 
 _CAN_COMPARE = (*ADDS, Kind.CHANGE, Kind.STAMP)
 
 
-def check(sitting: Sitting, kind: Kind, firm: str, subject: str, row: AnyRow | None) -> list[str]:
+def check(context: RequestContext, kind: Kind, firm: str, subject: str, row: AnyRow | None) -> list[str]:
     """The warnings for an act, whatever its terms. Raises Refused if it must not be sent."""
     if row is None and kind is not Kind.ADD:
         raise Invalid(subject=f"a {kind} needs the ID of a row")
     if row and firm and firm != row.firm:
         raise Invalid(firm=f"the row is {row.firm}'s")
-    return _check_row(sitting, kind, subject, row) if row else _check_new_side(sitting, firm)
+    return _check_row(context, kind, subject, row) if row else _check_new_side(context, firm)
 
 
-def why_outdated(sitting: Sitting, act: Act) -> str:
+def why_outdated(context: RequestContext, act: Act) -> str:
     """Why an act that waited for approval is no longer what its asker and approver judged. Empty if it still is."""
     if not act.version:
         return ""
-    row = _row_of(sitting, act)
+    row = _row_of(context, act)
     if row is None or drafts.version_of(row) != act.version:
         return "The row changed while the act waited for approval."
     if act.kind is not Kind.REVERSAL:
         return ""
     try:
-        is_news = any(words not in act.warnings for words in _earlier_reversals(_with_same_terms(sitting, row), row))
+        is_news = any(words not in act.warnings for words in _earlier_reversals(_with_same_terms(context, row), row))
     except Refused:
         is_news = True
     return "A reversal of these terms was entered while the act waited for approval." if is_news else ""
 
 
-def firms_for_new_side(sitting: Sitting) -> list[str]:
+def firms_for_new_side(context: RequestContext) -> list[str]:
     """The book's firms or, before OCS has told of any, the user's own or those of the firms file."""
-    for firms in sitting.store.firms(), sitting.user.firms or (), sitting.rules.firms.by_alpha:
-        if visible := sorted(filter(sitting.user.sees, firms)):
+    for firms in context.store.firms(), context.user.firms or (), context.rules.firms.by_alpha:
+        if visible := sorted(filter(context.user.sees, firms)):
             return visible
     raise Refused(
         "Not sent: the book has no firm yet. To add a side before OCS's first message, give the desk --firms."
@@ -60,36 +60,36 @@ def digest(warnings: Sequence[str]) -> str:
     return blake2b("\n".join(warnings).encode(), digest_size=8).hexdigest()
 
 
-def _check_row(sitting: Sitting, kind: Kind, subject: str, row: AnyRow) -> list[str]:
+def _check_row(context: RequestContext, kind: Kind, subject: str, row: AnyRow) -> list[str]:
     if kind not in drafts.kinds_for(row):
         state = "itself a reversal" if kind is Kind.REVERSAL and _mark(row) == "R" else row.refusal or row.status
         raise Refused(f"Not sent: no {kind} can be sent for this {row.product} row, which is {state}.")
-    warnings = list(_earlier_acts(sitting, kind, subject))
+    warnings = list(_earlier_acts(context, kind, subject))
     if kind is Kind.REVERSAL:
-        warnings += _earlier_reversals(_with_same_terms(sitting, row), row)
+        warnings += _earlier_reversals(_with_same_terms(context, row), row)
     if kind is Kind.CORRECTION:
-        warnings += _missing_reversal(_with_same_terms(sitting, row))
+        warnings += _missing_reversal(_with_same_terms(context, row))
     if kind in _CAN_COMPARE:
-        warnings += _acts_on_other_side(sitting, subject, row)
+        warnings += _acts_on_other_side(context, subject, row)
     return warnings
 
 
-def _check_new_side(sitting: Sitting, firm: str) -> list[str]:
-    known = sitting.store.firms() | sitting.rules.firms.by_alpha.keys()
+def _check_new_side(context: RequestContext, firm: str) -> list[str]:
+    known = context.store.firms() | context.rules.firms.by_alpha.keys()
     if not firm:
         raise Invalid(firm="is needed")
-    if firm not in known and (firm.isdigit() or (known and firm not in (sitting.user.firms or ()))):
+    if firm not in known and (firm.isdigit() or (known and firm not in (context.user.firms or ()))):
         hint = "; give its alpha, or start the desk with --firms" if firm.isdigit() else ""
         raise Invalid(firm=f"{firm[:20]} is in neither the book nor the desk's firms file{hint}")
     return [
         f"{act.by}'s add {act.reference} ({act.summary}) {_progress(act)}. Do not enter that side again."
-        for act in _unsettled(sitting, firm)
+        for act in _unsettled(context, firm)
         if act.kind is Kind.ADD and not act.version
     ]
 
 
-def _earlier_acts(sitting: Sitting, kind: Kind, subject: str) -> Iterator[str]:
-    for act in acts.acts_on(sitting.journal, subject):
+def _earlier_acts(context: RequestContext, kind: Kind, subject: str) -> Iterator[str]:
+    for act in acts.acts_on(context.journal, subject):
         whose = f"{act.by}'s {act.kind} of this row"
         if act.state in IN_HAND:
             raise Refused(f"Not sent: {whose} is still {act.state}.")
@@ -97,7 +97,7 @@ def _earlier_acts(sitting: Sitting, kind: Kind, subject: str) -> Iterator[str]:
             act.state is State.ACCEPTED
             and act.kind is kind
             and kind in ADDS
-            and rows_of(sitting.store.trade(act.trade))
+            and rows_of(context.store.trade(act.trade))
         ):
             raise Refused(f"Not sent: OCS has {whose} already, and would take another as a second trade.")
         if act.state is State.UNKNOWN:
@@ -127,11 +127,11 @@ def _missing_reversal(alike: list[AnyRow]) -> Iterator[str]:
         yield f"The reversal, {reversals[0].control_number}, has not compared yet. Until it does, this trade stands."
 
 
-def _acts_on_other_side(sitting: Sitting, subject: str, row: AnyRow) -> Iterator[str]:
-    for act in _unsettled(sitting, row.firm):
+def _acts_on_other_side(context: RequestContext, subject: str, row: AnyRow) -> Iterator[str]:
+    for act in _unsettled(context, row.firm):
         if act.kind not in _CAN_COMPARE or act.product != row.product or act.subject == subject:
             continue
-        other = added(act.text, STATUSES[act.product][Cua.UNCOMPARED]) if act.kind in ADDS else _row_of(sitting, act)
+        other = added(act.text, STATUSES[act.product][Cua.UNCOMPARED]) if act.kind in ADDS else _row_of(context, act)
         if (
             other
             and {row.cua, other.cua} == {Cua.UNCOMPARED, Cua.ADVISORY}
@@ -143,29 +143,29 @@ def _acts_on_other_side(sitting: Sitting, subject: str, row: AnyRow) -> Iterator
             )
 
 
-def _row_of(sitting: Sitting, act: Act) -> AnyRow | None:
+def _row_of(context: RequestContext, act: Act) -> AnyRow | None:
     try:
-        return drafts.row_named(sitting, act.subject)
+        return drafts.row_named(context, act.subject)
     except NotFound:
         return None
 
 
-def _unsettled(sitting: Sitting, firm: str) -> list[Act]:
-    found = (act for state in (*IN_HAND, State.UNKNOWN) for act in acts.acts_in(sitting.journal, state, [firm]))
-    return [act for act in found if act.state in IN_HAND or (not act.checked and sitting.now < act.at + LOOKED_FOR)]
+def _unsettled(context: RequestContext, firm: str) -> list[Act]:
+    found = (act for state in (*IN_HAND, State.UNKNOWN) for act in acts.acts_in(context.journal, state, [firm]))
+    return [act for act in found if act.state in IN_HAND or (not act.checked and context.now < act.at + LOOKED_FOR)]
 
 
 def _progress(act: Act) -> str:
     return "has had no answer, so its outcome is unknown" if act.state is State.UNKNOWN else f"is {act.state}"
 
 
-def _with_same_terms(sitting: Sitting, part: AnyRow) -> list[AnyRow]:
+def _with_same_terms(context: RequestContext, part: AnyRow) -> list[AnyRow]:
     """The firm's rows, open or compared, that have the part's terms. The part is among them."""
     query = """SELECT DISTINCT trade FROM rows
                WHERE trade_date = ? AND symbol = ? AND price = ? AND quantity = ? AND product = ? AND firm = ?"""
     values = str(part.trade_date), part.symbol, f"{part.price:f}", f"{part.quantity:f}", part.product, part.firm
-    keys = [key for (key,) in sitting.store.sql.execute(query, values)]
-    rows = (row for key in keys for row in rows_of(sitting.store.trade(key)))
+    keys = [key for (key,) in context.store.sql.execute(query, values)]
+    rows = (row for key in keys for row in rows_of(context.store.trade(key)))
     names = "side", "symbol", "price", "quantity", "contra"
     return [row for row in rows if all(getattr(row, name) == getattr(part, name) for name in names)]
 

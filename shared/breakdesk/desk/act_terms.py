@@ -7,7 +7,7 @@ from breakdesk.book.terms import changed, never_added
 from breakdesk.desk.acts import Act
 from breakdesk.desk.forms import form_of
 from breakdesk.desk.wording import label, term_in_words
-from breakdesk.ocs.header import Cua
+from breakdesk.feeds.ocs.header import Cua
 
 
 class Term(msgspec.Struct, frozen=True):

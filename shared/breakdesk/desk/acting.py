@@ -10,14 +10,14 @@ from breakdesk.desk import act_checks, acts, drafts
 from breakdesk.desk.act_terms import in_full
 from breakdesk.desk.acts import Act, State
 from breakdesk.desk.answers import heard_up_to
+from breakdesk.desk.context import DeliveryUnknownError, RequestContext
 from breakdesk.desk.cutoff import Window, window
 from breakdesk.desk.drafts import Kind
 from breakdesk.desk.forms import DEFAULTS
 from breakdesk.desk.refusals import Invalid, NotAllowed, NotFound
-from breakdesk.desk.sitting import MayHaveGone, Sitting
 from breakdesk.desk.troubles import checked_text
 from breakdesk.desk.users import Role, withdraw_unauthorized_acts
-from breakdesk.records.findings import Refused
+from breakdesk.findings import Refused
 
 LIFETIME = timedelta(seconds=60)
 """A message that cannot leave in this time never does, so that none goes off long after its sender gave up."""
@@ -35,102 +35,102 @@ class Ask(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     warnings_seen: Annotated[str, msgspec.Meta(description="For the desk's own forms.")] = ""
 
 
-def ask(sitting: Sitting, asked: Ask) -> Act:
+def ask(context: RequestContext, asked: Ask) -> Act:
     """Asking again with the same `once` returns the first act, and sends nothing."""
-    journal, once = sitting.journal, f"{sitting.user.name} {asked.once}"
+    journal, once = context.journal, f"{context.user.name} {asked.once}"
     with journal.transaction():
         if earlier := acts.act_asked_as(journal, once):
-            sitting.user.must_see(earlier.firm)
+            context.user.must_see(earlier.firm)
             return earlier
-        row = drafts.row_named(sitting, asked.subject) if asked.subject else None
-        asked = msgspec.structs.replace(asked, firm=sitting.rules.firms.alpha(asked.firm.upper()))  # as OCS answers
-        sitting.user.must_be(Role.ANALYST, row.firm if row else asked.firm)
-        hours = _open_window(sitting)
-        warnings = act_checks.check(sitting, asked.kind, asked.firm, asked.subject, row)
+        row = drafts.row_named(context, asked.subject) if asked.subject else None
+        asked = msgspec.structs.replace(asked, firm=context.rules.firms.alpha(asked.firm.upper()))  # as OCS answers
+        context.user.must_be(Role.ANALYST, row.firm if row else asked.firm)
+        hours = _open_window(context)
+        warnings = act_checks.check(context, asked.kind, asked.firm, asked.subject, row)
         if row and asked.version and asked.version != drafts.version_of(row):
             raise Refused("the row has changed since you opened it; look at it again")
         if warnings and asked.warnings_seen not in ("", act_checks.digest(warnings)):
             raise Invalid(warnings="these have changed since you opened the form; read them before you send it")
-        number = acts.next_number(journal, sitting.now)
-        act = _drafted(sitting, asked, row, hours, warnings, acts.reference_of(sitting.rules.sequence_prefix, number))
+        number = acts.next_number(journal, context.now)
+        act = _drafted(context, asked, row, hours, warnings, acts.reference_of(context.rules.sequence_prefix, number))
         acts.put_new(journal, number, once, act)
-        sitting.record("asked", act.firm, act.subject, f"{act.kind} {act.reference}: {in_full(act)}")
+        context.record("asked", act.firm, act.subject, f"{act.kind} {act.reference}: {in_full(act)}")
         if asked.keep_defaults:
             kept = {name: asked.terms[name].strip().upper() for name in DEFAULTS if name in asked.terms}
             journal.put_defaults(act.firm, kept)
-            sitting.record("set defaults", act.firm, "", ", ".join(f"{name} {value}" for name, value in kept.items()))
-        if act.amount > sitting.rules.approval_above:
+            context.record("set defaults", act.firm, "", ", ".join(f"{name} {value}" for name, value in kept.items()))
+        if act.amount > context.rules.approval_above:
             return act
-        act = _release(sitting, act, hours)
-    return _send(sitting, act)
+        act = _release(context, act, hours)
+    return _send(context, act)
 
 
-def approve(sitting: Sitting, reference: str) -> Act:
+def approve(context: RequestContext, reference: str) -> Act:
     """An act that no longer awaits approval is returned as it is, and nothing is sent."""
-    with sitting.journal.transaction():
-        act = act_for(sitting, reference)
-        sitting.user.must_be(Role.APPROVER, act.firm)
-        if act.by == sitting.user.name:
+    with context.journal.transaction():
+        act = act_for(context, reference)
+        context.user.must_be(Role.APPROVER, act.firm)
+        if act.by == context.user.name:
             raise NotAllowed("you asked for this act, so a second person must approve it")
         # The file may come from a release that left such acts waiting.
-        withdraw_unauthorized_acts(sitting.journal, sitting.user.name, sitting.now)
-        act = act_for(sitting, reference)
+        withdraw_unauthorized_acts(context.journal, context.user.name, context.now)
+        act = act_for(context, reference)
         if act.state is not State.TO_APPROVE:
             return act
-        hours = _open_window(sitting)
-        if why := act_checks.why_outdated(sitting, act):
-            return acts.move(sitting.journal, act, State.NOT_SENT, sitting.user.name, sitting.now, outcome=why)
-        sitting.record("approved", act.firm, act.subject, f"{act.kind} {act.reference}: {in_full(act)}")
-        act = _release(sitting, msgspec.structs.replace(act, approver=sitting.user.name), hours)
-    return _send(sitting, act)
+        hours = _open_window(context)
+        if why := act_checks.why_outdated(context, act):
+            return acts.move(context.journal, act, State.NOT_SENT, context.user.name, context.now, outcome=why)
+        context.record("approved", act.firm, act.subject, f"{act.kind} {act.reference}: {in_full(act)}")
+        act = _release(context, msgspec.structs.replace(act, approver=context.user.name), hours)
+    return _send(context, act)
 
 
-def decline(sitting: Sitting, reference: str) -> Act:
+def decline(context: RequestContext, reference: str) -> Act:
     """By an approver, or by whoever asked."""
-    with sitting.journal.transaction():
-        act, name = act_for(sitting, reference), sitting.user.name
-        sitting.user.must_be(Role.ANALYST if act.by == name else Role.APPROVER, act.firm)
+    with context.journal.transaction():
+        act, name = act_for(context, reference), context.user.name
+        context.user.must_be(Role.ANALYST if act.by == name else Role.APPROVER, act.firm)
         if act.state is not State.TO_APPROVE:
             return act
         why = f"{'Withdrawn' if act.by == name else 'Declined'} by {name}."
-        return acts.move(sitting.journal, act, State.DECLINED, name, sitting.now, outcome=why)
+        return acts.move(context.journal, act, State.DECLINED, name, context.now, outcome=why)
 
 
-def mark_checked(sitting: Sitting, reference: str, comment: str) -> Act:
+def mark_checked(context: RequestContext, reference: str, comment: str) -> Act:
     """Someone has asked OCS what became of the act, so it needs no more attention. A late answer still counts."""
-    with sitting.journal.transaction():
-        act = act_for(sitting, reference)
-        sitting.user.must_be(Role.ANALYST, act.firm)
+    with context.journal.transaction():
+        act = act_for(context, reference)
+        context.user.must_be(Role.ANALYST, act.firm)
         comment = checked_text("comment", comment)
         if act.state is not State.UNKNOWN:
             raise Refused(f"this act is {act.state}, so there is no unknown outcome to check")
         if act.checked:
             raise Refused(f"your comment was not saved, since this act has been checked by {act.checked}")
-        act = msgspec.structs.replace(act, checked=f"{sitting.user.name}: {comment}")
-        acts.save(sitting.journal, act)
-        sitting.record("checked", act.firm, act.subject, f"{act.kind} {act.reference}: {comment}")
+        act = msgspec.structs.replace(act, checked=f"{context.user.name}: {comment}")
+        acts.save(context.journal, act)
+        context.record("checked", act.firm, act.subject, f"{act.kind} {act.reference}: {comment}")
         return act
 
 
-def act_for(sitting: Sitting, reference: str) -> Act:
-    act = acts.act_named(sitting.journal, reference)
-    if act is None or not sitting.user.sees(act.firm):
+def act_for(context: RequestContext, reference: str) -> Act:
+    act = acts.act_named(context.journal, reference)
+    if act is None or not context.user.sees(act.firm):
         raise NotFound(f"there is no act {reference}")
     return act
 
 
-def _open_window(sitting: Sitting) -> Window:
-    hours = window(sitting)
+def _open_window(context: RequestContext) -> Window:
+    hours = window(context)
     if hours.off:
         raise Refused(hours.off)
     return hours
 
 
 def _drafted(
-    sitting: Sitting, asked: Ask, row: AnyRow | None, hours: Window, warnings: list[str], reference: str
+    context: RequestContext, asked: Ask, row: AnyRow | None, hours: Window, warnings: list[str], reference: str
 ) -> Act:
     product, firm = (row.product, row.firm) if row else (asked.product, asked.firm)
-    draft = drafts.draft(sitting, asked.kind, firm, product, row, asked.terms, hours.today, reference)
+    draft = drafts.draft(context, asked.kind, firm, product, row, asked.terms, hours.today, reference)
     return Act(
         reference=reference,
         kind=asked.kind,
@@ -144,27 +144,27 @@ def _drafted(
         text=draft.text,
         was=draft.was,
         warnings=(*warnings, *draft.warnings),
-        by=sitting.user.name,
-        at=sitting.now,
+        by=context.user.name,
+        at=context.now,
         state=State.TO_APPROVE,
     )
 
 
-def _release(sitting: Sitting, act: Act, hours: Window) -> Act:
+def _release(context: RequestContext, act: Act, hours: Window) -> Act:
     """Marks the act as sent before it is. A crash in between then loses the message, and never sends it twice."""
-    not_after = min(filter(None, (sitting.now + LIFETIME, hours.cut_off)))
-    changes = {"not_after": not_after, "heard_up_to": heard_up_to(sitting.store, act)}
-    return acts.move(sitting.journal, act, State.PENDING, sitting.user.name, sitting.now, **changes)
+    not_after = min(filter(None, (context.now + LIFETIME, hours.cut_off)))
+    changes = {"not_after": not_after, "heard_up_to": heard_up_to(context.store, act)}
+    return acts.move(context.journal, act, State.PENDING, context.user.name, context.now, **changes)
 
 
-def _send(sitting: Sitting, act: Act) -> Act:
-    assert sitting.line
+def _send(context: RequestContext, act: Act) -> Act:
+    assert context.line
     assert act.not_after
     try:
-        sitting.line.send(act.firm, act.text, act.not_after)
-    except MayHaveGone:
+        context.line.send(act.firm, act.text, act.not_after)
+    except DeliveryUnknownError:
         pass  # it stays pending, until an answer or the lack of one says what became of it
     except Refused as why:
-        with sitting.journal.transaction():
-            return acts.move(sitting.journal, act, State.NOT_SENT, sitting.user.name, sitting.now, outcome=str(why))
+        with context.journal.transaction():
+            return acts.move(context.journal, act, State.NOT_SENT, context.user.name, context.now, outcome=str(why))
     return act

@@ -12,7 +12,7 @@ from msgspec import Meta
 from breakdesk.desk.drafts import Kind
 from breakdesk.desk.journal import OF_FIRMS, Journal, firms_argument
 from breakdesk.desk.refusals import converted
-from breakdesk.ocs.reference import Firms
+from breakdesk.reference import Firms
 
 
 class State(StrEnum):

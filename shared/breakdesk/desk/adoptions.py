@@ -8,18 +8,18 @@ from typing import NamedTuple
 import msgspec
 
 from breakdesk.book.entries import Adopted, Trade, until
-from breakdesk.book.fold import rows_of
 from breakdesk.book.keys import keys_of
-from breakdesk.book.reconcile import reconcile
 from breakdesk.book.rows import GsdRow
-from breakdesk.book.snapshots import FILE_NAMES, record_of_row, row_of_record
 from breakdesk.desk.board import id_of
+from breakdesk.desk.context import DeliveryUnknownError, RequestContext
 from breakdesk.desk.differences import Difference, Effect, differences_in, effect_of
-from breakdesk.desk.journal import Deed
-from breakdesk.desk.sitting import MayHaveGone, Sitting
+from breakdesk.desk.journal import AuditEntry
 from breakdesk.desk.verdicts import Comparison, Search, Verdict
-from breakdesk.records.findings import Refused
-from breakdesk.store.store import decode_trade
+from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.feeds.ocs.snapshots import FILE_NAMES, record_of_row, row_of_record
+from breakdesk.findings import Refused
+from breakdesk.reconciliation.compare_files import reconcile
+from breakdesk.storage.store import decode_trade
 
 ADOPTED, UNDID = "adopted", "undid an adoption"
 TRIED_TO_ADOPT, TRIED_TO_UNDO = "tried to adopt", "tried to undo an adoption"
@@ -58,28 +58,28 @@ def plan_of(comparisons: Sequence[Comparison], open_rows: int) -> AdoptionPlan |
     return AdoptionPlan([one.file for one in comparisons], effect, open_rows, " ".join(doubts))
 
 
-def adopt_rows(sitting: Sitting, firm: str, session: date, version: str, searches: Sequence[Search]) -> int:
+def adopt_rows(context: RequestContext, firm: str, session: date, version: str, searches: Sequence[Search]) -> int:
     """Returns how many rows were adopted."""
     subject = day_subject(firm, session)
-    sitting = _after(sitting, sitting.journal.about(subject))
+    context = _after(context, context.journal.about(subject))
     records = {id_of(row_of_record(text)): text for search in searches for text in search.theirs}
     rows = [row for search in searches for row in search.comparison.rows]
     entries = [
-        (row.trade, Adopted(session, row.id[-1], _record_for(row, records), sitting.user.name, sitting.now))
+        (row.trade, Adopted(session, row.id[-1], _record_for(row, records), context.user.name, context.now))
         for row in rows
     ]
     files = ", ".join(f"{search.comparison.file} ({search.comparison.verdict})" for search in searches)
     detail = f"{len(rows):,} of the exchange's rows from {files}: {effect_of(rows)}"  # `_rows_in` reads the count
-    _send(sitting, entries, (ADOPTED, TRIED_TO_ADOPT), firm, f"{subject}/{version}", detail)
+    _send(context, entries, (ADOPTED, TRIED_TO_ADOPT), firm, f"{subject}/{version}", detail)
     return len(rows)
 
 
-def last_adoption(deeds: Sequence[Deed]) -> list[Deed]:
+def last_adoption(deeds: Sequence[AuditEntry]) -> list[AuditEntry]:
     """Each try at the day's last adoption, oldest first. Empty if there was none, or it has been undone.
 
     An adoption is one with the try before it if that failed, or was for the same differences.
     """
-    tries: list[Deed] = []
+    tries: list[AuditEntry] = []
     for deed in deeds:
         if deed.what == UNDID:
             tries = []
@@ -89,41 +89,41 @@ def last_adoption(deeds: Sequence[Deed]) -> list[Deed]:
     return tries
 
 
-def is_on_its_way(sitting: Sitting, deeds: Sequence[Deed], version: str) -> bool:
+def is_on_its_way(context: RequestContext, deeds: Sequence[AuditEntry], version: str) -> bool:
     """Kafka has the last adoption, and the differences are still those that it was for."""
     tries = last_adoption(deeds)
-    return bool(tries) and tries[-1].what == ADOPTED and _version_of(tries[-1]) == version and sitting.is_live
+    return bool(tries) and tries[-1].what == ADOPTED and _version_of(tries[-1]) == version and context.is_live
 
 
-def plan_undo(sitting: Sitting, firm: str, session: date) -> UndoPlan:
+def plan_undo(context: RequestContext, firm: str, session: date) -> UndoPlan:
     """Raises Refused unless the day has an adoption to undo, and the book holds it."""
-    deeds = sitting.journal.about(day_subject(firm, session))
+    deeds = context.journal.about(day_subject(firm, session))
     if not (tries := last_adoption(deeds)):
         raise Refused(f"{firm} has no adoption of {session} to undo")
-    since, now = tries[0].at, _after(sitting, deeds).now
+    since, now = tries[0].at, _after(context, deeds).now
     entries: list[tuple[str, Adopted]] = []
     present: list[str] = []
     former: list[str] = []
-    for key, trade in _adopted_trades(sitting, firm, session):
+    for key, trade in _adopted_trades(context, firm, session):
         taken = [one for one in trade if isinstance(one, Adopted) and _is_since(one, session, since)]
-        before = _open_records(sitting, tuple(one for one in trade if one not in taken))
-        after = _open_records(sitting, trade)
+        before = _open_records(context, tuple(one for one in trade if one not in taken))
+        after = _open_records(context, trade)
         for cua in sorted({one.cua for one in taken}):
-            entries.append((key, Adopted(session, cua, before.get(cua, ""), sitting.user.name, now, undoes=since)))
+            entries.append((key, Adopted(session, cua, before.get(cua, ""), context.user.name, now, undoes=since)))
             former += [before[cua]] if cua in before else []
             present += [after[cua]] if cua in after else []
     if len(entries) < (_rows_in(tries[-1]) if tries[-1].what == ADOPTED else 1):
-        cause = "it may still be on its way through Kafka" if sitting.is_live else "the book has been made again since"
+        cause = "it may still be on its way through Kafka" if context.is_live else "the book has been made again since"
         raise Refused(f"the book does not hold all of {firm}'s last adoption, so it cannot be undone: {cause}")
     rows = differences_in(reconcile(present, former), present)
     return UndoPlan(rows, effect_of(rows), entries)
 
 
-def undo_rows(sitting: Sitting, firm: str, session: date, plan: UndoPlan) -> int:
+def undo_rows(context: RequestContext, firm: str, session: date, plan: UndoPlan) -> int:
     """Returns how many rows were put back."""
     subject = day_subject(firm, session)
-    sitting = _after(sitting, sitting.journal.about(subject))
-    _send(sitting, plan.entries, (UNDID, TRIED_TO_UNDO), firm, subject, f"of {session}: {plan.effect}")
+    context = _after(context, context.journal.about(subject))
+    _send(context, plan.entries, (UNDID, TRIED_TO_UNDO), firm, subject, f"of {session}: {plan.effect}")
     return len(plan.entries)
 
 
@@ -133,33 +133,38 @@ def day_subject(firm: str, session: date) -> str:
 
 
 def _send(
-    sitting: Sitting, entries: list[tuple[str, Adopted]], whats: tuple[str, str], firm: str, subject: str, detail: str
+    context: RequestContext,
+    entries: list[tuple[str, Adopted]],
+    whats: tuple[str, str],
+    firm: str,
+    subject: str,
+    detail: str,
 ) -> None:
     done, tried = whats
     try:
-        sitting.book(entries)
-    except MayHaveGone:
-        sitting.record(tried, firm, subject, f"{detail}. Kafka failed, and may have taken some or all")
+        context.book(entries)
+    except DeliveryUnknownError:
+        context.record(tried, firm, subject, f"{detail}. Kafka failed, and may have taken some or all")
         raise
-    sitting.record(done, firm, subject, detail)
+    context.record(done, firm, subject, detail)
 
 
-def _after(sitting: Sitting, deeds: Sequence[Deed]) -> Sitting:
+def _after(context: RequestContext, deeds: Sequence[AuditEntry]) -> RequestContext:
     """The book applies adoptions in order of their times, so each must be later than the last, whatever the clock."""
     earliest = (deed.at + timedelta(milliseconds=1) for deed in deeds if deed.what in ADOPTION_STEPS)
-    return replace(sitting, now=max([sitting.now, *earliest]))
+    return replace(context, now=max([context.now, *earliest]))
 
 
 def _record_for(row: Difference, records: dict[str, str]) -> str:
     return "" if row.effect == "closed" else records[row.id]
 
 
-def _version_of(deed: Deed) -> str:
+def _version_of(deed: AuditEntry) -> str:
     """Empty for an adoption of format 1."""
     return "".join(deed.subject.split("/")[3:])
 
 
-def _rows_in(adoption: Deed) -> int:
+def _rows_in(adoption: AuditEntry) -> int:
     return int(adoption.detail.split()[0].replace(",", ""))
 
 
@@ -167,16 +172,16 @@ def _is_since(adopted: Adopted, session: date, since: datetime) -> bool:
     return adopted.session == session and adopted.at is not None and adopted.at >= since
 
 
-def _adopted_trades(sitting: Sitting, firm: str, session: date) -> Iterator[tuple[str, Trade]]:
+def _adopted_trades(context: RequestContext, firm: str, session: date) -> Iterator[tuple[str, Trade]]:
     """The firm's trades that may hold an adoption of that evening, as they stood at its Good Night."""
     query = """SELECT key, entries FROM trades WHERE key >= ? AND key < ? AND last_session >= ?
                AND entries LIKE '%"adopted"%' ORDER BY key"""
     for product in FILE_NAMES:
-        for key, entries in sitting.store.sql.execute(query, (*keys_of(product, firm), session.isoformat())).fetchall():
+        for key, entries in context.store.sql.execute(query, (*keys_of(product, firm), session.isoformat())).fetchall():
             yield key, until(session, decode_trade(entries))
 
 
-def _open_records(sitting: Sitting, trade: Trade) -> dict[str, str]:
+def _open_records(context: RequestContext, trade: Trade) -> dict[str, str]:
     """By CUA."""
     rows = (row for row in rows_of(trade) if row.is_open and not isinstance(row, GsdRow))
-    return {row.cua: record_of_row(row, sitting.rules.firms, sitting.rules.securities)[0] for row in rows}
+    return {row.cua: record_of_row(row, context.rules.firms, context.rules.securities)[0] for row in rows}

@@ -9,13 +9,13 @@ from breakdesk.desk import acts
 from breakdesk.desk.acts import Act, State
 from breakdesk.desk.drafts import ADDS
 from breakdesk.desk.journal import Journal
-from breakdesk.ocs.equity import EQUITY
-from breakdesk.ocs.error_codes import BADGES_DIFFER, explain
-from breakdesk.ocs.header import Action, Cua
-from breakdesk.ocs.heading import is_rejection
-from breakdesk.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID
-from breakdesk.store.store import Store, decode_trade
-from breakdesk.store.timing import AFTER_GOOD_NIGHT
+from breakdesk.feeds.ocs.equity import EQUITY
+from breakdesk.feeds.ocs.error_codes import BADGES_DIFFER, explain
+from breakdesk.feeds.ocs.header import Action, Cua
+from breakdesk.feeds.ocs.message_key import is_rejection
+from breakdesk.feeds.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID
+from breakdesk.storage.store import Store, decode_trade
+from breakdesk.storage.timing import AFTER_GOOD_NIGHT
 
 PATIENCE = timedelta(seconds=30)
 """How long after its last moment to leave a message's answer is still waited for."""

@@ -9,16 +9,16 @@ from functools import partial
 
 import msgspec
 
-from breakdesk.book.fold import rows_of
 from breakdesk.book.keys import trade_key
 from breakdesk.book.rows import OPEN_STATUSES, AnyRow, GsdRow
-from breakdesk.desk.candidates import Compared
-from breakdesk.desk.suggestions import Suggestion, suggest
-from breakdesk.records.calendar import business_days_between, market_of
-from breakdesk.store.sessions import latest_session
-from breakdesk.store.store import Store, decode_row
+from breakdesk.calendars import business_days_between, market_of
+from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.reconciliation.candidates import Compared
+from breakdesk.reconciliation.suggestions import Suggestion, suggest
+from breakdesk.storage.sessions import latest_session
+from breakdesk.storage.store import Store, decode_row
 
-_MOST_TWINS = 20
+_MAX_TWINS = 20
 
 Stream = tuple[str, str]
 """Product and firm."""
@@ -90,7 +90,7 @@ def compared_like(store: Store, row: AnyRow) -> list[AnyRow]:
     query = f"""SELECT DISTINCT trade FROM rows INDEXED BY rows_by_terms
                 WHERE (trade_date, symbol, price, quantity) = (?1, ?2, ?3, ?4) AND trade > ?5 AND trade < ?5 || '~'
                 AND side = ?6 AND contra = ?7 AND status NOT IN {tuple(OPEN_STATUSES)}
-                ORDER BY abs(substr(control_number, 2, 7) - ?8) LIMIT {_MOST_TWINS}"""
+                ORDER BY abs(substr(control_number, 2, 7) - ?8) LIMIT {_MAX_TWINS}"""
     day = trade_key(row.product, row.firm, row.trade_date, "")
     terms = row.trade_date.isoformat(), row.symbol, f"{row.price:f}", f"{row.quantity:f}"
     found = store.sql.execute(query, (*terms, day, row.side, row.contra, row.control_number[1:8])).fetchall()

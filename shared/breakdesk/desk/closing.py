@@ -6,21 +6,21 @@ from hashlib import blake2b
 
 import msgspec
 
-from breakdesk.book.reconcile import Reconciliation
-from breakdesk.book.snapshots import FILE_NAMES
 from breakdesk.desk import adoptions
 from breakdesk.desk.adoptions import ADOPTION_STEPS, AdoptionPlan, UndoPlan, day_subject
+from breakdesk.desk.context import RequestContext
 from breakdesk.desk.evening import listed_in
-from breakdesk.desk.journal import Deed
+from breakdesk.desk.journal import AuditEntry
 from breakdesk.desk.past import Moment, why_incomplete
 from breakdesk.desk.refusals import Invalid
-from breakdesk.desk.sitting import Sitting
 from breakdesk.desk.troubles import checked_text, gaps
 from breakdesk.desk.users import Role
 from breakdesk.desk.verdicts import Comparison, Search, Verdict, search_folder
-from breakdesk.ocs.status import GOOD_NIGHT
-from breakdesk.records.findings import Refused
-from breakdesk.store.sessions import let_go_after
+from breakdesk.feeds.ocs.snapshots import FILE_NAMES
+from breakdesk.feeds.ocs.status import GOOD_NIGHT
+from breakdesk.findings import Refused
+from breakdesk.reconciliation.compare_files import Reconciliation
+from breakdesk.storage.sessions import let_go_after
 
 SIGNED_OFF = "signed off"
 _VERSIONED = ("product", "verdict", "why", "file", "result")  # the arrival of a file that is not used changes nothing
@@ -38,27 +38,27 @@ class Day(msgspec.Struct, frozen=True):
     comparisons: list[Comparison]
     version: str
     """Changes with the differences, so that nobody adopts or signs for what they have not seen."""
-    signed_off: Deed | None
+    signed_off: AuditEntry | None
     reopened: bool
     """It was signed off, and its differences have changed since."""
-    deeds: list[Deed]
+    deeds: list[AuditEntry]
     adoption: AdoptionPlan | None = None
     """What adopting the current files would do, if anything."""
     insisted_adoption: AdoptionPlan | None = None
     """What adopting with `insist` would do. That takes an old file too."""
-    last_adoption: Deed | None = None
+    last_adoption: AuditEntry | None = None
     """The one that an undo would take back."""
     adoption_pending: bool = False
     """Kafka has the last adoption, and the book does not show it yet."""
 
 
-def day_of(sitting: Sitting, firm: str, session: date) -> Day:
-    return _examine(sitting, firm, session)[0]
+def day_of(context: RequestContext, firm: str, session: date) -> Day:
+    return _examine(context, firm, session)[0]
 
 
-def adopt(sitting: Sitting, firm: str, session: date, version: str, insist: bool = False) -> int:
+def adopt(context: RequestContext, firm: str, session: date, version: str, insist: bool = False) -> int:
     """Makes the exchange's rows ours as of that Good Night. Returns how many rows that changed."""
-    day, searches = _to_work_on(sitting, firm, session, version, Role.ANALYST)
+    day, searches = _to_work_on(context, firm, session, version, Role.ANALYST)
     if day.too_old:
         raise Refused(day.too_old)
     plan = day.insisted_adoption if insist else day.adoption or day.insisted_adoption
@@ -68,36 +68,36 @@ def adopt(sitting: Sitting, firm: str, session: date, version: str, insist: bool
     if plan.needs_insist and not insist:
         raise Refused(f"nothing was adopted. {plan.needs_insist} If the file is right, insist, to have {plan.effect}.")
     usable = [search for search in searches if search.comparison in adoptable(day, insist)]
-    return adoptions.adopt_rows(sitting, firm, session, version, usable)
+    return adoptions.adopt_rows(context, firm, session, version, usable)
 
 
-def plan_undo(sitting: Sitting, day: Day) -> UndoPlan:
+def plan_undo(context: RequestContext, day: Day) -> UndoPlan:
     """What undoing the day's last adoption would do. Raises Refused if it cannot be undone."""
     if why := day.incomplete or day.too_old:
         raise Refused(f"the adoption can no longer be undone. {why}")
-    return adoptions.plan_undo(sitting, day.firm, day.session)
+    return adoptions.plan_undo(context, day.firm, day.session)
 
 
-def undo(sitting: Sitting, firm: str, session: date, version: str, adoption: int | None = None) -> int:
+def undo(context: RequestContext, firm: str, session: date, version: str, adoption: int | None = None) -> int:
     """Takes back the day's last adoption, which must be the one numbered, if any is. Returns how many rows it had."""
-    day, _ = _to_work_on(sitting, firm, session, version, Role.ANALYST)
+    day, _ = _to_work_on(context, firm, session, version, Role.ANALYST)
     if day.last_adoption and adoption not in (None, day.last_adoption.number):
         raise Refused(f"{day.last_adoption.user} has adopted since you looked; look again")
-    return adoptions.undo_rows(sitting, firm, session, plan_undo(sitting, day))
+    return adoptions.undo_rows(context, firm, session, plan_undo(context, day))
 
 
-def sign_off(sitting: Sitting, firm: str, session: date, version: str, comment: str) -> None:
-    day, searches = _to_work_on(sitting, firm, session, version, Role.APPROVER)
+def sign_off(context: RequestContext, firm: str, session: date, version: str, comment: str) -> None:
+    day, searches = _to_work_on(context, firm, session, version, Role.APPROVER)
     unsettled = [state_of(one) for one in day.comparisons if not one.settled]
     if unsettled and not comment.strip():
         raise Invalid(comment=f"is needed, since the day does not agree ({'; '.join(unsettled)})")
     said = [checked_text("comment", comment)] if comment.strip() else []
     # Unused files are signed for too, so that one of them is no news when the file in use is moved away.
     digests = {_digest(search.comparison.product, result) for search in searches for result in search.results}
-    with sitting.journal.transaction():
+    with context.journal.transaction():
         subject, detail = day_subject(firm, session), "; ".join([*map(state_of, day.comparisons), *said])
-        if not _signature(sitting.journal.about(subject), day.comparisons):
-            sitting.record(SIGNED_OFF, firm, "/".join([subject, *sorted(digests)]), detail)
+        if not _signature(context.journal.about(subject), day.comparisons):
+            context.record(SIGNED_OFF, firm, "/".join([subject, *sorted(digests)]), detail)
 
 
 def adoptable(day: Day, insist: bool = False) -> list[Comparison]:
@@ -108,24 +108,26 @@ def adoptable(day: Day, insist: bool = False) -> list[Comparison]:
     return [one for one in day.comparisons if one.verdict in verdicts and one.rows]
 
 
-def firms_to_close(sitting: Sitting) -> list[str]:
-    return sorted(firm for firm in sitting.store.firms() if sitting.user.sees(firm))
+def firms_to_close(context: RequestContext) -> list[str]:
+    return sorted(firm for firm in context.store.firms() if context.user.sees(firm))
 
 
-def closed_sessions(sitting: Sitting) -> list[date]:
+def closed_sessions(context: RequestContext) -> list[date]:
     """Newest first."""
-    return sorted((day for day, indicator in sitting.store.closings().items() if indicator == GOOD_NIGHT), reverse=True)
+    return sorted((day for day, indicator in context.store.closings().items() if indicator == GOOD_NIGHT), reverse=True)
 
 
-def signature_of(sitting: Sitting, firm: str, session: date) -> Deed | None:
+def signature_of(context: RequestContext, firm: str, session: date) -> AuditEntry | None:
     """If it still stands."""
-    deeds = sitting.journal.about(day_subject(firm, session))
-    return day_of(sitting, firm, session).signed_off if _signature(deeds) else None
+    deeds = context.journal.about(day_subject(firm, session))
+    return day_of(context, firm, session).signed_off if _signature(deeds) else None
 
 
-def _to_work_on(sitting: Sitting, firm: str, session: date, version: str, role: Role) -> tuple[Day, list[Search]]:
-    sitting.user.must_be(role, firm)
-    day, searches = _examine(sitting, firm, session)
+def _to_work_on(
+    context: RequestContext, firm: str, session: date, version: str, role: Role
+) -> tuple[Day, list[Search]]:
+    context.user.must_be(role, firm)
+    day, searches = _examine(context, firm, session)
     if not day.good_night:
         raise Refused(f"OCS has not said Good Night for {session}")
     if day.incomplete:  # to adopt would open again the trades that have closed since, and are gone
@@ -135,22 +137,22 @@ def _to_work_on(sitting: Sitting, firm: str, session: date, version: str, role: 
     return day, searches
 
 
-def _examine(sitting: Sitting, firm: str, session: date) -> tuple[Day, list[Search]]:
-    sitting.user.must_see(firm)
-    if firm not in sitting.store.firms():
+def _examine(context: RequestContext, firm: str, session: date) -> tuple[Day, list[Search]]:
+    context.user.must_see(firm)
+    if firm not in context.store.firms():
         raise Invalid(firm=f"the book has no firm {firm!r}")
-    files = listed_in(sitting.rules.evening) if sitting.rules.evening else []
-    with sitting.store.transaction(write=False):
-        searches = [search_folder(sitting, files, firm, product, session) for product in FILE_NAMES]
+    files = listed_in(context.rules.evening) if context.rules.evening else []
+    with context.store.transaction(write=False):
+        searches = [search_folder(context, files, firm, product, session) for product in FILE_NAMES]
     comparisons = [search.comparison for search in searches]
     seen = [{name: getattr(one, name) for name in _VERSIONED} for one in comparisons]
     version = blake2b(msgspec.json.encode(seen), digest_size=8).hexdigest()
-    missing = sum(one.messages for one in gaps(sitting) if one.firm == firm and one.session <= session)
-    deeds = sitting.journal.about(day_subject(firm, session))
-    good_night, incomplete = session in closed_sessions(sitting), why_incomplete(sitting.store, Moment(session))
+    missing = sum(one.messages for one in gaps(context) if one.firm == firm and one.session <= session)
+    deeds = context.journal.about(day_subject(firm, session))
+    good_night, incomplete = session in closed_sessions(context), why_incomplete(context.store, Moment(session))
     signed = _signature(deeds, () if incomplete else comparisons)  # what pruning took is no change
     reopened = not signed and any(deed.what == SIGNED_OFF for deed in deeds)
-    too_old = _why_too_old(sitting, session)
+    too_old = _why_too_old(context, session)
     day = Day(firm, session, good_night, missing, incomplete, too_old, comparisons, version, signed, reopened, deeds)
     open_rows, tries = sum(len(search.ours) for search in searches), adoptions.last_adoption(deeds)
     day = msgspec.structs.replace(
@@ -158,14 +160,14 @@ def _examine(sitting: Sitting, firm: str, session: date) -> tuple[Day, list[Sear
         adoption=adoptions.plan_of(adoptable(day), open_rows),
         insisted_adoption=adoptions.plan_of(adoptable(day, insist=True), open_rows),
         last_adoption=tries[-1] if tries else None,
-        adoption_pending=adoptions.is_on_its_way(sitting, deeds, version),
+        adoption_pending=adoptions.is_on_its_way(context, deeds, version),
     )
     return day, searches
 
 
-def _why_too_old(sitting: Sitting, session: date) -> str:
+def _why_too_old(context: RequestContext, session: date) -> str:
     """The processor would publish an adopted row as open, having forgotten the later messages that closed it."""
-    if until := let_go_after(sitting.store, session):
+    if until := let_go_after(context.store, session):
         return f"{session} is too old to adopt: trades that closed by {until} have been let go. Adopt a later evening."
     return ""
 
@@ -176,7 +178,7 @@ def state_of(comparison: Comparison) -> str:
     return f"{comparison.product}: {comparison.result.agreed:,} agreed, {comparison.result.differences:,} differed"
 
 
-def _signature(deeds: list[Deed], comparisons: Sequence[Comparison] = ()) -> Deed | None:
+def _signature(deeds: list[AuditEntry], comparisons: Sequence[Comparison] = ()) -> AuditEntry | None:
     """Adopting or undoing opens the day again, as do differences from that evening's file that were not signed for."""
     steps = [deed for deed in deeds if deed.what in (SIGNED_OFF, *ADOPTION_STEPS)]
     if not steps or steps[-1].what != SIGNED_OFF:

@@ -4,9 +4,9 @@ from datetime import date, datetime
 
 import msgspec
 
-from breakdesk.desk.sitting import Sitting
-from breakdesk.ocs import hours
-from breakdesk.store.sessions import latest_session
+from breakdesk.desk.context import RequestContext
+from breakdesk.feeds.ocs import hours
+from breakdesk.storage.sessions import latest_session
 
 
 class Window(msgspec.Struct, frozen=True):
@@ -20,18 +20,18 @@ class Window(msgspec.Struct, frozen=True):
     """Why this desk sends nothing now, if it does not."""
 
 
-def window(sitting: Sitting) -> Window:
+def window(context: RequestContext) -> Window:
     """The clock and OCS's own Not Available each end the day, whichever comes first."""
-    now, any_hour = hours.in_new_york(sitting.now), sitting.rules.any_hour
-    today = latest_session(sitting.store) if any_hour else now.date()
+    now, any_hour = hours.in_new_york(context.now), context.rules.any_hour
+    today = latest_session(context.store) if any_hour else now.date()
     closed = ""
-    if today in sitting.store.closings():
+    if today in context.store.closings():
         closed = f"OCS has closed for {today}"
     elif not any_hour and not hours.within_hours(now):
         closed = f"OCS takes input on business days from {hours.OPENS:%H:%M} to {hours.CLOSES:%H:%M} in New York"
     cut_off = None if closed or any_hour else hours.at(now.date(), hours.CLOSES)
-    if not sitting.line:
+    if not context.line:
         return Window(today, cut_off, closed, "this desk has no broker, so it sends nothing to OCS")
-    if not sitting.rules.outbound:
+    if not context.rules.outbound:
         return Window(today, cut_off, closed, "the outbound setting is off, so nothing is sent to OCS")
     return Window(today, cut_off, closed, closed)

@@ -8,10 +8,10 @@ from typing import Literal
 import msgspec
 
 from breakdesk.book.keys import trade_key
-from breakdesk.book.reconcile import Item, Reconciliation
 from breakdesk.book.rows import CUAS
-from breakdesk.book.snapshots import row_of_record
 from breakdesk.desk.board import id_of
+from breakdesk.feeds.ocs.snapshots import row_of_record
+from breakdesk.reconciliation.compare_files import Item, Reconciliation
 
 _CENT = Decimal("0.01")
 

@@ -11,18 +11,18 @@ import msgspec
 from msgspec.structs import replace
 
 from breakdesk.book import entries
-from breakdesk.book.fold import rows_of
 from breakdesk.book.keys import trade_key
 from breakdesk.book.rows import AnyRow
+from breakdesk.desk.context import RequestContext, Rules
 from breakdesk.desk.forms import OWN_DETAILS, SHAPES, Form, fields_of, form_of, trade_of_row, typed_values
 from breakdesk.desk.record_key import key_as_sent, needs_net_money
 from breakdesk.desk.refusals import Invalid, NotFound
-from breakdesk.desk.sitting import Rules, Sitting
 from breakdesk.desk.wording import at_least_cents
-from breakdesk.ocs.builders import Builder, Built, Tables
-from breakdesk.ocs.header import Cua
-from breakdesk.ocs.trades import StepOut, Trade
-from breakdesk.records.findings import BadRecord
+from breakdesk.feeds.ocs.builders import Builder, Built, Tables
+from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.feeds.ocs.header import Cua
+from breakdesk.feeds.ocs.trades import StepOut, Trade
+from breakdesk.findings import BadRecord
 
 
 class Kind(StrEnum):
@@ -67,16 +67,16 @@ def kinds_for(row: AnyRow) -> tuple[Kind, ...]:
     return (Kind.ADD,) if row.cua is Cua.ADVISORY and row.refusal else _KINDS[row.cua]
 
 
-def typed_fields(sitting: Sitting, kind: Kind, product: str, row: AnyRow | None) -> list[str]:
+def typed_fields(context: RequestContext, kind: Kind, product: str, row: AnyRow | None) -> list[str]:
     fixed = {Kind.CHANGE: ("trade_date",), Kind.CORRECTION: ("reversal",)}.get(kind, ())
     names = [name for name in fields_of(product) if name in _TYPED.get(kind, [name]) and name not in fixed]
-    asked_for = net_money_field(sitting, kind, row)
+    asked_for = net_money_field(context, kind, row)
     return [asked_for, *names] if asked_for and asked_for not in names else names
 
 
-def net_money_field(sitting: Sitting, kind: Kind, row: AnyRow | None) -> str:
+def net_money_field(context: RequestContext, kind: Kind, row: AnyRow | None) -> str:
     """Where the form asks for the net money that OCS has for the row, if no message has told us."""
-    if not row or not needs_net_money(_entries_of(sitting, row), row):
+    if not row or not needs_net_money(_entries_of(context, row), row):
         return ""
     return "old_net_money" if kind is Kind.CHANGE else "net_money"
 
@@ -86,10 +86,10 @@ def named_rows(key: str, rows: list[AnyRow]) -> dict[str, AnyRow]:
     return {f"{key}/{row.cua}{'' if row.is_open else number}": row for number, row in enumerate(rows, 1)}
 
 
-def row_named(sitting: Sitting, subject: str) -> AnyRow:
+def row_named(context: RequestContext, subject: str) -> AnyRow:
     key = subject.rpartition("/")[0]
-    row = named_rows(key, rows_of(sitting.store.trade(key))).get(subject)
-    if row is None or not sitting.user.sees(row.firm):
+    row = named_rows(key, rows_of(context.store.trade(key))).get(subject)
+    if row is None or not context.user.sees(row.firm):
         raise NotFound(f"the book has no row {subject}; it may have compared or been deleted")
     return row
 
@@ -99,7 +99,7 @@ def version_of(row: AnyRow) -> str:
     return blake2b(msgspec.json.encode(row), digest_size=8).hexdigest()
 
 
-def first_form(sitting: Sitting, kind: Kind, row: AnyRow, other: AnyRow | None = None) -> dict[str, str]:
+def first_form(context: RequestContext, kind: Kind, row: AnyRow, other: AnyRow | None = None) -> dict[str, str]:
     """The row's terms with the firm's defaults. `other` is its likely other side, if the act is to agree with it."""
     form = form_of(row)
     if kind is Kind.CHANGE:
@@ -110,12 +110,12 @@ def first_form(sitting: Sitting, kind: Kind, row: AnyRow, other: AnyRow | None =
         return form | wanted
     if other:  # our own side knows whose order it was
         form |= {name: value for name, value in form_of(other).items() if name in OWN_DETAILS}
-    defaults = sitting.journal.defaults(row.firm)
+    defaults = context.journal.defaults(row.firm)
     return {name: value or defaults.get(name, "") for name, value in form.items()}
 
 
 def draft(
-    sitting: Sitting,
+    context: RequestContext,
     kind: Kind,
     firm: str,
     product: str,
@@ -127,8 +127,8 @@ def draft(
     """Only what was typed is checked; the rest goes back as OCS gave it. Raises Invalid, naming each field at fault."""
     if product not in SHAPES:
         raise Invalid(product=f"must be {' or '.join(SHAPES)}")
-    tables = Tables(sitting.rules.firms, lists_every_firm=False)
-    typed = _typed(sitting, kind, firm, product, row, terms)
+    tables = Tables(context.rules.firms, lists_every_firm=False)
+    typed = _typed(context, kind, firm, product, row, terms)
     if "contra_firm" in typed:
         typed["contra_firm"] = tables.alpha(typed["contra_firm"])
     if row:
@@ -140,33 +140,35 @@ def draft(
     else:
         old = new = SHAPES[product](**typed)
     new = replace(new, reversal=_MARKS.get(kind, new.reversal))
-    builder = Builder(firm, tables, today, key_as_sent=key_as_sent(_entries_of(sitting, row), row) if row else None)
+    builder = Builder(firm, tables, today, key_as_sent=key_as_sent(_entries_of(context, row), row) if row else None)
     built = _build(builder, kind, old, new, row.control_number if row else "", reference)
     form = form_of(row) if row else {}
     was = {name: text for name, text in form.items() if getattr(old, name) != getattr(new, name)}
     if kind is Kind.CHANGE and isinstance(old, StepOut) and "net_money" in was:
         was["net_money"] = at_least_cents(old.net_money)
     warnings = (
-        *_missing_from_look_ups(sitting.rules, typed),
+        *_missing_from_look_ups(context.rules, typed),
         *(f"{warning.field} {warning.message}".replace("_", " ") for warning in built.warnings),
     )
     summary = _summary(old if kind is Kind.CHANGE else None, new)
     return Draft(built.text, new.trade_date, max(_money(old), _money(new)), summary, was, warnings)
 
 
-def _entries_of(sitting: Sitting, row: AnyRow) -> entries.Trade:
-    return sitting.store.trade(trade_key(row.product, row.firm, row.trade_date, row.control_number))
+def _entries_of(context: RequestContext, row: AnyRow) -> entries.Trade:
+    return context.store.trade(trade_key(row.product, row.firm, row.trade_date, row.control_number))
 
 
-def _typed(sitting: Sitting, kind: Kind, firm: str, product: str, row: AnyRow | None, terms: Form) -> dict[str, Any]:
+def _typed(
+    context: RequestContext, kind: Kind, firm: str, product: str, row: AnyRow | None, terms: Form
+) -> dict[str, Any]:
     """The values that the person, or the firm's defaults, put in place of the row's."""
-    names = typed_fields(sitting, kind, product, row)
+    names = typed_fields(context, kind, product, row)
     if fixed := terms.keys() - names:
         raise Invalid(**dict.fromkeys(sorted(fixed), f"cannot be given with this {kind}"))
-    given = {**(first_form(sitting, kind, row) if row else sitting.journal.defaults(firm)), **terms}
+    given = {**(first_form(context, kind, row) if row else context.journal.defaults(firm)), **terms}
     form = {name: given.get(name, "") for name in names}
     if row:
-        own, asked_for = form_of(row), net_money_field(sitting, kind, row)
+        own, asked_for = form_of(row), net_money_field(context, kind, row)
         form = {name: text for name, text in form.items() if name == asked_for or text.strip() != own[name].strip()}
     return typed_values(product, form)
 

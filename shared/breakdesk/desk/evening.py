@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from breakdesk.book.evening_damage import DAMAGED_FIELD, read_exchange_file
-from breakdesk.book.snapshots import FILE_NAMES
-from breakdesk.ocs.evening import EVENING, PRODUCTS
-from breakdesk.ocs.reference import Firms
-from breakdesk.records.findings import Finding, Refused
-from breakdesk.records.source import Source
+from breakdesk.feeds.ocs.evening import EVENING, PRODUCTS
+from breakdesk.feeds.ocs.evening_damage import DAMAGED_FIELD, read_exchange_file
+from breakdesk.feeds.ocs.snapshots import FILE_NAMES
+from breakdesk.findings import Finding, Refused
+from breakdesk.fixedwidth.source import Source
+from breakdesk.reference import Firms
 
 MAX_FILES_READ = 400
 """In search of one firm's file. Those named for the day, and for no other firm, come first; then the newest."""

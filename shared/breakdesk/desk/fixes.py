@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from breakdesk.book.rows import AnyRow
 from breakdesk.desk.drafts import Kind, kinds_for
-from breakdesk.desk.likeness import Cause
-from breakdesk.desk.suggestions import Suggestion
-from breakdesk.ocs.header import Cua
+from breakdesk.feeds.ocs.header import Cua
+from breakdesk.reconciliation.scoring import Cause
+from breakdesk.reconciliation.suggestions import Suggestion
 
 _WORDS = {
     Kind.CHANGE: "Change",

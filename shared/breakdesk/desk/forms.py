@@ -11,8 +11,8 @@ import msgspec
 from breakdesk.book.rows import AnyRow, EquityRow
 from breakdesk.desk.refusals import Invalid
 from breakdesk.desk.wording import at_least_cents, shown
-from breakdesk.ocs.edits import clears
-from breakdesk.ocs.trades import Equity, StepOut, Trade
+from breakdesk.feeds.ocs.edits import clears
+from breakdesk.feeds.ocs.trades import Equity, StepOut, Trade
 
 Form = Mapping[str, str]
 

@@ -8,22 +8,22 @@ from msgspec.structs import replace
 
 from breakdesk.book.entries import Adopted, Entry, Message
 from breakdesk.book.events import Transition, transitions
-from breakdesk.book.fold import rows_of
-from breakdesk.book.gsd_entries import PRODUCT, Closing, Confirmation, GsdEntry
 from breakdesk.book.keys import identity_of
 from breakdesk.book.rows import AnyRow
 from breakdesk.desk.answers import in_plain_words
+from breakdesk.desk.context import RequestContext
 from breakdesk.desk.drafts import named_rows
-from breakdesk.desk.journal import Deed, firm_of
+from breakdesk.desk.journal import AuditEntry, firm_of
 from breakdesk.desk.past import prefixes
 from breakdesk.desk.refusals import NotFound
-from breakdesk.desk.sitting import Sitting
 from breakdesk.desk.wording import label, rejection_in_words, shown, terms_of
-from breakdesk.gsd.record_types import type_of
-from breakdesk.ocs.decoding import describe_message
-from breakdesk.ocs.error_codes import NO_ERROR
-from breakdesk.ocs.header import BY_SPECIALIST
-from breakdesk.ocs.hours import in_new_york
+from breakdesk.feeds.gsd.entries import PRODUCT, Closing, Confirmation, GsdEntry
+from breakdesk.feeds.gsd.record_types import type_of
+from breakdesk.feeds.ocs.decoding import describe_message
+from breakdesk.feeds.ocs.error_codes import NO_ERROR
+from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.feeds.ocs.header import BY_SPECIALIST
+from breakdesk.feeds.ocs.hours import in_new_york
 
 _UNREMARKABLE = frozenset({"status", "price_places", "incomplete"})
 
@@ -53,26 +53,26 @@ class History(msgspec.Struct, frozen=True):
     rows: dict[str, AnyRow]
     """As they stand now, by ID."""
     steps: list[Step]
-    deeds: list[Deed]
+    deeds: list[AuditEntry]
 
 
-def find_trades(sitting: Sitting, control_number: str) -> list[str]:
+def find_trades(context: RequestContext, control_number: str) -> list[str]:
     """The keys of the trades that have this control number, or this key, in the firms that the user sees."""
-    text, store = control_number.strip(), sitting.store
+    text, store = control_number.strip(), context.store
     keys = [text] if "/" in text else [f"{day}/{text.upper()}" for day in prefixes(store, 3)]
-    return [key for key in keys if sitting.user.sees(firm_of(key)) and store.trade(key)]
+    return [key for key in keys if context.user.sees(firm_of(key)) and store.trade(key)]
 
 
-def history_of(sitting: Sitting, key: str) -> History:
-    trade = sitting.store.trade(key)
-    if not trade or not sitting.user.sees(firm_of(key)):
+def history_of(context: RequestContext, key: str) -> History:
+    trade = context.store.trade(key)
+    if not trade or not context.user.sees(firm_of(key)):
         raise NotFound(f"the book has no trade {key}")
     steps, before = [], rows_of(())
     for count, entry in enumerate(trade, 1):
         after = rows_of(trade[:count])
         steps.append(_step(entry, list(transitions(before, after, entry))))
         before = after
-    return History(key, *identity_of(key), named_rows(key, before), steps, sitting.journal.about(key))
+    return History(key, *identity_of(key), named_rows(key, before), steps, context.journal.about(key))
 
 
 def _step(entry: Entry, changes: list[Transition]) -> Step:

@@ -11,14 +11,14 @@ from typing import Any
 import msgspec
 
 from breakdesk.desk.schema import APPLICATION_ID, MIGRATIONS
-from breakdesk.store.database import database, transaction
+from breakdesk.storage.database import database, transaction
 
 NOTED, REFUSED = "noted", "refused"
 OF_FIRMS = "(?1 IS NULL OR firm IN (SELECT value FROM json_each(?1)))"
 """SQL that limits a query to some firms. Its argument comes from `firms_argument`."""
 
 
-class Deed(msgspec.Struct, frozen=True):
+class AuditEntry(msgspec.Struct, frozen=True):
     """One line of the audit trail."""
 
     number: int
@@ -74,25 +74,25 @@ class Journal:
         """Grows with everything that anyone does."""
         return int(self.sql.execute("SELECT coalesce(max(number), 0) FROM audit").fetchone()[0])
 
-    def trail(self, firms: Collection[str] | None, before: int | None = None, limit: int = 100) -> list[Deed]:
+    def trail(self, firms: Collection[str] | None, before: int | None = None, limit: int = 100) -> list[AuditEntry]:
         """Newest first. What concerns no firm, such as a login, is for those who see every firm."""
         where = f"{OF_FIRMS} AND number < coalesce(?2, 1e18) ORDER BY number DESC LIMIT ?3"
         return self._deeds(where, firms_argument(firms), before, limit)
 
-    def about(self, subject: str) -> list[Deed]:
+    def about(self, subject: str) -> list[AuditEntry]:
         """Oldest first: what was done to the subject, and to its parts, such as the rows of a trade."""
         where = "(subject = ?1 OR (subject > ?1 || '/' AND subject < ?1 || '0')) AND what != ?2 ORDER BY number"
         return self._deeds(where, subject, REFUSED)
 
-    def newest(self, what: str, firms: Collection[str] | None, limit: int) -> list[Deed]:
+    def newest(self, what: str, firms: Collection[str] | None, limit: int) -> list[AuditEntry]:
         """The latest such deeds, newest first."""
         return self._deeds(
             f"{OF_FIRMS} AND what = ?2 ORDER BY number DESC LIMIT ?3", firms_argument(firms), what, limit
         )
 
-    def _deeds(self, where: str, *arguments: Any) -> list[Deed]:
+    def _deeds(self, where: str, *arguments: Any) -> list[AuditEntry]:
         found = self.sql.execute(f"SELECT * FROM audit WHERE {where}", arguments)
-        return [Deed(number, datetime.fromisoformat(at), *rest) for number, at, *rest in found]
+        return [AuditEntry(number, datetime.fromisoformat(at), *rest) for number, at, *rest in found]
 
     def latest(self, what: str) -> dict[str, str]:
         """The detail of the latest such deed, for each subject that has one."""

@@ -13,7 +13,7 @@ from breakdesk.desk.users import HASHER, PASSWORD_LENGTHS, User, user_named
 
 SESSION = timedelta(hours=14)
 """As long as OCS's day."""
-MOST_FAILURES, PAUSE = 5, timedelta(minutes=5)
+MAX_FAILURES, PAUSE = 5, timedelta(minutes=5)
 
 
 def check_password(journal: Journal, name: str, password: str, now: datetime) -> User:
@@ -24,7 +24,7 @@ def check_password(journal: Journal, name: str, password: str, now: datetime) ->
     with journal.transaction():
         journal.sql.execute("DELETE FROM failed_logins WHERE at < ?", (stamp(now - PAUSE),))
         failures = journal.sql.execute("SELECT count(*) FROM failed_logins WHERE name = ?", (counted_as,)).fetchone()
-        if failures[0] >= MOST_FAILURES:
+        if failures[0] >= MAX_FAILURES:
             raise NotLoggedIn(f"too many wrong passwords; wait {PAUSE.seconds // 60} minutes")
         # Counted before the slow check, so that tries made at the same time count too.
         journal.sql.execute("INSERT INTO failed_logins VALUES (?, ?)", (counted_as, stamp(now)))

@@ -1,48 +1,48 @@
 """Notes and owners, for open rows, rejections and gaps alike."""
 
+from breakdesk.desk.context import RequestContext
 from breakdesk.desk.drafts import row_named
 from breakdesk.desk.journal import NOTED, firm_of
 from breakdesk.desk.refusals import Invalid
-from breakdesk.desk.sitting import Sitting
 from breakdesk.desk.troubles import checked_text, gaps_named, rejection_named
 from breakdesk.desk.users import Role, all_users
-from breakdesk.records.findings import Refused
+from breakdesk.findings import Refused
 
 
-def add_note(sitting: Sitting, subject: str, text: str) -> None:
-    sitting.record(NOTED, _firm_to_work_for(sitting, subject), subject, checked_text("text", text))
+def add_note(context: RequestContext, subject: str, text: str) -> None:
+    context.record(NOTED, _firm_to_work_for(context, subject), subject, checked_text("text", text))
 
 
-def set_owner(sitting: Sitting, subject: str, owner: str, previous: str | None = None) -> None:
+def set_owner(context: RequestContext, subject: str, owner: str, previous: str | None = None) -> None:
     """An empty owner is nobody. `previous` is the owner that the user saw; without it, nobody takes another's work."""
-    firm = _firm_to_work_for(sitting, subject)
-    if owner and owner not in possible_owners(sitting, firm):
+    firm = _firm_to_work_for(context, subject)
+    if owner and owner not in possible_owners(context, firm):
         raise Invalid(owner=f"must be an analyst or approver for {firm}")
-    with sitting.journal.transaction():
-        current = sitting.journal.owners().get(subject, "")
+    with context.journal.transaction():
+        current = context.journal.owners().get(subject, "")
         if current == owner:
             return
-        if previous is None and current and owner == sitting.user.name:
+        if previous is None and current and owner == context.user.name:
             raise Refused(f"{current} has taken this already; to take it over, assign it to yourself")
         if previous is not None and previous != current:
             raise Refused(f"this has been assigned to {current or 'nobody'} since you looked; nothing was changed")
-        sitting.journal.put_owner(subject, owner)
-        sitting.record("assigned", firm, subject, f"to {owner or 'nobody'}")
+        context.journal.put_owner(subject, owner)
+        context.record("assigned", firm, subject, f"to {owner or 'nobody'}")
 
 
-def possible_owners(sitting: Sitting, firm: str) -> list[str]:
-    return [user.name for user in all_users(sitting.journal) if user.works_for(firm)]
+def possible_owners(context: RequestContext, firm: str) -> list[str]:
+    return [user.name for user in all_users(context.journal) if user.works_for(firm)]
 
 
-def colleagues(sitting: Sitting) -> list[str]:
+def colleagues(context: RequestContext) -> list[str]:
     """Those who can own work of a firm that the user sees. Another firm's people are not the user's to know of."""
-    firms = sitting.user.firms
-    workers = (user for user in all_users(sitting.journal) if user.can(Role.ANALYST))
+    firms = context.user.firms
+    workers = (user for user in all_users(context.journal) if user.can(Role.ANALYST))
     return [user.name for user in workers if firms is None or any(map(user.sees, firms))]
 
 
-def _firm_to_work_for(sitting: Sitting, subject: str) -> str:
-    sitting.user.must_be(Role.ANALYST, firm := firm_of(subject))
-    if not (sitting.store.trade(subject) or rejection_named(sitting, subject) or gaps_named(sitting, subject)):
-        row_named(sitting, subject)
+def _firm_to_work_for(context: RequestContext, subject: str) -> str:
+    context.user.must_be(Role.ANALYST, firm := firm_of(subject))
+    if not (context.store.trade(subject) or rejection_named(context, subject) or gaps_named(context, subject)):
+        row_named(context, subject)
     return firm

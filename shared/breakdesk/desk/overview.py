@@ -9,11 +9,11 @@ import msgspec
 
 from breakdesk.book.rows import CUAS
 from breakdesk.desk.board import Board, Break
+from breakdesk.desk.context import RequestContext
 from breakdesk.desk.journal import OF_FIRMS, firms_argument
 from breakdesk.desk.past import Moment, why_incomplete
-from breakdesk.desk.sitting import Sitting
 from breakdesk.desk.worklist import Filter, matching
-from breakdesk.ocs.header import Cua
+from breakdesk.feeds.ocs.header import Cua
 
 OLDEST = 5
 """Rows of this age and more are counted together."""
@@ -55,12 +55,14 @@ class _Group(msgspec.Struct, frozen=True):
     exposure: Decimal
 
 
-def overview(sitting: Sitting, board: Board, firm: str = "", product: str = "", day: date | None = None) -> Overview:
+def overview(
+    context: RequestContext, board: Board, firm: str = "", product: str = "", day: date | None = None
+) -> Overview:
     """With no product it is of equities and step-outs, whose amounts GSD's would dwarf."""
     products = (product,) if product else ("equity", "step-out")
-    groups = _groups(matching(sitting, board, Filter(firm=firm)), products)
+    groups = _groups(matching(context, board, Filter(firm=firm)), products)
     day = day or board.session
-    counts = _sides(sitting, firm.upper(), products, day)
+    counts = _sides(context, firm.upper(), products, day)
     starts = sorted({start for start, _ in counts if start})
     ages = {share.name: share for share in _shares(groups, lambda one: min(one.age, OLDEST))}
     return Overview(
@@ -73,16 +75,16 @@ def overview(sitting: Sitting, board: Board, firm: str = "", product: str = "", 
         [ages.get(str(age), Share(str(age), 0, Decimal(0))) for age in range(OLDEST + 1)],
         _shares(groups, lambda one: one.contra),
         _shares(groups, lambda one: one.cause),
-        why_incomplete(sitting.store, Moment(day, time.min)) if day else "",
+        why_incomplete(context.store, Moment(day, time.min)) if day else "",
     )
 
 
-def _sides(sitting: Sitting, firm: str, products: tuple[str, ...], day: date | None) -> Counter[tuple[str, Cua]]:
+def _sides(context: RequestContext, firm: str, products: tuple[str, ...], day: date | None) -> Counter[tuple[str, Cua]]:
     query = f"""SELECT product, half_hour, status, sum(rows) FROM half_hours
                 WHERE {OF_FIRMS} AND trade_date = ?2 AND ?3 IN ('', firm) AND rows GROUP BY 1, 2, 3"""
     counts: Counter[tuple[str, Cua]] = Counter()
-    for product, start, status, rows in sitting.store.sql.execute(
-        query, (firms_argument(sitting.user.firms), str(day), firm)
+    for product, start, status, rows in context.store.sql.execute(
+        query, (firms_argument(context.user.firms), str(day), firm)
     ):
         if product in products and CUAS[status] is not Cua.ADVISORY:
             counts[start, CUAS[status]] += rows

@@ -6,16 +6,16 @@ from datetime import date, datetime, time
 from typing import NamedTuple
 
 from breakdesk.book.entries import Entry, Opening, Trade
-from breakdesk.book.fold import rows_of
 from breakdesk.book.keys import keys_of
 from breakdesk.book.rows import AnyRow
+from breakdesk.calendars import NEW_YORK
 from breakdesk.desk.board import Board, board_of, compared_like, key_of
 from breakdesk.desk.refusals import Invalid
-from breakdesk.ocs.hours import in_new_york
-from breakdesk.records.calendar import NEW_YORK
-from breakdesk.store.sessions import latest_session, pruned_until
-from breakdesk.store.store import Store, decode_row, decode_trade
-from breakdesk.store.timing import AFTER_GOOD_NIGHT, position_of, stream_of
+from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.feeds.ocs.hours import in_new_york
+from breakdesk.storage.sessions import latest_session, pruned_until
+from breakdesk.storage.store import Store, decode_row, decode_trade
+from breakdesk.storage.timing import AFTER_GOOD_NIGHT, position_of, stream_of
 
 
 class Moment(NamedTuple):

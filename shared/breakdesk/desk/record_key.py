@@ -5,12 +5,12 @@ from typing import Any
 
 from breakdesk.book.entries import Adopted, Message, Opening, Trade
 from breakdesk.book.rows import AnyRow, StepOutRow
-from breakdesk.book.snapshots import row_of_record
-from breakdesk.ocs.equity import EquityMessage
-from breakdesk.ocs.heading import is_rejection
-from breakdesk.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID, Detail
-from breakdesk.ocs.omnibus import contra_name
-from breakdesk.ocs.prices import price_of
+from breakdesk.feeds.ocs.equity import EquityMessage
+from breakdesk.feeds.ocs.message_key import is_rejection
+from breakdesk.feeds.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID, Detail
+from breakdesk.feeds.ocs.omnibus import contra_name
+from breakdesk.feeds.ocs.prices import price_of
+from breakdesk.feeds.ocs.snapshots import row_of_record
 
 
 def key_as_sent(trade: Trade, row: AnyRow) -> dict[str, Any]:

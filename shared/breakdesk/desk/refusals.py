@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import msgspec
 
-from breakdesk.records.findings import Refused
+from breakdesk.findings import Refused
 
 T = TypeVar("T")
 

@@ -6,8 +6,8 @@ import msgspec
 
 from breakdesk.desk.acts import State, acts_in, count_needing_attention
 from breakdesk.desk.board import Board
+from breakdesk.desk.context import RequestContext
 from breakdesk.desk.cutoff import Window, window
-from breakdesk.desk.sitting import Sitting
 from breakdesk.desk.troubles import count_unresolved, gaps
 
 
@@ -27,17 +27,17 @@ class Status(msgspec.Struct, frozen=True):
     """Changes when anything on the desk does."""
 
 
-def status_of(sitting: Sitting, board: Board) -> Status:
-    hours, user = window(sitting), sitting.user
-    missing = sum(one.messages for one in gaps(sitting))
+def status_of(context: RequestContext, board: Board) -> Status:
+    hours, user = window(context), context.user
+    missing = sum(one.messages for one in gaps(context))
     return Status(
         board.session,
         hours,
-        int((hours.cut_off - sitting.now).total_seconds() // 60) if hours.cut_off else None,
+        int((hours.cut_off - context.now).total_seconds() // 60) if hours.cut_off else None,
         sum(len(breaks) for (_, firm), breaks in board.streams.items() if user.sees(firm)),
-        count_unresolved(sitting),
+        count_unresolved(context),
         missing,
-        len(acts_in(sitting.journal, State.TO_APPROVE, user.firms)),
-        count_needing_attention(sitting.journal, user.firms),
-        f"{board.revision}.{sitting.journal.revision()}.{missing}.{int(bool(hours.closed))}",
+        len(acts_in(context.journal, State.TO_APPROVE, user.firms)),
+        count_needing_attention(context.journal, user.firms),
+        f"{board.revision}.{context.journal.revision()}.{missing}.{int(bool(hours.closed))}",
     )

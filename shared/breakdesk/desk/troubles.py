@@ -7,14 +7,14 @@ from hashlib import blake2b
 
 import msgspec
 
-from breakdesk.book.ranges import Run
 from breakdesk.book.sequences import Gap, WriteOff
+from breakdesk.desk.context import RequestContext
 from breakdesk.desk.journal import NOTED, OF_FIRMS, firm_of, firms_argument
 from breakdesk.desk.refusals import Invalid, NotFound
-from breakdesk.desk.sitting import Sitting
 from breakdesk.desk.users import Role
 from breakdesk.desk.wording import rejection_in_words
-from breakdesk.records.findings import Refused
+from breakdesk.feeds.ocs.ranges import Run
+from breakdesk.findings import Refused
 
 RESOLVED, WROTE_OFF = "resolved", "wrote off"
 LONGEST_TEXT = 2000
@@ -59,40 +59,40 @@ class Gaps(msgspec.Struct, frozen=True):
     """Changes with the missing numbers."""
 
 
-def rejection_ids(sitting: Sitting, resolved: bool = False) -> list[str]:
+def rejection_ids(context: RequestContext, resolved: bool = False) -> list[str]:
     """Newest first."""
-    resolutions = sitting.journal.latest(RESOLVED)
+    resolutions = context.journal.latest(RESOLVED)
     query = f"SELECT trade || '/' || id FROM rejections WHERE {OF_FIRMS} ORDER BY session DESC, rowid DESC"
-    found = sitting.store.sql.execute(query, [firms_argument(sitting.user.firms)])
+    found = context.store.sql.execute(query, [firms_argument(context.user.firms)])
     return [name for (name,) in found if (name in resolutions) == resolved]
 
 
-def count_unresolved(sitting: Sitting) -> int:
+def count_unresolved(context: RequestContext) -> int:
     """Every page asks, so it reads indexes and the few that are resolved, and never the whole list."""
-    resolved = [name.rpartition("/")[::2] for name in sitting.journal.latest(RESOLVED)]
+    resolved = [name.rpartition("/")[::2] for name in context.journal.latest(RESOLVED)]
     query = f"""SELECT count(*) - (SELECT count(*) FROM rejections WHERE {OF_FIRMS} AND (trade, id) IN
                     (SELECT json_extract(value, '$[0]'), json_extract(value, '$[1]') FROM json_each(?2)))
                 FROM rejections WHERE {OF_FIRMS}"""
     return int(
-        sitting.store.sql.execute(query, (firms_argument(sitting.user.firms), json.dumps(resolved))).fetchone()[0]
+        context.store.sql.execute(query, (firms_argument(context.user.firms), json.dumps(resolved))).fetchone()[0]
     )
 
 
-def rejections(sitting: Sitting, resolved: bool = False, page: int = 1) -> Rejections:
-    names = rejection_ids(sitting, resolved)
-    listed = list(_rejections(sitting, names[(page - 1) * _A_PAGE : page * _A_PAGE]))
+def rejections(context: RequestContext, resolved: bool = False, page: int = 1) -> Rejections:
+    names = rejection_ids(context, resolved)
+    listed = list(_rejections(context, names[(page - 1) * _A_PAGE : page * _A_PAGE]))
     return Rejections(len(names), page, max(1, -(-len(names) // _A_PAGE)), listed)
 
 
-def rejection_named(sitting: Sitting, name: str) -> Rejection | None:
-    return next(_rejections(sitting, [name]), None) if sitting.user.sees(firm_of(name)) else None
+def rejection_named(context: RequestContext, name: str) -> Rejection | None:
+    return next(_rejections(context, [name]), None) if context.user.sees(firm_of(name)) else None
 
 
-def _rejections(sitting: Sitting, names: list[str]) -> Iterator[Rejection]:
-    owners, notes, resolutions = sitting.journal.owners(), *map(sitting.journal.latest, (NOTED, RESOLVED))
+def _rejections(context: RequestContext, names: list[str]) -> Iterator[Rejection]:
+    owners, notes, resolutions = context.journal.owners(), *map(context.journal.latest, (NOTED, RESOLVED))
     query = "SELECT trade, product, firm, session, error_code, text FROM rejections WHERE trade = ? AND id = ?"
     for name in names:
-        for trade, product, firm, session, code, text in sitting.store.sql.execute(
+        for trade, product, firm, session, code, text in context.store.sql.execute(
             query, name.rpartition("/")[::2]
         ).fetchall():
             words = rejection_in_words(product, text)
@@ -100,13 +100,13 @@ def _rejections(sitting: Sitting, names: list[str]) -> Iterator[Rejection]:
             yield Rejection(name, trade, product, firm, date.fromisoformat(session), code, *words, *work)
 
 
-def gaps(sitting: Sitting) -> list[Gaps]:
+def gaps(context: RequestContext) -> list[Gaps]:
     """Newest first."""
     missing: dict[tuple[date, str, str], list[Run]] = {}
-    for gap in sitting.store.gaps():
-        if sitting.user.sees(gap.firm):
+    for gap in context.store.gaps():
+        if context.user.sees(gap.firm):
             missing.setdefault((gap.session, gap.product, gap.firm), []).append((gap.first, gap.last))
-    owners, notes, listed = sitting.journal.owners(), sitting.journal.latest(NOTED), []
+    owners, notes, listed = context.journal.owners(), context.journal.latest(NOTED), []
     for (session, product, firm), runs in sorted(missing.items(), key=lambda one: one[0][0], reverse=True):
         name, count = f"{product}/{firm}/{session}/gaps", sum(last - first + 1 for first, last in runs)
         work = owners.get(name, ""), notes.get(name, "")
@@ -115,27 +115,27 @@ def gaps(sitting: Sitting) -> list[Gaps]:
     return listed
 
 
-def gaps_named(sitting: Sitting, name: str) -> Gaps | None:
-    return next((one for one in gaps(sitting) if one.id == name), None)
+def gaps_named(context: RequestContext, name: str) -> Gaps | None:
+    return next((one for one in gaps(context) if one.id == name), None)
 
 
-def resolve(sitting: Sitting, subject: str, reason: str) -> None:
-    sitting.user.must_be(Role.ANALYST, firm := firm_of(subject))
-    if not rejection_named(sitting, subject):
+def resolve(context: RequestContext, subject: str, reason: str) -> None:
+    context.user.must_be(Role.ANALYST, firm := firm_of(subject))
+    if not rejection_named(context, subject):
         raise NotFound(f"there is no rejection {subject}")
     reason = checked_text("reason", reason)
-    with sitting.journal.transaction():
-        earlier = next((deed for deed in sitting.journal.about(subject) if deed.what == RESOLVED), None)
+    with context.journal.transaction():
+        earlier = next((deed for deed in context.journal.about(subject) if deed.what == RESOLVED), None)
         if earlier is None:
-            sitting.record(RESOLVED, firm, subject, reason)
-        elif (earlier.user, earlier.detail) != (sitting.user.name, reason):  # the same request again is no conflict
+            context.record(RESOLVED, firm, subject, reason)
+        elif (earlier.user, earlier.detail) != (context.user.name, reason):  # the same request again is no conflict
             raise Refused(f"your reason was not saved, since {earlier.user} has resolved this: {earlier.detail}")
 
 
-def write_off(sitting: Sitting, subject: str, messages: int, reason: str, version: str = "") -> None:
+def write_off(context: RequestContext, subject: str, messages: int, reason: str, version: str = "") -> None:
     """`messages` is how many the person saw to be missing, so that no later loss is written off unseen."""
-    sitting.user.must_be(Role.APPROVER, firm_of(subject))
-    reason, found = checked_text("reason", reason), gaps_named(sitting, subject)
+    context.user.must_be(Role.APPROVER, firm_of(subject))
+    reason, found = checked_text("reason", reason), gaps_named(context, subject)
     if found is None:
         raise NotFound(f"there are no gaps {subject}; they may have healed")
     if found.messages != messages:
@@ -143,9 +143,9 @@ def write_off(sitting: Sitting, subject: str, messages: int, reason: str, versio
     if version not in ("", found.version):
         raise Refused("other numbers are missing now than those you saw; look again")
     lost = [Gap(found.product, found.firm, found.session, *run) for run in found.missing]
-    sitting.book(write_offs=[WriteOff(gap, sitting.user.name, reason, sitting.now) for gap in lost])
+    context.book(write_offs=[WriteOff(gap, context.user.name, reason, context.now) for gap in lost])
     numbers = ", ".join(f"{first}-{last}" if first < last else f"{first}" for first, last in found.missing)
-    sitting.record(WROTE_OFF, found.firm, subject, f"{numbers}: {reason}")
+    context.record(WROTE_OFF, found.firm, subject, f"{numbers}: {reason}")
 
 
 def checked_text(name: str, text: str) -> str:

@@ -10,8 +10,8 @@ from argon2 import PasswordHasher
 
 from breakdesk.desk.journal import Journal, firm_of
 from breakdesk.desk.refusals import Invalid, NotAllowed, NotFound, NotLoggedIn
-from breakdesk.ocs.heading import is_firm_name
-from breakdesk.records.findings import Refused
+from breakdesk.feeds.ocs.message_key import is_firm_name
+from breakdesk.findings import Refused
 
 HASHER = PasswordHasher()
 PASSWORD_LENGTHS = range(10, 201)
@@ -118,7 +118,7 @@ def remove_user(journal: Journal, name: str, by: str, now: datetime) -> None:
 
 def withdraw_unauthorized_acts(journal: Journal, by: str, now: datetime) -> None:
     """Within a transaction. An act awaits approval only as long as whoever asked could ask for it again."""
-    from breakdesk.desk import acts  # not at the top, since acts depend on this module
+    from breakdesk.desk import acts
 
     users = {user.name: user for user in all_users(journal)}
     for act in acts.acts_in(journal, acts.State.TO_APPROVE):

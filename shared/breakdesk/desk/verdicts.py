@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import msgspec
 
-from breakdesk.book.julian_days import with_our_control_numbers
-from breakdesk.book.reconcile import Reconciliation, reconcile
 from breakdesk.book.rows import GsdRow, OcsRow
-from breakdesk.book.snapshots import record_of_row, row_of_record
+from breakdesk.calendars import add_business_days
 from breakdesk.desk.board import id_of
+from breakdesk.desk.context import RequestContext, Rules
 from breakdesk.desk.differences import Difference, differences_in, id_of_item
 from breakdesk.desk.evening import MAX_FILES_READ, Content, Listed, content_of
-from breakdesk.desk.sitting import Rules, Sitting
-from breakdesk.ocs.evening import day_entered
-from breakdesk.records.calendar import add_business_days
+from breakdesk.feeds.ocs.evening import day_entered
+from breakdesk.feeds.ocs.julian_days import with_our_control_numbers
+from breakdesk.feeds.ocs.snapshots import record_of_row, row_of_record
+from breakdesk.reconciliation.compare_files import Reconciliation, reconcile
 
 
 class Verdict(StrEnum):
@@ -81,16 +81,16 @@ class _Candidate(NamedTuple):
     is_empty: bool
 
 
-def search_folder(sitting: Sitting, files: list[Listed], firm: str, product: str, session: date) -> Search:
+def search_folder(context: RequestContext, files: list[Listed], firm: str, product: str, session: date) -> Search:
     """`files` has the newest first."""
-    ours, other_firms = _frozen(sitting, firm, product, session), sitting.store.firms() - {firm}
+    ours, other_firms = _frozen(context, firm, product, session), context.store.firms() - {firm}
     files = sorted(files, key=lambda file: (file.dated != session, not other_firms.isdisjoint(file.words)))
     likely = [file for file in files if file.dated in (None, session)]
     unread = max(0, len(likely) - MAX_FILES_READ)
-    found = list(_candidates(sitting, likely[:MAX_FILES_READ], firm, product, session, ours))
+    found = list(_candidates(context, likely[:MAX_FILES_READ], firm, product, session, ours))
     if not found:  # the nearest other day's file shows what the folder has in its place
         nearest = sorted(files, key=lambda file: abs((file.dated or date.min) - session))
-        stand_in = next(_candidates(sitting, nearest[:MAX_FILES_READ], firm, product, session, ours), None)
+        stand_in = next(_candidates(context, nearest[:MAX_FILES_READ], firm, product, session, ours), None)
         found = [stand_in] if stand_in else []
     if not found:
         why = f"No file holds or is named for {firm}'s {product} rows."
@@ -106,10 +106,10 @@ def search_folder(sitting: Sitting, files: list[Listed], firm: str, product: str
 
 
 def _candidates(
-    sitting: Sitting, files: list[Listed], firm: str, product: str, session: date, ours: tuple[str, ...]
+    context: RequestContext, files: list[Listed], firm: str, product: str, session: date, ours: tuple[str, ...]
 ) -> Iterator[_Candidate]:
     for file in files:
-        content = content_of(file, sitting.rules.firms, sitting.rules.code_page)
+        content = content_of(file, context.rules.firms, context.rules.code_page)
         theirs = with_our_control_numbers(ours, content.records.get((firm, product), []))
         is_named = file.names(firm, product)
         if content.records and not theirs:
@@ -120,7 +120,7 @@ def _candidates(
                 yield _Candidate(file, Verdict.MISPLACED, why, [], None, False)
         elif theirs or is_named:
             result = _reconciled(ours, tuple(theirs))
-            verdict = _by_name(file, content, session) or _by_rows(sitting, file, session, theirs, result)
+            verdict = _by_name(file, content, session) or _by_rows(context, file, session, theirs, result)
             yield _Candidate(file, *verdict, theirs, result, not theirs and not content.faults)
 
 
@@ -157,7 +157,7 @@ def _by_name(file: Listed, content: Content, session: date) -> tuple[Verdict, st
 
 
 def _by_rows(
-    sitting: Sitting, file: Listed, session: date, theirs: list[str], result: Reconciliation
+    context: RequestContext, file: Listed, session: date, theirs: list[str], result: Reconciliation
 ) -> tuple[Verdict, str]:
     """That a file lacks the day's rows does not make it old, since a file that was cut short lacks them too."""
     latest = max(map(day_entered, theirs), default=session)
@@ -165,7 +165,7 @@ def _by_rows(
         return Verdict.LATER, f"It holds a row of {latest}."
     if latest < session and result.differences:
         owner = row_of_record(theirs[0])
-        earlier = _frozen(sitting, owner.firm, owner.product, add_business_days(session, -1))
+        earlier = _frozen(context, owner.firm, owner.product, add_business_days(session, -1))
         open_then = {id_of(row_of_record(record)) for record in earlier}
         if any(id_of_item(item) in open_then for item in result.only_theirs):
             return Verdict.OLD, f"Its newest row is of {latest}, and it still holds a row that closed on {session}."
@@ -174,11 +174,11 @@ def _by_rows(
     return Verdict.CURRENT, ""
 
 
-def _frozen(sitting: Sitting, firm: str, product: str, session: date) -> tuple[str, ...]:
-    kept, revision = _place_for(sitting.rules, firm, product, session), sitting.store.revision()
+def _frozen(context: RequestContext, firm: str, product: str, session: date) -> tuple[str, ...]:
+    kept, revision = _place_for(context.rules, firm, product, session), context.store.revision()
     if (records := kept.get(revision)) is None:
-        rows = sitting.store.open_rows_as_of(session, product, firm)
-        records = tuple(_record(row, sitting.rules) for row in rows if not isinstance(row, GsdRow))
+        rows = context.store.open_rows_as_of(session, product, firm)
+        records = tuple(_record(row, context.rules) for row in rows if not isinstance(row, GsdRow))
         kept.clear()
         kept[revision] = records
     return records

@@ -5,16 +5,16 @@ from datetime import date, time
 from decimal import Decimal
 from typing import NamedTuple
 
-from breakdesk.book.gsd_entries import PRODUCT
 from breakdesk.book.rows import AnyRow, GsdRow
-from breakdesk.desk.likeness import Cause
-from breakdesk.desk.suggestions import Suggestion
-from breakdesk.gsd.envelope import DATA_LENGTH
-from breakdesk.gsd.explaining import explain_rejection
-from breakdesk.gsd.record_types import values_of
-from breakdesk.ocs.decoding import describe_message
-from breakdesk.ocs.error_codes import explain
-from breakdesk.ocs.header import Action, Cua
+from breakdesk.feeds.gsd.entries import PRODUCT
+from breakdesk.feeds.gsd.envelope import DATA_LENGTH
+from breakdesk.feeds.gsd.explaining import explain_rejection
+from breakdesk.feeds.gsd.record_types import values_of
+from breakdesk.feeds.ocs.decoding import describe_message
+from breakdesk.feeds.ocs.error_codes import explain
+from breakdesk.feeds.ocs.header import Action, Cua
+from breakdesk.reconciliation.scoring import Cause
+from breakdesk.reconciliation.suggestions import Suggestion
 
 _LABELS = {
     "major_badge": "Our badge",

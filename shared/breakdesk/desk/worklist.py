@@ -11,15 +11,15 @@ from msgspec import Meta
 from breakdesk.book.rows import AnyRow, GsdRow
 from breakdesk.desk.acts import Act, acts_on
 from breakdesk.desk.board import Board, Break
+from breakdesk.desk.context import RequestContext
 from breakdesk.desk.drafts import version_of
 from breakdesk.desk.journal import NOTED
-from breakdesk.desk.likeness import Cause
 from breakdesk.desk.refusals import NotFound, converted
-from breakdesk.desk.sitting import Sitting
-from breakdesk.desk.suggestions import Suggestion
 from breakdesk.desk.users import ME, NOBODY
+from breakdesk.reconciliation.scoring import Cause
+from breakdesk.reconciliation.suggestions import Suggestion
 
-MOST_A_PAGE = 1000
+MAX_A_PAGE = 1000
 Order = Literal["exposure", "at_stake", "age", "symbol", "contra"]
 
 _ORDERS: dict[str, Callable[[Break], Any]] = {
@@ -46,7 +46,7 @@ class Filter(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fie
     at: Annotated[str, Meta(description="A past date (its Good Night) or New York time: 2026-03-05T14:30.")] = ""
     sort: Order = "exposure"
     page: Annotated[int, Meta(ge=1, le=10**9)] = 1
-    limit: Annotated[int, Meta(ge=1, le=MOST_A_PAGE)] = 50
+    limit: Annotated[int, Meta(ge=1, le=MAX_A_PAGE)] = 50
 
 
 class Item(msgspec.Struct, frozen=True):
@@ -83,9 +83,9 @@ def read_filter(given: Mapping[str, object]) -> Filter:
     return converted({name: value for name, value in given.items() if value not in ("", None)}, Filter)
 
 
-def matching(sitting: Sitting, board: Board, wanted: Filter) -> list[Break]:
+def matching(context: RequestContext, board: Board, wanted: Filter) -> list[Break]:
     found = board.ranked
-    if (firms := sitting.user.firms) is not None:
+    if (firms := context.user.firms) is not None:
         found = [one for one in found if one.row.firm in firms]
     for name in "firm", "product", "status", "side", "symbol", "contra":
         if value := getattr(wanted, name).strip():
@@ -96,47 +96,47 @@ def matching(sitting: Sitting, board: Board, wanted: Filter) -> list[Break]:
     if wanted.min_age:
         found = [one for one in found if one.age >= wanted.min_age]
     if wanted.owner:
-        owners, owner = sitting.journal.owners(), {ME: sitting.user.name, NOBODY: None}.get(wanted.owner, wanted.owner)
+        owners, owner = context.journal.owners(), {ME: context.user.name, NOBODY: None}.get(wanted.owner, wanted.owner)
         found = [one for one in found if owners.get(one.id) == owner]
     for word in wanted.q.split():
-        noted, plain = sitting.journal.subjects_noted_with(word), _as_stored(word)
+        noted, plain = context.journal.subjects_noted_with(word), _as_stored(word)
         found = [one for one in found if plain in one.words or one.id in noted]
     if order := _ORDERS.get(wanted.sort):
         found = sorted(sorted(found, key=order), key=lambda one: isinstance(one.row, GsdRow))
     return found
 
 
-def page_of(sitting: Sitting, board: Board, wanted: Filter) -> Page:
-    found, start = matching(sitting, board, wanted), (wanted.page - 1) * wanted.limit
+def page_of(context: RequestContext, board: Board, wanted: Filter) -> Page:
+    found, start = matching(context, board, wanted), (wanted.page - 1) * wanted.limit
     gsd = sum((one.exposure for one in found if isinstance(one.row, GsdRow)), Decimal(0))
     exposure = sum((one.exposure for one in found), Decimal(0)) - gsd
     pages = max(1, -(-len(found) // wanted.limit))
-    listed = list(items(sitting, found[start : start + wanted.limit]))
+    listed = list(items(context, found[start : start + wanted.limit]))
     return Page(len(found), exposure, gsd, wanted.page, pages, listed, board.incomplete)
 
 
-def causes(sitting: Sitting, board: Board, wanted: Filter) -> list[tuple[Cause, int]]:
+def causes(context: RequestContext, board: Board, wanted: Filter) -> list[tuple[Cause, int]]:
     """How many rows each cause would leave, the commonest first."""
-    found = matching(sitting, board, msgspec.structs.replace(wanted, cause=None, sort="exposure"))
+    found = matching(context, board, msgspec.structs.replace(wanted, cause=None, sort="exposure"))
     return Counter(one.suggestions[0].cause for one in found).most_common()
 
 
-def firms_to_choose(sitting: Sitting, board: Board) -> list[str]:
+def firms_to_choose(context: RequestContext, board: Board) -> list[str]:
     """OCS's firms, and GSD's that have an open row."""
-    return sorted(filter(sitting.user.sees, {firm for _, firm in board.streams} | sitting.store.firms()))
+    return sorted(filter(context.user.sees, {firm for _, firm in board.streams} | context.store.firms()))
 
 
-def item_named(sitting: Sitting, board: Board, name: str) -> Item:
+def item_named(context: RequestContext, board: Board, name: str) -> Item:
     one = board.by_id.get(name)
-    if one is None or not sitting.user.sees(one.row.firm):
+    if one is None or not context.user.sees(one.row.firm):
         raise NotFound(f"{name} is not an open row")
-    return next(items(sitting, [one]))
+    return next(items(context, [one]))
 
 
-def items(sitting: Sitting, breaks: list[Break]) -> Iterator[Item]:
-    owners, notes = sitting.journal.owners(), sitting.journal.latest(NOTED)
+def items(context: RequestContext, breaks: list[Break]) -> Iterator[Item]:
+    owners, notes = context.journal.owners(), context.journal.latest(NOTED)
     for one in breaks:
-        work = owners.get(one.id, ""), notes.get(one.id, ""), next(iter(acts_on(sitting.journal, one.id)), None)
+        work = owners.get(one.id, ""), notes.get(one.id, ""), next(iter(acts_on(context.journal, one.id)), None)
         yield Item(one.id, version_of(one.row), one.row, one.exposure, one.age, one.suggestions, *work)
 
 

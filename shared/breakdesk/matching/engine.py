@@ -7,6 +7,15 @@ from datetime import date, datetime
 
 from msgspec.structs import replace
 
+from breakdesk.calendars import add_business_days
+from breakdesk.feeds.ocs import hours
+from breakdesk.feeds.ocs.edits import ResendRequest, Tables, failures
+from breakdesk.feeds.ocs.equity import EQUITY, EQUITY_ID
+from breakdesk.feeds.ocs.header import MESSAGE_LENGTH, REJECTED, Action
+from breakdesk.feeds.ocs.messages import ACTION, DETAIL_LAYOUTS, RESEND_LAYOUTS, SYSTEM_ID, Detail
+from breakdesk.feeds.ocs.sections import SECTIONS
+from breakdesk.feeds.ocs.trades import hhmmss
+from breakdesk.findings import BadRecord, Finding
 from breakdesk.matching import rows
 from breakdesk.matching.firm_functions import FirmFunctions
 from breakdesk.matching.lookup import Rejected
@@ -14,15 +23,6 @@ from breakdesk.matching.notices import Notices
 from breakdesk.matching.outbox import ANSWER, Outbox
 from breakdesk.matching.sides import LAST_SERIAL, Sides
 from breakdesk.matching.specialist_functions import NotAllowed, SpecialistFunctions
-from breakdesk.ocs import hours
-from breakdesk.ocs.edits import ResendRequest, Tables, failures
-from breakdesk.ocs.equity import EQUITY, EQUITY_ID
-from breakdesk.ocs.header import MESSAGE_LENGTH, REJECTED, Action
-from breakdesk.ocs.messages import ACTION, DETAIL_LAYOUTS, RESEND_LAYOUTS, SYSTEM_ID, Detail
-from breakdesk.ocs.sections import SECTIONS
-from breakdesk.ocs.trades import hhmmss
-from breakdesk.records.calendar import add_business_days
-from breakdesk.records.findings import BadRecord, Finding
 
 REMEMBERED_DAYS = 5
 """For so many business days after its trade date a closed side is told from one that never was."""

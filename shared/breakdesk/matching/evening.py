@@ -4,17 +4,17 @@ from collections.abc import Iterator
 from decimal import ROUND_HALF_UP, Decimal
 from typing import NamedTuple
 
+from breakdesk.feeds.ocs.equity import EQUITY_ID, EquityMessage
+from breakdesk.feeds.ocs.evening import EVENING, EveningRecord
+from breakdesk.feeds.ocs.header import FROM_BOOTH, Cua
+from breakdesk.feeds.ocs.messages import Detail
+from breakdesk.feeds.ocs.prices import digits_and_code
+from breakdesk.feeds.ocs.step_out import PRICE_PLACES, STEP_OUT_ID, StepOutMessage
+from breakdesk.findings import Report
 from breakdesk.matching import rows
 from breakdesk.matching.engine import Engine
 from breakdesk.matching.rows import Fields
-from breakdesk.ocs.equity import EQUITY_ID, EquityMessage
-from breakdesk.ocs.evening import EVENING, EveningRecord
-from breakdesk.ocs.header import FROM_BOOTH, Cua
-from breakdesk.ocs.messages import Detail
-from breakdesk.ocs.prices import digits_and_code
-from breakdesk.ocs.reference import Firms, Securities, Security
-from breakdesk.ocs.step_out import PRICE_PLACES, STEP_OUT_ID, StepOutMessage
-from breakdesk.records.findings import Report
+from breakdesk.reference import Firms, Securities, Security
 
 FILE_NAMES = {EQUITY_ID: "uncompared-advisory.dat", STEP_OUT_ID: "unaffirmed-alert.dat"}
 

@@ -5,17 +5,17 @@ from datetime import date
 
 from msgspec.structs import replace
 
+from breakdesk.feeds.ocs.equity import EquityMessage
+from breakdesk.feeds.ocs.error_codes import BADGES_DIFFER
+from breakdesk.feeds.ocs.header import Cua
+from breakdesk.feeds.ocs.messages import Detail
+from breakdesk.feeds.ocs.omnibus import OMNIBUS
+from breakdesk.feeds.ocs.sections import SECTIONS
 from breakdesk.matching import lookup, rows
 from breakdesk.matching.lookup import Rejected
 from breakdesk.matching.notices import NO_ERROR, Notices
 from breakdesk.matching.rows import Fields
 from breakdesk.matching.sides import Side, Sides, State
-from breakdesk.ocs.equity import EquityMessage
-from breakdesk.ocs.error_codes import BADGES_DIFFER
-from breakdesk.ocs.header import Cua
-from breakdesk.ocs.messages import Detail
-from breakdesk.ocs.omnibus import OMNIBUS
-from breakdesk.ocs.sections import SECTIONS
 
 NOTHING_CHANGED = "59"
 

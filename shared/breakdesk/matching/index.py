@@ -3,9 +3,9 @@
 from bisect import bisect_left, insort
 from collections import Counter
 
+from breakdesk.feeds.ocs.equity import EquityMessage
+from breakdesk.feeds.ocs.messages import Detail
 from breakdesk.matching import rows
-from breakdesk.ocs.equity import EquityMessage
-from breakdesk.ocs.messages import Detail
 
 _NO_TIME = 10**9  # further from any time than times are from each other
 

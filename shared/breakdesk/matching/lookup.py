@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
+from breakdesk.feeds.ocs.error_codes import explain
+from breakdesk.feeds.ocs.messages import Detail
 from breakdesk.matching import rows
 from breakdesk.matching.sides import Side, Sides, State
-from breakdesk.ocs.error_codes import explain
-from breakdesk.ocs.messages import Detail
 
 
 class Rejected(Exception):

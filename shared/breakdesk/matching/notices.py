@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
+from breakdesk.feeds.ocs.equity import EquityMessage
+from breakdesk.feeds.ocs.header import BY_SPECIALIST, Action, Cua
+from breakdesk.feeds.ocs.messages import Detail, write_message
+from breakdesk.feeds.ocs.sections import SECTIONS
 from breakdesk.matching import rows
 from breakdesk.matching.outbox import ANSWER, Outbox
 from breakdesk.matching.rows import Fields
-from breakdesk.ocs.equity import EquityMessage
-from breakdesk.ocs.header import BY_SPECIALIST, Action, Cua
-from breakdesk.ocs.messages import Detail, write_message
-from breakdesk.ocs.sections import SECTIONS
 
 ACCEPTED, NO_ERROR = "A", "00"
 _CAUSED_BY_MQ, _OWN_TERMINAL, _CAUSED_BY_TERMINAL = "E", "A", "F"

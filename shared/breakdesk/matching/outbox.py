@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from breakdesk.ocs.equity import EQUITY, EQUITY_ID
-from breakdesk.ocs.header import LAST_SEQUENCE, RESENT
-from breakdesk.ocs.messages import SEQUENCE, TRANSMISSION
+from breakdesk.feeds.ocs.equity import EQUITY, EQUITY_ID
+from breakdesk.feeds.ocs.header import LAST_SEQUENCE, RESENT
+from breakdesk.feeds.ocs.messages import SEQUENCE, TRANSMISSION
 
 ANSWER = "D"
 

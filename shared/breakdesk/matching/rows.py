@@ -5,13 +5,13 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from breakdesk.ocs.edits import clears
-from breakdesk.ocs.equity import EQUITY_ID, EquityMessage
-from breakdesk.ocs.header import OPPOSITE
-from breakdesk.ocs.messages import Detail
-from breakdesk.ocs.prices import price_of
-from breakdesk.ocs.sections import SECTIONS
-from breakdesk.ocs.step_out import STEP_OUT_ID
+from breakdesk.feeds.ocs.edits import clears
+from breakdesk.feeds.ocs.equity import EQUITY_ID, EquityMessage
+from breakdesk.feeds.ocs.header import OPPOSITE
+from breakdesk.feeds.ocs.messages import Detail
+from breakdesk.feeds.ocs.prices import price_of
+from breakdesk.feeds.ocs.sections import SECTIONS
+from breakdesk.feeds.ocs.step_out import STEP_OUT_ID
 
 Fields = dict[str, Any]
 

@@ -7,9 +7,9 @@ from enum import Enum, auto
 
 import msgspec
 
+from breakdesk.feeds.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID, Detail, write_message
 from breakdesk.matching import rows
 from breakdesk.matching.index import Index
-from breakdesk.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID, Detail, write_message
 
 LAST_SERIAL = 9_999_999
 

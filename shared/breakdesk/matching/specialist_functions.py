@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from breakdesk.feeds.ocs.edits import Tables
+from breakdesk.feeds.ocs.equity import EquityMessage
+from breakdesk.feeds.ocs.header import Cua
+from breakdesk.feeds.ocs.messages import Detail
 from breakdesk.matching import rows
 from breakdesk.matching.notices import Notices
 from breakdesk.matching.rows import Fields
 from breakdesk.matching.sides import Side, Sides, State
-from breakdesk.ocs.edits import Tables
-from breakdesk.ocs.equity import EquityMessage
-from breakdesk.ocs.header import Cua
-from breakdesk.ocs.messages import Detail
 
-MOST_OTHERS = 12
+MAX_OTHERS = 12
 
 
 class NotAllowed(Exception):
@@ -48,8 +48,8 @@ class SpecialistFunctions:
 
     def pair_off(self, trade_date: date, control_number: str, others: Sequence[str]) -> list[str]:
         """Compares one side with up to twelve opposite ones, whoever they named. What is left over stays open."""
-        if not 1 <= len(others) <= MOST_OTHERS:
-            raise NotAllowed(f"a side is paired with 1 to {MOST_OTHERS} others, not {len(others)}")
+        if not 1 <= len(others) <= MAX_OTHERS:
+            raise NotAllowed(f"a side is paired with 1 to {MAX_OTHERS} others, not {len(others)}")
         one, *rest = self._hold(trade_date, [control_number, *others])
         if any(other.row.side == one.row.side for other in rest):
             raise NotAllowed("a buy is paired only with sells, and a sell only with buys")

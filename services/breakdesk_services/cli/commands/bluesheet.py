@@ -8,22 +8,22 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import click
 
-from breakdesk.bluesheet.audit import Audit
-from breakdesk.bluesheet.checking import Checker, marked_in
-from breakdesk.bluesheet.codes import Codes, read_codes
-from breakdesk.bluesheet.composing import Composer, Request
-from breakdesk.bluesheet.field_rules import REQUIRED
-from breakdesk.bluesheet.groups import groups_of
-from breakdesk.bluesheet.layouts import BLUE_SHEET, DATATRAK, HEADER, Header
-from breakdesk.bluesheet.selection import Selection
-from breakdesk.bluesheet.sides import MeaningOfB
-from breakdesk.bluesheet.table import COLUMNS, FREE_TEXT, Table
-from breakdesk.records.cells import zero_filled
-from breakdesk.records.findings import BadRecord
-from breakdesk.records.recognition import records_of
-from breakdesk.records.tables import csv_lines, read_table
-from breakdesk.records.typed import Habits
-from breakdesk.records.writing import replacing
+from breakdesk.filings.bluesheet.audit import Audit
+from breakdesk.filings.bluesheet.checking import Checker, marked_in
+from breakdesk.filings.bluesheet.codes import Codes, read_codes
+from breakdesk.filings.bluesheet.composing import Composer, Request
+from breakdesk.filings.bluesheet.field_rules import REQUIRED
+from breakdesk.filings.bluesheet.groups import groups_of
+from breakdesk.filings.bluesheet.layouts import BLUE_SHEET, DATATRAK, HEADER, Header
+from breakdesk.filings.bluesheet.selection import Selection
+from breakdesk.filings.bluesheet.sides import MeaningOfB
+from breakdesk.filings.bluesheet.table import COLUMNS, FREE_TEXT, Table
+from breakdesk.findings import BadRecord
+from breakdesk.fixedwidth.recognition import records_of
+from breakdesk.fixedwidth.writing import replacing
+from breakdesk.tables.cells import zero_filled
+from breakdesk.tables.reader import csv_lines, read_table
+from breakdesk.tables.values import ParseOptions
 from breakdesk_services.cli import filings
 from breakdesk_services.cli.inputs import (
     CSV_OUTPUT,
@@ -85,7 +85,7 @@ def check(file: str, as_json: bool, codes: Path | None, show_tax_ids: bool, code
 def read(file: str, out: Path, codes: Path | None, code_page: str) -> int:
     """Turn a Blue Sheet into CSV, a line a transaction. A faulty file is read too, and its errors are reported."""
     refuse_to_overwrite([out], [file, codes])
-    checker, table, findings = Checker(_load_codes(codes)), Table(Habits()), Findings()
+    checker, table, findings = Checker(_load_codes(codes)), Table(ParseOptions()), Findings()
     with opened(file) as source:
         records = records_of(source, BLUE_SHEET, code_page)
 
@@ -143,7 +143,7 @@ def write(table: str, out: Path, audit_file: Path | None, **given: Any) -> int:
     return findings.exit_status
 
 
-def _request(given: dict[str, Any], habits: Habits) -> Request:
+def _request(given: dict[str, Any], habits: ParseOptions) -> Request:
     first_day: date | None = given["first_day"]
     if first_day and given["last_day"] and first_day > given["last_day"]:
         raise click.UsageError("--from is after --to")

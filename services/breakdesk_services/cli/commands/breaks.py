@@ -3,19 +3,19 @@ from typing import get_args, get_type_hints
 
 import click
 
-from breakdesk.desk import export, worklist
+from breakdesk.desk import worklist, worklist_export
 from breakdesk.desk.board import read_board
-from breakdesk.desk.likeness import Cause
 from breakdesk.desk.past import board_at, parse_moment
 from breakdesk.desk.wording import shown, why
-from breakdesk.records.findings import Finding, Refused
-from breakdesk.records.writing import replacing
+from breakdesk.findings import Finding, Refused
+from breakdesk.fixedwidth.writing import replacing
+from breakdesk.reconciliation.scoring import Cause
+from breakdesk_services.cli.desk_context import open_context
 from breakdesk_services.cli.inputs import FILE, db_option, json_option
 from breakdesk_services.cli.reporting import Findings, counted, echo_json, echo_table
-from breakdesk_services.cli.sitting import sit_down
 
 _HEADS = ("firm", "control", "status", "side", "quantity", "symbol", "price", "contra", "exposure", "age", "why")
-_WRITERS = {".csv": export.as_csv, ".xlsx": export.as_xlsx}
+_WRITERS = {".csv": worklist_export.as_csv, ".xlsx": worklist_export.as_xlsx}
 
 
 def _choices(name: str) -> click.Choice[str]:
@@ -40,7 +40,7 @@ def _choices(name: str) -> click.Choice[str]:
 @click.option("--sort", type=_choices("sort"), help="The order.  [default: exposure]")
 @click.option(
     "--limit",
-    type=click.IntRange(1, worklist.MOST_A_PAGE),
+    type=click.IntRange(1, worklist.MAX_A_PAGE),
     default=15,
     show_default=True,
     metavar="N",
@@ -54,11 +54,11 @@ def command(words: tuple[str, ...], db: Path, out: Path | None, as_json: bool, *
     wanted = worklist.read_filter(filters | {"q": " ".join(words)})
     if out and out.suffix.lower() not in _WRITERS:
         raise Refused(f"{out}: the name must end in .csv or .xlsx")
-    with sit_down(db) as sitting:
-        board = board_at(sitting.store, parse_moment(wanted.at)) if wanted.at else read_board(sitting.store)
-        page = worklist.page_of(sitting, board, wanted)
+    with open_context(db) as context:
+        board = board_at(context.store, parse_moment(wanted.at)) if wanted.at else read_board(context.store)
+        page = worklist.page_of(context, board, wanted)
         if out:
-            content = _WRITERS[out.suffix.lower()](worklist.items(sitting, worklist.matching(sitting, board, wanted)))
+            content = _WRITERS[out.suffix.lower()](worklist.items(context, worklist.matching(context, board, wanted)))
             with replacing(out) as file:
                 file.write(content)
     if as_json:

@@ -5,7 +5,7 @@ import click
 
 from breakdesk_services.cli.reference import firms_option, home_option, load_firms
 from breakdesk_services.cli.settings import with_settings
-from breakdesk_services.messaging.settings import BRIDGE, KAFKA, MQ, SERVICE, Settings
+from breakdesk_services.runtime.settings import BRIDGE, KAFKA, MQ, SERVICE, Settings
 
 
 @click.command("bridge", short_help="Carry messages between MQ and Kafka.")
@@ -15,6 +15,6 @@ from breakdesk_services.messaging.settings import BRIDGE, KAFKA, MQ, SERVICE, Se
 def command(settings: Settings, firms: Path | None, home: tuple[str, ...]) -> None:
     """Carry OCS's messages from MQ to Kafka, and with --outbound, ours back."""
     from breakdesk_services.bridge.main import run_bridge
-    from breakdesk_services.messaging.reloading import Reloading
+    from breakdesk_services.runtime.reloading import Reloading
 
     run_bridge(settings, Reloading(firms, partial(load_firms, home=home)))

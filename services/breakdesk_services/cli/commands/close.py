@@ -8,15 +8,15 @@ import click
 
 from breakdesk.desk import closing
 from breakdesk.desk.closing import Day
-from breakdesk.desk.sitting import Rules, Sitting
-from breakdesk.records.findings import Refused, printable
+from breakdesk.desk.context import RequestContext, Rules
+from breakdesk.findings import Refused, printable
 from breakdesk_services.cli import inputs, reference
 from breakdesk_services.cli.commands.reconcile import lines_of
+from breakdesk_services.cli.desk_context import auditing_refusals, logged_in, open_context
 from breakdesk_services.cli.reporting import counted, echo_json
 from breakdesk_services.cli.settings import with_settings
-from breakdesk_services.cli.sitting import auditing_refusals, logged_in, sit_down
-from breakdesk_services.desk.line import line_for
-from breakdesk_services.messaging.settings import Group, Settings
+from breakdesk_services.runtime.settings import Group, Settings
+from breakdesk_services.web.publisher import publisher_for
 
 
 @click.command("close", short_help="Hold a day against the evening files, and sign it off.")
@@ -56,30 +56,30 @@ def command(
     if undo and (adopt or sign_off):
         raise Refused("--undo goes with neither --adopt nor --sign-off")
     rules = Rules(reference.load_firms(firms), reference.load_securities(securities), evening, code_page)
-    with sit_down(db, rules, line_for(settings)) as sitting, ExitStack() as stack:
+    with open_context(db, rules, publisher_for(settings)) as context, ExitStack() as stack:
         if adopt or undo or sign_off:
-            sitting = replace(sitting, user=logged_in(sitting, user))
-            stack.enter_context(auditing_refusals(sitting, "breakdesk close"))
-        if adopt and sign_off and sitting.is_live:
+            context = replace(context, user=logged_in(context, user))
+            stack.enter_context(auditing_refusals(context, "breakdesk close"))
+        if adopt and sign_off and context.is_live:
             raise Refused("adopted rows reach a live book a little later: run --sign-off once the day agrees")
-        session = session or next(iter(closing.closed_sessions(sitting)), None)
+        session = session or next(iter(closing.closed_sessions(context)), None)
         if session is None:
             raise Refused(f"{db}: no session has had its Good Night")
         days, undone = [], False
-        for firm in [rules.firms.alpha(firm.upper()) for firm in only] or closing.firms_to_close(sitting):
-            day = closing.day_of(sitting, firm, session)
+        for firm in [rules.firms.alpha(firm.upper()) for firm in only] or closing.firms_to_close(context):
+            day = closing.day_of(context, firm, session)
             if adopt and (day.incomplete or day.too_old):
                 raise Refused(day.too_old or f"{session} can no longer be adopted. {day.incomplete}")
             if adopt and not day.good_night:
                 raise Refused(f"OCS has not said Good Night for {session}")
             if adopt:
-                day = _adopt(sitting, day, insist)
+                day = _adopt(context, day, insist)
             if undo and day.last_adoption:
-                day, undone = _undo(sitting, day), True
+                day, undone = _undo(context, day), True
             if sign_off:
-                closing.sign_off(sitting, firm, session, day.version, comment)
+                closing.sign_off(context, firm, session, day.version, comment)
                 click.echo(f"{firm}: signed off.", err=True)  # a later firm may yet be refused
-                day = closing.day_of(sitting, firm, session)
+                day = closing.day_of(context, firm, session)
             days.append(day)
     if undo and not undone:
         raise Refused(f"there is no adoption of {session} to undo")
@@ -90,7 +90,7 @@ def command(
     return 0 if all(comparison.settled for day in days for comparison in day.comparisons) else 1
 
 
-def _adopt(sitting: Sitting, day: Day, insist: bool) -> Day:
+def _adopt(context: RequestContext, day: Day, insist: bool) -> Day:
     plan = day.insisted_adoption if insist else day.adoption or day.insisted_adoption
     if plan is None:
         return day
@@ -98,20 +98,20 @@ def _adopt(sitting: Sitting, day: Day, insist: bool) -> Day:
         click.echo(printable(f"{day.firm}: nothing was adopted without --insist. {plan.needs_insist}"), err=True)
         return day
     click.echo(f"{day.firm}: adopting will have {plan.effect}.", err=True)
-    count = closing.adopt(sitting, day.firm, day.session, day.version, insist)
-    click.echo(f"{day.firm}: adopted {counted(count, 'row')}.{_when_shown(sitting)}", err=True)
-    return closing.day_of(sitting, day.firm, day.session)
+    count = closing.adopt(context, day.firm, day.session, day.version, insist)
+    click.echo(f"{day.firm}: adopted {counted(count, 'row')}.{_when_shown(context)}", err=True)
+    return closing.day_of(context, day.firm, day.session)
 
 
-def _undo(sitting: Sitting, day: Day) -> Day:
-    click.echo(f"{day.firm}: undoing will have {closing.plan_undo(sitting, day).effect}.", err=True)
-    count = closing.undo(sitting, day.firm, day.session, day.version)
-    click.echo(f"{day.firm}: undid the adoption of {counted(count, 'row')}.{_when_shown(sitting)}", err=True)
-    return closing.day_of(sitting, day.firm, day.session)
+def _undo(context: RequestContext, day: Day) -> Day:
+    click.echo(f"{day.firm}: undoing will have {closing.plan_undo(context, day).effect}.", err=True)
+    count = closing.undo(context, day.firm, day.session, day.version)
+    click.echo(f"{day.firm}: undid the adoption of {counted(count, 'row')}.{_when_shown(context)}", err=True)
+    return closing.day_of(context, day.firm, day.session)
 
 
-def _when_shown(sitting: Sitting) -> str:
-    return " The book will show it once the processor and the sink have read it." if sitting.is_live else ""
+def _when_shown(context: RequestContext) -> str:
+    return " The book will show it once the processor and the sink have read it." if context.is_live else ""
 
 
 def _lines(day: Day) -> Iterator[str]:

@@ -5,10 +5,10 @@ from pathlib import Path
 import click
 
 from breakdesk.desk.journal import journal_path, open_journal
-from breakdesk.ocs.hours import in_new_york
-from breakdesk.records.findings import Refused
-from breakdesk.store import upkeep
-from breakdesk.store.store import open_store
+from breakdesk.feeds.ocs.hours import in_new_york
+from breakdesk.findings import Refused
+from breakdesk.storage import upkeep
+from breakdesk.storage.store import open_store
 from breakdesk_services.cli.inputs import OutputFile, db_option
 from breakdesk_services.cli.reporting import counted
 

@@ -3,11 +3,11 @@ import sys
 import click
 import msgspec
 
-from breakdesk.bluesheet import decoding as bluesheet
-from breakdesk.gsd import decoding as gsd
-from breakdesk.ocs import decoding as ocs
-from breakdesk.records.recognition import names_of, recognise
-from breakdesk.specialist import decoding as specialist
+from breakdesk.feeds.gsd import decoding as gsd
+from breakdesk.feeds.ocs import decoding as ocs
+from breakdesk.filings.bluesheet import decoding as bluesheet
+from breakdesk.filings.specialist import decoding as specialist
+from breakdesk.fixedwidth.recognition import names_of, recognise
 from breakdesk_services.cli import archives
 from breakdesk_services.cli.inputs import code_page_option, opened
 from breakdesk_services.cli.reporting import Findings

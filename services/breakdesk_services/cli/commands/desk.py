@@ -7,7 +7,7 @@ import click
 
 from breakdesk_services.cli import inputs, reference
 from breakdesk_services.cli.settings import with_settings
-from breakdesk_services.messaging.settings import Group, Settings
+from breakdesk_services.runtime.settings import Group, Settings
 
 
 def _matching(pattern: str, expected: str) -> Callable[[click.Context, click.Parameter, str], str]:
@@ -62,14 +62,18 @@ def command(
     settings: Settings,
 ) -> None:
     """Serve the desk: find a break, see why, fix it, close the day."""
-    from breakdesk.desk.sitting import Rules
-    from breakdesk_services.desk.line import line_for
-    from breakdesk_services.desk.office import Office
-    from breakdesk_services.desk.server import Address, serve
+    from breakdesk.desk.context import Rules
+    from breakdesk_services.web.publisher import publisher_for
+    from breakdesk_services.web.server import Address, serve
+    from breakdesk_services.web.state import AppState
 
     if tls_key and not tls_certificate:
         raise click.UsageError("--tls-key needs --tls-certificate")
     tables = reference.load_firms(firms), reference.load_securities(securities)
     amount = Decimal(approval_above)
     rules = Rules(*tables, evening, code_page, settings.outbound, amount, sequence_prefix, settings.any_hour)
-    serve(Office(db, rules, line_for(settings)), Address(host, port, allow_host, tls_certificate, tls_key), settings)
+    serve(
+        AppState(db, rules, publisher_for(settings)),
+        Address(host, port, allow_host, tls_certificate, tls_key),
+        settings,
+    )

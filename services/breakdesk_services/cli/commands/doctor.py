@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from breakdesk.records.findings import Refused, printable
+from breakdesk.findings import Refused, printable
 from breakdesk_services.cli.reference import firms_option, load_firms, load_securities, securities_option
 from breakdesk_services.cli.reporting import counted
 from breakdesk_services.cli.settings import with_settings
-from breakdesk_services.messaging.settings import BRIDGE, KAFKA, MQ, Settings
+from breakdesk_services.runtime.settings import BRIDGE, KAFKA, MQ, Settings
 
 if TYPE_CHECKING:
-    from breakdesk_services.messaging.checkup import Result
+    from breakdesk_services.kafka.doctor import Result
 
 _COLOURS = {"ok": "green", "warning": "yellow", "problem": "red"}
 
@@ -24,7 +24,7 @@ _COLOURS = {"ok": "green", "warning": "yellow", "problem": "red"}
 @with_settings(KAFKA, MQ, BRIDGE)
 def command(settings: Settings, firms: Path | None, securities: Path | None) -> int:
     """Check the settings, brokers, topics and reference files, and say what to do."""
-    from breakdesk_services.messaging.checkup import check_environment, check_kafka, check_mq
+    from breakdesk_services.kafka.doctor import check_environment, check_kafka, check_mq
 
     checks = [check_environment(os.environ), check_kafka(settings), check_mq(settings)]
     problems = 0
@@ -35,7 +35,7 @@ def command(settings: Settings, firms: Path | None, securities: Path | None) -> 
 
 
 def _check_reference(firms: Path | None, securities: Path | None, outbound: bool) -> Iterator["Result"]:
-    from breakdesk_services.messaging.checkup import Result
+    from breakdesk_services.kafka.doctor import Result
 
     if firms:
         try:

@@ -6,19 +6,19 @@ from pathlib import Path
 
 import click
 
-from breakdesk.gsd.composing import compose
-from breakdesk.gsd.framing import MARK
-from breakdesk.gsd.printing import Printer
-from breakdesk.gsd.reading import NAME, Item, read_file
-from breakdesk.records.findings import Finding, Refused, Report, printable
-from breakdesk.records.recognition import recognise
-from breakdesk.records.source import JunkError
+from breakdesk.feeds.gsd.composing import compose
+from breakdesk.feeds.gsd.framing import MARK
+from breakdesk.feeds.gsd.printing import Printer
+from breakdesk.feeds.gsd.reading import NAME, Item, read_file
+from breakdesk.findings import Finding, Refused, Report, printable
+from breakdesk.fixedwidth.recognition import recognise
+from breakdesk.fixedwidth.source import JunkError
 from breakdesk_services.cli import inputs
 from breakdesk_services.cli.filings import write_whole
 from breakdesk_services.cli.landing import Landing
 from breakdesk_services.cli.reporting import Findings, counted
 from breakdesk_services.cli.settings import with_settings
-from breakdesk_services.messaging.settings import KAFKA, SERVICE, Settings
+from breakdesk_services.runtime.settings import KAFKA, SERVICE, Settings
 
 log = logging.getLogger(__name__)
 
@@ -65,13 +65,13 @@ def write(lines: str, out: Path, fixed_block: bool, ebcdic: bool, code_page: str
 @with_settings(KAFKA)
 def publish_files(files: tuple[str, ...], out: Path | None, code_page: str, settings: Settings) -> int:
     """Publish files for the processor, with passwords masked. To publish one again does no harm."""
-    from breakdesk_services.messaging.service import BrokerAway
+    from breakdesk_services.runtime.service import BrokerUnavailableError
 
     findings = Findings()
     for name in files:
         try:
             records = _publish(name, code_page, out, findings, settings)
-        except BrokerAway as away:
+        except BrokerUnavailableError as away:
             raise Refused(f"Kafka does not answer: {away}") from None
         click.echo(f"Published {counted(records, 'raw record')} from {printable(name)}.")
     return findings.exit_status
@@ -87,8 +87,8 @@ def watch(folder: Path, out: Path | None, state: Path | None, code_page: str, se
     """Publish each file that lands in FOLDER, once it has stopped growing."""
     from prometheus_client import Counter
 
-    from breakdesk_services.messaging.service import Service
-    from breakdesk_services.messaging.topics import ensure_topics
+    from breakdesk_services.kafka.topics import ensure_topics
+    from breakdesk_services.runtime.service import Service
 
     taken = Counter("breakdesk_gsd_files", "GSD files taken from the folder.", ["outcome"])
     outcomes = {outcome: taken.labels(outcome) for outcome in ("clean", "findings", "refused")}
@@ -130,8 +130,8 @@ def _take(path: Path, code_page: str, out: Path | None, settings: Settings) -> s
 
 
 def _publish(name: str | Path, code_page: str, out: Path | None, report: Report, settings: Settings) -> int:
-    from breakdesk_services.messaging.bookings import publish
-    from breakdesk_services.messaging.gsd import bookings_of
+    from breakdesk_services.kafka.control_records import publish
+    from breakdesk_services.kafka.gsd import bookings_of
 
     return publish(settings, bookings_of(_items(name, code_page, out, report)), printable(Path(name).name))
 

@@ -3,13 +3,13 @@ from pathlib import Path
 
 import click
 
+from breakdesk.calendars import NEW_YORK
 from breakdesk.desk.history import History, find_trades, history_of
 from breakdesk.desk.wording import terms_of
-from breakdesk.records.calendar import NEW_YORK
-from breakdesk.records.findings import Refused, printable
+from breakdesk.findings import Refused, printable
+from breakdesk_services.cli.desk_context import open_context
 from breakdesk_services.cli.inputs import db_option, json_option
 from breakdesk_services.cli.reporting import echo_json
-from breakdesk_services.cli.sitting import sit_down
 
 
 @click.command("history")
@@ -19,8 +19,8 @@ from breakdesk_services.cli.sitting import sit_down
 @json_option
 def command(control_number: str, db: Path, firm: str | None, as_json: bool) -> None:
     """Show each message of a control number, and what it did."""
-    with sit_down(db) as sitting:
-        histories = [history_of(sitting, key) for key in find_trades(sitting, control_number)]
+    with open_context(db) as context:
+        histories = [history_of(context, key) for key in find_trades(context, control_number)]
     histories = [history for history in histories if not firm or history.firm == firm.upper()]
     if not histories:
         raise Refused(f"{db}: the book has no trade {control_number}{f' of {firm}' if firm else ''}")

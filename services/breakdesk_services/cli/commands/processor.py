@@ -5,7 +5,7 @@ import click
 from breakdesk_services.cli import inputs
 from breakdesk_services.cli.reference import firms_option, load_firms, opening_option
 from breakdesk_services.cli.settings import with_settings
-from breakdesk_services.messaging.settings import KAFKA, PROCESSOR, SERVICE, Settings
+from breakdesk_services.runtime.settings import KAFKA, PROCESSOR, SERVICE, Settings
 
 
 @click.command("processor", short_help="Fold the raw topic into trades and events.")
@@ -15,10 +15,10 @@ from breakdesk_services.messaging.settings import KAFKA, PROCESSOR, SERVICE, Set
 @with_settings(KAFKA, PROCESSOR, SERVICE)
 def command(settings: Settings, firms: Path | None, opening: tuple[Path, ...], code_page: str) -> None:
     """Fold the raw topic into trades, and publish them with their events and sequences."""
-    from breakdesk.book.evening_file import read_evening_file
-    from breakdesk.records.findings import refuse
-    from breakdesk_services.messaging.reloading import Reloading
-    from breakdesk_services.messaging.service import hold_stop_signals
+    from breakdesk.feeds.ocs.evening_file import read_evening_file
+    from breakdesk.findings import refuse
+    from breakdesk_services.runtime.reloading import Reloading
+    from breakdesk_services.runtime.service import hold_stop_signals
 
     known_firms, records = Reloading(firms, load_firms), []
     for path in opening:

@@ -3,10 +3,10 @@ from pathlib import Path
 
 import click
 
-from breakdesk.book.evening_damage import read_exchange_file
-from breakdesk.book.evening_file import read_evening_file
-from breakdesk.book.reconcile import Item, Reconciliation, reconcile
-from breakdesk.records.findings import printable
+from breakdesk.feeds.ocs.evening_damage import read_exchange_file
+from breakdesk.feeds.ocs.evening_file import read_evening_file
+from breakdesk.findings import printable
+from breakdesk.reconciliation.compare_files import Item, Reconciliation, reconcile
 from breakdesk_services.cli import inputs, reference
 from breakdesk_services.cli.reporting import Findings, counted, echo_json
 

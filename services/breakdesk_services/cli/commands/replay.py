@@ -8,14 +8,14 @@ from pathlib import Path
 import click
 
 from breakdesk.book.book import Book
-from breakdesk.book.folder import Folder, refuse_a_sinks_folder
-from breakdesk.book.gsd_routing import GsdRouter
-from breakdesk.book.gsd_tables import GSD_FOLDER
-from breakdesk.book.julian_days import move_rows_to_their_trades
-from breakdesk.records.findings import Finding
-from breakdesk.store.lasting import load_book, save_book
-from breakdesk.store.sessions import pruned_until
-from breakdesk.store.store import open_store
+from breakdesk.exports.folder import Folder, refuse_a_sinks_folder
+from breakdesk.feeds.gsd.router import GsdRouter
+from breakdesk.feeds.gsd.tables import GSD_FOLDER
+from breakdesk.feeds.ocs.julian_days import move_rows_to_their_trades
+from breakdesk.findings import Finding
+from breakdesk.storage.book_repository import load_book, save_book
+from breakdesk.storage.sessions import pruned_until
+from breakdesk.storage.store import open_store
 from breakdesk_services.cli import inputs, reference
 from breakdesk_services.cli.replaying.gsd import GsdReading
 from breakdesk_services.cli.replaying.outputs import write_from_memory, write_from_store, write_summary

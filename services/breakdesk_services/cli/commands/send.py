@@ -7,17 +7,17 @@ from pathlib import Path
 
 import click
 
-from breakdesk.gsd.framing import MARK as GSD_MARK
-from breakdesk.gsd.reading import NAME as GSD
-from breakdesk.ocs.capture import Sessions
-from breakdesk.ocs.messages import MESSAGES
-from breakdesk.records.findings import Refused
-from breakdesk.records.framing import fit
-from breakdesk.records.recognition import mark_of, recognise, records_of
+from breakdesk.feeds.gsd.framing import MARK as GSD_MARK
+from breakdesk.feeds.gsd.reading import NAME as GSD
+from breakdesk.feeds.ocs.capture import Sessions
+from breakdesk.feeds.ocs.messages import MESSAGES
+from breakdesk.findings import Refused
+from breakdesk.fixedwidth.framing import fit
+from breakdesk.fixedwidth.recognition import mark_of, recognise, records_of
 from breakdesk_services.cli.inputs import code_page_option, opened, session_option
 from breakdesk_services.cli.reporting import Findings, counted, progress
 from breakdesk_services.cli.settings import with_settings
-from breakdesk_services.messaging.settings import MQ, Settings
+from breakdesk_services.runtime.settings import MQ, Settings
 
 _BATCH = 1000
 _PACED_BATCHES_A_SECOND = 100
@@ -31,10 +31,10 @@ _PACED_BATCHES_A_SECOND = 100
 @with_settings(MQ)
 def command(settings: Settings, files: tuple[str, ...], session: date | None, rate: int | None, code_page: str) -> int:
     """Put OCS captures on the first inbound queue, each message dated by its session. `-` is standard input."""
-    from breakdesk_services.messaging.mq.clients import open_writer
-    from breakdesk_services.messaging.mq.text import forced_codec, message_of
-    from breakdesk_services.messaging.raw import put_time_for
-    from breakdesk_services.messaging.service import BrokerAway
+    from breakdesk_services.kafka.raw import put_time_for
+    from breakdesk_services.mq.clients import open_writer
+    from breakdesk_services.mq.text import forced_codec, message_of
+    from breakdesk_services.runtime.service import BrokerUnavailableError
 
     _check_files(files, code_page)
     queue, codec, findings, sent = settings.inbound_queues[0], forced_codec(settings), Findings(), 0
@@ -50,7 +50,7 @@ def command(settings: Settings, files: tuple[str, ...], session: date | None, ra
                 sent += len(batch)
                 if (batch := list(itertools.islice(texts, size))) and rate:
                     time.sleep(max(started + sent / rate - time.monotonic(), 0))
-    except BrokerAway as away:
+    except BrokerUnavailableError as away:
         raise Refused(f"{away}; {counted(sent, 'message')} sent, and sending them again is harmless") from None
     click.echo(f"Sent {counted(sent, 'message')} to {queue}.")
     return findings.exit_status

@@ -4,7 +4,7 @@ import click
 
 from breakdesk_services.cli import inputs, reference
 from breakdesk_services.cli.settings import with_settings
-from breakdesk_services.messaging.settings import BRIDGE, KAFKA, SERVICE, SINK, TESTING, Settings
+from breakdesk_services.runtime.settings import BRIDGE, KAFKA, SERVICE, SINK, TESTING, Settings
 
 
 @click.command("sink", short_help="Keep the database, snapshots and archive current.")
@@ -29,7 +29,7 @@ def command(
     ebcdic: bool,
 ) -> None:
     """Keep the database, the snapshots, the archive and the metrics current, and ask OCS for what is missing."""
-    from breakdesk_services.messaging.reloading import Reloading
+    from breakdesk_services.runtime.reloading import Reloading
     from breakdesk_services.sink.main import Output, run_sink
 
     references = Reloading(firms, reference.load_firms), Reloading(securities, reference.load_securities)

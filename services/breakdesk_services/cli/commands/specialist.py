@@ -5,15 +5,15 @@ from typing import Any
 
 import click
 
-from breakdesk.records.recognition import records_of
-from breakdesk.records.tables import csv_lines, read_table
-from breakdesk.specialist.checking import Checker
-from breakdesk.specialist.composing import body
-from breakdesk.specialist.envelope import enveloped
-from breakdesk.specialist.layouts import DATATRAK, SPECIALIST_FILE
-from breakdesk.specialist.reading import rows_of
-from breakdesk.specialist.reports import REPORTS, merge_reports
-from breakdesk.specialist.table import COLUMNS, FREE_TEXT, REQUIRED, Table
+from breakdesk.filings.specialist.checking import Checker
+from breakdesk.filings.specialist.composing import body
+from breakdesk.filings.specialist.envelope import enveloped
+from breakdesk.filings.specialist.layouts import DATATRAK, SPECIALIST_FILE
+from breakdesk.filings.specialist.reading import rows_of
+from breakdesk.filings.specialist.reports import REPORTS, merge_reports
+from breakdesk.filings.specialist.table import COLUMNS, FREE_TEXT, REQUIRED, Table
+from breakdesk.fixedwidth.recognition import records_of
+from breakdesk.tables.reader import csv_lines, read_table
 from breakdesk_services.cli import filings
 from breakdesk_services.cli.inputs import (
     CSV_OUTPUT,

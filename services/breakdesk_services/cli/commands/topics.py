@@ -6,7 +6,7 @@ from breakdesk_services.cli.inputs import FILE
 from breakdesk_services.cli.reference import firms_option, load_firms
 from breakdesk_services.cli.reporting import Findings, counted
 from breakdesk_services.cli.settings import with_settings
-from breakdesk_services.messaging.settings import KAFKA, Settings
+from breakdesk_services.runtime.settings import KAFKA, Settings
 
 
 @click.group("topics", short_help="Work on Kafka's topics.")

@@ -11,8 +11,8 @@ from msgspec.structs import replace
 from breakdesk.desk import logins, users
 from breakdesk.desk.journal import Journal, journal_path, open_journal
 from breakdesk.desk.users import Role, User
-from breakdesk.records.findings import Refused
-from breakdesk.store.store import open_store
+from breakdesk.findings import Refused
+from breakdesk.storage.store import open_store
 from breakdesk_services.cli.inputs import db_option
 from breakdesk_services.cli.reference import firms_option, load_firms
 from breakdesk_services.cli.reporting import counted, echo_table

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from breakdesk.ocs.heading import is_rejection
+from breakdesk.feeds.ocs.message_key import is_rejection
 from breakdesk_services.cli.inputs import (
     CSV_OUTPUT,
     DATE,
@@ -22,7 +22,7 @@ from breakdesk_services.cli.reference import firms_option, load_firms, load_secu
 from breakdesk_services.cli.reporting import Findings, counted, progress
 from breakdesk_services.cli.settings import with_settings
 from breakdesk_services.cli.venue_options import SHARE, Exchange, evening_option, with_exchange, with_faults
-from breakdesk_services.messaging.settings import MQ, SERVICE, Settings
+from breakdesk_services.runtime.settings import MQ, SERVICE, Settings
 
 if TYPE_CHECKING:
     from breakdesk.matching.simulation.faults import Faults

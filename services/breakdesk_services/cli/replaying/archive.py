@@ -1,12 +1,12 @@
 """Takes an archived record into the book, as the processor did."""
 
 from breakdesk.book.book import Book, Receipt
-from breakdesk.book.gsd_routing import GsdRouter
-from breakdesk.records.findings import BadRecord, Finding, Refused
+from breakdesk.feeds.gsd.router import GsdRouter
+from breakdesk.findings import BadRecord, Finding, Refused
 from breakdesk_services.cli.archives import Raw
 from breakdesk_services.cli.refiling import refiled
-from breakdesk_services.messaging import payloads
-from breakdesk_services.messaging.raw import Kind, message_in
+from breakdesk_services.kafka import payloads
+from breakdesk_services.kafka.raw import Kind, message_in
 
 _read_adopted = payloads.reader("adopted row", payloads.AdoptedValue)
 _read_write_off = payloads.reader("write-off", payloads.WriteOffValue)
@@ -37,7 +37,7 @@ def _take_booking(raw: Raw, book: Book, gsd: GsdRouter) -> list[Receipt]:
             book.write_off(_read_write_off(raw.value).write_off)
             return []
         case Kind.GSD:
-            from breakdesk_services.processor.gsd import GsdFeed  # it brings in Kafka's client, which is slow to load
+            from breakdesk_services.processor.gsd import GsdFeed
 
             taken = GsdFeed(book, gsd).take(raw.value)
             if taken.ended:

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from breakdesk.book.book import Outcome
-from breakdesk.book.gsd_routing import GsdRouter
-from breakdesk.gsd.printing import Printer
-from breakdesk.gsd.reading import Item, can_book, read_file
-from breakdesk.records.findings import BadRecord, Report, printable
-from breakdesk.records.source import Source
-from breakdesk.store.store import Unreadable
+from breakdesk.feeds.gsd.printing import Printer
+from breakdesk.feeds.gsd.reading import Item, can_book, read_file
+from breakdesk.feeds.gsd.router import GsdRouter
+from breakdesk.findings import BadRecord, Report, printable
+from breakdesk.fixedwidth.source import Source
+from breakdesk.storage.store import Unreadable
 from breakdesk_services.cli.reporting import progress
 
 

@@ -10,14 +10,14 @@ from operator import itemgetter
 import msgspec
 
 from breakdesk.book.book import Book
-from breakdesk.book.folder import Folder
-from breakdesk.book.gsd_tables import write_gsd_tables
 from breakdesk.book.keys import identity_of, keys_of
-from breakdesk.book.lines import COLUMNS, Line, lines_of
 from breakdesk.book.sequences import Gap
-from breakdesk.book.snapshots import FILE_NAMES
-from breakdesk.records.writing import replacing
-from breakdesk.store.store import Store
+from breakdesk.exports.book_csv import COLUMNS, Line, lines_of
+from breakdesk.exports.folder import Folder
+from breakdesk.feeds.gsd.tables import write_gsd_tables
+from breakdesk.feeds.ocs.snapshots import FILE_NAMES
+from breakdesk.fixedwidth.writing import replacing
+from breakdesk.storage.store import Store
 from breakdesk_services.cli.replaying.reading import Reading
 from breakdesk_services.cli.reporting import progress
 

@@ -6,23 +6,23 @@ from pathlib import Path
 
 from breakdesk.book.book import Book, Outcome, Receipt
 from breakdesk.book.entries import Message
-from breakdesk.book.evening_file import evening_records
 from breakdesk.book.in_line import take_in_line
 from breakdesk.book.rows import OcsRow
-from breakdesk.book.snapshots import row_of_record
-from breakdesk.gsd.framing import MARK as GSD_MARK
-from breakdesk.gsd.reading import NAME as GSD
-from breakdesk.ocs.capture import Sessions
-from breakdesk.ocs.equity import EQUITY
-from breakdesk.ocs.evening import EVENING, EVENING_FILE
-from breakdesk.ocs.messages import MESSAGES
-from breakdesk.ocs.status import GOOD_NIGHT
-from breakdesk.records.findings import BadRecord, Finding, Refused, Report, printable
-from breakdesk.records.framing import Record, read_records
-from breakdesk.records.recognition import mark_of, names_of, recognise
-from breakdesk.records.source import Source
-from breakdesk.store import archive
-from breakdesk.store.store import Unreadable
+from breakdesk.exports import archive
+from breakdesk.feeds.gsd.framing import MARK as GSD_MARK
+from breakdesk.feeds.gsd.reading import NAME as GSD
+from breakdesk.feeds.ocs.capture import Sessions
+from breakdesk.feeds.ocs.equity import EQUITY
+from breakdesk.feeds.ocs.evening import EVENING, EVENING_FILE
+from breakdesk.feeds.ocs.evening_file import evening_records
+from breakdesk.feeds.ocs.messages import MESSAGES
+from breakdesk.feeds.ocs.snapshots import row_of_record
+from breakdesk.feeds.ocs.status import GOOD_NIGHT
+from breakdesk.findings import BadRecord, Finding, Refused, Report, printable
+from breakdesk.fixedwidth.framing import Record, read_records
+from breakdesk.fixedwidth.recognition import mark_of, names_of, recognise
+from breakdesk.fixedwidth.source import Source
+from breakdesk.storage.store import Unreadable
 from breakdesk_services.cli.archives import raw_records
 from breakdesk_services.cli.inputs import opened
 from breakdesk_services.cli.replaying.archive import take
@@ -47,7 +47,7 @@ class Reading:
         with opened(name) as source:
             for record, faults in evening_records(source, self.book.firms, self._code_page):
                 if faults:
-                    self._set_aside(source.name, None, record.number, record.text, faults)
+                    self._dead_letter(source.name, None, record.number, record.text, faults)
                     continue
                 key, row = self.book.open_with(record.text).key, row_of_record(record.text)
                 place, first = self._opened.setdefault((key, row.cua), (f"{source.name}, record {record.number}", row))
@@ -77,7 +77,7 @@ class Reading:
                 receipts = take(raw, self.book, self._gsd.router)
             except BadRecord as bad:
                 receipts = []
-                self._set_aside(source.name, raw.envelope.session, raw.line, raw.text, bad.findings)
+                self._dead_letter(source.name, raw.envelope.session, raw.line, raw.text, bad.findings)
             self.messages += receipts is not None
             if receipts:  # a GSD record may touch several trades, and is a repeat only if it is one to each
                 news = (receipt for receipt in receipts if receipt.outcome is not Outcome.REPEAT)
@@ -102,12 +102,12 @@ class Reading:
             if not count % _RECORDS_UNPACKED:
                 self.book.trades.pack()
             if record.fault:
-                self._set_aside(file, session, record.number, record.text, [record.fault])
+                self._dead_letter(file, session, record.number, record.text, [record.fault])
                 continue
             try:
                 receipt = receive(record.text, session or date.min)
             except BadRecord as bad:
-                self._set_aside(file, session, record.number, record.text, bad.findings)
+                self._dead_letter(file, session, record.number, record.text, bad.findings)
                 continue
             if type(receipt) is Receipt and receipt.outcome is not applied:
                 if session is None:
@@ -124,7 +124,9 @@ class Reading:
             numbering = self.book.numbering(*receipt.key.split("/")[:2])
             self.conflicts[numbering.product, numbering.firm, message.session, message.sequence] = file, number
 
-    def _set_aside(self, file: str, session: date | None, number: int, text: str, findings: Iterable[Finding]) -> None:
+    def _dead_letter(
+        self, file: str, session: date | None, number: int, text: str, findings: Iterable[Finding]
+    ) -> None:
         findings = list(findings)
         for finding in findings:
             self._report(finding.at(file, number))

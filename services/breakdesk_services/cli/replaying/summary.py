@@ -3,17 +3,17 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from breakdesk.book.gsd_tables import GSD_FOLDER
 from breakdesk.book.rows import CUAS
 from breakdesk.book.sequences import Gap, Sequence
-from breakdesk.book.snapshots import FILE_NAMES
-from breakdesk.ocs.equity import EQUITY
-from breakdesk.records.findings import Finding
+from breakdesk.feeds.gsd.tables import GSD_FOLDER
+from breakdesk.feeds.ocs.equity import EQUITY
+from breakdesk.feeds.ocs.snapshots import FILE_NAMES
+from breakdesk.findings import Finding
 from breakdesk_services.cli.replaying.outputs import Tallies
 from breakdesk_services.cli.replaying.reading import Reading
 from breakdesk_services.cli.reporting import counted
 
-_MOST_FIRMS = 20
+_MAX_FIRMS = 20
 
 
 def new_conflicts(before: Iterable[Sequence], after: Iterable[Sequence], reading: Reading) -> Iterator[Finding]:
@@ -40,7 +40,7 @@ def summary_lines(reading: Reading, gaps: list[Gap], tallies: Tallies, out: Path
         lines = {firm: [tallies[firm, status] for status in CUAS] for firm in firms}
         total = [sum(column) for column in zip(*lines.values(), strict=True)]
         yield "firm" + "".join(f"{status:>12}" for status in CUAS)
-        for firm, numbers in [*(lines.items() if len(firms) <= _MOST_FIRMS else ()), ("all", total)]:
+        for firm, numbers in [*(lines.items() if len(firms) <= _MAX_FIRMS else ()), ("all", total)]:
             yield f"{firm:4}" + "".join(f"{number:12,}" for number in numbers)
         yield ""
     yield f"The book is in {out / 'book.csv'}."

@@ -4,9 +4,9 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from hashlib import blake2b
 
-from breakdesk.ocs.header import RESENT
-from breakdesk.ocs.messages import SEQUENCE, TRANSMISSION
-from breakdesk.ocs.status import STATUS_ID
+from breakdesk.feeds.ocs.header import RESENT
+from breakdesk.feeds.ocs.messages import SEQUENCE, TRANSMISSION
+from breakdesk.feeds.ocs.status import STATUS_ID
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from datetime import datetime
 from random import Random
 from typing import NamedTuple
 
+from breakdesk.feeds.ocs.builders import Builder
+from breakdesk.feeds.ocs.equity import EQUITY
+from breakdesk.feeds.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID
 from breakdesk.matching.engine import Engine
 from breakdesk.matching.lookup import Rejected
 from breakdesk.matching.simulation.market import Entry
-from breakdesk.ocs.builders import Builder
-from breakdesk.ocs.equity import EQUITY
-from breakdesk.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID
 
 _FROM_TERMINALS = 0.1
 _RECORD_ID = EQUITY.slice("record_id")

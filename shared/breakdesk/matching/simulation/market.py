@@ -9,11 +9,11 @@ from typing import NamedTuple
 from msgspec.structs import replace
 from stdnum.cusip import calc_check_digit
 
-from breakdesk.ocs.equity import EQUITY
-from breakdesk.ocs.omnibus import OMNIBUS
-from breakdesk.ocs.reference import Firm, Firms, Securities, Security
-from breakdesk.ocs.trades import Equity, StepOut, Trade
-from breakdesk.records.findings import BadRecord, Refused
+from breakdesk.feeds.ocs.equity import EQUITY
+from breakdesk.feeds.ocs.omnibus import OMNIBUS
+from breakdesk.feeds.ocs.trades import Equity, StepOut, Trade
+from breakdesk.findings import BadRecord, Refused
+from breakdesk.reference import Firm, Firms, Securities, Security
 
 CENT = Decimal("0.01")
 

@@ -5,9 +5,9 @@ from datetime import date
 from enum import StrEnum
 from random import Random
 
+from breakdesk.calendars import add_business_days
+from breakdesk.feeds.ocs.trades import Equity
 from breakdesk.matching.simulation.market import CENT, Entry, Market
-from breakdesk.ocs.trades import Equity
-from breakdesk.records.calendar import add_business_days
 
 
 class Cause(StrEnum):

@@ -7,16 +7,16 @@ from heapq import heappop, heappush
 from itertools import count
 from random import Random
 
+from breakdesk.calendars import add_business_days
+from breakdesk.feeds.ocs import hours
+from breakdesk.feeds.ocs.edits import Tables
+from breakdesk.feeds.ocs.hours import Sent
 from breakdesk.matching.engine import Engine
 from breakdesk.matching.simulation.floor import Floor
 from breakdesk.matching.simulation.market import Market, invented_firms, invented_securities
 from breakdesk.matching.simulation.mistakes import Mistake
 from breakdesk.matching.simulation.stories import Stories, Story
-from breakdesk.ocs import hours
-from breakdesk.ocs.edits import Tables
-from breakdesk.ocs.hours import Sent
-from breakdesk.ocs.reference import Firms, Securities
-from breakdesk.records.calendar import add_business_days
+from breakdesk.reference import Firms, Securities
 
 _BELL = time(9, 30)
 _TRADING_SECONDS = 6 * 3600 + 1800

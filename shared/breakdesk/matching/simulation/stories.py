@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from datetime import date, time
 from random import Random
 
+from breakdesk.calendars import add_business_days
+from breakdesk.feeds.ocs.trades import Equity
 from breakdesk.matching.simulation.floor import Entered, Floor
 from breakdesk.matching.simulation.market import CENT, Entry, Market
 from breakdesk.matching.simulation.mistakes import Cause, Mistake, draw_cause, entered_with
 from breakdesk.matching.specialist_functions import NotAllowed
-from breakdesk.ocs.trades import Equity
-from breakdesk.records.calendar import add_business_days
 
 Story = Iterator[int]
 

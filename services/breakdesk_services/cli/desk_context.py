@@ -1,0 +1,46 @@
+"""What the desk's commands share: the database, and who is asking."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+
+import click
+
+from breakdesk.desk.context import Line, RequestContext, Rules
+from breakdesk.desk.journal import REFUSED, open_journal
+from breakdesk.desk.logins import check_password, holder_of
+from breakdesk.desk.refusals import NotLoggedIn
+from breakdesk.desk.users import VISITOR, User
+from breakdesk.findings import Refused
+from breakdesk.reference import Firms
+from breakdesk.storage.store import open_store
+
+TOKEN_VARIABLE = "BREAKDESK_TOKEN"
+
+
+@contextmanager
+def open_context(db: Path, rules: Rules | None = None, line: Line | None = None) -> Iterator[RequestContext]:
+    """Whoever can read the database can see all of it, and can do nothing."""
+    with open_store(db, create=False) as store, open_journal(db) as journal:
+        yield RequestContext(store, journal, VISITOR, datetime.now(UTC), rules or Rules(Firms(), {}), line)
+
+
+@contextmanager
+def auditing_refusals(context: RequestContext, command: str) -> Iterator[None]:
+    """What is refused to a user goes into the audit trail, as it does at the desk."""
+    try:
+        yield
+    except Refused as why:
+        context.record(REFUSED, "", "", f"{command}: {why}")
+        raise
+
+
+def logged_in(context: RequestContext, name: str | None) -> User:
+    if name:
+        password = click.prompt("Password", hide_input=True, err=True)
+        return check_password(context.journal, name, password, context.now)
+    if token := os.environ.get(TOKEN_VARIABLE):
+        return holder_of(context.journal, token, context.now)
+    raise NotLoggedIn(f"nothing can be done without a login: give --user, or set {TOKEN_VARIABLE}")

@@ -1,0 +1,212 @@
+"""Connections to Kafka, from the settings. kafka-python and aiokafka take the same options."""
+
+import logging
+import re
+import socket
+import ssl
+import struct
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor, as_completed, wait
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
+
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
+from msgspec.structs import replace
+
+from breakdesk.findings import Refused
+from breakdesk_services.runtime.service import BrokerUnavailableError
+from breakdesk_services.runtime.settings import Settings
+from breakdesk_services.runtime.tls import client_context
+
+if TYPE_CHECKING:
+    from faust.types.auth import CredentialsT
+
+MAX_REQUEST_BYTES = (8 << 20) + (64 << 10)
+"""The clients' limit. No topic of ours takes more, so it is the topic's `max.message.bytes` that decides."""
+
+_CONNECT_SECONDS = 3
+_GRACE_SECONDS = 0.1
+_QUICK_TO_RECONNECT = {
+    "bootstrap_timeout_ms": _CONNECT_SECONDS * 1000,
+    "reconnect_backoff_max_ms": 1000,
+    "request_timeout_ms": 15_000,  # a client looks for a new leader only once its request to a hung one has timed out
+}
+# ApiVersions, version 0, with no client id: the one request that a broker answers before a login.
+_API_VERSIONS_REQUEST = struct.pack(">ihhih", 10, 18, 0, 0, -1)
+_TURNED_AWAY = re.compile("SaslAuthenticationFailed|UnsupportedSaslMechanism|CERTIFICATE_VERIFY_FAILED")
+# After a failover, a leader may not know how far a producer had got. A new producer starts afresh.
+_PRODUCER_FORGOTTEN = (
+    errors.InvalidProducerEpochError,
+    errors.OutOfOrderSequenceNumberError,
+    errors.UnknownProducerIdError,
+)
+
+
+class _LastFailure(logging.Handler):
+    """kafka-python raises only that it timed out. Why it did is in its log, which is too repetitive to pass on."""
+
+    cause: BaseException | None = None
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not _TURNED_AWAY.search(str(self.cause)):  # the hang-up that follows a refusal says less
+            self.cause = next((arg for arg in record.args or () if isinstance(arg, Exception)), self.cause)
+
+
+_last_failure = _LastFailure()
+logging.getLogger("kafka").addHandler(_last_failure)
+logging.getLogger("kafka").propagate = False
+
+
+def client_options(settings: Settings) -> dict[str, Any]:
+    """Where Kafka is, and how to be let in: keyword arguments for any client of either library."""
+    options: dict[str, Any] = {"bootstrap_servers": list(settings.kafka), "security_protocol": "PLAINTEXT"}
+    _addresses(settings)
+    if settings.kafka_tls:
+        context = client_context(settings.kafka_ca, settings.kafka_certificate, settings.kafka_key)
+        options |= {"security_protocol": "SSL", "ssl_context": context}
+    elif settings.kafka_ca or settings.kafka_certificate or settings.kafka_key:
+        raise Refused("a certificate file is set for Kafka, but kafka_tls is off")
+    if bool(settings.kafka_user) != bool(settings.kafka_password):
+        raise Refused("kafka_user and kafka_password go together, and only one is set")
+    if settings.kafka_user:
+        options |= {
+            "security_protocol": f"SASL_{options['security_protocol']}",
+            "sasl_mechanism": settings.kafka_mechanism,
+            "sasl_plain_username": settings.kafka_user,
+            "sasl_plain_password": settings.kafka_password.reveal(),
+        }
+    return options
+
+
+def faust_options(settings: Settings) -> dict[str, Any]:
+    """The same, as keyword arguments for `faust.App`."""
+    from faust import SASLCredentials, SSLCredentials
+
+    context = client_options(settings).get("ssl_context")
+    credentials: CredentialsT | None = SSLCredentials(context) if context else None
+    if user := settings.kafka_user:
+        password, mechanism = settings.kafka_password.reveal(), settings.kafka_mechanism
+        credentials = SASLCredentials(username=user, password=password, mechanism=mechanism, ssl_context=context)
+    return {"broker": [f"kafka://{server}" for server in settings.kafka], "broker_credentials": credentials}
+
+
+def new_admin(settings: Settings) -> KafkaAdminClient:
+    return _connect(KafkaAdminClient, settings, {"request_timeout_ms": 10_000})
+
+
+def new_producer(settings: Settings, **options: Any) -> KafkaProducer:
+    """Idempotent, and answered by every replica in sync. `flush` hides failures: check each future."""
+    usual = {
+        "enable_idempotence": True,
+        "acks": "all",
+        "allow_auto_create_topics": False,
+        "batch_size": 256 << 10,
+        "max_request_size": MAX_REQUEST_BYTES,
+        "metrics_enabled": False,
+    }
+    return _connect(KafkaProducer, settings, usual | options)
+
+
+def abandon(producer: KafkaProducer) -> None:
+    """Closes a producer and drops what it has not sent. With Kafka away, `close` alone would leave it running."""
+    producer._sender.force_close()
+    with suppress(errors.KafkaError):
+        producer.close(timeout=_CONNECT_SECONDS)
+
+
+def new_consumer(settings: Settings, **options: Any) -> KafkaConsumer:
+    """It reads committed records from the beginning, and commits no offset unless asked."""
+    usual = {
+        "isolation_level": "read_committed",
+        "auto_offset_reset": "earliest",
+        "enable_auto_commit": False,
+        "allow_auto_create_topics": False,
+        "metrics_enabled": False,
+    }
+    return _connect(KafkaConsumer, settings, usual | options)
+
+
+@contextmanager
+def kafka_errors() -> Iterator[None]:
+    """Turns what waiting and a new client may cure into BrokerUnavailableError, and the rest into Refused."""
+    try:
+        yield
+    except errors.KafkaError as error:
+        passing = error.retriable or isinstance(error, _PRODUCER_FORGOTTEN)
+        raise (BrokerUnavailableError(str(error)) if passing else Refused(f"Kafka refused: {error}")) from error
+
+
+def probe(settings: Settings) -> None:
+    """Raises BrokerUnavailableError unless a bootstrap server takes connections. A client would block instead."""
+    faults = []
+    for server, address in zip(settings.kafka, _addresses(settings), strict=True):
+        try:
+            socket.create_connection(address, _CONNECT_SECONDS).close()
+            return
+        except OSError as error:
+            faults.append(f"{server}: {error.strerror or error}")
+    raise BrokerUnavailableError("; ".join(faults))
+
+
+def without_hung_servers(settings: Settings) -> Settings:
+    """The settings for a new client, which would otherwise spend its whole timeout on a hung bootstrap server."""
+    addresses = _addresses(settings)
+    if len(addresses) == 1:
+        return settings
+    context, pool = client_options(settings).get("ssl_context"), ThreadPoolExecutor(len(addresses))
+    asked = [pool.submit(_ask, address, context) for address in addresses]
+    pool.shutdown(wait=False)
+    if not any(answer.exception() is None for answer in as_completed(asked)):
+        return settings  # so that the client's own error names the cause
+    answered = {answer for answer in wait(asked, _GRACE_SECONDS).done if answer.exception() is None}
+    servers = zip(settings.kafka, asked, strict=True)
+    return replace(settings, kafka=tuple(server for server, answer in servers if answer in answered))
+
+
+def is_hung(settings: Settings, address: tuple[str, int]) -> bool:
+    """True of a frozen broker, or one cut off by the network. One that has died refuses connections at once."""
+    try:
+        _ask(address, client_options(settings).get("ssl_context"))
+    except OSError as error:
+        return isinstance(error, TimeoutError)
+    return False
+
+
+def _ask(address: tuple[str, int], context: ssl.SSLContext | None) -> None:
+    """Raises OSError unless the broker answers. The kernel takes connections even for a frozen process."""
+    with (
+        socket.create_connection(address, _CONNECT_SECONDS) as plain,
+        context.wrap_socket(plain, server_hostname=address[0]) if context else plain as connection,
+    ):
+        connection.sendall(_API_VERSIONS_REQUEST)
+        if not connection.recv(1 << 16):
+            raise ConnectionResetError
+
+
+def _connect(client: Any, settings: Settings, options: dict[str, Any]) -> Any:
+    settings = without_hung_servers(settings)
+    options = client_options(settings) | _QUICK_TO_RECONNECT | options
+    probe(settings)  # a client that fails to start leaves its thread behind
+    _last_failure.cause = None
+    with kafka_errors():
+        try:
+            return client(**options)
+        except errors.KafkaTimeoutError as error:
+            servers, cause = ",".join(settings.kafka), _last_failure.cause or error
+            if _TURNED_AWAY.search(str(cause)):  # by its text, since the library wraps some causes as text
+                raise Refused(f"no login to Kafka at {servers}: {cause}") from None
+            hint = "if this lasts, check that kafka_tls and kafka_user suit that port"
+            raise BrokerUnavailableError(f"{servers} takes connections but does not answer ({cause}); {hint}") from None
+
+
+def _addresses(settings: Settings) -> list[tuple[str, int]]:
+    if not settings.kafka:
+        raise Refused("no Kafka is named: give --kafka, or set BREAKDESK_KAFKA")
+    try:
+        parts = [urlsplit(f"//{server}") for server in settings.kafka]
+        if all(part.hostname and not part.path and "@" not in part.netloc for part in parts):
+            return [(str(part.hostname), part.port or 9092) for part in parts]
+    except ValueError:
+        pass
+    raise Refused("kafka: each server must be written as host:port")

@@ -1,0 +1,170 @@
+"""What `breakdesk doctor` asks of the settings and the brokers. It takes no message, puts none and makes no topic."""
+
+import difflib
+import math
+from collections.abc import Iterator, Mapping
+from typing import Literal, NamedTuple
+
+from kafka import KafkaAdminClient
+
+from breakdesk.findings import Refused
+from breakdesk_services.kafka.clients import kafka_errors, new_admin
+from breakdesk_services.kafka.cluster import Cluster, describe_cluster
+from breakdesk_services.kafka.topics import Topics, check_topics, topic_configs, wanted_replicas
+from breakdesk_services.mq.address import address_of
+from breakdesk_services.mq.clients import open_reader, open_writer
+from breakdesk_services.mq.interface import QueueInUse
+from breakdesk_services.mq.text import forced_codec
+from breakdesk_services.runtime.configuration import CONFIG_VARIABLE, SETTINGS, VARIABLE_PREFIX
+from breakdesk_services.runtime.hosts import is_loopback
+from breakdesk_services.runtime.service import BrokerUnavailableError
+from breakdesk_services.runtime.settings import Settings
+
+_ADD_REPLICAS = "add copies with kafka-reassign-partitions"
+
+
+class Result(NamedTuple):
+    verdict: Literal["ok", "warning", "problem"]
+    subject: str
+    text: str
+
+
+def check_environment(environment: Mapping[str, str]) -> Iterator[Result]:
+    known = [setting.variable for setting in SETTINGS.values()] + [CONFIG_VARIABLE]
+    for name in sorted(environment):
+        if name.startswith(VARIABLE_PREFIX) and name not in known:
+            near = difflib.get_close_matches(name, known, n=1, cutoff=0.85)
+            advice = f"did you mean {near[0]}?" if near else "unset it"
+            yield Result("warning", "settings", f"{name} is not a setting, and does nothing; {advice}")
+
+
+def check_kafka(settings: Settings) -> Iterator[Result]:
+    try:
+        names = Topics(settings).retentions
+        with kafka_errors(), new_admin(settings) as admin:
+            cluster = describe_cluster(admin, names)
+            internal = _internal_replicas(admin)
+        yield Result("ok", "Kafka", f"{','.join(settings.kafka)} answers; brokers: {len(cluster.live_brokers)}")
+        if down := cluster.size - len(cluster.live_brokers):
+            yield Result("warning", "Kafka", f"brokers that are down: {down} of {cluster.size}")
+        if len(settings.kafka) == 1 < cluster.size:
+            yield Result("warning", "Kafka", "no service can start while that one address is down; list every broker")
+        if settings.kafka_user and not settings.kafka_tls:
+            yield Result("warning", "Kafka", "the login and the trades travel unencrypted; turn kafka_tls on")
+        if settings.replication > cluster.size:
+            yield Result("problem", "Kafka", f"replication is {settings.replication}; set it to {cluster.size} or less")
+        elif settings.replication == 1 < cluster.size:
+            yield Result("warning", "Kafka", "replication is 1, so one disk holds each record of a new topic; unset it")
+        for name, replicas in internal.items():
+            if replicas == 1 < cluster.size:
+                yield Result("warning", "Kafka", f"{name} has 1 copy, so work stops with one broker; {_ADD_REPLICAS}")
+        if missing := [name for name in names if name not in cluster.topics]:
+            yield Result("warning", "topics", f"the first service to start will create {', '.join(missing)}")
+        if cluster.topics:
+            yield from _check_existing_topics(settings, cluster)
+    except BrokerUnavailableError as away:
+        yield Result("problem", "Kafka", f"{away}; start the broker, or correct the kafka setting")
+    except Refused as refusal:
+        yield Result("problem", "Kafka", str(refusal))
+
+
+def _internal_replicas(admin: KafkaAdminClient) -> dict[str, int]:
+    """Kafka's own topics hold our offsets and transactions. A user may have no right to see them."""
+    try:
+        internal = describe_cluster(admin, ["__consumer_offsets", "__transaction_state"])
+    except Refused:
+        return {}
+    return {name: topic.replicas for name, topic in internal.topics.items()}
+
+
+def _check_existing_topics(settings: Settings, cluster: Cluster) -> Iterator[Result]:
+    faults = list(topic_faults(settings, cluster))
+    try:
+        check_topics(settings, cluster)
+    except Refused as refusal:
+        if (fault := Result("problem", "topics", str(refusal))) not in faults:
+            faults.insert(0, fault)
+    except BrokerUnavailableError as away:
+        faults.insert(0, Result("problem", "topics", f"their first partition counts cannot be read: {away}"))
+    copies = min(topic.replicas for topic in cluster.topics.values())
+    sound = f"{len(cluster.topics)} exist; partitions of each: {settings.partitions}; copies: {copies}"
+    yield from faults or [Result("ok", "topics", sound)]
+
+
+def topic_faults(settings: Settings, cluster: Cluster) -> Iterator[Result]:
+    """Of the topics' real replicas and configs."""
+    retentions, wanted = Topics(settings).retentions, min(wanted_replicas(settings, cluster), cluster.size)
+    for name, topic in cluster.topics.items():
+        if topic.replicas < wanted:
+            text = f"{name} has {topic.replicas} of the {wanted} copies that it should have; {_ADD_REPLICAS}"
+            yield Result("problem" if settings.replication else "warning", "topics", text)
+        needed = int(topic.configs.get("min.insync.replicas", 1))
+        if topic.in_sync < min(needed, topic.replicas):
+            text = f"{name} takes no writes: copies in sync are {topic.in_sync}, and it needs {needed}"
+            yield Result("problem", "topics", f"{text}; start the brokers that are down")
+        elif topic.in_sync < topic.replicas:
+            yield Result("warning", "topics", f"{name} has only {topic.in_sync} of {topic.replicas} copies in sync")
+        if needed >= topic.replicas > 1:
+            cure = f"set its min.insync.replicas to {topic.replicas - 1}"
+            yield Result("warning", "topics", f"{name} takes no writes while any one broker is down: {cure}")
+        if topic.configs:
+            configs = topic_configs(retentions[name], topic.replicas, settings.max_message_bytes)
+            yield from check_topic_configs(name, topic.configs, configs)
+        else:
+            yield Result("warning", "topics", f"{name}'s configs cannot be checked: allow this user DescribeConfigs")
+
+
+def check_topic_configs(name: str, found: Mapping[str, str], wanted: Mapping[str, str]) -> Iterator[Result]:
+    """A topic that an administrator made has the cluster's defaults, such as a week's retention."""
+
+    def is_lower(key: str) -> bool:
+        return _limit(found.get(key, wanted[key])) < _limit(wanted[key])
+
+    def cure(key: str) -> str:
+        return f"set its {key} to {wanted[key]}"
+
+    if found["cleanup.policy"] != wanted["cleanup.policy"]:
+        yield Result("problem", "topics", f"{name} would lose records: {cure('cleanup.policy')}")
+    if is_lower("max.message.bytes"):
+        yield Result("problem", "topics", f"{name} would refuse records: {cure('max.message.bytes')}")
+    retentions = (
+        ["delete.retention.ms"] if wanted["cleanup.policy"] == "compact" else ["retention.ms", "retention.bytes"]
+    )
+    for key in filter(is_lower, retentions):
+        yield Result("warning", "topics", f"{name} may drop records before they are read: {cure(key)}")
+    at_risk = f"{name} can lose acknowledged records with a broker"
+    if is_lower("min.insync.replicas"):
+        yield Result("warning", "topics", f"{at_risk}: {cure('min.insync.replicas')}")
+    if found.get("unclean.leader.election.enable") == "true":
+        yield Result("warning", "topics", f"{at_risk}: set its unclean.leader.election.enable to false")
+
+
+def _limit(written: str) -> float:
+    return math.inf if written == "-1" else int(written)
+
+
+def check_mq(settings: Settings) -> Iterator[Result]:
+    try:
+        address = address_of(settings)
+        forced_codec(settings)
+        for queue in settings.inbound_queues:
+            try:
+                open_reader(settings, [queue]).close()
+                yield Result("ok", "MQ", f"{queue} at {address} can be read")
+            except QueueInUse:
+                yield Result("ok", "MQ", f"{queue} at {address} is being read, by a bridge or another program")
+        if settings.outbound:
+            open_writer(settings, settings.outbound_queue).close()
+            yield Result("ok", "MQ", f"outbound is on, and {settings.outbound_queue} can be written")
+        else:
+            yield Result("ok", "MQ", "outbound is off: nothing goes to OCS, resend requests included")
+        if settings.mq_cipher and not settings.mq_peer_name:
+            yield Result("warning", "MQ", "any certificate from a trusted authority will pass; set mq_peer_name")
+        if not (
+            address.scheme == "amqps" or settings.mq_cipher or all(is_loopback(host) for host, _ in address.servers)
+        ):
+            yield Result("warning", "MQ", "messages travel unencrypted; use amqps://, or for IBM MQ set mq_cipher")
+    except BrokerUnavailableError as away:
+        yield Result("problem", "MQ", f"{away}; start the broker, or correct the mq setting")
+    except Refused as refusal:
+        yield Result("problem", "MQ", str(refusal))

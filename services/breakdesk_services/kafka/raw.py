@@ -1,0 +1,132 @@
+"""A record of the `raw` topic: the bytes as MQ delivered them, and an envelope in its headers."""
+
+import time
+from collections.abc import Iterable
+from datetime import UTC, date, datetime
+from enum import StrEnum
+from functools import lru_cache
+
+import msgspec
+
+from breakdesk.calendars import NEW_YORK
+from breakdesk.feeds.ocs.header import MESSAGE_LENGTH
+from breakdesk.feeds.ocs.messages import MESSAGES
+from breakdesk.findings import BadRecord, Finding
+from breakdesk.fixedwidth.encodings import decode
+from breakdesk.fixedwidth.framing import fit, without_low_values, wrong_length
+from breakdesk_services.runtime.charsets import codec_for, guess_codec
+
+Headers = list[tuple[str, bytes]]
+
+PART_BYTES = 1 << 20
+"""A longer message travels in parts of this size, so that each fits a record even when quoted in JSON."""
+
+_HOUR_MS = 3_600_000
+_LAST_PUT_TIME_MS = 4_102_444_800_000  # the year 2100
+_ASCII_SUPERSETS = frozenset({"", "utf-8", "ascii", "iso8859-1"})
+
+
+class Kind(StrEnum):
+    """What a record holds, if not an OCS message."""
+
+    OPENING = "opening"
+    ADOPTED = "adopted"
+    WRITE_OFF = "write-off"
+    GSD = "gsd"
+
+
+class Envelope(msgspec.Struct, frozen=True, gc=False):
+    queue: str
+    put_time_ms: int
+    """When the sender put it on the queue, in milliseconds since 1970."""
+    charset: str = ""
+    """Empty if MQ named none."""
+    kind: str = ""
+    """A `Kind`, or empty for an OCS message."""
+    part: str = ""
+    """Such as `2/9`, on each part of an oversized message. No part is a readable message."""
+
+    @property
+    def session(self) -> date:
+        return _date_of_hour(self.put_time_ms // _HOUR_MS)
+
+    @property
+    def put_at(self) -> datetime:
+        return datetime.fromtimestamp(self.put_time_ms / 1000, UTC)
+
+    def headers(self) -> Headers:
+        headers = [("queue", self.queue.encode()), ("put-time", b"%d" % self.put_time_ms)]
+        if self.charset:
+            headers.append(("charset", self.charset.encode()))
+        if self.kind:
+            headers.append(("kind", self.kind.encode()))
+        if self.part:
+            headers.append(("part", self.part.encode()))
+        return headers
+
+
+def read_envelope(headers: Iterable[tuple[str, bytes | None]], timestamp_ms: int) -> Envelope:
+    """Never fails. A record with no usable put time, written by some other producer, is dated by its timestamp."""
+    found = {name: value.decode("utf-8", "replace") for name, value in headers if value}
+    written = found.get("put-time", "")
+    put_time_ms = int(written) if written.isdecimal() and len(written) < 14 else 0
+    return Envelope(
+        found.get("queue", ""),
+        put_time_ms if is_put_time(put_time_ms) else timestamp_ms if is_put_time(timestamp_ms) else 0,
+        found.get("charset", ""),
+        found.get("kind", ""),
+        found.get("part", ""),
+    )
+
+
+def is_put_time(milliseconds: int) -> bool:
+    """A sender can write anything there."""
+    return 0 < milliseconds < _LAST_PUT_TIME_MS
+
+
+def now_ms() -> int:
+    return time.time_ns() // 1_000_000
+
+
+def session_of(put_time_ms: int) -> date:
+    """The date in New York."""
+    return _date_of_hour(put_time_ms // _HOUR_MS)
+
+
+@lru_cache(maxsize=1024)
+def _date_of_hour(hour: int) -> date:
+    return datetime.fromtimestamp(hour * 3600, NEW_YORK).date()
+
+
+def put_time_for(session: date) -> int:
+    """A put time that dates a message to the session: now if that is today, else its noon."""
+    if session_of(now := now_ms()) == session:
+        return now
+    return int(datetime(session.year, session.month, session.day, 12, tzinfo=NEW_YORK).timestamp()) * 1000
+
+
+def owner_in(key: bytes | None) -> str | None:
+    """The firm that the bridge named. Some other producer's key may be anything."""
+    return key.decode("utf-8", "replace") if key and len(key) <= 4 else None
+
+
+def message_in(data: bytes, envelope: Envelope) -> str:
+    """Raises BadRecord unless it is one whole OCS message."""
+    if envelope.part:
+        raise BadRecord(Finding(rule="long-record", message=f"part {envelope.part} of an oversized message"))
+    if len(text := text_of(data, envelope.charset)) != MESSAGE_LENGTH:
+        raise BadRecord(wrong_length(text, MESSAGES))
+    return text
+
+
+def text_of(data: bytes, charset: str) -> str:
+    """Never fails. Blanks and low values are treated as in a file, so only a damaged message is not 300 long."""
+    if charset in _ASCII_SUPERSETS and data.isascii():
+        text = data.decode("ascii")
+    else:
+        text = decode(data, codec_for(charset) or guess_codec(data)).removeprefix("\ufeff").removesuffix("\x85")
+    if len(text) != MESSAGE_LENGTH:
+        text, whole = fit(text, MESSAGES, is_utf_8=len(data) == MESSAGE_LENGTH)
+        if not whole:
+            return text
+    return without_low_values(text) if "\0" in text else text

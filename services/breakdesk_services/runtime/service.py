@@ -1,0 +1,126 @@
+"""What every service has: logs, an orderly stop, patience with absent brokers, and /metrics, /live and /ready."""
+
+import logging
+import signal
+import time
+from collections.abc import Callable
+from typing import Self, TypeVar
+
+from prometheus_client import Gauge
+
+from breakdesk_services.runtime.logs import start_logging
+from breakdesk_services.runtime.monitoring import MonitoringServer
+from breakdesk_services.runtime.settings import Settings
+
+T = TypeVar("T")
+
+METRICS_PORTS = {"bridge": 9461, "processor": 9462, "sink": 9463, "venue": 9464, "gsd": 9465, "desk": 9466}
+STUCK_SECONDS = 120
+_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
+_REMINDER_SECONDS = 30
+_LONGEST_PAUSE_SECONDS = 2.0
+
+BROKER_UP = Gauge("breakdesk_broker_up", "1 while the broker answers this service, 0 while it waits.", ["broker"])
+log = logging.getLogger(__name__)
+
+
+class BrokerUnavailableError(Exception):
+    """A broker does not answer, and may yet. The message is the cause."""
+
+
+class Stopped(Exception):
+    """The service was told to stop while it waited. It ends the `with Service(...)` block quietly."""
+
+
+def hold_stop_signals() -> None:
+    """A signal to stop then waits for the next `Service` to begin, even across an exec."""
+    signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
+
+
+class Service:
+    def __init__(self, name: str, settings: Settings) -> None:
+        self.name, self._settings = name, settings
+        self.stopping = False
+        """Set by SIGTERM or SIGINT: finish the batch in hand, and return."""
+        self.ready = False
+        """The service sets this once it is at work. /ready also needs every broker to answer."""
+        self.failure: Exception | None = None
+        """Set by another thread to end the service: /ready gives it as the cause, and the next `beat` raises it."""
+        self._last_beat: float | None = None
+        self._said_away: dict[str, float] = {}
+
+    def __enter__(self) -> Self:
+        start_logging(self.name, self._settings.json_logs)
+        host, port = self._settings.metrics_host, self._settings.metrics_port or METRICS_PORTS[self.name]
+        self._server = MonitoringServer(host, port, {"/live": self._why_not_live, "/ready": self._why_not_ready})
+        self._handlers = {number: signal.signal(number, self.stop) for number in _STOP_SIGNALS}
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
+        log.info("started; /metrics, /live and /ready are on %s, port %d", host, port)
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> bool:
+        self._server.close()
+        for number, handler in self._handlers.items():
+            signal.signal(number, handler)
+        if kind in (None, Stopped):
+            log.info("stopped")
+        return kind is Stopped
+
+    def stop(self, *_: object) -> None:
+        self.stopping = True  # not an Event: a signal handler must take no lock
+
+    def beat(self) -> None:
+        """Call on each turn of the main loop. Once it has been called, /live fails if the calls stop."""
+        self._last_beat = time.monotonic()
+        if self.failure:
+            raise self.failure
+
+    def pause(self, seconds: float) -> None:
+        """Sleeps, but not past a signal to stop."""
+        deadline = time.monotonic() + seconds
+        while not self.stopping and (left := deadline - time.monotonic()) > 0:
+            time.sleep(min(left, 0.05))
+
+    def broker_away(self, broker: str, cause: object) -> None:
+        """Says so at once, and then twice a minute."""
+        BROKER_UP.labels(broker.lower()).set(0)
+        now = time.monotonic()
+        if broker not in self._said_away or now - self._said_away[broker] >= _REMINDER_SECONDS:
+            self._said_away[broker] = now
+            log.warning("waiting for %s: %s", broker, cause)
+
+    def broker_answered(self, broker: str) -> None:
+        BROKER_UP.labels(broker.lower()).set(1)
+        if self._said_away.pop(broker, None) is not None:
+            log.info("%s is back", broker)
+
+    def wait_for(self, broker: str, attempt: Callable[[], T]) -> T:
+        """Retries `attempt` while it raises BrokerUnavailableError. Raises Stopped if told to stop."""
+        pause = 0.1
+        while True:
+            try:
+                result = attempt()
+            except BrokerUnavailableError as away:
+                self.broker_away(broker, away)
+                if self._last_beat is not None:
+                    self.beat()
+                self.pause(pause)
+                pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
+                if self.stopping:
+                    raise Stopped from None
+            else:
+                self.broker_answered(broker)
+                return result
+
+    def _why_not_live(self) -> str:
+        stuck = self._last_beat is not None and time.monotonic() - self._last_beat > STUCK_SECONDS
+        return f"stuck for over {STUCK_SECONDS} seconds" if stuck else ""
+
+    def _why_not_ready(self) -> str:
+        if self.failure:
+            return str(self.failure)
+        if self.stopping:
+            return "stopping"
+        if away := sorted(self._said_away):
+            return f"waiting for {' and '.join(away)}"
+        return self._why_not_live() if self.ready else "starting"

@@ -1,0 +1,150 @@
+"""The form for an act, and the list of acts with those to approve."""
+
+import secrets
+from collections.abc import Mapping
+
+import msgspec
+from litestar.params import FromPath, FromQuery
+
+from breakdesk.desk import act_checks, act_terms, acting, acts, drafts, forms
+from breakdesk.desk.context import RequestContext
+from breakdesk.desk.cutoff import window
+from breakdesk.desk.drafts import Kind
+from breakdesk.desk.notes import colleagues
+from breakdesk.desk.refusals import Invalid, NotFound, converted
+from breakdesk_services.web import bodies
+from breakdesk_services.web.audit import record_refusal
+from breakdesk_services.web.authentication import Call, visit
+from breakdesk_services.web.pages.breaks import why_acts_are_off
+from breakdesk_services.web.rendering import CHANGED, FormData, Html, done, fragment, page
+from breakdesk_services.web.routing import read, write
+
+_TERM = "terms."
+_AT_FAULT = 422
+
+
+@read("/acts")
+def latest(request: Call) -> Html:
+    with visit(request) as context:
+        wanted = acts.read_act_filter(request.query_params, context.rules.firms)
+        return page(
+            *(request, context, "acts"),
+            wanted=wanted,
+            given=msgspec.to_builtins(msgspec.structs.replace(wanted, page=1)),
+            found=acts.page_of_acts(context.journal, context.user.firms, wanted),
+            firms=sorted(filter(context.user.sees, acts.firms_with_acts(context.journal))),
+            askers=colleagues(context),
+            kinds=list(Kind),
+            off=why_acts_are_off(context),
+        )
+
+
+@read("/acts/new")
+def new(
+    request: Call,
+    kind: FromQuery[Kind],
+    subject: FromQuery[str] = "",
+    other: FromQuery[str] = "",
+    firm: FromQuery[str] = "",
+    product: FromQuery[str] = "equity",
+    previous_firm: FromQuery[str] = "",
+) -> Html:
+    with visit(request) as context:
+        if not subject:
+            firms = act_checks.firms_for_new_side(context)
+            firm = context.rules.firms.alpha(firm.upper()) or firms[0]
+            context.user.must_see(firm)
+            terms = {"trade_date": str(window(context).today or "")}
+            if previous_firm:  # the form is drawn again, for another firm or product
+                terms = _terms_in(request.query_params)
+            terms = forms.with_defaults(terms, context.journal.defaults(previous_firm), context.journal.defaults(firm))
+            keep = "keep_defaults" in request.query_params
+            return _form(context, acting.Ask(secrets.token_hex(), Kind.ADD, "", "", terms, firm, product, keep))
+        row = drafts.row_named(context, subject)
+        act_checks.check(context, kind, "", subject, row)
+        like = drafts.row_named(context, other) if other else None
+        terms = drafts.first_form(context, kind, row, like if like and like.product == row.product else None)
+        return _form(context, acting.Ask(secrets.token_hex(), kind, subject, drafts.version_of(row), terms))
+
+
+@write("/acts")
+def ask(request: Call, data: FormData) -> Html:
+    terms = _terms_in(data)
+    asked = converted(
+        {name: text for name, text in data.items() if not name.startswith(_TERM)} | {"terms": terms}, acting.Ask
+    )
+    with visit(request) as context:
+        try:
+            return fragment("dialogs/asked", 200, CHANGED, act=acting.ask(context, asked))
+        except Invalid as invalid:
+            record_refusal(request, str(invalid))
+            return _form(context, asked, invalid.fields)
+
+
+@read("/acts/{reference:str}")
+def one_act(request: Call, reference: FromPath[str]) -> Html:
+    """The only place where an act is approved, so that no list can put another act under the pointer."""
+    with visit(request) as context:
+        act = acting.act_for(context, reference)
+        described = {"terms": act_terms.terms_sent(act), "warnings": act_terms.warnings_of(act)}
+        return page(request, context, "act", act=act, off=why_acts_are_off(context), **described)
+
+
+@write("/acts/{reference:str}/approve")
+def approve(request: Call, reference: FromPath[str]) -> Html:
+    with visit(request) as context:
+        return done(_result(acting.approve(context, reference)))
+
+
+@write("/acts/{reference:str}/decline")
+def decline(request: Call, reference: FromPath[str]) -> Html:
+    with visit(request) as context:
+        return done(_result(acting.decline(context, reference)))
+
+
+@write("/acts/{reference:str}/check")
+def check(request: Call, reference: FromPath[str], data: FormData) -> Html:
+    with visit(request) as context:
+        acting.mark_checked(context, reference, converted(data, bodies.Check).comment)
+    return done(f"{reference} is marked as checked.")
+
+
+def _result(act: acts.Act) -> str:
+    """What became of the act, which someone else may have decided first."""
+    if act.state in (acts.State.DECLINED, acts.State.NOT_SENT):
+        return f"{act.reference} was not sent. {act.outcome}"
+    approved = f"approved by {act.approver} and " if act.approver else ""
+    return f"{act.reference} was {approved}sent to OCS."
+
+
+def _terms_in(form: Mapping[str, str]) -> dict[str, str]:
+    return {name.removeprefix(_TERM): text for name, text in form.items() if name.startswith(_TERM)}
+
+
+def _form(context: RequestContext, asked: acting.Ask, faults: dict[str, str] | None = None) -> Html:
+    row = drafts.row_named(context, asked.subject) if asked.subject else None
+    product = row.product if row else asked.product
+    if product not in forms.SHAPES:
+        raise NotFound(f"no message can be sent for {product}")
+    warnings = act_checks.check(context, asked.kind, asked.firm, asked.subject, row)
+    return fragment(
+        "dialogs/act",
+        _AT_FAULT if faults else 200,
+        asked=asked,
+        row=row,
+        was=drafts.first_form(context, asked.kind, row) if row and asked.kind is Kind.CHANGE else asked.terms,
+        fields={
+            name: forms.choices_of(product, name) for name in drafts.typed_fields(context, asked.kind, product, row)
+        },
+        net_money_field=drafts.net_money_field(context, asked.kind, row),
+        warnings=warnings,
+        warnings_digest=act_checks.digest(warnings),
+        off=window(context).off,
+        own_details=[name for name in forms.OWN_DETAILS if name not in forms.DEFAULTS],
+        faults=faults or {},
+        firms=[] if row else sorted({asked.firm, *act_checks.firms_for_new_side(context)}),
+        approval_above=context.rules.approval_above,
+    )
+
+
+HANDLERS = [latest, new, ask, one_act, approve, decline, check]

@@ -1,0 +1,56 @@
+"""The pages that are only read: a trade's history, the overview and the audit trail."""
+
+from datetime import date
+
+from litestar.params import FromQuery
+
+from breakdesk.desk.history import find_trades, history_of
+from breakdesk.desk.overview import OLDEST, overview
+from breakdesk.desk.worklist import firms_to_choose
+from breakdesk_services.web.authentication import Call, office_of, visit
+from breakdesk_services.web.charts import rate_chart
+from breakdesk_services.web.pages.breaks import why_acts_are_off
+from breakdesk_services.web.rendering import CHANGED, Html, bar, fragment, page
+from breakdesk_services.web.routing import Before, read
+
+
+@read("/history")
+def history(request: Call, trade: FromQuery[str] = "") -> Html:
+    with visit(request) as context:
+        found = [history_of(context, key) for key in find_trades(context, trade)] if trade else []
+        return page(request, context, "history", trade=trade, histories=found, off=why_acts_are_off(context))
+
+
+@read("/overview")
+def figures(
+    request: Call, firm: FromQuery[str] = "", product: FromQuery[str] = "", day: FromQuery[date | None] = None
+) -> Html:
+    with visit(request) as context:
+        board = office_of(request).board(context.store)
+        found = overview(context, board, firm, product, day)
+        return page(
+            *(request, context, "overview"),
+            found=found,
+            chart=rate_chart(found.half_hours),
+            given={"firm": firm, "product": product},
+            day=day,
+            firms=firms_to_choose(context, board),
+            oldest=str(OLDEST),
+        )
+
+
+@read("/audit")
+def audit(request: Call, before: Before = None) -> Html:
+    with visit(request) as context:
+        return page(request, context, "audit", deeds=context.journal.trail(context.user.firms, before), before=before)
+
+
+@read("/pulse")
+def pulse(request: Call, seen: FromQuery[str] = "") -> Html:
+    """Every page asks for its bar every few seconds, and so learns that something has changed."""
+    with visit(request) as context:
+        values = bar(request, context)
+    return fragment("bar", 200, None if seen == values["status"].revision else CHANGED, **values)
+
+
+HANDLERS = [history, figures, audit, pulse]

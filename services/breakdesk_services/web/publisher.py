@@ -1,0 +1,66 @@
+"""The desk's way to OCS and to the live book: Kafka's `outbound` and `raw` topics."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+
+from kafka.errors import KafkaError
+
+from breakdesk.book.sequences import WriteOff
+from breakdesk.desk.context import Adoptions, DeliveryUnknownError
+from breakdesk.findings import Refused
+from breakdesk_services.kafka import control_records, outbound
+from breakdesk_services.kafka.clients import abandon, new_producer
+from breakdesk_services.kafka.topics import ensure_topics
+from breakdesk_services.runtime.service import BrokerUnavailableError
+from breakdesk_services.runtime.settings import Settings
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class KafkaPublisher:
+    """It connects for each act. They are few, and so the desk needs no broker in order to start or to be read."""
+
+    settings: Settings
+
+    def send(self, firm: str, text: str, not_after: datetime) -> None:
+        try:
+            topics, producer = ensure_topics(self.settings), new_producer(self.settings)
+        except (BrokerUnavailableError, Refused) as error:
+            raise Refused(_in_plain_words(error, "Nothing went to OCS.")) from None
+        try:
+            outbound.publish(producer, topics, firm, text, not_after)
+        except (BrokerUnavailableError, Refused) as error:
+            raise DeliveryUnknownError(_in_plain_words(error, "The message may have gone.")) from None
+        finally:
+            abandon(producer)
+
+    def book(self, adoptions: Adoptions, write_offs: Iterable[WriteOff]) -> None:
+        entries = [
+            *(control_records.adoption(*adoption) for adoption in adoptions),
+            *map(control_records.write_off, write_offs),
+        ]
+        try:
+            control_records.publish(self.settings, entries, "desk")
+        except BrokerUnavailableError as away:
+            raise DeliveryUnknownError(_in_plain_words(away, "It is safe to try again.")) from None
+        except Refused as refused:
+            # Kafka may have taken some records before the one that it refused.
+            failure = DeliveryUnknownError if isinstance(refused.__context__, KafkaError) else Refused
+            raise failure(_in_plain_words(refused, "It is safe to try again.")) from None
+
+
+def _in_plain_words(error: BrokerUnavailableError | Refused, consequence: str) -> str:
+    """The Kafka client's own errors mean nothing to an analyst, so they go to the log."""
+    log.info("Kafka failed: %s", error)
+    if isinstance(error, BrokerUnavailableError):
+        cause = "Kafka does not answer"
+    else:
+        cause = "Kafka refused the desk" if isinstance(error.__context__, KafkaError) else str(error)
+    return f"{cause}. {consequence} Whoever runs the desk can find the cause with `breakdesk doctor`."
+
+
+def publisher_for(settings: Settings) -> KafkaPublisher | None:
+    return KafkaPublisher(settings) if settings.kafka else None

@@ -1,0 +1,97 @@
+"""Turns templates into responses. All that they are given is escaped."""
+
+import json
+from datetime import datetime
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, TypeAlias
+from urllib.parse import urlencode
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from litestar import MediaType, Response
+from litestar.params import URLEncodedBody
+
+from breakdesk.calendars import NEW_YORK
+from breakdesk.desk import drafts, wording
+from breakdesk.desk.act_terms import warnings_of
+from breakdesk.desk.acts import State
+from breakdesk.desk.board import id_of, key_of
+from breakdesk.desk.context import RequestContext
+from breakdesk.desk.logins import csrf_token
+from breakdesk.desk.status import status_of
+from breakdesk.desk.users import Role
+from breakdesk_services.web.authentication import COOKIE, Call, office_of
+
+Html: TypeAlias = Response[str]
+FormData: TypeAlias = URLEncodedBody[dict[str, str]]
+
+CHANGED = {"HX-Trigger": "changed"}
+"""Tells the page's live parts to read themselves again."""
+
+
+def url(path: str, /, **parameters: object) -> str:
+    query = urlencode({name: value for name, value in parameters.items() if value not in ("", None)}, safe="/:")
+    return f"{path}?{query}" if query else path
+
+
+def dollars(amount: Decimal) -> str:
+    return f"{amount:,.0f}" if amount >= 100 else f"{amount:,.2f}"
+
+
+def in_short(amount: Decimal) -> str:
+    for letter, size in ("T", 10**12), ("B", 10**9), ("M", 10**6), ("k", 10**3):
+        if amount >= size:
+            return f"${amount / size:,.1f}{letter}"
+    return f"${amount:,.0f}"
+
+
+def when(moment: datetime, form: str = "%b %d, %H:%M") -> str:
+    return moment.astimezone(NEW_YORK).strftime(form)
+
+
+_templates = Environment(
+    loader=FileSystemLoader(Path(__file__).with_name("templates")),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_templates.filters |= {"dollars": dollars, "in_short": in_short, "when": when, "n": "{:,}".format}
+_templates.filters |= {"label": wording.label, "shown": wording.shown, "terms": wording.terms_of}
+_templates.filters |= {"flags": wording.flags_of, "id": id_of, "key": key_of, "kinds": drafts.kinds_for}
+_templates.filters |= {"warnings": warnings_of}
+_templates.filters["at_least_cents"] = wording.at_least_cents
+_templates.globals |= {"url": url, "why": wording.why, "Role": Role, "State": State}
+
+
+def compile_templates() -> None:
+    """Or else the first to see each page would wait for it."""
+    for name in _templates.list_templates():
+        _templates.get_template(name)
+
+
+def fragment(template: str, status: int = 200, headers: dict[str, str] | None = None, /, **values: Any) -> Html:
+    text = _templates.get_template(f"{template}.html").render(values)
+    return Response(text, media_type=MediaType.HTML, status_code=status, headers=headers)
+
+
+def page(request: Call, context: RequestContext, template: str, /, **values: Any) -> Html:
+    """A whole page, with the bar on top."""
+    csrf = csrf_token(request.cookies.get(COOKIE, ""))
+    return fragment(template, csrf=csrf, **bar(request, context), **values)
+
+
+def bar(request: Call, context: RequestContext) -> dict[str, Any]:
+    office = office_of(request)
+    return {"user": context.user, "status": status_of(context, office.board(context.store)), "fault": office.fault}
+
+
+def done(result: str = "") -> Html:
+    """`result` is shown to the user for a few seconds."""
+    headers = {"HX-Trigger": json.dumps({"changed": "", "result": result})} if result else CHANGED
+    return Response("", status_code=204, headers=headers)
+
+
+def done_and_go_to(address: str) -> Html:
+    return Response("", status_code=204, headers={"HX-Redirect": address})

@@ -1,0 +1,109 @@
+"""Serves the desk until it is told to stop."""
+
+import logging
+import signal
+import socket
+from collections.abc import Iterable
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import NamedTuple
+
+import uvicorn
+from litestar import Litestar
+
+from breakdesk.desk.journal import open_journal
+from breakdesk.desk.users import all_users
+from breakdesk.findings import Refused
+from breakdesk.storage.store import open_store
+from breakdesk_services.runtime.hosts import is_loopback
+from breakdesk_services.runtime.logs import start_logging
+from breakdesk_services.runtime.monitoring import MonitoringServer
+from breakdesk_services.runtime.service import METRICS_PORTS
+from breakdesk_services.runtime.settings import Settings
+from breakdesk_services.web.app import create_app
+from breakdesk_services.web.authentication import LOOPBACK_NAMES, Door
+from breakdesk_services.web.rendering import compile_templates
+from breakdesk_services.web.state import AppState
+
+log = logging.getLogger(__name__)
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+    other_names: Iterable[str] = ()
+    certificate: Path | None = None
+    key: Path | None = None
+
+
+def serve(office: AppState, address: Address, settings: Settings) -> None:
+    start_logging("desk", settings.json_logs)
+    with open_store(office.db, create=bool(office.line)):  # among services, the desk may start before the sink
+        pass
+    with ExitStack() as stack:
+        listener = stack.enter_context(_bound(address))
+        names = LOOPBACK_NAMES | {name.lower() for name in (address.host, *address.other_names)}
+        exposure = _exposure(address, listener, names)
+        with open_journal(office.db) as journal:
+            if exposure and not all_users(journal):
+                raise Refused(f"the desk has no users, so it will not {exposure}; see `breakdesk users add`")
+        config = _config(create_app(office, Door(names, local_only=not exposure)), address)
+        if monitoring := _monitoring(office, settings):
+            stack.enter_context(closing(monitoring))
+        stack.enter_context(office.watching())
+        compile_templates()
+        listener.listen()
+        host = f"[{address.host}]" if ":" in address.host else address.host
+        print(f"The desk is at {'https' if config.ssl else 'http'}://{host}:{listener.getsockname()[1]}/", flush=True)
+        for number in signal.SIGINT, signal.SIGTERM:
+            signal.signal(number, lambda *_: None)  # uvicorn drains, and then raises the signal again
+        uvicorn.Server(config).run([listener])
+
+
+def _exposure(address: Address, listener: socket.socket, names: frozenset[str]) -> str:
+    """How other machines could reach the desk: directly, or by a name that a proxy passes on. Empty if they cannot."""
+    if not is_loopback(listener.getsockname()[0]):
+        return f"listen on {address.host}"
+    return next((f"answer to {name}" for name in sorted(names) if not is_loopback(name)), "")
+
+
+def _bound(address: Address) -> socket.socket:
+    """Bound, but not yet listening."""
+    try:
+        family, kind, protocol, _, place = socket.getaddrinfo(address.host, address.port, type=socket.SOCK_STREAM)[0]
+        listener = socket.socket(family, kind, protocol)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind(place)
+    except (OSError, UnicodeError) as error:
+        cause = getattr(error, "strerror", error)
+        raise Refused(f"cannot listen on {address.host}:{address.port}: {cause}; try --port or --host") from None
+    return listener
+
+
+def _config(app: Litestar, address: Address) -> uvicorn.Config:
+    config = uvicorn.Config(
+        app,
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        timeout_graceful_shutdown=20,
+        ssl_certfile=address.certificate,
+        ssl_keyfile=address.key,
+    )
+    try:
+        config.load()
+    except OSError as error:
+        raise Refused(f"{address.certificate}: cannot use this certificate and its key: {error}") from None
+    return config
+
+
+def _monitoring(office: AppState, settings: Settings) -> MonitoringServer | None:
+    """A second desk on one machine finds the usual port taken, and is none the worse for it."""
+    checks = {"/live": lambda: "", "/ready": lambda: office.fault}
+    try:
+        return MonitoringServer(settings.metrics_host, settings.metrics_port or METRICS_PORTS["desk"], checks)
+    except Refused as why:
+        if settings.metrics_port:
+            raise
+        log.warning("%s", why)
+        return None

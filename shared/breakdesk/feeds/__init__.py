@@ -1,0 +1,1 @@
+"""One folder for each source of trades. `registry` lists them."""

@@ -1,0 +1,214 @@
+"""One firm's sequence numbers over all sessions: where each message belongs, and which are missing.
+
+A message's position is its number plus 999,999 for each lap, so that positions run on through a wrap.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+
+from breakdesk.book.keys import identity_of
+from breakdesk.book.sequences import LateResend, Sequence, SequenceState
+from breakdesk.feeds.ocs.header import LAST_SEQUENCE
+from breakdesk.feeds.ocs.ranges import Ranges, Run
+from breakdesk.feeds.ocs.status import GOOD_NIGHT, NOT_AVAILABLE
+
+
+@dataclass
+class _Session:
+    day: date
+    positions: Ranges = field(default_factory=Ranges)
+    """Of the messages that were surely sent in this session: all but the strays."""
+    repeated: list[int] = field(default_factory=list)
+    strays: list[LateResend] = field(default_factory=list)
+    written_off: list[Run] = field(default_factory=list)
+    highest: int | None = None
+    retired: bool = False
+
+    def stray(self, key: str | None, position: int) -> LateResend | None:
+        return next((stray for stray in self.strays if (stray.key, stray.position) == (key, position)), None)
+
+    def find_highest(self) -> None:
+        known = [last for _, last in self.positions] + [stray.position for stray in self.strays]
+        self.highest = max(known, default=None)
+
+
+class Numbering:
+    def __init__(self, product: str, firm: str) -> None:
+        self.product, self.firm = product, firm
+        self._sessions: dict[date, _Session] = {}
+        self._latest = date.min
+        self.retired_until: date | None = None
+        self.unsettled = False
+        """Whether a stray may be out of place."""
+
+    @property
+    def latest_session(self) -> date:
+        return self._latest
+
+    def _session(self, day: date) -> _Session:
+        if day not in self._sessions:
+            self._sessions = dict(sorted({**self._sessions, day: _Session(day)}.items()))
+            self._latest = max(day, self._latest)
+        return self._sessions[day]
+
+    def position_of(self, day: date, number: int) -> int:
+        """A number takes the lap that puts it nearest the highest seen in its session."""
+        session = self._sessions.get(day)
+        return number if session is None or session.highest is None else _nearest(number, session.highest)
+
+    def extend(self, day: date, number: int) -> int | None:
+        """Takes a number that comes next in the latest session, and returns its lap. Takes no other."""
+        session = self._sessions.get(day)
+        if session and session.highest and day == self._latest:
+            position = session.highest + 1
+            if number == position % LAST_SEQUENCE and session.positions.extend(position):
+                session.highest = position
+                return position // LAST_SEQUENCE
+        return None
+
+    def add(self, day: date, position: int) -> bool:
+        """False if another message has that position."""
+        session = self._sessions.get(day) or self._session(day)
+        if session.highest is None or position > session.highest:
+            self.unsettled |= day != self._latest or not session.positions
+            session.highest = position
+        else:
+            self.unsettled |= day != self._latest or not session.positions or position < session.positions.lowest
+        if session.positions.add(position):
+            return True
+        session.repeated.append(position)
+        return False
+
+    def add_stray(self, day: date, position: int, key: str) -> tuple[date, int]:
+        """Returns the session and position that it belongs to, as far as is known."""
+        session = self._session(day)
+        if session.highest is None or position > session.highest:
+            self.unsettled |= day != self._latest
+            session.highest = position
+        session.strays.append(LateResend(key, position, self._place(session, position, key)))
+        return session.strays[-1].place
+
+    def remove(self, day: date, position: int, key: str | None) -> None:
+        """Takes back a message that proved to repeat an earlier one. `key` is given for a stray."""
+        session, self.unsettled = self._session(day), True
+        if stray := session.stray(key, position):
+            session.strays.remove(stray)
+        elif position in session.repeated:
+            session.repeated.remove(position)
+        else:
+            session.positions.discard(position)
+        session.find_highest()
+
+    def write_off(self, day: date, numbers: Run) -> None:
+        session = self._session(day)
+        session.written_off = list(Ranges([*session.written_off, numbers]))
+
+    def settle(self) -> Iterator[tuple[date, LateResend]]:
+        """Puts every stray in its place, and yields those that moved, each with the session in which it came."""
+        self.unsettled = False
+        for session in self._sessions.values():
+            for stray in session.strays:
+                if (place := self._place(session, stray.position, stray.key)) != stray.place:
+                    stray.place = place
+                    yield session.day, stray
+
+    def _place(self, session: _Session, position: int, key: str) -> tuple[date, int]:
+        """Walks back for as long as the number is at or below the highest of the session before."""
+        trade_date = identity_of(key).trade_date or date.min
+        for earlier in reversed(self._sessions.values()):
+            if earlier.day >= session.day or earlier.highest is None or not earlier.positions:
+                continue
+            if earlier.day < trade_date:
+                break
+            if session.positions:
+                # Where that highest falls, just below this session's own first. A restart puts it a lap down.
+                top = session.positions.lowest - 1 - (session.positions.lowest - 1 - earlier.highest) % LAST_SEQUENCE
+            else:
+                top = _nearest(earlier.highest, position)
+            there = earlier.highest - (top - position)
+            # With no number of its own to go by, a session has restarted if this number is taken in the one before.
+            if position > top or (not session.positions and there in earlier.positions):
+                break
+            session, position = earlier, there
+        return session.day, position
+
+    def retired_place(self, day: date, position: int, key: str) -> tuple[date, int] | None:
+        """Where a message was counted before its session retired. None if it was not."""
+        session = self._sessions.get(day)
+        if session is None or not session.retired:
+            return None
+        stray = session.stray(key, position)
+        return stray.place if stray else (day, position) if position in session.positions else None
+
+    def retire(self, until: date) -> None:
+        """From now on the numbers of these sessions stand for their messages, which may leave the book."""
+        for session in self._sessions.values():
+            session.retired |= session.day <= until
+        self.retired_until = max((day for day, session in self._sessions.items() if session.retired), default=None)
+
+    def restore(self, ledger: SequenceState) -> None:
+        session = self._session(ledger.session)
+        session.positions = Ranges([*session.positions, *ledger.positions])
+        session.repeated = list(ledger.repeated)
+        session.strays = [*ledger.strays, *(stray for stray in session.strays if stray not in ledger.strays)]
+        session.written_off = list(Ranges([*session.written_off, *ledger.written_off]))
+        session.find_highest()
+        if ledger.retired:
+            session.retired, self.retired_until = True, max(ledger.session, self.retired_until or date.min)
+
+    def sequences(self, closings: Mapping[date, str], since: date = date.min) -> Iterator[Sequence]:
+        """Each session from `since` on. `closings` has the last status message of each session that had one."""
+        placed: dict[date, list[int]] = {}
+        for session in self._sessions.values():
+            for stray in session.strays:
+                placed.setdefault(stray.place[0], []).append(stray.place[1])
+        highest_before: int | None = None
+        for day, session in self._sessions.items():
+            if day < since and day not in placed:
+                highest_before = session.positions.highest if session.positions else highest_before
+                continue
+            seen = Ranges(session.positions)
+            conflicts = session.repeated + [position for position in placed.get(day, ()) if not seen.add(position)]
+            written_off = Ranges(session.written_off)
+            gaps = [part for run in _numbers(_missing(seen, highest_before)) for part in written_off.missing_from(run)]
+            highest_before = seen.highest if seen else highest_before
+            if day >= since:
+                yield Sequence(
+                    *(self.product, self.firm, day, list(_numbers(seen)), gaps),
+                    *(sorted({_number(position) for position in conflicts}), session.written_off),
+                    not_available=closings.get(day) in (NOT_AVAILABLE, GOOD_NIGHT),
+                    good_night=closings.get(day) == GOOD_NIGHT,
+                    ledger=self._ledger(session),
+                )
+
+    def _ledger(self, session: _Session) -> SequenceState:
+        strays = [LateResend(stray.key, stray.position, stray.place) for stray in session.strays]
+        state = list(session.positions), list(session.repeated), strays, session.written_off, session.retired
+        return SequenceState(self.product, self.firm, session.day, *state)
+
+
+def _number(position: int) -> int:
+    return (position - 1) % LAST_SEQUENCE + 1
+
+
+def _nearest(number: int, position: int) -> int:
+    return number + (position - number + LAST_SEQUENCE // 2) // LAST_SEQUENCE * LAST_SEQUENCE
+
+
+def _missing(seen: Ranges, highest_before: int | None) -> Iterator[Run]:
+    """A session should begin at 1 or just after the one before ended, whichever is nearer below its first number."""
+    if seen and highest_before is not None:
+        first, ended = _number(seen.lowest), _number(highest_before)
+        if lost := first - 1 - (ended if ended < first else 0):
+            yield seen.lowest - lost, seen.lowest - 1
+    yield from seen.holes()
+
+
+def _numbers(runs: Iterable[Run]) -> Iterator[Run]:
+    """Runs of positions as runs of sequence numbers, split where the numbering wraps."""
+    for first, last in runs:
+        while first <= last:
+            end = min(last, first + LAST_SEQUENCE - _number(first))
+            yield _number(first), _number(end)
+            first = end + 1

@@ -1,0 +1,1 @@
+"""Files that a firm sends to a regulator or the exchange."""

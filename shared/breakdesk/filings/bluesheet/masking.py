@@ -1,0 +1,80 @@
+"""Hides tax IDs: in their own fields, and wherever a slip or a shifted record may have put them."""
+
+import re
+from collections.abc import Iterable
+from functools import cache
+from typing import Any
+
+from breakdesk.filings.bluesheet.groups import Group
+from breakdesk.filings.bluesheet.layouts import BLUE_SHEET, LARGE_TRADER_IDS, LAYOUTS, TRANSACTION
+from breakdesk.fixedwidth.fields import Text
+from breakdesk.fixedwidth.layout import Layout
+from breakdesk.fixedwidth.recognition import mark_of
+
+TAX_ID_FIELDS = ("tin_1", "tin_2")
+_TAXPAYER = TRANSACTION["3"]
+_TAX_ID_COLUMNS = slice(_TAXPAYER.slice("tin_1").start, _TAXPAYER.slice("tin_2").stop)
+_MAY_BE_NINE_DIGITS = ("request_number", "requestor_number", "cusip", "zip_code", "account_number", *LARGE_TRADER_IDS)
+_LIKE_A_TAX_ID = re.compile(r"\d{3}[-. ]\d\d[-. ]\d{4}|\d\d-\d{7}|\d{9,}")
+_LIKE_ONE_WITHOUT_ZEROS = re.compile(r"(?<!\d)(?!(?:19|20)\d{6}(?!\d))\d{7,8}(?!\d)")  # but not like a date
+_FEWEST_DIGITS = 6  # a shorter run would match ZIP codes and the like by chance
+_DIGIT = re.compile(r"\d")
+
+
+def masked_records(group: Group) -> list[str]:
+    """Each record's text, at its own length, with asterisks for all that is or may be a tax ID."""
+    taxpayers = [record.text for code, record in zip(group.codes, group.records, strict=True) if code == "3"]
+    known = _Known(text[_TAXPAYER.slice(name)] for text in taxpayers for name in TAX_ID_FIELDS)
+    sound, shown = group.is_sound, []
+    for code, record in zip(group.codes, group.records, strict=True):
+        text = record.text
+        if code == "3":
+            trusted, text = sound and bool(BLUE_SHEET.start.match(text)), _without_tax_id_fields(text)
+        else:
+            trusted = sound or (code in LAYOUTS and not record.fault and bool(mark_of(BLUE_SHEET).match(text)))
+        shown.append(_without_strays(LAYOUTS[code], text, known) if trusted else text[:1] + _DIGIT.sub("*", text[1:]))
+    return shown
+
+
+def masked_cell(cell: str, tax_ids: Iterable[str]) -> str:
+    """A table's cell, fit to be quoted. In a row whose cells have slipped, a tax ID may be in any column."""
+    return _hide(_LIKE_ONE_WITHOUT_ZEROS, _hide(_LIKE_A_TAX_ID, _Known(tax_ids).hidden_in(cell)))
+
+
+class _Known:
+    """One transaction's tax IDs, which are found however they are punctuated, with or without leading zeros."""
+
+    def __init__(self, tax_ids: Iterable[str]) -> None:
+        significant = (_digits(tax_id).lstrip("0") for tax_id in tax_ids)
+        self._tax_ids = [digits for digits in significant if len(digits) >= _FEWEST_DIGITS]
+
+    def hidden_in(self, text: str) -> str:
+        digits = _digits(text)
+        return _DIGIT.sub("*", text) if any(tax_id in digits for tax_id in self._tax_ids) else text
+
+
+def _digits(text: str) -> str:
+    return "".join(_DIGIT.findall(text))
+
+
+def _hide(pattern: re.Pattern[str], text: str) -> str:
+    return pattern.sub(lambda found: "*" * len(found[0]), text)
+
+
+def _without_tax_id_fields(text: str) -> str:
+    return text[: _TAX_ID_COLUMNS.start] + re.sub("[^ ]", "*", text[_TAX_ID_COLUMNS]) + text[_TAX_ID_COLUMNS.stop :]
+
+
+def _without_strays(layout: Layout[Any], text: str, known: _Known) -> str:
+    for at, may_be_nine_digits in _text_spans(layout):
+        if _DIGIT.search(value := text[at]):
+            value = known.hidden_in(value)
+            text = text[: at.start] + (value if may_be_nine_digits else _hide(_LIKE_A_TAX_ID, value)) + text[at.stop :]
+    return text
+
+
+@cache
+def _text_spans(layout: Layout[Any]) -> list[tuple[slice, bool]]:
+    names = [name for name, field in layout.fields.items() if isinstance(field, Text) and field.width >= _FEWEST_DIGITS]
+    fields = [(layout.slice(name), name in _MAY_BE_NINE_DIGITS) for name in names]
+    return [*fields, *((slice(first - 1, last), False) for first, last in layout.fillers)]

@@ -1,0 +1,51 @@
+"""A finding together with its record, so that a person can be shown the columns at fault."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import msgspec
+
+from breakdesk.findings import Finding
+from breakdesk.fixedwidth.layout import Layout
+
+WHOLE_RECORD = "record"
+_WIDEST = 200
+
+
+class Marked(NamedTuple):
+    finding: Finding
+    text: str = ""
+    """The record, with any secret already masked."""
+
+    def __str__(self) -> str:
+        if not (self.text and self.finding.columns):
+            return str(self.finding)
+        first, last = self.finding.columns
+        text = "".join(character if character.isprintable() else "?" for character in self.text[:_WIDEST])
+        return f"{self.finding}\n    {text.rstrip()}\n    {' ' * (first - 1)}{'^' * (min(last, _WIDEST) - first + 1)}"
+
+
+def marked(finding: Finding, text: str) -> Marked:
+    """A field's finding gets the field's value in front of its phrase. Any other is about the whole record.
+
+    Rules never quote a value themselves, so what is masked in `text` cannot appear in a message.
+    """
+    first, last = columns = finding.columns or (1, max(len(text), 1))
+    if finding.field is None:
+        return Marked(msgspec.structs.replace(finding, field=WHOLE_RECORD, columns=columns), text)
+    return Marked(about(text[first - 1 : last].rstrip(" "), finding), text)
+
+
+def about(value: str, finding: Finding) -> Finding:
+    subject = repr(value if len(value) <= 60 else value[:60] + "...") if value else "a blank"
+    return msgspec.structs.replace(finding, message=f"{subject} {finding.message}")
+
+
+def as_warning(finding: Finding) -> Finding:
+    return msgspec.structs.replace(finding, severity="warning")
+
+
+def filler_faults(layout: Layout[Any], text: str) -> Iterator[Finding]:
+    for first, last in layout.fillers:
+        if text[first - 1 : last].strip(" "):
+            yield Finding(columns=(first, last), field="filler", rule="filler", message="stands where blanks belong")

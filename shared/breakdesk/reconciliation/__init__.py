@@ -1,0 +1,1 @@
+"""Pairs near matches, and compares the book with the exchange's evening file."""

@@ -1,0 +1,75 @@
+"""Why each of a firm's open rows is open. Only that firm's own book is used, since it is all that a firm has."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from decimal import Decimal
+from itertools import chain
+
+import msgspec
+
+from breakdesk.book.rows import AnyRow
+from breakdesk.feeds.ocs.header import Cua
+from breakdesk.reconciliation.candidates import Candidate, Compared, duplicates, pairs, splits
+from breakdesk.reconciliation.scoring import Cause, Terms
+from breakdesk.reconciliation.selection import choose
+
+MAX_SUGGESTIONS = 3
+_SURE_DOUBT, _SURE_LEAD = 5.0, 1.0
+
+
+class Suggestion(msgspec.Struct, frozen=True, gc=False):
+    cause: Cause
+    others: tuple[AnyRow, ...]
+    """The likely other side: several rows if they add up to this one, and for a duplicate its original."""
+    fields: tuple[str, ...]
+    """Those that differ."""
+    at_stake: Decimal
+    """The difference in money, if that is all that the sides disagree on; else the whole of it."""
+    along_with: tuple[AnyRow, ...] = ()
+    """If this row is one piece of a split, the other pieces."""
+    sure: bool = False
+    """The sides are very alike, and nothing else comes close."""
+
+
+def suggest(rows: Sequence[AnyRow], compared: Compared) -> list[tuple[Suggestion, ...]]:
+    """For each of one firm's open rows of one product, its suggestions, the likeliest first.
+
+    Among look-alikes, a row is not first offered a side that another row needs more. That is a later suggestion.
+    """
+    everyone = [Terms(row) for row in rows]
+    ours = [terms for terms in everyone if terms.row.cua is Cua.UNCOMPARED]
+    theirs = [terms for terms in everyone if terms.row.cua is Cua.ADVISORY]
+    found = chain(
+        *(pairs(ours, theirs), splits(ours, theirs), splits(theirs, ours)),
+        *(duplicates(ours, compared), duplicates(theirs, compared)),
+    )
+    candidates = sorted(found, key=lambda candidate: candidate.doubt)
+    chosen = {terms: candidate for candidate in choose(candidates) for terms in candidate.explained}
+    of_row = defaultdict(list)
+    for candidate in candidates:
+        for terms in candidate.explained:
+            of_row[terms].append(candidate)
+    return [_suggestions(terms, chosen.get(terms), of_row[terms]) for terms in everyone]
+
+
+def _suggestions(terms: Terms, best: Candidate | None, rest: list[Candidate]) -> tuple[Suggestion, ...]:
+    if best:
+        rest = [one for one in rest if not {one.row, *one.others} <= {best.row, *best.others}]  # part of the same story
+        sure = best.doubt <= _SURE_DOUBT and (not rest or rest[0].doubt >= best.doubt + _SURE_LEAD)
+        first = _seen_from(terms, best, sure)
+    else:
+        first = Suggestion(Cause.ALONE, (), (), terms.row.exposure)
+    return first, *(_seen_from(terms, candidate, False) for candidate in rest[: MAX_SUGGESTIONS - 1])
+
+
+def _seen_from(terms: Terms, candidate: Candidate, sure: bool) -> Suggestion:
+    row, group = terms.row, tuple(other.row for other in candidate.others if other is not terms)
+    others, along_with = (group, ()) if terms is candidate.row else ((candidate.row.row,), group)
+    at_stake = row.exposure
+    if candidate.cause in (Cause.PRICE, Cause.QUANTITY):
+        at_stake = abs(row.exposure - others[0].exposure) or abs(_net_money(row) - _net_money(others[0]))
+    return Suggestion(candidate.cause, others, candidate.fields, at_stake, along_with, sure)
+
+
+def _net_money(row: AnyRow) -> Decimal:
+    return getattr(row, "net_money", None) or Decimal(0)

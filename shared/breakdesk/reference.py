@@ -1,0 +1,195 @@
+"""The user's reference files: firms and securities."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain, islice
+from typing import TypeVar
+
+import msgspec
+
+from breakdesk.feeds.ocs.message_key import is_firm_name
+from breakdesk.findings import Refused
+from breakdesk.fixedwidth.source import Source
+from breakdesk.tables.cells import SPREADSHEET_ERROR, with_columns_checked
+from breakdesk.tables.reader import TableRow, read_table
+from breakdesk.tables.values import SCIENTIFIC, SCIENTIFIC_PROBLEM
+
+T = TypeVar("T")
+
+_OTHER_HEADINGS = {"round_lot_size": "round_lot"}  # as in Nasdaq's symbol directory
+_SUFFIX_MARK = re.compile("[ ./-]+")
+_YES = {"yes", "y", "true", "t", "1", "x"}
+_NO = {"no", "n", "false", "f", "0", ""}
+# A spreadsheet may add a thousands separator, or zeros after the point.
+_WHOLE_NUMBER = re.compile(r"([0-9]{1,9}|[1-9][0-9]{0,2}(?:[,' \xa0\u202f][0-9]{3}){1,2})(?:[.,]00?)?")
+
+
+class Firm(msgspec.Struct, frozen=True):
+    alpha: str
+    number: str = ""
+    """Its clearing number, four digits."""
+    name: str = ""
+    """What a request to OCS carries as the operator's name."""
+
+
+class Firms:
+    """Clearing firms by alpha and by number, and which of them are the user's own."""
+
+    def __init__(self, firms: Iterable[Firm] = (), home: Iterable[str] = ()) -> None:
+        self.by_alpha = {firm.alpha: firm for firm in firms}
+        self.alphas = {firm.number: firm.alpha for firm in self.by_alpha.values() if firm.number}
+        """By clearing number."""
+        self.home = frozenset(self.alpha(name.upper()) for name in home)
+
+    def alpha(self, name: str) -> str:
+        """The alpha of a firm given by number. Any other name comes back as it is, less its blanks."""
+        name = name.strip()
+        return self.alphas.get(name.zfill(4), name) if name.isdigit() else name
+
+    def is_foreign(self, alpha: str) -> bool:
+        """True if the user has named their own firms, and this is none of them."""
+        return bool(self.home) and alpha not in self.home
+
+    def number(self, alpha: str) -> str:
+        firm = self.by_alpha.get(alpha)
+        return firm.number if firm else ""
+
+
+class Security(msgspec.Struct, frozen=True):
+    cusip: str = ""
+    round_lot: int = 100
+    when_issued: bool = False
+
+
+Securities = Mapping[str, Security]
+
+
+class _SecuritiesFile(Mapping[str, Security]):
+    """A file's securities. Sources differ in the mark before a suffix, so `ACME B` finds `ACME.B` or `ACME-B`."""
+
+    def __init__(self, source: Source, listed: dict[str, Security]) -> None:
+        self._warn, self._listed = source.warn, listed
+        self._looked_up: set[str] = set()
+        self._spellings: dict[str, list[str]] = {}
+        for symbol in listed:
+            self._spellings.setdefault(_SUFFIX_MARK.sub(" ", symbol), []).append(symbol)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._listed)
+
+    def __len__(self) -> int:
+        return len(self._listed)
+
+    def __contains__(self, symbol: object) -> bool:
+        return isinstance(symbol, str) and self._as_listed(symbol) is not None
+
+    def __getitem__(self, symbol: str) -> Security:
+        """Warns once of each symbol that is not listed as spelled, since callers go on with the defaults."""
+        listed = self._as_listed(symbol)
+        if listed != symbol and symbol not in self._looked_up:
+            self._looked_up.add(symbol)
+            outcome = (
+                f"{listed!r} is taken for it" if listed else "it gets no CUSIP, a round lot of 100 and regular way"
+            )
+            self._warn("unlisted-symbol", f"the symbol {symbol!r} is not in this file; {outcome}")
+        if listed is None:
+            raise KeyError(symbol)
+        return self._listed[listed]
+
+    def _as_listed(self, symbol: str) -> str | None:
+        if symbol in self._listed:
+            return symbol
+        spellings = self._spellings.get(_SUFFIX_MARK.sub(" ", symbol), [])
+        return spellings[0] if len(spellings) == 1 else None
+
+
+def read_firms(source: Source) -> list[Firm]:
+    firms: dict[str, Firm] = {}
+    alphas: dict[str, str] = {}
+    for row in _rows(source, ["firm", "number"], ["name"]):
+        alpha = row.cells["firm"].upper()
+        if not is_firm_name(alpha):
+            raise row.refusal("firm", "is not a firm's alpha of one to four characters")
+        number = f"{row.whole_number('number'):04}" if row.cells["number"] else ""
+        if len(number) > 4:
+            raise row.refusal("number", "is longer than four digits")
+        row.enter(firms, "firm", alpha, Firm(alpha, number, row.cells.get("name", "")))
+        if number:
+            row.enter(alphas, "number", number, alpha)
+    return list(firms.values())
+
+
+def read_securities(source: Source) -> Securities:
+    securities: dict[str, Security] = {}
+    for row in _rows(source, ["symbol", "cusip"], ["round_lot", "when_issued"]):
+        if not row.cells["symbol"]:
+            raise row.refusal("symbol", "is blank")
+        if not (row.cells["symbol"].isascii() and row.cells["symbol"].isprintable()):
+            raise row.refusal("symbol", "has a character that no symbol has")
+        round_lot = row.whole_number("round_lot") if row.cells.get("round_lot") else 100
+        if not round_lot:
+            raise row.refusal("round_lot", "is zero")
+        when_issued = row.cells.get("when_issued", "").lower()
+        if when_issued not in _YES | _NO:
+            raise row.refusal("when_issued", "is neither yes nor no")
+        security = Security(_cusip(row), round_lot, when_issued in _YES)
+        row.enter(securities, "symbol", row.cells["symbol"].upper(), security)
+    return _SecuritiesFile(source, securities)
+
+
+class _Row:
+    def __init__(self, source: Source, row: TableRow) -> None:
+        self._source, self._line, self.cells = source, row.line, row.cells
+
+    def warn(self, column: str, rule: str, phrase: str) -> None:
+        self._source.warn(rule, f"{self.cells[column][:40]!r} {phrase}", self._line, column)
+
+    def refusal(self, column: str, problem: str) -> Refused:
+        return Refused(f"{self._source.name}, line {self._line}, {column}: {self.cells[column][:40]!r} {problem}")
+
+    def whole_number(self, column: str) -> int:
+        if not (found := _WHOLE_NUMBER.fullmatch(self.cells[column])):
+            raise self.refusal(column, "is not a whole number")
+        return int(re.sub("[^0-9]", "", found[1]))
+
+    def enter(self, table: dict[str, T], column: str, key: str, value: T) -> None:
+        if table.setdefault(key, value) != value:
+            raise self.refusal(column, "is on an earlier line too, with other values")
+
+
+def _rows(source: Source, required: list[str], optional: list[str]) -> Iterator[_Row]:
+    """Further columns get a warning only if an optional one is missing, since one of them may be meant for it."""
+    known = [*required, *optional]
+    rows: Iterator[TableRow] = map(_with_our_headings, read_table(source, required, free_text=["name"]))
+    first = list(islice(rows, 1))
+    rows = chain(first, rows)
+    if first and not first[0].cells.keys() >= set(optional):
+        rows = with_columns_checked(source.name, rows, known, source.report)
+    for row in (_Row(source, row) for row in rows):
+        for column in known:
+            if SPREADSHEET_ERROR.fullmatch(row.cells.get(column, "")):
+                raise row.refusal(column, "is a spreadsheet's error, not a value")
+        yield row
+
+
+def _with_our_headings(row: TableRow) -> TableRow:
+    for theirs, ours in _OTHER_HEADINGS.items():
+        if theirs in row.cells and ours not in row.cells:
+            row.cells[ours] = row.cells.pop(theirs)
+    return row
+
+
+def _cusip(row: _Row) -> str:
+    from stdnum.cusip import is_valid  # slow to import, and often not needed
+
+    cusip = row.cells["cusip"].upper()
+    if re.fullmatch("[1-9][0-9]{4,7}", cusip) and is_valid(cusip.zfill(9)):  # a spreadsheet drops leading zeros
+        row.warn("cusip", "zeros-restored", f"is taken as {cusip.zfill(9)}")
+        return cusip.zfill(9)
+    if SCIENTIFIC.fullmatch(cusip):
+        raise row.refusal("cusip", SCIENTIFIC_PROBLEM)
+    if cusip and not re.fullmatch("[0-9A-Z*@#]{9}", cusip):
+        raise row.refusal("cusip", "is not a CUSIP of nine characters")
+    if cusip and not is_valid(cusip):
+        row.warn("cusip", "cusip", "has the wrong check digit; it is used as it stands")
+    return cusip

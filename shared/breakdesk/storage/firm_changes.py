@@ -1,0 +1,80 @@
+"""What a change of the firms file does to a database that `replay` keeps.
+
+A number that is given an alpha is moved to it. A number that had an alpha must keep it.
+"""
+
+import msgspec
+
+from breakdesk.book.book import Book
+from breakdesk.book.entries import Adopted, Message, Opening
+from breakdesk.book.keys import identity_of, keys_of, trade_key
+from breakdesk.book.sequences import Gap, WriteOff
+from breakdesk.feeds.ocs.ownership import firms_named
+from breakdesk.feeds.ocs.snapshots import FILE_NAMES, with_alphas
+from breakdesk.findings import Refused
+from breakdesk.reference import Firms
+from breakdesk.storage.store import Store, decode_trade
+
+_LAST_ALPHAS = "firm_alphas"
+_START_AGAIN = "or replay all the files into a new database"
+
+
+def check_firms(store: Store, firms: Firms) -> None:
+    """Refuses a file that would read a stored message's number as another firm than it was read as then."""
+    last = store.fact(_LAST_ALPHAS)
+    if last is None or not msgspec.json.decode(last).items() <= firms.alphas.items():
+        for (entries,) in store.sql.execute("""SELECT entries FROM trades WHERE entries LIKE '%"as_sent":%'"""):
+            for entry in decode_trade(entries):
+                if isinstance(entry, Message) and entry.as_sent:
+                    _check_numbers(firms_named(entry.as_sent)[:2], firms_named(entry.text)[:2], firms)
+    store.put_fact(_LAST_ALPHAS, msgspec.json.encode(firms.alphas).decode())
+
+
+def _check_numbers(as_sent: list[str], as_stored: list[str], firms: Firms) -> None:
+    """Each list has the major firm and the contra. A message that is read from the contra's side has them swapped."""
+    for place, number in enumerate(as_sent):
+        now = firms.alpha(number)
+        if number.isdigit() and not {number, now} & set(as_stored):
+            other = as_sent[1 - place]
+            was = as_stored[1 - place if as_stored[place] in (other, firms.alpha(other)) else place]
+            raise Refused(
+                f"the database has clearing number {number} as {was}, but this run would make it {now}, which would "
+                f"split that firm in two; give the --firms file that it was made with, {_START_AGAIN}"
+            )
+
+
+def refile(number: str, store: Store, book: Book) -> None:
+    """Moves what was filed under a firm's number to its alpha, now that the firms file gives one."""
+    alpha, sequences = book.firms.alpha(number), [sequence for sequence in store.sequences() if sequence.firm == number]
+    has_a_sink = store.sql.execute("SELECT 1 FROM offsets").fetchone()
+    if has_a_sink or any(sequence.ledger.retired for sequence in sequences):
+        cause = "a sink feeds it" if has_a_sink else "some of its trades have been pruned"
+        raise Refused(
+            f"the database has a firm under the number {number}, and cannot move it to {alpha}, since {cause}; "
+            f"leave that number out of --firms, {_START_AGAIN}"
+        )
+    for product in FILE_NAMES:
+        query = "SELECT key FROM trades WHERE key >= ? AND key < ?"
+        keys = [key for (key,) in store.sql.execute(query, keys_of(product, number))]
+        for key in keys:
+            for entry in store.trade(key):
+                if isinstance(entry, Message):
+                    session = entry.as_it_arrived().session
+                    book.receive(entry.as_sent or entry.text, session, alpha, entry.put_at)
+                elif isinstance(entry, Opening):
+                    book.open_with(entry.text)
+                elif isinstance(entry, Adopted):
+                    book.enter(*adoption_by_alpha(key, entry, book.firms))
+        store.delete_trades(keys)
+    for sequence in sequences:
+        for first, last in sequence.written_off:
+            book.write_off(WriteOff(Gap(sequence.product, alpha, sequence.session, first, last)))
+    for table in "sequences", "tallies":
+        store.sql.execute(f"DELETE FROM {table} WHERE firm = ? AND product != 'gsd'", (number,))
+
+
+def adoption_by_alpha(key: str, adopted: Adopted, firms: Firms) -> tuple[str, Adopted]:
+    """The key and the adopted row, with alphas for the firms that they give by number. Raises BadRecord."""
+    identity = identity_of(key)
+    text = adopted.text and with_alphas(adopted.text, firms)
+    return trade_key(*identity._replace(firm=firms.alpha(identity.firm))), msgspec.structs.replace(adopted, text=text)

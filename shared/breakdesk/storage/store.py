@@ -1,0 +1,221 @@
+"""The book in SQLite."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from datetime import date
+from hashlib import blake2b
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+
+from breakdesk.book.entries import Message, Opening, Trade, fingerprint, last_session, until
+from breakdesk.book.keys import identity_of, keys_of
+from breakdesk.book.rows import AnyRow
+from breakdesk.book.sequences import Gap, Sequence
+from breakdesk.exports.book_csv import COLUMNS, Line, line_of
+from breakdesk.feeds.gsd.entries import Confirmation
+from breakdesk.feeds.ocs.equity import EQUITY
+from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.feeds.ocs.message_key import is_rejection
+from breakdesk.feeds.ocs.status import GOOD_NIGHT
+from breakdesk.reference import Firms
+from breakdesk.storage.database import database, transaction
+from breakdesk.storage.schema import APPLICATION_ID, MIGRATIONS
+from breakdesk.storage.timing import clock_readings, half_hour_of, position_of, stream_of
+
+_ERROR_CODE = EQUITY.slice("error_code")
+_MAX_CENTS = 2**53  # only for ranking and sums, which must stay within SQLite's integers
+
+_encode = msgspec.json.Encoder().encode
+decode_trade = msgspec.json.Decoder(Trade).decode
+decode_row = msgspec.json.Decoder(AnyRow).decode
+decode_sequence = msgspec.json.Decoder(Sequence).decode
+
+
+class Folded(NamedTuple):
+    key: str
+    entries: Trade
+    rows: list[AnyRow]
+    mirrored: bool = False
+
+
+class Unreadable(NamedTuple):
+    session: date | None
+    source: str
+    reason: str
+    content: bytes
+
+
+@contextmanager
+def open_store(path: Path, create: bool = True) -> Iterator["Store"]:
+    with database(path, APPLICATION_ID, MIGRATIONS, create) as connection:
+        yield Store(connection)
+
+
+class Store:
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self.sql = connection
+
+    def transaction(self, write: bool = True) -> AbstractContextManager[None]:
+        return transaction(self.sql, write)
+
+    def trade(self, key: str) -> Trade:
+        found = self.sql.execute("SELECT entries FROM trades WHERE key = ?", (key,)).fetchone()
+        return decode_trade(found[0]) if found else ()
+
+    def had_trade(self, key: str, session: date) -> bool:
+        """Whether the database has anything of that trade from that session or before."""
+        query = "SELECT 1 FROM trades WHERE key = ? AND first_session <= ?"
+        return bool(self.sql.execute(query, (key, session.isoformat())).fetchone())
+
+    def trades_of(self, product: str, firm: str | None = None) -> Iterator[tuple[str, Trade]]:
+        """With their keys, in order."""
+        keys = keys_of(product, firm) if firm else (f"{product}/", f"{product}0")
+        found = self.sql.execute("SELECT key, entries FROM trades WHERE key >= ? AND key < ? ORDER BY key", keys)
+        return ((key, decode_trade(entries)) for key, entries in found)
+
+    def put_trades(self, trades: Iterable[Folded]) -> None:
+        """Each key at most once."""
+        trades = iter(trades)
+        while batch := list(islice(trades, 2_000)):
+            self._delete(("rows", "open_rows", "rejections"), [trade.key for trade in batch])
+            self.sql.executemany(f"INSERT OR REPLACE INTO trades VALUES (?{', ?' * 7})", map(_trade_columns, batch))
+            self.sql.executemany(
+                "INSERT INTO clock VALUES (?1, ?2, ?3, ?4) ON CONFLICT DO UPDATE SET position = min(position, ?4)",
+                clock_readings((trade.key, trade.entries) for trade in batch),
+            )
+            parts = [(trade.key, part, row) for trade in batch for part, row in enumerate(trade.rows)]
+            self.sql.executemany(
+                f"INSERT INTO rows VALUES (?, ?, ?{', ?' * len(COLUMNS)})",
+                ((key, part, *line_of(row), half_hour_of(row)) for key, part, row in parts),
+            )
+            self.sql.executemany(
+                "INSERT INTO open_rows VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+                ((key, part, *_open_row_columns(row)) for key, part, row in parts if row.is_open),
+            )
+            self.sql.executemany(
+                "INSERT OR REPLACE INTO rejections VALUES (?, ?, ?, ?, ?, ?, ?)",
+                (columns for trade in batch for columns in _rejection_columns(trade)),
+            )
+
+    def delete_trades(self, keys: list[str]) -> None:
+        self._delete(("rows", "open_rows", "rejections"), keys)
+        self.sql.executemany("DELETE FROM trades WHERE key = ?", zip(keys))
+
+    def _delete(self, tables: Iterable[str], keys: list[str]) -> None:
+        for table in tables:
+            self.sql.executemany(f"DELETE FROM {table} WHERE trade = ?", zip(keys))
+        self.sql.execute("INSERT OR REPLACE INTO facts VALUES ('revision', hex(randomblob(8)))")
+
+    def revision(self) -> str:
+        """Changes whenever a trade does, and when the book is made again."""
+        return self.fact("revision") or ""
+
+    def lines(self, firms: Firms | None = None) -> Iterator[Line]:
+        """A contra that was stored by number has the alpha that `firms` gives it."""
+        self.sql.create_function("alpha", 1, (firms or Firms()).alpha)
+        contra = "CASE WHEN contra GLOB '[0-9]*' AND product != 'gsd' THEN alpha(contra) ELSE contra END"
+        columns = ", ".join(contra if name == "contra" else name for name in COLUMNS)
+        return self.sql.execute(f"SELECT {columns} FROM rows ORDER BY trade, part")
+
+    def open_rows(self, product: str, firm: str) -> Iterator[AnyRow]:
+        query = "SELECT row FROM open_rows WHERE trade >= ? AND trade < ? ORDER BY trade, part"
+        return (decode_row(row) for (row,) in self.sql.execute(query, keys_of(product, firm)))
+
+    def open_rows_as_of(self, session: date, product: str, firm: str) -> list[AnyRow]:
+        """The rows that were open at that session's Good Night, by all that is known now."""
+        where = (*keys_of(product, firm), session.isoformat())
+        query = """SELECT trade, row FROM open_rows CROSS JOIN trades ON key = trade
+                   WHERE trade >= ?1 AND trade < ?2 AND last_session <= ?3 ORDER BY trade, part"""
+        rows = [(key, decode_row(row)) for key, row in self.sql.execute(query, where)]
+        query = """SELECT key, entries FROM trades INDEXED BY trades_by_session
+                   WHERE key >= ?1 AND key < ?2 AND last_session > ?3 AND first_session <= ?3"""
+        for key, entries in self.sql.execute(query, where):
+            rows += [(key, row) for row in rows_of(until(session, decode_trade(entries))) if row.is_open]
+        return [row for _, row in sorted(rows, key=lambda keyed: keyed[0])]
+
+    def tallies(self) -> list[tuple[str, str, str, int]]:
+        """Product, firm, status and the number of rows."""
+        return self.sql.execute("SELECT product, firm, status, sum(rows) FROM tallies GROUP BY 1, 2, 3").fetchall()
+
+    def firms(self) -> set[str]:
+        """Every firm that OCS has told of anything."""
+        query = "SELECT firm FROM sequences UNION SELECT firm FROM tallies WHERE product IN ('equity', 'step-out')"
+        return {
+            firm for (firm,) in self.sql.execute(f"{query} UNION SELECT firm FROM rejections WHERE product != 'gsd'")
+        }
+
+    def firms_of_any_product(self) -> set[str]:
+        """GSD's participants too."""
+        query = "SELECT firm FROM sequences UNION SELECT firm FROM tallies UNION SELECT firm FROM rejections"
+        return {firm for (firm,) in self.sql.execute(query)}
+
+    def sequences(self) -> list[Sequence]:
+        return self._sequences("")
+
+    def gaps(self) -> list[Gap]:
+        return [gap for sequence in self._sequences("WHERE gaps") for gap in sequence.open_gaps()]
+
+    def _sequences(self, where: str) -> list[Sequence]:
+        query = f"SELECT sequence FROM sequences {where} ORDER BY product, firm, session"
+        return [decode_sequence(sequence) for (sequence,) in self.sql.execute(query)]
+
+    def put_sequence(self, sequence: Sequence) -> bool:
+        """True if its numbers differ from what was stored."""
+        name = sequence.product, sequence.firm, sequence.session.isoformat()
+        query = "SELECT sequence FROM sequences WHERE (product, firm, session) = (?, ?, ?)"
+        stored = [decode_sequence(found) for (found,) in self.sql.execute(query, name)]
+        values = len(sequence.gaps), len(sequence.conflicts), _encode(sequence).decode()
+        self.sql.execute("INSERT OR REPLACE INTO sequences VALUES (?, ?, ?, ?, ?, ?)", (*name, *values))
+        return [(old.seen, old.gaps, old.conflicts) for old in stored] != [
+            (sequence.seen, sequence.gaps, sequence.conflicts)
+        ]
+
+    def closings(self) -> dict[date, str]:
+        found = self.sql.execute("SELECT session, indicator FROM closings")
+        return {date.fromisoformat(session): indicator for session, indicator in found}
+
+    def put_closing(self, session: date, indicator: str) -> None:
+        self.sql.execute(
+            "INSERT INTO closings VALUES (?1, ?2) ON CONFLICT DO UPDATE SET indicator = ?2 WHERE indicator != ?3",
+            (session.isoformat(), indicator, GOOD_NIGHT),
+        )
+
+    def put_unreadable(self, record: Unreadable) -> None:
+        name = blake2b(record.source.encode(errors="replace") + record.content, digest_size=12).hexdigest()
+        session = record.session.isoformat() if record.session else None
+        self.sql.execute("INSERT OR IGNORE INTO unreadable VALUES (?, ?, ?, ?, ?)", (name, session, *record[1:]))
+
+    def fact(self, name: str) -> str | None:
+        found = self.sql.execute("SELECT value FROM facts WHERE name = ?", (name,)).fetchone()
+        return found[0] if found else None
+
+    def put_fact(self, name: str, value: str) -> None:
+        self.sql.execute("INSERT OR REPLACE INTO facts VALUES (?, ?)", (name, value))
+
+
+def _trade_columns(trade: Folded) -> tuple[str, str, str, bool, str, int, int, str]:
+    first, last = trade.entries[0], last_session(trade.entries)
+    begins = "" if isinstance(first, Opening) else first.session.isoformat()
+    span = stream_of(trade.key), position_of(first), position_of(trade.entries[-1])
+    return trade.key, begins, last.isoformat() if last else "", trade.mirrored, *span, _encode(trade.entries).decode()
+
+
+def _open_row_columns(row: AnyRow) -> tuple[str, str, str, str, int, str]:
+    cents = min(round(row.exposure * 100), _MAX_CENTS)
+    return row.product, row.firm, row.trade_date.isoformat(), row.status, cents, _encode(row).decode()
+
+
+def _rejection_columns(trade: Folded) -> Iterator[tuple[str, ...]]:
+    for entry in trade.entries:
+        if isinstance(entry, Message) and is_rejection(entry.text):
+            code, text = entry.text[_ERROR_CODE], entry.text
+        elif isinstance(entry, Confirmation) and entry.is_rejection:
+            code, text = entry.record_type, entry.text + entry.overflow
+        else:
+            continue
+        product, firm, _, _ = identity_of(trade.key)
+        yield trade.key, fingerprint(trade.key, entry), product, firm, entry.session.isoformat(), code, text
