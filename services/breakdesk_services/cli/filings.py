@@ -50,7 +50,7 @@ writing_options: Callable[[Any], Any] = options(
 )
 
 
-def habits_of(table: Source, given: dict[str, Any]) -> ParseOptions:
+def parse_options_of(table: Source, given: dict[str, Any]) -> ParseOptions:
     if given["decimal_mark"] == "comma" and is_workbook(table):
         raise Refused(f"{table.name}: a workbook holds numbers as numbers; leave out --decimal-mark")
     return ParseOptions(given["date_order"], given["decimal_mark"], given["drop_fractions"])
@@ -61,7 +61,7 @@ def now_in_new_york() -> datetime:
 
 
 def datatrak_header(datatrak: Datatrak, given: dict[str, Any], submitted: date) -> str:
-    """From the sender that `writing_options` name."""
+    """Builds the header from `--originator` and `--sub-originator`."""
     originator = given["originator"].upper()
     try:
         header = datatrak.header(originator, (given["sub_originator"] or originator).upper(), submitted)
@@ -77,7 +77,7 @@ def header_refusal(bad: BadRecord) -> Refused:
 
 
 def files_in(given: dict[str, Any]) -> list[Path]:
-    """All that these options name."""
+    """The paths among these options' values."""
     values = (value for option in given.values() for value in (option if isinstance(option, tuple) else [option]))
     return [value for value in values if isinstance(value, Path)]
 
@@ -87,19 +87,19 @@ def write_whole(path: Path, lines: Iterable[bytes]) -> None:
         file.writelines(lines)
 
 
-class _Faulty(Exception):
+class _DiscardDraft(Exception):
     pass
 
 
 def write_if_clean(path: Path, records: Iterable[str], packing: Packing, findings: Findings) -> bool:
-    """Leaves `path` as it was if making the records brought any error to light."""
-    with suppress(_Faulty), replacing(path) as file:
+    """Leaves `path` as it was if making the records reported an error."""
+    with suppress(_DiscardDraft), replacing(path) as file:
         try:
             file.writelines(packing.pack(records))
         except UnicodeEncodeError as error:
             raise Refused(f"{path}: {packing.encoding} has no {error.object[error.start]!r}") from None
         if findings.errors:
-            raise _Faulty
+            raise _DiscardDraft
         return True
     print(f"{path} was not written: {counted(findings.errors, 'error')}", file=sys.stderr)
     return False

@@ -8,16 +8,14 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import click
 
-from breakdesk.filings.bluesheet.audit import Audit
-from breakdesk.filings.bluesheet.checking import Checker, marked_in
-from breakdesk.filings.bluesheet.codes import Codes, read_codes
-from breakdesk.filings.bluesheet.composing import Composer, Request
+from breakdesk.filings.bluesheet.checker import BlueSheetChecker, marked_in
+from breakdesk.filings.bluesheet.codes import CodeLists, read_codes
 from breakdesk.filings.bluesheet.field_rules import REQUIRED
 from breakdesk.filings.bluesheet.groups import groups_of
-from breakdesk.filings.bluesheet.layouts import BLUE_SHEET, DATATRAK, HEADER, Header
-from breakdesk.filings.bluesheet.selection import Selection
-from breakdesk.filings.bluesheet.sides import MeaningOfB
-from breakdesk.filings.bluesheet.table import COLUMNS, FREE_TEXT, Table
+from breakdesk.filings.bluesheet.layouts import BLUE_SHEET, DATATRAK, HEADER, SheetHeader
+from breakdesk.filings.bluesheet.selection import RowFilter
+from breakdesk.filings.bluesheet.table import COLUMNS, FREE_TEXT, MeaningOfB, TransactionTable
+from breakdesk.filings.bluesheet.writer import BlueSheetWriter, RowAudit, WriteOptions
 from breakdesk.findings import BadRecord
 from breakdesk.fixedwidth.recognition import records_of
 from breakdesk.fixedwidth.writing import replacing
@@ -40,8 +38,8 @@ from breakdesk_services.cli.inputs import (
 from breakdesk_services.cli.reporting import Findings, counted, progress
 
 
-def _load_codes(path: Path | None) -> Codes:
-    return read_if_given(path, read_codes) or Codes()
+def _load_codes(path: Path | None) -> CodeLists:
+    return read_if_given(path, read_codes) or CodeLists()
 
 
 def _zone(context: click.Context, option: click.Parameter, name: str | None) -> ZoneInfo | None:
@@ -71,7 +69,7 @@ def command() -> None:
 def check(file: str, as_json: bool, codes: Path | None, show_tax_ids: bool, code_page: str) -> int:
     """Report every fault in a Blue Sheet. Only errors make the exit status 1."""
     with opened(file) as source:
-        checker, report = Checker(_load_codes(codes)), filings.CheckReport(source.name, as_json)
+        checker, report = BlueSheetChecker(_load_codes(codes)), filings.CheckReport(source.name, as_json)
         for found in checker.check(progress(records_of(source, BLUE_SHEET, code_page), "Checking", None), show_tax_ids):
             report.add(found)
     return report.finish(counted(checker.transactions, "transaction"))
@@ -85,7 +83,7 @@ def check(file: str, as_json: bool, codes: Path | None, show_tax_ids: bool, code
 def read(file: str, out: Path, codes: Path | None, code_page: str) -> int:
     """Turn a Blue Sheet into CSV, a line a transaction. A faulty file is read too, and its errors are reported."""
     refuse_to_overwrite([out], [file, codes])
-    checker, table, findings = Checker(_load_codes(codes)), Table(ParseOptions()), Findings()
+    checker, table, findings = BlueSheetChecker(_load_codes(codes)), TransactionTable(ParseOptions()), Findings()
     with opened(file) as source:
         records = records_of(source, BLUE_SHEET, code_page)
 
@@ -128,11 +126,11 @@ def write(table: str, out: Path, audit_file: Path | None, **given: Any) -> int:
     refuse_to_overwrite([out, audit_file], [table, *filings.files_in(given)])
     findings = Findings()
     with opened(table) as source, ExitStack() as files:
-        request = _request(given, filings.habits_of(source, given))
+        request = _request(given, filings.parse_options_of(source, given))
         listing = files.enter_context(replacing(audit_file)) if audit_file else None
-        audit = Audit(files.enter_context(TemporaryFile("w+", encoding="utf-8")) if listing else None)
+        audit = RowAudit(files.enter_context(TemporaryFile("w+", encoding="utf-8")) if listing else None)
         rows = progress(read_table(source, REQUIRED, given["sheet"], FREE_TEXT), "Writing", None)
-        records = Composer(request, source.name, findings, audit).records(rows)
+        records = BlueSheetWriter(request, source.name, findings, audit).records(rows)
         form = packing(given["fixed_block"], given["ebcdic"], given["code_page"])
         is_written = filings.write_if_clean(out, records, form, findings)
         if listing:
@@ -143,13 +141,13 @@ def write(table: str, out: Path, audit_file: Path | None, **given: Any) -> int:
     return findings.exit_status
 
 
-def _request(given: dict[str, Any], habits: ParseOptions) -> Request:
+def _request(given: dict[str, Any], parse_options: ParseOptions) -> WriteOptions:
     first_day: date | None = given["first_day"]
     if first_day and given["last_day"] and first_day > given["last_day"]:
         raise click.UsageError("--from is after --to")
     created: datetime = given["created"] or filings.now_in_new_york()
     broker = zero_filled(4)(given["broker"].upper())
-    header = Header(
+    header = SheetHeader(
         submitting_broker=broker,
         request_number=given["request_number"].upper(),
         creation_date=created.date(),
@@ -157,11 +155,11 @@ def _request(given: dict[str, Any], habits: ParseOptions) -> Request:
         requestor=given["requestor"].upper(),
         requestor_number=given["requestor_number"].upper(),
     )
-    selection = Selection(given["symbols"], given["accounts"], first_day, given["last_day"])
+    selection = RowFilter(given["symbols"], given["accounts"], first_day, given["last_day"])
     envelope, codes = filings.datatrak_header(DATATRAK, given, created.date()), _load_codes(given["codes"])
     try:
-        return Request(
-            envelope, HEADER.write(header), broker, selection, codes, habits, given["zone"], given["b_means"]
+        return WriteOptions(
+            envelope, HEADER.write(header), broker, selection, codes, parse_options, given["zone"], given["b_means"]
         )
     except BadRecord as bad:
         raise filings.header_refusal(bad) from None

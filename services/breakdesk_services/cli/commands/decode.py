@@ -5,8 +5,8 @@ import msgspec
 
 from breakdesk.feeds.gsd import decoding as gsd
 from breakdesk.feeds.ocs import decoding as ocs
-from breakdesk.filings.bluesheet import decoding as bluesheet
-from breakdesk.filings.specialist import decoding as specialist
+from breakdesk.filings.bluesheet import decoder as bluesheet
+from breakdesk.filings.specialist import decoder as specialist
 from breakdesk.fixedwidth.recognition import names_of, recognise
 from breakdesk_services.cli import archives
 from breakdesk_services.cli.inputs import code_page_option, opened

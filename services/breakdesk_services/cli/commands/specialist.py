@@ -1,38 +1,55 @@
+import sys
+from collections.abc import Callable, Iterator
 from datetime import date
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import click
 
-from breakdesk.filings.specialist.checking import Checker
-from breakdesk.filings.specialist.composing import body
-from breakdesk.filings.specialist.envelope import enveloped
+from breakdesk.filings.specialist.checker import FILE_ORDER, SpecialistChecker
+from breakdesk.filings.specialist.codes import CANNED_COMMENTS
+from breakdesk.filings.specialist.envelope import with_envelope
 from breakdesk.filings.specialist.layouts import DATATRAK, SPECIALIST_FILE
-from breakdesk.filings.specialist.reading import rows_of
+from breakdesk.filings.specialist.reference import ExchangeData, read_officials, read_registrations, read_units
 from breakdesk.filings.specialist.reports import REPORTS, merge_reports
-from breakdesk.filings.specialist.table import COLUMNS, FREE_TEXT, REQUIRED, Table
-from breakdesk.fixedwidth.recognition import records_of
+from breakdesk.filings.specialist.table import COLUMNS, FREE_TEXT, REQUIRED, SpecialistTable, body_records, rows_of
+from breakdesk.fixedwidth.framing import Record
+from breakdesk.fixedwidth.marking import Marked
+from breakdesk.fixedwidth.recognition import is_empty, records_of
+from breakdesk.fixedwidth.source import Source
 from breakdesk.tables.reader import csv_lines, read_table
 from breakdesk_services.cli import filings
 from breakdesk_services.cli.inputs import (
     CSV_OUTPUT,
     DATE,
+    FILE,
     FOLDER,
     RECORDS_OUTPUT,
     code_page_option,
     json_option,
     opened,
     packing,
+    read_if_given,
     refuse_to_overwrite,
 )
+from breakdesk_services.cli.reference import firms_option, load_firms
 from breakdesk_services.cli.reporting import Findings, counted
-from breakdesk_services.cli.specialist_options import (
-    earlier_option,
-    load_history,
-    not_checked_lines,
-    reference_of,
-    reference_options,
+
+reference_options: Callable[[Any], Any] = filings.options(
+    click.option("--position-minder", type=FILE, help="The exchange's own records of the firm's trades."),
+    firms_option,
+    click.option("--units", type=FILE, metavar="CSV", help="Known units, in a column unit."),
+    click.option("--registrations", type=FILE, metavar="CSV", help="Columns unit, symbol, and perhaps from and to."),
+    click.option("--officials", type=FILE, metavar="CSV", help="Floor officials, in a column badge."),
+    click.option("--crossing-time", type=click.DateTime(["%H:%M:%S", "%H:%M"]), help="When Crossing Session I traded."),
+    click.option(
+        "--comment", "comments", multiple=True, metavar="CODE", help="One more canned comment; repeat for more."
+    ),
+)
+earlier_option = click.option(
+    "--earlier", multiple=True, type=FILE, help="A file submitted before, oldest first; repeat for more."
 )
 
 
@@ -56,19 +73,17 @@ def command() -> None:
 @code_page_option
 def check(file: str, as_of: date, as_json: bool, **given: Any) -> int:
     """Report every rule that a file fails, and then the rules that could not be checked."""
-    checker = Checker(reference_of(given, bool(given["earlier"])))
+    checker = SpecialistChecker(_exchange_data(given, bool(given["earlier"])))
     with opened(file) as source:
-        records, report = (
-            records_of(source, SPECIALIST_FILE, given["code_page"]),
-            filings.CheckReport(source.name, as_json),
-        )
-        for found in chain(load_history(checker, given), checker.submit(source.name, records, as_of)):
+        records = records_of(source, SPECIALIST_FILE, given["code_page"])
+        report = filings.CheckReport(source.name, as_json)
+        for found in chain(_load_history(checker, given), checker.submit(source.name, records, as_of)):
             report.add(found)
     for _, found in checker.questionable_items():
         report.add(found)
     not_checked = [part._asdict() for part in checker.reference.not_checked()]
     status = report.finish(_tally(checker), not_checked=not_checked)
-    for line in not_checked_lines(checker.reference):
+    for line in _not_checked_lines(checker.reference):
         report.say(line)
     return status
 
@@ -81,8 +96,8 @@ def check(file: str, as_of: date, as_json: bool, **given: Any) -> int:
 def merge(files: tuple[str, ...], out: Path, **given: Any) -> int:
     """Apply files, oldest first, to Position Minder's records. Each is judged as of the date in its header."""
     refuse_to_overwrite([out / name for name in REPORTS], [*files, *filings.files_in(given)])
-    checker, findings = Checker(reference_of(given, has_earlier_files=True)), Findings()
-    for finding, _ in load_history(checker, given):
+    checker, findings = SpecialistChecker(_exchange_data(given, has_earlier_files=True)), Findings()
+    for finding, _ in _load_history(checker, given):
         findings(finding)
     for file in files:
         with opened(file) as source:
@@ -93,7 +108,7 @@ def merge(files: tuple[str, ...], out: Path, **given: Any) -> int:
     for name, rows in reports.items():
         filings.write_whole(out / name, csv_lines(REPORTS[name], rows))
         print(f"{out / name}: {counted(len(rows), 'row')}")
-    for line in not_checked_lines(checker.reference):
+    for line in _not_checked_lines(checker.reference):
         print(line)
     return findings.exit_status
 
@@ -125,17 +140,63 @@ def write(table: str, out: Path, as_of: date | None, **given: Any) -> int:
     refuse_to_overwrite([out], [table, *filings.files_in(given)])
     as_of = as_of or filings.now_in_new_york().date()
     header = filings.datatrak_header(DATATRAK, given, as_of)
-    checker, findings = Checker(reference_of(given, bool(given["earlier"]))), Findings()
-    for finding, _ in load_history(checker, given):
+    checker, findings = SpecialistChecker(_exchange_data(given, bool(given["earlier"]))), Findings()
+    for finding, _ in _load_history(checker, given):
         findings(finding)
     with opened(table) as source:
-        rows, cells = read_table(source, REQUIRED, given["sheet"], FREE_TEXT), Table(filings.habits_of(source, given))
-        records = enveloped(header, body(source.name, rows, cells, checker, as_of, findings))
+        rows, cells = (
+            read_table(source, REQUIRED, given["sheet"], FREE_TEXT),
+            SpecialistTable(filings.parse_options_of(source, given)),
+        )
+        records = with_envelope(header, body_records(source.name, rows, cells, checker, as_of, findings))
         form = packing(given["fixed_block"], given["ebcdic"], given["code_page"])
         if filings.write_if_clean(out, records, form, findings):
-            print(f"{out}: {counted(checker.applied, 'record')}", *not_checked_lines(checker.reference), sep="\n")
+            print(f"{out}: {counted(checker.applied, 'record')}", *_not_checked_lines(checker.reference), sep="\n")
     return findings.exit_status
 
 
-def _tally(checker: Checker) -> str:
+def _tally(checker: SpecialistChecker) -> str:
     return f"{counted(checker.applied, 'record')} applied, {checker.refused:,} not"
+
+
+def _exchange_data(given: dict[str, Any], has_earlier_files: bool) -> ExchangeData:
+    firms = load_firms(given["firms"]).by_alpha.values()
+    return ExchangeData(
+        units=read_if_given(given["units"], read_units),
+        registrations=read_if_given(given["registrations"], partial(read_registrations, report=Findings())),
+        officials=read_if_given(given["officials"], read_officials),
+        alphas={int(firm.number): firm.alpha for firm in firms if firm.number} if given["firms"] else None,
+        crossing_time=given["crossing_time"] and given["crossing_time"].time(),
+        canned_comments=CANNED_COMMENTS | {comment.upper() for comment in given["comments"]},
+        has_earlier_files=has_earlier_files,
+        has_position_minder=given["position_minder"] is not None,
+    )
+
+
+def _load_history(checker: SpecialistChecker, given: dict[str, Any]) -> list[Marked]:
+    """Applies Position Minder's records, then the earlier files. Returns the findings that this run should report."""
+    faults: list[Marked] = []
+    if given["position_minder"]:
+        with opened(given["position_minder"]) as source:
+            faults += checker.load_position_minder(source.name, _records(source, given["code_page"]))
+    for path in given.get("earlier", ()):
+        with opened(path) as source:
+            found = list(checker.submit(source.name, _records(source, given["code_page"])))
+            faults += [fault for fault in found if fault.finding.rule == FILE_ORDER]
+            if errors := sum(finding.severity == "error" for finding, _ in found):
+                note = f"has {counted(errors, 'error')} as of its own date; a record that fails is not applied"
+                print(f"{source.name}: {note}", file=sys.stderr)
+    checker.applied = checker.refused = 0
+    return faults
+
+
+def _records(source: Source, code_page: str) -> Iterator[Record]:
+    """An empty file is the way to say that there are none."""
+    return iter(()) if is_empty(source) else records_of(source, SPECIALIST_FILE, code_page)
+
+
+def _not_checked_lines(reference: ExchangeData) -> list[str]:
+    rules: dict[str, list[str]] = {}
+    for rule, reason in reference.not_checked():
+        rules.setdefault(reason, []).append(rule)
+    return [f"not checked: {', '.join(names)}: {reason}" for reason, names in rules.items()]

@@ -40,7 +40,7 @@ LEADING_ZERO_STATES = frozenset({"AE", "CT", "MA", "ME", "NH", "NJ", "NY", "PR",
 
 
 @dataclass(frozen=True)
-class Codes:
+class CodeLists:
     """Each list is named for the field that it is about."""
 
     exchange: frozenset[str] = frozenset("ABCDEFGHIJKLMNOPQRSTVWXYZ")
@@ -49,9 +49,9 @@ class Codes:
     """None lets any code pass: the layout does not list them."""
 
 
-def read_codes(source: Source) -> Codes:
+def read_codes(source: Source) -> CodeLists:
     """From the columns `field` and `code`. The codes given for a field take the place of its built-in list."""
-    names = [field.name for field in fields(Codes)]
+    names = [field.name for field in fields(CodeLists)]
     lists: dict[str, set[str]] = {}
     for line, cells in read_table(source, ["field", "code"]):
         name, code = column_name(cells["field"]), cells["code"].upper()
@@ -60,4 +60,4 @@ def read_codes(source: Source) -> Codes:
         if len(code) != 1:
             raise Refused(f"{source.name}, line {line}, code: expected one character")
         lists.setdefault(name, set()).add(code)
-    return Codes(**{name: frozenset(codes) for name, codes in lists.items()})
+    return CodeLists(**{name: frozenset(codes) for name, codes in lists.items()})

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from stdnum import cusip, isin
 
-from breakdesk.filings.bluesheet.codes import BUY_SELL, STATES, Codes
+from breakdesk.filings.bluesheet.codes import BUY_SELL, STATES, CodeLists
 from breakdesk.filings.bluesheet.layouts import DATATRAK, DATATRAK_CODE, LARGE_TRADER_IDS, LAYOUTS
 from breakdesk.findings import Finding
 from breakdesk.fixedwidth.fields import Date, Text, Time
@@ -26,38 +26,38 @@ _EXPECTED = (
     *("name_address_1", "execution_time", "derivative_symbol", "expiration_date", "call_put", "strike"),
 )
 _MAY_BEGIN_BLANK = ("request_number", *LARGE_TRADER_IDS)
-_REMEMBERED_VALUES = 1024
+_CACHE_SIZE = 1024
 
 
-class _Problem(NamedTuple):
+class _Violation(NamedTuple):
     rule: str
     phrase: str
     is_error: bool = True
 
 
-_Test = Callable[[str], _Problem | None]
+_Test = Callable[[str], _Violation | None]
 
 
 def _one_of(codes: Collection[str], rule: str, listed_as: str = "") -> _Test:
-    problem = _Problem(rule, f"is not {listed_as or 'one of ' + ' '.join(sorted(codes))}")
+    problem = _Violation(rule, f"is not {listed_as or 'one of ' + ' '.join(sorted(codes))}")
     return lambda text: None if text in codes else problem
 
 
-def _shaped(pattern: str, rule: str, phrase: str, is_error: bool = False) -> _Test:
-    matches, problem = re.compile(pattern, re.ASCII).fullmatch, _Problem(rule, phrase, is_error)
+def _matching(pattern: str, rule: str, phrase: str, is_error: bool = False) -> _Test:
+    matches, problem = re.compile(pattern, re.ASCII).fullmatch, _Violation(rule, phrase, is_error)
     return lambda text: None if matches(text) else problem
 
 
-def _cusip(text: str) -> _Problem | None:
+def _cusip(text: str) -> _Violation | None:
     text = text.lstrip(" ")
     if len(text) == 12 and isin.is_valid(text):
-        return _Problem("cusip-is-isin", "is an ISIN, where a CUSIP is expected", is_error=False)
+        return _Violation("cusip-is-isin", "is an ISIN, where a CUSIP is expected", is_error=False)
     if not re.fullmatch("[0-9A-Za-z*@#]{9}", text):
-        return _Problem("cusip", "is not a CUSIP of nine characters")
-    return None if cusip.is_valid(text) else _Problem("cusip", "has the wrong check digit")
+        return _Violation("cusip", "is not a CUSIP of nine characters")
+    return None if cusip.is_valid(text) else _Violation("cusip", "has the wrong check digit")
 
 
-def _tests(codes: Codes) -> dict[str, _Test]:
+def _tests(codes: CodeLists) -> dict[str, _Test]:
     tests = {
         "requestor": _one_of(codes.requestor, "requestor-code"),
         "exchange": _one_of(codes.exchange, "exchange-code"),
@@ -68,18 +68,20 @@ def _tests(codes: Codes) -> dict[str, _Test]:
         "average_price": _one_of({"0", "1", "2"}, "average-price-code"),
         "call_put": _one_of({"C", "P"}, "call-put-code"),
         "cusip": _cusip,
-        "zip_code": _shaped(r"\d{5}(-?\d{4})?", "zip-code", "is not a ZIP code of five or nine digits"),
+        "zip_code": _matching(r"\d{5}(-?\d{4})?", "zip-code", "is not a ZIP code of five or nine digits"),
     }
     if codes.transaction_type is not None:
         tests["transaction_type"] = _one_of(codes.transaction_type, "transaction-type-code")
     shared = {
         ("tin_1_indicator", "tin_2_indicator"): _one_of({"1", "2"}, "tin-indicator-code"),
-        ("employer_sic", "executing_firm_crd"): _shaped(r" *\d+", "not-numeric", "is not digits", is_error=True),
-        ("tin_1", "tin_2"): _shaped(r"\d{9}", "tax-id", "is not a tax ID of nine digits"),
-        ("opposing_broker", "prime_broker"): _shaped(r"\d{4}", "broker-number", "is not a four-digit clearing number"),
-        ("quantity", "price"): _shaped(".*[^0].*", "zero-value", "is zero"),
-        ("filler_5", "filler_6", "filler_7"): _shaped("", "filler", "stands where blanks belong"),
-        LARGE_TRADER_IDS: _shaped(
+        ("employer_sic", "executing_firm_crd"): _matching(r" *\d+", "not-numeric", "is not digits", is_error=True),
+        ("tin_1", "tin_2"): _matching(r"\d{9}", "tax-id", "is not a tax ID of nine digits"),
+        ("opposing_broker", "prime_broker"): _matching(
+            r"\d{4}", "broker-number", "is not a four-digit clearing number"
+        ),
+        ("quantity", "price"): _matching(".*[^0].*", "zero-value", "is zero"),
+        ("filler_5", "filler_6", "filler_7"): _matching("", "filler", "stands where blanks belong"),
+        LARGE_TRADER_IDS: _matching(
             r"[ 0]*(0|\d{8}(-\d{1,4})?|ULT\S*)", "large-trader-id", "is not eight digits, with up to four after a dash"
         ),
     }
@@ -87,48 +89,48 @@ def _tests(codes: Codes) -> dict[str, _Test]:
 
 
 class FieldRules:
-    def __init__(self, codes: Codes) -> None:
+    def __init__(self, codes: CodeLists) -> None:
         self._tests = _tests(codes)
-        self._by_code = {code: self._judges(layout) for code, layout in LAYOUTS.items()}
+        self._by_code = {code: self._field_checks(layout) for code, layout in LAYOUTS.items()}
 
     def faults(self, code: str, text: str) -> list[Finding]:
-        cut, judges = self._by_code[code]
-        found = [finding for findings in filter(None, map(call, judges, cut(text))) for finding in findings]
+        cut, checks = self._by_code[code]
+        found = [finding for findings in filter(None, map(call, checks, cut(text))) for finding in findings]
         if LAYOUTS[code].fillers:
             found += map(as_warning, filler_faults(LAYOUTS[code], text))
         if code == DATATRAK_CODE:
             found += DATATRAK.header_faults(text)
         return found
 
-    def _judges(self, layout: Layout[Any]) -> tuple[Callable[[str], Any], list[Callable[[str], list[Finding]]]]:
-        """Values recur, so each field's verdicts are remembered."""
+    def _field_checks(self, layout: Layout[Any]) -> tuple[Callable[[str], Any], list[Callable[[str], list[Finding]]]]:
+        """Values recur, so each field's results are cached."""
         names = [name for name in layout.fields if name not in ("code", "submitted")]
-        judges = [
-            lru_cache(0 if layout.fields[name].secret else _REMEMBERED_VALUES)(partial(self._judge, layout, name))
+        checks = [
+            lru_cache(0 if layout.fields[name].secret else _CACHE_SIZE)(partial(self._check_field, layout, name))
             for name in names
         ]
-        return itemgetter(*map(layout.slice, names)), list(judges)
+        return itemgetter(*map(layout.slice, names)), list(checks)
 
-    def _judge(self, layout: Layout[Any], name: str, text: str) -> list[Finding]:
+    def _check_field(self, layout: Layout[Any], name: str, text: str) -> list[Finding]:
         found = []
         for rule, phrase, is_error in self._problems(layout, name, text.rstrip(" ")):
             finding = layout.finding(name, rule, phrase)
             found.append(finding if is_error else as_warning(finding))
         return found
 
-    def _problems(self, layout: Layout[Any], name: str, text: str) -> Iterator[_Problem]:
+    def _problems(self, layout: Layout[Any], name: str, text: str) -> Iterator[_Violation]:
         field = layout.fields[name]
         if not text:
             if name in REQUIRED:
-                yield _Problem("required", "is not allowed here")
+                yield _Violation("required", "is not allowed here")
             elif name in _EXPECTED:
-                yield _Problem("blank", "is likely to be queried", is_error=False)
+                yield _Violation("blank", "is likely to be queried", is_error=False)
             return
         try:
             field.read(text)
         except ValueError as error:
             rule = field.kind if isinstance(field, Date | Time) else "not-numeric"
-            yield _Problem(rule, str(error))
+            yield _Violation(rule, str(error))
             return
         if isinstance(field, Text):
             yield from _text_problems(name, text)
@@ -136,12 +138,14 @@ class FieldRules:
             yield problem
 
 
-def _text_problems(name: str, text: str) -> Iterator[_Problem]:
+def _text_problems(name: str, text: str) -> Iterator[_Violation]:
     if text != text.upper():
-        yield _Problem("lower-case", "has lower case")
+        yield _Violation("lower-case", "has lower case")
     if not text.replace("\xa0", " ").replace("\xad", "-").isprintable() or "\ufffd" in text:
-        yield _Problem("control-character", "has a character that cannot be printed")
+        yield _Violation("control-character", "has a character that cannot be printed")
     elif not text.isascii():
-        yield _Problem("not-ascii", "has a character outside ASCII, which may not survive the transfer", is_error=False)
+        yield _Violation(
+            "not-ascii", "has a character outside ASCII, which may not survive the transfer", is_error=False
+        )
     if text.startswith(" ") and name not in _MAY_BEGIN_BLANK:
-        yield _Problem("justification", "does not begin in the field's first column", is_error=False)
+        yield _Violation("justification", "does not begin in the field's first column", is_error=False)

@@ -15,7 +15,7 @@ _NAMES = {"H": "the Datatrak header", "0": "the header", "9": "the trailer"} | {
 
 
 @dataclass
-class Group:
+class RecordGroup:
     """The records of one transaction, or a single record of the envelope."""
 
     records: list[Record] = field(default_factory=list)
@@ -24,7 +24,7 @@ class Group:
     whole: dict[str, Record] = field(default_factory=dict)
     """By code, the first record that is not cut."""
     faults: list[Finding] = field(default_factory=list)
-    """Of length and order."""
+    """Wrong lengths and wrong order."""
 
     def add(self, code: str, record: Record) -> None:
         self.records.append(record)
@@ -39,7 +39,7 @@ class Group:
         return not self.whole.keys().isdisjoint(TRANSACTION)
 
     @property
-    def is_sound(self) -> bool:
+    def is_well_formed(self) -> bool:
         """Whether each record can be trusted to be what its code says."""
         if any(record.fault for record in self.records):
             return False
@@ -47,19 +47,20 @@ class Group:
             return bool(_WELL_ORDERED.fullmatch(self.codes))
         return not self.faults or bool(BLUE_SHEET.start.match(self.records[0].text))
 
-    def takes(self, code: str) -> bool:
+    def accepts(self, code: str) -> bool:
         if self.codes[0] in "H09" or code in "H019" or len(self.codes) >= _MAX_RECORDS:
             return False
-        return not (code in "234" and "5" in self.codes and code in self.codes)  # or the next has lost its record 1
+        # A second record 2, 3 or 4 after record 5 begins a transaction that has lost its record 1.
+        return not (code in "234" and "5" in self.codes and code in self.codes)
 
 
-def groups_of(records: Iterable[Record]) -> Iterator[Group]:
-    group, previous, trailer_seen = Group(), "", False
+def groups_of(records: Iterable[Record]) -> Iterator[RecordGroup]:
+    group, previous, trailer_seen = RecordGroup(), "", False
     for record in records:
         code = code_of(record.text) or UNKNOWN
-        if group.records and not group.takes(code):
+        if group.records and not group.accepts(code):
             yield group
-            group = Group()
+            group = RecordGroup()
         group.add(code, record)
         if not record.fault and (fault := _order_fault(previous, code)):
             group.faults.append(fault.at("", record.number))

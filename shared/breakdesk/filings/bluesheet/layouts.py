@@ -52,11 +52,11 @@ def _day(first: int, about: str = "", earliest_year: int = 1970) -> Date:
     return Date(first, first + 5, about, picture="YYMMDD", earliest_year=earliest_year)
 
 
-class DatatrakHeader(Described, frozen=True):
+class SheetDatatrakHeader(Described, frozen=True):
     submitted: Annotated[date | None, Date(28, 33, "MMDDYY", picture="MMDDYY")] = None
 
 
-class Header(msgspec.Struct, frozen=True):
+class SheetHeader(msgspec.Struct, frozen=True):
     code: Annotated[str, Text(1, 1, "`0` or a low value")] = "0"
     submitting_broker: Annotated[str, Text(2, 5, "the firm's clearing number")] = ""
     request_number: Annotated[str, Text(6, 40, "the firm's own number for the request")] = ""
@@ -66,7 +66,7 @@ class Header(msgspec.Struct, frozen=True):
     requestor_number: Annotated[str, Text(56, 70, "their number for the request")] = ""
 
 
-class Trade(msgspec.Struct, frozen=True):
+class TradeRecord(msgspec.Struct, frozen=True):
     code: Annotated[str, Text(1, 1)] = "1"
     submitting_broker: Annotated[str, Text(2, 5, "as in the header")] = ""
     opposing_broker: Annotated[str, Text(6, 9, "the other side's clearing number")] = ""
@@ -82,7 +82,7 @@ class Trade(msgspec.Struct, frozen=True):
     broker_dealer: Annotated[str, Text(80, 80, "`1` if done for another broker or dealer, else `0`")] = ""
 
 
-class Account(msgspec.Struct, frozen=True):
+class AccountRecord(msgspec.Struct, frozen=True):
     code: Annotated[str, Text(1, 1)] = "2"
     solicited: Annotated[str, Text(2, 2, "`1` yes, `0` no")] = ""
     state: Annotated[str, Text(3, 4, "the postal code")] = ""
@@ -96,7 +96,7 @@ class Account(msgspec.Struct, frozen=True):
     tin_2_indicator: Annotated[str, Text(80, 80, "likewise")] = ""
 
 
-class Taxpayer(msgspec.Struct, frozen=True):
+class TaxpayerRecord(msgspec.Struct, frozen=True):
     code: Annotated[str, Text(1, 1)] = "3"
     tin_1: Annotated[str, Text(2, 10, "the tax ID", secret=True)] = ""
     tin_2: Annotated[str, Text(11, 19, "a second one", secret=True)] = ""
@@ -105,7 +105,7 @@ class Taxpayer(msgspec.Struct, frozen=True):
     name_address_2: Annotated[str, Text(51, 80)] = ""
 
 
-class Address(msgspec.Struct, frozen=True):
+class AddressRecord(msgspec.Struct, frozen=True):
     code: Annotated[str, Text(1, 1)] = "4"
     name_address_3: Annotated[str, Text(2, 31)] = ""
     name_address_4: Annotated[str, Text(32, 61)] = ""
@@ -113,7 +113,7 @@ class Address(msgspec.Struct, frozen=True):
     account_number: Annotated[str, Text(63, 80)] = ""
 
 
-class Execution(msgspec.Struct, frozen=True):
+class ExecutionRecord(msgspec.Struct, frozen=True):
     code: Annotated[str, Text(1, 1)] = "5"
     name_address_5: Annotated[str, Text(2, 31)] = ""
     name_address_6: Annotated[str, Text(32, 61)] = ""
@@ -124,7 +124,7 @@ class Execution(msgspec.Struct, frozen=True):
     filler_5: Annotated[str, Text(78, 80, "should be blank")] = ""
 
 
-class Option(msgspec.Struct, frozen=True):
+class OptionRecord(msgspec.Struct, frozen=True):
     code: Annotated[str, Text(1, 1)] = "6"
     derivative_symbol: Annotated[str, Text(2, 9)] = ""
     expiration_date: Annotated[date | None, _day(10)] = None
@@ -133,7 +133,7 @@ class Option(msgspec.Struct, frozen=True):
     filler_6: Annotated[str, Text(31, 80, "should be blank")] = ""
 
 
-class LargeTrader(msgspec.Struct, frozen=True):
+class LargeTraderRecord(msgspec.Struct, frozen=True):
     code: Annotated[str, Text(1, 1)] = "7"
     large_trader_1: Annotated[str, Text(2, 14, "zeros if there is none")] = ""
     large_trader_2: Annotated[str, Text(15, 27)] = ""
@@ -145,18 +145,28 @@ class LargeTrader(msgspec.Struct, frozen=True):
     filler_7: Annotated[str, Text(58, 80, "should be blank")] = ""
 
 
-class Trailer(msgspec.Struct, frozen=True):
+class SheetTrailer(msgspec.Struct, frozen=True):
     code: Annotated[str, Text(1, 1, "`9` or a high value")] = "9"
     total_transactions: Annotated[int | None, Number(2, 17)] = None
     total_records: Annotated[int | None, Number(18, 33, "all but the Datatrak header")] = None
 
 
-DATATRAK = Datatrak("12343", "FIRM TRADING INFORMATION", Layout(DatatrakHeader, LENGTH, [(27, 27), (34, 34), (60, 80)]))
-HEADER = Layout(Header, LENGTH, [(71, 80)])
-TRAILER = Layout(Trailer, LENGTH, [(34, 80)])
+DATATRAK = Datatrak(
+    "12343", "FIRM TRADING INFORMATION", Layout(SheetDatatrakHeader, LENGTH, [(27, 27), (34, 34), (60, 80)])
+)
+HEADER = Layout(SheetHeader, LENGTH, [(71, 80)])
+TRAILER = Layout(SheetTrailer, LENGTH, [(34, 80)])
 TRANSACTION: dict[str, Layout[Any]] = {
     record().code: Layout(record, LENGTH)
-    for record in (Trade, Account, Taxpayer, Address, Execution, Option, LargeTrader)
+    for record in (
+        TradeRecord,
+        AccountRecord,
+        TaxpayerRecord,
+        AddressRecord,
+        ExecutionRecord,
+        OptionRecord,
+        LargeTraderRecord,
+    )
 }
 """The records of one transaction, by their code."""
 

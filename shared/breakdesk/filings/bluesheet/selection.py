@@ -10,17 +10,17 @@ from breakdesk.filings.bluesheet.table import capitals
 
 _COLUMNS = {"symbol": ("ticker", "derivative_symbol"), "account": ("account_number",)}
 
-Written = Callable[[str], str]
+CellWriter = Callable[[str], str]
 """Gives a row's cell by its column, as the file would have it. Raises ValueError if it cannot go in."""
 
 
 class LeftOut(NamedTuple):
     reason: str
     near_misses: list[str]
-    """The columns that alone keep the row out, if they look like what was asked for and have not been seen before."""
+    """Columns whose value nearly matches one that was asked for. Each spelling is listed only the first time."""
 
 
-class Selection:
+class RowFilter:
     """With no symbols, accounts or dates given, it takes every row."""
 
     def __init__(
@@ -33,19 +33,19 @@ class Selection:
         given = {"symbol": symbols, "account": accounts}
         self._wanted = {kind: {capitals(value.strip()) for value in values} for kind, values in given.items()}
         self._unmatched = {kind: set(values) for kind, values in self._wanted.items()}
-        self._bare = {kind: set(map(_bare, values)) for kind, values in self._wanted.items()}
+        self._normalized = {kind: set(map(_normalized, values)) for kind, values in self._wanted.items()}
         self._first_day, self._last_day = first_day, last_day
         self._near_misses: set[tuple[str, str]] = set()
 
-    def leaves_out(self, written: Written, trade_date: date | None, doubt: timedelta) -> LeftOut | None:
-        """`doubt` is how far off `trade_date` may be. What is missing or unreadable keeps no row out."""
+    def leaves_out(self, written: CellWriter, trade_date: date | None, margin: timedelta) -> LeftOut | None:
+        """`margin` is how far off `trade_date` may be. A missing or unreadable value never excludes a row."""
         others = {}
         for kind, wanted in self._wanted.items():
             if wanted and (names := _names(written, _COLUMNS[kind])):
                 self._unmatched[kind].difference_update(names)
                 if wanted.isdisjoint(names):
                     others[kind] = names
-        out_of_range = self._out_of_range(trade_date, doubt) if trade_date else None
+        out_of_range = self._date_reason(trade_date, margin) if trade_date else None
         if not others:
             return LeftOut(out_of_range, []) if out_of_range else None
         return LeftOut(f"another {next(iter(others))}", [] if out_of_range else self._new_near_misses(others))
@@ -54,10 +54,10 @@ class Selection:
         """Each symbol or account that was asked for and that no row had."""
         return ((kind, value) for kind, values in self._unmatched.items() for value in sorted(values))
 
-    def _out_of_range(self, day: date, doubt: timedelta) -> str | None:
-        if self._first_day and day + doubt < self._first_day:
+    def _date_reason(self, day: date, margin: timedelta) -> str | None:
+        if self._first_day and day + margin < self._first_day:
             return f"traded before {self._first_day}"
-        if self._last_day and day - doubt > self._last_day:
+        if self._last_day and day - margin > self._last_day:
             return f"traded after {self._last_day}"
         return None
 
@@ -74,16 +74,16 @@ class Selection:
     def _is_near(self, kind: str, name: str) -> bool:
         """An option may add to its symbol: a month and a strike in the older form, or a digit once it is adjusted."""
         root = re.split("[^A-Z]", name)[0]
-        return _bare(name) in self._bare[kind] or (kind == "symbol" and root in self._wanted[kind])
+        return _normalized(name) in self._normalized[kind] or (kind == "symbol" and root in self._wanted[kind])
 
 
-def _names(written: Written, columns: Iterable[str]) -> dict[str, str]:
-    """Each with its column."""
+def _names(written: CellWriter, columns: Iterable[str]) -> dict[str, str]:
+    """Maps each value in these columns to its column."""
     try:
         return {name: column for column in columns if (name := written(column).strip()) not in ("", OPTION_TICKER)}
     except ValueError:
         return {}
 
 
-def _bare(name: str) -> str:
+def _normalized(name: str) -> str:
     return "".join(filter(str.isalnum, name)).lstrip("0")

@@ -1,4 +1,4 @@
-"""The rules that hold one field of a transaction against another."""
+"""The rules that compare the fields of a transaction."""
 
 from collections.abc import Iterator
 from datetime import date, time
@@ -7,8 +7,15 @@ from typing import Any
 
 from breakdesk.calendars import is_business_day
 from breakdesk.filings.bluesheet.codes import ABROAD, OPTIONS_ONLY, SHORT_SALES
-from breakdesk.filings.bluesheet.groups import UNKNOWN, Group
-from breakdesk.filings.bluesheet.layouts import ADDRESS_LINES, CODE_OF_FIELD, OPTION_TICKER, TRANSACTION, Header, Trade
+from breakdesk.filings.bluesheet.groups import UNKNOWN, RecordGroup
+from breakdesk.filings.bluesheet.layouts import (
+    ADDRESS_LINES,
+    CODE_OF_FIELD,
+    OPTION_TICKER,
+    TRANSACTION,
+    SheetHeader,
+    TradeRecord,
+)
 from breakdesk.findings import BadRecord, Finding
 from breakdesk.fixedwidth.marking import as_warning
 
@@ -22,17 +29,17 @@ _ADDRESS_LINES = [(CODE_OF_FIELD[name], TRANSACTION[CODE_OF_FIELD[name]].slice(n
 _READERS = {name: TRANSACTION[code].reader(name) for name, code in CODE_OF_FIELD.items()}
 
 
-class Transaction:
-    """A group whose record 1 is whole. A value that is missing or unreadable is None, and its rules stay quiet."""
+class TransactionRules:
+    """A group whose record 1 is whole. A value that is missing or unreadable is None, and its rules are skipped."""
 
-    def __init__(self, group: Group) -> None:
+    def __init__(self, group: RecordGroup) -> None:
         self._group = group
-        self.trade: Trade = TRANSACTION["1"].read_leniently(group.whole["1"].text)[0]
+        self.trade: TradeRecord = TRANSACTION["1"].read_leniently(group.whole["1"].text)[0]
         self.is_option = self.trade.ticker.strip().upper() == OPTION_TICKER
         self.eastern_time: time | None = None if self.trade.exchange in ABROAD else self._value("execution_time")
-        """When it was executed, if that was where New York's hours apply."""
+        """The execution time, unless the exchange is abroad."""
 
-    def faults(self, header: Header | None) -> Iterator[Finding]:
+    def faults(self, header: SheetHeader | None) -> Iterator[Finding]:
         if header and (broker := header.submitting_broker) != self.trade.submitting_broker:
             yield self.error("submitting_broker", "submitting-broker", f"is not the header's {broker!r}")
         yield from self._option_faults()

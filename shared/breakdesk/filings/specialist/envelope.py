@@ -1,4 +1,4 @@
-"""The three records round a specialist file's body: their order, their content and the count."""
+"""The three records around a specialist file's body: their order, their content and the count."""
 
 from collections.abc import Iterable, Iterator
 from datetime import date
@@ -27,7 +27,7 @@ _PARTS: dict[Layout[Any], str] = {
 }
 
 
-def enveloped(header: str, body: Iterable[str]) -> Iterator[str]:
+def with_envelope(header: str, body: Iterable[str]) -> Iterator[str]:
     yield header
     count = 1  # the system trailer counts itself
     for text in body:
@@ -38,7 +38,7 @@ def enveloped(header: str, body: Iterable[str]) -> Iterator[str]:
 
 
 class EnvelopeCheck:
-    """Is shown each of one file's records in turn."""
+    """Checks one file's header and trailers. Call `faults` with each record in turn."""
 
     def __init__(self, file: str) -> None:
         self._file = file
@@ -48,7 +48,7 @@ class EnvelopeCheck:
 
     @property
     def submitted(self) -> date | None:
-        """The header's date, if the calendar reaches it."""
+        """The header's date, unless it is before 1900, where NYSE's calendar begins."""
         day = DATATRAK.submitted(self._header) if self._header else None
         return day if day and day.year >= 1900 else None
 

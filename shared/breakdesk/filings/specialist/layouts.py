@@ -35,7 +35,7 @@ class Position(Number):
         return Number(self.first, self.last - 1).write(abs(value)) + (SHORT if value < 0 else LONG)
 
 
-class DatatrakHeader(Described, frozen=True):
+class SpecialistDatatrakHeader(Described, frozen=True):
     submitted: Annotated[date | None, Date(27, 34, "MMDDYYYY", picture="MMDDCCYY")] = None
 
 
@@ -44,7 +44,7 @@ class SystemTrailer(msgspec.Struct, frozen=True):
     count: Annotated[int | None, Number(8, 16, "all records but the two of Datatrak")] = None
 
 
-class Reported(msgspec.Struct, frozen=True):
+class SharedColumns(msgspec.Struct, frozen=True):
     """The columns that opening positions and details share."""
 
     record_type: Annotated[str, Text(19, 19, "`1` opening position, `2` detail")] = ""
@@ -56,7 +56,7 @@ class Reported(msgspec.Struct, frozen=True):
     trade_date: Annotated[date | None, Date(72, 79, picture="CCYYMMDD")] = None
 
 
-class Opening(Reported, frozen=True):
+class OpeningRecord(SharedColumns, frozen=True):
     dealer: Annotated[int | None, Position(20, 29, "the dealer account")] = None
     firm_investment: Annotated[int | None, Position(30, 39)] = None
     personal_investment: Annotated[int | None, Position(40, 49)] = None
@@ -65,7 +65,7 @@ class Opening(Reported, frozen=True):
     comment: Annotated[str, Text(80, 129, "why the position differs from Position Minder's")] = ""
 
 
-class Detail(Reported, frozen=True):
+class DetailRecord(SharedColumns, frozen=True):
     trade_time: Annotated[time | None, Time(20, 25, "New York")] = None
     clearing_firm: Annotated[str, Text(28, 31, "its alpha")] = ""
     side: Annotated[str, Text(32, 32, "`B` or `S`")] = ""
@@ -94,11 +94,11 @@ class Detail(Reported, frozen=True):
         return set(self.canned_by_field.values())
 
 
-DATATRAK = Datatrak("12178", "NYSE SPECIALIST TRADES", Layout(DatatrakHeader, LENGTH, [(60, 160)]))
+DATATRAK = Datatrak("12178", "NYSE SPECIALIST TRADES", Layout(SpecialistDatatrakHeader, LENGTH, [(60, 160)]))
 DATATRAK_HEADER, DATATRAK_TRAILER = DATATRAK.header_layout, DATATRAK.trailer_layout
 SYSTEM_TRAILER = Layout(SystemTrailer, LENGTH, [(17, 160)])
-OPENING = Layout(Opening, LENGTH, [(70, 71), (130, 150)])
-DETAIL = Layout(Detail, LENGTH, [(26, 27), (53, 62), (101, 101), (116, 148)])
+OPENING = Layout(OpeningRecord, LENGTH, [(70, 71), (130, 150)])
+DETAIL = Layout(DetailRecord, LENGTH, [(26, 27), (53, 62), (101, 101), (116, 148)])
 POSITIONS = tuple(name for name, field in OPENING.fields.items() if isinstance(field, Position))
 
 NAMES: dict[Layout[Any], str] = {
@@ -108,7 +108,7 @@ NAMES: dict[Layout[Any], str] = {
     SYSTEM_TRAILER: "system-trailer",
     DATATRAK_TRAILER: "datatrak-trailer",
 }
-# Either of two signs will do, so that an envelope record with one typing error is still checked as what it is.
+# Each pattern has two alternatives, so that a header or trailer with one typing error is still recognised.
 _ENVELOPE: dict[Layout[Any], re.Pattern[str]] = {
     DATATRAK_HEADER: re.compile(rf"{HEADER_LABEL}|(?!{TRAILER_LABEL})...\.S.{{21}}[0-9]"),
     DATATRAK_TRAILER: re.compile(rf"{TRAILER_LABEL}|...\.S"),

@@ -1,4 +1,4 @@
-"""What the exchange knows and the file does not say. The user may give any of it; None is what was not given."""
+"""The exchange's reference data, which some rules need. Each part is optional, and is None if the user gave none."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,12 +14,12 @@ from breakdesk.tables.reader import TableRow, read_table
 from breakdesk.tables.values import ParseOptions, parse_date, parse_number
 
 
-class Security(NamedTuple):
+class UnitSymbol(NamedTuple):
     unit: int
     symbol: str
 
 
-Registrations = Mapping[Security, Sequence[tuple[date, date]]]
+Registrations = Mapping[UnitSymbol, Sequence[tuple[date, date]]]
 """The first and last day of each period in which a unit had a symbol."""
 
 
@@ -29,7 +29,7 @@ class NotChecked(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Reference:
+class ExchangeData:
     units: frozenset[int] | None = None
     registrations: Registrations | None = None
     officials: frozenset[int] | None = None
@@ -41,7 +41,7 @@ class Reference:
     has_earlier_files: bool = False
     has_position_minder: bool = False
 
-    def may_trade(self, security: Security, day: date) -> bool:
+    def may_trade(self, security: UnitSymbol, day: date) -> bool:
         """False only if the registrations were given, and this is not among that day's."""
         if self.registrations is None:
             return True
@@ -82,7 +82,7 @@ def read_officials(source: Source) -> frozenset[int]:
 
 def read_registrations(source: Source, report: Report) -> Registrations:
     """From the columns `unit` and `symbol`, and `from` and `to` where a registration began or ended."""
-    registrations: dict[Security, list[tuple[date, date]]] = {}
+    registrations: dict[UnitSymbol, list[tuple[date, date]]] = {}
     rows = read_table(source, ["unit", "symbol"])
     for row in with_columns_checked(source.name, rows, ["unit", "symbol", "from", "to"], report):
         if not row.cells["symbol"]:
@@ -90,7 +90,7 @@ def read_registrations(source: Source, report: Report) -> Registrations:
         period = (_day(source, row, "from") or date.min, _day(source, row, "to") or date.max)
         if period[0] > period[1]:
             raise _refusal(source, row, "to", f"is before the registration begins, on {period[0]}")
-        security = Security(_number(source, row, "unit", 3), row.cells["symbol"].upper())
+        security = UnitSymbol(_number(source, row, "unit", 3), row.cells["symbol"].upper())
         registrations.setdefault(security, []).append(period)
     return registrations
 

@@ -1,4 +1,4 @@
-"""The rules that need only one record and the reference data. Those that need other records are in `ledger`."""
+"""The rules that need only one record and the reference data. The others are in `active_records`."""
 
 import re
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ import msgspec
 
 from breakdesk.calendars import add_business_days, is_business_day
 from breakdesk.filings.specialist import codes
-from breakdesk.filings.specialist.entries import Entry
+from breakdesk.filings.specialist.body_record import BodyRecord
 from breakdesk.filings.specialist.layouts import (
     ADD,
     DELETE,
@@ -18,10 +18,10 @@ from breakdesk.filings.specialist.layouts import (
     POSITIONS,
     REPLACE,
     SHORT,
-    Detail,
-    Opening,
+    DetailRecord,
+    OpeningRecord,
 )
-from breakdesk.filings.specialist.reference import Reference, Security
+from breakdesk.filings.specialist.reference import ExchangeData, UnitSymbol
 from breakdesk.findings import Finding
 from breakdesk.fixedwidth.marking import as_warning, filler_faults
 
@@ -30,17 +30,17 @@ _NEAR_THE_CROSSING = timedelta(minutes=5)
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ufffd]")
 
 
-def record_faults(entry: Entry, reference: Reference, as_of: date | None) -> Iterator[Finding]:
+def record_faults(entry: BodyRecord, reference: ExchangeData, as_of: date | None) -> Iterator[Finding]:
     """Without `as_of`, a trade date may be of any age."""
     yield from _common_faults(entry, reference)
-    if isinstance(entry.record, Opening):
+    if isinstance(entry.record, OpeningRecord):
         yield from _opening_faults(entry, as_of)
     else:
         yield from _trade_faults(entry, entry.record, reference, as_of)
         yield from _comment_faults(entry, entry.record, reference)
 
 
-def _common_faults(entry: Entry, reference: Reference) -> Iterator[Finding]:
+def _common_faults(entry: BodyRecord, reference: ExchangeData) -> Iterator[Finding]:
     record, day = entry.record, entry.record.trade_date
     if record.unit is None:
         yield entry.fault("unit", 1, "is not three digits")
@@ -50,12 +50,12 @@ def _common_faults(entry: Entry, reference: Reference) -> Iterator[Finding]:
         yield entry.fault("clearing_number", 2, "is not four digits")
     if not record.symbol or record.symbol.startswith(" "):
         yield entry.fault("symbol", 3, "is not a left-justified symbol")
-    elif record.unit is not None and day and not reference.may_trade(Security(record.unit, record.symbol), day):
+    elif record.unit is not None and day and not reference.may_trade(UnitSymbol(record.unit, record.symbol), day):
         yield entry.fault("symbol", 3, f"is not registered to unit {record.unit:03} on {day}")
     if record.record_type not in (OPENING_TYPE, DETAIL_TYPE):
         yield entry.fault("record_type", 4, f"is not {OPENING_TYPE} or {DETAIL_TYPE}")
     if record.update not in (ADD, REPLACE, DELETE):
-        yield entry.fault("update", 8 if isinstance(record, Opening) else 22, "is not A, R or D")
+        yield entry.fault("update", 8 if isinstance(record, OpeningRecord) else 22, "is not A, R or D")
     yield from (finding.at(entry.file, entry.number) for finding in filler_faults(entry.layout, entry.text))
     if _CONTROL.search(entry.text):
         for name in entry.layout.fields:
@@ -63,7 +63,7 @@ def _common_faults(entry: Entry, reference: Reference) -> Iterator[Finding]:
                 yield entry.fault(name, "control-character", "has a character that cannot be printed")
 
 
-def _opening_faults(entry: Entry, as_of: date | None) -> Iterator[Finding]:
+def _opening_faults(entry: BodyRecord, as_of: date | None) -> Iterator[Finding]:
     for name in POSITIONS:
         shares, sign, field = entry.written(name)[:-1], entry.written(name)[-1], entry.layout.fields[name]
         if not (shares.isdigit() and shares.isascii()):
@@ -94,7 +94,9 @@ def _date_problem(day: date | None, as_of: date | None, on_any_day: bool = False
     )
 
 
-def _trade_faults(entry: Entry, detail: Detail, reference: Reference, as_of: date | None) -> Iterator[Finding]:
+def _trade_faults(
+    entry: BodyRecord, detail: DetailRecord, reference: ExchangeData, as_of: date | None
+) -> Iterator[Finding]:
     canned, crossing = detail.canned, reference.crossing_time
     if detail.trade_time is None:
         yield entry.fault("trade_time", 5, "is not a time as HHMMSS")
@@ -105,7 +107,7 @@ def _trade_faults(entry: Entry, detail: Detail, reference: Reference, as_of: dat
         yield entry.fault("side", 7, "is not B or S")
     if not detail.quantity:
         yield entry.fault("quantity", 8, "is not seven digits above zero")
-    needs_no_price = canned & codes.NEED_NO_PRICE or ("FMT" in canned and entry.is_position_minders)
+    needs_no_price = canned & codes.NEED_NO_PRICE or ("FMT" in canned and entry.is_from_position_minder)
     if detail.price_code not in codes.PRICE_CODES and (detail.price_code or not needs_no_price):
         yield entry.fault("price_code", 9, "is not a price code, 0-9 or A-C")
     if detail.price is None:
@@ -134,7 +136,7 @@ def _apart(one: time, other: time) -> timedelta:
     return abs(datetime.combine(date.min, one) - datetime.combine(date.min, other))
 
 
-def _clearing_firm_faults(entry: Entry, detail: Detail, reference: Reference) -> Iterator[Finding]:
+def _clearing_firm_faults(entry: BodyRecord, detail: DetailRecord, reference: ExchangeData) -> Iterator[Finding]:
     if not detail.clearing_firm:
         yield entry.fault("clearing_firm", 6, "is not a firm's alpha")
     elif reference.alphas is not None and detail.clearing_number is not None:
@@ -145,7 +147,7 @@ def _clearing_firm_faults(entry: Entry, detail: Detail, reference: Reference) ->
             yield entry.fault("clearing_firm", 6, f"is not the alpha of clearing number {detail.clearing_number:04}")
 
 
-def _market_problem(detail: Detail) -> str | None:
+def _market_problem(detail: DetailRecord) -> str | None:
     abroad, regional = detail.canned & codes.FOREIGN, "RGMKT" in detail.canned
     if (abroad and detail.market in codes.COUNTRIES) or (regional and detail.market in codes.US_EXCHANGES):
         return None
@@ -154,11 +156,11 @@ def _market_problem(detail: Detail) -> str | None:
     return "must be blank without FMT, FMTU or RGMKT" if detail.market else None
 
 
-def _comment_faults(entry: Entry, detail: Detail, reference: Reference) -> Iterator[Finding]:
+def _comment_faults(entry: BodyRecord, detail: DetailRecord, reference: ExchangeData) -> Iterator[Finding]:
     for name, comment in detail.canned_by_field.items():
         if comment not in reference.canned_comments:
             yield entry.fault(name, 15, "is not a canned comment")
-        elif comment in codes.ONLY_ON_ADDS and (detail.update == DELETE or entry.is_position_minders):
+        elif comment in codes.ONLY_ON_ADDS and (detail.update == DELETE or entry.is_from_position_minder):
             yield entry.fault(name, 15, "belongs only on an add, or the replacement of one")
     free_form = detail.free_form_comment.strip().upper()
     if len(detail.canned_by_field) < 2 and free_form in reference.canned_comments and free_form != "NX":
@@ -167,7 +169,7 @@ def _comment_faults(entry: Entry, detail: Detail, reference: Reference) -> Itera
         yield entry.fault("free_form_comment", 16, phrase)
 
 
-def officials_problem(detail: Detail, reference: Reference) -> str | None:
+def officials_problem(detail: DetailRecord, reference: ExchangeData) -> str | None:
     """With the comment FO, the free-form comment says who approved the trade."""
     if "FO" not in detail.canned:
         return None

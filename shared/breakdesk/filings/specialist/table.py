@@ -1,10 +1,14 @@
-"""An opening position or a detail as one row of a table: the columns, and what people may type in them."""
+"""Opening positions and details as the rows of a table, and back."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import date
 from decimal import Decimal
 from typing import Any
 
+from breakdesk.filings.specialist.body_record import BodyRecord
+from breakdesk.filings.specialist.checker import SpecialistChecker
 from breakdesk.filings.specialist.codes import PRICE_CODES
+from breakdesk.filings.specialist.envelope import EnvelopeCheck
 from breakdesk.filings.specialist.layouts import (
     ADD,
     DELETE,
@@ -14,11 +18,24 @@ from breakdesk.filings.specialist.layouts import (
     OPENING_TYPE,
     POSITIONS,
     REPLACE,
+    layout_of,
 )
+from breakdesk.findings import Finding, Report
 from breakdesk.fixedwidth.fields import Amount
+from breakdesk.fixedwidth.framing import Record
 from breakdesk.fixedwidth.layout import Layout
-from breakdesk.tables.cells import Cells, Tidy, plain_punctuation, spelled, without_point, zero_filled
-from breakdesk.tables.reader import VERBATIM
+from breakdesk.fixedwidth.marking import about, filler_faults, marked
+from breakdesk.tables.cells import (
+    Cells,
+    Tidy,
+    plain_punctuation,
+    row_finding,
+    spelled,
+    with_columns_checked,
+    without_point,
+    zero_filled,
+)
+from breakdesk.tables.reader import VERBATIM, TableRow
 from breakdesk.tables.values import ParseOptions, parse_number
 
 COLUMNS = tuple(dict.fromkeys([*OPENING.fields, *DETAIL.fields]))
@@ -55,11 +72,11 @@ def _tidy(name: str) -> Tidy:
     return tidy
 
 
-class Table:
-    def __init__(self, habits: ParseOptions) -> None:
-        self._habits = habits
+class SpecialistTable:
+    def __init__(self, parse_options: ParseOptions) -> None:
+        self._parse_options = parse_options
         tidies = {name: _tidy(name) for name in COLUMNS}
-        self._cells = {layout: Cells(layout, tidies, habits) for layout in _LAYOUTS.values()}
+        self._cells = {layout: Cells(layout, tidies, parse_options) for layout in _LAYOUTS.values()}
 
     def row(self, layout: Layout[Any], text: str) -> dict[str, str]:
         """The price is a plain decimal. Its code has a column too, since a spreadsheet drops a price's last zeros."""
@@ -88,7 +105,37 @@ class Table:
         """With no code given, a price keeps the decimal places that it was typed with."""
         if not typed or typed.startswith(VERBATIM) or (code and code not in PRICE_CODES):
             return {}
-        price = parse_number(typed, self._habits, places=len(PRICE_CODES) - 1)
+        price = parse_number(typed, self._parse_options, places=len(PRICE_CODES) - 1)
         places = PRICE_CODES.index(code) if code else min(len(f"{price:f}".partition(".")[2]), len(PRICE_CODES) - 1)
         digits = Amount(_PRICE.first, _PRICE.last, places=places).write(price)
         return {"price": digits, "price_code": PRICE_CODES[places]}
+
+
+def rows_of(file: str, records: Iterable[Record], report: Report) -> Iterator[dict[str, str]]:
+    """A row for every opening position and detail, whatever rules it fails. What a row cannot hold is reported."""
+    table, envelope = SpecialistTable(ParseOptions()), EnvelopeCheck(file)
+    for record in records:
+        faults, layout = envelope.faults(record), layout_of(record.text)
+        if not record.fault and layout in (OPENING, DETAIL):
+            faults += [marked(f.at(file, record.number), record.text) for f in filler_faults(layout, record.text)]
+            yield table.row(layout, record.text)
+        for finding, _ in faults:
+            report(finding)
+    for finding, _ in envelope.last_faults():
+        report(finding)
+
+
+def body_records(
+    file: str, rows: Iterable[TableRow], table: SpecialistTable, checker: SpecialistChecker, as_of: date, report: Report
+) -> Iterator[str]:
+    """Makes a record of each row and checks it. The caller must discard them if any error was reported."""
+    for row in with_columns_checked(file, rows, COLUMNS, report):
+        layout, text, problems = table.record(row.cells)
+        findings = [Finding(field=name, rule="does-not-fit", message=phrase) for name, phrase in problems.items()]
+        if layout:
+            faults = checker.check_and_apply(BodyRecord(file, row.line, text, layout, counted_in="line"), as_of)
+            explained = {*problems, "price_code"} if "price" in problems else problems  # the code comes from the price
+            findings += [finding for finding in faults if finding.field not in explained]
+        for finding in findings:
+            report(row_finding(file, row.line, about(row.cells.get(finding.field or "", ""), finding)))
+        yield text

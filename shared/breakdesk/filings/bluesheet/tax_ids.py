@@ -1,11 +1,11 @@
-"""Hides tax IDs: in their own fields, and wherever a slip or a shifted record may have put them."""
+"""Masks tax IDs: in their own fields, and wherever a typing error or a shifted record may have put them."""
 
 import re
 from collections.abc import Iterable
 from functools import cache
 from typing import Any
 
-from breakdesk.filings.bluesheet.groups import Group
+from breakdesk.filings.bluesheet.groups import RecordGroup
 from breakdesk.filings.bluesheet.layouts import BLUE_SHEET, LARGE_TRADER_IDS, LAYOUTS, TRANSACTION
 from breakdesk.fixedwidth.fields import Text
 from breakdesk.fixedwidth.layout import Layout
@@ -17,36 +17,36 @@ _TAX_ID_COLUMNS = slice(_TAXPAYER.slice("tin_1").start, _TAXPAYER.slice("tin_2")
 _MAY_BE_NINE_DIGITS = ("request_number", "requestor_number", "cusip", "zip_code", "account_number", *LARGE_TRADER_IDS)
 _LIKE_A_TAX_ID = re.compile(r"\d{3}[-. ]\d\d[-. ]\d{4}|\d\d-\d{7}|\d{9,}")
 _LIKE_ONE_WITHOUT_ZEROS = re.compile(r"(?<!\d)(?!(?:19|20)\d{6}(?!\d))\d{7,8}(?!\d)")  # but not like a date
-_FEWEST_DIGITS = 6  # a shorter run would match ZIP codes and the like by chance
+_MIN_DIGITS = 6  # a shorter run would match ZIP codes and the like by chance
 _DIGIT = re.compile(r"\d")
 
 
-def masked_records(group: Group) -> list[str]:
+def masked_records(group: RecordGroup) -> list[str]:
     """Each record's text, at its own length, with asterisks for all that is or may be a tax ID."""
     taxpayers = [record.text for code, record in zip(group.codes, group.records, strict=True) if code == "3"]
-    known = _Known(text[_TAXPAYER.slice(name)] for text in taxpayers for name in TAX_ID_FIELDS)
-    sound, shown = group.is_sound, []
+    known = _KnownTaxIds(text[_TAXPAYER.slice(name)] for text in taxpayers for name in TAX_ID_FIELDS)
+    sound, shown = group.is_well_formed, []
     for code, record in zip(group.codes, group.records, strict=True):
         text = record.text
         if code == "3":
             trusted, text = sound and bool(BLUE_SHEET.start.match(text)), _without_tax_id_fields(text)
         else:
             trusted = sound or (code in LAYOUTS and not record.fault and bool(mark_of(BLUE_SHEET).match(text)))
-        shown.append(_without_strays(LAYOUTS[code], text, known) if trusted else text[:1] + _DIGIT.sub("*", text[1:]))
+        shown.append(_mask_text_fields(LAYOUTS[code], text, known) if trusted else text[:1] + _DIGIT.sub("*", text[1:]))
     return shown
 
 
 def masked_cell(cell: str, tax_ids: Iterable[str]) -> str:
-    """A table's cell, fit to be quoted. In a row whose cells have slipped, a tax ID may be in any column."""
-    return _hide(_LIKE_ONE_WITHOUT_ZEROS, _hide(_LIKE_A_TAX_ID, _Known(tax_ids).hidden_in(cell)))
+    """Makes a cell safe to quote. If a row's cells are shifted, a tax ID may be in any column."""
+    return _hide(_LIKE_ONE_WITHOUT_ZEROS, _hide(_LIKE_A_TAX_ID, _KnownTaxIds(tax_ids).hidden_in(cell)))
 
 
-class _Known:
+class _KnownTaxIds:
     """One transaction's tax IDs, which are found however they are punctuated, with or without leading zeros."""
 
     def __init__(self, tax_ids: Iterable[str]) -> None:
         significant = (_digits(tax_id).lstrip("0") for tax_id in tax_ids)
-        self._tax_ids = [digits for digits in significant if len(digits) >= _FEWEST_DIGITS]
+        self._tax_ids = [digits for digits in significant if len(digits) >= _MIN_DIGITS]
 
     def hidden_in(self, text: str) -> str:
         digits = _digits(text)
@@ -65,7 +65,7 @@ def _without_tax_id_fields(text: str) -> str:
     return text[: _TAX_ID_COLUMNS.start] + re.sub("[^ ]", "*", text[_TAX_ID_COLUMNS]) + text[_TAX_ID_COLUMNS.stop :]
 
 
-def _without_strays(layout: Layout[Any], text: str, known: _Known) -> str:
+def _mask_text_fields(layout: Layout[Any], text: str, known: _KnownTaxIds) -> str:
     for at, may_be_nine_digits in _text_spans(layout):
         if _DIGIT.search(value := text[at]):
             value = known.hidden_in(value)
@@ -75,6 +75,6 @@ def _without_strays(layout: Layout[Any], text: str, known: _Known) -> str:
 
 @cache
 def _text_spans(layout: Layout[Any]) -> list[tuple[slice, bool]]:
-    names = [name for name, field in layout.fields.items() if isinstance(field, Text) and field.width >= _FEWEST_DIGITS]
+    names = [name for name, field in layout.fields.items() if isinstance(field, Text) and field.width >= _MIN_DIGITS]
     fields = [(layout.slice(name), name in _MAY_BE_NINE_DIGITS) for name in names]
     return [*fields, *((slice(first - 1, last), False) for first, last in layout.fillers)]

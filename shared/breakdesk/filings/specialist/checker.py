@@ -1,13 +1,13 @@
-"""Takes specialist files as the exchange would: each record is checked, and applied only if it passes."""
+"""Processes specialist files as the exchange would: each record is checked, and applied only if it passes."""
 
 from collections.abc import Iterable, Iterator
 from datetime import date
 
-from breakdesk.filings.specialist.entries import Entry
+from breakdesk.filings.specialist.active import ActiveRecords
+from breakdesk.filings.specialist.body_record import BodyRecord
 from breakdesk.filings.specialist.envelope import EnvelopeCheck
-from breakdesk.filings.specialist.layouts import DATATRAK_HEADER, DETAIL, OPENING, Detail, layout_of
-from breakdesk.filings.specialist.ledger import Ledger
-from breakdesk.filings.specialist.reference import Reference
+from breakdesk.filings.specialist.layouts import DATATRAK_HEADER, DETAIL, OPENING, DetailRecord, layout_of
+from breakdesk.filings.specialist.reference import ExchangeData
 from breakdesk.filings.specialist.rules import officials_problem, record_faults
 from breakdesk.findings import Finding
 from breakdesk.fixedwidth.framing import Record
@@ -17,22 +17,22 @@ _POSITION_MINDER = "position-minder"
 FILE_ORDER = "file-order"
 
 
-class Checker:
-    def __init__(self, reference: Reference) -> None:
-        self.reference, self.ledger = reference, Ledger(reference)
+class SpecialistChecker:
+    def __init__(self, reference: ExchangeData) -> None:
+        self.reference, self.active = reference, ActiveRecords(reference)
         self.applied = self.refused = 0
         self._latest = (date.min, "")  # the newest file so far, with its header's date
 
     def load_position_minder(self, file: str, records: Iterable[Record]) -> Iterator[Marked]:
-        """Its records are the exchange's own, so they need only be readable. An envelope is passed over."""
+        """Its records are the exchange's own, so they need only be readable. Headers and trailers are skipped."""
         for record in records:
             layout = layout_of(record.text)
             findings = [record.fault] if record.fault else []
             if not record.fault and layout in (OPENING, DETAIL):
-                findings += self._hold(Entry(file, record.number, record.text, layout))
+                findings += self._load_record(BodyRecord(file, record.number, record.text, layout))
             yield from (marked(finding.at(file, record.number), record.text) for finding in findings)
 
-    def _hold(self, entry: Entry) -> Iterator[Finding]:
+    def _load_record(self, entry: BodyRecord) -> Iterator[Finding]:
         if entry.layout is OPENING:
             yield entry.fault("record_type", _POSITION_MINDER, "is not a detail; is this Position Minder's file?")
         elif entry.record.update or entry.record.unique_id:
@@ -41,7 +41,7 @@ class Checker:
         else:
             for unreadable in entry.layout.read_leniently(entry.text)[1]:
                 yield entry.fault(unreadable.field or "", _POSITION_MINDER, "cannot be read")
-            if first := self.ledger.hold(entry):
+            if first := self.active.add_position_minder_record(entry):
                 message = f"this has the key of record {first.number}, and a replacement will change that one"
                 yield as_warning(Finding(rule=_POSITION_MINDER, message=message))
 
@@ -55,12 +55,12 @@ class Checker:
                 yield from self._file_order_faults(file, envelope.submitted, record)
             if is_body:
                 as_of = as_of or envelope.submitted
-                entry = Entry(file, record.number, record.text, layout_of(record.text))
-                yield from (marked(finding, record.text) for finding in self.enter(entry, as_of))
+                entry = BodyRecord(file, record.number, record.text, layout_of(record.text))
+                yield from (marked(finding, record.text) for finding in self.check_and_apply(entry, as_of))
         yield from envelope.last_faults()
 
     def _file_order_faults(self, file: str, submitted: date, header: Record) -> Iterator[Marked]:
-        """Two replacements of one record pass in either order, and the wrong one would stand."""
+        """Order matters: of two replacements of one record, the one applied last wins."""
         if submitted < self._latest[0]:
             phrase = f"is before the date of {self._latest[1]}, which was applied first; give files oldest first"
             finding = as_warning(DATATRAK_HEADER.finding("submitted", FILE_ORDER, phrase))
@@ -68,20 +68,20 @@ class Checker:
         else:
             self._latest = submitted, file
 
-    def enter(self, entry: Entry, as_of: date | None) -> list[Finding]:
-        findings = [*record_faults(entry, self.reference, as_of), *self.ledger.faults(entry)]
+    def check_and_apply(self, entry: BodyRecord, as_of: date | None) -> list[Finding]:
+        findings = [*record_faults(entry, self.reference, as_of), *self.active.faults(entry)]
         if any(finding.severity == "error" for finding in findings):
             self.refused += 1
         else:
             self.applied += 1
-            self.ledger.apply(entry)
+            self.active.apply(entry)
         return sorted(findings, key=lambda finding: finding.columns or (0, 0))
 
-    def questionable_items(self) -> Iterator[tuple[Entry, Marked]]:
+    def questionable_items(self) -> Iterator[tuple[BodyRecord, Marked]]:
         """Position Minder's records that the exchange will ask about, as they stand after every replacement."""
-        for entry in self.ledger:
+        for entry in self.active:
             detail = entry.record
-            if not (entry.is_position_minders and isinstance(detail, Detail)):
+            if not (entry.is_from_position_minder and isinstance(detail, DetailRecord)):
                 continue
             if detail.trade_indicator == "M" and detail.contra_firm == "NON" and not detail.canned:
                 finding = entry.fault("contra_firm", 30, "is the contra of a manual trade that has no canned comment")

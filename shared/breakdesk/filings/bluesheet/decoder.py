@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from breakdesk.filings.bluesheet.groups import UNKNOWN, groups_of
 from breakdesk.filings.bluesheet.layouts import BLUE_SHEET, LAYOUTS
-from breakdesk.filings.bluesheet.masking import masked_records
+from breakdesk.filings.bluesheet.tax_ids import masked_records
 from breakdesk.findings import Finding, Report
 from breakdesk.fixedwidth.decoding import Decoder, Fields, describe_with
 from breakdesk.fixedwidth.framing import Record, read_records

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from breakdesk.filings.specialist.layouts import ADD, DETAIL, NAMES, OPENING, Detail, Opening
+from breakdesk.filings.specialist.layouts import ADD, DETAIL, NAMES, OPENING, DetailRecord, OpeningRecord
 from breakdesk.findings import Finding
 from breakdesk.fixedwidth.layout import Layout
 
@@ -17,11 +17,11 @@ _KEY_FIELDS = {
     ),
 }
 
-Key = tuple[str, ...]
+RecordKey = tuple[str, ...]
 
 
 @dataclass(frozen=True)
-class Entry:
+class BodyRecord:
     file: str
     number: int
     text: str
@@ -29,9 +29,9 @@ class Entry:
     counted_in: str = "record"
 
     @cached_property
-    def record(self) -> Opening | Detail:
+    def record(self) -> OpeningRecord | DetailRecord:
         """A field that cannot be read is None, like a blank one."""
-        record: Opening | Detail = self.layout.read_leniently(self.text)[0]
+        record: OpeningRecord | DetailRecord = self.layout.read_leniently(self.text)[0]
         return record
 
     @property
@@ -40,16 +40,16 @@ class Entry:
         return NAMES[self.layout]
 
     @property
-    def key(self) -> Key:
+    def key(self) -> RecordKey:
         return (self.kind, *map(self.written, _KEY_FIELDS[self.layout]))
 
     @property
-    def id_key(self) -> Key:
-        """What a unique ID must be unique within."""
+    def id_key(self) -> RecordKey:
+        """The unique ID with its scope: the kind of record, the symbol and the trade date."""
         return (self.kind, *map(self.written, _ID_FIELDS))
 
     @property
-    def is_position_minders(self) -> bool:
+    def is_from_position_minder(self) -> bool:
         """True of the exchange's record and of any amendment to it: only those have no unique ID."""
         return self.layout is DETAIL and not self.record.unique_id and self.record.update != ADD
 
@@ -61,6 +61,6 @@ class Entry:
         return self.text[self.layout.slice(name)]
 
     def fault(self, name: str, rule: int | str, phrase: str) -> Finding:
-        """A rule's number is named for the record's kind. `marking.marked` puts the value before the phrase."""
+        """Rule 5 becomes `opening-5` or `detail-5`. `marking.marked` puts the value before the phrase."""
         finding = self.layout.finding(name, f"{self.kind}-{rule}" if isinstance(rule, int) else rule, phrase)
         return finding.at(self.file, self.number)
