@@ -1,7 +1,7 @@
 """Input files and the options that several commands share."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
@@ -13,6 +13,7 @@ from breakdesk.findings import Refused
 from breakdesk.fixedwidth.encodings import DEFAULT_EBCDIC, ebcdic_codec
 from breakdesk.fixedwidth.source import Source
 from breakdesk.fixedwidth.writing import Packing
+from breakdesk.tables.profile import Profile, column_name, read_profile, suggestion
 from breakdesk_services.cli.reporting import Findings
 
 T = TypeVar("T")
@@ -59,6 +60,48 @@ def read_if_given(path: Path | None, read: Callable[[Source], T]) -> T | None:
         return None
     with opened(path) as source:
         return read(source)
+
+
+def profile_option(flag: str = "--profile", table: str = "the table", own: Collection[str] = ()) -> Callable[[T], T]:
+    """An option that gives the command a `Profile`, which is empty if the user names none.
+
+    The profile's `[options]` become the defaults of the command's other flags. Those named in `own` do not: the command
+    reads them from `profile.options`, as it must where each of two tables has its own `date_order`.
+    """
+
+    def load(context: click.Context, option: click.Parameter, path: Path | None) -> Profile:
+        profile = read_if_given(path, read_profile) or Profile()
+        _set_defaults(context, profile, own)
+        return profile
+
+    help_text = f"How the headings and words of {table} map to ours."
+    option: Callable[[Any], Any] = click.option(
+        flag, type=FILE, metavar="TOML", is_eager=True, callback=load, help=help_text
+    )
+    return option
+
+
+def _set_defaults(context: click.Context, profile: Profile, own: Collection[str]) -> None:
+    options = [option for option in context.command.params if isinstance(option, click.Option) and not option.is_eager]
+    by_flag = {column_name(flag): option for option in options for flag in option.opts}
+    defaults: dict[str, Any] = {}
+    for key, value in profile.options.items():
+        if key in own:
+            continue
+        if not (option := by_flag.get(key)):
+            raise profile.refusal(f"options.{key}", f"the command has no such flag{suggestion(key, [*by_flag, *own])}")
+        values = value if isinstance(value, list) else [value]
+        if (isinstance(value, list) and not option.multiple) or (isinstance(value, bool) and not option.is_flag):
+            raise profile.refusal(f"options.{key}", "must be one value, in quotes")
+        name, default = str(option.name), values if option.multiple else value
+        try:
+            option.type_cast_value(context, default)
+        except click.BadParameter as error:
+            raise profile.refusal(f"options.{key}", error.message) from None
+        if (context.default_map or {}).get(name, default) != default:
+            raise profile.refusal(f"options.{key}", "another profile gives it a different value")
+        defaults[name] = default
+    context.default_map = {**(context.default_map or {}), **defaults}
 
 
 def refuse_to_overwrite(outputs: Iterable[Path | None], inputs: Iterable[str | Path | None]) -> None:

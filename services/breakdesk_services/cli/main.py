@@ -10,6 +10,7 @@ import click
 
 from breakdesk.findings import Refused, printable
 from breakdesk.storage.disk import describe_os_error
+from breakdesk.tables.profile import UnknownHeadings
 from breakdesk_services.cli import commands
 
 COULD_NOT_RUN = 2
@@ -56,6 +57,9 @@ def run(arguments: list[str] | None = None) -> int:
         cause = error.format_message()
     except (click.Abort, KeyboardInterrupt):
         return 128 + signal.SIGINT
+    except UnknownHeadings as error:
+        click.echo(error.starter, nl=False)
+        cause = f"{error}. Save the one printed above, and give it as the table's profile"
     except Refused as error:
         cause = str(error)
     except OSError as error:

@@ -6,12 +6,14 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import chain, islice, repeat
 from typing import NamedTuple
 
 from breakdesk.findings import Refused
 from breakdesk.fixedwidth import encodings
 from breakdesk.fixedwidth.source import Source
+from breakdesk.tables.profile import Profile, Synonyms, UnknownHeadings, column_name, likely_columns, starter_profile
 from breakdesk.tables.workbooks import Lines, is_workbook, read_sheets
 
 VERBATIM = "raw:"
@@ -35,29 +37,142 @@ class TableRow(NamedTuple):
     """
 
 
-def column_name(heading: str) -> str:
-    """`Round Lot`, `round-lot` and `ROUND_LOT` are all `round_lot`."""
-    return re.sub(r"[\W_]+", "_", re.sub("(?<=[a-z])(?=[A-Z])", "_", heading).lower()).strip("_")
-
-
-def read_table(
-    source: Source, required: Collection[str], sheet: str | None = None, free_text: Collection[str] = ()
-) -> Iterator[TableRow]:
+class TableReader:
     """The rows under the first line that names every required column, from a workbook or any kind of CSV.
 
     `free_text` names the columns, such as a person's name, whose value may itself begin with an apostrophe.
+    `optional` and `synonyms` serve to check a profile, and to offer one.
+
+    Unlike `read_table`, it allows a profile to name headings that this file lacks, so that one profile can serve
+    several files. Call `profile.check_headings` with the headings of them all.
     """
-    if source.head.startswith(b"\xd0\xcf\x11\xe0"):
-        raise Refused(f"{source.name}: this is an old or encrypted workbook; save it as xlsx or CSV")
-    lines = _sheet_lines(source, required, sheet) if is_workbook(source) else _text_lines(source, required)
-    yield from _rows_under_header(source, lines, free_text)
-    if source.damage:
-        raise Refused(str(source.damage))
+
+    def __init__(
+        self,
+        source: Source,
+        required: Collection[str],
+        sheet: str | None = None,
+        free_text: Collection[str] = (),
+        *,
+        profile: Profile | None = None,
+        optional: Collection[str] = (),
+        synonyms: Synonyms | None = None,
+    ) -> None:
+        if source.head.startswith(b"\xd0\xcf\x11\xe0"):
+            raise Refused(f"{source.name}: this is an old or encrypted workbook; save it as xlsx or CSV")
+        self._source, self._free_text, self._profile = source, free_text, profile or Profile()
+        self._profile.check_columns([*required, *optional])
+        search = _HeaderSearch(source.name, required, optional, profile, synonyms or {})
+        self._lines = _sheet_lines(source, search, sheet) if is_workbook(source) else _text_lines(source, search)
+        line, self.headings = next(self._lines)
+        self._names = [column_name(heading) for heading in self.headings]
+        if twice := next((name for name, times in Counter(self._names).items() if name and times > 1), None):
+            raise Refused(f"{source.name}, line {line}: two columns are named {twice}")
+        while self._names and not self._names[-1]:
+            self._names.pop()
+        self.positions = {ours: self._names.index(name) for ours, name in self._profile.sources(self._names).items()}
+        """By our name, where each of the file's own columns stands. The profile's constants are not among them."""
+
+    def __iter__(self) -> Iterator[TableRow]:
+        """Empty lines and repeats of the header are passed over."""
+        source, profile, positions, width = self._source, self._profile, self.positions, len(self._names)
+        counts = None if is_workbook(source) else _CellCounts(source, len(self.headings), width)
+        not_yet_warned = set(self._free_text).intersection(positions)
+        free_text_positions = {positions[name] for name in not_yet_warned}
+        are_free_text = [position in free_text_positions for position in range(width)]
+        unnamed = [position for position, name in enumerate(self._names) if not name]
+        constants = {name: value for name, value in profile.constants.items() if name not in positions}
+        translators = [(name, profile.translator(name)) for name in profile.values if name in positions]
+        for line, raw in self._lines:
+            cells = list(map(_plain_cell, raw, chain(are_free_text, repeat(False))))
+            if not any(cells) or raw == self.headings:
+                continue
+            if any(cells[width:]):
+                raise _too_many_cells(source, line)
+            if counts:
+                counts.check(line, len(cells))
+            cells += [""] * (width - len(cells))
+            row = {name: cells[position] for name, position in positions.items()}
+            if unnamed:
+                row.update((f"#{position + 1}", cells[position]) for position in unnamed if cells[position])
+            for name, translate in translators:
+                row[name] = translate(row[name])
+            row.update(constants)
+            for name in sorted(name for name in not_yet_warned if row[name].startswith(_APOSTROPHES)):
+                not_yet_warned.remove(name)
+                message = "a leading apostrophe is kept as part of the text, here and further down this column"
+                source.warn("apostrophe-kept", message, line, name)
+            yield TableRow(line, row)
+        if source.damage:
+            raise Refused(str(source.damage))
 
 
-def _text_lines(source: Source, required: Collection[str]) -> Lines:
+def read_table(
+    source: Source,
+    required: Collection[str],
+    sheet: str | None = None,
+    free_text: Collection[str] = (),
+    *,
+    profile: Profile | None = None,
+    optional: Collection[str] = (),
+    synonyms: Synonyms | None = None,
+) -> Iterator[TableRow]:
+    """The rows of a `TableReader`, for a file that must have every heading that its profile names."""
+    table = TableReader(source, required, sheet, free_text, profile=profile, optional=optional, synonyms=synonyms)
+    if profile:
+        profile.check_headings(source.name, table.headings)
+    yield from table
+
+
+class _HeaderSearch:
+    """Tells whether a line is the header, and remembers enough to explain if none is."""
+
+    def __init__(
+        self,
+        file: str,
+        required: Collection[str],
+        optional: Collection[str],
+        profile: Profile | None,
+        synonyms: Synonyms,
+    ) -> None:
+        self._file, self._required, self._optional = file, required, optional
+        self._profile, self._synonyms = profile, synonyms
+        mapping = profile or Profile()
+        self._wanted = {column: mapping.heading_of(column) for column in required if column not in mapping.constants}
+        self._fewest_missing = list(self._wanted)
+        self._likely_headings: list[str] = []
+
+    def is_header(self, cells: Sequence[str]) -> bool:
+        names = set(map(column_name, cells))
+        missing = [column for column, heading in self._wanted.items() if heading not in names]
+        self._fewest_missing = min(self._fewest_missing, missing, key=len)
+        headings = [cell.strip() for cell in cells if column_name(cell)]
+        if len(headings) > max(1, len(self._likely_headings)) and all(map(_could_be_heading, headings)):
+            self._likely_headings = headings
+        return not missing
+
+    def refusal(self) -> Refused:
+        message = f"{self._file}: found no header line with the columns {', '.join(sorted(self._fewest_missing))}"
+        headings, profile = self._likely_headings, self._profile
+        if profile is None or not headings:
+            return Refused(message)
+        if mapped := {column: profile.columns[column] for column in self._fewest_missing if column in profile.columns}:
+            Profile(file=profile.file, columns=mapped).check_headings(self._file, headings)
+        if profile.file:
+            return Refused(f"{message}; add them to {profile.file}, under [columns] or [constants]")
+        likely = likely_columns(headings, [*self._required, *self._optional], self._synonyms)
+        starter = starter_profile(headings, likely, self._required, self._optional)
+        return UnknownHeadings(f"{message}; a profile can map its headings", headings, Profile(columns=likely), starter)
+
+
+def _could_be_heading(cell: str) -> bool:
+    """Headings are shown to the user, so a row of data, which may hold a tax ID, must not pass for them."""
+    return len(cell) <= 200 and any(map(str.isalpha, cell)) and sum(map(str.isdigit, cell)) <= 4
+
+
+def _text_lines(source: Source, search: _HeaderSearch) -> Lines:
     lines = _lines(source)
-    header_line, header, delimiter = _find_header(source.name, lines, required)
+    header_line, header, delimiter = _find_header(lines, search)
     line, row_size, row_lines = header_line, 0, list[str]()
 
     def bounded() -> Iterator[str]:
@@ -98,50 +213,21 @@ def _has_stray_quote(row: str, delimiter: str) -> bool:
     return False
 
 
-def _sheet_lines(source: Source, required: Collection[str], wanted: str | None) -> Lines:
+def _sheet_lines(source: Source, search: _HeaderSearch, wanted: str | None) -> Lines:
     sheets = read_sheets(source)
     if wanted is not None and wanted not in sheets:
         raise Refused(f"{source.name}: there is no sheet {wanted!r}, only {', '.join(sheets)}")
-    tables, missing = {}, set(required)
+    tables = {}
     for name in sheets if wanted is None else [wanted]:
         for line, cells in islice(sheets[name], _HEADER_WITHIN_LINES):
-            missing = min(missing, lacking := _lacking(cells, required), key=len)
-            if not lacking:
+            if search.is_header(cells):
                 tables[name] = chain([(line, cells)], sheets[name])
                 break
     if not tables:
-        raise _no_header(source.name, missing)
+        raise search.refusal()
     if len(tables) > 1:
         raise Refused(f"{source.name}: the sheets {' and '.join(tables)} have the same columns; only one can be read")
     return tables.popitem()[1]
-
-
-def _rows_under_header(source: Source, lines: Lines, free_text: Collection[str]) -> Iterator[TableRow]:
-    """Names each line's cells by the first line's. Empty lines and repeats of the header are passed over."""
-    line, headings = next(lines)
-    names = [column_name(heading) for heading in headings]
-    if twice := next((name for name, times in Counter(names).items() if name and times > 1), None):
-        raise Refused(f"{source.name}, line {line}: two columns are named {twice}")
-    while not names[-1]:
-        names.pop()
-    counts = None if is_workbook(source) else _CellCounts(source, len(headings), len(names))
-    are_free_text = [name in free_text for name in names]
-    not_yet_warned = set(free_text).intersection(names)
-    for line, raw in lines:
-        cells = list(map(_plain_cell, raw, chain(are_free_text, repeat(False))))
-        if not any(cells) or raw == headings:
-            continue
-        if any(cells[len(names) :]):
-            raise _too_many_cells(source, line)
-        if counts:
-            counts.check(line, len(cells))
-        columns = enumerate(zip(names, chain(cells, repeat("")), strict=False), 1)
-        row = {name or f"#{number}": cell for number, (name, cell) in columns if name or cell}
-        for name in sorted(name for name in not_yet_warned if row[name].startswith(_APOSTROPHES)):
-            not_yet_warned.remove(name)
-            message = "a leading apostrophe is kept as part of the text, here and further down this column"
-            source.warn("apostrophe-kept", message, line, name)
-        yield TableRow(line, row)
 
 
 class _CellCounts:
@@ -226,21 +312,11 @@ def _lines(source: Source) -> Iterator[str]:
     yield rest
 
 
-def _find_header(file: str, lines: Iterable[str], required: Collection[str]) -> tuple[int, str, str]:
-    """Passes over titles and Excel's `sep=` line."""
-    missing = set(required)
-    for number, line in zip(range(1, _HEADER_WITHIN_LINES + 1), lines, strict=False):
+def _find_header(lines: Iterable[str], search: _HeaderSearch) -> tuple[int, str, str]:
+    """The header's line number, text and delimiter. Titles and Excel's `sep=` line are passed over."""
+    for number, line in enumerate(islice(lines, _HEADER_WITHIN_LINES), 1):
         for delimiter in sorted(",;\t|", key=line.count, reverse=True):
-            lacking = _lacking(line.split(delimiter), required)
-            if not lacking:
-                return number, line, delimiter
-            missing = min(missing, lacking, key=len)
-    raise _no_header(file, missing)
-
-
-def _lacking(headings: Iterable[str], required: Collection[str]) -> set[str]:
-    return set(required) - {column_name(heading) for heading in headings}
-
-
-def _no_header(file: str, missing: Collection[str]) -> Refused:
-    return Refused(f"{file}: found no header line with the columns {', '.join(sorted(missing))}")
+            with suppress(csv.Error):
+                if search.is_header(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])):
+                    return number, line, delimiter
+    raise search.refusal()

@@ -4,7 +4,8 @@ from dataclasses import dataclass, fields
 
 from breakdesk.findings import Refused
 from breakdesk.fixedwidth.source import Source
-from breakdesk.tables.reader import column_name, read_table
+from breakdesk.tables.profile import column_name
+from breakdesk.tables.reader import read_table
 
 BUY_SELL = {
     "buy": "0",
