@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from datetime import date
 
-from breakdesk.filings.specialist.active import ActiveRecords
+from breakdesk.filings.specialist.active_records import ActiveRecords
 from breakdesk.filings.specialist.body_record import BodyRecord
 from breakdesk.filings.specialist.envelope import EnvelopeCheck
 from breakdesk.filings.specialist.layouts import DATATRAK_HEADER, DETAIL, OPENING, DetailRecord, layout_of
