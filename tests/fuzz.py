@@ -54,8 +54,8 @@ with (
     from breakdesk_services.kafka.raw import Envelope, message_in
     from breakdesk_services.mq.amqp_sections import decode_message, encode_message
     from breakdesk_services.mq.interface import Message
-    from breakdesk_services.venue import files, intake
-    from tests.messaging import ibm_double
+    from breakdesk_services.venue import files, inputs
+    from tests.mq import ibm_double
 
     for name in ("bluesheet", "decode", "gsd", "replay", "specialist"):
         importlib.import_module(f"breakdesk_services.cli.commands.{name}")
@@ -185,13 +185,13 @@ def archive(data):
 def mq(data):
     """As AMQP's sections, and as IBM MQ's RFH2 headers."""
     ibm_double.installed()
-    from breakdesk_services.mq.ibm_descriptor import message_from
+    from breakdesk_services.mq.ibm_descriptor import to_message
 
     assert decode_message(encode_message(Message(data), PUT_TIME_MS), "Q").body == data
     messages = [decode_message(data, "Q")]
     for encoding in (273, 546):
         descriptor = {"Format": b"MQHRF2  ", "CodedCharSetId": 819, "PutDate": data[-16:-8], "PutTime": data[-8:]}
-        messages.append(message_from(data, SimpleNamespace(Encoding=encoding, **descriptor), "Q"))
+        messages.append(to_message(data, SimpleNamespace(Encoding=encoding, **descriptor), "Q"))
         assert data.endswith(messages[-1].body)
     for message in messages:
         with suppress(BadRecord):
@@ -209,7 +209,7 @@ def engine(data):
 
     with suppress(Refused):
         records = each_answered(files.read_input(source(data), "cp037"))
-        for text in intake.answer_file(venue, "input", records, DAY, said.append):
+        for text in inputs.answer_file(venue, "input", records, DAY, said.append):
             assert len(text.encode("latin-1")) == MESSAGES.length
             said.append(text)
         evening_files(venue, SECURITIES, said.append)

@@ -10,8 +10,8 @@ from breakdesk.feeds.ocs import hours
 from breakdesk.feeds.ocs.edits import Tables
 from breakdesk.findings import Refused
 from breakdesk.matching.engine import Engine
-from breakdesk_services.venue.durable import DurableEngine
-from breakdesk_services.venue.journal import Journal
+from breakdesk_services.venue.journal import InputJournal
+from breakdesk_services.venue.server import DurableEngine
 from tests.matching.support import FIRMS, FRIDAY, SECURITIES, THURSDAY, Venue, buy, sell
 
 NOW = Venue().now
@@ -22,7 +22,7 @@ BUY, SELL = (buy(), 1001), (sell(), 1002)
 def started(tmp_path):
     @contextmanager
     def start(now=NOW, symbols=SECURITIES, at_good_night=pytest.fail):
-        with closing(Journal(tmp_path / "venue.db")) as journal:
+        with closing(InputJournal(tmp_path / "venue.db")) as journal:
             durable = DurableEngine(Engine(Tables(FIRMS, symbols)), journal)
             durable.advance(now, at_good_night)
             yield durable
@@ -80,7 +80,7 @@ def test_tables_that_would_change_an_answer_are_refused(started):
 
 def test_a_journal_serves_one_venue(started, tmp_path):
     with started(), pytest.raises(Refused, match="another venue"):
-        Journal(tmp_path / "venue.db")
+        InputJournal(tmp_path / "venue.db")
 
 
 def test_another_file_is_left_alone(tmp_path):
@@ -90,5 +90,5 @@ def test_another_file_is_left_alone(tmp_path):
     for name, cause in [("notes.txt", "not a database"), ("book.db", "not a venue's journal")]:
         before = (tmp_path / name).read_bytes()
         with pytest.raises(Refused, match=cause):
-            Journal(tmp_path / name)
+            InputJournal(tmp_path / name)
         assert (tmp_path / name).read_bytes() == before

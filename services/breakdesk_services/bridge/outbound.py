@@ -5,25 +5,27 @@ from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
 
-from kafka import ConsumerRebalanceListener, KafkaConsumer, errors
+from kafka import KafkaConsumer, errors
+from prometheus_client import Counter, Gauge
 
 from breakdesk.feeds.ocs.header import MESSAGE_LENGTH
-from breakdesk_services.bridge import metrics
-from breakdesk_services.kafka.clients import kafka_errors, new_consumer
+from breakdesk_services.kafka.clients import kafka_errors, new_consumer, subscribe
 from breakdesk_services.kafka.outbound import CHARSET, not_after_ms
 from breakdesk_services.kafka.topics import ensure_topics
-from breakdesk_services.mq.reconnecting import ReconnectingWriter
-from breakdesk_services.mq.text import forced_codec, message_of
+from breakdesk_services.mq.clients import ReconnectingWriter
+from breakdesk_services.mq.interface import configured_codec, text_message
 from breakdesk_services.runtime.service import BrokerUnavailableError, Service
 from breakdesk_services.runtime.settings import Settings
 
+OUTBOUND_ENABLED = Gauge("breakdesk_bridge_outbound_enabled", "1 if the bridge may put messages to OCS.")
+OUTBOUND = Counter("breakdesk_bridge_outbound_messages", "Outbound records: sent, expired or malformed.", ["outcome"])
 log = logging.getLogger(__name__)
 
 
-def carry_outbound(service: Service, settings: Settings) -> None:
-    codec = forced_codec(settings)
+def run_outbound(service: Service, settings: Settings) -> None:
+    codec = configured_codec(settings)
     for outcome in ("sent", "expired", "malformed"):
-        metrics.OUTBOUND.labels(outcome)
+        OUTBOUND.labels(outcome)
     with (
         closing(service.wait_for("Kafka", lambda: _subscribe(settings))) as consumer,
         ReconnectingWriter(service, settings, settings.outbound_queue) as mq,
@@ -40,21 +42,8 @@ def _subscribe(settings: Settings) -> KafkaConsumer:
     topic = ensure_topics(settings).outbound
     group = {"group_id": f"{settings.topic_prefix}bridge", "session_timeout_ms": 10_000, "heartbeat_interval_ms": 2000}
     consumer = new_consumer(settings, fetch_max_wait_ms=250, **group)
-    consumer.subscribe([topic], listener=_FinishJoining(consumer))
+    subscribe(consumer, topic)
     return consumer
-
-
-class _FinishJoining(ConsumerRebalanceListener):  # type: ignore[misc]
-    """kafka-python forgets a join that new metadata began if a poll times out in it, and then reads nothing."""
-
-    def __init__(self, consumer: KafkaConsumer) -> None:
-        self._consumer = consumer
-
-    def on_partitions_revoked(self, revoked: object) -> None:
-        self._consumer._coordinator.request_rejoin()  # stands until the join is complete
-
-    def on_partitions_assigned(self, assigned: object) -> None:
-        pass
 
 
 def _poll(consumer: KafkaConsumer, service: Service) -> list[Any]:
@@ -70,15 +59,15 @@ def _put(records: Sequence[Any], mq: ReconnectingWriter, codec: str) -> None:
     messages = []
     for record in records:
         if (expires_ms := not_after_ms(record.headers)) and len(record.value or b"") == MESSAGE_LENGTH:
-            messages.append(message_of(record.value.decode(CHARSET), codec, expires_ms=expires_ms))
+            messages.append(text_message(record.value.decode(CHARSET), codec, expires_ms=expires_ms))
         else:
             place = f"{record.topic}, partition {record.partition}, offset {record.offset}"
             log.error("%s: not sent: it needs %d bytes and a not-after header", place, MESSAGE_LENGTH)
-            metrics.OUTBOUND.labels("malformed").inc()
+            OUTBOUND.labels("malformed").inc()
     sent = mq.put(messages)
-    metrics.OUTBOUND.labels("sent").inc(sent)
+    OUTBOUND.labels("sent").inc(sent)
     if expired := len(messages) - sent:
-        metrics.OUTBOUND.labels("expired").inc(expired)
+        OUTBOUND.labels("expired").inc(expired)
         log.warning("outbound messages not sent, because their time had passed: %d", expired)
 
 
@@ -89,5 +78,5 @@ def _commit(consumer: KafkaConsumer) -> None:
                 consumer.commit(timeout_ms=5000)
             except (errors.CommitFailedError, errors.RebalanceInProgressError) as error:
                 raise BrokerUnavailableError(str(error)) from error
-    except BrokerUnavailableError as away:
-        log.warning("could not record what was put to MQ, so it may be put again: %s", away)
+    except BrokerUnavailableError as error:
+        log.warning("could not record what was put to MQ, so it may be put again: %s", error)

@@ -1,4 +1,4 @@
-"""Decides whose message it is, and so its key and partition. Every message goes somewhere, however damaged."""
+"""Finds the firm that owns each message, which gives its key and partition. Damaged messages are routed too."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -17,7 +17,7 @@ from breakdesk_services.kafka.raw import PART_BYTES, Envelope, Headers, is_put_t
 from breakdesk_services.kafka.topics import Topics
 from breakdesk_services.mq.interface import Message
 
-ODDITIES = {
+ANOMALIES = {
     "nameless": "names no firm",
     "oversized": f"is over {PART_BYTES >> 20} MB, and goes in parts",
     "undated": "has no put time, and is dated by its arrival",
@@ -33,24 +33,24 @@ class RawRecord(NamedTuple):
 
 
 class Router:
-    def __init__(self, topics: Topics, forced_charset: str) -> None:
-        self._topics, self._forced_charset = topics, forced_charset
+    def __init__(self, topics: Topics, configured_charset: str) -> None:
+        self._topics, self._configured_charset = topics, configured_charset
         self.number_uses: set[NumberUse] = set()
-        """How every clearing number in the messages so far has been read."""
+        """Each clearing number seen so far, with the firm that it was taken for."""
 
     def route(self, messages: Iterable[Message], firms: Firms, now_ms: int) -> tuple[list[RawRecord], Counter[str]]:
-        """The records in the messages' order, and a count of each oddity met."""
+        """Returns the records, in the messages' order, and how often each of ANOMALIES occurred."""
         records: list[RawRecord] = []
-        oddities: Counter[str] = Counter()
+        anomalies: Counter[str] = Counter()
         for message in messages:
             body, put_time_ms = message.body, message.put_time_ms
             if not is_put_time(put_time_ms):
-                oddities["undated"] += 1
+                anomalies["undated"] += 1
                 put_time_ms = now_ms
-            envelope = Envelope(message.queue, put_time_ms, self._forced_charset or message.charset)
+            envelope = Envelope(message.queue, put_time_ms, self._configured_charset or message.charset)
             if len(body) > PART_BYTES:
-                oddities["oversized"] += 1
-                records += _parts(body, envelope)
+                anomalies["oversized"] += 1
+                records += _split_into_parts(body, envelope)
                 continue
             text, headers = text_of(body, envelope.charset), envelope.headers()
             if (firm := owner_of(text, firms)) and is_firm_name(firm):
@@ -59,20 +59,20 @@ class Router:
             elif is_status(text):
                 records += (RawRecord(partition, None, body, headers) for partition in range(self._topics.partitions))
             else:
-                oddities["nameless"] += 1
+                anomalies["nameless"] += 1
                 records.append(RawRecord(NAMELESS_PARTITION, None, body, headers))
-        return records, oddities
+        return records, anomalies
 
 
 def is_status(text: str) -> bool:
-    """A damaged one is not copied, or it would be reported once for each partition."""
+    """A status message goes to every partition. A damaged one does not count, or each would report it."""
     try:
         return len(text) == MESSAGE_LENGTH and isinstance(read_message_key(text), StatusMessage)
     except BadRecord:
         return False
 
 
-def _parts(body: bytes, envelope: Envelope) -> Iterator[RawRecord]:
+def _split_into_parts(body: bytes, envelope: Envelope) -> Iterator[RawRecord]:
     starts = range(0, len(body), PART_BYTES)
     for number, start in enumerate(starts, 1):
         headers = replace(envelope, part=f"{number}/{len(starts)}").headers()

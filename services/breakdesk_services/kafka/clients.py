@@ -1,4 +1,8 @@
-"""Connections to Kafka, from the settings. kafka-python and aiokafka take the same options."""
+"""Connections to Kafka, from the settings. kafka-python and aiokafka take the same options.
+
+Only this file uses private names of kafka-python, in `abandon` and `subscribe`. Before changing the pinned version,
+run tests/brokers/test_clients.py and test_rebalance.py.
+"""
 
 import logging
 import re
@@ -11,32 +15,32 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
-from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
+from kafka import ConsumerRebalanceListener, KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
 from msgspec.structs import replace
 
 from breakdesk.findings import Refused
+from breakdesk_services.runtime.network import client_tls_context
 from breakdesk_services.runtime.service import BrokerUnavailableError
 from breakdesk_services.runtime.settings import Settings
-from breakdesk_services.runtime.tls import client_context
 
 if TYPE_CHECKING:
     from faust.types.auth import CredentialsT
 
 MAX_REQUEST_BYTES = (8 << 20) + (64 << 10)
-"""The clients' limit. No topic of ours takes more, so it is the topic's `max.message.bytes` that decides."""
+"""The clients' limit. It is above that of any of our topics, so a topic's `max.message.bytes` is what applies."""
 
 _CONNECT_SECONDS = 3
 _GRACE_SECONDS = 0.1
-_QUICK_TO_RECONNECT = {
+_FAST_RECONNECT_OPTIONS = {
     "bootstrap_timeout_ms": _CONNECT_SECONDS * 1000,
     "reconnect_backoff_max_ms": 1000,
     "request_timeout_ms": 15_000,  # a client looks for a new leader only once its request to a hung one has timed out
 }
 # ApiVersions, version 0, with no client id: the one request that a broker answers before a login.
 _API_VERSIONS_REQUEST = struct.pack(">ihhih", 10, 18, 0, 0, -1)
-_TURNED_AWAY = re.compile("SaslAuthenticationFailed|UnsupportedSaslMechanism|CERTIFICATE_VERIFY_FAILED")
+_LOGIN_FAILURE = re.compile("SaslAuthenticationFailed|UnsupportedSaslMechanism|CERTIFICATE_VERIFY_FAILED")
 # After a failover, a leader may not know how far a producer had got. A new producer starts afresh.
-_PRODUCER_FORGOTTEN = (
+_PRODUCER_STATE_LOST = (
     errors.InvalidProducerEpochError,
     errors.OutOfOrderSequenceNumberError,
     errors.UnknownProducerIdError,
@@ -44,12 +48,12 @@ _PRODUCER_FORGOTTEN = (
 
 
 class _LastFailure(logging.Handler):
-    """kafka-python raises only that it timed out. Why it did is in its log, which is too repetitive to pass on."""
+    """Keeps the cause of a failed connection. kafka-python raises only a timeout, and logs the cause many times."""
 
     cause: BaseException | None = None
 
     def emit(self, record: logging.LogRecord) -> None:
-        if not _TURNED_AWAY.search(str(self.cause)):  # the hang-up that follows a refusal says less
+        if not _LOGIN_FAILURE.search(str(self.cause)):  # keep a login failure, rather than the disconnect after it
             self.cause = next((arg for arg in record.args or () if isinstance(arg, Exception)), self.cause)
 
 
@@ -59,11 +63,11 @@ logging.getLogger("kafka").propagate = False
 
 
 def client_options(settings: Settings) -> dict[str, Any]:
-    """Where Kafka is, and how to be let in: keyword arguments for any client of either library."""
+    """Addresses and credentials, as keyword arguments for any client of either library."""
     options: dict[str, Any] = {"bootstrap_servers": list(settings.kafka), "security_protocol": "PLAINTEXT"}
-    _addresses(settings)
+    _parse_addresses(settings)
     if settings.kafka_tls:
-        context = client_context(settings.kafka_ca, settings.kafka_certificate, settings.kafka_key)
+        context = client_tls_context(settings.kafka_ca, settings.kafka_certificate, settings.kafka_key)
         options |= {"security_protocol": "SSL", "ssl_context": context}
     elif settings.kafka_ca or settings.kafka_certificate or settings.kafka_key:
         raise Refused("a certificate file is set for Kafka, but kafka_tls is off")
@@ -96,8 +100,8 @@ def new_admin(settings: Settings) -> KafkaAdminClient:
 
 
 def new_producer(settings: Settings, **options: Any) -> KafkaProducer:
-    """Idempotent, and answered by every replica in sync. `flush` hides failures: check each future."""
-    usual = {
+    """Idempotent, and acknowledged by all in-sync replicas. `flush` hides failures, so check each future."""
+    defaults = {
         "enable_idempotence": True,
         "acks": "all",
         "allow_auto_create_topics": False,
@@ -105,42 +109,59 @@ def new_producer(settings: Settings, **options: Any) -> KafkaProducer:
         "max_request_size": MAX_REQUEST_BYTES,
         "metrics_enabled": False,
     }
-    return _connect(KafkaProducer, settings, usual | options)
-
-
-def abandon(producer: KafkaProducer) -> None:
-    """Closes a producer and drops what it has not sent. With Kafka away, `close` alone would leave it running."""
-    producer._sender.force_close()
-    with suppress(errors.KafkaError):
-        producer.close(timeout=_CONNECT_SECONDS)
+    return _connect(KafkaProducer, settings, defaults | options)
 
 
 def new_consumer(settings: Settings, **options: Any) -> KafkaConsumer:
-    """It reads committed records from the beginning, and commits no offset unless asked."""
-    usual = {
+    """It reads committed records from the beginning, and commits no offset unless requests."""
+    defaults = {
         "isolation_level": "read_committed",
         "auto_offset_reset": "earliest",
         "enable_auto_commit": False,
         "allow_auto_create_topics": False,
         "metrics_enabled": False,
     }
-    return _connect(KafkaConsumer, settings, usual | options)
+    return _connect(KafkaConsumer, settings, defaults | options)
+
+
+def abandon(producer: KafkaProducer) -> None:
+    """Closes a producer and drops what it has not sent. With Kafka down, `close` alone would leave it running."""
+    producer._sender.force_close()
+    with suppress(errors.KafkaError):
+        producer.close(timeout=_CONNECT_SECONDS)
+
+
+def subscribe(consumer: KafkaConsumer, topic: str) -> None:
+    """Subscribes as a member of the consumer's group, and works around a bug in kafka-python.
+
+    If new metadata starts a rebalance and a poll times out during it, the library forgets the rebalance and reads
+    nothing more. An explicit request to rejoin is remembered until the rebalance is complete.
+    """
+
+    class RejoinListener(ConsumerRebalanceListener):  # type: ignore[misc]
+        def on_partitions_revoked(self, revoked: object) -> None:
+            consumer._coordinator.request_rejoin()
+
+        def on_partitions_assigned(self, assigned: object) -> None:
+            pass
+
+    consumer.subscribe([topic], listener=RejoinListener())
 
 
 @contextmanager
 def kafka_errors() -> Iterator[None]:
-    """Turns what waiting and a new client may cure into BrokerUnavailableError, and the rest into Refused."""
+    """Raises BrokerUnavailableError for an error that a retry with a new client may fix, and Refused for the rest."""
     try:
         yield
     except errors.KafkaError as error:
-        passing = error.retriable or isinstance(error, _PRODUCER_FORGOTTEN)
-        raise (BrokerUnavailableError(str(error)) if passing else Refused(f"Kafka refused: {error}")) from error
+        is_transient = error.retriable or isinstance(error, _PRODUCER_STATE_LOST)
+        raise (BrokerUnavailableError(str(error)) if is_transient else Refused(f"Kafka refused: {error}")) from error
 
 
 def probe(settings: Settings) -> None:
     """Raises BrokerUnavailableError unless a bootstrap server takes connections. A client would block instead."""
     faults = []
-    for server, address in zip(settings.kafka, _addresses(settings), strict=True):
+    for server, address in zip(settings.kafka, _parse_addresses(settings), strict=True):
         try:
             socket.create_connection(address, _CONNECT_SECONDS).close()
             return
@@ -150,30 +171,30 @@ def probe(settings: Settings) -> None:
 
 
 def without_hung_servers(settings: Settings) -> Settings:
-    """The settings for a new client, which would otherwise spend its whole timeout on a hung bootstrap server."""
-    addresses = _addresses(settings)
+    """Leaves out bootstrap servers that do not answer. A new client would spend its whole timeout on one of them."""
+    addresses = _parse_addresses(settings)
     if len(addresses) == 1:
         return settings
     context, pool = client_options(settings).get("ssl_context"), ThreadPoolExecutor(len(addresses))
-    asked = [pool.submit(_ask, address, context) for address in addresses]
+    requests = [pool.submit(_request_api_versions, address, context) for address in addresses]
     pool.shutdown(wait=False)
-    if not any(answer.exception() is None for answer in as_completed(asked)):
+    if not any(answer.exception() is None for answer in as_completed(requests)):
         return settings  # so that the client's own error names the cause
-    answered = {answer for answer in wait(asked, _GRACE_SECONDS).done if answer.exception() is None}
-    servers = zip(settings.kafka, asked, strict=True)
+    answered = {answer for answer in wait(requests, _GRACE_SECONDS).done if answer.exception() is None}
+    servers = zip(settings.kafka, requests, strict=True)
     return replace(settings, kafka=tuple(server for server, answer in servers if answer in answered))
 
 
 def is_hung(settings: Settings, address: tuple[str, int]) -> bool:
     """True of a frozen broker, or one cut off by the network. One that has died refuses connections at once."""
     try:
-        _ask(address, client_options(settings).get("ssl_context"))
+        _request_api_versions(address, client_options(settings).get("ssl_context"))
     except OSError as error:
         return isinstance(error, TimeoutError)
     return False
 
 
-def _ask(address: tuple[str, int], context: ssl.SSLContext | None) -> None:
+def _request_api_versions(address: tuple[str, int], context: ssl.SSLContext | None) -> None:
     """Raises OSError unless the broker answers. The kernel takes connections even for a frozen process."""
     with (
         socket.create_connection(address, _CONNECT_SECONDS) as plain,
@@ -186,7 +207,7 @@ def _ask(address: tuple[str, int], context: ssl.SSLContext | None) -> None:
 
 def _connect(client: Any, settings: Settings, options: dict[str, Any]) -> Any:
     settings = without_hung_servers(settings)
-    options = client_options(settings) | _QUICK_TO_RECONNECT | options
+    options = client_options(settings) | _FAST_RECONNECT_OPTIONS | options
     probe(settings)  # a client that fails to start leaves its thread behind
     _last_failure.cause = None
     with kafka_errors():
@@ -194,13 +215,13 @@ def _connect(client: Any, settings: Settings, options: dict[str, Any]) -> Any:
             return client(**options)
         except errors.KafkaTimeoutError as error:
             servers, cause = ",".join(settings.kafka), _last_failure.cause or error
-            if _TURNED_AWAY.search(str(cause)):  # by its text, since the library wraps some causes as text
+            if _LOGIN_FAILURE.search(str(cause)):  # by its text, since the library wraps some causes as text
                 raise Refused(f"no login to Kafka at {servers}: {cause}") from None
             hint = "if this lasts, check that kafka_tls and kafka_user suit that port"
             raise BrokerUnavailableError(f"{servers} takes connections but does not answer ({cause}); {hint}") from None
 
 
-def _addresses(settings: Settings) -> list[tuple[str, int]]:
+def _parse_addresses(settings: Settings) -> list[tuple[str, int]]:
     if not settings.kafka:
         raise Refused("no Kafka is named: give --kafka, or set BREAKDESK_KAFKA")
     try:

@@ -1,4 +1,4 @@
-"""What Kafka itself says of its brokers and of our topics, whatever the settings say."""
+"""The actual state of the brokers and our topics, which may differ from the settings."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -15,20 +15,20 @@ class TopicState(NamedTuple):
     """A topic that is deleted and created again has a new one."""
     partitions: int
     replicas: int
-    """Of the partition that has fewest."""
+    """The lowest count of replicas among the partitions."""
     in_sync: int
-    """Replicas that are up to date, of the partition that has fewest; 0 if one has no leader."""
+    """The lowest count of in-sync replicas among the partitions; 0 if a partition has no leader."""
     configs: dict[str, str]
     """Empty if the user may not read them."""
 
 
 class Cluster(NamedTuple):
     size: int
-    """Brokers, with those that are down if Kafka lists them, as it does from version 4.0."""
+    """The number of brokers. From version 4.0, Kafka also counts those that are down."""
     live_brokers: frozenset[tuple[str, int]]
     """The host and port of each that is up."""
     topics: dict[str, TopicState]
-    """Those that exist, of the ones asked for."""
+    """The requested topics that exist, by name."""
 
 
 def describe_cluster(admin: KafkaAdminClient, names: Iterable[str]) -> Cluster:

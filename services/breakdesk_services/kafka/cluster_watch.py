@@ -1,4 +1,4 @@
-"""Keeps looking at the cluster while a service runs, since Kafka's clients carry on through changes without a word."""
+"""Checks the cluster while a service runs, since Kafka's clients do not report a deleted or repartitioned topic."""
 
 import logging
 import threading
@@ -15,7 +15,7 @@ from breakdesk_services.kafka.topics import Topics, check_topics, ensure_topics
 from breakdesk_services.runtime.service import BrokerUnavailableError, Service
 from breakdesk_services.runtime.settings import Settings
 
-_LOOK_SECONDS = 2
+_CHECK_SECONDS = 2
 
 log = logging.getLogger(__name__)
 
@@ -26,12 +26,12 @@ class ClusterWatch:
     def __init__(self, service: Service, settings: Settings, used: Collection[str]) -> None:
         self._service, self._settings, self._used = service, settings, sorted(used)
         self._admin: KafkaAdminClient | None = None
-        self._looking, self._ended = threading.Lock(), threading.Event()
+        self._lock, self._ended = threading.Lock(), threading.Event()
         self.hung_broker = ""
         """The address of a broker that has left the cluster and does not answer, once there has been one."""
 
     def __enter__(self) -> Self:
-        self._last = self._service.wait_for("Kafka", self._first_look)
+        self._last = self._service.wait_for("Kafka", self._first_check)
         for fault in topic_faults(self._settings, self._last):
             log.warning("%s", fault.text)
         threading.Thread(target=self._run, name="cluster watch", daemon=True).start()
@@ -40,7 +40,7 @@ class ClusterWatch:
     def __exit__(self, *_: object) -> None:
         self._ended.set()
 
-    def _first_look(self) -> Cluster:
+    def _first_check(self) -> Cluster:
         ensure_topics(self._settings)
         cluster = self._describe()
         if missing := [name for name in self._used if name not in cluster.topics]:
@@ -48,13 +48,13 @@ class ClusterWatch:
         return cluster
 
     def _run(self) -> None:
-        while not self._ended.wait(_LOOK_SECONDS):
+        while not self._ended.wait(_CHECK_SECONDS):
             self.look()
-        with self._looking:
+        with self._lock:
             self._disconnect()
 
     def look(self) -> None:
-        with self._looking:
+        with self._lock:
             try:
                 cluster = self._describe()
             except (BrokerUnavailableError, Refused):
@@ -63,7 +63,7 @@ class ClusterWatch:
                 self._check_for_deletion(cluster)
                 check_topics(self._settings, cluster)
             except BrokerUnavailableError:
-                pass  # the next look tries again
+                pass  # the next check tries again
             except Refused as refusal:
                 self._service.failure = self._service.failure or refusal
                 return

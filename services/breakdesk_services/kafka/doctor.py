@@ -1,4 +1,4 @@
-"""What `breakdesk doctor` asks of the settings and the brokers. It takes no message, puts none and makes no topic."""
+"""The checks of `breakdesk doctor`. They read no message, write none, and create no topic."""
 
 import difflib
 import math
@@ -11,12 +11,11 @@ from breakdesk.findings import Refused
 from breakdesk_services.kafka.clients import kafka_errors, new_admin
 from breakdesk_services.kafka.cluster import Cluster, describe_cluster
 from breakdesk_services.kafka.topics import Topics, check_topics, topic_configs, wanted_replicas
-from breakdesk_services.mq.address import address_of
+from breakdesk_services.mq.address import parse_address
 from breakdesk_services.mq.clients import open_reader, open_writer
-from breakdesk_services.mq.interface import QueueInUse
-from breakdesk_services.mq.text import forced_codec
+from breakdesk_services.mq.interface import QueueInUseError, configured_codec
 from breakdesk_services.runtime.configuration import CONFIG_VARIABLE, SETTINGS, VARIABLE_PREFIX
-from breakdesk_services.runtime.hosts import is_loopback
+from breakdesk_services.runtime.network import is_loopback
 from breakdesk_services.runtime.service import BrokerUnavailableError
 from breakdesk_services.runtime.settings import Settings
 
@@ -62,8 +61,8 @@ def check_kafka(settings: Settings) -> Iterator[Result]:
             yield Result("warning", "topics", f"the first service to start will create {', '.join(missing)}")
         if cluster.topics:
             yield from _check_existing_topics(settings, cluster)
-    except BrokerUnavailableError as away:
-        yield Result("problem", "Kafka", f"{away}; start the broker, or correct the kafka setting")
+    except BrokerUnavailableError as error:
+        yield Result("problem", "Kafka", f"{error}; start the broker, or correct the kafka setting")
     except Refused as refusal:
         yield Result("problem", "Kafka", str(refusal))
 
@@ -84,15 +83,15 @@ def _check_existing_topics(settings: Settings, cluster: Cluster) -> Iterator[Res
     except Refused as refusal:
         if (fault := Result("problem", "topics", str(refusal))) not in faults:
             faults.insert(0, fault)
-    except BrokerUnavailableError as away:
-        faults.insert(0, Result("problem", "topics", f"their first partition counts cannot be read: {away}"))
+    except BrokerUnavailableError as error:
+        faults.insert(0, Result("problem", "topics", f"their first partition counts cannot be read: {error}"))
     copies = min(topic.replicas for topic in cluster.topics.values())
-    sound = f"{len(cluster.topics)} exist; partitions of each: {settings.partitions}; copies: {copies}"
-    yield from faults or [Result("ok", "topics", sound)]
+    summary = f"{len(cluster.topics)} exist; partitions of each: {settings.partitions}; copies: {copies}"
+    yield from faults or [Result("ok", "topics", summary)]
 
 
 def topic_faults(settings: Settings, cluster: Cluster) -> Iterator[Result]:
-    """Of the topics' real replicas and configs."""
+    """Compares the actual replicas and configs of each topic with what it should have."""
     retentions, wanted = Topics(settings).retentions, min(wanted_replicas(settings, cluster), cluster.size)
     for name, topic in cluster.topics.items():
         if topic.replicas < wanted:
@@ -105,8 +104,8 @@ def topic_faults(settings: Settings, cluster: Cluster) -> Iterator[Result]:
         elif topic.in_sync < topic.replicas:
             yield Result("warning", "topics", f"{name} has only {topic.in_sync} of {topic.replicas} copies in sync")
         if needed >= topic.replicas > 1:
-            cure = f"set its min.insync.replicas to {topic.replicas - 1}"
-            yield Result("warning", "topics", f"{name} takes no writes while any one broker is down: {cure}")
+            remedy = f"set its min.insync.replicas to {topic.replicas - 1}"
+            yield Result("warning", "topics", f"{name} takes no writes while any one broker is down: {remedy}")
         if topic.configs:
             configs = topic_configs(retentions[name], topic.replicas, settings.max_message_bytes)
             yield from check_topic_configs(name, topic.configs, configs)
@@ -118,40 +117,40 @@ def check_topic_configs(name: str, found: Mapping[str, str], wanted: Mapping[str
     """A topic that an administrator made has the cluster's defaults, such as a week's retention."""
 
     def is_lower(key: str) -> bool:
-        return _limit(found.get(key, wanted[key])) < _limit(wanted[key])
+        return _parse_limit(found.get(key, wanted[key])) < _parse_limit(wanted[key])
 
-    def cure(key: str) -> str:
+    def remedy(key: str) -> str:
         return f"set its {key} to {wanted[key]}"
 
     if found["cleanup.policy"] != wanted["cleanup.policy"]:
-        yield Result("problem", "topics", f"{name} would lose records: {cure('cleanup.policy')}")
+        yield Result("problem", "topics", f"{name} would lose records: {remedy('cleanup.policy')}")
     if is_lower("max.message.bytes"):
-        yield Result("problem", "topics", f"{name} would refuse records: {cure('max.message.bytes')}")
+        yield Result("problem", "topics", f"{name} would refuse records: {remedy('max.message.bytes')}")
     retentions = (
         ["delete.retention.ms"] if wanted["cleanup.policy"] == "compact" else ["retention.ms", "retention.bytes"]
     )
     for key in filter(is_lower, retentions):
-        yield Result("warning", "topics", f"{name} may drop records before they are read: {cure(key)}")
+        yield Result("warning", "topics", f"{name} may drop records before they are read: {remedy(key)}")
     at_risk = f"{name} can lose acknowledged records with a broker"
     if is_lower("min.insync.replicas"):
-        yield Result("warning", "topics", f"{at_risk}: {cure('min.insync.replicas')}")
+        yield Result("warning", "topics", f"{at_risk}: {remedy('min.insync.replicas')}")
     if found.get("unclean.leader.election.enable") == "true":
         yield Result("warning", "topics", f"{at_risk}: set its unclean.leader.election.enable to false")
 
 
-def _limit(written: str) -> float:
+def _parse_limit(written: str) -> float:
     return math.inf if written == "-1" else int(written)
 
 
 def check_mq(settings: Settings) -> Iterator[Result]:
     try:
-        address = address_of(settings)
-        forced_codec(settings)
+        address = parse_address(settings)
+        configured_codec(settings)
         for queue in settings.inbound_queues:
             try:
                 open_reader(settings, [queue]).close()
                 yield Result("ok", "MQ", f"{queue} at {address} can be read")
-            except QueueInUse:
+            except QueueInUseError:
                 yield Result("ok", "MQ", f"{queue} at {address} is being read, by a bridge or another program")
         if settings.outbound:
             open_writer(settings, settings.outbound_queue).close()
@@ -164,7 +163,7 @@ def check_mq(settings: Settings) -> Iterator[Result]:
             address.scheme == "amqps" or settings.mq_cipher or all(is_loopback(host) for host, _ in address.servers)
         ):
             yield Result("warning", "MQ", "messages travel unencrypted; use amqps://, or for IBM MQ set mq_cipher")
-    except BrokerUnavailableError as away:
-        yield Result("problem", "MQ", f"{away}; start the broker, or correct the mq setting")
+    except BrokerUnavailableError as error:
+        yield Result("problem", "MQ", f"{error}; start the broker, or correct the mq setting")
     except Refused as refusal:
         yield Result("problem", "MQ", str(refusal))

@@ -1,7 +1,7 @@
-"""The note that a processor keeps with its mark of how much of `raw` is published: on which topics it is published.
+"""The metadata that a processor stores with its published offset of `raw`: the ids of the topics that it wrote to.
 
-A topic that is deleted and created again has a new id. So the processor can tell that it must refill the topic, and
-the sink that the topic does not yet hold the whole book.
+A topic that is deleted and created again has a new id. From that the processor knows that it must refill the topic,
+and the sink knows that the topic does not yet hold the whole book.
 """
 
 from datetime import date
@@ -27,7 +27,7 @@ class PublishedNote(msgspec.Struct, frozen=True):
 
 
 def read_note(text: str | None) -> PublishedNote:
-    """A mark that an operator has set, or release 0.1.0, has no note."""
+    """An offset that was set by an operator, or by release 0.1.0, has no note."""
     try:
         return msgspec.json.decode(text or "{}", type=PublishedNote)
     except ValueError:

@@ -17,8 +17,8 @@ COMPACTED = None
 
 TOMBSTONE_RETENTION = timedelta(days=7)
 HOW_TO_MOVE = 'see "Moving to new topics" in docs/kafka.md'
-_SEGMENT_AGE = timedelta(days=1)  # Kafka neither compacts nor deletes the segment that it is writing
-_USUAL_REPLICAS = 3
+_MAX_SEGMENT_AGE = timedelta(days=1)  # Kafka neither compacts nor deletes the segment that it is writing
+_DEFAULT_REPLICAS = 3
 
 
 class Topics:
@@ -56,7 +56,7 @@ def _hash(firm: str) -> int:
 def ensure_topics(settings: Settings) -> Topics:
     """Creates the topics that are missing, and refuses those that would give a wrong book.
 
-    Services may race to do so. Raises BrokerUnavailableError if Kafka is.
+    Several services may do this at once. Raises BrokerUnavailableError if Kafka is down.
     """
     topics = Topics(settings)
     with kafka_errors(), new_admin(settings) as admin:
@@ -67,7 +67,7 @@ def ensure_topics(settings: Settings) -> Topics:
         admin.wait_for_topics(topics.retentions)
         if missing:
             cluster = describe_cluster(admin, topics.retentions)
-            first_counts = check_topics(settings, cluster)  # a rival with other settings may have won
+            first_counts = check_topics(settings, cluster)  # another service may have created them with other settings
     if unrecorded := [topic for topic in cluster.topics.values() if topic.id not in first_counts]:
         record_counts(settings, topics.partition_counts, unrecorded)
     return topics
@@ -90,7 +90,7 @@ def _create(admin: KafkaAdminClient, settings: Settings, names: list[str], repli
 
 
 def wanted_replicas(settings: Settings, cluster: Cluster) -> int:
-    return settings.replication or min(_USUAL_REPLICAS, cluster.size)
+    return settings.replication or min(_DEFAULT_REPLICAS, cluster.size)
 
 
 def check_topics(settings: Settings, cluster: Cluster) -> dict[str, int]:
@@ -104,7 +104,7 @@ def check_topics(settings: Settings, cluster: Cluster) -> dict[str, int]:
                 f"firms from one to another; no setting cures that: {HOW_TO_MOVE}"
             )
     if (raw := cluster.topics.get(topics.raw)) and raw.id not in first_counts:
-        _check_where_firms_lie(settings, raw.name, raw.partitions)
+        _check_firms_partitions(settings, raw.name, raw.partitions)
     for name, topic in cluster.topics.items():
         if topic.partitions != topics.partitions:
             raise Refused(
@@ -117,7 +117,7 @@ def check_topics(settings: Settings, cluster: Cluster) -> dict[str, int]:
     return first_counts
 
 
-def _check_where_firms_lie(settings: Settings, raw: str, partitions: int) -> None:
+def _check_firms_partitions(settings: Settings, raw: str, partitions: int) -> None:
     """Release 0.1.0 recorded no count, but its oldest records show whether the count has changed since."""
     for firm, partition in firms_in_oldest_records(settings, raw, partitions):
         if partition != _hash(firm) % partitions:
@@ -135,7 +135,7 @@ def topic_configs(
         "retention.ms": _milliseconds(retention) if retention else -1,
         "retention.bytes": -1,
         "delete.retention.ms": _milliseconds(TOMBSTONE_RETENTION),
-        "segment.ms": _milliseconds(_SEGMENT_AGE),
+        "segment.ms": _milliseconds(_MAX_SEGMENT_AGE),
         "max.message.bytes": max_message_bytes,
         "min.insync.replicas": 2 if replication > 2 else 1,
     }

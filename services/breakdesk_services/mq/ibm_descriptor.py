@@ -1,4 +1,4 @@
-"""Between our `Message` and IBM MQ's message descriptor."""
+"""Converts between our messages and IBM MQ's message descriptor (MQMD)."""
 
 import codecs
 import struct
@@ -14,26 +14,27 @@ from breakdesk_services.kafka.raw import now_ms
 from breakdesk_services.mq.interface import Message
 from breakdesk_services.runtime.charsets import ccsid_of, codec_for
 
-_RFH2_FIELDS = "8xiii8s8x"  # after its mark and version: its length, and the encoding, CCSID and format of what follows
+# After the structure ID and version: the header's length, then the encoding, CCSID and format of what follows it.
+_RFH2_FIELDS = "8xiii8s8x"
 _RFH2_SIZE = 36
 _RFH2_FORMATS = (b"MQHRF2  ", "MQHRF2  ".encode("cp037"))
-_RFH2_MARKS = (b"RFH ", "RFH ".encode("cp037"))
-_MARK_IS_LITTLE_ENDIAN = {codecs.BOM_UTF16_LE: True, codecs.BOM_UTF16_BE: False}
+_RFH2_STRUCTURE_IDS = (b"RFH ", "RFH ".encode("cp037"))
+_BOM_IS_LITTLE_ENDIAN = {codecs.BOM_UTF16_LE: True, codecs.BOM_UTF16_BE: False}
 _UTF_16 = 1200
 _UTF_16_ENCODINGS = {"utf-16-be": CMQC.MQENC_NORMAL, "utf-16-le": CMQC.MQENC_REVERSED}
-_LONGEST_EXPIRY = 999_999_999
+_MAX_EXPIRY_TENTHS = 999_999_999
 
 
-def message_from(data: bytes, descriptor: Any, queue: str) -> Message:
-    body, encoding, ccsid = _past_headers(data, descriptor.Format, descriptor.Encoding, descriptor.CodedCharSetId)
+def to_message(data: bytes, descriptor: Any, queue: str) -> Message:
+    body, encoding, ccsid = _skip_rfh2_headers(data, descriptor.Format, descriptor.Encoding, descriptor.CodedCharSetId)
     return Message(body, _charset(body, encoding, ccsid), _put_time_ms(descriptor.PutDate, descriptor.PutTime), queue)
 
 
-def _past_headers(data: bytes, form: bytes, encoding: int, ccsid: int) -> tuple[bytes, int, int]:
+def _skip_rfh2_headers(data: bytes, format_name: bytes, encoding: int, ccsid: int) -> tuple[bytes, int, int]:
     """A sender using JMS puts RFH2 headers before the body. A damaged one is left in place, to be reported."""
-    while form in _RFH2_FORMATS and data.startswith(_RFH2_MARKS) and len(data) >= _RFH2_SIZE:
+    while format_name in _RFH2_FORMATS and data.startswith(_RFH2_STRUCTURE_IDS) and len(data) >= _RFH2_SIZE:
         fields = ("<" if _is_little_endian(encoding) else ">") + _RFH2_FIELDS
-        length, next_encoding, next_ccsid, form = struct.unpack_from(fields, data)
+        length, next_encoding, next_ccsid, format_name = struct.unpack_from(fields, data)
         if not _RFH2_SIZE <= length <= len(data):
             break
         data, encoding, ccsid = data[length:], next_encoding, next_ccsid if next_ccsid > 0 else ccsid
@@ -41,9 +42,9 @@ def _past_headers(data: bytes, form: bytes, encoding: int, ccsid: int) -> tuple[
 
 
 def _charset(body: bytes, encoding: int, ccsid: int) -> str:
-    """In MQ, UTF-16 has the byte order of its mark, or else that of the message's integers."""
+    """In MQ, UTF-16 follows its byte order mark, or without one the byte order of the message's integers."""
     codec = (codec_for(str(ccsid)) or str(ccsid)) if ccsid > 0 else ""
-    if codec == "utf-16-be" and _MARK_IS_LITTLE_ENDIAN.get(body[:2], _is_little_endian(encoding)):
+    if codec == "utf-16-be" and _BOM_IS_LITTLE_ENDIAN.get(body[:2], _is_little_endian(encoding)):
         return "utf-16-le"
     return codec
 
@@ -61,15 +62,15 @@ def _put_time_ms(day: bytes, time: bytes) -> int:
 
 
 @lru_cache(maxsize=64)
-def _minute_ms(written: bytes) -> int:
-    return int(datetime.strptime(written.decode(), "%Y%m%d%H%M").replace(tzinfo=UTC).timestamp()) * 1000
+def _minute_ms(digits: bytes) -> int:
+    return int(datetime.strptime(digits.decode(), "%Y%m%d%H%M").replace(tzinfo=UTC).timestamp()) * 1000
 
 
-def descriptor_for(message: Message) -> Any:
+def to_descriptor(message: Message) -> Any:
     """Persistent whatever the queue's default, and marked as text so that a channel can convert it."""
     now = now_ms()
     put = datetime.fromtimestamp((message.put_time_ms or now) / 1000, UTC)
-    tenths_left = min(max((message.expires_ms - now) // 100, 1), _LONGEST_EXPIRY)
+    tenths_left = min(max((message.expires_ms - now) // 100, 1), _MAX_EXPIRY_TENTHS)
     return ibmmq.MD(
         Persistence=CMQC.MQPER_PERSISTENT,
         Format=CMQC.MQFMT_STRING,
@@ -82,7 +83,7 @@ def descriptor_for(message: Message) -> Any:
 
 
 def _ccsid(charset: str) -> int:
-    """Under a wrong number, a channel would convert the text into something else."""
+    """Refuses a character set with no known CCSID: given a wrong one, a channel would garble the text."""
     if not charset:
         return int(CMQC.MQCCSI_Q_MGR)
     if ccsid := _UTF_16 if charset in _UTF_16_ENCODINGS else ccsid_of(charset):

@@ -1,15 +1,21 @@
-"""What a queue client offers. Each call raises BrokerUnavailableError if waiting may help, and Refused if it cannot."""
+"""A message on a queue, and what every queue client offers.
+
+A client's methods raise BrokerUnavailableError if a retry may succeed, and Refused if it cannot.
+"""
 
 from collections.abc import Sequence
 from typing import Protocol
 
 import msgspec
 
+from breakdesk.findings import Refused
+from breakdesk_services.runtime.charsets import codec_for
 from breakdesk_services.runtime.service import BrokerUnavailableError
+from breakdesk_services.runtime.settings import Settings
 
 
-class QueueInUse(BrokerUnavailableError):
-    """Another reader has the queue to itself. A second bridge waits, and so stands by."""
+class QueueInUseError(BrokerUnavailableError):
+    """Another reader has exclusive use of the queue. A second bridge keeps retrying, which makes it a standby."""
 
 
 class Message(msgspec.Struct, frozen=True, gc=False):
@@ -17,29 +23,47 @@ class Message(msgspec.Struct, frozen=True, gc=False):
     charset: str = ""
     """Empty if unknown."""
     put_time_ms: int = 0
-    """Milliseconds since 1970. Zero is unknown in a message that was got, and now in one to be put."""
+    """Milliseconds since 1970. Zero means unknown in a received message, and "now" in one to be put."""
     queue: str = ""
-    """Where it was got from."""
+    """The queue that it was received from."""
     expires_ms: int = 0
     """In a message to be put, when the broker should drop it undelivered. Zero is never."""
 
 
-class Connection(Protocol):
+class QueueConnection(Protocol):
     def keep_alive(self) -> None:
         """Call every few seconds while doing nothing else with the connection."""
 
     def close(self) -> None:
-        """Messages not acknowledged go back to their queues. Raises Refused only if the process must end for that."""
+        """Returns unacknowledged messages to their queues. Raises Refused if only ending the process can do that."""
 
 
-class Reader(Connection, Protocol):
+class QueueReader(QueueConnection, Protocol):
     def get(self, wait_seconds: float) -> list[Message]:
-        """Waits for one message, and adds those that are ready, each queue's in order. Acknowledge before the next."""
+        """Waits for a message, and returns all that are ready, in queue order. Acknowledge them before the next get."""
 
     def acknowledge(self) -> None:
-        """Removes from the queues all that was got. Until then, a crash or a lost connection puts it back."""
+        """Removes the received messages from their queues. Until then, a crash or a lost connection restores them."""
 
 
-class Writer(Connection, Protocol):
+class QueueWriter(QueueConnection, Protocol):
     def put(self, messages: Sequence[Message]) -> None:
         """Returns once the broker has stored them all. After an error, it may hold any of them."""
+
+
+def configured_codec(settings: Settings) -> str:
+    """The codec that `mq_charset` names, or an empty string if it is not set."""
+    if not settings.mq_charset:
+        return ""
+    if codec := codec_for(settings.mq_charset):
+        return codec
+    raise Refused(f"mq_charset: {settings.mq_charset!r} is not a character set; try utf-8, 819, 037 or 1047")
+
+
+def text_message(text: str, codec: str = "", put_time_ms: int = 0, expires_ms: int = 0) -> Message:
+    """Encodes in `codec`, or by default Latin-1, which has one byte a column. Text that does not fit goes as UTF-8."""
+    try:
+        body = text.encode(codec := codec or "iso8859-1")
+    except UnicodeEncodeError:
+        body = text.encode(codec := "utf-8")
+    return Message(body, codec, put_time_ms, expires_ms=expires_ms)

@@ -1,1 +1,1 @@
-"""What the services share: settings, topics, payloads, and the clients of Kafka and MQ."""
+"""What every service needs: settings, logs, health checks, retries and reference files."""

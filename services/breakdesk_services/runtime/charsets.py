@@ -19,7 +19,7 @@ def codec_for(charset: str) -> str | None:
     name = charset.lower().removeprefix("ibm").lstrip("-")
     try:
         codec = codecs.lookup(_BY_CCSID.get(int(name), f"cp{int(name):03}") if name.isdecimal() else name).name
-        _EVERY_BYTE.decode(codec, "replace")  # some codecs, such as zlib, are no character sets
+        _EVERY_BYTE.decode(codec, "replace")  # fails for codecs that are not character sets, such as zlib
     except (LookupError, ValueError):
         return None
     return None if "escape" in codec or codec == "utf-7" else codec  # these can give half a surrogate pair
@@ -31,5 +31,5 @@ def ccsid_of(codec: str) -> int | None:
 
 
 def guess_codec(data: bytes) -> str:
-    """For a message that states none. OCS's begin with four capitals, which EBCDIC puts above 0xC0."""
+    """For a message that states no character set. An OCS message begins with four capitals: above 0xC0 in EBCDIC."""
     return DEFAULT_EBCDIC if data and min(data[:4]) > 0xC0 else "utf-8"

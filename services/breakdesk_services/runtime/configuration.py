@@ -1,4 +1,4 @@
-"""Fills `Settings` from flags, the environment and a TOML file, in that order."""
+"""Loads `Settings`. A flag overrides an environment variable, which overrides the TOML file."""
 
 import difflib
 import tomllib
@@ -14,11 +14,11 @@ from breakdesk_services.runtime.settings import Group, Secret, Settings
 
 VARIABLE_PREFIX = "BREAKDESK_"
 CONFIG_VARIABLE = "BREAKDESK_CONFIG"
-_WORDS = {"on": True, "yes": True, "off": False, "no": False}
+_BOOLEAN_WORDS = {"on": True, "yes": True, "off": False, "no": False}
 
 
 class Setting:
-    """One field of `Settings`, by all its names."""
+    """One field of `Settings`, with its flag and its environment variable."""
 
     def __init__(self, field: msgspec.structs.FieldInfo) -> None:
         self.name, self.default, self._annotation = field.name, field.default, field.type
@@ -28,48 +28,48 @@ class Setting:
         self.group: Group = meta.extra["group"]
         self.is_list = get_origin(self.type) is tuple
 
-    def convert(self, given: object, place: str) -> Any:
-        """A refusal says where the value stands but never quotes it: it might be a password."""
+    def convert(self, value: object, source: str) -> Any:
+        """An error names the source of the value, but never quotes the value: it might be a password."""
         if self.type is Secret:
-            if not isinstance(given, str):
-                raise Refused(f"{place}: a password must be in quotes")
-            return Secret(given)
-        if isinstance(given, str) and self.is_list:
-            given = list(dict.fromkeys(filter(None, map(str.strip, given.split(",")))))
-        elif isinstance(given, str) and self.type is bool:
-            given = _WORDS.get(given.lower(), given)
+            if not isinstance(value, str):
+                raise Refused(f"{source}: a password must be in quotes")
+            return Secret(value)
+        if isinstance(value, str) and self.is_list:
+            value = list(dict.fromkeys(filter(None, map(str.strip, value.split(",")))))
+        elif isinstance(value, str) and self.type is bool:
+            value = _BOOLEAN_WORDS.get(value.lower(), value)
         try:
-            return msgspec.convert(given, self._annotation, strict=False)
+            return msgspec.convert(value, self._annotation, strict=False)
         except msgspec.ValidationError as error:
             choices = [choice for choice in get_args(self.type) if isinstance(choice, str)]
             problem = f"Expected one of {', '.join(choices)}" if choices else str(error)
-            raise Refused(f"{place}: {'Expected on or off' if self.type is bool else problem}") from None
+            raise Refused(f"{source}: {'Expected on or off' if self.type is bool else problem}") from None
 
 
 SETTINGS = {field.name: Setting(field) for field in msgspec.structs.fields(Settings)}
 
 
 def load_settings(flags: Mapping[str, object], environment: Mapping[str, str], file: Path | None = None) -> Settings:
-    """A flag that is None, or a variable that is empty, was not given."""
-    written, values = _read_toml(file) if file else {}, {}
+    """A flag that is None, or a variable that is empty, counts as not set."""
+    from_file, values = _read_toml(file) if file else {}, {}
     for name, setting in SETTINGS.items():
         if flags.get(name) is not None:
             values[name] = setting.convert(flags[name], setting.flag)
         elif environment.get(setting.variable):
             values[name] = setting.convert(environment[setting.variable], setting.variable)
-        elif name in written:
-            values[name] = setting.convert(written[name], f"{file}, {name}")
+        elif name in from_file:
+            values[name] = setting.convert(from_file[name], f"{file}, {name}")
     return Settings(**values)
 
 
 def _read_toml(file: Path) -> dict[str, object]:
     data = file.read_bytes()
     try:
-        written = tomllib.loads(decode(data, candidates(data)[0]).removeprefix("\ufeff"))
+        from_file = tomllib.loads(decode(data, candidates(data)[0]).removeprefix("\ufeff"))
     except tomllib.TOMLDecodeError as error:
         raise Refused(f"{file}: not TOML: {error}") from None
-    for key in written:
+    for key in from_file:
         if key not in SETTINGS:
             near = difflib.get_close_matches(key.lower(), SETTINGS, n=1)
             raise Refused(f"{file}: {key!r} is not a setting" + (f"; did you mean {near[0]}?" if near else ""))
-    return written
+    return from_file

@@ -1,31 +1,42 @@
-"""A service's log on standard error: a line an entry, plain or JSON, timed in UTC."""
+"""A service's log on standard error: one line for each entry, as text or JSON, with times in UTC."""
 
-import json
 import logging
 from datetime import UTC, datetime
+from typing import Any
+
+from pythonjsonlogger.json import JsonFormatter
 
 from breakdesk.findings import printable
 
+_JSON_FIELDS = ("time", "level", "service", "logger", "message", "exception")
 
-class _Formatter(logging.Formatter):
-    def __init__(self, service: str, as_json: bool) -> None:
-        super().__init__()
-        self._service, self._as_json = service, as_json
 
-    def format(self, record: logging.LogRecord) -> str:
-        time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
-        level, message = record.levelname.lower(), record.getMessage()
-        trace = self.formatException(record.exc_info) if record.exc_info else ""
-        if self._as_json:
-            entry = {"time": time, "level": level, "service": self._service, "logger": record.name, "message": message}
-            return json.dumps(entry | ({"exception": trace} if trace else {}))
-        return f"{time} {level} {self._service}: {printable(message)}\n{trace}".rstrip()
+class _TextFormatter(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        """Escapes control characters, so that input quoted in a message cannot start a line of its own."""
+        return printable(super().formatMessage(record))
+
+
+class _JsonFormatter(JsonFormatter):
+    def process_log_record(self, log_data: dict[str, Any]) -> dict[str, Any]:
+        """Keeps only the documented fields. Libraries attach their own, which may hold anything."""
+        return {name: log_data[name] for name in _JSON_FIELDS if name in log_data}
 
 
 def start_logging(service: str, as_json: bool) -> None:
-    """Libraries are heard from warnings up. At debug level they would print their settings, passwords included."""
+    """Libraries log only warnings and errors: at debug level they would print their settings, passwords included."""
+
+    def add_fields(record: logging.LogRecord) -> bool:
+        record.time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+        record.level, record.service, record.logger = record.levelname.lower(), service, record.name
+        return True
+
     handler = logging.StreamHandler()
-    handler.setFormatter(_Formatter(service, as_json))
+    handler.addFilter(add_fields)
+    if as_json:
+        handler.setFormatter(_JsonFormatter("%(message)s", rename_fields={"exc_info": "exception"}))
+    else:
+        handler.setFormatter(_TextFormatter("%(time)s %(level)s %(service)s: %(message)s"))
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("breakdesk_services").setLevel(logging.INFO)
     logging.captureWarnings(True)

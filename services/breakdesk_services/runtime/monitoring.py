@@ -4,25 +4,24 @@ import socket
 import threading
 from collections.abc import Callable, Mapping
 from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler
 from socketserver import ThreadingTCPServer
 
-from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from prometheus_client import MetricsHandler
 
 from breakdesk.findings import Refused
 
-Check = Callable[[], str]
-"""Says what is wrong, or nothing."""
+HealthCheck = Callable[[], str]
+"""Returns what is wrong, or an empty string if all is well."""
 
 
 class MonitoringServer(ThreadingTCPServer):
     allow_reuse_address = daemon_threads = True
 
-    def __init__(self, host: str, port: int, checks: Mapping[str, Check]) -> None:
+    def __init__(self, host: str, port: int, checks: Mapping[str, HealthCheck]) -> None:
         self.checks = checks
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         try:
-            super().__init__((host, port), _Handler)
+            super().__init__((host, port), _MonitoringHandler)
         except OSError as error:
             raise Refused(f"cannot serve metrics on {host}:{port}: {error.strerror}; try --metrics-port") from None
         threading.Thread(target=self.serve_forever, args=(0.1,), name="monitoring", daemon=True).start()
@@ -32,26 +31,23 @@ class MonitoringServer(ThreadingTCPServer):
         self.server_close()
 
 
-class _Handler(BaseHTTPRequestHandler):
+class _MonitoringHandler(MetricsHandler):
     server: MonitoringServer
     timeout = 10
 
     def do_GET(self) -> None:
         path = self.path.partition("?")[0]
         if path == "/metrics":
-            self._answer(HTTPStatus.OK, generate_latest(), CONTENT_TYPE_LATEST)
+            super().do_GET()
         elif check := self.server.checks.get(path):
             fault = check()
-            self._answer(HTTPStatus.SERVICE_UNAVAILABLE if fault else HTTPStatus.OK, f"{fault or 'ok'}\n".encode())
+            self._respond(HTTPStatus.SERVICE_UNAVAILABLE if fault else HTTPStatus.OK, f"{fault or 'ok'}\n".encode())
         else:
-            self._answer(HTTPStatus.NOT_FOUND, b"try /metrics, /live or /ready\n")
+            self._respond(HTTPStatus.NOT_FOUND, b"try /metrics, /live or /ready\n")
 
-    def _answer(self, status: HTTPStatus, body: bytes, content_type: str = "text/plain; charset=utf-8") -> None:
+    def _respond(self, status: HTTPStatus, body: bytes) -> None:
         self.send_response(status)
-        self.send_header("Content-Type", content_type)
+        self.send_header("Content-Type", "text/plain; charset=utf-8")
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()
         self.wfile.write(body)
-
-    def log_message(self, format: str, *args: object) -> None:
-        """A scrape is not news."""

@@ -1,4 +1,8 @@
-"""A reference file that is read again when it changes."""
+"""A reference file that is read again when it changes.
+
+It polls `stat` rather than use a file watcher. inotify misses a change behind a symbolic link, and the polling mode of
+watchfiles misses a copy that keeps its modification time.
+"""
 
 import logging
 import time
@@ -18,30 +22,32 @@ log = logging.getLogger(__name__)
 
 
 class Reloading(Generic[T]):
-    """`value` is the last good reading. The first must succeed. With no path, it is `load(None)` for ever."""
+    """`value` is the last version that loaded. The first load must succeed. With no path, it stays `load(None)`."""
 
     def __init__(self, path: Path | None, load: Callable[[Path | None], T], check_seconds: float = 1) -> None:
         self._path, self._load, self._check_seconds = path, load, check_seconds
-        self._checked = time.monotonic()
-        self._read = self._seen = self._stamp()
+        self._checked_at = time.monotonic()
+        self._loaded_version = self._seen_version = self._file_version()
         self.value = load(path)
         self.check: Callable[[T], None] = lambda _: None
-        """Raises Refused if a new reading must not be used, or BrokerUnavailableError if that cannot be told yet."""
+        """Vets a new version. Raises Refused to reject it, or BrokerUnavailableError to try again later."""
         if path:
             STALE.labels(path.name).set(0)
 
     def refresh(self) -> bool:
         """True if `value` is new. Cheap enough to call for each batch; call it when idle too."""
-        if self._path is None or time.monotonic() - self._checked < self._check_seconds:
+        if self._path is None or time.monotonic() - self._checked_at < self._check_seconds:
             return False
-        self._checked, before, self._seen = time.monotonic(), self._seen, self._stamp()
-        if self._seen == self._read or self._seen != before:  # half a file can look whole, so let it settle first
+        self._checked_at = time.monotonic()
+        before, self._seen_version = self._seen_version, self._file_version()
+        # Half a file can look valid, so wait until two checks in a row see the same version.
+        if self._seen_version == self._loaded_version or self._seen_version != before:
             return False
-        last_read, self._read = self._read, self._seen
+        last_loaded, self._loaded_version = self._loaded_version, self._seen_version
         try:
             self.check(value := self._load(self._path))
         except BrokerUnavailableError:
-            self._read = last_read
+            self._loaded_version = last_loaded
             return False
         except (Refused, OSError) as error:
             log.error("keeping the last good %s: %s", self._path.name, error)
@@ -52,7 +58,7 @@ class Reloading(Generic[T]):
         STALE.labels(self._path.name).set(0)
         return True
 
-    def _stamp(self) -> tuple[int, ...]:
+    def _file_version(self) -> tuple[int, ...]:
         if self._path is None:
             return ()
         try:

@@ -1,4 +1,4 @@
-"""What every service has: logs, an orderly stop, patience with absent brokers, and /metrics, /live and /ready."""
+"""The life cycle of a service: logs, a clean stop, retries while a broker is down, and /metrics, /live and /ready."""
 
 import logging
 import signal
@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from typing import Self, TypeVar
 
+import tenacity
 from prometheus_client import Gauge
 
 from breakdesk_services.runtime.logs import start_logging
@@ -17,15 +18,15 @@ T = TypeVar("T")
 METRICS_PORTS = {"bridge": 9461, "processor": 9462, "sink": 9463, "venue": 9464, "gsd": 9465, "desk": 9466}
 STUCK_SECONDS = 120
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
-_REMINDER_SECONDS = 30
-_LONGEST_PAUSE_SECONDS = 2.0
+_OUTAGE_LOG_SECONDS = 30
+_MAX_RETRY_DELAY_SECONDS = 2.0
 
 BROKER_UP = Gauge("breakdesk_broker_up", "1 while the broker answers this service, 0 while it waits.", ["broker"])
 log = logging.getLogger(__name__)
 
 
 class BrokerUnavailableError(Exception):
-    """A broker does not answer, and may yet. The message is the cause."""
+    """A broker does not answer, but a retry may succeed. The message is the cause."""
 
 
 class Stopped(Exception):
@@ -33,7 +34,7 @@ class Stopped(Exception):
 
 
 def hold_stop_signals() -> None:
-    """A signal to stop then waits for the next `Service` to begin, even across an exec."""
+    """Blocks SIGTERM and SIGINT until the next `Service` starts and can handle them. This lasts across an exec."""
     signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
 
 
@@ -41,13 +42,13 @@ class Service:
     def __init__(self, name: str, settings: Settings) -> None:
         self.name, self._settings = name, settings
         self.stopping = False
-        """Set by SIGTERM or SIGINT: finish the batch in hand, and return."""
+        """Set by SIGTERM or SIGINT. The main loop should then finish its current batch and return."""
         self.ready = False
         """The service sets this once it is at work. /ready also needs every broker to answer."""
         self.failure: Exception | None = None
         """Set by another thread to end the service: /ready gives it as the cause, and the next `beat` raises it."""
         self._last_beat: float | None = None
-        self._said_away: dict[str, float] = {}
+        self._outage_logged_at: dict[str, float] = {}
 
     def __enter__(self) -> Self:
         start_logging(self.name, self._settings.json_logs)
@@ -76,41 +77,46 @@ class Service:
             raise self.failure
 
     def pause(self, seconds: float) -> None:
-        """Sleeps, but not past a signal to stop."""
+        """Sleeps, but returns early if told to stop."""
         deadline = time.monotonic() + seconds
         while not self.stopping and (left := deadline - time.monotonic()) > 0:
             time.sleep(min(left, 0.05))
 
     def broker_away(self, broker: str, cause: object) -> None:
-        """Says so at once, and then twice a minute."""
+        """Marks the broker as down. Logs that at once, and then twice a minute."""
         BROKER_UP.labels(broker.lower()).set(0)
         now = time.monotonic()
-        if broker not in self._said_away or now - self._said_away[broker] >= _REMINDER_SECONDS:
-            self._said_away[broker] = now
+        if broker not in self._outage_logged_at or now - self._outage_logged_at[broker] >= _OUTAGE_LOG_SECONDS:
+            self._outage_logged_at[broker] = now
             log.warning("waiting for %s: %s", broker, cause)
 
     def broker_answered(self, broker: str) -> None:
         BROKER_UP.labels(broker.lower()).set(1)
-        if self._said_away.pop(broker, None) is not None:
+        if self._outage_logged_at.pop(broker, None) is not None:
             log.info("%s is back", broker)
 
     def wait_for(self, broker: str, attempt: Callable[[], T]) -> T:
         """Retries `attempt` while it raises BrokerUnavailableError. Raises Stopped if told to stop."""
-        pause = 0.1
-        while True:
-            try:
-                result = attempt()
-            except BrokerUnavailableError as away:
-                self.broker_away(broker, away)
-                if self._last_beat is not None:
-                    self.beat()
-                self.pause(pause)
-                pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
-                if self.stopping:
-                    raise Stopped from None
-            else:
-                self.broker_answered(broker)
-                return result
+
+        def report_outage(state: tenacity.RetryCallState) -> None:
+            self.broker_away(broker, state.outcome and state.outcome.exception())
+            if self._last_beat is not None:
+                self.beat()
+
+        retry = tenacity.Retrying(
+            retry=tenacity.retry_if_exception_type(BrokerUnavailableError),
+            wait=tenacity.wait_exponential(multiplier=0.1, max=_MAX_RETRY_DELAY_SECONDS),
+            before_sleep=report_outage,
+            sleep=self._pause_or_stop,
+        )
+        result = retry(attempt)
+        self.broker_answered(broker)
+        return result
+
+    def _pause_or_stop(self, seconds: float) -> None:
+        self.pause(seconds)
+        if self.stopping:
+            raise Stopped
 
     def _why_not_live(self) -> str:
         stuck = self._last_beat is not None and time.monotonic() - self._last_beat > STUCK_SECONDS
@@ -121,6 +127,6 @@ class Service:
             return str(self.failure)
         if self.stopping:
             return "stopping"
-        if away := sorted(self._said_away):
+        if away := sorted(self._outage_logged_at):
             return f"waiting for {' and '.join(away)}"
         return self._why_not_live() if self.ready else "starting"

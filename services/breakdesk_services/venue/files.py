@@ -19,7 +19,7 @@ from breakdesk.matching.simulation.mistakes import Mistake
 from breakdesk.reference import Firms, Securities
 from breakdesk.tables.reader import escape_formula, read_table
 
-_ANY_INPUT = re.compile("|".join(DETAIL_LAYOUTS))  # even one so wrong that it has no valid record ID
+_ANY_INPUT = re.compile("|".join(DETAIL_LAYOUTS))  # matches on the system ID alone, since the record ID may be invalid
 
 
 def read_input(source: Source, code_page: str) -> Iterator[Record]:

@@ -1,4 +1,4 @@
-"""The venue's memory: every input with its time. The engine is deterministic, so replaying them restores it."""
+"""The venue's journal: every input with its time. The engine is deterministic, so a replay restores its state."""
 
 import sqlite3
 import zlib
@@ -13,7 +13,7 @@ from breakdesk.findings import Refused
 from breakdesk.storage.disk import describe_sqlite_error
 
 _APPLICATION_ID, _FORMAT = 0x42444B56, 1  # "BDKV"
-_MAY_COME_AGAIN = 5000  # more than either MQ client holds unacknowledged
+_MAX_REDELIVERIES = 5000  # more than either MQ client holds unacknowledged
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE entries (at TEXT NOT NULL, text TEXT, put_time_ms INTEGER NOT NULL, checksum INTEGER NOT NULL);
@@ -25,24 +25,24 @@ COMMIT;
 """
 
 
-class Entry(NamedTuple):
+class InputEntry(NamedTuple):
     at: datetime
     text: str | None
     """None if only the clock moved."""
     put_time_ms: int
     checksum: int
-    """Of what the engine sent. A replay that would send anything else is caught by it."""
+    """Of the answers that the engine sent, to detect a replay that would answer differently."""
 
 
 def checksum(answers: Sequence[str]) -> int:
     return zlib.crc32("".join(answers).encode())
 
 
-class Journal:
+class InputJournal:
     def __init__(self, path: Path) -> None:
         self.path = path
         path.parent.mkdir(parents=True, exist_ok=True)
-        with self._explained():
+        with self._sqlite_errors():
             self._db = sqlite3.connect(path, timeout=2)
             self._db.execute("PRAGMA locking_mode = EXCLUSIVE")  # a second venue would give other answers
             self._db.execute("PRAGMA synchronous = FULL")
@@ -52,28 +52,28 @@ class Journal:
             if (self._value("PRAGMA application_id"), self._value("PRAGMA user_version")) != (_APPLICATION_ID, _FORMAT):
                 raise Refused(f"{path}: not a venue's journal of format {_FORMAT}")
 
-    def entries(self) -> Iterator[tuple[Entry, bool]]:
+    def entries(self) -> Iterator[tuple[InputEntry, bool]]:
         """Each entry, and whether the broker is known to have its answers."""
-        with self._explained():
+        with self._sqlite_errors():
             delivered = self._value("SELECT last_entry FROM delivered")
             for number, at, *rest in self._db.execute("SELECT rowid, * FROM entries ORDER BY rowid"):
-                yield Entry(datetime.fromisoformat(at), *rest), number <= delivered
+                yield InputEntry(datetime.fromisoformat(at), *rest), number <= delivered
 
     def latest_inputs(self) -> Counter[tuple[str, int]]:
-        """The text and put time of those whose acknowledgement the broker may never have seen."""
+        """Counts the latest inputs by text and put time. The broker may not have seen them acknowledged."""
         query = "SELECT text, put_time_ms FROM entries WHERE text NOT NULL ORDER BY rowid DESC LIMIT ?"
-        with self._explained():
-            return Counter(self._db.execute(query, [_MAY_COME_AGAIN]))
+        with self._sqlite_errors():
+            return Counter(self._db.execute(query, [_MAX_REDELIVERIES]))
 
-    def append(self, entries: Sequence[Entry]) -> None:
+    def append(self, entries: Sequence[InputEntry]) -> None:
         """They are on the disk when this returns."""
-        with self._explained(), self._db:
+        with self._sqlite_errors(), self._db:
             self._db.executemany(
                 "INSERT INTO entries VALUES (?, ?, ?, ?)", [(e.at.isoformat(), *e[1:]) for e in entries]
             )
 
     def mark_delivered(self) -> None:
-        with self._explained(), self._db:
+        with self._sqlite_errors(), self._db:
             self._db.execute("UPDATE delivered SET last_entry = (SELECT coalesce(max(rowid), 0) FROM entries)")
 
     def close(self) -> None:
@@ -83,7 +83,7 @@ class Journal:
         return int(self._db.execute(query).fetchone()[0])
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _sqlite_errors(self) -> Iterator[None]:
         try:
             yield
         except sqlite3.Error as error:

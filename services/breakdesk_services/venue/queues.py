@@ -7,9 +7,8 @@ from prometheus_client import Counter
 from breakdesk.feeds.ocs.hours import Sent
 from breakdesk.matching.simulation.faults import Faults
 from breakdesk_services.kafka.raw import text_of
-from breakdesk_services.mq.address import address_of
-from breakdesk_services.mq.interface import Message
-from breakdesk_services.mq.text import forced_codec, message_of
+from breakdesk_services.mq.address import parse_address
+from breakdesk_services.mq.interface import Message, configured_codec, text_message
 from breakdesk_services.runtime.settings import Settings
 
 INPUTS = Counter("breakdesk_venue_inputs", "Messages got from firms.")
@@ -17,16 +16,16 @@ SENT = Counter("breakdesk_venue_messages", "Messages put to firms.")
 DROPPED = Counter("breakdesk_venue_dropped", "Messages dropped on purpose.")
 
 
-class Line:
-    """Turns the engine's messages into the queue's and back, with the faults that were asked for."""
+class VenueQueues:
+    """Converts between the engine's text and queue messages, and drops or repeats messages as asked."""
 
     def __init__(self, settings: Settings, faults: Faults) -> None:
-        address_of(settings)  # refuses a bad address before anything waits for it
+        parse_address(settings)  # refuses a bad address before anything waits for it
         self.from_firms, self.to_firms = settings.outbound_queue, settings.inbound_queues[0]
-        self._codec, self._faults = forced_codec(settings), faults
+        self._codec, self._faults = configured_codec(settings), faults
 
     def incoming(self, messages: list[Message]) -> list[tuple[str, int]]:
-        """Each one's text and put time."""
+        """The text and put time of each message."""
         INPUTS.inc(len(messages))
         return [(text_of(message.body, self._codec or message.charset), message.put_time_ms) for message in messages]
 
@@ -35,7 +34,7 @@ class Line:
         messages, dropped = [], 0
         for at, text in sent:
             copies = self._faults.copies(text)
-            messages += [message_of(text, self._codec, int(at.timestamp() * 1000))] * copies
+            messages += [text_message(text, self._codec, int(at.timestamp() * 1000))] * copies
             dropped += not copies
         SENT.inc(len(messages))
         DROPPED.inc(dropped)

@@ -15,9 +15,9 @@ from breakdesk.desk.journal import open_journal
 from breakdesk.desk.users import all_users
 from breakdesk.findings import Refused
 from breakdesk.storage.store import open_store
-from breakdesk_services.runtime.hosts import is_loopback
 from breakdesk_services.runtime.logs import start_logging
 from breakdesk_services.runtime.monitoring import MonitoringServer
+from breakdesk_services.runtime.network import is_loopback
 from breakdesk_services.runtime.service import METRICS_PORTS
 from breakdesk_services.runtime.settings import Settings
 from breakdesk_services.web.app import create_app

@@ -33,11 +33,11 @@ def command(settings: Settings, files: tuple[str, ...], session: date | None, ra
     """Put OCS captures on the first inbound queue, each message dated by its session. `-` is standard input."""
     from breakdesk_services.kafka.raw import put_time_for
     from breakdesk_services.mq.clients import open_writer
-    from breakdesk_services.mq.text import forced_codec, message_of
+    from breakdesk_services.mq.interface import configured_codec, text_message
     from breakdesk_services.runtime.service import BrokerUnavailableError
 
     _check_files(files, code_page)
-    queue, codec, findings, sent = settings.inbound_queues[0], forced_codec(settings), Findings(), 0
+    queue, codec, findings, sent = settings.inbound_queues[0], configured_codec(settings), Findings(), 0
     size = min(max(rate // _PACED_BATCHES_A_SECOND, 1), _BATCH) if rate else _BATCH
     texts = iter(progress(_dated_texts(files, Sessions(session), code_page, findings), "Sending", None))
     batch = list(itertools.islice(texts, size))  # a long session is slow to date, and the broker drops an idle line
@@ -46,7 +46,7 @@ def command(settings: Settings, files: tuple[str, ...], session: date | None, ra
             started = time.monotonic()
             while batch:
                 put_times = {day: put_time_for(day) if day else 0 for day in {day for day, _ in batch}}
-                writer.put([message_of(text, codec, put_times[day]) for day, text in batch])
+                writer.put([text_message(text, codec, put_times[day]) for day, text in batch])
                 sent += len(batch)
                 if (batch := list(itertools.islice(texts, size))) and rate:
                     time.sleep(max(started + sent / rate - time.monotonic(), 0))

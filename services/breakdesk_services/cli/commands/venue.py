@@ -44,13 +44,13 @@ def command() -> None:
 @code_page_option
 def run(file: str, out: Path, day: date, exchange: Exchange, evening: Path | None, code_page: str) -> int:
     """Answer a file of firms' messages as one business day. `-` is standard input."""
-    from breakdesk_services.venue import files, intake
+    from breakdesk_services.venue import files, inputs
 
     refuse_to_overwrite([out], [file])
-    findings, day, sent = Findings(), intake.business_day(day), Counter[bool]()
+    findings, day, sent = Findings(), inputs.check_business_day(day), Counter[bool]()
     with opened(file) as source:
         records = progress(files.read_input(source, code_page), "Comparing", None)
-        answers = intake.answer_file(exchange.engine, source.name, records, day, findings)
+        answers = inputs.answer_file(exchange.engine, source.name, records, day, findings)
         files.write_records(out, _tallied(answers, sent))
     exchange.write_evening(evening, findings)
     if str(out) != "-":
@@ -82,16 +82,15 @@ def serve(
     faults: "Faults",
 ) -> None:
     """Answer the outbound queue's messages on the first inbound queue, in OCS's hours."""
-    from breakdesk_services.venue.durable import DurableEngine
-    from breakdesk_services.venue.intake import log_finding
-    from breakdesk_services.venue.journal import Journal
-    from breakdesk_services.venue.queues import Line
-    from breakdesk_services.venue.serving import Server, stopped_clock
+    from breakdesk_services.venue.inputs import log_finding
+    from breakdesk_services.venue.journal import InputJournal
+    from breakdesk_services.venue.queues import VenueQueues
+    from breakdesk_services.venue.server import DurableEngine, VenueServer, fixed_time
 
-    clock, line = stopped_clock(day, moment.time() if moment else None), Line(settings, faults)
-    with closing(Journal(path)) as journal:
+    clock, queues = fixed_time(day, moment.time() if moment else None), VenueQueues(settings, faults)
+    with closing(InputJournal(path)) as journal:
         durable = DurableEngine(exchange.engine, journal)
-        Server(settings, durable, line, clock, lambda: exchange.write_evening(evening, log_finding)).run()
+        VenueServer(settings, durable, queues, clock, lambda: exchange.write_evening(evening, log_finding)).run()
 
 
 @command.command()
@@ -128,14 +127,14 @@ def simulate(
 ) -> int:
     """Play invented firms against the engine, and send what it says to MQ or a file."""
     from breakdesk.matching.simulation.simulator import Plan, Simulator
-    from breakdesk_services.venue import files, intake
-    from breakdesk_services.venue.simulating import Simulation
+    from breakdesk_services.venue import files, inputs
+    from breakdesk_services.venue.simulation import Simulation
 
     if firms:
         planned["firms"] = load_firms(firms)
     if securities:
         planned["securities"] = load_securities(securities)
-    plan, findings = Plan(intake.business_day(day), faults.seed, **planned), Findings()
+    plan, findings = Plan(inputs.check_business_day(day), faults.seed, **planned), Findings()
     simulator = Simulator(plan)
     exchange = Exchange(simulator.engine, plan.securities)
     simulation = Simulation(simulator, faults, days, rate, lambda: exchange.write_evening(evening, findings))

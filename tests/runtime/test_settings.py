@@ -5,7 +5,7 @@ from click.testing import CliRunner
 from breakdesk.findings import Refused
 from breakdesk_services.cli.settings import with_settings
 from breakdesk_services.kafka.clients import client_options
-from breakdesk_services.mq.address import address_of
+from breakdesk_services.mq.address import parse_address
 from breakdesk_services.runtime.configuration import load_settings
 from breakdesk_services.runtime.settings import Group, Secret, Settings
 from docs.settings_table import PAGE, with_current_table
@@ -74,23 +74,23 @@ def test_a_password_has_no_flag_and_never_prints():
 
 
 def test_a_login_in_the_url_is_used_but_not_shown():
-    address = address_of(Settings(mq="amqps://desk:s3%40cret@mq.invalid"))
+    address = parse_address(Settings(mq="amqps://desk:s3%40cret@mq.invalid"))
     assert (address.user, address.password.reveal(), str(address)) == ("desk", "s3@cret", "amqps://mq.invalid:5671")
 
 
 @pytest.mark.parametrize(
     ("check", "given", "cause"),
     [
-        (address_of, {}, "BREAKDESK_MQ"),
-        (address_of, {"mq": "amqp://desk:s3cret/x@mq.invalid"}, "expected amqp://"),
-        (address_of, {"mq": "ibmmq://mq.invalid/QM1"}, "MANAGER/CHANNEL"),
-        (address_of, {"mq": "tcp://mq.invalid:1"}, "expected amqp://"),
-        (address_of, {"mq": "amqp://mq.invalid", "mq_ca": "ca.pem"}, "only when mq begins with amqps"),
-        (address_of, {"mq": "ibmmq://mq.invalid/Q/C", "mq_key_repository": "k"}, "no TLS"),
-        (address_of, {"mq": "amqp://mq.invalid", "mq_password": Secret("s3cret")}, "no mq_user"),
-        (address_of, {"mq": "ibmmq://mq.invalid/Q/C", "mq_peer_name": "CN=Q"}, "no TLS"),
-        (address_of, {"mq": "ibmmq://mq.invalid,/Q/C"}, "MANAGER/CHANNEL"),
-        (address_of, {"mq": "amqp://a.invalid,b.invalid"}, "expected amqp://"),
+        (parse_address, {}, "BREAKDESK_MQ"),
+        (parse_address, {"mq": "amqp://desk:s3cret/x@mq.invalid"}, "expected amqp://"),
+        (parse_address, {"mq": "ibmmq://mq.invalid/QM1"}, "MANAGER/CHANNEL"),
+        (parse_address, {"mq": "tcp://mq.invalid:1"}, "expected amqp://"),
+        (parse_address, {"mq": "amqp://mq.invalid", "mq_ca": "ca.pem"}, "only when mq begins with amqps"),
+        (parse_address, {"mq": "ibmmq://mq.invalid/Q/C", "mq_key_repository": "k"}, "no TLS"),
+        (parse_address, {"mq": "amqp://mq.invalid", "mq_password": Secret("s3cret")}, "no mq_user"),
+        (parse_address, {"mq": "ibmmq://mq.invalid/Q/C", "mq_peer_name": "CN=Q"}, "no TLS"),
+        (parse_address, {"mq": "ibmmq://mq.invalid,/Q/C"}, "MANAGER/CHANNEL"),
+        (parse_address, {"mq": "amqp://a.invalid,b.invalid"}, "expected amqp://"),
         (client_options, {"kafka": ("k.invalid:1",), "kafka_key": "key.pem"}, "kafka_tls is off"),
         (client_options, {"kafka": ("k.invalid:1",), "kafka_tls": True, "kafka_key": "key.pem"}, "no certificate"),
         (client_options, {}, "BREAKDESK_KAFKA"),

@@ -1,12 +1,20 @@
-"""One way to make a client's TLS context, for Kafka and AMQP alike."""
+"""Network security: which hosts are this machine, and the TLS context of the Kafka and AMQP clients."""
 
+import ipaddress
 import ssl
 
 from breakdesk.findings import Refused
 
 
-def client_context(ca: str, certificate: str, key: str) -> ssl.SSLContext:
-    """It checks the server's certificate and name. No setting turns that off."""
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def client_tls_context(ca: str, certificate: str, key: str) -> ssl.SSLContext:
+    """Always checks the server's certificate and name. No setting turns that off."""
     if key and not certificate:
         raise Refused(f"{key}: a key is set, but no certificate to go with it")
     try:

@@ -1,4 +1,4 @@
-"""Gives the engine what has arrived, and reports what no firm can be answered for."""
+"""Passes firms' input to the engine, and reports input that is too damaged for it to answer."""
 
 import logging
 from collections.abc import Iterable, Iterator
@@ -10,7 +10,7 @@ from breakdesk.findings import BadRecord, Finding, Refused, Report
 from breakdesk.fixedwidth.framing import Record
 from breakdesk.matching.engine import Engine, legible
 
-_FILE_ARRIVES = time(16, 5)
+_FILE_ARRIVAL_TIME = time(16, 5)
 _ILLEGIBLE = Finding(rule="illegible-character", message="a message cannot carry one of its characters; read as '?'")
 
 
@@ -32,7 +32,7 @@ def answer(engine: Engine, text: str, now: datetime, report: Report) -> list[str
 
 def answer_file(engine: Engine, name: str, records: Iterable[Record], day: date, report: Report) -> Iterator[str]:
     """One whole business day, in which the records all arrive just after the closing bell."""
-    now = hours.at(day, _FILE_ARRIVES)
+    now = hours.at(day, _FILE_ARRIVAL_TIME)
     engine.advance(now)
     for record in records:
         findings = [record.fault] if record.fault else []
@@ -43,7 +43,7 @@ def answer_file(engine: Engine, name: str, records: Iterable[Record], day: date,
     yield from engine.advance(hours.at(day, hours.ENDS))
 
 
-def business_day(day: date) -> date:
+def check_business_day(day: date) -> date:
     if not 1970 <= day.year < 2070:
         raise Refused(f"{day} is outside the years 1970 to 2069")
     if not is_business_day(day):

@@ -1,6 +1,7 @@
 import http.client
 import json
 import logging
+import re
 import signal
 from contextlib import closing
 
@@ -8,6 +9,7 @@ import pytest
 
 from breakdesk.findings import Refused
 from breakdesk_services.runtime import service as service_module
+from breakdesk_services.runtime.logs import start_logging
 from breakdesk_services.runtime.service import BrokerUnavailableError, Service
 from breakdesk_services.runtime.settings import Settings
 from deploy.brokers import free_port
@@ -61,3 +63,38 @@ def test_a_signal_ends_the_wait_for_a_broker_quietly(settings, number):
 def test_a_port_in_use_is_explained(settings):
     with Service("sink", settings), pytest.raises(Refused, match="--metrics-port"), Service("bridge", settings):
         pass
+
+
+def test_a_retry_waits_twice_as_long_each_time_up_to_two_seconds_and_a_refusal_is_not_retried(settings):
+    outcomes, pauses = [*[BrokerUnavailableError("gone")] * 7, Refused("no login")], []
+
+    def attempt():
+        raise outcomes.pop(0)
+
+    service = Service("sink", settings)
+    service.pause = pauses.append
+    with pytest.raises(Refused, match="no login"):
+        service.wait_for("Kafka", attempt)
+    assert pauses == [0.1, 0.2, 0.4, 0.8, 1.6, 2, 2]
+
+
+TIME = r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}\+00:00"
+
+
+@pytest.mark.usefixtures("settings")
+def test_a_json_entry_has_the_documented_fields_and_no_others(capfd):
+    start_logging("sink", as_json=True)
+    logging.getLogger("library").warning("two\n%s", "lines", extra={"password": "secret"})
+    logging.getLogger("library").error("failed", exc_info=ValueError("why"))
+    first, second = map(json.loads, capfd.readouterr().err.splitlines())
+    assert re.fullmatch(TIME, first.pop("time"))
+    assert first == {"level": "warning", "service": "sink", "logger": "library", "message": "two\nlines"}
+    assert list(second) == ["time", "level", "service", "logger", "message", "exception"]
+    assert second["exception"] == "ValueError: why"
+
+
+@pytest.mark.usefixtures("settings")
+def test_a_text_entry_is_one_line_and_then_its_traceback(capfd):
+    start_logging("sink", as_json=False)
+    logging.getLogger("library").error("two\n%s", "lines", exc_info=ValueError("why"))
+    assert re.fullmatch(TIME + r" error sink: two\S+lines\nValueError: why\n", capfd.readouterr().err)

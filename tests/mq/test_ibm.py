@@ -15,13 +15,11 @@ from msgspec.structs import replace
 from breakdesk.findings import Refused
 from breakdesk_services.kafka.doctor import check_mq
 from breakdesk_services.kafka.raw import text_of
-from breakdesk_services.mq.clients import open_reader, open_writer
-from breakdesk_services.mq.interface import Message, QueueInUse
-from breakdesk_services.mq.reconnecting import ReconnectingReader, ReconnectingWriter
-from breakdesk_services.mq.text import message_of
+from breakdesk_services.mq.clients import ReconnectingReader, ReconnectingWriter, open_reader, open_writer
+from breakdesk_services.mq.interface import Message, QueueInUseError, text_message
 from breakdesk_services.runtime.service import BrokerUnavailableError, Service
 from breakdesk_services.runtime.settings import Secret, Settings
-from tests.messaging import ibm_double
+from tests.mq import ibm_double
 
 SETTINGS = Settings(mq="ibmmq://mq.invalid:1415/QM1/DESK.SVRCONN")
 PUT_TIME_MS = int(datetime(2026, 3, 5, 14, 30, 0, 250_000, UTC).timestamp() * 1000)
@@ -159,7 +157,7 @@ def test_tls_and_the_login_reach_the_channel(manager):
 
 def test_a_second_reader_stands_by_and_wrong_names_are_refused(manager):
     first = open_reader(SETTINGS, ["IN"])
-    with pytest.raises(QueueInUse):
+    with pytest.raises(QueueInUseError):
         open_reader(SETTINGS, ["IN"])
     with pytest.raises(Refused, match=r"cannot open NOPE: .*UNKNOWN_OBJECT_NAME"):
         open_reader(SETTINGS, ["NOPE"])
@@ -263,11 +261,11 @@ def test_text_is_read_as_its_descriptor_says(manager, ccsid, encoding, mark, cod
 
 def test_text_is_never_put_under_the_wrong_ccsid(manager):
     writer = open_writer(SETTINGS, "OUT")
-    writer.put([message_of("OCS", "utf-16-be"), message_of("OCS", "utf-16-le")])
+    writer.put([text_message("OCS", "utf-16-be"), text_message("OCS", "utf-16-le")])
     labels = [(put.descriptor["CodedCharSetId"], put.descriptor["Encoding"]) for put in manager.queues["OUT"]]
     assert labels == [(1200, 273), (1200, 546)]
     with pytest.raises(Refused, match="no CCSID is known for koi8-r"):
-        writer.put([message_of("OCS", "koi8-r")])
+        writer.put([text_message("OCS", "koi8-r")])
 
 
 def test_a_body_that_only_claims_an_rfh2_header_is_not_cut(manager):

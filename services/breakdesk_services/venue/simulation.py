@@ -1,4 +1,4 @@
-"""`venue simulate`: plays the days, to a file or to MQ."""
+"""`venue simulate`: runs the simulated days, and sends their messages to a file or to MQ."""
 
 import logging
 import time
@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from breakdesk.feeds.ocs.hours import Sent
 from breakdesk.matching.simulation.faults import Faults
 from breakdesk.matching.simulation.simulator import Simulator
-from breakdesk_services.mq.reconnecting import ReconnectingReader, ReconnectingWriter
+from breakdesk_services.mq.clients import ReconnectingReader, ReconnectingWriter
 from breakdesk_services.runtime.service import Service, Stopped
 from breakdesk_services.runtime.settings import Settings
-from breakdesk_services.venue.intake import answer, log_finding
-from breakdesk_services.venue.queues import Line
+from breakdesk_services.venue.inputs import answer, log_finding
+from breakdesk_services.venue.queues import VenueQueues
 
-_BATCH = 500
-_PACED_BATCHES_A_SECOND = 20
+_BATCH_SIZE = 500
+_BATCHES_PER_SECOND = 20
 
 log = logging.getLogger(__name__)
 
@@ -27,26 +27,26 @@ class Simulation:
     days: int
     rate: int | None
     """Messages a second, at most."""
-    at_good_night: Callable[[], None]
+    on_good_night: Callable[[], None]
 
     def texts(self) -> Iterator[str]:
         for _ in range(self.days):
             for batch in self._batches(time.sleep):
                 yield from (copy for _, text in batch for copy in [text] * self.faults.copies(text))
             yield from (text for _, text in self.simulator.close())
-            self.at_good_night()
+            self.on_good_night()
 
     def to_mq(self, settings: Settings, linger_seconds: float) -> None:
-        """Real firms' input is answered too, so that what was dropped can be asked for again."""
-        line, simulator = Line(settings, self.faults), self.simulator
+        """Also answers real firms' input, so that they can request a resend of dropped messages."""
+        queues, simulator = VenueQueues(settings, self.faults), self.simulator
 
         def answer_input(seconds: float) -> None:
             deadline = time.monotonic() + seconds
             while not service.stopping:
                 left = max(deadline - time.monotonic(), 0)
-                for text, _ in line.incoming(reader.get(min(left, 0.2))):
+                for text, _ in queues.incoming(reader.get(min(left, 0.2))):
                     answers = answer(simulator.engine, text, simulator.now, log_finding)
-                    writer.put(line.outgoing(Sent(simulator.now, text) for text in answers))
+                    writer.put(queues.outgoing(Sent(simulator.now, text) for text in answers))
                 reader.acknowledge()
                 writer.keep_alive()
                 service.beat()
@@ -56,21 +56,21 @@ class Simulation:
 
         with (
             Service("venue", settings) as service,
-            ReconnectingWriter(service, settings, line.to_firms, backdating=True) as writer,
-            ReconnectingReader(service, settings, [line.from_firms]) as reader,
+            ReconnectingWriter(service, settings, queues.to_firms, backdating=True) as writer,
+            ReconnectingReader(service, settings, [queues.from_firms]) as reader,
         ):
             service.ready = True
             for _ in range(self.days):
                 for batch in self._batches(answer_input):
-                    writer.put(line.outgoing(batch))
+                    writer.put(queues.outgoing(batch))
                 answer_input(linger_seconds)
-                writer.put(line.outgoing(simulator.close()))
-                self.at_good_night()
+                writer.put(queues.outgoing(simulator.close()))
+                self.on_good_night()
                 log.info("said Good Night for %s", simulator.engine.today)
 
     def _batches(self, wait: Callable[[float], None]) -> Iterator[list[Sent]]:
-        """One day's trading. After each batch `wait` gets the seconds to spare, if only none."""
-        size = min(max(self.rate // _PACED_BATCHES_A_SECOND, 1), _BATCH) if self.rate else _BATCH
+        """One day's messages. After each batch, calls `wait` with the seconds to spare at this rate, even if zero."""
+        size = min(max(self.rate // _BATCHES_PER_SECOND, 1), _BATCH_SIZE) if self.rate else _BATCH_SIZE
         batch, sent, started = [], 0, time.monotonic()
         for step in self.simulator.steps():
             batch += step
