@@ -19,7 +19,7 @@ from breakdesk.feeds.ocs import hours
 from breakdesk.feeds.ocs.builders import Builder
 from breakdesk.feeds.ocs.edits import Tables
 from breakdesk.matching.engine import Engine
-from breakdesk.matching.simulation.market import Entry, Market, invented_firms, invented_securities
+from breakdesk.matching.simulation.market import FirmTrade, SimulatedMarket, invented_firms, invented_securities
 
 NOW = hours.at(date(2026, 3, 5), time_of_day(12))
 TABLES = Tables(invented_firms(), invented_securities())
@@ -31,7 +31,7 @@ class Bench:
 
     def __init__(self, open_sides: int) -> None:
         self.open_sides, self._references, self._random = open_sides, count(), Random(1)
-        market = Market(self._random, TABLES.firms, invented_securities())
+        market = SimulatedMarket(self._random, TABLES.firms, invented_securities())
         self._deals = [market.equity(NOW.date(), NOW.time()) for _ in range(1000)]
         self._engine = Engine(TABLES)
         self._engine.advance(NOW)
@@ -54,10 +54,10 @@ class Bench:
             yield self._add(side.advisory())
             yield self._add(side)
 
-    def _side(self, number: int) -> Entry:
-        return self._deals[number % len(self._deals)].but(quantity=number + 1)
+    def _side(self, number: int) -> FirmTrade:
+        return self._deals[number % len(self._deals)].with_changes(quantity=number + 1)
 
-    def _add(self, entry: Entry) -> str:
+    def _add(self, entry: FirmTrade) -> str:
         return Builder(entry.firm).add(entry.trade, str(next(self._references))).text
 
 

@@ -13,7 +13,7 @@ from breakdesk.feeds.ocs.messages import MESSAGES, layout_of
 from breakdesk.findings import BadRecord, Finding
 from breakdesk.fixedwidth.framing import fit, without_low_values, wrong_length
 from breakdesk.matching.engine import Engine, NotAvailable
-from breakdesk.matching.lookup import Rejected
+from breakdesk.matching.firm_functions import Rejected
 from breakdesk.matching.specialist_functions import NotAllowed
 from breakdesk.reference import Firm, Firms
 

@@ -14,7 +14,7 @@ import pytest
 from breakdesk.feeds.ocs import hours
 from breakdesk.feeds.ocs.evening import EVENING
 from breakdesk.matching.evening import evening_files
-from breakdesk.matching.lookup import Rejected
+from breakdesk.matching.firm_functions import Rejected
 from breakdesk.matching.specialist_functions import NotAllowed
 from tests.matching.support import FRIDAY, SECURITIES, THURSDAY, WEDNESDAY, Venue, buy, read, step_out
 from tests.support import REFERENCE

@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 from breakdesk.feeds.ocs.equity import EQUITY
-from breakdesk.matching.lookup import Rejected
+from breakdesk.matching.firm_functions import Rejected
 from breakdesk.matching.specialist_functions import NotAllowed
 from tests.matching.support import (
     FIRST,

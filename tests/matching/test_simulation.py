@@ -7,7 +7,7 @@ from datetime import date
 
 import pytest
 
-from breakdesk.matching.simulation.mistakes import Cause
+from breakdesk.matching.simulation.mistakes import MistakeKind
 from breakdesk.matching.simulation.simulator import Plan, Simulator
 from tests.matching.support import THURSDAY, put, read
 
@@ -94,7 +94,7 @@ def test_the_truth_accounts_for_every_open_equity_side(options, simulate_and_rep
     planted = Counter(number for one in truth for number in one["wrong_control_numbers"].split())
     planted.update(one["control_number"] for one in truth if one["cause"] != "duplicate")
     assert planted == Counter(number for number, status in rows if status == "uncompared")
-    assert {one["cause"] for one in truth} == set(Cause)
+    assert {one["cause"] for one in truth} == set(MistakeKind)
     for one in (one for one in truth if one["cause"] not in ("duplicate", "missing")):
         right = rows[one["control_number"], "advisory"]
         wrong = [rows[number, "uncompared"] for number in one["wrong_control_numbers"].split()]

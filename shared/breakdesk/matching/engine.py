@@ -1,4 +1,4 @@
-"""The engine's front door: edits each input, hands it to its function, and keeps the day."""
+"""The engine's entry point: checks each input against OCS's edits, applies it, and tracks the business day."""
 
 import re
 from collections import defaultdict
@@ -17,15 +17,13 @@ from breakdesk.feeds.ocs.sections import SECTIONS
 from breakdesk.feeds.ocs.trades import hhmmss
 from breakdesk.findings import BadRecord, Finding
 from breakdesk.matching import rows
-from breakdesk.matching.firm_functions import FirmFunctions
-from breakdesk.matching.lookup import Rejected
-from breakdesk.matching.notices import Notices
-from breakdesk.matching.outbox import ANSWER, Outbox
+from breakdesk.matching.firm_functions import FirmFunctions, Rejected
+from breakdesk.matching.outbox import ANSWER, MessageSender, Outbox
 from breakdesk.matching.sides import LAST_SERIAL, Sides
 from breakdesk.matching.specialist_functions import NotAllowed, SpecialistFunctions
 
-REMEMBERED_DAYS = 5
-"""For so many business days after its trade date a closed side is told from one that never was."""
+RETENTION_DAYS = 5
+"""A closed side is kept this many business days after its trade date, so that a rejection can say that it closed."""
 
 _CANNOT_STAMP = "39"
 _MQ_PREFIX, _TERMINAL_PREFIX, _STEP_OUT_PREFIX = "5", "9", "1"
@@ -59,16 +57,16 @@ class Engine:
             self.today, self._serial = now.date(), 0
             self._status_due = hours.status_messages(self.today)
             self._outbox.new_day(self._numbers_run_on)
-            self.sides.forget_before(add_business_days(self.today, -REMEMBERED_DAYS))
+            self.sides.prune_before(add_business_days(self.today, -RETENTION_DAYS))
         return sent
 
     def is_open(self, now: datetime) -> bool:
         now = hours.in_new_york(now)
-        said_not_available = len(self._status_due) < 2  # and then a clock set back must not reopen the day
-        return now.date() == self.today and hours.OPENS <= now.time() < hours.CLOSES and not said_not_available
+        has_closed = len(self._status_due) < 2  # once "not available" is sent, a clock set back cannot reopen
+        return now.date() == self.today and hours.OPENS <= now.time() < hours.CLOSES and not has_closed
 
     def receive(self, text: str, now: datetime) -> list[str]:
-        """Answers a firm's message, if only with a rejection. Raises BadRecord if it is of neither product."""
+        """Answers a firm's message, perhaps with a rejection. Raises BadRecord if it is no equity or step-out input."""
         try:
             self._apply(text, now, terminal=False)
         except Rejected as rejected:
@@ -85,7 +83,9 @@ class Engine:
         today, firm = self._open_day(now), self.tables.alpha(firm)
         if not self.tables.has_firm(firm):
             raise NotAllowed(f"{firm} is not a clearing firm")
-        return SpecialistFunctions(firm, self.sides, self.tables, Notices.of_specialist(self._outbox, firm), today)
+        return SpecialistFunctions(
+            firm, self.sides, self.tables, MessageSender.for_specialist(self._outbox, firm), today
+        )
 
     def _open_day(self, now: datetime) -> date:
         if self.today is None or not self.is_open(now):
@@ -107,16 +107,16 @@ class Engine:
                 raise Rejected("14")
             return
         message = self._with_alphas(message)
-        functions = FirmFunctions(self.sides, Notices.of_input(self._outbox, message, terminal), today)
+        functions = FirmFunctions(self.sides, MessageSender.for_input(self._outbox, message, terminal), today)
         sections = SECTIONS[message.system_id]
         if message.action == Action.ADD:
-            functions.add(self._admit(message, hours.in_new_york(now), terminal))
+            functions.add(self._accept_add(message, hours.in_new_york(now), terminal))
         elif message.action == Action.CHANGE_UNCOMPARED:
             functions.change(message)
         elif message.action == Action.DELETE:
             functions.delete(message)
         elif getattr(message, sections.indicator) == sections.stamp:
-            functions.stamp(message, fit_to_stamp=not failed)
+            functions.stamp(message, passes_edit_39=not failed)
         else:
             functions.dk(message)
 
@@ -124,8 +124,8 @@ class Engine:
         names = ("major_firm", "contra_firm", "new_contra_firm")
         return replace(message, **{name: self.tables.alpha(getattr(message, name)) for name in names})
 
-    def _admit(self, add: Detail, now: datetime, terminal: bool) -> Detail:
-        """Gives an add its control number, unless it is a repeat."""
+    def _accept_add(self, add: Detail, now: datetime, terminal: bool) -> Detail:
+        """Gives an add its control number. Rejects one that reuses the firm's sequence number."""
         used = self._references[add.system_id, add.major_firm]
         if self._serial == LAST_SERIAL:
             raise Rejected("A5")
@@ -136,10 +136,10 @@ class Engine:
         self._serial += 1
         prefix = _STEP_OUT_PREFIX if add.system_id != EQUITY_ID else _TERMINAL_PREFIX if terminal else _MQ_PREFIX
         control_number = f"{prefix}{self._serial:07}{now.timetuple().tm_yday:03}"
-        return rows.row_of(add, control_number=control_number, entry_time=hhmmss(now.time()))
+        return rows.from_add(add, control_number=control_number, entry_time=hhmmss(now.time()))
 
     def _reject(self, text: str, code: str) -> None:
-        """Echoes the input, since any part of it may be unreadable."""
+        """The rejection is a patched copy of the text, since any of its fields may be unreadable."""
         firm = self.tables.alpha(text[EQUITY.slice("major_firm")])
         header = {"transmission": "C", "record_id": ANSWER, "status": REJECTED, "error_code": code, "major_firm": firm}
         self._outbox.send(EQUITY.patch(text, **header))

@@ -54,7 +54,7 @@ def _open_rows(engine: Engine) -> Iterator[_OpenRow]:
         row = side.row()
         knows = engine.sides.knows_quantity(row) if row.trade_date != engine.today else 0
         yield _OpenRow(row, Cua.UNCOMPARED, side.refused, knows)
-        yield _OpenRow(rows.mirrored(row), Cua.ADVISORY, side.advisory_refused)
+        yield _OpenRow(rows.contra_view(row), Cua.ADVISORY, side.advisory_refused)
 
 
 def _record(open_row: _OpenRow, firms: Firms, security: Security) -> EveningRecord:

@@ -1,4 +1,4 @@
-"""A row is one firm's view of a side, held as the add that would create it. These are the things done to rows."""
+"""Functions on rows. A row is one firm's view of a side, held as the add message that would create it."""
 
 from decimal import Decimal
 from typing import Any
@@ -19,63 +19,63 @@ _FLIPPED = ("side", "step", "new_side", "new_step")
 _IDENTITY = ("major_firm", "trade_date", "control_number")
 _KEY = {system_id: (*_IDENTITY, *sections.key) for system_id, sections in SECTIONS.items()}
 
-# The details that both firms see, and the name that each has on the contra's row. The rest are the firm's own affair.
-_SHARED = {
+# The details that both firms see, with the name that each has on the contra's row. The rest are private to a firm.
+_SHARED_DETAILS = {
     EQUITY_ID: {"major_badge": "contra_badge", "contra_badge": "major_badge", "execution_time": "execution_time"},
     STEP_OUT_ID: {"for_account_of": "contra_for_account_of", "contra_for_account_of": "for_account_of"},
 }
-_ACROSS = {
+_CONTRA_NAMES = {
     system_id: {name: name for name in (*key, "reversal", "entry_time") if name != "entering_firm"}
     | {f"new_{name}": f"new_{name}" for name in SECTIONS[system_id].key if name not in ("entering_firm", "contra_firm")}
     | {"major_firm": "contra_firm", "contra_firm": "major_firm"}
-    | _SHARED[system_id]
+    | _SHARED_DETAILS[system_id]
     for system_id, key in _KEY.items()
 }
 
 
-def row_of(add: Detail, **assigned: str) -> Detail:
+def from_add(add: Detail, **assigned: str) -> Detail:
     """The row that an add asks for, with what OCS assigns."""
-    return _row(add.system_id, _cleared(whole(add)) | origin(add) | assigned)
+    return _row(add.system_id, _blank_cleared_fields(add_fields(add)) | origin_fields(add) | assigned)
 
 
-def key(row: Detail) -> Fields:
-    """What a change or a delete says of the row that it is about."""
+def key_fields(row: Detail) -> Fields:
+    """The fields by which a change or a delete identifies the row."""
     return {name: getattr(row, name) for name in _KEY[row.system_id]}
 
 
-def whole(row: Detail) -> Fields:
-    """What an add says of its row."""
-    return key(row) | {name: getattr(row, name) for name in (*SECTIONS[row.system_id].details, "entry_time")}
+def add_fields(row: Detail) -> Fields:
+    """The fields that an add carries."""
+    return key_fields(row) | {name: getattr(row, name) for name in (*SECTIONS[row.system_id].details, "entry_time")}
 
 
-def origin(message: Detail) -> Fields:
+def origin_fields(message: Detail) -> Fields:
     """Where a message was entered."""
     if isinstance(message, EquityMessage):
         return {"terminal_id": message.terminal_id, "originator": message.originator}
     return {"terminal_id": message.terminal_id}
 
 
-def own_details(stamp: Detail) -> Fields:
+def private_details(stamp: Detail) -> Fields:
     """What a stamp adds to the advisory: the details that the contra could not have given."""
     names = ("entering_firm", *SECTIONS[stamp.system_id].details)
-    private = (name for name in names if name not in _ACROSS[stamp.system_id])
+    private = (name for name in names if name not in _CONTRA_NAMES[stamp.system_id])
     return {name: value for name in private if (value := getattr(stamp, name, ""))}
 
 
-def refusal(row: Detail) -> Fields:
+def refusal_fields(row: Detail) -> Fields:
     """The mark of a DK, or of a rejected alert."""
     sections = SECTIONS[row.system_id]
     return {sections.indicator: sections.refuse}
 
 
-def mirrored(row: Detail) -> Detail:
+def contra_view(row: Detail) -> Detail:
     """The contra's view: its advisory."""
-    return _row(row.system_id, across(row.system_id, whole(row)))
+    return _row(row.system_id, for_contra(row.system_id, add_fields(row)))
 
 
-def across(system_id: str, fields: Fields) -> Fields:
-    """These fields as the contra is told them."""
-    names = _ACROSS[system_id]
+def for_contra(system_id: str, fields: Fields) -> Fields:
+    """The fields that the contra may see, named and flipped for its own side."""
+    names = _CONTRA_NAMES[system_id]
     seen = {names[name]: value for name, value in fields.items() if name in names}
     for name in _FLIPPED:
         if name in seen:
@@ -84,7 +84,7 @@ def across(system_id: str, fields: Fields) -> Fields:
 
 
 def changes_in(change: Detail) -> Fields:
-    """The modified sections' fields that say something. Blanks and zeros do not."""
+    """The fields that a change sets. A blank or a zero means no change."""
     sections = SECTIONS[change.system_id]
     names = (*(f"new_{name}" for name in sections.key), *sections.details)
     changes = {name: value for name in names if (value := getattr(change, name))}
@@ -94,7 +94,7 @@ def changes_in(change: Detail) -> Fields:
 
 
 def changed(row: Detail, changes: Fields) -> Detail:
-    return replace(row, **{name.removeprefix("new_"): value for name, value in _cleared(changes).items()})
+    return replace(row, **{name.removeprefix("new_"): value for name, value in _blank_cleared_fields(changes).items()})
 
 
 def price(row: Detail) -> Decimal:
@@ -107,20 +107,20 @@ def quantity(row: Detail) -> int:
     return row.quantity
 
 
-def dealing(row: Detail) -> str:
-    """Who dealt with whom, when, in what and at what price."""
+def deal_key(row: Detail) -> str:
+    """The firms, date, side, symbol and price, as one key."""
     deal = f"{row.trade_date}|{row.side}|{row.symbol}|{price(row).normalize()}"
     return f"{row.system_id}|{row.major_firm}|{row.contra_firm}|{deal}"
 
 
-def terms(row: Detail) -> str:
+def match_key(row: Detail) -> str:
     """The key section as OCS compares it: prices as numbers, and without the entering firm."""
     if isinstance(row, EquityMessage):
-        return f"{dealing(row)}|{row.quantity}|{row.special_trade}|{row.settlement}"
-    return f"{dealing(row)}|{row.quantity}|{row.step}|{row.net_money or 0}"
+        return f"{deal_key(row)}|{row.quantity}|{row.special_trade}|{row.settlement}"
+    return f"{deal_key(row)}|{row.quantity}|{row.step}|{row.net_money or 0}"
 
 
-def _cleared(fields: Fields) -> Fields:
+def _blank_cleared_fields(fields: Fields) -> Fields:
     return {name: "" if value and type(value) is str and clears(value) else value for name, value in fields.items()}
 
 

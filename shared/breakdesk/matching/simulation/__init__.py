@@ -1,1 +1,1 @@
-"""Invented firms that trade through the engine, make mistakes and put most of them right."""
+"""Invented firms that trade through the engine, make mistakes and fix most of them."""

@@ -1,4 +1,4 @@
-"""A bad line between OCS and a firm."""
+"""Simulates a faulty connection from OCS to a firm, which drops or repeats messages."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from breakdesk.feeds.ocs.status import STATUS_ID
 
 @dataclass(frozen=True)
 class Faults:
-    """A message's fate depends only on its text and the seed, so it is the same after a restart."""
+    """What happens to a message depends only on its text and the seed, so it is the same after a restart."""
 
     seed: int = 1
     drop_rate: float = 0

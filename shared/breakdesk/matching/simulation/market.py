@@ -1,4 +1,4 @@
-"""The invented firms and securities, and the deals struck in them."""
+"""The invented firms and securities, and random trades between them."""
 
 from datetime import date, time
 from decimal import Decimal
@@ -26,7 +26,7 @@ _SYMBOLS = (
     "OARK", "PYLN", "QUAY", "RIVT", "SPAR", "TRUE", "UMBR", "VANE", "WELD", "YOKE", "ZINC",
 )  # fmt: skip
 _QUANTITIES = (100, 100, 100, 200, 200, 300, 400, 500, 500, 700, 1000, 1000, 1500, 2500, 5000, 25000, 50, 150, 1275)
-_BROKERS_A_FIRM = 12
+_BROKERS_PER_FIRM = 12
 _OPPOSITE = {"buy": "sell", "sell": "buy", "in": "out", "out": "in", "": ""}
 
 
@@ -43,26 +43,26 @@ def invented_securities() -> Securities:
     return securities
 
 
-class Entry(NamedTuple):
+class FirmTrade(NamedTuple):
     """One firm's version of a trade."""
 
     firm: str
     trade: Trade
 
-    def but(self, **changes: object) -> "Entry":
-        return Entry(self.firm, replace(self.trade, **changes))
+    def with_changes(self, **changes: object) -> "FirmTrade":
+        return FirmTrade(self.firm, replace(self.trade, **changes))
 
-    def advisory(self) -> "Entry":
+    def advisory(self) -> "FirmTrade":
         """The same terms from the contra's side."""
         trade = self.trade
-        seen = Entry(trade.contra_firm, trade).but(contra_firm=self.firm, side=_OPPOSITE[trade.side])
+        seen = FirmTrade(trade.contra_firm, trade).with_changes(contra_firm=self.firm, side=_OPPOSITE[trade.side])
         if isinstance(trade, Equity):
-            return seen.but(major_badge=trade.contra_badge, contra_badge=trade.major_badge)
+            return seen.with_changes(major_badge=trade.contra_badge, contra_badge=trade.major_badge)
         accounts = {"for_account_of": trade.contra_for_account_of, "contra_for_account_of": trade.for_account_of}
-        return seen.but(step=_OPPOSITE[trade.step], **accounts)
+        return seen.with_changes(step=_OPPOSITE[trade.step], **accounts)
 
 
-class Market:
+class SimulatedMarket:
     """A few firms and symbols do most of the business, and prices wander by the cent."""
 
     def __init__(self, random: Random, firms: Firms, securities: Securities) -> None:
@@ -75,14 +75,14 @@ class Market:
                 EQUITY.patch("", symbol=symbol)
             except BadRecord as bad:
                 raise Refused(f"the symbol {bad.findings[0].message}") from None
-        self._firm_shares = list(accumulate(1 / (rank + 2) for rank in range(len(self.firms))))
-        self._symbol_shares = list(accumulate(1 / (rank + 3) for rank in range(len(self.symbols))))
+        self._firm_weights = list(accumulate(1 / (rank + 2) for rank in range(len(self.firms))))
+        self._symbol_weights = list(accumulate(1 / (rank + 3) for rank in range(len(self.symbols))))
         self._cents = {symbol: random.randint(800, 24_000) for symbol in self.symbols}
         self._first_badge = {firm: 1000 + 100 * rank % 9000 for rank, firm in enumerate(self.firms)}
 
-    def equity(self, day: date, moment: time) -> Entry:
+    def equity(self, day: date, moment: time) -> FirmTrade:
         random = self._random
-        firm, contra, symbol, price = self._deal()
+        firm, contra, symbol, price = self._draw_terms()
         trade = Equity(
             trade_date=day,
             side="buy" if random.random() < 0.5 else "sell",
@@ -96,10 +96,10 @@ class Market:
             contra_badge=self.badge(contra),
             execution_time=moment,
         )
-        return self.booked(Entry(firm, trade))
+        return self.with_order_details(FirmTrade(firm, trade))
 
-    def step_out(self, day: date) -> Entry:
-        firm, contra, symbol, price = self._deal()
+    def step_out(self, day: date) -> FirmTrade:
+        firm, contra, symbol, price = self._draw_terms()
         price += Decimal(self._random.randrange(10_000)).scaleb(-6)  # a block's average
         quantity = self._random.choice(_QUANTITIES) * 10
         trade = StepOut(
@@ -114,14 +114,14 @@ class Market:
             for_account_of=f"FA{self._random.randrange(100):02}",
             comments="AVERAGE PRICE BLOCK",
         )
-        return Entry(firm, trade)
+        return FirmTrade(firm, trade)
 
-    def booked(self, entry: Entry) -> Entry:
-        """With the details that come from the firm's own order."""
+    def with_order_details(self, entry: FirmTrade) -> FirmTrade:
+        """Adds the details that each firm takes from its own order."""
         if isinstance(entry.trade, StepOut):
             return entry
         order = self._random.getrandbits(24)
-        return entry.but(
+        return entry.with_changes(
             entering_firm=f"{entry.firm[:3]}{order % 3 + 1}",
             account_type="AAAPIW"[order % 6],
             order_id=f"{entry.firm[:2]} {order % 10_000:04}",
@@ -132,13 +132,13 @@ class Market:
         )
 
     def badge(self, firm: str) -> str:
-        return str(self._first_badge[firm] + self._random.randrange(_BROKERS_A_FIRM))
+        return str(self._first_badge[firm] + self._random.randrange(_BROKERS_PER_FIRM))
 
-    def other_firm(self, *these: str) -> str:
-        return self._random.choice([firm for firm in self.firms if firm not in these])
+    def other_firm(self, *excluded: str) -> str:
+        return self._random.choice([firm for firm in self.firms if firm not in excluded])
 
-    def _deal(self) -> tuple[str, str, str, Decimal]:
-        firm, contra = self._random.choices(self.firms, cum_weights=self._firm_shares, k=2)
-        [symbol] = self._random.choices(self.symbols, cum_weights=self._symbol_shares)
+    def _draw_terms(self) -> tuple[str, str, str, Decimal]:
+        firm, contra = self._random.choices(self.firms, cum_weights=self._firm_weights, k=2)
+        [symbol] = self._random.choices(self.symbols, cum_weights=self._symbol_weights)
         cents = self._cents[symbol] = max(100, self._cents[symbol] + self._random.randint(-3, 3))
         return firm, contra if contra != firm else self.other_firm(firm), symbol, cents * CENT

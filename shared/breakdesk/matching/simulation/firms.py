@@ -1,4 +1,4 @@
-"""The simulated firms' hands: each method builds one input and gives it to the engine at the present time."""
+"""The simulated firms' input: each method builds one message and gives it to the engine at the current time."""
 
 from collections import Counter
 from contextlib import suppress
@@ -10,20 +10,26 @@ from breakdesk.feeds.ocs.builders import Builder
 from breakdesk.feeds.ocs.equity import EQUITY
 from breakdesk.feeds.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID
 from breakdesk.matching.engine import Engine
-from breakdesk.matching.lookup import Rejected
-from breakdesk.matching.simulation.market import Entry
+from breakdesk.matching.firm_functions import Rejected
+from breakdesk.matching.simulation.market import FirmTrade
 
-_FROM_TERMINALS = 0.1
+_TERMINAL_RATE = 0.1
 _RECORD_ID = EQUITY.slice("record_id")
-_GARBLES = ({"symbol": "NOSUCH"}, {"contra_firm": "ZZZZ"}, {"settlement": "T1"}, {"quantity": None}, {"side": "X"})
+_INVALID_FIELDS = (
+    {"symbol": "NOSUCH"},
+    {"contra_firm": "ZZZZ"},
+    {"settlement": "T1"},
+    {"quantity": None},
+    {"side": "X"},
+)
 
 
-class Entered(NamedTuple):
-    entry: Entry
+class SubmittedTrade(NamedTuple):
+    entry: FirmTrade
     control_number: str
 
 
-class Floor:
+class SimulatedFirms:
     def __init__(self, engine: Engine, random: Random, now: datetime) -> None:
         self.engine, self.now = engine, now
         self.sent: list[str] = []
@@ -35,35 +41,35 @@ class Floor:
             for rank, firm in enumerate(engine.tables.firms.by_alpha)
         }
 
-    def add(self, entry: Entry) -> Entered:
+    def add(self, entry: FirmTrade) -> SubmittedTrade:
         sent = self._submit(self._builders[entry.firm].add(entry.trade, self._reference(entry.firm)).text)
         answer = next(text for text in sent if text[_RECORD_ID] in "AD")
-        return Entered(entry, answer[DETAIL_LAYOUTS[answer[SYSTEM_ID]].slice("control_number")])
+        return SubmittedTrade(entry, answer[DETAIL_LAYOUTS[answer[SYSTEM_ID]].slice("control_number")])
 
-    def add_garbled(self, entry: Entry) -> None:
+    def add_invalid(self, entry: FirmTrade) -> None:
         """An equity add that OCS rejects."""
         text = self._builders[entry.firm].add(entry.trade, self._reference(entry.firm)).text
-        self.sent += self.engine.receive(EQUITY.patch(text, **self._random.choice(_GARBLES)), self.now)
+        self.sent += self.engine.receive(EQUITY.patch(text, **self._random.choice(_INVALID_FIELDS)), self.now)
 
-    def change(self, side: Entered, to: Entry) -> None:
+    def change(self, side: SubmittedTrade, to: FirmTrade) -> None:
         firm, trade = side.entry
         self._submit(self._builders[firm].change(trade, to.trade, side.control_number, self._reference(firm)).text)
 
-    def delete(self, side: Entered) -> None:
+    def delete(self, side: SubmittedTrade) -> None:
         firm, trade = side.entry
         self._submit(self._builders[firm].delete(trade, side.control_number, self._reference(firm)).text)
 
-    def stamp(self, side: Entered, advisory: Entry) -> None:
+    def stamp(self, side: SubmittedTrade, advisory: FirmTrade) -> None:
         firm, trade = advisory
         self._submit(self._builders[firm].stamp(trade, side.control_number, self._reference(firm)).text)
 
-    def dk(self, side: Entered) -> None:
+    def dk(self, side: SubmittedTrade) -> None:
         firm, trade = side.entry.advisory()
         self._submit(self._builders[firm].dk(trade, side.control_number, self._reference(firm)).text)
 
     def _submit(self, text: str) -> list[str]:
         sent: list[str] = []
-        if self._random.random() >= _FROM_TERMINALS:
+        if self._random.random() >= _TERMINAL_RATE:
             sent = self.engine.receive(text, self.now)
         else:
             with suppress(Rejected):  # someone else got to the side first
