@@ -1,7 +1,5 @@
 """The files that the venue reads and writes."""
 
-import csv
-import io
 import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,7 +15,8 @@ from breakdesk.matching.engine import Engine
 from breakdesk.matching.evening import evening_files
 from breakdesk.matching.simulation.mistakes import Mistake
 from breakdesk.reference import Firms, Securities
-from breakdesk.tables.reader import escape_formula, read_table
+from breakdesk.tables.reader import read_table
+from breakdesk.tables.writer import csv_line
 
 _ANY_INPUT = re.compile("|".join(DETAIL_LAYOUTS))  # matches on the system ID alone, since the record ID may be invalid
 
@@ -83,9 +82,5 @@ def write_truth(path: Path, mistakes: Iterable[Mistake]) -> None:
 
 
 def _write_csv(path: Path, columns: Sequence[str], lines: Iterable[Sequence[object]]) -> None:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        [columns, *([escape_formula(str(cell)) for cell in line] for line in lines)]
-    )
     with replacing(path) as file:
-        file.write(text.getvalue().encode())
+        file.writelines(csv_line(map(str, line)) for line in (columns, *lines))

@@ -1,6 +1,5 @@
 """The worklist as a spreadsheet. Text stays text in both forms."""
 
-import csv
 import io
 from collections.abc import Iterable
 from datetime import date
@@ -9,7 +8,7 @@ from decimal import ROUND_HALF_UP, Decimal
 from breakdesk.desk.wording import why
 from breakdesk.desk.worklist import Item
 from breakdesk.exports.book_csv import COLUMNS as BOOK_COLUMNS
-from breakdesk.tables.reader import escape_formula
+from breakdesk.tables.writer import csv_line
 
 Cell = str | int | Decimal | date
 
@@ -19,14 +18,8 @@ _EXACT_DIGITS = 15  # a spreadsheet's numbers hold no more
 
 
 def as_csv(items: Iterable[Item]) -> bytes:
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(COLUMNS)
-    for item in items:
-        writer.writerow(
-            f"{cell:f}" if isinstance(cell, Decimal) else escape_formula(str(cell)) for cell in _cells(item)
-        )
-    return text.getvalue().encode()
+    rows = ([f"{cell:f}" if isinstance(cell, Decimal) else str(cell) for cell in _cells(item)] for item in items)
+    return b"".join(csv_line(row, line_end=b"\r\n") for row in (COLUMNS, *rows))
 
 
 def as_xlsx(items: Iterable[Item]) -> bytes:

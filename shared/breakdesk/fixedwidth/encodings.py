@@ -9,6 +9,9 @@ from breakdesk.findings import Refused
 DEFAULT_EBCDIC = "cp037"
 _LATIN_1_FALLBACK = "breakdesk-latin-1"
 _WINDOWS_FALLBACK = "breakdesk-windows-1252"
+_SAMPLE_BYTES = 4096
+_TABLE_ENCODINGS = {"utf_8": "utf-8", "cp1252": "utf-8", "utf_16": "utf-16", "cp037": DEFAULT_EBCDIC}
+"""What charset-normalizer may answer, and the codec that then reads the table."""
 _LATIN_1_OF_ESCAPED = {0xDC00 + byte: byte for byte in range(0x80, 0x100)}
 
 
@@ -90,15 +93,20 @@ def without_final_ctrl_z(chunks: Iterable[bytes], encoding: str) -> Iterator[byt
 
 
 def decode_table(head: bytes, chunks: Iterable[bytes]) -> Iterator[str]:
-    """A CSV file's text. It has no record to know its encoding by, and what is not UTF-8 comes from Windows."""
-    head = head[:4096]
-    if head.startswith(codecs.BOM_UTF16_LE) or head[1::2].count(0) > len(head) // 4:
-        encoding = "utf-16-le"
-    elif head.startswith(codecs.BOM_UTF16_BE) or head[::2].count(0) > len(head) // 4:
-        encoding = "utf-16-be"
-    else:  # 0x6B and 0x5E are EBCDIC's comma and semicolon, and its letters and digits are all past ASCII
-        is_mainframes = b"\n" not in head and sum(byte > 0x7F or byte in b"\x6b\x5e" for byte in head) > len(head) // 2
-        encoding = DEFAULT_EBCDIC if is_mainframes else "utf-8"
+    """A table's text. Only its beginning is sampled, so a later byte that is not UTF-8 is taken as Windows-1252."""
+    encoding = _table_encoding(head)
     errors = _WINDOWS_FALLBACK if encoding == "utf-8" else None
     for text in decode_chunks(without_final_ctrl_z(chunks, encoding), encoding, errors):
         yield text.replace("\x1a", "").replace("\x85", "\n")
+
+
+def _table_encoding(head: bytes) -> str:
+    from charset_normalizer import from_bytes  # slow to import, and often not needed
+
+    sample = head.removesuffix(b"\x1a")[:_SAMPLE_BYTES]
+    # UTF-16 without a byte-order mark is known by its NULs. Offered that, the library takes short tables for Chinese.
+    for encoding, high_bytes in (("utf-16-le", sample[1::2]), ("utf-16-be", sample[::2])):
+        if high_bytes.count(0) > len(high_bytes) // 2:
+            return encoding
+    match = from_bytes(sample, cp_isolation=list(_TABLE_ENCODINGS), threshold=1).best()
+    return _TABLE_ENCODINGS[match.encoding] if match else "utf-8"

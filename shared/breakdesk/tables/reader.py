@@ -1,11 +1,11 @@
-"""Tables as spreadsheets and people save them, and CSV whose cells a spreadsheet will not run."""
+"""Reads tables as spreadsheets and people save them."""
 
 import csv
 import io
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, islice, repeat
 from typing import NamedTuple
@@ -15,15 +15,17 @@ from breakdesk.fixedwidth import encodings
 from breakdesk.fixedwidth.source import Source
 from breakdesk.tables.profile import Profile, Synonyms, UnknownHeadings, column_name, likely_columns, starter_profile
 from breakdesk.tables.workbooks import Lines, is_workbook, read_sheets
+from breakdesk.tables.writer import csv_line as csv_line
+from breakdesk.tables.writer import csv_lines as csv_lines
+from breakdesk.tables.writer import escape_formula as escape_formula
+from breakdesk.tables.writer import is_escaped
 
 VERBATIM = "raw:"
 """Begins a cell that holds a field exactly as written, where its plain value would be written some other way."""
 
 _HEADER_WITHIN_LINES = 50
 _LONGEST_LINE = 1 << 20
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _END_MARK = "\ufeff"  # never in a line, since byte-order marks are dropped
-_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _APOSTROPHES = ("'", "\u2018", "\u2019")
 _TEXT_FORMULA = re.compile('="(.*)"')
 
@@ -269,37 +271,9 @@ def _plain_cell(cell: str, is_free_text: bool) -> str:
         return found[1].strip()
     if not cell.startswith(_APOSTROPHES):
         return cell
-    if _is_guarded(cell):
+    if is_escaped(cell):
         return cell[1:]
     return cell if is_free_text else cell[1 : -1 if cell.endswith(_APOSTROPHES) else None].strip()
-
-
-def _is_guarded(cell: str) -> bool:
-    bare = cell.lstrip("'")
-    return bare != cell and (bare.startswith(_FORMULA_STARTS) or bare.isdigit())
-
-
-def escape_formula(cell: str) -> str:
-    """The cell with an apostrophe in front if a spreadsheet would take it for a formula, or drop an apostrophe."""
-    if (cell.startswith(_FORMULA_STARTS) and not _NUMBER.fullmatch(cell)) or (cell[:1] == "'" and _is_guarded(cell)):
-        return "'" + cell
-    return cell
-
-
-def csv_line(cells: Iterable[str]) -> bytes:
-    """In UTF-8, with formulas escaped."""
-    line = io.StringIO()
-    csv.writer(line).writerow(
-        map(escape_formula, cells)
-    )  # csv quotes a cell for CR and LF only if its line end has both
-    return line.getvalue().removesuffix("\r\n").encode() + b"\n"
-
-
-def csv_lines(columns: Sequence[str], rows: Iterable[Mapping[str, str]]) -> Iterator[bytes]:
-    """A header and a line for each row. A cell that a row lacks is empty."""
-    yield csv_line(columns)
-    for row in rows:
-        yield csv_line([row.get(column, "") for column in columns])
 
 
 def _lines(source: Source) -> Iterator[str]:

@@ -1,0 +1,36 @@
+"""Writes CSV in UTF-8, with cells that a spreadsheet will not run as formulas."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")
+
+
+def is_escaped(cell: str) -> bool:
+    """True if the cell's first apostrophe is only there to keep a formula or digits as text."""
+    bare = cell.lstrip("'")
+    return bare != cell and (bare.startswith(_FORMULA_STARTS) or bare.isdigit())
+
+
+def escape_formula(cell: str) -> str:
+    """The cell with an apostrophe in front if a spreadsheet would take it for a formula, or drop an apostrophe."""
+    if (cell.startswith(_FORMULA_STARTS) and not _NUMBER.fullmatch(cell)) or (cell[:1] == "'" and is_escaped(cell)):
+        return "'" + cell
+    return cell
+
+
+def csv_line(cells: Iterable[str], line_end: bytes = b"\n") -> bytes:
+    line = io.StringIO()
+    # csv quotes only the characters of its own line end, so it is left to use CRLF, which is then replaced.
+    csv.writer(line).writerow(map(escape_formula, cells))
+    return line.getvalue().removesuffix("\r\n").encode() + line_end
+
+
+def csv_lines(columns: Sequence[str], rows: Iterable[Mapping[str, str]]) -> Iterator[bytes]:
+    """A header and a line for each row. A cell that a row lacks is empty."""
+    yield csv_line(columns)
+    for row in rows:
+        yield csv_line([row.get(column, "") for column in columns])
