@@ -25,6 +25,7 @@ VERBATIM = "raw:"
 
 _HEADER_WITHIN_LINES = 50
 _LONGEST_LINE = 1 << 20
+_BATCH_LINES = 256
 _END_MARK = "\ufeff"  # never in a line, since byte-order marks are dropped
 _APOSTROPHES = ("'", "\u2018", "\u2019")
 _TEXT_FORMULA = re.compile('="(.*)"')
@@ -37,6 +38,13 @@ class TableRow(NamedTuple):
 
     A value in a column with no heading is under the column's number, as `#1`.
     """
+
+
+class TableBatch(NamedTuple):
+    """Some rows, by column."""
+
+    lines: Sequence[int]
+    columns: dict[str, Sequence[str]]
 
 
 class TableReader:
@@ -74,18 +82,51 @@ class TableReader:
             self._names.pop()
         self.positions = {ours: self._names.index(name) for ours, name in self._profile.sources(self._names).items()}
         """By our name, where each of the file's own columns stands. The profile's constants are not among them."""
+        self._counts = None if is_workbook(source) else _CellCounts(source, len(self.headings), len(self._names))
+        self._not_yet_warned = set(free_text).intersection(self.positions)
 
     def __iter__(self) -> Iterator[TableRow]:
         """Empty lines and repeats of the header are passed over."""
+        yield from self._rows(self._lines)
+        if self._source.damage:
+            raise Refused(str(self._source.damage))
+
+    def batches(self, wanted: Collection[str]) -> Iterator[TableBatch]:
+        """The same cells by column, for those of `wanted` that the table has. On a large table it is far quicker."""
+        names = [name for name in wanted if name in self.positions or name in self._profile.constants]
+        while lines := list(islice(self._lines, _BATCH_LINES)):
+            if batch := self._regular_batch(lines, names):
+                yield batch
+            elif rows := list(self._rows(lines)):
+                yield TableBatch([row.line for row in rows], {n: [row.cells[n] for row in rows] for n in names})
+        if self._source.damage:
+            raise Refused(str(self._source.damage))
+
+    def _regular_batch(self, lines: list[tuple[int, list[str]]], names: list[str]) -> TableBatch | None:
+        """None if some row may be empty, short, long or a repeat of the header, and so needs a closer look."""
+        numbers, rows = zip(*lines, strict=True)
+        if set(map(len, rows)) != {len(self._names)} or self.headings in rows or self._free_text:
+            return None
+        cells = list(zip(*rows, strict=True))
+        columns = {name: _plain_column(cells[self.positions[name]]) for name in names if name in self.positions}
+        if not any(map(all, columns.values())):
+            return None
+        if self._counts:
+            self._counts.check(numbers[0], len(self._names))
+        for name in self._profile.values.keys() & columns.keys():
+            columns[name] = list(map(self._profile.translator(name), columns[name]))
+        constants = {name: [self._profile.constants[name]] * len(rows) for name in names if name not in columns}
+        return TableBatch(numbers, {**columns, **constants})
+
+    def _rows(self, lines: Iterable[tuple[int, list[str]]]) -> Iterator[TableRow]:
         source, profile, positions, width = self._source, self._profile, self.positions, len(self._names)
-        counts = None if is_workbook(source) else _CellCounts(source, len(self.headings), width)
-        not_yet_warned = set(self._free_text).intersection(positions)
-        free_text_positions = {positions[name] for name in not_yet_warned}
+        counts, not_yet_warned = self._counts, self._not_yet_warned
+        free_text_positions = {positions[name] for name in self._free_text if name in positions}
         are_free_text = [position in free_text_positions for position in range(width)]
         unnamed = [position for position, name in enumerate(self._names) if not name]
         constants = {name: value for name, value in profile.constants.items() if name not in positions}
         translators = [(name, profile.translator(name)) for name in profile.values if name in positions]
-        for line, raw in self._lines:
+        for line, raw in lines:
             cells = list(map(_plain_cell, raw, chain(are_free_text, repeat(False))))
             if not any(cells) or raw == self.headings:
                 continue
@@ -105,8 +146,6 @@ class TableReader:
                 message = "a leading apostrophe is kept as part of the text, here and further down this column"
                 source.warn("apostrophe-kept", message, line, name)
             yield TableRow(line, row)
-        if source.damage:
-            raise Refused(str(source.damage))
 
 
 def read_table(
@@ -175,19 +214,25 @@ def _could_be_heading(cell: str) -> bool:
 def _text_lines(source: Source, search: _HeaderSearch) -> Lines:
     lines = _lines(source)
     header_line, header, delimiter = _find_header(lines, search)
-    line, row_size, row_lines = header_line, 0, list[str]()
+    first_line, block = header_line, [header]
+    # Until a quote mark comes, each line is one row and needs none of the checks below.
+    while block and '"' not in "".join(block) and max(map(len, block)) <= csv.field_size_limit():
+        yield from enumerate(csv.reader(block, delimiter=delimiter, skipinitialspace=True), first_line)
+        first_line += len(block)
+        block = list(islice(lines, _BATCH_LINES))
+    line, row_size, row_lines = first_line, 0, list[str]()
 
     def bounded() -> Iterator[str]:
         """Quoted line ends could make one row of the whole file."""
         nonlocal row_size
-        for text in lines:
+        for text in chain(block, lines):
             if (row_size := row_size + len(text)) > 2 * _LONGEST_LINE:
                 raise csv.Error
             row_lines.append(text)
             yield text
 
     # An unclosed quote would swallow the rest of the file in silence, but then it swallows this mark too.
-    reader = csv.reader(chain([header], bounded(), [_END_MARK]), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(chain(bounded(), [_END_MARK]), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
             if cells and cells[-1].endswith(_END_MARK):
@@ -197,7 +242,7 @@ def _text_lines(source: Source, search: _HeaderSearch) -> Lines:
             if _has_stray_quote("".join(row_lines), delimiter):
                 raise Refused(f"{source.name}, line {line}: text follows a closing quote mark; is one missing?")
             yield line, cells
-            line, row_size = header_line + reader.line_num, 0
+            line, row_size = first_line + reader.line_num, 0
             row_lines.clear()
     except csv.Error:
         pass
@@ -274,6 +319,13 @@ def _plain_cell(cell: str, is_free_text: bool) -> str:
     if is_escaped(cell):
         return cell[1:]
     return cell if is_free_text else cell[1 : -1 if cell.endswith(_APOSTROPHES) else None].strip()
+
+
+def _plain_column(cells: Sequence[str]) -> Sequence[str]:
+    text = "".join(cells)
+    if text.isascii() and "'" not in text and "=" not in text and VERBATIM not in text:
+        return list(map(str.strip, cells))
+    return [_plain_cell(cell, is_free_text=False) for cell in cells]
 
 
 def _lines(source: Source) -> Iterator[str]:
