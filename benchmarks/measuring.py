@@ -18,13 +18,13 @@ class Cost(NamedTuple):
     peak_bytes: int
 
 
-def measure(*command: object) -> Cost:
+def measure(*command: object, expected_status: int = 0) -> Cost:
     """Linux counts the parent's memory at the fork into the child's peak, so call this from a small process."""
     began = time.monotonic()
     child = subprocess.Popen([str(word) for word in command], stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(child.pid, 0)
     child.returncode = os.waitstatus_to_exitcode(status)
-    if child.returncode:
+    if child.returncode != expected_status:
         sys.exit(f"{' '.join(map(str, command))} ended with status {child.returncode}")
     return Cost(time.monotonic() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024)
 

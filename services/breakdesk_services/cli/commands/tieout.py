@@ -1,0 +1,259 @@
+import gc
+import sys
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from decimal import Decimal, InvalidOperation
+from operator import sub
+from pathlib import Path
+from typing import IO, Any
+
+import click
+import msgspec
+
+from breakdesk.feeds.executions.reading import SideReader
+from breakdesk.feeds.executions.records import MAX_PRICE, Execution
+from breakdesk.findings import Finding, Refused, printable
+from breakdesk.fixedwidth.source import Source
+from breakdesk.fixedwidth.writing import replacing
+from breakdesk.reconciliation import tieout_report as report
+from breakdesk.reconciliation.tieout import TieOut, TieOutBreak, tie_out
+from breakdesk.reconciliation.tieout_report import SideSummary
+from breakdesk.reconciliation.tieout_workbook import as_workbook
+from breakdesk.reference import Firms
+from breakdesk.tables.profile import Profile
+from breakdesk_services.cli import inputs, reference
+from breakdesk_services.cli.reporting import Findings, counted, echo_json, echo_table
+
+_OWN_OPTIONS = ("date_order", "decimal_mark", "sheet", "sender")
+"""Of a profile's [options], those that are about its own side alone."""
+_OUTPUT_SUFFIXES = (".csv", ".json", ".xlsx")
+_BYTES_WORTH_A_BAR = 2 << 20
+
+
+def _parse_tolerance(context: click.Context, option: click.Parameter, value: str) -> Decimal:
+    try:
+        if 0 <= (tolerance := Decimal(value)) < MAX_PRICE:
+            return tolerance
+    except InvalidOperation:
+        pass
+    raise click.BadParameter(f"{value!r} is not an amount such as 0.005")
+
+
+@click.command("tieout", short_help="Hold what we executed against what the street has.")
+@click.option("--ours", multiple=True, required=True, metavar="FILE", help="A table or a FIX log; repeat for more.")
+@click.option("--theirs", multiple=True, metavar="FILE", help="A table or a FIX log; repeat for more.")
+@click.option("--db", type=inputs.FILE, metavar="DATABASE", help="Take theirs from this book, in place of --theirs.")
+@click.option("--firm", metavar="FIRM", help="With --db, the firm whose sides they are.")
+@inputs.profile_option("--ours-profile", "our table", own=_OWN_OPTIONS)
+@inputs.profile_option("--theirs-profile", "their table", own=_OWN_OPTIONS)
+@click.option("--ours-sender", multiple=True, metavar="ID", help="Of our FIX logs, read only this SenderCompID.")
+@click.option("--theirs-sender", multiple=True, metavar="ID", help="Of their FIX logs, read only this SenderCompID.")
+@click.option("--date-order", type=click.Choice(["mdy", "dmy", "ymd"]), help="How to read a date like 03/05/26.")
+@click.option("--decimal-mark", type=click.Choice(["point", "comma"]), help="How to read an amount like 1,250.")
+@click.option("--sheet", metavar="NAME", help="The sheet to read, if a workbook has several tables.")
+@click.option(
+    "--price-tolerance",
+    default="0",
+    show_default=True,
+    metavar="AMOUNT",
+    callback=_parse_tolerance,
+    help="Prices that differ by no more than this agree.",
+)
+@reference.firms_option
+@click.option(
+    "--limit", type=click.IntRange(min=0), default=20, show_default=True, metavar="N", help="How many breaks to print."
+)
+@click.option("--out", type=inputs.FILE, metavar="FILE", help="Write every break to a .csv, .json or .xlsx file.")
+@inputs.json_option
+def command(
+    ours: tuple[str, ...],
+    theirs: tuple[str, ...],
+    db: Path | None,
+    firm: str | None,
+    ours_profile: Profile,
+    theirs_profile: Profile,
+    ours_sender: tuple[str, ...],
+    theirs_sender: tuple[str, ...],
+    price_tolerance: Decimal,
+    firms: Path | None,
+    limit: int,
+    out: Path | None,
+    as_json: bool,
+    **table_options: str | None,
+) -> int:
+    """Hold what we executed against what the street has, and list the breaks by money at stake.
+
+    Each side is a blotter in CSV or xlsx, a FIX drop copy, or NSCC's trade capture output. Theirs can also be a
+    firm's sides in the book. `-` is standard input.
+    """
+    _check_arguments(ours, theirs, db, firm, out)
+    inputs.refuse_to_overwrite([out], [*ours, *theirs, db, firms, ours_profile.file, theirs_profile.file])
+    findings, known_firms = Findings(), reference.load_firms(firms)
+
+    with _without_garbage_collection():
+        our_trades, our_side = _read_side(ours, _with_defaults(ours_profile, table_options), ours_sender, findings)
+        if db and firm:
+            their_trades, their_side = _read_book(db, firm, known_firms, our_trades, findings)
+        else:
+            their_profile = _with_defaults(theirs_profile, table_options)
+            their_trades, their_side = _read_side(theirs, their_profile, theirs_sender, findings)
+        with _status("Matching", len(our_trades) + len(their_trades)):
+            result = tie_out(our_trades, their_trades, price_tolerance=price_tolerance, firms=known_firms)
+    if result.ids_collide:
+        message = "the two sides give the same IDs to different trades, so they are matched by their terms alone"
+        findings(Finding(rule="colliding-ids", severity="warning", message=message))
+
+    if out:
+        _write(out, result, our_side, their_side)
+    if as_json:
+        echo_json(report.as_json(result, our_side, their_side))
+    else:
+        _print(result, our_side, their_side, limit, out)
+    return 1 if result.breaks else findings.exit_status
+
+
+def _check_arguments(
+    ours: Sequence[str], theirs: Sequence[str], db: Path | None, firm: str | None, out: Path | None
+) -> None:
+    if bool(theirs) == bool(db):
+        raise Refused("give either --theirs FILE, or --db DATABASE with --firm FIRM")
+    if bool(db) != bool(firm):
+        raise Refused("--db and --firm go together")
+    if out and out.suffix.lower() not in _OUTPUT_SUFFIXES:
+        raise Refused(f"{out}: the name must end in .csv, .json or .xlsx")
+    if [*ours, *theirs].count("-") > 1:
+        raise Refused("standard input can be read only once")
+    for flag, names in ("--ours", ours), ("--theirs", theirs):
+        if len({Path(name).resolve() for name in names}) < len(names):
+            raise Refused(f"{flag} names one file twice, which would count its trades twice")
+
+
+def _with_defaults(profile: Profile, flags: dict[str, str | None]) -> Profile:
+    """A flag that the user gave overrules the profile's option, as with every other command."""
+    given = {name: value for name, value in flags.items() if value}
+    return msgspec.structs.replace(profile, options={**profile.options, **given})
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """The work makes millions of small objects and no cycles, so looking for garbage would only take time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _read_side(
+    names: Sequence[str], profile: Profile, senders: Collection[str], findings: Findings
+) -> tuple[list[Execution], SideSummary]:
+    in_profile = profile.options.get("sender", [])
+    reader = SideReader(
+        findings, profile, senders or (in_profile if isinstance(in_profile, list) else [str(in_profile)])
+    )
+    for name in names:
+        with _opened_with_progress(name) as source:
+            reader.read(source)
+    return reader.executions(), SideSummary(names, reader.unreadable)
+
+
+@contextmanager
+def _opened_with_progress(name: str) -> Iterator[Source]:
+    if name == "-" or not sys.stderr.isatty() or Path(name).stat().st_size < _BYTES_WORTH_A_BAR:
+        with inputs.opened(name) as source:
+            yield source
+        return
+    from rich import console, markup, progress
+
+    description = markup.escape(printable(f"Reading {name}"))
+    file: IO[bytes]
+    with progress.open(
+        name, "rb", description=description, console=console.Console(stderr=True), transient=True
+    ) as file:
+        yield Source(name, file, Findings())
+
+
+def _status(doing: str, trades: int) -> Any:
+    if not sys.stderr.isatty() or trades < 50_000:
+        return nullcontext()
+    from rich.console import Console
+
+    return Console(stderr=True).status(f"{doing} {trades:,} trades")
+
+
+def _read_book(
+    db: Path, firm: str, firms: Firms, ours: Sequence[Execution], findings: Findings
+) -> tuple[list[Execution], SideSummary]:
+    from breakdesk.feeds.ocs.fold import rows_of  # these are slow to import, and two files need none of them
+    from breakdesk.reconciliation.tieout_book import executions_in_book
+    from breakdesk.storage.store import open_store
+
+    firm, dates = firms.alpha(firm.upper()), {trade.trade_date for trade in ours}
+    with open_store(db, create=False) as store, store.transaction(write=False):
+        if firm not in (known := store.firms()):
+            raise Refused(f"{db}: the book has no firm {firm}, only: {', '.join(sorted(known)[:20]) or 'none'}")
+        rows = (row for _, trade in store.trades_of("equity", firm) for row in rows_of(trade))
+        trades = executions_in_book(rows, dates)
+        if any(gap.firm == firm and dates and gap.session >= min(dates) for gap in store.gaps()):
+            message = f"messages to {firm} are missing, so a trade that seems only ours may be one that OCS has"
+            findings(Finding(file=str(db), rule="incomplete", message=message))
+    return trades, SideSummary([f"{firm} in {db}"])
+
+
+def _write(out: Path, result: TieOut, ours: SideSummary, theirs: SideSummary) -> None:
+    with replacing(out) as file:
+        match out.suffix.lower():
+            case ".csv":
+                file.writelines(report.as_csv(result))
+            case ".json":
+                file.write(msgspec.json.format(msgspec.json.encode(report.as_json(result, ours, theirs))) + b"\n")
+            case _:
+                file.write(as_workbook(result, ours, theirs))
+
+
+def _print(result: TieOut, ours: SideSummary, theirs: SideSummary, limit: int, out: Path | None) -> None:
+    figures = ("trades", "quantity", "money", "matched", "in breaks")
+    sides = [
+        [name, *(f"{figure:,}" for figure in (*totals, matched, totals.trades - matched)), ", ".join(side.sources)]
+        for name, totals, matched, side in (
+            ("ours", result.ours, result.matched_ours, ours),
+            ("theirs", result.theirs, result.matched_theirs, theirs),
+        )
+    ]
+    differences = [f"{difference:,}" for difference in map(sub, result.ours, result.theirs)]
+    echo_table(["", *figures, "from"], [*sides, ["difference", *differences, "", "", ""]], right=figures)
+    click.echo()
+    if result.breaks:
+        causes = [[cause, f"{count:,}", f"{amount:,}"] for cause, count, amount in report.totals_by_cause(result)]
+        echo_table(["cause", "breaks", "at stake"], causes, right=("breaks", "at stake"))
+        click.echo()
+    if shown := result.breaks[:limit]:
+        heads = ["at stake", "cause", "ours", "theirs", "trade", "why"]
+        echo_table(heads, [_break_line(one) for one in shown], right=("at stake",))
+        click.echo()
+
+    if result.breaks:
+        rest = (
+            f" The largest {len(shown):,} are shown; --out writes all." if 0 < len(shown) < len(result.breaks) else ""
+        )
+        where = f" Wrote all to {out}." if out else rest
+        click.echo(printable(f"{counted(len(result.breaks), 'break')}, with ${result.at_stake:,} at stake.{where}"))
+    else:
+        click.echo("No breaks.")
+    if unreadable := ours.unreadable + theirs.unreadable:
+        click.echo(f"Not counted: {counted(unreadable, 'trade')} that could not be read.")
+
+
+def _break_line(one: TieOutBreak) -> list[str]:
+    terms = report.side_cells(one.ours or one.theirs)
+    trade = "{side} {quantity:,f} {symbol} at {price:f}".format_map(terms)
+    return [f"{one.at_stake:,}", one.cause, _names(one.ours), _names(one.theirs), trade, report.explanation(one)]
+
+
+def _names(trades: Sequence[Execution]) -> str:
+    if not trades:
+        return ""
+    first = trades[0].execution_id or f"line {trades[0].line}"
+    return first if len(trades) == 1 else f"{first} and {len(trades) - 1:,} more"
