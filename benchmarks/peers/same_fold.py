@@ -12,7 +12,7 @@ from breakdesk.book.book import Book, Outcome, Receipt
 from breakdesk.book.events import transitions
 from breakdesk.book.keys import identity_of
 from breakdesk.feeds.ocs.fold import rows_of
-from breakdesk.storage.store import decode_trade
+from breakdesk.storage.records import decode_trade
 from breakdesk_services.kafka.payloads import FORMAT, TradeValue, encode
 from breakdesk_services.kafka.raw import read_envelope, text_of
 from breakdesk_services.processor.events import event_value

@@ -6,7 +6,7 @@ import pytest
 from kafka.errors import KafkaError
 from litestar.testing import TestClient
 
-from breakdesk.desk.journal import open_journal
+from breakdesk.storage.journal import open_journal
 from breakdesk.storage.store import open_store
 from breakdesk_services.bridge.routing import Router
 from breakdesk_services.kafka.clients import abandon, new_producer
@@ -106,5 +106,5 @@ def kafka_answers(stack):
 
 def done(scene):
     with open_journal(scene.db) as journal:
-        whats = [deed.what for deed in reversed(journal.trail(None))]
+        whats = [deed.what for deed in reversed(journal.audit.trail(None))]
     return [what for what in whats if what in ("adopted", "wrote off", "undid an adoption")]

@@ -66,7 +66,9 @@ def test_a_sink_of_other_topics_is_refused_the_folder_and_the_database(stack, st
     assert first.stop() == 0
 
     with open_store(out / "book.db") as store:
-        store.sql.execute("INSERT INTO offsets VALUES (?, 0, 'id', 1)", (f"{stack.settings.topic_prefix}trades",))
+        store.database.driver.execute(
+            "INSERT INTO offsets VALUES (?, 0, 'id', 1)", (f"{stack.settings.topic_prefix}trades",)
+        )
     second = other.start("sink", "--out", tmp_path / "elsewhere", "--db", out / "book.db")
     assert second.wait() == 2
     assert "this database follows the topic" in second.log()

@@ -22,7 +22,7 @@ def test_a_database_that_is_older_than_the_tombstones_keeps_no_stale_break(stack
     assert sink.stop() == 0
     with open_store(out / "book.db") as store:
         store.put_fact("last_read_ms", "1")
-        was_open = {key.encode() for (key,) in store.sql.execute("SELECT trade FROM open_rows")}
+        was_open = {key.encode() for (key,) in store.database.driver.execute("SELECT trade FROM open_rows")}
 
     configure(stack, "trades", segment_ms=100, delete_retention_ms=0, min_cleanable_dirty_ratio=0)
     put(stack, [sent.on_queue() for day in days[1:] for sent in day])

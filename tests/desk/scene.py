@@ -11,7 +11,6 @@ import pytest
 
 from breakdesk.desk import logins
 from breakdesk.desk.context import Rules
-from breakdesk.desk.journal import journal_path, open_journal
 from breakdesk.desk.users import Role, User, add_user
 from breakdesk.feeds.ocs import hours
 from breakdesk.feeds.ocs.builders import Builder, Equity, StepOut, Tables
@@ -20,6 +19,8 @@ from breakdesk.matching.engine import Engine
 from breakdesk.matching.evening import evening_files
 from breakdesk.matching.simulation.market import invented_firms, invented_securities
 from breakdesk.storage.book_repository import load_book, save_book
+from breakdesk.storage.journal import open_journal
+from breakdesk.storage.location import journal_path
 from breakdesk.storage.store import open_store
 from breakdesk_services.web.state import AppState
 

@@ -6,7 +6,7 @@ from datetime import time, timedelta
 import pytest
 
 from breakdesk.desk import logins, users
-from breakdesk.desk.journal import journal_path
+from breakdesk.storage.location import journal_path
 from breakdesk_services.web.authentication import Door
 from tests.desk.scene import DAY, PASSWORD, equity, row_id
 

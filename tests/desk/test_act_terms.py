@@ -244,7 +244,9 @@ def test_the_engine_takes_an_act_on_any_open_row_of_a_simulated_day(tmp_path, se
     scene.office.rules = replace_rules(scene.office.rules, firms=Firms([Firm("ALDR", "0101")]), securities={})
     with scene.office.context() as context:
         context, states = replace_rules(context, user=USERS["ana"]), []
-        for key in [key for (key,) in context.store.sql.execute("SELECT DISTINCT trade FROM open_rows ORDER BY 1")]:
+        for key in [
+            key for (key,) in context.store.database.driver.execute("SELECT DISTINCT trade FROM open_rows ORDER BY 1")
+        ]:
             for subject, row in named_rows(key, rows_of(context.store.trade(key))).items():
                 if row.is_open and (kinds := [kind for kind in kinds_for(row) if kind != "add"]):
                     kind = random.choice(kinds)

@@ -216,4 +216,4 @@ def test_acts_are_off_with_no_broker_or_no_outbound(scene, ana):
 )
 def test_the_audit_trail_only_grows(scene, statement):
     with scene.office.context() as context, pytest.raises(sqlite3.IntegrityError, match="only grows"):
-        context.journal.sql.execute(statement)
+        context.journal.database.driver.execute(statement)

@@ -56,7 +56,7 @@ def test_an_act_waits_only_while_its_asker_could_ask_again(scene, ana, pat, beco
 def test_an_act_that_format_1_left_waiting_for_a_removed_user_is_not_sent(scene, ana, pat):
     reference = ana.act("delete", row_id(scene.add(**LARGE)))["reference"]
     with scene.office.context() as context:
-        context.journal.sql.execute("DELETE FROM users WHERE name = 'ana'")
+        context.journal.database.driver.execute("DELETE FROM users WHERE name = 'ana'")
     assert (pat.post(f"acts/{reference}/approve").json()["state"], scene.sent) == ("declined", [])
 
 

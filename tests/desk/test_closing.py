@@ -118,7 +118,7 @@ def test_a_replayed_book_is_adopted_into_and_never_the_live_one(scene, ana, lost
 def test_a_sinks_book_is_adopted_into_only_through_the_line(scene, ana, lost):
     scene.write_evening()
     with scene.office.context() as context:
-        context.store.sql.execute("INSERT INTO offsets VALUES ('trades', 0, 'id', 1)")
+        context.store.database.driver.execute("INSERT INTO offsets VALUES ('trades', 0, 'id', 1)")
     before = equities(ana)
     assert ana.post("close/adopt", version=before["version"], **THE_DAY).json() == {"adopted": 2}
     assert (len(scene.booked), equities(ana)) == (2, before)

@@ -159,7 +159,7 @@ def test_after_an_undo_late_and_later_messages_count_and_a_signature_does_not(sc
 
 def test_an_adoption_that_the_book_does_not_hold_yet_is_not_undone(scene, ana, mixed):
     with scene.office.context() as context:
-        context.store.sql.execute("INSERT INTO offsets VALUES ('trades', 0, 'id', 1)")
+        context.store.database.driver.execute("INSERT INTO offsets VALUES ('trades', 0, 'id', 1)")
     adopt(ana)
     assert "on its way" in ana.get("/close").text
     assert ("on its way" in undo(ana).json()["error"], len(scene.booked)) == (True, 4)

@@ -10,7 +10,7 @@ from breakdesk.feeds.ocs import hours
 from breakdesk.feeds.ocs.edits import Tables
 from breakdesk.findings import Refused
 from breakdesk.matching.engine import Engine
-from breakdesk_services.venue.journal import InputJournal
+from breakdesk.storage.venue_journal import InputJournal
 from breakdesk_services.venue.server import DurableEngine
 from tests.matching.support import FIRMS, FRIDAY, SECURITIES, THURSDAY, Venue, buy, sell
 

@@ -6,7 +6,7 @@ from datetime import date
 
 import pytest
 
-from breakdesk.desk.journal import open_journal
+from breakdesk.storage.journal import open_journal
 from breakdesk.storage.store import open_store
 from tests.feeds import FRIDAY, MONDAY, THURSDAY, capture, equity, good_night, resent
 from tests.outputs import book_lines, contents, snapshots, summary
@@ -56,7 +56,7 @@ def test_a_trade_that_a_gap_may_belong_to_stays(book, breakdesk, tmp_path):
 def test_what_the_processor_holds_or_the_sink_has_yet_to_freeze_stays(sink_says, book, breakdesk, tmp_path):
     book(*ON_THURSDAY, *LATER)
     with open_store(tmp_path / "book.db") as store:
-        store.sql.execute(sink_says)
+        store.database.driver.execute(sink_says)
     breakdesk("db", "prune", "--db", tmp_path / "book.db", "--keep-days", 1)
     assert book() == [1, 2, 3, 4]
 
@@ -82,15 +82,15 @@ def test_a_backup_taken_during_a_write_has_what_was_committed_and_can_be_used(br
     db, copy = tmp_path / "book.db", tmp_path / "backups" / "friday.db"
     with open_store(db) as sink, open_journal(db) as desk:  # while these are open, commits lie in the WAL files
         breakdesk("replay", TWO_DAYS / "feed.dat", "--out", tmp_path / "out", "--db", db, *REFERENCE)
-        desk.sql.execute("INSERT INTO owners VALUES ('a break', 'ann')")
+        desk.database.driver.execute("INSERT INTO owners VALUES ('a break', 'ann')")
         with sink.transaction():
-            sink.sql.execute("DELETE FROM rows")
+            sink.database.driver.execute("DELETE FROM rows")
             assert breakdesk("db", "backup", "--db", db, "--out", copy).returncode == 0
     assert sorted(path.name for path in copy.parent.iterdir()) == ["friday.db", "friday.db.desk"]
     assert (copy.parent / "friday.db.desk").stat().st_mode & 0o777 == 0o600
     with open_journal(copy) as desk:
-        assert desk.sql.execute("SELECT * FROM owners").fetchall() == [("a break", "ann")]
-        assert desk.sql.execute("PRAGMA journal_mode").fetchone() == ("wal",)
+        assert desk.database.driver.execute("SELECT * FROM owners").fetchall() == [("a break", "ann")]
+        assert desk.database.driver.execute("PRAGMA journal_mode").fetchone() == ("wal",)
     nothing = capture(tmp_path / "nothing.dat", good_night(FRIDAY))
     breakdesk("replay", nothing, "--out", tmp_path / "restored", "--db", copy, *REFERENCE)
     assert contents(tmp_path / "restored") == contents(TWO_DAYS / "expected")

@@ -21,7 +21,7 @@ def running(out):
     def sink(prefix="live.", raw="raw-1", db="first.db", take_over=False):
         claim, path = FolderClaim(out, prefix, take_over), out.parent / db
         with open_store(path) as store, claim.held(raw, store, path):
-            store.sql.execute("INSERT OR REPLACE INTO offsets VALUES (?, 0, 'id', 1)", (f"{prefix}trades",))
+            store.database.driver.execute("INSERT OR REPLACE INTO offsets VALUES (?, 0, 'id', 1)", (f"{prefix}trades",))
             yield
 
     return sink

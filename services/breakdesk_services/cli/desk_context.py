@@ -9,13 +9,12 @@ from pathlib import Path
 import click
 
 from breakdesk.desk.context import Line, RequestContext, Rules
-from breakdesk.desk.journal import REFUSED, open_journal
 from breakdesk.desk.logins import check_password, holder_of
 from breakdesk.desk.refusals import NotLoggedIn
 from breakdesk.desk.users import VISITOR, User
 from breakdesk.findings import Refused
 from breakdesk.reference import Firms
-from breakdesk.storage.store import open_store
+from breakdesk.storage.records import REFUSED
 
 TOKEN_VARIABLE = "BREAKDESK_TOKEN"
 
@@ -23,6 +22,9 @@ TOKEN_VARIABLE = "BREAKDESK_TOKEN"
 @contextmanager
 def open_context(db: Path, rules: Rules | None = None, line: Line | None = None) -> Iterator[RequestContext]:
     """Whoever can read the database can see all of it, and can do nothing."""
+    from breakdesk.storage.journal import open_journal
+    from breakdesk.storage.store import open_store
+
     with open_store(db, create=False) as store, open_journal(db) as journal:
         yield RequestContext(store, journal, VISITOR, datetime.now(UTC), rules or Rules(Firms(), {}), line)
 

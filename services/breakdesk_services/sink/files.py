@@ -19,7 +19,6 @@ from breakdesk.fixedwidth.encodings import DEFAULT_EBCDIC, is_ebcdic
 from breakdesk.fixedwidth.source import Source
 from breakdesk.fixedwidth.writing import replacing
 from breakdesk.reference import Firms
-from breakdesk.storage.sessions import note_pruned, pruned_until
 from breakdesk.storage.store import Store
 
 PROVISIONAL = "PROVISIONAL"
@@ -92,7 +91,7 @@ class Files:
 
     def to_freeze(self) -> list[tuple[str, str]]:
         """Sessions and firms. No firm means every firm."""
-        return self._store.sql.execute("SELECT session, firm FROM to_freeze ORDER BY session, firm").fetchall()
+        return self._store.freezing.due()
 
     def freeze(self, wanted: list[tuple[str, str]], gaps_then: list[Gap], final: bool) -> None:
         """Unless `final`, more has come to light since these were listed, and they stay on the list.
@@ -107,16 +106,16 @@ class Files:
                 self._freeze(date.fromisoformat(session), firm, gaps)
             log.info("froze %s for %s", session, "every firm" if "" in firms else ", ".join(sorted(firms)))
         if final:
-            self._store.sql.execute("DELETE FROM to_freeze")
+            self._store.freezing.clear()
 
     def _whole_from(self) -> str:
         """The first session of which the database has every open row. An earlier copy is better left as it is."""
         with self._store.transaction():
             if self._store.fact(MISSED_TRADES):
                 retired = (sequence.session for sequence in self._store.sequences() if sequence.ledger.retired)
-                note_pruned(self._store, max(retired, default=date.min))
+                self._store.sessions.note_pruned(max(retired, default=date.min))
                 self._store.put_fact(MISSED_TRADES, "")
-            return pruned_until(self._store).isoformat()
+            return self._store.sessions.pruned_until().isoformat()
 
     def _freeze(self, session: date, firm: str, gaps: list[Gap]) -> None:
         folder = replace(self._folder, path=self._folder.path / FROZEN_FOLDER / session.isoformat())

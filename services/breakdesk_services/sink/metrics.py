@@ -11,11 +11,11 @@ from prometheus_client.registry import Collector
 
 from breakdesk.book.rows import CUAS, OPEN_STATUSES, STATUSES
 from breakdesk.calendars import NEW_YORK, business_days_between, market_of
+from breakdesk.feeds.gsd.entries import PRODUCT as GSD
 from breakdesk.feeds.ocs import hours
 from breakdesk.feeds.ocs.header import Action
 from breakdesk.feeds.ocs.messages import ACTION
 from breakdesk.feeds.ocs.status import GOOD_NIGHT
-from breakdesk.storage.sessions import latest_session
 from breakdesk.storage.store import Store
 
 LAG = Gauge("breakdesk_sink_lag_records", "Records of the processor's topics that the sink has yet to read.")
@@ -49,7 +49,7 @@ class BookMetrics(Collector):
 
     def measure(self, store: Store) -> None:
         with store.transaction(write=False):
-            today = latest_session(store) or date.min
+            today = store.sessions.latest() or date.min
             self._families = [*_rows(store, today), *_sequences(store, today), *_days(store)]
 
 
@@ -62,11 +62,13 @@ def _gauge(name: str, about: str, labels: list[str], values: Mapping[Any, float]
 
 def _rows(store: Store, today: date) -> Iterator[Metric]:
     labels = ["product", "firm", "status"]
-    tallies = store.sql.execute("SELECT product, firm, trade_date, status, rows FROM tallies").fetchall()
+    tallies = store.totals.rows()
     books = {(product, firm) for product, firm, *_ in tallies}
     # Zeros too, so that a series does not vanish when its last row closes.
-    zeros = {(*book, status): 0.0 for book in books for status in OPEN_STATUSES & {*STATUSES[book[0]].values()}}
-    rows, value = Tally(zeros), dict(zeros)
+    zeros: dict[tuple[str, ...], float] = {
+        (*book, status): 0.0 for book in books for status in OPEN_STATUSES & {*STATUSES[book[0]].values()}
+    }
+    rows = Tally(zeros)
     ages = Tally({(*book, age): 0.0 for book in books for age in _AGES})
     sides: Tally[tuple[str, ...]] = Tally()
     compared: Tally[tuple[str, ...]] = Tally()
@@ -77,8 +79,7 @@ def _rows(store: Store, today: date) -> Iterator[Metric]:
         if number and trade_date == today.isoformat() and CUAS[status] != "A":
             sides[product, firm] += number
             compared[product, firm] += number * (status not in OPEN_STATUSES)
-    query = "SELECT product, firm, status, total(exposure_cents) / 100 FROM open_rows GROUP BY 1, 2, 3"
-    value |= {(product, firm, status): dollars for product, firm, status, dollars in store.sql.execute(query)}
+    value = zeros | {book: cents / 100 for book, cents in store.totals.open_cents().items()}
     yield _gauge("open_rows", "Open rows.", labels, rows)
     yield _gauge("open_value_dollars", "The money at stake in them.", labels, value)
     yield _gauge("open_rows_by_age", "Open rows by business days since the trade.", [*labels[:2], "age"], ages)
@@ -95,17 +96,14 @@ def _age(product: str, trade_date: date, today: date) -> str:
 
 def _sequences(store: Store, today: date) -> Iterator[Metric]:
     labels = ["product", "firm"]
-    counts = store.sql.execute("SELECT product, firm, sum(gaps) FROM sequences GROUP BY 1, 2")
-    gaps: dict[tuple[str, ...], float] = {(product, firm): number for product, firm, number in counts}
+    gaps = store.totals.gaps()
     missing = dict.fromkeys(gaps, 0.0)
     for gap in store.gaps():
         missing[gap.product, gap.firm] += gap.last - gap.first + 1
     yield _gauge("open_gaps", "Gaps that have neither healed nor been written off.", labels, gaps)
     yield _gauge("missing_messages", "The messages in them.", labels, missing)
-    query = """SELECT product, firm, count(*) FROM rejections
-               WHERE session = ? AND product != 'gsd' AND substr(text, ?, 1) = ? GROUP BY 1, 2"""
-    found = store.sql.execute(query, (today.isoformat(), ACTION.stop, Action.FIRM_ASKS_RESEND.value))
-    refused = dict.fromkeys(gaps, 0.0) | {(product, firm): number for product, firm, number in found}
+    rejected = store.totals.rejections_with(today, ACTION, Action.FIRM_ASKS_RESEND.value)
+    refused = dict.fromkeys(gaps, 0) | {book: number for book, number in rejected.items() if book[0] != GSD}
     yield _gauge("refused_resends", "Resend requests that OCS rejected in the latest session.", labels, refused)
 
 

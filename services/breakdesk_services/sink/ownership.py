@@ -30,7 +30,7 @@ class _Owner(msgspec.Struct):
 
 
 def check_database(store: Store, db: Path, topic_names: list[str]) -> None:
-    for (followed,) in store.sql.execute("SELECT DISTINCT topic FROM offsets").fetchall():
+    for followed, _ in store.offsets.topics():
         if followed not in topic_names:
             raise Refused(f"{db}: this database follows the topic {followed}; give another --db, or, {_TAKE_OVER}")
 
@@ -87,7 +87,7 @@ class FolderClaim:
 
     def _unrecorded_owner(self, claimant: _Owner, store: Store, db: Path) -> _Owner:
         """Release 0.1.0 wrote no owner, but its archive says which `raw` it copied. A folder with neither is free."""
-        has_read_topics = store.sql.execute("SELECT 1 FROM offsets").fetchone()
+        has_read_topics = bool(store.offsets.topics())
         is_folders_own = has_read_topics and db.resolve() == (self._folder / "book.db").resolve()
         return _Owner(
             _FORMAT,

@@ -12,8 +12,8 @@ from breakdesk.book.keys import identity_of
 from breakdesk.feeds.ocs.fold import rows_of
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES
 from breakdesk.feeds.ocs.status import GOOD_NIGHT, NOT_AVAILABLE
-from breakdesk.storage.sessions import latest_session, note_pruned
-from breakdesk.storage.store import Folded, Store, Unreadable, decode_trade
+from breakdesk.storage.records import Folded, Unreadable
+from breakdesk.storage.store import Store
 from breakdesk_services.kafka import payloads
 from breakdesk_services.kafka.raw import now_ms
 from breakdesk_services.kafka.topics import TOMBSTONE_RETENTION, Topics
@@ -22,8 +22,6 @@ from breakdesk_services.sink.files import MISSED_TRADES
 Records = list[Any]
 
 _LAST_READ_MS, _REREADING = "last_read_ms", "rereading"
-_UNCONFIRMED = 2
-"""In the column `mirrored`: the topic had the trade once, and has not shown it since the rereading began."""
 
 _read_trade = payloads.reader("trades", payloads.TradeValue)
 _read_sequence = payloads.reader("sequences", payloads.SequenceValue)
@@ -35,7 +33,7 @@ log = logging.getLogger(__name__)
 
 class Projector:
     def __init__(self, store: Store, topics: Topics, topic_ids: Mapping[str, str]) -> None:
-        self._store, self._sql, self._topics, self._topic_ids = store, store.sql, topics, topic_ids
+        self._store, self._topics, self._topic_ids = store, topics, topic_ids
         self.changed: set[tuple[str, str]] = set()
         """The products and firms whose files are behind."""
         self.newest_put: datetime | None = None
@@ -49,25 +47,25 @@ class Projector:
         The topics have no trace of trades that closed in the session `refilled_after` or before.
         """
         with self._store.transaction():
-            latest, has_missed_trades = latest_session(self._store), False
+            latest, has_missed_trades = self._store.sessions.latest(), False
             if refilled_after and (latest or date.min) <= refilled_after:
-                note_pruned(self._store, refilled_after)
+                self._store.sessions.note_pruned(refilled_after)
                 has_missed_trades = latest is not None
-            for topic, topic_id in self._sql.execute("SELECT DISTINCT topic, topic_id FROM offsets").fetchall():
+            for topic, topic_id in self._store.offsets.topics():
                 if self._topic_ids.get(topic) != topic_id:
                     log.warning("%s is not the topic that this database followed; reading it from the start", topic)
-                    self._sql.execute("DELETE FROM offsets WHERE topic = ?", (topic,))
+                    self._store.offsets.forget(topic)
                     if not has_missed_trades:
-                        self._sql.execute("UPDATE trades SET mirrored = 0 WHERE mirrored")
+                        self._store.mirrored.unmark_all()
             if has_missed_trades or _tombstones_may_be_gone(int(self._store.fact(_LAST_READ_MS) or now_ms())):
                 self._begin_rereading()
-        return {(topic, part): at for topic, part, at in self._sql.execute("SELECT topic, part, next FROM offsets")}
+        return self._store.offsets.all()
 
     def _begin_rereading(self) -> None:
         """A trade may have closed and left the topic without a trace. Only its absence can show that now."""
         log.warning("this database was last brought up to date long ago; reading %s again", self._topics.trades)
-        self._sql.execute("DELETE FROM offsets WHERE topic = ?", (self._topics.trades,))
-        self._sql.execute("UPDATE trades SET mirrored = ? WHERE mirrored", (_UNCONFIRMED,))
+        self._store.offsets.forget(self._topics.trades)
+        self._store.mirrored.mark_all_unconfirmed()
         self._store.put_fact(_REREADING, "yes")
         self._store.put_fact(_LAST_READ_MS, str(now_ms()))
 
@@ -78,7 +76,7 @@ class Projector:
     def end_rereading(self) -> None:
         """Call it once `trades` has been read to its end: what it did not show has been pruned."""
         with self._store.transaction():
-            for (key,) in self._sql.execute("SELECT key FROM trades WHERE mirrored = ?", (_UNCONFIRMED,)).fetchall():
+            for key in self._store.mirrored.unconfirmed():
                 self._note_pruned(key)
             self._store.put_fact(MISSED_TRADES, "yes")
             self._store.put_fact(_REREADING, "")
@@ -95,8 +93,7 @@ class Projector:
         with self._store.transaction():
             for (topic, partition), records in fetched.items():
                 appliers[topic](records)
-                place = topic, partition, self._topic_ids[topic], records[-1].offset + 1
-                self._sql.execute("INSERT OR REPLACE INTO offsets VALUES (?, ?, ?, ?)", place)
+                self._store.offsets.put(topic, partition, self._topic_ids[topic], records[-1].offset + 1)
             self._store.put_fact(_LAST_READ_MS, str(now_ms()))
 
     def _put_trades(self, records: Records) -> None:
@@ -119,20 +116,19 @@ class Projector:
                 self._thaw(trade.firm, entry.session if isinstance(entry, Adopted) else date.min)
         if isinstance(last := trade.messages[-1], Message) and last.put_at:
             self.newest_put = max(last.put_at, self.newest_put or last.put_at)
-        stored = self._sql.execute("SELECT entries FROM trades WHERE key = ? AND NOT mirrored", (key,)).fetchone()
-        if stored and (only_stored := _missing_from(key, trade.messages, decode_trade(stored[0]))):
+        stored = self._store.mirrored.unmirrored_trade(key)
+        if stored and (only_stored := _missing_from(key, trade.messages, stored)):
             entries = in_order(trade.messages + only_stored)
             return Folded(key, entries, rows_of(entries))
         return Folded(key, trade.messages, trade.rows, mirrored=True)
 
     def _note_pruned(self, key: str) -> None:
         """The sink keeps a trade that the processor lets go. If it is heard of again, the two parts are joined."""
-        query = "SELECT 1 FROM open_rows CROSS JOIN trades ON key = trade WHERE trade = ? AND mirrored"
-        if self._sql.execute(query, (key,)).fetchone():
+        if self._store.mirrored.is_open_and_mirrored(key):
             log.error("%s closed and was pruned while this sink was away; its history is in the archive alone", key)
             self._store.delete_trades([key])
             self.changed.add(identity_of(key)[:2])
-        held = self._sql.execute("UPDATE trades SET mirrored = 0 WHERE key = ?", (key,)).rowcount
+        held = self._store.mirrored.unmark(key)
         if not held and identity_of(key).product in FILE_NAMES:
             self._store.put_fact(MISSED_TRADES, "yes")
 
@@ -148,17 +144,11 @@ class Projector:
 
     def _put_days(self, records: Records) -> None:
         for day in map(_read_day, _latest_values(records)):
-            session = day.session.isoformat()
-            self._sql.execute(
-                "INSERT INTO partition_closings VALUES (?1, ?2, ?3)"
-                " ON CONFLICT DO UPDATE SET indicator = ?3 WHERE indicator != ?4",
-                (session, day.partition, day.indicator, GOOD_NIGHT),
-            )
-            query = "SELECT count(*) FROM partition_closings WHERE session = ? AND indicator = ?"
-            everywhere = self._sql.execute(query, (session, GOOD_NIGHT)).fetchone()[0] >= self._topics.partitions
+            closed = self._store.freezing.put_partition_closing(day.session, day.partition, day.indicator)
+            everywhere = closed >= self._topics.partitions
             self._store.put_closing(day.session, GOOD_NIGHT if everywhere else NOT_AVAILABLE)
             if everywhere:
-                self._sql.execute("INSERT OR IGNORE INTO to_freeze VALUES (?, '')", (session,))
+                self._store.freezing.add(day.session.isoformat())
                 self.revisions += 1
 
     def _put_unreadable(self, records: Records) -> None:
@@ -168,8 +158,7 @@ class Projector:
 
     def _thaw(self, firm: str, since: date) -> None:
         """Something of that session has come to light, so the firm's frozen copies from then on must be made again."""
-        query = "INSERT OR REPLACE INTO to_freeze SELECT session, ? FROM closings WHERE session >= ? AND indicator = ?"
-        self.revisions += self._sql.execute(query, (firm, since.isoformat(), GOOD_NIGHT)).rowcount
+        self.revisions += self._store.freezing.add_since(since, firm)
 
 
 def _tombstones_may_be_gone(since_ms: int) -> bool:

@@ -74,9 +74,7 @@ class ResendRequester:
         settings, store = self._settings, self._store
         wait = timedelta(seconds=settings.resend_after)
         healing = Healing(self._firms.value, settings.outbound, wait, settings.any_hour)
-        query = "SELECT max(session) FROM (SELECT session FROM sequences UNION ALL SELECT session FROM closings)"
-        (latest,) = store.sql.execute(query).fetchone()
-        session = healing.open_session(latest and date.fromisoformat(latest), store.closings(), now)
+        session = healing.open_session(store.sessions.latest_with_messages(), store.closings(), now)
         return healing.plan(store.gaps(), self._attempts, session, now)
 
     def _show(self, plan: Plan) -> None:

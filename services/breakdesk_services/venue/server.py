@@ -15,12 +15,12 @@ from breakdesk.feeds.ocs import hours
 from breakdesk.feeds.ocs.hours import Sent
 from breakdesk.findings import Refused, Report
 from breakdesk.matching.engine import Engine
+from breakdesk.storage.venue_journal import InputEntry, InputJournal, checksum
 from breakdesk_services.mq.clients import ReconnectingWriter, open_reader
 from breakdesk_services.mq.interface import QueueReader
 from breakdesk_services.runtime.service import Service
 from breakdesk_services.runtime.settings import Settings
 from breakdesk_services.venue.inputs import answer, check_business_day, log_finding
-from breakdesk_services.venue.journal import InputEntry, InputJournal, checksum
 from breakdesk_services.venue.queues import VenueQueues
 
 _POLL_SECONDS = 0.2

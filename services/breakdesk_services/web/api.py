@@ -12,10 +12,10 @@ from litestar.params import FromPath, FromQuery, JSONBody
 
 from breakdesk.desk import acting, acts, closing, history, notes, troubles, worklist
 from breakdesk.desk.drafts import Kind
-from breakdesk.desk.journal import AuditEntry
 from breakdesk.desk.overview import Overview, overview
 from breakdesk.desk.status import Status, status_of
 from breakdesk.reconciliation.scoring import Cause
+from breakdesk.storage.records import AuditEntry
 from breakdesk_services.web import bodies
 from breakdesk_services.web.authentication import Call, office_of, visit
 from breakdesk_services.web.routing import Before, Positive, read, write
@@ -90,7 +90,7 @@ def figures(
 def audit(request: Call, before: Before = None) -> list[AuditEntry]:
     """A hundred lines of the audit trail, newest first, from below that number."""
     with visit(request) as context:
-        return context.journal.trail(context.user.firms, before)
+        return context.journal.audit.trail(context.user.firms, before)
 
 
 @read("/acts", operation_class=_FilteredActs)

@@ -3,10 +3,11 @@
 from litestar.utils.scope.state import ScopeState
 
 from breakdesk.desk.acts import act_named
-from breakdesk.desk.journal import REFUSED, firm_of, open_journal
 from breakdesk.desk.logins import holder_of
 from breakdesk.desk.refusals import NotLoggedIn
 from breakdesk.feeds.ocs.message_key import is_firm_name
+from breakdesk.storage.journal import open_journal
+from breakdesk.storage.records import REFUSED, firm_of
 from breakdesk_services.web.authentication import Call, credentials, office_of
 
 _MAX_SUBJECT, _MAX_DETAIL = 200, 2500
@@ -28,7 +29,7 @@ def record_refusal(request: Call, why: str) -> None:
             firm, subject = act.firm, act.subject
         tried = " ".join(filter(None, (request.url.path, _field(request, "kind"), _field(request, "session"))))
         firm, detail = firm if is_firm_name(firm) else "", _shortened(f"{tried}: {why}", _MAX_DETAIL)
-        journal.record(office.clock(), user.name, REFUSED, firm, subject, detail)
+        journal.audit.record(office.clock(), user.name, REFUSED, firm, subject, detail)
 
 
 def _field(request: Call, name: str) -> str:

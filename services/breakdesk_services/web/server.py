@@ -11,9 +11,9 @@ from typing import NamedTuple
 import uvicorn
 from litestar import Litestar
 
-from breakdesk.desk.journal import open_journal
 from breakdesk.desk.users import all_users
 from breakdesk.findings import Refused
+from breakdesk.storage.journal import open_journal
 from breakdesk.storage.store import open_store
 from breakdesk_services.runtime.logs import start_logging
 from breakdesk_services.runtime.monitoring import MonitoringServer

@@ -12,9 +12,9 @@ from pathlib import Path
 from breakdesk.desk.answers import hear_answers
 from breakdesk.desk.board import Board, read_board
 from breakdesk.desk.context import Line, RequestContext, Rules
-from breakdesk.desk.journal import open_journal
 from breakdesk.desk.past import Moment, board_at, parse_moment
 from breakdesk.desk.users import VISITOR
+from breakdesk.storage.journal import open_journal
 from breakdesk.storage.store import Store, open_store
 
 _QUICK_SECONDS = 0.03

@@ -161,10 +161,7 @@ def _progress(act: Act) -> str:
 
 def _with_same_terms(context: RequestContext, part: AnyRow) -> list[AnyRow]:
     """The firm's rows, open or compared, that have the part's terms. The part is among them."""
-    query = """SELECT DISTINCT trade FROM rows
-               WHERE trade_date = ? AND symbol = ? AND price = ? AND quantity = ? AND product = ? AND firm = ?"""
-    values = str(part.trade_date), part.symbol, f"{part.price:f}", f"{part.quantity:f}", part.product, part.firm
-    keys = [key for (key,) in context.store.sql.execute(query, values)]
+    keys = context.store.search.keys_with_terms(part)
     rows = (row for key in keys for row in rows_of(context.store.trade(key)))
     names = "side", "symbol", "price", "quantity", "contra"
     return [row for row in rows if all(getattr(row, name) == getattr(part, name) for name in names)]

@@ -9,7 +9,6 @@ from breakdesk.book.rows import AnyRow
 from breakdesk.desk import act_checks, acts, drafts
 from breakdesk.desk.act_terms import in_full
 from breakdesk.desk.acts import Act, State
-from breakdesk.desk.answers import heard_up_to
 from breakdesk.desk.context import DeliveryUnknownError, RequestContext
 from breakdesk.desk.cutoff import Window, window
 from breakdesk.desk.drafts import Kind
@@ -57,7 +56,7 @@ def ask(context: RequestContext, asked: Ask) -> Act:
         context.record("asked", act.firm, act.subject, f"{act.kind} {act.reference}: {in_full(act)}")
         if asked.keep_defaults:
             kept = {name: asked.terms[name].strip().upper() for name in DEFAULTS if name in asked.terms}
-            journal.put_defaults(act.firm, kept)
+            journal.defaults.put(act.firm, kept)
             context.record("set defaults", act.firm, "", ", ".join(f"{name} {value}" for name, value in kept.items()))
         if act.amount > context.rules.approval_above:
             return act
@@ -153,7 +152,7 @@ def _drafted(
 def _release(context: RequestContext, act: Act, hours: Window) -> Act:
     """Marks the act as sent before it is. A crash in between then loses the message, and never sends it twice."""
     not_after = min(filter(None, (context.now + LIFETIME, hours.cut_off)))
-    changes = {"not_after": not_after, "heard_up_to": heard_up_to(context.store, act)}
+    changes = {"not_after": not_after, "heard_up_to": context.store.search.last_place(f"{act.product}/{act.firm}")}
     return acts.move(context.journal, act, State.PENDING, context.user.name, context.now, **changes)
 
 

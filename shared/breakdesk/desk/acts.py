@@ -1,18 +1,22 @@
 """An act is one message for OCS, from the asking to the answer. This is how acts are kept."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Mapping
 from datetime import date, datetime
 from decimal import Decimal
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import msgspec
 from msgspec import Meta
 
 from breakdesk.desk.drafts import Kind
-from breakdesk.desk.journal import OF_FIRMS, Journal, firms_argument
 from breakdesk.desk.refusals import converted
 from breakdesk.reference import Firms
+
+if TYPE_CHECKING:
+    from breakdesk.storage.journal import Journal
 
 
 class State(StrEnum):
@@ -83,20 +87,15 @@ class ActPage(msgspec.Struct, frozen=True):
     pages: int
 
 
-_NEEDS_ATTENTION = f"""(state = '{State.TO_APPROVE}'
-    OR state = '{State.UNKNOWN}' AND coalesce(json_extract(act, '$.checked'), '') = '')"""
-_SEARCHED = "lower(subject || json_extract(act, '$.reference', '$.summary', '$.outcome', '$.trade'))"
 _decode = msgspec.json.Decoder(Act).decode
 
 
 def put_new(journal: Journal, number: int, once: str, act: Act) -> None:
-    values = number, once, act.firm, act.subject, act.state, msgspec.json.encode(act).decode()
-    journal.sql.execute("INSERT INTO acts VALUES (?, ?, ?, ?, ?, ?)", values)
+    journal.acts.add(number, once, act.firm, act.subject, act.state, msgspec.json.encode(act).decode())
 
 
 def save(journal: Journal, act: Act) -> None:
-    values = act.state, msgspec.json.encode(act).decode(), number_of(act.reference)
-    journal.sql.execute("UPDATE acts SET state = ?, act = ? WHERE number = ?", values)
+    journal.acts.update(number_of(act.reference), act.state, msgspec.json.encode(act).decode())
 
 
 def move(journal: Journal, act: Act, state: State, by: str, now: datetime, **changes: Any) -> Act:
@@ -104,14 +103,13 @@ def move(journal: Journal, act: Act, state: State, by: str, now: datetime, **cha
     act = msgspec.structs.replace(act, state=state, **changes)
     save(journal, act)
     what = "sent" if state is State.PENDING else state
-    journal.record(now, by, what, act.firm, act.subject, f"{act.kind} {act.reference}. {act.outcome}".strip())
+    journal.audit.record(now, by, what, act.firm, act.subject, f"{act.kind} {act.reference}. {act.outcome}".strip())
     return act
 
 
 def next_number(journal: Journal, now: datetime) -> int:
     """It starts from the clock, so that no number comes round again even if the desk's file is lost."""
-    last: int = journal.sql.execute("SELECT coalesce(max(number), 0) FROM acts").fetchone()[0]
-    return max(last + 1, int(now.timestamp() * 100))
+    return max(journal.acts.last_number() + 1, int(now.timestamp() * 100))
 
 
 def reference_of(prefix: str, number: int) -> str:
@@ -124,29 +122,21 @@ def number_of(reference: str) -> int:
 
 
 def act_named(journal: Journal, reference: str) -> Act | None:
-    return next((act for act in _acts(journal, "number = ?", number_of(reference)) if act.reference == reference), None)
+    found = map(_decode, journal.acts.find(number=number_of(reference)))
+    return next((act for act in found if act.reference == reference), None)
 
 
 def act_asked_as(journal: Journal, once: str) -> Act | None:
-    return next(iter(_acts(journal, "once = ?", once)), None)
+    return next(map(_decode, journal.acts.find(once=once)), None)
 
 
 def acts_on(journal: Journal, subject: str) -> list[Act]:
     """Newest first."""
-    return _acts(journal, "subject = ? ORDER BY number DESC", subject)
+    return list(map(_decode, reversed(journal.acts.find(subject=subject))))
 
 
 def acts_in(journal: Journal, state: State, firms: Collection[str] | None = None) -> list[Act]:
-    return _acts(journal, f"{OF_FIRMS} AND state = ?2 ORDER BY number", firms_argument(firms), state)
-
-
-def firms_with_acts(journal: Journal) -> list[str]:
-    return [firm for (firm,) in journal.sql.execute("SELECT DISTINCT firm FROM acts")]
-
-
-def count_needing_attention(journal: Journal, firms: Collection[str] | None) -> int:
-    """Those that await approval, and those whose unknown outcome nobody has checked."""
-    return _count(journal, f"{OF_FIRMS} AND {_NEEDS_ATTENTION}", firms_argument(firms))
+    return list(map(_decode, journal.acts.find(firms, state=state)))
 
 
 def read_act_filter(given: Mapping[str, object], firms: Firms) -> ActFilter:
@@ -156,26 +146,9 @@ def read_act_filter(given: Mapping[str, object], firms: Firms) -> ActFilter:
 
 
 def page_of_acts(journal: Journal, firms: Collection[str] | None, wanted: ActFilter) -> ActPage:
-    conditions = [
-        ("firm = ?", wanted.firm),
-        ("state = ?", wanted.state),
-        ("json_extract(act, '$.kind') = ?", wanted.kind),
-        ("json_extract(act, '$.by') = ?", wanted.by.strip().lower()),
-        *((f"instr({_SEARCHED}, lower(?))", word) for word in wanted.q.split()),
-    ]
-    where = " AND ".join([OF_FIRMS, *(condition for condition, value in conditions if value)])
-    values = [firms_argument(firms), *(value for _, value in conditions if value)]
-    on_top = _acts(journal, f"{where} AND {_NEEDS_ATTENTION} ORDER BY number", *values)
-    rest, skipped = f"{where} AND NOT {_NEEDS_ATTENTION}", (wanted.page - 1) * wanted.limit
-    others = _acts(journal, f"{rest} ORDER BY number DESC LIMIT ? OFFSET ?", *values, wanted.limit, skipped)
-    count = _count(journal, rest, *values)
+    given = {"firm": wanted.firm, "state": wanted.state, "kind": wanted.kind, "by": wanted.by.strip().lower()}
+    fields, skipped = {name: value for name, value in given.items() if value}, (wanted.page - 1) * wanted.limit
+    urgent, others, count = journal.acts.search(firms, fields, wanted.q.split(), skipped, wanted.limit)
+    on_top = list(map(_decode, urgent)) if wanted.page == 1 else []
     pages = max(1, -(-count // wanted.limit))
-    return ActPage(on_top if wanted.page == 1 else [], others, len(on_top) + count, wanted.page, pages)
-
-
-def _count(journal: Journal, where: str, *arguments: object) -> int:
-    return int(journal.sql.execute(f"SELECT count(*) FROM acts WHERE {where}", arguments).fetchone()[0])
-
-
-def _acts(journal: Journal, where: str, *arguments: object) -> list[Act]:
-    return [_decode(act) for (act,) in journal.sql.execute(f"SELECT act FROM acts WHERE {where}", arguments)]
+    return ActPage(on_top, list(map(_decode, others)), len(urgent) + count, wanted.page, pages)

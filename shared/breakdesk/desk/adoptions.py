@@ -8,18 +8,16 @@ from typing import NamedTuple
 import msgspec
 
 from breakdesk.book.entries import Adopted, Trade, until
-from breakdesk.book.keys import keys_of
 from breakdesk.book.rows import GsdRow
 from breakdesk.desk.board import id_of
 from breakdesk.desk.context import DeliveryUnknownError, RequestContext
 from breakdesk.desk.differences import Difference, Effect, differences_in, effect_of
-from breakdesk.desk.journal import AuditEntry
 from breakdesk.desk.verdicts import Comparison, Search, Verdict
 from breakdesk.feeds.ocs.fold import rows_of
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES, record_of_row, row_of_record
 from breakdesk.findings import Refused
 from breakdesk.reconciliation.compare_files import reconcile
-from breakdesk.storage.store import decode_trade
+from breakdesk.storage.records import AuditEntry
 
 ADOPTED, UNDID = "adopted", "undid an adoption"
 TRIED_TO_ADOPT, TRIED_TO_UNDO = "tried to adopt", "tried to undo an adoption"
@@ -61,7 +59,7 @@ def plan_of(comparisons: Sequence[Comparison], open_rows: int) -> AdoptionPlan |
 def adopt_rows(context: RequestContext, firm: str, session: date, version: str, searches: Sequence[Search]) -> int:
     """Returns how many rows were adopted."""
     subject = day_subject(firm, session)
-    context = _after(context, context.journal.about(subject))
+    context = _after(context, context.journal.audit.about(subject))
     records = {id_of(row_of_record(text)): text for search in searches for text in search.theirs}
     rows = [row for search in searches for row in search.comparison.rows]
     entries = [
@@ -97,7 +95,7 @@ def is_on_its_way(context: RequestContext, deeds: Sequence[AuditEntry], version:
 
 def plan_undo(context: RequestContext, firm: str, session: date) -> UndoPlan:
     """Raises Refused unless the day has an adoption to undo, and the book holds it."""
-    deeds = context.journal.about(day_subject(firm, session))
+    deeds = context.journal.audit.about(day_subject(firm, session))
     if not (tries := last_adoption(deeds)):
         raise Refused(f"{firm} has no adoption of {session} to undo")
     since, now = tries[0].at, _after(context, deeds).now
@@ -122,7 +120,7 @@ def plan_undo(context: RequestContext, firm: str, session: date) -> UndoPlan:
 def undo_rows(context: RequestContext, firm: str, session: date, plan: UndoPlan) -> int:
     """Returns how many rows were put back."""
     subject = day_subject(firm, session)
-    context = _after(context, context.journal.about(subject))
+    context = _after(context, context.journal.audit.about(subject))
     _send(context, plan.entries, (UNDID, TRIED_TO_UNDO), firm, subject, f"of {session}: {plan.effect}")
     return len(plan.entries)
 
@@ -174,11 +172,9 @@ def _is_since(adopted: Adopted, session: date, since: datetime) -> bool:
 
 def _adopted_trades(context: RequestContext, firm: str, session: date) -> Iterator[tuple[str, Trade]]:
     """The firm's trades that may hold an adoption of that evening, as they stood at its Good Night."""
-    query = """SELECT key, entries FROM trades WHERE key >= ? AND key < ? AND last_session >= ?
-               AND entries LIKE '%"adopted"%' ORDER BY key"""
     for product in FILE_NAMES:
-        for key, entries in context.store.sql.execute(query, (*keys_of(product, firm), session.isoformat())).fetchall():
-            yield key, until(session, decode_trade(entries))
+        for key, trade in context.store.search.trades_with_adoptions(product, firm, session):
+            yield key, until(session, trade)
 
 
 def _open_records(context: RequestContext, trade: Trade) -> dict[str, str]:

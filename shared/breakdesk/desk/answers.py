@@ -1,21 +1,25 @@
 """Finds OCS's answer to each act in the book, by the firm sequence that it echoes."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from datetime import datetime, timedelta
+from typing import TYPE_CHECKING
 
 from breakdesk.book.entries import Message, Trade
 from breakdesk.book.keys import trade_key
 from breakdesk.desk import acts
 from breakdesk.desk.acts import Act, State
 from breakdesk.desk.drafts import ADDS
-from breakdesk.desk.journal import Journal
 from breakdesk.feeds.ocs.equity import EQUITY
 from breakdesk.feeds.ocs.error_codes import BADGES_DIFFER, explain
 from breakdesk.feeds.ocs.header import Action, Cua
 from breakdesk.feeds.ocs.message_key import is_rejection
 from breakdesk.feeds.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID
-from breakdesk.storage.store import Store, decode_trade
-from breakdesk.storage.timing import AFTER_GOOD_NIGHT
+
+if TYPE_CHECKING:
+    from breakdesk.storage.journal import Journal
+    from breakdesk.storage.store import Store
 
 PATIENCE = timedelta(seconds=30)
 """How long after its last moment to leave a message's answer is still waited for."""
@@ -24,13 +28,6 @@ LOOKED_FOR = timedelta(days=7)
 OCS = "OCS"
 
 _FIRM_SEQUENCE = EQUITY.slice("firm_sequence")
-
-
-def heard_up_to(store: Store, act: Act) -> tuple[str, int]:
-    query = """SELECT last_session, last_position FROM trades WHERE stream = ? AND last_position < ?
-               ORDER BY last_session DESC, last_position DESC LIMIT 1"""
-    found = store.sql.execute(query, (f"{act.product}/{act.firm}", AFTER_GOOD_NIGHT)).fetchone()
-    return found or ("", 0)
 
 
 def hear_answers(store: Store, journal: Journal, now: datetime) -> None:
@@ -73,10 +70,4 @@ def _trades_to_search(store: Store, act: Act) -> Iterator[tuple[str, Trade]]:
     for key in act.subject.rpartition("/")[0], trade_key(act.product, act.firm, act.trade_date, act.reference):
         yield key, store.trade(key)
     if act.kind in ADDS:
-        query = """SELECT key, entries FROM trades INDEXED BY trades_by_span
-                   WHERE stream = ?1 AND (last_session, last_position) > (?2, ?3)
-                   AND (first_session, first_position) > (?2, ?3) AND instr(entries, ?4)"""
-        for key, entries in store.sql.execute(
-            query, (f"{act.product}/{act.firm}", *act.heard_up_to, act.reference)
-        ).fetchall():
-            yield key, decode_trade(entries)
+        yield from store.search.trades_begun_after(f"{act.product}/{act.firm}", act.heard_up_to, act.reference)

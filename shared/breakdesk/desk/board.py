@@ -1,22 +1,26 @@
 """The open rows of the whole book, each with its suggestions, ranked once for all who look at them."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from functools import partial
+from typing import TYPE_CHECKING
 
 import msgspec
 
 from breakdesk.book.keys import trade_key
-from breakdesk.book.rows import OPEN_STATUSES, AnyRow, GsdRow
+from breakdesk.book.rows import AnyRow, GsdRow
 from breakdesk.calendars import business_days_between, market_of
 from breakdesk.feeds.ocs.fold import rows_of
 from breakdesk.reconciliation.candidates import Compared
 from breakdesk.reconciliation.suggestions import Suggestion, suggest
-from breakdesk.storage.sessions import latest_session
-from breakdesk.storage.store import Store, decode_row
+
+if TYPE_CHECKING:
+    from breakdesk.storage.store import Store
 
 _MAX_TWINS = 20
 
@@ -59,11 +63,10 @@ def id_of(row: AnyRow) -> str:
 def read_board(store: Store, last: Board | None = None) -> Board:
     """Firms whose open rows are as they were on the `last` board keep their suggestions."""
     with store.transaction(write=False):
-        revision, session = store.revision(), latest_session(store)
+        revision, session = store.revision(), store.sessions.latest()
         if last and (last.revision, last.session) == (revision, session):
             return last
-        rows = (decode_row(row) for (row,) in store.sql.execute("SELECT row FROM open_rows ORDER BY trade, part"))
-        return board_of(rows, partial(compared_like, store), revision, session, last)
+        return board_of(store.search.all_open_rows(), partial(compared_like, store), revision, session, last)
 
 
 def board_of(
@@ -87,14 +90,8 @@ def board_of(
 
 def compared_like(store: Store, row: AnyRow) -> list[AnyRow]:
     """The firm's compared parts with this row's terms, those nearest to it in control number first."""
-    query = f"""SELECT DISTINCT trade FROM rows INDEXED BY rows_by_terms
-                WHERE (trade_date, symbol, price, quantity) = (?1, ?2, ?3, ?4) AND trade > ?5 AND trade < ?5 || '~'
-                AND side = ?6 AND contra = ?7 AND status NOT IN {tuple(OPEN_STATUSES)}
-                ORDER BY abs(substr(control_number, 2, 7) - ?8) LIMIT {_MAX_TWINS}"""
-    day = trade_key(row.product, row.firm, row.trade_date, "")
-    terms = row.trade_date.isoformat(), row.symbol, f"{row.price:f}", f"{row.quantity:f}"
-    found = store.sql.execute(query, (*terms, day, row.side, row.contra, row.control_number[1:8])).fetchall()
-    return [part for (key,) in found for part in rows_of(store.trade(key)) if not part.is_open]
+    keys = store.search.keys_compared_like(row, _MAX_TWINS)
+    return [part for key in keys for part in rows_of(store.trade(key)) if not part.is_open]
 
 
 def _break(row: AnyRow, suggestions: tuple[Suggestion, ...], session: date | None) -> Break:

@@ -10,7 +10,6 @@ from breakdesk.desk import adoptions
 from breakdesk.desk.adoptions import ADOPTION_STEPS, AdoptionPlan, UndoPlan, day_subject
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.evening import listed_in
-from breakdesk.desk.journal import AuditEntry
 from breakdesk.desk.past import Moment, why_incomplete
 from breakdesk.desk.refusals import Invalid
 from breakdesk.desk.troubles import checked_text, gaps
@@ -20,7 +19,7 @@ from breakdesk.feeds.ocs.snapshots import FILE_NAMES
 from breakdesk.feeds.ocs.status import GOOD_NIGHT
 from breakdesk.findings import Refused
 from breakdesk.reconciliation.compare_files import Reconciliation
-from breakdesk.storage.sessions import let_go_after
+from breakdesk.storage.records import AuditEntry
 
 SIGNED_OFF = "signed off"
 _VERSIONED = ("product", "verdict", "why", "file", "result")  # the arrival of a file that is not used changes nothing
@@ -96,7 +95,7 @@ def sign_off(context: RequestContext, firm: str, session: date, version: str, co
     digests = {_digest(search.comparison.product, result) for search in searches for result in search.results}
     with context.journal.transaction():
         subject, detail = day_subject(firm, session), "; ".join([*map(state_of, day.comparisons), *said])
-        if not _signature(context.journal.about(subject), day.comparisons):
+        if not _signature(context.journal.audit.about(subject), day.comparisons):
             context.record(SIGNED_OFF, firm, "/".join([subject, *sorted(digests)]), detail)
 
 
@@ -119,7 +118,7 @@ def closed_sessions(context: RequestContext) -> list[date]:
 
 def signature_of(context: RequestContext, firm: str, session: date) -> AuditEntry | None:
     """If it still stands."""
-    deeds = context.journal.about(day_subject(firm, session))
+    deeds = context.journal.audit.about(day_subject(firm, session))
     return day_of(context, firm, session).signed_off if _signature(deeds) else None
 
 
@@ -148,7 +147,7 @@ def _examine(context: RequestContext, firm: str, session: date) -> tuple[Day, li
     seen = [{name: getattr(one, name) for name in _VERSIONED} for one in comparisons]
     version = blake2b(msgspec.json.encode(seen), digest_size=8).hexdigest()
     missing = sum(one.messages for one in gaps(context) if one.firm == firm and one.session <= session)
-    deeds = context.journal.about(day_subject(firm, session))
+    deeds = context.journal.audit.about(day_subject(firm, session))
     good_night, incomplete = session in closed_sessions(context), why_incomplete(context.store, Moment(session))
     signed = _signature(deeds, () if incomplete else comparisons)  # what pruning took is no change
     reopened = not signed and any(deed.what == SIGNED_OFF for deed in deeds)
@@ -167,7 +166,7 @@ def _examine(context: RequestContext, firm: str, session: date) -> tuple[Day, li
 
 def _why_too_old(context: RequestContext, session: date) -> str:
     """The processor would publish an adopted row as open, having forgotten the later messages that closed it."""
-    if until := let_go_after(context.store, session):
+    if until := context.store.sessions.latest_retired_after(session):
         return f"{session} is too old to adopt: trades that closed by {until} have been let go. Adopt a later evening."
     return ""
 

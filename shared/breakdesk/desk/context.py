@@ -1,21 +1,25 @@
 """One person at the desk at one moment: all that a page, an API call or a command works with."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from breakdesk.book.entries import Adopted
 from breakdesk.book.sequences import SHARED, WriteOff
-from breakdesk.desk.journal import Journal
 from breakdesk.desk.users import User
 from breakdesk.findings import Refused
 from breakdesk.fixedwidth.encodings import DEFAULT_EBCDIC
 from breakdesk.reference import Firms, Securities
 from breakdesk.storage.book_repository import load_book, save_book
-from breakdesk.storage.store import Store
+
+if TYPE_CHECKING:
+    from breakdesk.storage.journal import Journal
+    from breakdesk.storage.store import Store
 
 Adoptions = Iterable[tuple[str, Adopted]]
 
@@ -58,12 +62,12 @@ class RequestContext:
     line: Line | None = None
 
     def record(self, what: str, firm: str, subject: str, detail: str = "") -> None:
-        self.journal.record(self.now, self.user.name, what, firm, subject, detail)
+        self.journal.audit.record(self.now, self.user.name, what, firm, subject, detail)
 
     @property
     def is_live(self) -> bool:
         """A sink feeds the database. A line alone does not show that: the desk may be looking at a replayed copy."""
-        return bool(self.store.sql.execute("SELECT 1 FROM offsets").fetchone())
+        return bool(self.store.offsets.topics())
 
     def book(self, adoptions: Adoptions = (), write_offs: Iterable[WriteOff] = ()) -> None:
         """Gives the fold new inputs: through the brokers if the book is live, and else straight into the database."""
@@ -73,8 +77,8 @@ class RequestContext:
             self.line.book(adoptions, write_offs)
             return
         with self.store.transaction():
-            shared = self.store.sql.execute("SELECT 1 FROM sequences WHERE product = ?", (SHARED,)).fetchone()
-            book = load_book(self.store, Firms(), bool(shared))
+            shared = any(sequence.product == SHARED for sequence in self.store.sequences())
+            book = load_book(self.store, Firms(), shared)
             for key, adopted in adoptions:
                 book.adopt(key, adopted)
             for write_off in write_offs:

@@ -6,7 +6,6 @@ import msgspec
 
 from breakdesk.desk.context import RequestContext
 from breakdesk.feeds.ocs import hours
-from breakdesk.storage.sessions import latest_session
 
 
 class Window(msgspec.Struct, frozen=True):
@@ -23,7 +22,7 @@ class Window(msgspec.Struct, frozen=True):
 def window(context: RequestContext) -> Window:
     """The clock and OCS's own Not Available each end the day, whichever comes first."""
     now, any_hour = hours.in_new_york(context.now), context.rules.any_hour
-    today = latest_session(context.store) if any_hour else now.date()
+    today = context.store.sessions.latest() if any_hour else now.date()
     closed = ""
     if today in context.store.closings():
         closed = f"OCS has closed for {today}"

@@ -110,7 +110,7 @@ def first_form(context: RequestContext, kind: Kind, row: AnyRow, other: AnyRow |
         return form | wanted
     if other:  # our own side knows whose order it was
         form |= {name: value for name, value in form_of(other).items() if name in OWN_DETAILS}
-    defaults = context.journal.defaults(row.firm)
+    defaults = context.journal.defaults.of(row.firm)
     return {name: value or defaults.get(name, "") for name, value in form.items()}
 
 
@@ -165,7 +165,7 @@ def _typed(
     names = typed_fields(context, kind, product, row)
     if fixed := terms.keys() - names:
         raise Invalid(**dict.fromkeys(sorted(fixed), f"cannot be given with this {kind}"))
-    given = {**(first_form(context, kind, row) if row else context.journal.defaults(firm)), **terms}
+    given = {**(first_form(context, kind, row) if row else context.journal.defaults.of(firm)), **terms}
     form = {name: given.get(name, "") for name in names}
     if row:
         own, asked_for = form_of(row), net_money_field(context, kind, row)

@@ -13,8 +13,6 @@ from breakdesk.book.rows import AnyRow
 from breakdesk.desk.answers import in_plain_words
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.drafts import named_rows
-from breakdesk.desk.journal import AuditEntry, firm_of
-from breakdesk.desk.past import prefixes
 from breakdesk.desk.refusals import NotFound
 from breakdesk.desk.wording import label, rejection_in_words, shown, terms_of
 from breakdesk.feeds.gsd.entries import PRODUCT, Closing, Confirmation, GsdEntry
@@ -24,6 +22,7 @@ from breakdesk.feeds.ocs.error_codes import NO_ERROR
 from breakdesk.feeds.ocs.fold import rows_of
 from breakdesk.feeds.ocs.header import BY_SPECIALIST
 from breakdesk.feeds.ocs.hours import in_new_york
+from breakdesk.storage.records import AuditEntry, firm_of
 
 _UNREMARKABLE = frozenset({"status", "price_places", "incomplete"})
 
@@ -59,7 +58,7 @@ class History(msgspec.Struct, frozen=True):
 def find_trades(context: RequestContext, control_number: str) -> list[str]:
     """The keys of the trades that have this control number, or this key, in the firms that the user sees."""
     text, store = control_number.strip(), context.store
-    keys = [text] if "/" in text else [f"{day}/{text.upper()}" for day in prefixes(store, 3)]
+    keys = [text] if "/" in text else [f"{day}/{text.upper()}" for day in store.search.prefixes(3)]
     return [key for key in keys if context.user.sees(firm_of(key)) and store.trade(key)]
 
 
@@ -72,7 +71,7 @@ def history_of(context: RequestContext, key: str) -> History:
         after = rows_of(trade[:count])
         steps.append(_step(entry, list(transitions(before, after, entry))))
         before = after
-    return History(key, *identity_of(key), named_rows(key, before), steps, context.journal.about(key))
+    return History(key, *identity_of(key), named_rows(key, before), steps, context.journal.audit.about(key))
 
 
 def _step(entry: Entry, changes: list[Transition]) -> Step:

@@ -1,15 +1,20 @@
 """Turns a password into a browser session, and a session or an API token into a user."""
 
+from __future__ import annotations
+
 import secrets
 from datetime import datetime, timedelta
 from functools import cache
 from hashlib import sha256
+from typing import TYPE_CHECKING
 
 from argon2.exceptions import VerificationError
 
-from breakdesk.desk.journal import Journal, stamp
 from breakdesk.desk.refusals import NotLoggedIn
 from breakdesk.desk.users import HASHER, PASSWORD_LENGTHS, User, user_named
+
+if TYPE_CHECKING:
+    from breakdesk.storage.journal import Journal
 
 SESSION = timedelta(hours=14)
 """As long as OCS's day."""
@@ -19,22 +24,20 @@ MAX_FAILURES, PAUSE = 5, timedelta(minutes=5)
 def check_password(journal: Journal, name: str, password: str, now: datetime) -> User:
     """An unknown name fails just as a wrong password does, and takes as long."""
     name = name.strip().lower()
-    found = journal.sql.execute("SELECT password FROM users WHERE name = ?", (name,)).fetchone()
-    counted_as = name if found else _digest(name)  # people do type their password into the wrong box
+    hashed = journal.users.password_hash(name)
+    counted_as = name if hashed else _digest(name)  # people do type their password into the wrong box
     with journal.transaction():
-        journal.sql.execute("DELETE FROM failed_logins WHERE at < ?", (stamp(now - PAUSE),))
-        failures = journal.sql.execute("SELECT count(*) FROM failed_logins WHERE name = ?", (counted_as,)).fetchone()
-        if failures[0] >= MAX_FAILURES:
+        if journal.logins.count_failures(counted_as, since=now - PAUSE) >= MAX_FAILURES:
             raise NotLoggedIn(f"too many wrong passwords; wait {PAUSE.seconds // 60} minutes")
         # Counted before the slow check, so that tries made at the same time count too.
-        journal.sql.execute("INSERT INTO failed_logins VALUES (?, ?)", (counted_as, stamp(now)))
+        journal.logins.add_failure(counted_as, now)
     try:
-        HASHER.verify(found[0] if found else _decoy(), password[: PASSWORD_LENGTHS.stop])
+        HASHER.verify(hashed or _decoy(), password[: PASSWORD_LENGTHS.stop])
     except VerificationError:
-        if found:
-            journal.record(now, name, "failed login")
+        if hashed:
+            journal.audit.record(now, name, "failed login")
         raise NotLoggedIn("wrong name or password") from None
-    journal.sql.execute("DELETE FROM failed_logins WHERE name = ?", (name,))
+    journal.logins.forget_failures(name)
     return user_named(journal, name)
 
 
@@ -42,37 +45,35 @@ def log_in(journal: Journal, name: str, password: str, now: datetime) -> str:
     """The secret of a new browser session."""
     user = check_password(journal, name, password, now)
     with journal.transaction():
-        journal.sql.execute("DELETE FROM secrets WHERE expires < ?", (stamp(now),))
-        journal.record(now, user.name, "logged in")
-        return _new_secret(journal, user.name, stamp(now + SESSION))
+        journal.logins.end_expired_sessions(now)
+        journal.audit.record(now, user.name, "logged in")
+        return _new_secret(journal, user.name, now + SESSION)
 
 
 def log_out(journal: Journal, secret: str, now: datetime) -> None:
-    query = "DELETE FROM secrets WHERE digest = ? AND expires IS NOT NULL RETURNING user"
     with journal.transaction():
-        for (name,) in journal.sql.execute(query, (_digest(secret),)).fetchall():
-            journal.record(now, name, "logged out")
+        for name in journal.logins.end_session(_digest(secret)):
+            journal.audit.record(now, name, "logged out")
 
 
 def new_token(journal: Journal, name: str, by: str, now: datetime) -> str:
     """An API token with the user's own rights. It lasts until it is revoked."""
     with journal.transaction():
         user_named(journal, name)
-        journal.record(now, by, "made token", detail=name)
+        journal.audit.record(now, by, "made token", detail=name)
         return _new_secret(journal, name, None)
 
 
 def revoke_tokens(journal: Journal, name: str, by: str, now: datetime) -> int:
     with journal.transaction():
         user_named(journal, name)
-        journal.record(now, by, "revoked tokens", detail=name)
-        return journal.sql.execute("DELETE FROM secrets WHERE user = ? AND expires IS NULL", (name,)).rowcount
+        journal.audit.record(now, by, "revoked tokens", detail=name)
+        return journal.logins.revoke_tokens_of(name)
 
 
 def holder_of(journal: Journal, secret: str, now: datetime) -> User:
-    query = "SELECT user FROM secrets WHERE digest = ? AND (expires IS NULL OR expires > ?)"
-    if found := journal.sql.execute(query, (_digest(secret), stamp(now))).fetchone():
-        return user_named(journal, found[0])
+    if name := journal.logins.user_of(_digest(secret), now):
+        return user_named(journal, name)
     raise NotLoggedIn("log in, or give a valid API token")
 
 
@@ -81,9 +82,9 @@ def csrf_token(secret: str) -> str:
     return _digest(f"csrf {secret}")
 
 
-def _new_secret(journal: Journal, name: str, expires: str | None) -> str:
+def _new_secret(journal: Journal, name: str, expires: datetime | None) -> str:
     secret = f"bd_{secrets.token_urlsafe(32)}"
-    journal.sql.execute("INSERT INTO secrets VALUES (?, ?, ?)", (_digest(secret), name, expires))
+    journal.logins.add(_digest(secret), name, expires)
     return secret
 
 

@@ -2,11 +2,11 @@
 
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.drafts import row_named
-from breakdesk.desk.journal import NOTED, firm_of
 from breakdesk.desk.refusals import Invalid
 from breakdesk.desk.troubles import checked_text, gaps_named, rejection_named
 from breakdesk.desk.users import Role, all_users
 from breakdesk.findings import Refused
+from breakdesk.storage.records import NOTED, firm_of
 
 
 def add_note(context: RequestContext, subject: str, text: str) -> None:
@@ -19,14 +19,14 @@ def set_owner(context: RequestContext, subject: str, owner: str, previous: str |
     if owner and owner not in possible_owners(context, firm):
         raise Invalid(owner=f"must be an analyst or approver for {firm}")
     with context.journal.transaction():
-        current = context.journal.owners().get(subject, "")
+        current = context.journal.owners.all().get(subject, "")
         if current == owner:
             return
         if previous is None and current and owner == context.user.name:
             raise Refused(f"{current} has taken this already; to take it over, assign it to yourself")
         if previous is not None and previous != current:
             raise Refused(f"this has been assigned to {current or 'nobody'} since you looked; nothing was changed")
-        context.journal.put_owner(subject, owner)
+        context.journal.owners.put(subject, owner)
         context.record("assigned", firm, subject, f"to {owner or 'nobody'}")
 
 

@@ -10,7 +10,6 @@ import msgspec
 from breakdesk.book.rows import CUAS
 from breakdesk.desk.board import Board, Break
 from breakdesk.desk.context import RequestContext
-from breakdesk.desk.journal import OF_FIRMS, firms_argument
 from breakdesk.desk.past import Moment, why_incomplete
 from breakdesk.desk.worklist import Filter, matching
 from breakdesk.feeds.ocs.header import Cua
@@ -80,12 +79,11 @@ def overview(
 
 
 def _sides(context: RequestContext, firm: str, products: tuple[str, ...], day: date | None) -> Counter[tuple[str, Cua]]:
-    query = f"""SELECT product, half_hour, status, sum(rows) FROM half_hours
-                WHERE {OF_FIRMS} AND trade_date = ?2 AND ?3 IN ('', firm) AND rows GROUP BY 1, 2, 3"""
     counts: Counter[tuple[str, Cua]] = Counter()
-    for product, start, status, rows in context.store.sql.execute(
-        query, (firms_argument(context.user.firms), str(day), firm)
-    ):
+    if day is None or (firm and not context.user.sees(firm)):
+        return counts
+    totals = context.store.totals.rows_by_half_hour(day, [firm] if firm else context.user.firms)
+    for (product, start, status), rows in totals.items():
         if product in products and CUAS[status] is not Cua.ADVISORY:
             counts[start, CUAS[status]] += rows
     return counts

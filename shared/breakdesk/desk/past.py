@@ -1,21 +1,22 @@
 """The book as it stood at a past minute, by all that is known now."""
 
-from collections.abc import Iterator
+from __future__ import annotations
+
 from dataclasses import replace
 from datetime import date, datetime, time
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from breakdesk.book.entries import Entry, Opening, Trade
-from breakdesk.book.keys import keys_of
 from breakdesk.book.rows import AnyRow
 from breakdesk.calendars import NEW_YORK
 from breakdesk.desk.board import Board, board_of, compared_like, key_of
 from breakdesk.desk.refusals import Invalid
 from breakdesk.feeds.ocs.fold import rows_of
 from breakdesk.feeds.ocs.hours import in_new_york
-from breakdesk.storage.sessions import latest_session, pruned_until
-from breakdesk.storage.store import Store, decode_row, decode_trade
 from breakdesk.storage.timing import AFTER_GOOD_NIGHT, position_of, stream_of
+
+if TYPE_CHECKING:
+    from breakdesk.storage.store import Store
 
 
 class Moment(NamedTuple):
@@ -43,17 +44,17 @@ def board_at(store: Store, moment: Moment) -> Board:
         return [part for key in keys for part in rows_of(trade_at(store, key, moment)) if not part.is_open]
 
     with store.transaction(write=False):
-        latest = max(datetime.now(NEW_YORK).date(), latest_session(store) or date.min)
+        latest = max(datetime.now(NEW_YORK).date(), store.sessions.latest() or date.min)
         if moment.session > latest:
             raise Invalid(at=f"{moment.session} is in the future; give {latest} or earlier")
-        rows = (row for stream in prefixes(store, 2) for row in _open_rows_at(store, stream, moment))
+        rows = (row for stream in store.search.prefixes(2) for row in _open_rows_at(store, stream, moment))
         board = board_of(rows, compared, store.revision(), moment.session)
         return replace(board, incomplete=why_incomplete(store, moment))
 
 
 def why_incomplete(store: Store, moment: Moment) -> str:
     """Empty if the database still has every row that was open then."""
-    until = pruned_until(store)
+    until = store.sessions.pruned_until()
     if until > date.min and (moment.session < until or (moment.session == until and moment.minute is not None)):
         return f"Trades that closed by {until} have been pruned. The archive has them."
     return ""
@@ -64,24 +65,12 @@ def trade_at(store: Store, key: str, moment: Moment) -> Trade:
     return tuple(entry for entry in store.trade(key) if _had_come(entry, place))
 
 
-def prefixes(store: Store, depth: int) -> Iterator[str]:
-    """The distinct first `depth` parts of the trades' keys, found by skipping through the index."""
-    after = ""
-    while found := store.sql.execute("SELECT key FROM trades WHERE key >= ? ORDER BY key LIMIT 1", (after,)).fetchone():
-        yield (prefix := "/".join(found[0].split("/")[:depth]))
-        after = f"{prefix}0"  # the character after the slash
-
-
 def _open_rows_at(store: Store, stream: str, moment: Moment) -> list[AnyRow]:
     position = _last_position(store, stream, moment)
     place = moment.session.isoformat(), position
-    untouched_since = """SELECT row FROM open_rows CROSS JOIN trades ON key = trade
-                         WHERE trade >= ? AND trade < ? AND (last_session, last_position) <= (?, ?)"""
-    rows = [decode_row(row) for (row,) in store.sql.execute(untouched_since, (*keys_of(*stream.split("/")), *place))]
-    under_way = """SELECT entries FROM trades INDEXED BY trades_by_span WHERE stream = ?1
-                   AND (last_session, last_position) > (?2, ?3) AND (first_session, first_position) <= (?2, ?3)"""
-    for (entries,) in store.sql.execute(under_way, (stream, *place)):
-        known = [entry for entry in decode_trade(entries) if _had_come(entry, (moment.session, position))]
+    rows = store.search.open_rows_unchanged_since(stream, place)
+    for _, trade in store.search.trades_under_way(stream, place):
+        known = [entry for entry in trade if _had_come(entry, (moment.session, position))]
         rows += [row for row in rows_of(known) if row.is_open]
     return sorted(rows, key=key_of)
 
@@ -90,8 +79,7 @@ def _last_position(store: Store, stream: str, moment: Moment) -> int:
     """A message whose time is unknown is taken to have come straight after the one before it."""
     if moment.minute is None:
         return AFTER_GOOD_NIGHT
-    query = "SELECT min(position) FROM clock WHERE stream = ? AND session = ? AND minute > ?"
-    later: int | None = store.sql.execute(query, (stream, str(moment.session), f"{moment.minute:%H%M}")).fetchone()[0]
+    later = store.search.first_position_after(stream, moment.session, f"{moment.minute:%H%M}")
     return (AFTER_GOOD_NIGHT if later is None else later) - 1
 
 

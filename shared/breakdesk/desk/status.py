@@ -4,7 +4,7 @@ from datetime import date
 
 import msgspec
 
-from breakdesk.desk.acts import State, acts_in, count_needing_attention
+from breakdesk.desk.acts import State, acts_in
 from breakdesk.desk.board import Board
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.cutoff import Window, window
@@ -38,6 +38,6 @@ def status_of(context: RequestContext, board: Board) -> Status:
         count_unresolved(context),
         missing,
         len(acts_in(context.journal, State.TO_APPROVE, user.firms)),
-        count_needing_attention(context.journal, user.firms),
-        f"{board.revision}.{context.journal.revision()}.{missing}.{int(bool(hours.closed))}",
+        context.journal.acts.count_needing_attention(user.firms),
+        f"{board.revision}.{context.journal.audit.revision()}.{missing}.{int(bool(hours.closed))}",
     )

@@ -1,6 +1,5 @@
 """Work that is no open row: OCS's rejections, and gaps in its numbering."""
 
-import json
 from collections.abc import Iterator
 from datetime import date
 from hashlib import blake2b
@@ -9,12 +8,12 @@ import msgspec
 
 from breakdesk.book.sequences import Gap, WriteOff
 from breakdesk.desk.context import RequestContext
-from breakdesk.desk.journal import NOTED, OF_FIRMS, firm_of, firms_argument
 from breakdesk.desk.refusals import Invalid, NotFound
 from breakdesk.desk.users import Role
 from breakdesk.desk.wording import rejection_in_words
 from breakdesk.feeds.ocs.ranges import Run
 from breakdesk.findings import Refused
+from breakdesk.storage.records import NOTED, firm_of
 
 RESOLVED, WROTE_OFF = "resolved", "wrote off"
 LONGEST_TEXT = 2000
@@ -61,21 +60,12 @@ class Gaps(msgspec.Struct, frozen=True):
 
 def rejection_ids(context: RequestContext, resolved: bool = False) -> list[str]:
     """Newest first."""
-    resolutions = context.journal.latest(RESOLVED)
-    query = f"SELECT trade || '/' || id FROM rejections WHERE {OF_FIRMS} ORDER BY session DESC, rowid DESC"
-    found = context.store.sql.execute(query, [firms_argument(context.user.firms)])
-    return [name for (name,) in found if (name in resolutions) == resolved]
+    resolutions = context.journal.audit.latest(RESOLVED)
+    return [name for name in context.store.rejections.ids(context.user.firms) if (name in resolutions) == resolved]
 
 
 def count_unresolved(context: RequestContext) -> int:
-    """Every page asks, so it reads indexes and the few that are resolved, and never the whole list."""
-    resolved = [name.rpartition("/")[::2] for name in context.journal.latest(RESOLVED)]
-    query = f"""SELECT count(*) - (SELECT count(*) FROM rejections WHERE {OF_FIRMS} AND (trade, id) IN
-                    (SELECT json_extract(value, '$[0]'), json_extract(value, '$[1]') FROM json_each(?2)))
-                FROM rejections WHERE {OF_FIRMS}"""
-    return int(
-        context.store.sql.execute(query, (firms_argument(context.user.firms), json.dumps(resolved))).fetchone()[0]
-    )
+    return context.store.rejections.count(context.user.firms, leaving_out=context.journal.audit.latest(RESOLVED))
 
 
 def rejections(context: RequestContext, resolved: bool = False, page: int = 1) -> Rejections:
@@ -89,12 +79,10 @@ def rejection_named(context: RequestContext, name: str) -> Rejection | None:
 
 
 def _rejections(context: RequestContext, names: list[str]) -> Iterator[Rejection]:
-    owners, notes, resolutions = context.journal.owners(), *map(context.journal.latest, (NOTED, RESOLVED))
-    query = "SELECT trade, product, firm, session, error_code, text FROM rejections WHERE trade = ? AND id = ?"
+    owners, notes, resolutions = context.journal.owners.all(), *map(context.journal.audit.latest, (NOTED, RESOLVED))
     for name in names:
-        for trade, product, firm, session, code, text in context.store.sql.execute(
-            query, name.rpartition("/")[::2]
-        ).fetchall():
+        if found := context.store.rejections.named(name):
+            trade, _, product, firm, session, code, text, _ = found
             words = rejection_in_words(product, text)
             work = owners.get(name, ""), notes.get(name, ""), resolutions.get(name, "")
             yield Rejection(name, trade, product, firm, date.fromisoformat(session), code, *words, *work)
@@ -106,7 +94,7 @@ def gaps(context: RequestContext) -> list[Gaps]:
     for gap in context.store.gaps():
         if context.user.sees(gap.firm):
             missing.setdefault((gap.session, gap.product, gap.firm), []).append((gap.first, gap.last))
-    owners, notes, listed = context.journal.owners(), context.journal.latest(NOTED), []
+    owners, notes, listed = context.journal.owners.all(), context.journal.audit.latest(NOTED), []
     for (session, product, firm), runs in sorted(missing.items(), key=lambda one: one[0][0], reverse=True):
         name, count = f"{product}/{firm}/{session}/gaps", sum(last - first + 1 for first, last in runs)
         work = owners.get(name, ""), notes.get(name, "")
@@ -125,7 +113,7 @@ def resolve(context: RequestContext, subject: str, reason: str) -> None:
         raise NotFound(f"there is no rejection {subject}")
     reason = checked_text("reason", reason)
     with context.journal.transaction():
-        earlier = next((deed for deed in context.journal.about(subject) if deed.what == RESOLVED), None)
+        earlier = next((deed for deed in context.journal.audit.about(subject) if deed.what == RESOLVED), None)
         if earlier is None:
             context.record(RESOLVED, firm, subject, reason)
         elif (earlier.user, earlier.detail) != (context.user.name, reason):  # the same request again is no conflict

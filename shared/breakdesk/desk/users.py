@@ -1,17 +1,23 @@
 """Who may use the desk, in which role, and for which firms."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Collection
 from datetime import datetime
 from enum import StrEnum
+from typing import TYPE_CHECKING
 
 import msgspec
 from argon2 import PasswordHasher
 
-from breakdesk.desk.journal import Journal, firm_of
 from breakdesk.desk.refusals import Invalid, NotAllowed, NotFound, NotLoggedIn
 from breakdesk.feeds.ocs.message_key import is_firm_name
 from breakdesk.findings import Refused
+from breakdesk.storage.records import firm_of
+
+if TYPE_CHECKING:
+    from breakdesk.storage.journal import Journal
 
 HASHER = PasswordHasher()
 PASSWORD_LENGTHS = range(10, 201)
@@ -60,10 +66,9 @@ VISITOR = User("", Role.VIEWER)
 
 
 def all_users(journal: Journal) -> list[User]:
-    found = journal.sql.execute("SELECT name, role, firms FROM users ORDER BY name")
     return [
         User(name, Role(role), None if firms == _EVERY_FIRM else frozenset(firms.split()))
-        for name, role, firms in found
+        for name, role, firms in journal.users.all()
     ]
 
 
@@ -83,16 +88,16 @@ def add_user(journal: Journal, user: User, password: str, by: str, now: datetime
     with journal.transaction():
         if any(known.name == user.name for known in all_users(journal)):
             raise Refused(f"there is a user {user.name!r} already")
-        journal.sql.execute("INSERT INTO users VALUES (?, ?, ?, ?)", (user.name, user.role, firms, hashed))
-        journal.record(now, by, "added user", detail=f"{user.name}, {user.role} for {firms}")
+        journal.users.add(user.name, user.role, firms, hashed)
+        journal.audit.record(now, by, "added user", detail=f"{user.name}, {user.role} for {firms}")
 
 
 def change_user(journal: Journal, user: User, by: str, now: datetime) -> None:
     firms = _written(user.firms)
     with journal.transaction():
         user_named(journal, user.name)
-        journal.sql.execute("UPDATE users SET role = ?, firms = ? WHERE name = ?", (user.role, firms, user.name))
-        journal.record(now, by, "changed user", detail=f"{user.name}, {user.role} for {firms}")
+        journal.users.change(user.name, role=user.role, firms=firms)
+        journal.audit.record(now, by, "changed user", detail=f"{user.name}, {user.role} for {firms}")
         _end_work_without_rights(journal, by, now)
 
 
@@ -101,18 +106,17 @@ def set_password(journal: Journal, name: str, password: str, by: str, now: datet
     hashed = _hashed(password)
     with journal.transaction():
         user_named(journal, name)
-        journal.sql.execute("UPDATE users SET password = ? WHERE name = ?", (hashed, name))
-        journal.sql.execute("DELETE FROM secrets WHERE user = ? AND expires IS NOT NULL", (name,))
-        journal.sql.execute("DELETE FROM failed_logins WHERE name = ?", (name,))
-        journal.record(now, by, "set password", detail=name)
+        journal.users.change(name, password=hashed)
+        journal.logins.end_sessions_of(name)
+        journal.logins.forget_failures(name)
+        journal.audit.record(now, by, "set password", detail=name)
 
 
 def remove_user(journal: Journal, name: str, by: str, now: datetime) -> None:
     with journal.transaction():
         user_named(journal, name)
-        journal.sql.execute("DELETE FROM users WHERE name = ?", (name,))
-        journal.sql.execute("DELETE FROM secrets WHERE user = ?", (name,))
-        journal.record(now, by, "removed user", detail=name)
+        journal.users.remove(name)
+        journal.audit.record(now, by, "removed user", detail=name)
         _end_work_without_rights(journal, by, now)
 
 
@@ -130,11 +134,13 @@ def withdraw_unauthorized_acts(journal: Journal, by: str, now: datetime) -> None
 def _end_work_without_rights(journal: Journal, by: str, now: datetime) -> None:
     withdraw_unauthorized_acts(journal, by, now)
     users = {user.name: user for user in all_users(journal)}
-    for subject, owner in journal.owners().items():
+    for subject, owner in journal.owners.all().items():
         firm = firm_of(subject)
         if owner not in users or not users[owner].works_for(firm):
-            journal.put_owner(subject, "")
-            journal.record(now, by, "assigned", firm, subject, f"to nobody, since {owner} may no longer act for {firm}")
+            journal.owners.put(subject, "")
+            journal.audit.record(
+                now, by, "assigned", firm, subject, f"to nobody, since {owner} may no longer act for {firm}"
+            )
 
 
 def _hashed(password: str) -> str:

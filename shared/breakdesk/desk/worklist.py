@@ -13,11 +13,11 @@ from breakdesk.desk.acts import Act, acts_on
 from breakdesk.desk.board import Board, Break
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.drafts import version_of
-from breakdesk.desk.journal import NOTED
 from breakdesk.desk.refusals import NotFound, converted
 from breakdesk.desk.users import ME, NOBODY
 from breakdesk.reconciliation.scoring import Cause
 from breakdesk.reconciliation.suggestions import Suggestion
+from breakdesk.storage.records import NOTED
 
 MAX_A_PAGE = 1000
 Order = Literal["exposure", "at_stake", "age", "symbol", "contra"]
@@ -96,10 +96,13 @@ def matching(context: RequestContext, board: Board, wanted: Filter) -> list[Brea
     if wanted.min_age:
         found = [one for one in found if one.age >= wanted.min_age]
     if wanted.owner:
-        owners, owner = context.journal.owners(), {ME: context.user.name, NOBODY: None}.get(wanted.owner, wanted.owner)
+        owners, owner = (
+            context.journal.owners.all(),
+            {ME: context.user.name, NOBODY: None}.get(wanted.owner, wanted.owner),
+        )
         found = [one for one in found if owners.get(one.id) == owner]
     for word in wanted.q.split():
-        noted, plain = context.journal.subjects_noted_with(word), _as_stored(word)
+        noted, plain = context.journal.audit.subjects_noted_with(word), _as_stored(word)
         found = [one for one in found if plain in one.words or one.id in noted]
     if order := _ORDERS.get(wanted.sort):
         found = sorted(sorted(found, key=order), key=lambda one: isinstance(one.row, GsdRow))
@@ -134,7 +137,7 @@ def item_named(context: RequestContext, board: Board, name: str) -> Item:
 
 
 def items(context: RequestContext, breaks: list[Break]) -> Iterator[Item]:
-    owners, notes = context.journal.owners(), context.journal.latest(NOTED)
+    owners, notes = context.journal.owners.all(), context.journal.audit.latest(NOTED)
     for one in breaks:
         work = owners.get(one.id, ""), notes.get(one.id, ""), next(iter(acts_on(context.journal, one.id)), None)
         yield Item(one.id, version_of(one.row), one.row, one.exposure, one.age, one.suggestions, *work)

@@ -1,1 +1,1 @@
-"""The book in SQLite."""
+"""All SQL. SQLAlchemy is slow to import, so a command imports `store` or `journal` only to open a database."""

@@ -1,12 +1,19 @@
 """A book that lasts from one replay to the next. Only the trades that a run touches are read and written."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from breakdesk.book.book import Book
 from breakdesk.book.sequences import SHARED
 from breakdesk.feeds.ocs.fold import rows_of
 from breakdesk.findings import Refused
 from breakdesk.reference import Firms
 from breakdesk.storage.firm_changes import check_firms, refile
-from breakdesk.storage.store import Folded, Store
+from breakdesk.storage.records import Folded
+
+if TYPE_CHECKING:
+    from breakdesk.storage.store import Store
 
 
 def load_book(store: Store, firms: Firms, shared_sequence: bool) -> Book:

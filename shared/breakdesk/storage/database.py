@@ -1,75 +1,179 @@
-"""Opens a SQLite file of ours, and brings it to this release's format."""
+"""A connection to one schema, and its migration. `sqlite` and `postgres` hold all that differs between databases."""
 
-import sqlite3
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
+from typing import Any, ClassVar
+
+from sqlalchemy import (
+    ClauseElement,
+    ColumnElement,
+    Connection,
+    CursorResult,
+    Dialect,
+    Executable,
+    Table,
+    exists,
+    select,
+    true,
+)
 
 from breakdesk.findings import Refused
-from breakdesk.storage.disk import describe_sqlite_error
+from breakdesk.storage.tables import Schema
 
-_WAIT_SECONDS = 10
+MIGRATIONS = Path(__file__).with_name("migrations")
+WAIT_SECONDS = 10
+"""How long a writer waits for the one before it."""
+
+Condition = ColumnElement[bool]
 
 
-@contextmanager
-def database(
-    path: Path, application_id: int, migrations: Sequence[str], create: bool = True
-) -> Iterator[sqlite3.Connection]:
-    """A connection in autocommit mode. A fault of the file or the disk inside the block becomes a refusal."""
-    if create:
-        path.parent.mkdir(parents=True, exist_ok=True)
-    elif not path.exists():
-        raise Refused(f"{path}: there is no such database")
-    with ExitStack() as stack:
+class Database(ABC):
+    """Outside `transaction`, each statement commits by itself."""
+
+    setup: ClassVar[dict[str, list[str]]]
+    """For each schema, the statements that follow the creation of its tables."""
+
+    def __init__(self, name: str, schema: Schema, connection: Connection) -> None:
+        self.name, self.schema, self.connection = name, schema, connection
+        self.driver: Any = connection.connection.driver_connection
+        self._in_transaction = False
+
+    def execute(self, statement: Executable, values: Any = None) -> CursorResult[Any]:
+        return self.connection.execute(statement, values)
+
+    def rows(self, query: Executable) -> Sequence[Any]:
+        return self.execute(query).all()
+
+    def column(self, query: Executable) -> list[Any]:
+        return list(self.execute(query).scalars())
+
+    def value(self, query: Executable) -> Any:
+        """None if the query finds no row."""
+        return self.execute(query).scalar()
+
+    def exists(self, table: Table, *conditions: Condition) -> bool:
+        return bool(self.value(select(exists().select_from(table).where(*conditions))))
+
+    def execute_prepared(self, statement: ClauseElement, **values: object) -> Any:
+        """Straight to the driver, for a statement that is built once and run for each trade. Returns the cursor."""
+        text, constants = _compiled(statement, self.connection.dialect)
+        return self.driver.execute(text, constants | values)
+
+    def upsert(self, table: Table, where: Condition | None = None) -> Any:
+        """An INSERT that updates the row with the same primary key, if there is one and it meets `where`."""
+        insert = self.insert(table)
+        others = {column.name: insert.excluded[column.name] for column in table.c if not column.primary_key}
+        return insert.on_conflict_do_update(index_elements=list(table.primary_key), set_=others, where=where)
+
+    @contextmanager
+    def transaction(self, write: bool = True) -> Iterator[None]:
+        """All or nothing, and one writer to a schema at a time. Without `write`, one unchanging view.
+
+        Inside another transaction it is a part of that one.
+        """
+        if self._in_transaction:
+            yield
+            return
+        self._in_transaction = True
         try:
-            connection = sqlite3.connect(path, _WAIT_SECONDS, isolation_level=None, check_same_thread=False)
-            stack.callback(connection.close)
-            _migrate(path, connection, application_id, migrations, create)
-            yield connection
-        except (sqlite3.IntegrityError, sqlite3.ProgrammingError):
-            raise  # our own mistakes
-        except sqlite3.DatabaseError as error:
-            if getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY"):
-                raise Refused(f"{path}: another program is writing to the database") from error
-            raise Refused(describe_sqlite_error(path, error)) from error
+            self._begin(write)
+            yield
+            self.driver.commit()
+        except BaseException:
+            self._roll_back()
+            raise
+        finally:
+            self._in_transaction = False
+
+    def migrate(self, create: bool) -> None:
+        """Creates the tables, or brings them to this release's format."""
+        with self.transaction(write=False):
+            if self._checked_format(create) == self.schema.format:
+                return
+        with self.transaction():
+            if found := self._checked_format(create):  # read again: another program may have been first
+                self._upgrade(found)
+            else:
+                self._create()
+            self._write_format()
+
+    def _checked_format(self, create: bool) -> int:
+        found = self._read_format(create)
+        if found > self.schema.format:
+            raise Refused(f"{self.name}: the database has format {found}, which needs a later release of breakdesk")
+        return found
+
+    def _create(self) -> None:
+        self.schema.metadata.create_all(self.connection, checkfirst=False)
+        for statement in self.setup[self.schema.name]:
+            self.driver.execute(statement)
+
+    def _upgrade(self, found: int) -> None:
+        """A revision's ID is the format that it leads to.
+
+        The format stays where release 0.1.0 looks for it, and not in a table of Alembic's, so that every release
+        refuses a format that it does not know.
+        """
+        from alembic.migration import MigrationContext
+        from alembic.operations import Operations
+        from alembic.script import ScriptDirectory
+
+        scripts = ScriptDirectory(MIGRATIONS, version_locations=[MIGRATIONS / self.schema.name])
+        with Operations.context(MigrationContext.configure(self.connection)):
+            for script in reversed(list(scripts.iterate_revisions(str(self.schema.format), str(found)))):
+                script.module.upgrade()
+
+    def _roll_back(self) -> None:
+        self.driver.rollback()
+
+    @abstractmethod
+    def insert(self, table: Table) -> Any:
+        """An INSERT that has the `on_conflict` methods."""
+
+    @abstractmethod
+    def insert_many(self, table: Table, rows: Iterable[Sequence[Any]]) -> None:
+        """By the driver's bulk call. Each row has a value for each column, in order."""
+
+    @abstractmethod
+    def stream(self, query: ClauseElement) -> Iterator[Any]:
+        """The rows as tuples, for a result that may not fit in memory."""
+
+    @abstractmethod
+    def json_field(self, document: ColumnElement[str], *path: str) -> ColumnElement[str]:
+        """A value of a JSON document, as text. NULL if it is absent."""
+
+    @staticmethod
+    @abstractmethod
+    def leading_number(text: ColumnElement[str]) -> ColumnElement[int]:
+        """The digits with which the text begins, or 0."""
+
+    @abstractmethod
+    def _begin(self, write: bool) -> None: ...
+
+    @abstractmethod
+    def _read_format(self, create: bool) -> int:
+        """0 if the tables are still to be created, which is refused without `create`."""
+
+    @abstractmethod
+    def _write_format(self) -> None: ...
 
 
-@contextmanager
-def transaction(connection: sqlite3.Connection, write: bool = True) -> Iterator[None]:
-    """All or nothing. Without `write`, one unchanging view of the database."""
-    connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
-    with connection:
-        yield
+class Repository:
+    """The statements about one subject."""
+
+    def __init__(self, database: Database) -> None:
+        self.database = database
 
 
-def _migrate(
-    path: Path, connection: sqlite3.Connection, application_id: int, migrations: Sequence[str], create: bool
-) -> None:
-    def pragma(name: str) -> int:
-        return int(connection.execute(f"PRAGMA {name}").fetchone()[0])
-
-    with transaction(connection, write=False):
-        new = not connection.execute("SELECT 1 FROM sqlite_schema").fetchone()
-        if pragma("application_id") != application_id and not (new and create):
-            raise Refused(f"{path}: this is not a breakdesk database of the kind wanted here")
-        if (found := pragma("user_version")) > len(migrations):
-            raise Refused(f"{path}: the database has format {found}, which needs a later release of breakdesk")
-    if found < len(migrations):
-        connection.execute("PRAGMA journal_mode = WAL")
-        with transaction(connection):
-            for migration in migrations[pragma("user_version") :]:  # read again: another program may have been first
-                for statement in _statements(migration):
-                    connection.execute(statement)
-            connection.execute(f"PRAGMA application_id = {application_id}")
-            connection.execute(f"PRAGMA user_version = {len(migrations)}")
-    connection.execute("PRAGMA cache_size = -65536")
+def of_firms(table: Table, firms: Collection[str] | None) -> Condition:
+    """None is every firm."""
+    return true() if firms is None else table.c.firm.in_(list(firms))
 
 
-def _statements(script: str) -> Iterator[str]:
-    """`executescript` would commit the open transaction first."""
-    statement = ""
-    for line in script.splitlines(keepends=True):
-        statement += line
-        if sqlite3.complete_statement(statement):
-            yield statement
-            statement = ""
+@cache
+def _compiled(statement: ClauseElement, dialect: Dialect) -> tuple[str, dict[str, Any]]:
+    compiled = statement.compile(dialect=dialect)
+    return str(compiled), dict(compiled.params or {})

@@ -3,17 +3,23 @@
 A number that is given an alpha is moved to it. A number that had an alpha must keep it.
 """
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import msgspec
 
 from breakdesk.book.book import Book
 from breakdesk.book.entries import Adopted, Message, Opening
-from breakdesk.book.keys import identity_of, keys_of, trade_key
+from breakdesk.book.keys import identity_of, trade_key
 from breakdesk.book.sequences import Gap, WriteOff
 from breakdesk.feeds.ocs.ownership import firms_named
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES, with_alphas
 from breakdesk.findings import Refused
 from breakdesk.reference import Firms
-from breakdesk.storage.store import Store, decode_trade
+
+if TYPE_CHECKING:
+    from breakdesk.storage.store import Store
 
 _LAST_ALPHAS = "firm_alphas"
 _START_AGAIN = "or replay all the files into a new database"
@@ -23,8 +29,8 @@ def check_firms(store: Store, firms: Firms) -> None:
     """Refuses a file that would read a stored message's number as another firm than it was read as then."""
     last = store.fact(_LAST_ALPHAS)
     if last is None or not msgspec.json.decode(last).items() <= firms.alphas.items():
-        for (entries,) in store.sql.execute("""SELECT entries FROM trades WHERE entries LIKE '%"as_sent":%'"""):
-            for entry in decode_trade(entries):
+        for _, trade in store.search.trades_with_firm_numbers():
+            for entry in trade:
                 if isinstance(entry, Message) and entry.as_sent:
                     _check_numbers(firms_named(entry.as_sent)[:2], firms_named(entry.text)[:2], firms)
     store.put_fact(_LAST_ALPHAS, msgspec.json.encode(firms.alphas).decode())
@@ -46,7 +52,7 @@ def _check_numbers(as_sent: list[str], as_stored: list[str], firms: Firms) -> No
 def refile(number: str, store: Store, book: Book) -> None:
     """Moves what was filed under a firm's number to its alpha, now that the firms file gives one."""
     alpha, sequences = book.firms.alpha(number), [sequence for sequence in store.sequences() if sequence.firm == number]
-    has_a_sink = store.sql.execute("SELECT 1 FROM offsets").fetchone()
+    has_a_sink = bool(store.offsets.all())
     if has_a_sink or any(sequence.ledger.retired for sequence in sequences):
         cause = "a sink feeds it" if has_a_sink else "some of its trades have been pruned"
         raise Refused(
@@ -54,8 +60,7 @@ def refile(number: str, store: Store, book: Book) -> None:
             f"leave that number out of --firms, {_START_AGAIN}"
         )
     for product in FILE_NAMES:
-        query = "SELECT key FROM trades WHERE key >= ? AND key < ?"
-        keys = [key for (key,) in store.sql.execute(query, keys_of(product, number))]
+        keys = store.search.keys(product, number)
         for key in keys:
             for entry in store.trade(key):
                 if isinstance(entry, Message):
@@ -69,8 +74,7 @@ def refile(number: str, store: Store, book: Book) -> None:
     for sequence in sequences:
         for first, last in sequence.written_off:
             book.write_off(WriteOff(Gap(sequence.product, alpha, sequence.session, first, last)))
-    for table in "sequences", "tallies":
-        store.sql.execute(f"DELETE FROM {table} WHERE firm = ? AND product != 'gsd'", (number,))
+    store.forget_firm(number)
 
 
 def adoption_by_alpha(key: str, adopted: Adopted, firms: Firms) -> tuple[str, Adopted]:

@@ -2,28 +2,40 @@
 
 from datetime import date
 
-from breakdesk.storage.store import Store
+from sqlalchemy import ColumnElement, func, select
+
+from breakdesk.storage.database import Repository
+from breakdesk.storage.records import decode_sequence
+from breakdesk.storage.tables import closings, facts, sequences, trades
 
 _PRUNED_UNTIL = "pruned_until"
 
 
-def latest_session(store: Store) -> date | None:
-    query = "SELECT max(session) FROM (SELECT max(last_session) session FROM trades UNION SELECT session FROM closings)"
-    found = store.sql.execute(query).fetchone()[0]
-    return date.fromisoformat(found) if found else None
+class Sessions(Repository):
+    def latest(self) -> date | None:
+        return self._latest(trades.c.last_session, closings.c.session)
 
+    def latest_with_trades(self) -> date | None:
+        return self._latest(trades.c.last_session)
 
-def pruned_until(store: Store) -> date:
-    """The database lacks trades that closed in this session or before. What was open at its Good Night is all there."""
-    return date.fromisoformat(store.fact(_PRUNED_UNTIL) or date.min.isoformat())
+    def latest_with_messages(self) -> date | None:
+        return self._latest(sequences.c.session, closings.c.session)
 
+    def pruned_until(self) -> date:
+        """The database lacks trades that closed in this session or before. What was open at its end is all there."""
+        found = self.database.value(select(facts.c.value).where(facts.c.name == _PRUNED_UNTIL))
+        return date.fromisoformat(found) if found else date.min
 
-def let_go_after(store: Store, session: date) -> date | None:
-    """The latest session after this one whose closed trades the processor no longer holds, though the sink may."""
-    query = "SELECT max(session) FROM sequences WHERE session > ? AND json_extract(sequence, '$.ledger.retired')"
-    found = store.sql.execute(query, (session.isoformat(),)).fetchone()[0]
-    return date.fromisoformat(found) if found else None
+    def note_pruned(self, until: date) -> None:
+        value = max(until, self.pruned_until()).isoformat()
+        self.database.execute(self.database.upsert(facts), {"name": _PRUNED_UNTIL, "value": value})
 
+    def latest_retired_after(self, session: date) -> date | None:
+        """The latest session after this one whose closed trades the processor no longer holds, though the sink may."""
+        query = select(sequences.c.sequence).where(sequences.c.session > session.isoformat())
+        later = map(decode_sequence, self.database.column(query))
+        return max((sequence.session for sequence in later if sequence.ledger.retired), default=None)
 
-def note_pruned(store: Store, until: date) -> None:
-    store.put_fact(_PRUNED_UNTIL, max(until, pruned_until(store)).isoformat())
+    def _latest(self, *columns: ColumnElement[str]) -> date | None:
+        found = (self.database.value(select(func.max(column))) for column in columns)
+        return max(map(date.fromisoformat, filter(None, found)), default=None)

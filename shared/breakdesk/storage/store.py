@@ -1,13 +1,11 @@
 """The book in SQLite."""
 
-import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from datetime import date
 from hashlib import blake2b
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
 
 import msgspec
 
@@ -22,45 +20,34 @@ from breakdesk.feeds.ocs.fold import rows_of
 from breakdesk.feeds.ocs.message_key import is_rejection
 from breakdesk.feeds.ocs.status import GOOD_NIGHT
 from breakdesk.reference import Firms
-from breakdesk.storage.database import database, transaction
-from breakdesk.storage.schema import APPLICATION_ID, MIGRATIONS
+from breakdesk.storage.database import Database
+from breakdesk.storage.records import Folded, Unreadable, decode_row, decode_sequence, decode_trade
+from breakdesk.storage.search import Rejections, Search
+from breakdesk.storage.sessions import Sessions
+from breakdesk.storage.sink_state import Freezing, Mirrored, Offsets
+from breakdesk.storage.sqlite import open_sqlite
+from breakdesk.storage.tables import BOOK
 from breakdesk.storage.timing import clock_readings, half_hour_of, position_of, stream_of
+from breakdesk.storage.totals import Totals
 
 _ERROR_CODE = EQUITY.slice("error_code")
 _MAX_CENTS = 2**53  # only for ranking and sums, which must stay within SQLite's integers
 
 _encode = msgspec.json.Encoder().encode
-decode_trade = msgspec.json.Decoder(Trade).decode
-decode_row = msgspec.json.Decoder(AnyRow).decode
-decode_sequence = msgspec.json.Decoder(Sequence).decode
-
-
-class Folded(NamedTuple):
-    key: str
-    entries: Trade
-    rows: list[AnyRow]
-    mirrored: bool = False
-
-
-class Unreadable(NamedTuple):
-    session: date | None
-    source: str
-    reason: str
-    content: bytes
 
 
 @contextmanager
 def open_store(path: Path, create: bool = True) -> Iterator["Store"]:
-    with database(path, APPLICATION_ID, MIGRATIONS, create) as connection:
-        yield Store(connection)
+    with open_sqlite(path, BOOK, create) as database:
+        yield Store(database)
 
 
 class Store:
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self.sql = connection
-
-    def transaction(self, write: bool = True) -> AbstractContextManager[None]:
-        return transaction(self.sql, write)
+    def __init__(self, database: Database) -> None:
+        self.database, self.transaction, self.sql = database, database.transaction, database.driver
+        self.search, self.rejections, self.totals = Search(database), Rejections(database), Totals(database)
+        self.offsets, self.mirrored, self.freezing = Offsets(database), Mirrored(database), Freezing(database)
+        self.sessions = Sessions(database)
 
     def trade(self, key: str) -> Trade:
         found = self.sql.execute("SELECT entries FROM trades WHERE key = ?", (key,)).fetchone()
@@ -119,7 +106,8 @@ class Store:
         self.sql.create_function("alpha", 1, (firms or Firms()).alpha)
         contra = "CASE WHEN contra GLOB '[0-9]*' AND product != 'gsd' THEN alpha(contra) ELSE contra END"
         columns = ", ".join(contra if name == "contra" else name for name in COLUMNS)
-        return self.sql.execute(f"SELECT {columns} FROM rows ORDER BY trade, part")
+        lines: Iterator[Line] = self.sql.execute(f"SELECT {columns} FROM rows ORDER BY trade, part")
+        return lines
 
     def open_rows(self, product: str, firm: str) -> Iterator[AnyRow]:
         query = "SELECT row FROM open_rows WHERE trade >= ? AND trade < ? ORDER BY trade, part"
@@ -139,7 +127,7 @@ class Store:
 
     def tallies(self) -> list[tuple[str, str, str, int]]:
         """Product, firm, status and the number of rows."""
-        return self.sql.execute("SELECT product, firm, status, sum(rows) FROM tallies GROUP BY 1, 2, 3").fetchall()
+        return list(self.sql.execute("SELECT product, firm, status, sum(rows) FROM tallies GROUP BY 1, 2, 3"))
 
     def firms(self) -> set[str]:
         """Every firm that OCS has told of anything."""
@@ -152,6 +140,11 @@ class Store:
         """GSD's participants too."""
         query = "SELECT firm FROM sequences UNION SELECT firm FROM tallies UNION SELECT firm FROM rejections"
         return {firm for (firm,) in self.sql.execute(query)}
+
+    def forget_firm(self, firm: str) -> None:
+        """Deletes the sequences and tallies that OCS's messages left under that name."""
+        for table in "sequences", "tallies":
+            self.sql.execute(f"DELETE FROM {table} WHERE firm = ? AND product != 'gsd'", (firm,))
 
     def sequences(self) -> list[Sequence]:
         return self._sequences("")

@@ -7,26 +7,29 @@ from datetime import date
 from pathlib import Path
 
 from msgspec.structs import replace
+from sqlalchemy import select
 
 from breakdesk.book.retention import prunable
 from breakdesk.calendars import add_business_days
 from breakdesk.findings import Refused
 from breakdesk.fixedwidth.writing import replacing
+from breakdesk.storage.database import Database
 from breakdesk.storage.disk import describe_sqlite_error
-from breakdesk.storage.sessions import note_pruned
-from breakdesk.storage.store import Store, decode_trade
+from breakdesk.storage.records import decode_trade
+from breakdesk.storage.store import Store
+from breakdesk.storage.tables import clock, half_hours, tallies, trades
 
 _TRADES_A_STEP = 2_000
 
 
-def back_up(connection: sqlite3.Connection, source: Path, copy: Path) -> None:
+def back_up(database: Database, source: Path, copy: Path) -> None:
     """The database as it stood at one moment, checked. No more people can read the copy than the source."""
     with replacing(copy) as file:
         draft = Path(file.name)
         draft.chmod(source.stat().st_mode & 0o666 | 0o600)
         with closing(sqlite3.connect(draft)) as target:
             try:
-                connection.backup(target)
+                database.driver.backup(target)
             except sqlite3.OperationalError as error:
                 raise Refused(describe_sqlite_error(copy, error, source.stat().st_size)) from None
             (verdict,) = target.execute("PRAGMA integrity_check(1)").fetchone()
@@ -36,11 +39,10 @@ def back_up(connection: sqlite3.Connection, source: Path, copy: Path) -> None:
 
 def last_to_prune(store: Store, keep_days: int, today: date) -> date | None:
     """Counts back from the book's latest session. `today` only keeps a misdated message from emptying the book."""
-    (latest,) = store.sql.execute("SELECT max(last_session) FROM trades").fetchone()
-    if not latest:
+    if not (latest := store.sessions.latest_with_trades()):
         return None
-    unfrozen = [date.fromisoformat(session) for (session,) in store.sql.execute("SELECT session FROM to_freeze")]
-    return min([add_business_days(min(date.fromisoformat(latest), today), -keep_days), *unfrozen])
+    unfrozen = [date.fromisoformat(session) for session, _ in store.freezing.due()]
+    return min([add_business_days(min(latest, today), -keep_days), *unfrozen])
 
 
 def prune(store: Store, until: date) -> Iterator[int]:
@@ -48,16 +50,15 @@ def prune(store: Store, until: date) -> Iterator[int]:
 
     Each step is a short transaction of its own. A trade that the processor still holds is left.
     """
-    last, after = until.isoformat(), 0
-    query = """SELECT rowid, key, entries FROM trades NOT INDEXED
-               WHERE rowid > ? AND last_session <= ? AND NOT mirrored ORDER BY rowid LIMIT ?"""
-    has_begun = False
-    while candidates := store.sql.execute(query, (after, last, _TRADES_A_STEP)).fetchall():
-        after = candidates[-1][0]
-        trades = {key: decode_trade(entries) for _, key, entries in candidates}
-        closed = set(prunable(trades, until, store.gaps()))
+    database, last, after, has_begun = store.database, until.isoformat(), "", False
+    query = select(trades.c.key, trades.c.entries).where(trades.c.last_session <= last, trades.c.mirrored == 0)
+    while candidates := dict(database.rows(query.where(trades.c.key > after).order_by("key").limit(_TRADES_A_STEP))):
+        after = max(candidates)
+        decoded = {key: decode_trade(entries) for key, entries in candidates.items()}
+        closed = list(prunable(decoded, until, store.gaps()))
         with store.transaction():
-            keys = [key for _, key, entries in candidates if key in closed and _is_unchanged(store, key, entries)]
+            current = database.rows(query.where(trades.c.key.in_(closed)))  # the sink may have changed some meanwhile
+            keys = [key for key, entries in current if entries == candidates[key]]
             if keys and not has_begun:
                 _retire(store, until)
                 has_begun = True
@@ -65,19 +66,14 @@ def prune(store: Store, until: date) -> Iterator[int]:
         yield len(keys)
     if has_begun:
         with store.transaction():
-            store.sql.execute("DELETE FROM clock WHERE session <= ?", (last,))
-            for table in "tallies", "half_hours":
-                store.sql.execute(f"DELETE FROM {table} WHERE trade_date <= ? AND NOT rows", (last,))
-
-
-def _is_unchanged(store: Store, key: str, entries: str) -> bool:
-    query = "SELECT 1 FROM trades WHERE key = ? AND entries = ? AND NOT mirrored"
-    return bool(store.sql.execute(query, (key, entries)).fetchone())
+            database.execute(clock.delete().where(clock.c.session <= last))
+            for table in tallies, half_hours:
+                database.execute(table.delete().where(table.c.trade_date <= last, table.c.rows == 0))
 
 
 def _retire(store: Store, until: date) -> None:
     """The sessions' numbers stay, and are what tells `replay` that a pruned trade's message is a repeat."""
-    note_pruned(store, until)
+    store.sessions.note_pruned(until)
     for sequence in store.sequences():
         if sequence.session <= until and not sequence.ledger.retired:
             store.put_sequence(replace(sequence, ledger=replace(sequence.ledger, retired=True)))

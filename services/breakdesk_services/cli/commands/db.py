@@ -4,11 +4,9 @@ from pathlib import Path
 
 import click
 
-from breakdesk.desk.journal import journal_path, open_journal
 from breakdesk.feeds.ocs.hours import in_new_york
 from breakdesk.findings import Refused
-from breakdesk.storage import upkeep
-from breakdesk.storage.store import open_store
+from breakdesk.storage.location import journal_path
 from breakdesk_services.cli.inputs import OutputFile, db_option
 from breakdesk_services.cli.reporting import counted
 
@@ -31,15 +29,19 @@ def command() -> None:
 )
 def backup(db: Path, out: Path) -> None:
     """Copy the book, and the desk's users and audit trail beside it, and check the copies."""
+    from breakdesk.storage import upkeep
+    from breakdesk.storage.journal import open_journal
+    from breakdesk.storage.store import open_store
+
     for path in out, journal_path(out), *(out.with_name(f"{out.name}{end}") for end in ("-wal", ".desk-wal")):
         if path.exists():
             raise Refused(f"{path}: the file exists already, and a backup replaces nothing")
     with open_store(db, create=False) as store:
-        upkeep.back_up(store.sql, db, out)
+        upkeep.back_up(store.database, db, out)
     click.echo(f"Copied {db} to {out}.")
     if journal_path(db).exists():
         with open_journal(db) as journal:
-            upkeep.back_up(journal.sql, journal_path(db), journal_path(out))
+            upkeep.back_up(journal.database, journal_path(db), journal_path(out))
         click.echo(f"Copied {journal_path(db)} to {journal_path(out)}.")
 
 
@@ -54,6 +56,9 @@ def backup(db: Path, out: Path) -> None:
 )
 def prune(db: Path, keep_days: int) -> None:
     """Delete old closed trades. Open ones always stay."""
+    from breakdesk.storage import upkeep
+    from breakdesk.storage.store import open_store
+
     with open_store(db, create=False) as store:
         if not (until := upkeep.last_to_prune(store, keep_days, in_new_york(datetime.now(UTC)).date())):
             click.echo("The book has no closed trades.")

@@ -14,8 +14,6 @@ from breakdesk.feeds.gsd.tables import GSD_FOLDER
 from breakdesk.feeds.ocs.julian_days import move_rows_to_their_trades
 from breakdesk.findings import Finding
 from breakdesk.storage.book_repository import load_book, save_book
-from breakdesk.storage.sessions import pruned_until
-from breakdesk.storage.store import open_store
 from breakdesk_services.cli import inputs, reference
 from breakdesk_services.cli.replaying.gsd import GsdReading
 from breakdesk_services.cli.replaying.outputs import write_from_memory, write_from_store, write_summary
@@ -57,10 +55,14 @@ def command(
     packing = inputs.packing(fixed_block, ebcdic, code_page)
     folder = Folder(out, findings, known_firms, reference.load_securities(securities), packing)
     with _no_garbage_collection(), ExitStack() as stack:
-        store = stack.enter_context(open_store(db)) if db else None
+        store = None
+        if db:
+            from breakdesk.storage.store import open_store
+
+            store = stack.enter_context(open_store(db))
         with store.transaction() if store else nullcontext():
             book = load_book(store, known_firms, shared_sequence) if store else Book(known_firms, shared_sequence)
-            router = GsdRouter(book, store.trades_of, pruned_until(store)) if store else GsdRouter(book)
+            router = GsdRouter(book, store.trades_of, store.sessions.pruned_until()) if store else GsdRouter(book)
             gsd = GsdReading(router, findings, out / GSD_FOLDER)
             before, reading = book.sequences(), Reading(book, findings, session, code_page, gsd)
             for path in opening:

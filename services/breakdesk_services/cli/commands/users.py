@@ -1,21 +1,26 @@
+from __future__ import annotations
+
 import getpass
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 from msgspec.structs import replace
 
 from breakdesk.desk import logins, users
-from breakdesk.desk.journal import Journal, journal_path, open_journal
 from breakdesk.desk.users import Role, User
 from breakdesk.findings import Refused
-from breakdesk.storage.store import open_store
+from breakdesk.storage.location import journal_path
 from breakdesk_services.cli.inputs import db_option
 from breakdesk_services.cli.reference import firms_option, load_firms
 from breakdesk_services.cli.reporting import counted, echo_table
+
+if TYPE_CHECKING:
+    from breakdesk.storage.journal import Journal
 
 _ROLES = click.Choice([role.value for role in Role])
 _firm_option = click.option("--firm", multiple=True, help="A firm of theirs; repeat for more. `all` is every firm.")
@@ -101,6 +106,8 @@ def list_users(db: Path) -> None:
 @contextmanager
 def _administering(db: Path, create: bool = False) -> Iterator[tuple[Journal, str, datetime]]:
     """The right to write the file is the right to manage users. The audit trail names the system's account."""
+    from breakdesk.storage.journal import open_journal
+
     if not (create or db.exists() or journal_path(db).exists()):  # the first user may come before the book does
         raise Refused(f"{db}: there is no such database")
     try:
@@ -131,6 +138,8 @@ def _firms(given: tuple[str, ...], db: Path, firms_file: Path | None) -> frozens
 
 
 def _firms_in_book(db: Path) -> set[str]:
+    from breakdesk.storage.store import open_store
+
     if not db.exists():
         return set()
     with open_store(db, create=False) as store:

@@ -82,8 +82,8 @@ def serve(
     faults: "Faults",
 ) -> None:
     """Answer the outbound queue's messages on the first inbound queue, in OCS's hours."""
+    from breakdesk.storage.venue_journal import InputJournal
     from breakdesk_services.venue.inputs import log_finding
-    from breakdesk_services.venue.journal import InputJournal
     from breakdesk_services.venue.queues import VenueQueues
     from breakdesk_services.venue.server import DurableEngine, VenueServer, fixed_time
 

@@ -10,7 +10,7 @@ from breakdesk.feeds.gsd.reading import Item, can_book, read_file
 from breakdesk.feeds.gsd.router import GsdRouter
 from breakdesk.findings import BadRecord, Report, printable
 from breakdesk.fixedwidth.source import Source
-from breakdesk.storage.store import Unreadable
+from breakdesk.storage.records import Unreadable
 from breakdesk_services.cli.reporting import progress
 
 

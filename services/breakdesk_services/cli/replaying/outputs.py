@@ -1,11 +1,14 @@
 """Writes a replay's files, from the book in memory or from the database."""
 
+from __future__ import annotations
+
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import nullcontext
 from itertools import chain, islice
 from operator import itemgetter
+from typing import TYPE_CHECKING
 
 import msgspec
 
@@ -17,9 +20,11 @@ from breakdesk.exports.folder import Folder
 from breakdesk.feeds.gsd.tables import write_gsd_tables
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES
 from breakdesk.fixedwidth.writing import replacing
-from breakdesk.storage.store import Store
 from breakdesk_services.cli.replaying.reading import Reading
 from breakdesk_services.cli.reporting import progress
+
+if TYPE_CHECKING:
+    from breakdesk.storage.store import Store
 
 _TRADES_A_STEP = 200
 _status_of = itemgetter(COLUMNS.index("status"))

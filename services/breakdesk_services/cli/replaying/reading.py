@@ -22,7 +22,7 @@ from breakdesk.findings import BadRecord, Finding, Refused, Report, printable
 from breakdesk.fixedwidth.framing import Record, read_records
 from breakdesk.fixedwidth.recognition import mark_of, names_of, recognise
 from breakdesk.fixedwidth.source import Source
-from breakdesk.storage.store import Unreadable
+from breakdesk.storage.records import Unreadable
 from breakdesk_services.cli.archives import raw_records
 from breakdesk_services.cli.inputs import opened
 from breakdesk_services.cli.replaying.archive import take

@@ -32,7 +32,7 @@ def latest(request: Call) -> Html:
             wanted=wanted,
             given=msgspec.to_builtins(msgspec.structs.replace(wanted, page=1)),
             found=acts.page_of_acts(context.journal, context.user.firms, wanted),
-            firms=sorted(filter(context.user.sees, acts.firms_with_acts(context.journal))),
+            firms=sorted(filter(context.user.sees, context.journal.acts.firms())),
             askers=colleagues(context),
             kinds=list(Kind),
             off=why_acts_are_off(context),
@@ -57,7 +57,9 @@ def new(
             terms = {"trade_date": str(window(context).today or "")}
             if previous_firm:  # the form is drawn again, for another firm or product
                 terms = _terms_in(request.query_params)
-            terms = forms.with_defaults(terms, context.journal.defaults(previous_firm), context.journal.defaults(firm))
+            terms = forms.with_defaults(
+                terms, context.journal.defaults.of(previous_firm), context.journal.defaults.of(firm)
+            )
             keep = "keep_defaults" in request.query_params
             return _form(context, acting.Ask(secrets.token_hex(), Kind.ADD, "", "", terms, firm, product, keep))
         row = drafts.row_named(context, subject)

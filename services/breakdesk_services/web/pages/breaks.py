@@ -12,13 +12,13 @@ from breakdesk.desk.board import id_of
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.cutoff import window
 from breakdesk.desk.fixes import fixes_for
-from breakdesk.desk.journal import firm_of
 from breakdesk.desk.notes import colleagues, possible_owners
 from breakdesk.desk.past import parse_moment
 from breakdesk.desk.refusals import NotFound
 from breakdesk.desk.users import Role
 from breakdesk.desk.worklist import Filter
 from breakdesk.reconciliation.scoring import MATCHED_ON
+from breakdesk.storage.records import firm_of
 from breakdesk_services.web.authentication import Call, office_of, visit
 from breakdesk_services.web.rendering import Html, fragment, page
 from breakdesk_services.web.routing import read
@@ -89,9 +89,9 @@ def work_on(context: RequestContext, subject: str) -> dict[str, Any]:
     return {
         "user": context.user,
         "subject": subject,
-        "owner": context.journal.owners().get(subject, ""),
+        "owner": context.journal.owners.all().get(subject, ""),
         "owners": possible_owners(context, firm_of(subject)),
-        "deeds": context.journal.about(subject),
+        "deeds": context.journal.audit.about(subject),
     }
 
 

@@ -42,7 +42,9 @@ def figures(
 @read("/audit")
 def audit(request: Call, before: Before = None) -> Html:
     with visit(request) as context:
-        return page(request, context, "audit", deeds=context.journal.trail(context.user.firms, before), before=before)
+        return page(
+            request, context, "audit", deeds=context.journal.audit.trail(context.user.firms, before), before=before
+        )
 
 
 @read("/pulse")

@@ -3,8 +3,8 @@
 from litestar.params import FromQuery
 
 from breakdesk.desk import notes, troubles
-from breakdesk.desk.journal import firm_of
 from breakdesk.desk.refusals import converted
+from breakdesk.storage.records import firm_of
 from breakdesk_services.web import bodies
 from breakdesk_services.web.authentication import Call, visit
 from breakdesk_services.web.pages.breaks import work_on
@@ -25,7 +25,7 @@ def rejections(request: Call, resolved: FromQuery[bool] = False, page: Positive 
 @read("/gaps")
 def gaps(request: Call) -> Html:
     with visit(request) as context:
-        written_off = context.journal.newest(troubles.WROTE_OFF, context.user.firms, _WRITE_OFFS_SHOWN)
+        written_off = context.journal.audit.newest(troubles.WROTE_OFF, context.user.firms, _WRITE_OFFS_SHOWN)
         found = {"found": troubles.gaps(context), "written_off": written_off, "most_shown": _WRITE_OFFS_SHOWN}
         return whole_page(request, context, "gaps", **found)
 

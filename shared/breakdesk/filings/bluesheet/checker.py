@@ -1,6 +1,5 @@
 """Runs every rule over a Blue Sheet, a transaction at a time, in constant memory."""
 
-import sqlite3
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from datetime import time
@@ -19,9 +18,10 @@ from breakdesk.filings.bluesheet.layouts import (
 )
 from breakdesk.filings.bluesheet.tax_ids import masked_records
 from breakdesk.filings.bluesheet.transaction_rules import TransactionRules
-from breakdesk.findings import Finding, Refused
+from breakdesk.findings import Finding
 from breakdesk.fixedwidth.framing import Record
 from breakdesk.fixedwidth.marking import Marked, marked
+from breakdesk.storage.repeats import DuplicateFinder
 
 _EXECUTION_TIME = TRANSACTION["5"].fields["execution_time"]
 
@@ -100,25 +100,6 @@ def marked_in(group: RecordGroup, findings: Iterable[Finding], show_tax_ids: boo
     by_number = {record.number: text for record, text in zip(group.records, texts, strict=True)}
     for finding in sorted(findings, key=lambda finding: (finding.record, finding.columns or (0, 0))):
         yield marked(finding, by_number[finding.record or 0])
-
-
-class DuplicateFinder:
-    """Remembers every transaction by a 64-bit hash, in a database that SQLite spills to a nameless scratch file."""
-
-    def __init__(self) -> None:
-        self._db = sqlite3.connect("")
-        self._db.executescript(
-            "PRAGMA journal_mode = OFF; PRAGMA cache_size = -8192; CREATE TABLE seen (hash INTEGER PRIMARY KEY, place)"
-        )
-
-    def first_place(self, text: str, place: int) -> int:
-        """Returns the record or line number at which this text was first seen: `place`, if it is new."""
-        try:
-            if self._db.execute("INSERT OR IGNORE INTO seen VALUES (?, ?)", (hash(text), place)).rowcount:
-                return place
-            return int(self._db.execute("SELECT place FROM seen WHERE hash = ?", (hash(text),)).fetchone()[0])
-        except sqlite3.OperationalError as error:
-            raise Refused(f"no scratch file could be kept for finding duplicates: {error}") from None
 
 
 class TimeZoneCheck:

@@ -1,4 +1,7 @@
-"""The venue's journal: every input with its time. The engine is deterministic, so a replay restores its state."""
+"""The venue's journal: every input with its time. The engine is deterministic, so a replay restores its state.
+
+It is a private file that one process locks, so it is always SQLite.
+"""
 
 import sqlite3
 import zlib

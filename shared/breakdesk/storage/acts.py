@@ -1,0 +1,58 @@
+"""The desk's acts. Each is stored as a JSON document, beside the columns that it is searched by."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+from sqlalchemy import and_, func, select
+
+from breakdesk.storage.database import Condition, Repository, of_firms
+from breakdesk.storage.tables import acts
+
+_TO_APPROVE, _UNKNOWN = "awaiting approval", "outcome unknown"
+_SEARCHED_FIELDS = "reference", "summary", "outcome", "trade"
+
+
+class Acts(Repository):
+    def add(self, number: int, once: str, firm: str, subject: str, state: str, document: str) -> None:
+        self.database.insert_many(acts, [(number, once, firm, subject, state, document)])
+
+    def update(self, number: int, state: str, document: str) -> None:
+        self.database.execute(acts.update().where(acts.c.number == number).values(state=state, act=document))
+
+    def last_number(self) -> int:
+        return self.database.value(select(func.max(acts.c.number))) or 0
+
+    def firms(self) -> list[str]:
+        return self.database.column(select(acts.c.firm).distinct())
+
+    def find(self, firms: Collection[str] | None = None, **columns: object) -> list[str]:
+        """Oldest first."""
+        query = select(acts.c.act).filter_by(**columns).where(of_firms(acts, firms))
+        return self.database.column(query.order_by(acts.c.number))
+
+    def count_needing_attention(self, firms: Collection[str] | None) -> int:
+        return self._count(of_firms(acts, firms) & self._needs_attention())
+
+    def search(
+        self, firms: Collection[str] | None, fields: Mapping[str, str], words: Sequence[str], offset: int, limit: int
+    ) -> tuple[list[str], list[str], int]:
+        """All that need attention, oldest first; a page of the others, newest first; and the number of the others."""
+        field, text = self.database.json_field, acts.c.subject.concat("")
+        for name in _SEARCHED_FIELDS:
+            text = text.concat(" ").concat(func.coalesce(field(acts.c.act, name), ""))
+        matches = and_(
+            of_firms(acts, firms),
+            *(acts.c.get(name, field(acts.c.act, name)) == value for name, value in fields.items()),
+            *(text.icontains(word, autoescape=True) for word in words),
+        )
+        urgent, others = matches & self._needs_attention(), matches & ~self._needs_attention()
+        page = select(acts.c.act).where(others).order_by(acts.c.number.desc()).offset(offset).limit(limit)
+        on_top = self.database.column(select(acts.c.act).where(urgent).order_by(acts.c.number))
+        return on_top, self.database.column(page), self._count(others)
+
+    def _needs_attention(self) -> Condition:
+        """It awaits approval, or its outcome is unknown and nobody has checked it."""
+        is_unchecked = func.coalesce(self.database.json_field(acts.c.act, "checked"), "") == ""
+        return (acts.c.state == _TO_APPROVE) | ((acts.c.state == _UNKNOWN) & is_unchecked)
+
+    def _count(self, condition: Condition) -> int:
+        return int(self.database.value(select(func.count()).select_from(acts).where(condition)))

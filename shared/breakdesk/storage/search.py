@@ -1,0 +1,146 @@
+"""The searches of the book that the desk makes: by terms, by position in a stream, and among the rejections."""
+
+from collections.abc import Collection, Iterator
+from datetime import date
+from functools import cache
+from typing import Any
+
+from sqlalchemy import ColumnElement, Select, bindparam, exists, func, literal, or_, select, tuple_
+
+from breakdesk.book.entries import Trade
+from breakdesk.book.keys import keys_of, trade_key
+from breakdesk.book.rows import OPEN_STATUSES, AnyRow
+from breakdesk.storage.database import Condition, Repository, of_firms
+from breakdesk.storage.records import decode_row, decode_trade
+from breakdesk.storage.tables import clock, open_rows, rejections, rows, trades
+from breakdesk.storage.timing import AFTER_GOOD_NIGHT
+
+Place = tuple[str, int]
+"""A session, and a position in its stream."""
+
+KEYS_PER_STATEMENT = 2_000
+_first_place = tuple_(trades.c.first_session, trades.c.first_position)
+_last_place = tuple_(trades.c.last_session, trades.c.last_position)
+_HAS_TERMS = [rows.c[name] == bindparam(name, "") for name in ("trade_date", "symbol", "price", "quantity")]
+
+
+def in_range(key: ColumnElement[str], product: str, firm: str | None = None) -> Condition:
+    """The key is of that product and firm."""
+    first, end = keys_of(product, firm) if firm else (f"{product}/", f"{product}0")
+    return (key >= first) & (key < end)
+
+
+class Search(Repository):
+    def all_open_rows(self) -> Iterator[AnyRow]:
+        query = select(open_rows.c.row).order_by(open_rows.c.trade, open_rows.c.part)
+        return (decode_row(row) for (row,) in self.database.stream(query))
+
+    def keys_with_terms(self, row: AnyRow) -> list[str]:
+        """The firm's trades that have a row with this one's date, symbol, price and quantity."""
+        query = select(rows.c.trade).distinct().filter_by(product=row.product, firm=row.firm, **_terms(row))
+        return self.database.column(query)
+
+    def keys_compared_like(self, row: AnyRow, limit: int) -> list[str]:
+        """The firm's trades that have a closed row with this one's terms, the nearest in control number first."""
+        day = trade_key(row.product, row.firm, row.trade_date, "")
+        query = _compared_like(self.database.leading_number, limit)
+        others = {"side": row.side, "contra": row.contra, "number": row.control_number, "day": day, "end": f"{day}~"}
+        return [key for (key,) in self.database.execute_prepared(query, **_terms(row), **others).fetchall()]
+
+    def prefixes(self, depth: int) -> Iterator[str]:
+        """The distinct first `depth` parts of the trades' keys, found by skipping through the index."""
+        after = ""
+        while key := self.database.value(select(func.min(trades.c.key)).where(trades.c.key >= after)):
+            yield (prefix := "/".join(key.split("/")[:depth]))
+            after = f"{prefix}0"  # the character after the slash
+
+    def last_place(self, stream: str) -> Place:
+        """Of the stream's latest numbered message."""
+        query = select(*_last_place.clauses).where(trades.c.stream == stream, trades.c.last_position < AFTER_GOOD_NIGHT)
+        found = self.database.rows(query.order_by(*(column.desc() for column in _last_place.clauses)).limit(1))
+        return tuple(found[0]) if found else ("", 0)
+
+    def first_position_after(self, stream: str, session: date, minute: str) -> int | None:
+        query = select(func.min(clock.c.position)).filter_by(stream=stream, session=session.isoformat())
+        position: int | None = self.database.value(query.where(clock.c.minute > minute))
+        return position
+
+    def open_rows_unchanged_since(self, stream: str, place: Place) -> list[AnyRow]:
+        is_unchanged = exists().where(trades.c.key == open_rows.c.trade, _last_place <= place)
+        query = select(open_rows.c.row).where(in_range(open_rows.c.trade, *stream.split("/")), is_unchanged)
+        return list(map(decode_row, self.database.column(query.order_by(open_rows.c.trade, open_rows.c.part))))
+
+    def trades_under_way(self, stream: str, place: Place) -> Iterator[tuple[str, Trade]]:
+        """Those that had begun at that place, and have changed since."""
+        return self._changed_since(stream, place, _first_place <= place)
+
+    def trades_begun_after(self, stream: str, place: Place, containing: str) -> Iterator[tuple[str, Trade]]:
+        has_text = trades.c.entries.contains(containing, autoescape=True)
+        return self._changed_since(stream, place, (_first_place > place) & has_text)
+
+    def trades_with_adoptions(self, product: str, firm: str, since: date) -> Iterator[tuple[str, Trade]]:
+        conditions = trades.c.last_session >= since.isoformat(), trades.c.entries.contains('"adopted"')
+        return self._trades(select(trades).where(in_range(trades.c.key, product, firm), *conditions).order_by("key"))
+
+    def trades_with_firm_numbers(self) -> Iterator[tuple[str, Trade]]:
+        """Those with a message in which a clearing number was replaced by an alpha."""
+        return self._trades(select(trades).where(trades.c.entries.contains('"as_sent":')))
+
+    def keys(self, product: str, firm: str) -> list[str]:
+        return self.database.column(select(trades.c.key).where(in_range(trades.c.key, product, firm)))
+
+    def _changed_since(self, stream: str, place: Place, condition: Condition) -> Iterator[tuple[str, Trade]]:
+        query = select(trades).where(trades.c.stream == stream, _last_place > place, condition)
+        return self._trades(query.with_hint(trades, "INDEXED BY trades_by_span", "sqlite"))
+
+    def _trades(self, query: Select[Any]) -> Iterator[tuple[str, Trade]]:
+        found = self.database.stream(query.with_only_columns(trades.c.key, trades.c.entries))
+        return ((key, decode_trade(entries)) for key, entries in found)
+
+
+class Rejections(Repository):
+    """A rejection's ID is its trade's key, a slash, and its own `id`."""
+
+    _ID = rejections.c.trade + "/" + rejections.c.id
+
+    def ids(self, firms: Collection[str] | None) -> list[str]:
+        """Newest first."""
+        query = select(self._ID).where(of_firms(rejections, firms))
+        return self.database.column(query.order_by(rejections.c.session.desc(), rejections.c.rowid.desc()))
+
+    def count(self, firms: Collection[str] | None, leaving_out: Collection[str]) -> int:
+        """Reads indexes and those left out, and never the whole list."""
+        visible = of_firms(rejections, firms)
+        count: int = self.database.value(select(func.count()).select_from(rejections).where(visible))
+        keys = list({name.rpartition("/")[0] for name in leaving_out})
+        for start in range(0, len(keys), KEYS_PER_STATEMENT):
+            query = select(self._ID).where(visible, rejections.c.trade.in_(keys[start : start + KEYS_PER_STATEMENT]))
+            count -= sum(name in leaving_out for name in self.database.column(query))
+        return count
+
+    def named(self, name: str) -> Any:
+        """Its row of the table, or None."""
+        trade, _, own_id = name.rpartition("/")
+        return self.database.execute(select(rejections).filter_by(trade=trade, id=own_id)).first()
+
+
+def _terms(row: AnyRow) -> dict[str, str]:
+    amounts = {"price": f"{row.price:f}", "quantity": f"{row.quantity:f}"}
+    return {"trade_date": row.trade_date.isoformat(), "symbol": row.symbol, **amounts}
+
+
+@cache
+def _compared_like(leading_number: Any, limit: int) -> Select[Any]:
+    """Built once, since it is run for each open row."""
+    theirs = leading_number(func.substr(rows.c.control_number, 2, 7))
+    ours = leading_number(func.substr(bindparam("number", ""), 2, 7))
+    return (
+        select(rows.c.trade)
+        .with_hint(rows, "INDEXED BY rows_by_terms", "sqlite")
+        .where(*_HAS_TERMS, rows.c.side == bindparam("side", ""), rows.c.contra == bindparam("contra", ""))
+        .where(rows.c.trade > bindparam("day", ""), rows.c.trade < bindparam("end", ""))
+        .where(~or_(*(rows.c.status == literal(str(status)) for status in OPEN_STATUSES)))
+        .group_by(rows.c.trade)
+        .order_by(func.min(func.abs(theirs - ours)), rows.c.trade)
+        .limit(limit)
+    )

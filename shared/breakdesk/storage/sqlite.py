@@ -1,0 +1,129 @@
+"""What is particular to SQLite. Each schema is a file of its own."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, ClassVar
+
+from sqlalchemy import ClauseElement, ColumnElement, Engine, Integer, NullPool, Table, Text, cast, create_engine, func
+from sqlalchemy.dialects.sqlite import base, insert
+from sqlalchemy.exc import DBAPIError
+
+from breakdesk.findings import Refused
+from breakdesk.storage.database import WAIT_SECONDS, Database
+from breakdesk.storage.disk import describe_sqlite_error
+from breakdesk.storage.tables import Schema
+
+_COUNT_ROWS = [
+    """CREATE TRIGGER count_row AFTER INSERT ON rows BEGIN
+        INSERT INTO tallies VALUES (new.product, new.firm, new.trade_date, new.status, 1)
+        ON CONFLICT DO UPDATE SET rows = rows + 1;
+        INSERT INTO half_hours VALUES (new.trade_date, new.product, new.firm, new.half_hour, new.status, 1)
+        ON CONFLICT DO UPDATE SET rows = rows + 1;
+    END""",
+    """CREATE TRIGGER uncount_row AFTER DELETE ON rows BEGIN
+        UPDATE tallies SET rows = rows - 1
+        WHERE (product, firm, trade_date, status) = (old.product, old.firm, old.trade_date, old.status);
+        UPDATE half_hours SET rows = rows - 1 WHERE (trade_date, product, firm, half_hour, status)
+            = (old.trade_date, old.product, old.firm, old.half_hour, old.status);
+    END""",
+]
+_REFUSE = "BEGIN SELECT raise(ABORT, 'the audit trail only grows'); END"
+_GUARD_AUDIT = [
+    f"CREATE TRIGGER audit_is_never_changed BEFORE UPDATE ON audit {_REFUSE}",
+    f"CREATE TRIGGER audit_is_never_cut BEFORE DELETE ON audit {_REFUSE}",
+    # INSERT OR REPLACE fires neither of those.
+    f"""CREATE TRIGGER audit_is_never_replaced BEFORE INSERT ON audit
+        WHEN new.number IN (SELECT number FROM audit) {_REFUSE}""",
+]
+
+
+class Sqlite(Database):
+    setup: ClassVar = {"book": _COUNT_ROWS, "desk": _GUARD_AUDIT}
+
+    def insert(self, table: Table) -> Any:
+        return insert(table)
+
+    def insert_many(self, table: Table, rows: Iterable[Sequence[Any]]) -> None:
+        places = ", ".join("?" for column in table.c if not column.system)
+        self.driver.executemany(f"INSERT INTO {table.name} VALUES ({places})", rows)
+
+    def stream(self, query: ClauseElement) -> Iterator[Any]:
+        compiled = query.compile(self.connection)
+        cursor: Iterator[Any] = self.driver.execute(str(compiled), compiled.params)
+        return cursor
+
+    def json_field(self, document: ColumnElement[str], *path: str) -> ColumnElement[str]:
+        return cast(func.json_extract(document, ".".join(("$", *path))), Text)
+
+    @staticmethod
+    def leading_number(text: ColumnElement[str]) -> ColumnElement[int]:
+        return cast(text, Integer)
+
+    def migrate(self, create: bool) -> None:
+        if create and not self._pragma("page_count"):
+            self.driver.execute("PRAGMA journal_mode = WAL")  # readers and the writer then never wait for each other
+        super().migrate(create)
+        self.driver.execute("PRAGMA cache_size = -65536")
+
+    def _begin(self, write: bool) -> None:
+        self.driver.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+
+    def _read_format(self, create: bool) -> int:
+        is_empty = not self.driver.execute("SELECT 1 FROM sqlite_schema").fetchone()
+        if self._pragma("application_id") != self.schema.application_id and not (is_empty and create):
+            raise Refused(f"{self.name}: this is not a breakdesk database of the kind wanted here")
+        return self._pragma("user_version")
+
+    def _write_format(self) -> None:
+        self.driver.execute(f"PRAGMA application_id = {self.schema.application_id}")
+        self.driver.execute(f"PRAGMA user_version = {self.schema.format}")
+
+    def _pragma(self, name: str) -> int:
+        return int(self.driver.execute(f"PRAGMA {name}").fetchone()[0])
+
+
+@contextmanager
+def open_sqlite(path: Path, schema: Schema, create: bool) -> Iterator[Database]:
+    """A fault of the file or the disk inside the block becomes a refusal."""
+    if create:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    elif not path.exists():
+        raise Refused(f"{path}: there is no such database")
+    with ExitStack() as stack:
+        try:
+            database = Sqlite(str(path), schema, stack.enter_context(_engine(path).connect()))
+            database.migrate(create)
+            yield database
+        except (DBAPIError, sqlite3.DatabaseError) as error:
+            cause = error.orig if isinstance(error, DBAPIError) else error
+            is_our_mistake = isinstance(cause, sqlite3.IntegrityError | sqlite3.ProgrammingError)
+            if is_our_mistake or not isinstance(cause, sqlite3.DatabaseError):
+                raise
+            if getattr(cause, "sqlite_errorname", "").startswith("SQLITE_BUSY"):
+                raise Refused(f"{path}: another program is writing to the database") from error
+            raise Refused(describe_sqlite_error(path, cause)) from error
+
+
+class _CompilerWithHints(base.SQLiteCompiler):
+    """Writes `INDEXED BY` hints, which SQLAlchemy drops. With no statistics, SQLite may choose a far slower index."""
+
+    def get_from_hint_text(self, table: Any, text: str | None) -> str | None:
+        return text
+
+
+@lru_cache(maxsize=8)
+def _engine(path: Path) -> Engine:
+    """The engine is kept for its compiled statements. It keeps no connection, so a file that was replaced is seen."""
+    engine = create_engine(
+        "sqlite://",
+        creator=lambda: sqlite3.connect(path, WAIT_SECONDS, isolation_level=None, check_same_thread=False),
+        poolclass=NullPool,
+        isolation_level="AUTOCOMMIT",
+        paramstyle="named",
+        hide_parameters=True,
+    )
+    engine.dialect.statement_compiler = _CompilerWithHints
+    return engine

@@ -1,0 +1,168 @@
+"""Every table, as a new database gets it. A change here needs a migration, and a higher format in `BOOK` or `DESK`."""
+
+from typing import Any, NamedTuple
+
+from sqlalchemy import BigInteger, Column, Index, Integer, LargeBinary, MetaData, PrimaryKeyConstraint, Table, Text
+
+
+class Schema(NamedTuple):
+    """Tables that are created, migrated and locked together."""
+
+    name: str
+    application_id: int
+    format: int
+    metadata: MetaData
+
+
+BOOK = Schema("book", 0x42524B44, 1, MetaData())  # "BRKD"
+DESK = Schema("desk", 0x4252444B, 1, MetaData())  # "BRDK"
+"""Kept apart from the book, so that users, acts and the audit trail survive a rebuild of it."""
+
+# Keys are searched by range, so PostgreSQL must sort text by its bytes, as SQLite does.
+_TEXT = Text().with_variant(Text(collation="C"), "postgresql")
+_INTEGER = BigInteger().with_variant(Integer(), "sqlite")
+
+
+def _text(*names: str) -> list[Column[Any]]:
+    return [Column(name, _TEXT, nullable=False) for name in names]
+
+
+def _integer(*names: str) -> list[Column[Any]]:
+    return [Column(name, _INTEGER, nullable=False, autoincrement=False) for name in names]
+
+
+def _table(schema: Schema, name: str, *parts: Any, key: str = "", rowid: bool = True) -> Table:
+    primary_key = PrimaryKeyConstraint(*key.split())
+    return Table(name, schema.metadata, *parts, primary_key, sqlite_strict=True, sqlite_with_rowid=rowid)
+
+
+# A trade's entries are the record. Every other table about trades is made from them.
+trades = _table(
+    BOOK,
+    "trades",
+    *_text("key", "first_session", "last_session"),  # the first is empty if the trade begins with an opening row
+    *_integer("mirrored"),  # the trades topic has all of it, so its next value can replace it
+    *_text("stream"),
+    *_integer("first_position", "last_position"),
+    *_text("entries"),
+    Index("trades_by_session", "last_session", "first_session"),
+    Index("trades_by_span", "stream", "last_session", "last_position", "first_session", "first_position"),
+    key="key",
+)
+
+# The first message of each minute, which turns a time of day into a position in a stream.
+clock = _table(
+    BOOK,
+    "clock",
+    *_text("stream", "session", "minute"),
+    *_integer("position"),
+    key="stream session minute",
+    rowid=False,
+)
+
+# The lines of book.csv. Amounts are text, so that they are never floats.
+rows = _table(
+    BOOK,
+    "rows",
+    *_text("trade"),
+    *_integer("part"),
+    *_text("product", "firm", "trade_date", "control_number", "status", "side", "symbol", "quantity", "price"),
+    *_text("contra", "refusal", "incomplete", "half_hour"),
+    Index("rows_by_terms", "trade_date", "symbol", "price", "quantity"),
+    key="trade part",
+    rowid=False,
+)
+open_rows = _table(
+    BOOK,
+    "open_rows",
+    *_text("trade"),
+    *_integer("part"),
+    *_text("product", "firm", "trade_date", "status"),
+    *_integer("exposure_cents"),
+    *_text("row"),
+    key="trade part",
+)
+
+# Triggers on `rows` keep these two counts.
+tallies = _table(
+    BOOK,
+    "tallies",
+    *_text("product", "firm", "trade_date", "status"),
+    *_integer("rows"),
+    key="product firm trade_date status",
+    rowid=False,
+)
+half_hours = _table(
+    BOOK,
+    "half_hours",
+    *_text("trade_date", "product", "firm", "half_hour", "status"),
+    *_integer("rows"),
+    key="trade_date product firm half_hour status",
+    rowid=False,
+)
+
+rejections = _table(
+    BOOK,
+    "rejections",
+    *_text("trade", "id", "product", "firm", "session", "error_code", "text"),
+    Column("rowid", _INTEGER, system=True),  # the database numbers the rows as they are inserted
+    Index("rejections_by_session", "session", "firm"),
+    key="trade id",
+)
+sequences = _table(
+    BOOK,
+    "sequences",
+    *_text("product", "firm", "session"),
+    *_integer("gaps", "conflicts"),
+    *_text("sequence"),
+    key="product firm session",
+)
+closings = _table(BOOK, "closings", *_text("session", "indicator"), key="session")
+unreadable = _table(
+    BOOK,
+    "unreadable",
+    *_text("id"),
+    Column("session", _TEXT),
+    *_text("source", "reason"),
+    Column("content", LargeBinary, nullable=False),
+    key="id",
+)
+facts = _table(BOOK, "facts", *_text("name", "value"), key="name")
+
+# The sink's own: how far it has read, and what it has yet to freeze.
+offsets = _table(
+    BOOK, "offsets", *_text("topic"), *_integer("part"), *_text("topic_id"), *_integer("next"), key="topic part"
+)
+partition_closings = _table(
+    BOOK, "partition_closings", *_text("session"), *_integer("part"), *_text("indicator"), key="session part"
+)
+to_freeze = _table(BOOK, "to_freeze", *_text("session", "firm"), key="session firm")
+
+users = _table(DESK, "users", *_text("name", "role", "firms", "password"), key="name")
+
+# Browser sessions and API tokens. Only a digest is kept, so a copy of the database lets nobody in.
+secrets = _table(DESK, "secrets", *_text("digest", "user"), Column("expires", _TEXT), key="digest")
+failed_logins = _table(DESK, "failed_logins", *_text("name", "at"))
+
+# Notes, resolutions and sign-offs are entries of the audit trail. Triggers refuse any change but a new entry.
+audit = _table(
+    DESK,
+    "audit",
+    *_integer("number"),
+    *_text("at", "user", "what", "firm", "subject", "detail"),
+    Index("audit_by_subject", "subject"),
+    Index("audit_by_kind", "what", "subject"),
+    key="number",
+)
+owners = _table(DESK, "owners", *_text("subject", "owner"), key="subject")
+defaults = _table(DESK, "defaults", *_text("firm", "name", "value"), key="firm name")
+acts = _table(
+    DESK,
+    "acts",
+    *_integer("number"),
+    Column("once", _TEXT, nullable=False, unique=True),
+    *_text("firm", "subject", "state", "act"),
+    Index("acts_by_subject", "subject"),
+    Index("acts_by_state", "state"),
+    key="number",
+)
