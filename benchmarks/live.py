@@ -16,11 +16,11 @@ from kafka import TopicPartition
 from kafka.admin import OffsetSpec
 
 from breakdesk.reference import Firms
-from breakdesk_services.bridge.routing import Router
+from breakdesk_services.bridge.router import Router
 from breakdesk_services.kafka.clients import new_admin, new_producer
 from breakdesk_services.kafka.topics import ensure_topics
 from breakdesk_services.mq.clients import open_writer
-from breakdesk_services.mq.interface import Message
+from breakdesk_services.mq.interface import QueueMessage
 from breakdesk_services.runtime.configuration import load_settings
 
 _PORTS = count(19470)
@@ -83,12 +83,12 @@ class Live:
         offsets = self._admin.list_group_offsets({group: self.partitions(self.topics.raw)})[group]
         return sum(max(0, found.offset) for found in offsets.values())
 
-    def fill_queue(self, messages: Sequence[Message]) -> None:
+    def fill_queue(self, messages: Sequence[QueueMessage]) -> None:
         with closing(open_writer(self.settings, self.settings.inbound_queues[0])) as writer:
             for start in range(0, len(messages), 1000):
                 writer.put(messages[start : start + 1000])
 
-    def fill_raw(self, messages: Sequence[Message]) -> None:
+    def fill_raw(self, messages: Sequence[QueueMessage]) -> None:
         """As the bridge would."""
         with closing(new_producer(self.settings, linger_ms=100)) as producer:
             for start in range(0, len(messages), 5000):

@@ -27,7 +27,7 @@ from breakdesk.feeds.ocs.fold import rows_of
 from breakdesk_services.kafka.clients import new_consumer
 from breakdesk_services.kafka.raw import put_time_for
 from breakdesk_services.mq.clients import open_reader, open_writer
-from breakdesk_services.mq.interface import Message
+from breakdesk_services.mq.interface import QueueMessage
 
 MESSAGES, SESSION = 100_000, date(2026, 3, 5)
 PACE, PACED_SECONDS, WARM_SECONDS = 1_000, 30, 5
@@ -37,12 +37,12 @@ WORKING = "working on partitions"
 Results = Iterator[tuple[str, str, str]]
 
 
-def feed() -> list[Message]:
+def feed() -> list[QueueMessage]:
     lines = simulated_feed(MESSAGES).capture.read_bytes().splitlines()
-    return [Message(line, "iso8859-1", put_time_for(SESSION)) for line in lines if not line.startswith(b"OCSE")]
+    return [QueueMessage(line, "iso8859-1", put_time_for(SESSION)) for line in lines if not line.startswith(b"OCSE")]
 
 
-def events_in(messages: list[Message]) -> int:
+def events_in(messages: list[QueueMessage]) -> int:
     book = Book()
     receipts = (book.receive(message.body.decode(), SESSION) for message in messages)
     new = (receipt for receipt in receipts if isinstance(receipt, Receipt) and receipt.outcome is not Outcome.REPEAT)
@@ -150,7 +150,7 @@ def latency() -> Results:
             began = time.monotonic()
             for start in range(0, len(bodies), 10):
                 time.sleep(max(0, began + start / PACE - time.monotonic()))
-                writer.put([Message(body, "iso8859-1") for body in bodies[start : start + 10]])
+                writer.put([QueueMessage(body, "iso8859-1") for body in bodies[start : start + 10]])
 
     delays: dict[str, float] = {}
     with Live() as live, closing(new_consumer(live.settings, fetch_max_wait_ms=25)) as consumer:

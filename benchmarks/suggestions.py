@@ -19,7 +19,7 @@ from breakdesk.book.rows import EquityRow
 from breakdesk.desk.board import Break, board_of
 from breakdesk.feeds.ocs.fold import rows_of
 from breakdesk.matching.simulation.mistakes import Mistake
-from breakdesk.matching.simulation.simulator import Plan, Simulator
+from breakdesk.matching.simulation.simulator import SimulationPlan, Simulator
 
 SEEDS, MESSAGES = (101, 102, 103, 701, 702, 703), 20_000
 """The last three were never seen while the weights were chosen."""
@@ -39,7 +39,7 @@ CLOCKS: dict[str, Clock] = {"equal": lambda row: row.execution_time, "scattered"
 
 
 def simulated_day(seed: int, messages: int, crowded: bool) -> tuple[list[EquityRow], list[Mistake]]:
-    simulator, book = Simulator(Plan(date(2026, 3, 5), seed, messages, fix_rate=0, crowded=crowded)), Book()
+    simulator, book = Simulator(SimulationPlan(date(2026, 3, 5), seed, messages, fix_rate=0, crowded=crowded)), Book()
     for at, text in simulator.day():
         book.receive(text, at.date())
     rows = [row for key in list(book.trades) for row in rows_of(book.trade(key)) if isinstance(row, EquityRow)]

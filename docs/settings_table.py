@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import get_args
 
 from breakdesk_services.runtime.configuration import SETTINGS, Setting
-from breakdesk_services.runtime.settings import Group
+from breakdesk_services.runtime.settings import SettingGroup
 
 PAGE = Path(__file__).with_name("settings.md")
 _MARK = "<!-- From here on, the page is written by: python docs/settings_table.py -->\n"
@@ -12,7 +12,7 @@ _MARK = "<!-- From here on, the page is written by: python docs/settings_table.p
 
 def with_current_table(page: str) -> str:
     lines = []
-    for group in Group:
+    for group in SettingGroup:
         if rows := [_row(setting) for setting in SETTINGS.values() if setting.group is group]:
             lines += ["", f"### {group}", "", "| setting | default | meaning |", "|---|---|---|", *rows]
     return page.partition(_MARK)[0] + _MARK + "\n".join(lines) + "\n"

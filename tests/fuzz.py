@@ -53,7 +53,7 @@ with (
     from breakdesk_services.kafka.payloads import AdoptedValue, WriteOffValue
     from breakdesk_services.kafka.raw import Envelope, message_in
     from breakdesk_services.mq.amqp_sections import decode_message, encode_message
-    from breakdesk_services.mq.interface import Message
+    from breakdesk_services.mq.interface import QueueMessage
     from breakdesk_services.venue import files, inputs
     from tests.mq import ibm_double
 
@@ -187,7 +187,7 @@ def mq(data):
     ibm_double.installed()
     from breakdesk_services.mq.ibm_descriptor import to_message
 
-    assert decode_message(encode_message(Message(data), PUT_TIME_MS), "Q").body == data
+    assert decode_message(encode_message(QueueMessage(data), PUT_TIME_MS), "Q").body == data
     messages = [decode_message(data, "Q")]
     for encoding in (273, 546):
         descriptor = {"Format": b"MQHRF2  ", "CodedCharSetId": 819, "PutDate": data[-16:-8], "PutTime": data[-8:]}
@@ -270,7 +270,7 @@ def archives():
 def mq_messages():
     text = sample("venue/feed.dat")[:300]
     headers = (struct.pack(f"{order}4s4i8s2i", b"RFH ", 2, 36, 273, 1200, b"MQSTR   ", 0, 1208) for order in "<>")
-    sections = encode_message(Message(text, "cp037", PUT_TIME_MS, expires_ms=1), 0)
+    sections = encode_message(QueueMessage(text, "cp037", PUT_TIME_MS, expires_ms=1), 0)
     return [sections, *(header + text + b"2026030514300025" for header in headers)]
 
 

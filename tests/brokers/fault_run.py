@@ -15,7 +15,7 @@ from breakdesk_services.kafka.clients import new_admin
 from breakdesk_services.kafka.raw import PART_BYTES
 from breakdesk_services.kafka.topics import ensure_topics
 from breakdesk_services.mq.clients import open_writer
-from breakdesk_services.mq.interface import Message
+from breakdesk_services.mq.interface import QueueMessage
 from breakdesk_services.runtime.service import BrokerUnavailableError
 from tests.outputs import book_lines, contents, filled_snapshots
 from tests.processor import audit
@@ -48,7 +48,7 @@ class FaultRun:
         self.days = list(simulated_days(seed, DAYS, messages // DAYS))
         self.unsent = [sent.on_queue() for sent in with_repeats_and_resends(self.days, seed)]
         for body in JUNK:
-            self.unsent.insert(self.random.randrange(len(self.unsent)), Message(body))
+            self.unsent.insert(self.random.randrange(len(self.unsent)), QueueMessage(body))
         self.out, self.services, self._processor = stack.folder / "out", {}, processor
         self._expected = [replay(self.days[: n + 1], stack.folder / f"clean-{n + 1}") for n in range(DAYS)]
         self._sender = ThreadPoolExecutor(1)

@@ -8,7 +8,7 @@ from breakdesk_services.kafka.outbound import publish
 from breakdesk_services.kafka.raw import read_envelope
 from breakdesk_services.kafka.topics import ensure_topics
 from breakdesk_services.mq.clients import open_writer
-from breakdesk_services.mq.interface import Message
+from breakdesk_services.mq.interface import QueueMessage
 from tests.brokers.fault_run import configure
 from tests.brokers.queues import DETAILS, FEED, LINES, carried, drain, put
 from tests.support import SAMPLES
@@ -49,8 +49,10 @@ def test_odd_messages_on_several_queues_all_get_through(stack):
     first = stack.settings.inbound_queues[0]
     stack.env["BREAKDESK_INBOUND_QUEUES"] = f"{first},{first}.2"
     huge, ebcdic = random.Random(1).randbytes(9_000_000), DETAILS[0].decode().encode("cp1047")
-    put(stack, [Message(b""), Message(huge), Message(b"\xff\x00 noise"), Message(DETAILS[0])], first)
-    put(stack, [Message(ebcdic, "ibm1047")], f"{first}.2")
+    put(
+        stack, [QueueMessage(b""), QueueMessage(huge), QueueMessage(b"\xff\x00 noise"), QueueMessage(DETAILS[0])], first
+    )
+    put(stack, [QueueMessage(ebcdic, "ibm1047")], f"{first}.2")
     bridge = stack.start("bridge")
     stack.wait_for(lambda: carried(stack, bridge) == 5)
 
@@ -69,7 +71,7 @@ def test_odd_messages_on_several_queues_all_get_through(stack):
 def test_a_refused_produce_ends_the_bridge_and_leaves_the_batch_on_the_queue(stack):
     ensure_topics(stack.settings)
     configure(stack, "raw", max_message_bytes=100)
-    put(stack, [Message(line) for line in DETAILS[:20]])
+    put(stack, [QueueMessage(line) for line in DETAILS[:20]])
 
     bridge = stack.start("bridge")
     assert bridge.wait() == 2
@@ -82,7 +84,7 @@ def test_a_batch_too_large_for_the_topic_is_split_and_keeps_its_order(stack):
     ensure_topics(stack.settings)
     configure(stack, "raw", max_message_bytes=2000)
     bodies = [b"%b%06d" % (DETAILS[0][:294], number) for number in range(300)]
-    put(stack, [Message(body) for body in bodies])
+    put(stack, [QueueMessage(body) for body in bodies])
 
     bridge = stack.start("bridge")
     stack.wait_for(lambda: carried(stack, bridge) == len(bodies))
@@ -92,7 +94,7 @@ def test_a_batch_too_large_for_the_topic_is_split_and_keeps_its_order(stack):
 
 def test_sigterm_under_load_neither_loses_nor_repeats(stack):
     bodies = [b"%b%06d" % (DETAILS[number % len(DETAILS)][:294], number) for number in range(15_000)]
-    put(stack, [Message(body) for body in bodies])
+    put(stack, [QueueMessage(body) for body in bodies])
     bridge = stack.start("bridge")
     stack.wait_for(lambda: carried(stack, bridge))
     assert bridge.stop() == 0
@@ -108,7 +110,7 @@ def test_a_changed_firms_file_is_used_without_a_restart(stack, tmp_path):
     stack.wait_for(bridge.is_ready)
     firms.write_text("firm,number\nALDR,101\nYEW,777\n")
     stack.wait_for(lambda: "firms.csv again" in bridge.log())
-    put(stack, [Message(by_number)])
+    put(stack, [QueueMessage(by_number)])
 
     [record] = stack.wait_for(lambda: stack.read("raw"))
     assert (record.key, record.value) == (b"YEW", by_number)

@@ -8,7 +8,7 @@ import pytest
 from breakdesk_services.kafka.clients import new_producer
 from breakdesk_services.kafka.outbound import publish
 from breakdesk_services.kafka.topics import Topics
-from breakdesk_services.mq.interface import Message
+from breakdesk_services.mq.interface import QueueMessage
 from deploy.brokers import Artemis, Broker, Kafka
 from tests.brokers.queues import DETAILS, carried, drain, put
 
@@ -27,7 +27,7 @@ def test_nothing_is_lost_through_outages_of_each_broker_and_the_bridge(unstarted
 
     def feed(count):
         bodies = [b"%b%06d" % (DETAILS[n % len(DETAILS)][:294], n) for n in range(len(sent), len(sent) + count)]
-        put(stack, [Message(body) for body in bodies])
+        put(stack, [QueueMessage(body) for body in bodies])
         sent.extend(bodies)
 
     bridge = stack.start("bridge", "--outbound")

@@ -11,7 +11,7 @@ from breakdesk_services.kafka.clients import new_admin, new_producer
 from breakdesk_services.kafka.cluster import describe_cluster
 from breakdesk_services.kafka.raw import Envelope, Kind, now_ms
 from breakdesk_services.kafka.topics import Topics, ensure_topics, topic_configs
-from breakdesk_services.mq.interface import Message
+from breakdesk_services.mq.interface import QueueMessage
 from tests.brokers.fault_run import JUNK, configure, replay
 from tests.brokers.queues import put
 from tests.outputs import contents, filled_snapshots
@@ -61,7 +61,7 @@ def test_raised_partitions_are_refused_and_the_book_moves_to_new_topics(stack, t
     days, old, new = list(simulated_days(3, 3, 600)), tmp_path / "old", tmp_path / "new"
     expected = [replay(days[: n + 1], tmp_path / f"clean-{n}") for n in range(3)]
     services = start_all(stack, old)
-    put(stack, [Message(JUNK[1])])
+    put(stack, [QueueMessage(JUNK[1])])
     send(stack, days[0] + days[1])
     stack.wait_for(lambda: contents(old) == contents(expected[1]))
     on_raw = len(stack.read("raw"))
@@ -159,7 +159,7 @@ def test_every_codec_is_read_by_both_clients(stack, tmp_path):
     codecs, days, out = ["gzip", "snappy", "lz4", "zstd"], list(simulated_days(4, 4, 200)), tmp_path / "out"
     stack.env["BREAKDESK_MAX_MESSAGE_BYTES"] = str(2 << 20)
     start_all(stack, out)
-    put(stack, [Message(JUNK[3])])  # its parts are the largest records that the bridge writes
+    put(stack, [QueueMessage(JUNK[3])])  # its parts are the largest records that the bridge writes
     for number, codec in enumerate(codecs):
         for topic in "raw", "trades":
             configure(stack, topic, compression_type=codec)

@@ -8,7 +8,7 @@ from litestar.testing import TestClient
 
 from breakdesk.storage.journal import open_journal
 from breakdesk.storage.store import open_store
-from breakdesk_services.bridge.routing import Router
+from breakdesk_services.bridge.router import Router
 from breakdesk_services.kafka.clients import abandon, new_producer
 from breakdesk_services.kafka.raw import now_ms
 from breakdesk_services.kafka.topics import ensure_topics

@@ -5,7 +5,7 @@ import re
 from playwright.sync_api import expect
 
 from breakdesk.feeds.ocs.builders import Builder
-from breakdesk_services.mq.interface import Message
+from breakdesk_services.mq.interface import QueueMessage
 from deploy.brokers import free_port
 from tests.brokers.queues import put
 from tests.desk.browsing import chromium, logged_in, press
@@ -28,7 +28,7 @@ def test_a_break_is_fixed_through_the_engine_and_back_and_the_day_is_closed(stac
         stack.start("sink", "--out", out, "--db", db, *REFERENCE),
     ]
     sides = Builder("ALDR").add(equity(), "1"), Builder("BRCH").add(equity("BRCH", "ALDR", price="40.15"), "1")
-    put(stack, [Message(side.text.encode()) for side in sides], stack.settings.outbound_queue)
+    put(stack, [QueueMessage(side.text.encode()) for side in sides], stack.settings.outbound_queue)
 
     def book():
         return [(line[1], line[4], line[8]) for line in book_lines(out)[1:]] if (out / "book.csv").exists() else []

@@ -2,14 +2,14 @@ from kafka.admin import ConfigResource
 
 from breakdesk_services.kafka.clients import new_admin
 from breakdesk_services.kafka.topics import ensure_topics
-from breakdesk_services.mq.interface import Message
+from breakdesk_services.mq.interface import QueueMessage
 from tests.brokers.queues import drain, put
 from tests.support import REFERENCE
 
 
 def test_a_sound_installation_passes_and_keeps_its_messages(stack):
     ensure_topics(stack.settings)
-    put(stack, [Message(b"waiting")])
+    put(stack, [QueueMessage(b"waiting")])
 
     done = stack.run("doctor", *REFERENCE)
     assert done.returncode == 0

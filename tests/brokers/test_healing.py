@@ -4,7 +4,7 @@ import json
 
 from breakdesk.storage.store import open_store
 from breakdesk_services.kafka.raw import put_time_for
-from breakdesk_services.mq.interface import Message
+from breakdesk_services.mq.interface import QueueMessage
 from tests.brokers.queues import carried, drain, put
 from tests.feeds import THURSDAY, capture, equity, good_night
 from tests.gsd.files import SAMPLE as GSD_SAMPLE
@@ -27,7 +27,7 @@ def test_what_the_venue_drops_is_asked_for_resent_and_archived(stack, breakdesk,
     breakdesk("replay", sent, GSD_SAMPLE, "--session", THURSDAY, "--out", tmp_path / "expected", *firms)
     expected = contents(tmp_path / "expected")
 
-    put(stack, [Message(text.encode()) for text in inputs], stack.settings.outbound_queue)
+    put(stack, [QueueMessage(text.encode()) for text in inputs], stack.settings.outbound_queue)
     day = ["--journal", tmp_path / "venue.db", "--date", THURSDAY, "--time", "16:05"]
     venue = stack.start("venue", "serve", *REFERENCE, *day, "--drop-number", 2)
     stack.start("bridge", *firms, "--outbound")
@@ -45,7 +45,7 @@ def test_what_the_venue_drops_is_asked_for_resent_and_archived(stack, breakdesk,
     asked = {(record.key, record.value[:4]) for record in stack.read("outbound")}
     assert asked == {(firm, system) for firm in (b"ALDR", b"BRCH") for system in (b"QTCQ", b"SOSQ")}
 
-    put(stack, [Message(resend(900, 900).encode())], stack.settings.outbound_queue)
+    put(stack, [QueueMessage(resend(900, 900).encode())], stack.settings.outbound_queue)
     stack.wait_for(lambda: stack.metrics(sink)("breakdesk_refused_resends", firm="ALDR") == 1)
     assert sink.stop() == 0
     archives = sorted(out.glob("archive/*.jsonl.gz"))
@@ -55,7 +55,7 @@ def test_what_the_venue_drops_is_asked_for_resent_and_archived(stack, breakdesk,
 
 def test_a_request_is_repeated_but_not_past_a_not_available_that_the_processor_has_yet_to_read(stack, tmp_path):
     def from_ocs(*texts):
-        put(stack, [Message(text.encode(), put_time_ms=put_time_for(THURSDAY)) for text in texts])
+        put(stack, [QueueMessage(text.encode(), put_time_ms=put_time_for(THURSDAY)) for text in texts])
 
     def requests():
         return stack.metrics(sink)("breakdesk_resend_requests_total")

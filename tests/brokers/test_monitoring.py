@@ -11,7 +11,7 @@ import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
 from breakdesk_services.kafka.raw import put_time_for
-from breakdesk_services.mq.interface import Message
+from breakdesk_services.mq.interface import QueueMessage
 from deploy.brokers import free_port
 from tests.brokers.queues import FEED, put
 from tests.brokers.stack import Process
@@ -102,7 +102,7 @@ def test_operators_and_subscribers_see_the_book(stack, tmp_path):
 
     assert not on_call() & {"Conflict", "UnreadableMessage"}
     faults = ["noise", equity(1, serial=999), equity("      ", status="E", error="B3")]
-    put(stack, [Message(text.encode(), put_time_ms=put_time_for(FRIDAY)) for text in faults])
+    put(stack, [QueueMessage(text.encode(), put_time_ms=put_time_for(FRIDAY)) for text in faults])
     stack.wait_for(lambda: on_call() >= {"Conflict", "UnreadableMessage", "CallOcs"})
     for expression in QUERIES:
         stack.wait_for(lambda expression=expression: query(expression))

@@ -1,7 +1,7 @@
 from datetime import date
 
 from breakdesk_services.kafka.raw import session_of
-from breakdesk_services.mq.interface import Message
+from breakdesk_services.mq.interface import QueueMessage
 from tests.brokers.queues import drain, put
 from tests.matching.support import Venue, buy, resend, sell
 from tests.support import REFERENCE
@@ -13,7 +13,7 @@ def serve(stack, *options):
 
 
 def submit(stack, texts):
-    put(stack, [Message(text.encode()) for text in texts], stack.settings.outbound_queue)
+    put(stack, [QueueMessage(text.encode()) for text in texts], stack.settings.outbound_queue)
 
 
 def test_no_answer_is_lost_or_changed_by_kill_9(stack):

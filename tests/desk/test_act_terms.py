@@ -19,7 +19,7 @@ from breakdesk.feeds.ocs.equity import EQUITY
 from breakdesk.feeds.ocs.fold import rows_of
 from breakdesk.feeds.ocs.snapshots import row_of_record
 from breakdesk.matching.evening import evening_files
-from breakdesk.matching.simulation.simulator import Plan, Simulator
+from breakdesk.matching.simulation.simulator import SimulationPlan, Simulator
 from breakdesk.reference import Firm, Firms, Security
 from breakdesk.storage.book_repository import load_book, save_book
 from breakdesk.storage.store import open_store
@@ -237,7 +237,7 @@ def test_a_user_whose_firm_the_book_lacks_is_not_told_that_all_has_compared(scen
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_the_engine_takes_an_act_on_any_open_row_of_a_simulated_day(tmp_path, seed):
-    simulator, random = Simulator(Plan(DAY, seed, messages=400, mistake_rate=0.4, fix_rate=0.3)), Random(seed)
+    simulator, random = Simulator(SimulationPlan(DAY, seed, messages=400, mistake_rate=0.4, fix_rate=0.3)), Random(seed)
     scene = Scene(tmp_path, simulator.engine, approval_above=Decimal("Infinity"))
     scene.hear_timed([(sent.at, sent.text) for step in simulator.steps() for sent in step])
     scene.now = simulator.now

@@ -8,7 +8,7 @@ from datetime import date
 import pytest
 
 from breakdesk.matching.simulation.mistakes import MistakeKind
-from breakdesk.matching.simulation.simulator import Plan, Simulator
+from breakdesk.matching.simulation.simulator import SimulationPlan, Simulator
 from tests.matching.support import THURSDAY, put, read
 
 
@@ -50,12 +50,12 @@ def test_the_book_equals_the_engines_evening_files(seed, simulate_and_replay, tm
 
 def test_a_week_is_realistic_and_the_same_every_time():
     def week(seed):
-        simulator = Simulator(Plan(THURSDAY, seed, messages=1500, mistake_rate=0.1))
+        simulator = Simulator(SimulationPlan(THURSDAY, seed, messages=1500, mistake_rate=0.1))
         return [sent for _ in range(5) for sent in simulator.day()], len(simulator.engine.sides)
 
     sent, still_open = week(1)
     assert week(1)[0] == sent
-    assert next(Simulator(Plan(THURSDAY, 2)).day()) != sent[0]
+    assert next(Simulator(SimulationPlan(THURSDAY, 2)).day()) != sent[0]
     assert [one.at for one in sent] == sorted(one.at for one in sent)
     assert 5 * 1500 <= len(sent) < 5 * 1700
     details = [(one.at.date(), read(one.text)) for one in sent if not one.text.startswith("OCSE")]
@@ -105,7 +105,9 @@ def test_the_truth_accounts_for_every_open_equity_side(options, simulate_and_rep
 
 def test_a_crowd_shares_its_firms_and_symbol_and_minute():
     def most_alike(crowded):
-        simulator = Simulator(Plan(date(2026, 3, 9), messages=2000, mistake_rate=0.2, fix_rate=0, crowded=crowded))
+        simulator = Simulator(
+            SimulationPlan(date(2026, 3, 9), messages=2000, mistake_rate=0.2, fix_rate=0, crowded=crowded)
+        )
         rows = {
             one.control_number: one for _, text in simulator.day() if text[5:7] in ("A1", "D1") for one in [read(text)]
         }

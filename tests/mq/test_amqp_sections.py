@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from breakdesk_services.mq.amqp_sections import decode_message, encode_message
-from breakdesk_services.mq.interface import Message
+from breakdesk_services.mq.interface import QueueMessage
 
 BODIES = st.binary(max_size=600)
 SECONDS = st.integers(1, 4_000_000_000)
@@ -22,13 +22,13 @@ def test_we_read_what_proton_writes(body, seconds, as_data_section, identity, pr
     theirs.annotations, theirs.subject = {proton.symbol("x-opt-a"): 1}, "s"
     theirs.creation_time, theirs.content_type = seconds, 'text/plain; charset="IBM037"'
     expected = (body.encode(), "utf-8") if isinstance(body, str) else (body, "ibm037")
-    assert decode_message(bytes(theirs.encode()), "Q") == Message(*expected, seconds * 1000, "Q")
+    assert decode_message(bytes(theirs.encode()), "Q") == QueueMessage(*expected, seconds * 1000, "Q")
 
 
 @given(BODIES, SECONDS)
 def test_proton_reads_what_we_write(body, seconds):
     theirs = proton.Message()
-    theirs.decode(encode_message(Message(body, "cp037", seconds * 1000, expires_ms=9000), now_ms=4000))
+    theirs.decode(encode_message(QueueMessage(body, "cp037", seconds * 1000, expires_ms=9000), now_ms=4000))
     assert (bytes(theirs.body), theirs.inferred, theirs.durable, theirs.ttl) == (body, True, True, 5)
     assert (theirs.creation_time, theirs.content_type) == (seconds, "text/plain; charset=cp037")
 

@@ -16,7 +16,7 @@ from breakdesk.findings import Refused
 from breakdesk_services.kafka.doctor import check_mq
 from breakdesk_services.kafka.raw import text_of
 from breakdesk_services.mq.clients import ReconnectingReader, ReconnectingWriter, open_reader, open_writer
-from breakdesk_services.mq.interface import Message, QueueInUseError, text_message
+from breakdesk_services.mq.interface import QueueInUseError, QueueMessage, text_message
 from breakdesk_services.runtime.service import BrokerUnavailableError, Service
 from breakdesk_services.runtime.settings import Secret, Settings
 from tests.mq import ibm_double
@@ -42,7 +42,7 @@ def test_messages_leave_the_queue_only_when_acknowledged(manager):
         manager.add("IN", body)
     reader = open_reader(SETTINGS, ["IN"])
     first = reader.get(0)
-    assert first[0] == Message(b"0", "iso8859-1", PUT_TIME_MS, "IN")
+    assert first[0] == QueueMessage(b"0", "iso8859-1", PUT_TIME_MS, "IN")
     reader.acknowledge()
     assert bodies(first + reader.get(0)) == sent
     reader.close()
@@ -125,14 +125,17 @@ def test_a_message_that_expires_during_an_outage_is_not_put(manager):
     with ReconnectingWriter(Service("bridge", SETTINGS), SETTINGS, "OUT") as writer:
         manager.break_connections()
         now = int(time.time() * 1000)
-        assert writer.put([Message(b"brief", expires_ms=now + 50), Message(b"lasting", expires_ms=now + 60_000)]) == 1
+        assert (
+            writer.put([QueueMessage(b"brief", expires_ms=now + 50), QueueMessage(b"lasting", expires_ms=now + 60_000)])
+            == 1
+        )
     [stored] = manager.queues["OUT"]
     assert stored.body == b"lasting"
     assert 500 < stored.descriptor["Expiry"] <= 600  # tenths of a second
 
 
 def test_puts_are_persistent_text_and_may_be_backdated(manager):
-    open_writer(SETTINGS, "IN", backdating=True).put([Message(b"\xd8", "cp037", 1_700_000_000_120)] * 501)
+    open_writer(SETTINGS, "IN", backdating=True).put([QueueMessage(b"\xd8", "cp037", 1_700_000_000_120)] * 501)
     assert len(manager.queues["IN"]) == 501
     wanted = {"Persistence": 1, "Format": b"MQSTR   ", "CodedCharSetId": 37, "Expiry": -1}
     wanted |= {"PutDate": b"20231114", "PutTime": b"22132012"}
@@ -170,7 +173,7 @@ def test_a_second_reader_stands_by_and_wrong_names_are_refused(manager):
 def test_a_second_connection_over_tls_is_made_despite_its_warning(manager):
     settings = replace(SETTINGS, mq_cipher="ANY_TLS12_OR_HIGHER", mq_key_repository="/keys/desk")
     reader, writer = open_reader(settings, ["IN"]), open_writer(settings, "IN")
-    writer.put([Message(b"both ways")])
+    writer.put([QueueMessage(b"both ways")])
     assert bodies(reader.get(0)) == [b"both ways"]
 
 
@@ -237,7 +240,7 @@ def test_a_full_queue_makes_no_message_come_twice(manager):
     puts, sent = itertools.count(), [b"%d" % number for number in range(600)]
     manager.on_put = lambda: ibm_double.QUEUE_FULL if next(puts) == 550 else 0
     with ReconnectingWriter(Service("venue", SETTINGS), SETTINGS, "OUT") as writer:
-        assert writer.put([Message(body) for body in sent]) == 600
+        assert writer.put([QueueMessage(body) for body in sent]) == 600
     assert manager.bodies("OUT") == sent
 
 

@@ -7,9 +7,9 @@ from random import Random
 from typing import NamedTuple
 
 from breakdesk.feeds.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID
-from breakdesk.matching.simulation.simulator import Plan, Simulator
+from breakdesk.matching.simulation.simulator import SimulationPlan, Simulator
 from breakdesk_services.kafka.raw import put_time_for
-from breakdesk_services.mq.interface import Message
+from breakdesk_services.mq.interface import QueueMessage
 
 FIRST_DAY = date(2026, 3, 5)
 
@@ -29,12 +29,15 @@ class Sent(NamedTuple):
         return Sent(session, f"{self.text[:4]}R{self.text[5:]}")
 
     def on_queue(self):
-        return Message(self.text.encode("latin-1"), "iso8859-1", put_time_for(self.session), "IN")
+        return QueueMessage(self.text.encode("latin-1"), "iso8859-1", put_time_for(self.session), "IN")
 
 
 def simulated_days(seed, days, messages_a_day, numbers_run_on=True, **plan):
     """Yields each day's messages, down to its Good Night."""
-    simulator, numbers = Simulator(Plan(FIRST_DAY, seed, messages_a_day, **plan)), defaultdict(lambda: count(1))
+    simulator, numbers = (
+        Simulator(SimulationPlan(FIRST_DAY, seed, messages_a_day, **plan)),
+        defaultdict(lambda: count(1)),
+    )
     for _ in range(days):
         day = [Sent(at.date(), text) for at, text in simulator.day()]
         yield [s.numbered(next(numbers[_stream(s)])) if numbers_run_on and not s.is_status else s for s in day]

@@ -12,7 +12,7 @@ from aiokafka import ConsumerRecord
 
 from breakdesk.feeds.gsd.reading import read_file
 from breakdesk.reference import Firms
-from breakdesk_services.bridge.routing import Router
+from breakdesk_services.bridge.router import Router
 from breakdesk_services.kafka.gsd import bookings_of
 from breakdesk_services.kafka.published_note import read_note
 from breakdesk_services.kafka.raw import Envelope, now_ms

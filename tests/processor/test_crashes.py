@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 
-from breakdesk_services.mq.interface import Message
+from breakdesk_services.mq.interface import QueueMessage
 from tests.outputs import book_lines
 from tests.processor import audit
 from tests.processor.broken_order import OffsetFirst
@@ -86,4 +86,4 @@ class _Damaged:
         body = bytearray(whole.body)
         for _ in range(0 if self._sent.is_status else random.randrange(5)):
             body[random.randrange(random.choice([45, 130, 300]))] = random.choice(b" 0189ACERU*/\0\n\xff")
-        return Message(bytes(body[: random.choice([0, 90, *[300] * 30])]), whole.charset, whole.put_time_ms)
+        return QueueMessage(bytes(body[: random.choice([0, 90, *[300] * 30])]), whole.charset, whole.put_time_ms)

@@ -34,12 +34,12 @@ def test_health_follows_the_service(settings, monkeypatch, capfd):
         assert (get(settings, "/live"), get(settings, "/ready")) == ((200, "ok"), (503, "starting"))
         service.ready = True
         for _ in range(3):
-            service.broker_away("Kafka", "no route")
+            service.broker_down("Kafka", "no route")
         assert get(settings, "/ready") == (503, "waiting for Kafka")
         assert 'breakdesk_broker_up{broker="kafka"} 0.0' in get(settings, "/metrics")[1]
-        service.broker_answered("Kafka")
+        service.broker_up("Kafka")
         assert (get(settings, "/ready")[0], get(settings, "/other")[0]) == (200, 404)
-        service.beat()
+        service.heartbeat()
         monkeypatch.setattr(service_module, "STUCK_SECONDS", 0)
         assert get(settings, "/live")[0] == 503
     entries = [json.loads(line) for line in capfd.readouterr().err.splitlines()]

@@ -7,12 +7,12 @@ from breakdesk_services.cli.settings import with_settings
 from breakdesk_services.kafka.clients import client_options
 from breakdesk_services.mq.address import parse_address
 from breakdesk_services.runtime.configuration import load_settings
-from breakdesk_services.runtime.settings import Group, Secret, Settings
+from breakdesk_services.runtime.settings import Secret, SettingGroup, Settings
 from docs.settings_table import PAGE, with_current_table
 
 
 @click.command()
-@with_settings(*Group)
+@with_settings(*SettingGroup)
 def echo(settings):
     return settings
 

@@ -11,13 +11,13 @@ from prometheus_client import Gauge, Histogram
 
 from breakdesk.reference import Firms
 from breakdesk_services.bridge.publisher import RawPublisher
-from breakdesk_services.bridge.routing import ANOMALIES, Router
-from breakdesk_services.kafka.firm_numbers import NumberUse, guard_firms, record_uses
+from breakdesk_services.bridge.router import ANOMALIES, Router
+from breakdesk_services.kafka.firm_numbers import NumberUse, check_firms_file, record_uses
 from breakdesk_services.kafka.raw import now_ms
 from breakdesk_services.kafka.topics import Topics
 from breakdesk_services.mq.clients import ReconnectingReader
-from breakdesk_services.mq.interface import Message, configured_codec
-from breakdesk_services.runtime.reloading import Reloading
+from breakdesk_services.mq.interface import QueueMessage, configured_codec
+from breakdesk_services.runtime.reference_file import ReferenceFile
 from breakdesk_services.runtime.service import Service
 from breakdesk_services.runtime.settings import Settings
 
@@ -36,15 +36,15 @@ BATCH_SECONDS = Histogram("breakdesk_bridge_batch_seconds", "From getting a batc
 log = logging.getLogger(__name__)
 
 
-def run_inbound(service: Service, settings: Settings, firms: Reloading[Firms]) -> None:
+def run_inbound(service: Service, settings: Settings, firms: ReferenceFile[Firms]) -> None:
     router, metrics = Router(Topics(settings), configured_codec(settings)), _InboundMetrics(settings.inbound_queues)
     with RawPublisher(service, settings) as kafka, ReconnectingReader(service, settings, settings.inbound_queues) as mq:
-        guard_firms(service, settings, firms)
+        check_firms_file(service, settings, firms)
         recorded: set[NumberUse] = set()
         service.ready = True
         log.info("carrying %s to %s", ", ".join(settings.inbound_queues), Topics(settings).raw)
         while not service.stopping:
-            service.beat()
+            service.heartbeat()
             firms.refresh()
             if not (messages := mq.get(_IDLE_SECONDS)):
                 kafka.check_connection()
@@ -67,7 +67,7 @@ class _InboundMetrics:
         self._anomalies = {anomaly: ODD_MESSAGES.labels(anomaly) for anomaly in ANOMALIES}
         self._next_log = dict.fromkeys(ANOMALIES, 0.0)
 
-    def record_batch(self, messages: Sequence[Message], anomalies: Counter[str], seconds: float) -> None:
+    def record_batch(self, messages: Sequence[QueueMessage], anomalies: Counter[str], seconds: float) -> None:
         for queue, count in Counter(message.queue for message in messages).items():
             self._forwarded[queue].inc(count)
         BATCH_SECONDS.observe(seconds)

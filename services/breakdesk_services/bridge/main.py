@@ -12,12 +12,12 @@ from breakdesk_services.kafka.cluster_watch import ClusterWatch
 from breakdesk_services.kafka.topics import Topics
 from breakdesk_services.mq.clients import check_client
 from breakdesk_services.mq.interface import configured_codec
-from breakdesk_services.runtime.reloading import Reloading
-from breakdesk_services.runtime.service import Service, Stopped
+from breakdesk_services.runtime.reference_file import ReferenceFile
+from breakdesk_services.runtime.service import Service, StopRequested
 from breakdesk_services.runtime.settings import Settings
 
 
-def run_bridge(settings: Settings, firms: Reloading[Firms]) -> None:
+def run_bridge(settings: Settings, firms: ReferenceFile[Firms]) -> None:
     for check in (client_options, check_client, configured_codec):  # refuse a bad setting before waiting for any broker
         check(settings)
     gc.set_threshold(50_000)  # at the default, the garbage collector would scan each batch many times
@@ -32,7 +32,7 @@ def run_bridge(settings: Settings, firms: Reloading[Firms]) -> None:
         if outbound:
             outbound.add_done_callback(service.stop)
         try:
-            with suppress(Stopped):
+            with suppress(StopRequested):
                 run_inbound(service, settings, firms)
         finally:
             service.stop()

@@ -6,10 +6,10 @@ from typing import Self
 
 from kafka import KafkaProducer, errors
 
-from breakdesk_services.bridge.routing import RawRecord
+from breakdesk_services.bridge.router import ProducerRecord
 from breakdesk_services.kafka.clients import abandon, kafka_errors, new_producer, probe
 from breakdesk_services.kafka.topics import Topics, ensure_topics
-from breakdesk_services.runtime.service import BrokerUnavailableError, Service, Stopped
+from breakdesk_services.runtime.service import BrokerUnavailableError, Service, StopRequested
 from breakdesk_services.runtime.settings import Settings
 
 _SLOW_SECONDS = 2
@@ -32,8 +32,8 @@ class RawPublisher:
     def __exit__(self, *_: object) -> None:
         self._disconnect()
 
-    def publish(self, records: Sequence[RawRecord], while_waiting: Callable[[], None]) -> None:
-        """Retries while Kafka is down. Raises Refused if Kafka refuses a record, and Stopped if told to stop."""
+    def publish(self, records: Sequence[ProducerRecord], while_waiting: Callable[[], None]) -> None:
+        """Retries while Kafka is down. Raises Refused if Kafka refuses a record, and StopRequested if told to stop."""
 
         def attempt() -> None:
             while_waiting()
@@ -50,9 +50,9 @@ class RawPublisher:
         if time.monotonic() - self._probed > _PROBE_SECONDS:
             try:
                 probe(self._settings)
-                self._service.broker_answered("Kafka")
+                self._service.broker_up("Kafka")
             except BrokerUnavailableError as error:
-                self._service.broker_away("Kafka", error)
+                self._service.broker_down("Kafka", error)
             self._probed = time.monotonic()
 
     def _ensure_producer(self) -> KafkaProducer:
@@ -63,7 +63,7 @@ class RawPublisher:
         return self._producer
 
     def _deliver(
-        self, producer: KafkaProducer, records: Sequence[RawRecord], while_waiting: Callable[[], None]
+        self, producer: KafkaProducer, records: Sequence[ProducerRecord], while_waiting: Callable[[], None]
     ) -> None:
         send, topic, started = producer.send, self._topic, time.monotonic()
         with kafka_errors():
@@ -71,12 +71,12 @@ class RawPublisher:
             while not _try_flush(producer):
                 waited = time.monotonic() - started
                 if self._service.stopping and waited > _STOP_SECONDS:
-                    raise Stopped
+                    raise StopRequested
                 if waited > _GIVE_UP_SECONDS:
                     raise BrokerUnavailableError(f"no answer in {_GIVE_UP_SECONDS} seconds")
                 if waited > _SLOW_SECONDS:
-                    self._service.broker_away("Kafka", "it has not acknowledged a batch, which stays on the queue")
-                self._service.beat()
+                    self._service.broker_down("Kafka", "it has not acknowledged a batch, which stays on the queue")
+                self._service.heartbeat()
                 while_waiting()
             for future in futures:  # `flush` also returns when a send has failed
                 if not future.succeeded():

@@ -13,7 +13,7 @@ from breakdesk.findings import Refused, Report
 from breakdesk.fixedwidth.encodings import DEFAULT_EBCDIC
 from breakdesk.fixedwidth.recognition import recognise
 from breakdesk.reference import Firms
-from breakdesk_services.bridge.routing import NAMELESS_PARTITION, RawRecord, is_status
+from breakdesk_services.bridge.router import NAMELESS_PARTITION, ProducerRecord, is_status
 from breakdesk_services.cli.archives import raw_records
 from breakdesk_services.cli.inputs import opened
 from breakdesk_services.cli.refiling import refiled
@@ -54,7 +54,7 @@ def _refuse_unless_empty(settings: Settings, topics: Topics) -> None:
         raise Refused(f"{topics.raw} already has records; choose a new topic_prefix, and load before any bridge starts")
 
 
-def _routed(path: Path, topics: Topics, firms: Firms, uses: set[NumberUse], report: Report) -> Iterator[RawRecord]:
+def _routed(path: Path, topics: Topics, firms: Firms, uses: set[NumberUse], report: Report) -> Iterator[ProducerRecord]:
     """The archive interleaves the old partitions freely, so only the end of a day's file is sure to follow all that
     came before a status message such as Good Night. That is where each goes, once for every new partition."""
     statuses: dict[tuple[Envelope, bytes], None] = {}
@@ -63,16 +63,18 @@ def _routed(path: Path, topics: Topics, firms: Firms, uses: set[NumberUse], repo
         for raw in (refiled(archived, firms) for archived in raw_records(source, encoding, report)):
             if raw.owner:
                 uses.update(() if raw.envelope.kind else uses_of(firms_named(raw.text), raw.owner, firms))
-                yield RawRecord(topics.partition_for(raw.owner), raw.owner.encode(), raw.value, raw.envelope.headers())
+                yield ProducerRecord(
+                    topics.partition_for(raw.owner), raw.owner.encode(), raw.value, raw.envelope.headers()
+                )
             elif is_status(raw.text):
                 statuses[raw.envelope, raw.value] = None
             else:
-                yield RawRecord(NAMELESS_PARTITION, None, raw.value, raw.envelope.headers())
+                yield ProducerRecord(NAMELESS_PARTITION, None, raw.value, raw.envelope.headers())
     for envelope, value in statuses:
-        yield from (RawRecord(number, None, value, envelope.headers()) for number in range(topics.partitions))
+        yield from (ProducerRecord(number, None, value, envelope.headers()) for number in range(topics.partitions))
 
 
-def _publish(settings: Settings, topic: str, records: Iterator[RawRecord]) -> int:
+def _publish(settings: Settings, topic: str, records: Iterator[ProducerRecord]) -> int:
     producer, published = new_producer(settings), 0
     try:
         with kafka_errors():

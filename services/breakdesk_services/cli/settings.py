@@ -10,12 +10,12 @@ import click
 
 from breakdesk_services.cli.inputs import FILE
 from breakdesk_services.runtime.configuration import CONFIG_VARIABLE, SETTINGS, Setting, load_settings
-from breakdesk_services.runtime.settings import Group, Secret
+from breakdesk_services.runtime.settings import Secret, SettingGroup
 
 R = TypeVar("R")
 
 
-def with_settings(*groups: Group) -> Callable[[Callable[..., R]], Callable[..., R]]:
+def with_settings(*groups: SettingGroup) -> Callable[[Callable[..., R]], Callable[..., R]]:
     """The groups choose only the flags: the environment and the file, which services share, may hold any setting."""
     flagged = [setting for setting in SETTINGS.values() if setting.group in groups and setting.type is not Secret]
 

@@ -49,11 +49,11 @@ class ClusterWatch:
 
     def _run(self) -> None:
         while not self._ended.wait(_CHECK_SECONDS):
-            self.look()
+            self.check()
         with self._lock:
             self._disconnect()
 
-    def look(self) -> None:
+    def check(self) -> None:
         with self._lock:
             try:
                 cluster = self._describe()

@@ -15,7 +15,7 @@ from breakdesk.reference import Firms
 from breakdesk_services.kafka.payloads import FORMAT, Reader, encode
 from breakdesk_services.kafka.records import read_topic, write_to_first_partition
 from breakdesk_services.kafka.topics import Topics, ensure_topics
-from breakdesk_services.runtime.reloading import Reloading
+from breakdesk_services.runtime.reference_file import ReferenceFile
 from breakdesk_services.runtime.service import Service
 from breakdesk_services.runtime.settings import Settings
 
@@ -45,7 +45,7 @@ class _TableValue(msgspec.Struct, tag="table", tag_field="kind"):
 _read: Reader[_UseValue | _TableValue] = Reader("firm-numbers", msgspec.json.Decoder(_UseValue | _TableValue).decode)
 
 
-def guard_firms(service: Service, settings: Settings, firms: Reloading[Firms]) -> None:
+def check_firms_file(service: Service, settings: Settings, firms: ReferenceFile[Firms]) -> None:
     """Refuses a firms file that would split a firm: now, and whenever it is read again. Waits for Kafka."""
     service.wait_for("Kafka", lambda: _check_and_record_table(settings, service.name, firms.value))
     firms.check = lambda changed: _check_and_record_table(settings, service.name, changed)

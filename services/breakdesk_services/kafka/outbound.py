@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from datetime import datetime
-from typing import Any
 
 from kafka import KafkaProducer
 
@@ -15,23 +14,14 @@ _NOT_AFTER = "not-after"
 _PUBLISH_SECONDS = 15
 
 
-def outbound_record(topics: Topics, firm: str, text: str, not_after: datetime) -> dict[str, Any]:
-    """Keyword arguments for a producer's `send`, in kafka-python or aiokafka."""
-    if len(text) != MESSAGE_LENGTH or not_after.tzinfo is None:
-        raise ValueError(f"an outbound message has {MESSAGE_LENGTH} characters, and its time limit a time zone")
-    return {
-        "topic": topics.outbound,
-        "partition": topics.partition_for(firm),
-        "key": firm.encode(),
-        "value": text.encode(CHARSET),
-        "headers": [(_NOT_AFTER, b"%d" % (not_after.timestamp() * 1000))],
-    }
-
-
 def publish(producer: KafkaProducer, topics: Topics, firm: str, text: str, not_after: datetime) -> None:
     """Returns once Kafka has the message. After BrokerUnavailableError it may still arrive."""
+    if len(text) != MESSAGE_LENGTH or not_after.tzinfo is None:
+        raise ValueError(f"an outbound message has {MESSAGE_LENGTH} characters, and its time limit a time zone")
+    value, headers = text.encode(CHARSET), [(_NOT_AFTER, b"%d" % (not_after.timestamp() * 1000))]
     with kafka_errors():
-        producer.send(**outbound_record(topics, firm, text, not_after)).get(_PUBLISH_SECONDS)
+        future = producer.send(topics.outbound, value, firm.encode(), headers, topics.partition_for(firm))
+        future.get(_PUBLISH_SECONDS)
 
 
 def not_after_ms(headers: Iterable[tuple[str, bytes | None]]) -> int | None:

@@ -24,7 +24,7 @@ from breakdesk.findings import Refused
 from breakdesk_services.kafka.raw import now_ms
 from breakdesk_services.mq.address import parse_address
 from breakdesk_services.mq.amqp_sections import decode_message, encode_message
-from breakdesk_services.mq.interface import Message
+from breakdesk_services.mq.interface import QueueMessage
 from breakdesk_services.runtime.network import client_tls_context
 from breakdesk_services.runtime.service import BrokerUnavailableError
 from breakdesk_services.runtime.settings import Settings
@@ -182,7 +182,7 @@ class AmqpReader(AmqpConnection):
         super().__init__(settings, queues, sending=False)
         self._unacknowledged: list[Any] = []
 
-    def get(self, wait_seconds: float) -> list[Message]:
+    def get(self, wait_seconds: float) -> list[QueueMessage]:
         deadline = time.monotonic() + wait_seconds
         self._give_credit()
         while self.process_io():
@@ -204,7 +204,7 @@ class AmqpReader(AmqpConnection):
             if (used := _CREDIT - link.credit) >= _BATCH_SIZE // 2:
                 link.flow(used)
 
-    def _read_deliveries(self) -> list[Message]:
+    def _read_deliveries(self) -> list[QueueMessage]:
         messages = []
         for queue, link in self.links.items():
             handle = link._impl
@@ -227,7 +227,7 @@ class AmqpWriter(AmqpConnection):
         super().__init__(settings, [queue], sending=True)
         self._queue, self._tags = queue, itertools.count()
 
-    def put(self, messages: Sequence[Message]) -> None:
+    def put(self, messages: Sequence[QueueMessage]) -> None:
         handle, now, deliveries = self.links[self._queue]._impl, now_ms(), []
         for message in messages:
             if pn.pn_link_credit(handle) <= 0:

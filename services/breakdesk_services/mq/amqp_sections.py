@@ -8,7 +8,7 @@ import re
 import struct
 from functools import lru_cache
 
-from breakdesk_services.mq.interface import Message
+from breakdesk_services.mq.interface import QueueMessage
 
 _DESCRIBED, _NULL, _TRUE, _UINT, _TIMESTAMP = 0x00, 0x40, 0x41, 0x70, 0x83
 _BINARIES, _STRINGS, _SYMBOLS, _LISTS = (0xA0, 0xB0), (0xA1, 0xB1), (0xA3, 0xB3), (0xC0, 0xD0)
@@ -26,7 +26,7 @@ _SIZE_WIDTHS = {0xA: 1, 0xB: 4, 0xC: 1, 0xD: 4, 0xE: 1, 0xF: 4}
 _MAX_TTL_MS = 0xFFFFFFFF
 
 
-def decode_message(data: bytes, queue: str) -> Message:
+def decode_message(data: bytes, queue: str) -> QueueMessage:
     """Never fails. If the body is neither bytes nor text, the whole encoded message is returned as the body."""
     bodies, charset, put_time_ms, at = [], "", 0, 0
     try:
@@ -45,8 +45,8 @@ def decode_message(data: bytes, queue: str) -> Message:
                     raise ValueError("neither bytes nor text")
                 bodies.append(data[start:at])
     except (LookupError, ValueError, RecursionError):
-        return Message(data, "", put_time_ms, queue)
-    return Message(b"".join(bodies), charset, put_time_ms, queue)
+        return QueueMessage(data, "", put_time_ms, queue)
+    return QueueMessage(b"".join(bodies), charset, put_time_ms, queue)
 
 
 def _content_range(data: bytes, at: int) -> tuple[int, int]:
@@ -86,7 +86,7 @@ def _parse_charset(content_type: bytes) -> str:
     return found[1].decode().lower() if found else ""
 
 
-def encode_message(message: Message, now_ms: int) -> bytes:
+def encode_message(message: QueueMessage, now_ms: int) -> bytes:
     """Durable, with the body as one data section."""
     null = bytes([_NULL])
     header, properties = [bytes([_TRUE])], [null] * (_CREATION_TIME + 1)

@@ -10,7 +10,7 @@ from typing import Generic, Self, TypeVar
 from breakdesk.findings import Refused
 from breakdesk_services.kafka.raw import now_ms
 from breakdesk_services.mq.address import parse_address
-from breakdesk_services.mq.interface import Message, QueueConnection, QueueReader, QueueWriter
+from breakdesk_services.mq.interface import QueueConnection, QueueMessage, QueueReader, QueueWriter
 from breakdesk_services.runtime.service import BrokerUnavailableError, Service
 from breakdesk_services.runtime.settings import Settings
 
@@ -91,7 +91,7 @@ class _ReconnectingClient(Generic[C]):
                 action(self._connection)
         except BrokerUnavailableError as error:
             self._disconnect()
-            self._service.broker_away(self._name, error)
+            self._service.broker_down(self._name, error)
 
     def _disconnect(self) -> None:
         connection, self._connection = self._connection, None
@@ -103,7 +103,7 @@ class ReconnectingReader(_ReconnectingClient[QueueReader]):
     def __init__(self, service: Service, settings: Settings, queues: Sequence[str]) -> None:
         super().__init__(service, "MQ", lambda: open_reader(settings, queues))
 
-    def get(self, wait_seconds: float) -> list[Message]:
+    def get(self, wait_seconds: float) -> list[QueueMessage]:
         return self._call_with_retry(lambda reader: reader.get(wait_seconds))
 
     def acknowledge(self) -> None:
@@ -115,12 +115,12 @@ class ReconnectingWriter(_ReconnectingClient[QueueWriter]):
     def __init__(self, service: Service, settings: Settings, queue: str, backdating: bool = False) -> None:
         super().__init__(service, "MQ-out", lambda: open_writer(settings, queue, backdating))
 
-    def put(self, messages: Sequence[Message]) -> int:
+    def put(self, messages: Sequence[QueueMessage]) -> int:
         """Puts each message at least once, unless it expires while the broker is down. Returns how many were put."""
         starts = range(0, len(messages), _PUT_BATCH_SIZE)
         return sum(self._put_batch(messages[start : start + _PUT_BATCH_SIZE]) for start in starts)
 
-    def _put_batch(self, messages: Sequence[Message]) -> int:
+    def _put_batch(self, messages: Sequence[QueueMessage]) -> int:
         def put_unexpired(writer: QueueWriter) -> int:
             now = now_ms()
             unexpired = [message for message in messages if not message.expires_ms or message.expires_ms > now]

@@ -15,7 +15,7 @@ from ibmmq import CMQC
 from breakdesk.findings import Refused
 from breakdesk_services.mq.address import parse_address
 from breakdesk_services.mq.ibm_descriptor import to_descriptor, to_message
-from breakdesk_services.mq.interface import Message, QueueInUseError
+from breakdesk_services.mq.interface import QueueInUseError, QueueMessage
 from breakdesk_services.runtime.service import BrokerUnavailableError
 from breakdesk_services.runtime.settings import Settings
 
@@ -165,11 +165,11 @@ class IbmReader(IbmConnection):
     def __init__(self, settings: Settings, queues: Sequence[str]) -> None:
         super().__init__(settings, queues, CMQC.MQOO_INPUT_EXCLUSIVE)  # two readers would mix up the order
 
-    def get(self, wait_seconds: float) -> list[Message]:
+    def get(self, wait_seconds: float) -> list[QueueMessage]:
         deadline, limit_per_queue = time.monotonic() + wait_seconds, max(_BATCH_SIZE // len(self.queues), 1)
         wait_ms = 0
         while True:
-            messages: list[Message] = []
+            messages: list[QueueMessage] = []
             for name in self.queues:
                 with self._mq_errors(f"get from {name}"):
                     messages += self._drain(name, limit_per_queue, 0 if messages else wait_ms)
@@ -181,7 +181,7 @@ class IbmReader(IbmConnection):
     def acknowledge(self) -> None:
         self.commit()
 
-    def _drain(self, name: str, limit: int, wait_ms: int) -> Iterator[Message]:
+    def _drain(self, name: str, limit: int, wait_ms: int) -> Iterator[QueueMessage]:
         options, size = ibmmq.GMO(Options=_GET_OPTIONS, WaitInterval=wait_ms), 0
         for _ in range(limit):
             descriptor = ibmmq.MD()  # a new one each time: a used one holds the ID of the last message, to match
@@ -204,7 +204,7 @@ class IbmWriter(IbmConnection):
         super().__init__(settings, [queue], CMQC.MQOO_OUTPUT | (CMQC.MQOO_SET_ALL_CONTEXT if backdating else 0))
         self._queue, self._options = queue, _PUT_OPTIONS | (CMQC.MQPMO_SET_ALL_CONTEXT if backdating else 0)
 
-    def put(self, messages: Sequence[Message]) -> None:
+    def put(self, messages: Sequence[QueueMessage]) -> None:
         for first in range(0, len(messages), _BATCH_SIZE):
             with self._mq_errors(f"put to {self._queue}"):
                 for message in messages[first : first + _BATCH_SIZE]:

@@ -11,7 +11,7 @@ from ibmmq import CMQC
 
 from breakdesk.findings import Refused
 from breakdesk_services.kafka.raw import now_ms
-from breakdesk_services.mq.interface import Message
+from breakdesk_services.mq.interface import QueueMessage
 from breakdesk_services.runtime.charsets import ccsid_of, codec_for
 
 # After the structure ID and version: the header's length, then the encoding, CCSID and format of what follows it.
@@ -25,9 +25,11 @@ _UTF_16_ENCODINGS = {"utf-16-be": CMQC.MQENC_NORMAL, "utf-16-le": CMQC.MQENC_REV
 _MAX_EXPIRY_TENTHS = 999_999_999
 
 
-def to_message(data: bytes, descriptor: Any, queue: str) -> Message:
+def to_message(data: bytes, descriptor: Any, queue: str) -> QueueMessage:
     body, encoding, ccsid = _skip_rfh2_headers(data, descriptor.Format, descriptor.Encoding, descriptor.CodedCharSetId)
-    return Message(body, _charset(body, encoding, ccsid), _put_time_ms(descriptor.PutDate, descriptor.PutTime), queue)
+    return QueueMessage(
+        body, _charset(body, encoding, ccsid), _put_time_ms(descriptor.PutDate, descriptor.PutTime), queue
+    )
 
 
 def _skip_rfh2_headers(data: bytes, format_name: bytes, encoding: int, ccsid: int) -> tuple[bytes, int, int]:
@@ -66,7 +68,7 @@ def _minute_ms(digits: bytes) -> int:
     return int(datetime.strptime(digits.decode(), "%Y%m%d%H%M").replace(tzinfo=UTC).timestamp()) * 1000
 
 
-def to_descriptor(message: Message) -> Any:
+def to_descriptor(message: QueueMessage) -> Any:
     """Persistent whatever the queue's default, and marked as text so that a channel can convert it."""
     now = now_ms()
     put = datetime.fromtimestamp((message.put_time_ms or now) / 1000, UTC)

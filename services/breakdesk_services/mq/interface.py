@@ -18,7 +18,7 @@ class QueueInUseError(BrokerUnavailableError):
     """Another reader has exclusive use of the queue. A second bridge keeps retrying, which makes it a standby."""
 
 
-class Message(msgspec.Struct, frozen=True, gc=False):
+class QueueMessage(msgspec.Struct, frozen=True, gc=False):
     body: bytes
     charset: str = ""
     """Empty if unknown."""
@@ -39,7 +39,7 @@ class QueueConnection(Protocol):
 
 
 class QueueReader(QueueConnection, Protocol):
-    def get(self, wait_seconds: float) -> list[Message]:
+    def get(self, wait_seconds: float) -> list[QueueMessage]:
         """Waits for a message, and returns all that are ready, in queue order. Acknowledge them before the next get."""
 
     def acknowledge(self) -> None:
@@ -47,7 +47,7 @@ class QueueReader(QueueConnection, Protocol):
 
 
 class QueueWriter(QueueConnection, Protocol):
-    def put(self, messages: Sequence[Message]) -> None:
+    def put(self, messages: Sequence[QueueMessage]) -> None:
         """Returns once the broker has stored them all. After an error, it may hold any of them."""
 
 
@@ -60,10 +60,10 @@ def configured_codec(settings: Settings) -> str:
     raise Refused(f"mq_charset: {settings.mq_charset!r} is not a character set; try utf-8, 819, 037 or 1047")
 
 
-def text_message(text: str, codec: str = "", put_time_ms: int = 0, expires_ms: int = 0) -> Message:
+def text_message(text: str, codec: str = "", put_time_ms: int = 0, expires_ms: int = 0) -> QueueMessage:
     """Encodes in `codec`, or by default Latin-1, which has one byte a column. Text that does not fit goes as UTF-8."""
     try:
         body = text.encode(codec := codec or "iso8859-1")
     except UnicodeEncodeError:
         body = text.encode(codec := "utf-8")
-    return Message(body, codec, put_time_ms, expires_ms=expires_ms)
+    return QueueMessage(body, codec, put_time_ms, expires_ms=expires_ms)

@@ -18,12 +18,12 @@ from breakdesk.reference import Firms
 from breakdesk_services.kafka import control_records
 from breakdesk_services.kafka.clients import probe
 from breakdesk_services.kafka.cluster_watch import ClusterWatch
-from breakdesk_services.kafka.firm_numbers import guard_firms, record_uses, uses_of
+from breakdesk_services.kafka.firm_numbers import check_firms_file, record_uses, uses_of
 from breakdesk_services.kafka.topics import Topics
 from breakdesk_services.processor.faust_app import RestartRequired
 from breakdesk_services.processor.worker import Worker
-from breakdesk_services.runtime.reloading import Reloading
-from breakdesk_services.runtime.service import STUCK_SECONDS, BrokerUnavailableError, Service, hold_stop_signals
+from breakdesk_services.runtime.reference_file import ReferenceFile
+from breakdesk_services.runtime.service import STUCK_SECONDS, BrokerUnavailableError, Service, block_stop_signals
 from breakdesk_services.runtime.settings import Settings
 
 _PROBE_SECONDS = 2
@@ -47,7 +47,7 @@ _PASSING = (
 log = logging.getLogger(__name__)
 
 
-def run_processor(settings: Settings, firms: Reloading[Firms], opening: Sequence[str]) -> NoReturn:
+def run_processor(settings: Settings, firms: ReferenceFile[Firms], opening: Sequence[str]) -> NoReturn:
     """Ends the process itself: faust's threads do not always end with its app."""
     gc.set_threshold(100_000, 50, 1000)  # the tables hold no cycles, and a full collection walks all of them
     topics = Topics(settings)
@@ -55,7 +55,7 @@ def run_processor(settings: Settings, firms: Reloading[Firms], opening: Sequence
     with Service("processor", settings) as service, ClusterWatch(service, settings, used) as watch:
         for library in _LIBRARIES:  # they log each retry and rebalance; what matters comes to us as an exception
             logging.getLogger(library).setLevel(logging.CRITICAL)
-        guard_firms(service, settings, firms)
+        check_firms_file(service, settings, firms)
         if opening:
             uses = {use for row in map(row_of_record, opening) for use in uses_of([row.firm], row.firm, firms.value)}
             service.wait_for("Kafka", lambda: record_uses(settings, uses))
@@ -68,7 +68,7 @@ def run_processor(settings: Settings, firms: Reloading[Firms], opening: Sequence
         except Exception as raised:
             error = _unwrapped(raised)
             if not isinstance(error, BrokerUnavailableError):
-                watch.look()  # a deleted topic makes the clients fail in many ways, and a new process would not know
+                watch.check()  # a deleted topic makes the clients fail in many ways, and a new process would not know
             error = service.failure or error
             if not _will_pass(error):
                 log.critical("cannot go on safely: %s", _cause(error), exc_info=not isinstance(error, _EXPECTED))
@@ -83,7 +83,7 @@ def _exit(status: int) -> NoReturn:
 
 
 async def _serve(
-    settings: Settings, watch: ClusterWatch, firms: Reloading[Firms], service: Service, folder: str
+    settings: Settings, watch: ClusterWatch, firms: ReferenceFile[Firms], service: Service, folder: str
 ) -> None:
     worker = Worker(settings, Topics(settings), lambda: firms.value, folder)
     worker.app.start()
@@ -94,7 +94,7 @@ async def _serve(
             raise RestartRequired(f"the broker at {watch.hung_broker} hangs, and has left the cluster")
         _watch_progress(worker, service)
         service.ready = worker.ready
-        service.beat()
+        service.heartbeat()
         firms.refresh()
         await asyncio.sleep(0.1)
     with suppress(TimeoutError):  # what is not committed by then, the next owner does again
@@ -117,9 +117,9 @@ def _watch_progress(worker: Worker, service: Service) -> None:
     if worker.waited > STUCK_SECONDS:
         raise RestartRequired(f"no progress in {STUCK_SECONDS} seconds")
     if worker.waited > _SLOW_SECONDS:
-        service.broker_away("Kafka", "it has not answered a batch" if worker.ready else "the group has not settled")
+        service.broker_down("Kafka", "it has not answered a batch" if worker.ready else "the group has not settled")
     else:
-        service.broker_answered("Kafka")
+        service.broker_up("Kafka")
 
 
 async def _tend(worker: Worker) -> NoReturn:
@@ -161,7 +161,7 @@ def _start_over(error: Exception, service: Service) -> None:
     service.ready = False
     log.warning("starting over: %s", _cause(error))
     service.pause(0.5)
-    hold_stop_signals()
+    block_stop_signals()
     if not service.stopping:
         os.execv(sys.executable, [sys.executable, *_without_opening(sys.orig_argv[1:])])
 

@@ -10,7 +10,7 @@ import msgspec
 
 from breakdesk.findings import Refused
 from breakdesk.fixedwidth.encodings import candidates, decode
-from breakdesk_services.runtime.settings import Group, Secret, Settings
+from breakdesk_services.runtime.settings import Secret, SettingGroup, Settings
 
 VARIABLE_PREFIX = "BREAKDESK_"
 CONFIG_VARIABLE = "BREAKDESK_CONFIG"
@@ -25,7 +25,7 @@ class Setting:
         self.flag, self.variable = "--" + field.name.replace("_", "-"), VARIABLE_PREFIX + field.name.upper()
         self.type, meta = get_args(field.type)
         self.description: str = meta.description
-        self.group: Group = meta.extra["group"]
+        self.group: SettingGroup = meta.extra["group"]
         self.is_list = get_origin(self.type) is tuple
 
     def convert(self, value: object, source: str) -> Any:

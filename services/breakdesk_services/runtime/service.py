@@ -10,7 +10,7 @@ import tenacity
 from prometheus_client import Gauge
 
 from breakdesk_services.runtime.logs import start_logging
-from breakdesk_services.runtime.monitoring import MonitoringServer
+from breakdesk_services.runtime.metrics_server import MonitoringServer
 from breakdesk_services.runtime.settings import Settings
 
 T = TypeVar("T")
@@ -29,11 +29,11 @@ class BrokerUnavailableError(Exception):
     """A broker does not answer, but a retry may succeed. The message is the cause."""
 
 
-class Stopped(Exception):
+class StopRequested(Exception):
     """The service was told to stop while it waited. It ends the `with Service(...)` block quietly."""
 
 
-def hold_stop_signals() -> None:
+def block_stop_signals() -> None:
     """Blocks SIGTERM and SIGINT until the next `Service` starts and can handle them. This lasts across an exec."""
     signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
 
@@ -46,8 +46,8 @@ class Service:
         self.ready = False
         """The service sets this once it is at work. /ready also needs every broker to answer."""
         self.failure: Exception | None = None
-        """Set by another thread to end the service: /ready gives it as the cause, and the next `beat` raises it."""
-        self._last_beat: float | None = None
+        """Set by another thread to end the service: /ready reports it, and the next `heartbeat` raises it."""
+        self._last_heartbeat: float | None = None
         self._outage_logged_at: dict[str, float] = {}
 
     def __enter__(self) -> Self:
@@ -63,16 +63,16 @@ class Service:
         self._server.close()
         for number, handler in self._handlers.items():
             signal.signal(number, handler)
-        if kind in (None, Stopped):
+        if kind in (None, StopRequested):
             log.info("stopped")
-        return kind is Stopped
+        return kind is StopRequested
 
     def stop(self, *_: object) -> None:
         self.stopping = True  # not an Event: a signal handler must take no lock
 
-    def beat(self) -> None:
+    def heartbeat(self) -> None:
         """Call on each turn of the main loop. Once it has been called, /live fails if the calls stop."""
-        self._last_beat = time.monotonic()
+        self._last_heartbeat = time.monotonic()
         if self.failure:
             raise self.failure
 
@@ -82,7 +82,7 @@ class Service:
         while not self.stopping and (left := deadline - time.monotonic()) > 0:
             time.sleep(min(left, 0.05))
 
-    def broker_away(self, broker: str, cause: object) -> None:
+    def broker_down(self, broker: str, cause: object) -> None:
         """Marks the broker as down. Logs that at once, and then twice a minute."""
         BROKER_UP.labels(broker.lower()).set(0)
         now = time.monotonic()
@@ -90,18 +90,18 @@ class Service:
             self._outage_logged_at[broker] = now
             log.warning("waiting for %s: %s", broker, cause)
 
-    def broker_answered(self, broker: str) -> None:
+    def broker_up(self, broker: str) -> None:
         BROKER_UP.labels(broker.lower()).set(1)
         if self._outage_logged_at.pop(broker, None) is not None:
             log.info("%s is back", broker)
 
     def wait_for(self, broker: str, attempt: Callable[[], T]) -> T:
-        """Retries `attempt` while it raises BrokerUnavailableError. Raises Stopped if told to stop."""
+        """Retries `attempt` while it raises BrokerUnavailableError. Raises StopRequested if told to stop."""
 
         def report_outage(state: tenacity.RetryCallState) -> None:
-            self.broker_away(broker, state.outcome and state.outcome.exception())
-            if self._last_beat is not None:
-                self.beat()
+            self.broker_down(broker, state.outcome and state.outcome.exception())
+            if self._last_heartbeat is not None:
+                self.heartbeat()
 
         retry = tenacity.Retrying(
             retry=tenacity.retry_if_exception_type(BrokerUnavailableError),
@@ -110,16 +110,16 @@ class Service:
             sleep=self._pause_or_stop,
         )
         result = retry(attempt)
-        self.broker_answered(broker)
+        self.broker_up(broker)
         return result
 
     def _pause_or_stop(self, seconds: float) -> None:
         self.pause(seconds)
         if self.stopping:
-            raise Stopped
+            raise StopRequested
 
     def _why_not_live(self) -> str:
-        stuck = self._last_beat is not None and time.monotonic() - self._last_beat > STUCK_SECONDS
+        stuck = self._last_heartbeat is not None and time.monotonic() - self._last_heartbeat > STUCK_SECONDS
         return f"stuck for over {STUCK_SECONDS} seconds" if stuck else ""
 
     def _why_not_ready(self) -> str:

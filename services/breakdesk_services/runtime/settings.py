@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 
 
-class Group(StrEnum):
+class SettingGroup(StrEnum):
     """A command has the flags of the groups that it uses."""
 
     KAFKA = "Kafka"
@@ -34,11 +34,11 @@ class Secret:
         return "***" if self else ""
 
 
-def about(group: Group, description: str, **limits: Any) -> msgspec.Meta:
+def about(group: SettingGroup, description: str, **limits: Any) -> msgspec.Meta:
     return msgspec.Meta(description=description, extra={"group": group}, **limits)
 
 
-KAFKA, MQ, BRIDGE, PROCESSOR, SINK, TESTING, SERVICE = Group
+KAFKA, MQ, BRIDGE, PROCESSOR, SINK, TESTING, SERVICE = SettingGroup
 Mechanism = Literal["SCRAM-SHA-512", "SCRAM-SHA-256", "PLAIN"]
 _NO_SECRET = Secret()
 _TOPIC_NAME = r"^[A-Za-z0-9._-]{0,200}\Z"

@@ -20,10 +20,10 @@ from breakdesk.reference import Firms, Securities
 from breakdesk.storage.store import Store, open_store
 from breakdesk_services.kafka.clients import probe
 from breakdesk_services.kafka.cluster_watch import ClusterWatch
-from breakdesk_services.kafka.firm_numbers import guard_firms
+from breakdesk_services.kafka.firm_numbers import check_firms_file
 from breakdesk_services.kafka.topics import Topics
-from breakdesk_services.runtime.reloading import Reloading
-from breakdesk_services.runtime.service import BrokerUnavailableError, Service, Stopped
+from breakdesk_services.runtime.reference_file import ReferenceFile
+from breakdesk_services.runtime.service import BrokerUnavailableError, Service, StopRequested
 from breakdesk_services.runtime.settings import Settings
 from breakdesk_services.sink import metrics
 from breakdesk_services.sink.archiver import Archiver
@@ -48,8 +48,8 @@ class Output:
     """Where the files go, and what they are made with."""
 
     path: Path
-    firms: Reloading[Firms]
-    securities: Reloading[Securities]
+    firms: ReferenceFile[Firms]
+    securities: ReferenceFile[Securities]
     packing: Packing
 
     def folder(self) -> Folder:
@@ -72,7 +72,7 @@ def run_sink(settings: Settings, output: Output, db: Path, take_over: bool = Fal
         sink = _Sink(settings, service, store, output)
         try:
             stack.enter_context(ClusterWatch(service, settings, [topics.raw, *book_topics(topics)]))
-            guard_firms(service, settings, output.firms)
+            check_firms_file(service, settings, output.firms)
             while not service.stopping:
                 try:
                     with (
@@ -83,7 +83,7 @@ def run_sink(settings: Settings, output: Output, db: Path, take_over: bool = Fal
                     ):
                         sink.follow(feed, archiver, healer)
                 except BrokerUnavailableError as away:
-                    service.broker_away("Kafka", away)
+                    service.broker_down("Kafka", away)
                     service.pause(0.5)
         finally:
             REGISTRY.unregister(sink.book_metrics)
@@ -163,15 +163,15 @@ class _Sink:
             if time.monotonic() >= remind_at:
                 remind_at = time.monotonic() + _REMINDER_SECONDS
                 log.error(_LOST, " and ".join(lost))
-            self._service.beat()
+            self._service.heartbeat()
             archiver.tend()
             self._service.pause(0 if archiver.is_behind else 0.5)
             if self._service.stopping:
                 archiver.drain()
-                raise Stopped
+                raise StopRequested
 
     def _read(self, feed: Feed, mirror: Projector, archiver: Archiver) -> None:
-        self._service.beat()
+        self._service.heartbeat()
         if fetched := feed.poll(0 if archiver.is_behind else 200):
             self._apply(mirror, fetched)
         elif self._probe_pace.is_due():

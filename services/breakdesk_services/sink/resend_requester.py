@@ -13,7 +13,7 @@ from breakdesk.reference import Firms
 from breakdesk.storage.store import Store
 from breakdesk_services.kafka import outbound
 from breakdesk_services.kafka.clients import abandon, new_producer
-from breakdesk_services.runtime.reloading import Reloading
+from breakdesk_services.runtime.reference_file import ReferenceFile
 from breakdesk_services.runtime.settings import Settings
 from breakdesk_services.sink import metrics
 from breakdesk_services.sink.consumer import Feed, Offsets
@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 
 
 class ResendRequester:
-    def __init__(self, settings: Settings, store: Store, firms: Reloading[Firms], feed: Feed) -> None:
+    def __init__(self, settings: Settings, store: Store, firms: ReferenceFile[Firms], feed: Feed) -> None:
         self._settings, self._store, self._firms, self._feed = settings, store, firms, feed
         self._attempts = dict(_read_attempts(store.fact(_ATTEMPTS) or "[]"))
         self._pace = Throttle(0.05)

@@ -8,7 +8,7 @@ from breakdesk.feeds.ocs.hours import Sent
 from breakdesk.matching.simulation.faults import Faults
 from breakdesk_services.kafka.raw import text_of
 from breakdesk_services.mq.address import parse_address
-from breakdesk_services.mq.interface import Message, configured_codec, text_message
+from breakdesk_services.mq.interface import QueueMessage, configured_codec, text_message
 from breakdesk_services.runtime.settings import Settings
 
 INPUTS = Counter("breakdesk_venue_inputs", "Messages got from firms.")
@@ -24,12 +24,12 @@ class VenueQueues:
         self.from_firms, self.to_firms = settings.outbound_queue, settings.inbound_queues[0]
         self._codec, self._faults = configured_codec(settings), faults
 
-    def incoming(self, messages: list[Message]) -> list[tuple[str, int]]:
+    def incoming(self, messages: list[QueueMessage]) -> list[tuple[str, int]]:
         """The text and put time of each message."""
         INPUTS.inc(len(messages))
         return [(text_of(message.body, self._codec or message.charset), message.put_time_ms) for message in messages]
 
-    def outgoing(self, sent: Iterable[Sent]) -> list[Message]:
+    def outgoing(self, sent: Iterable[Sent]) -> list[QueueMessage]:
         """The put time is the engine's time, since a firm dates a message by it."""
         messages, dropped = [], 0
         for at, text in sent:

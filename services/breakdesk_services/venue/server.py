@@ -111,14 +111,14 @@ class VenueServer:
 
     def _while_connected(self, service: Service, writer: ReconnectingWriter) -> None:
         with closing(open_reader(self.settings, [self.queues.from_firms])) as reader:
-            service.broker_answered("MQ")
+            service.broker_up("MQ")
             self.durable.expect_redelivery()
             while not service.stopping:
                 self._deliver(writer)
                 self._take_input(service, reader)
                 writer.keep_alive()
                 service.ready = True
-                service.beat()
+                service.heartbeat()
             self._deliver(writer)
 
     def _take_input(self, service: Service, reader: QueueReader) -> None:

@@ -9,7 +9,7 @@ from breakdesk.feeds.ocs.hours import Sent
 from breakdesk.matching.simulation.faults import Faults
 from breakdesk.matching.simulation.simulator import Simulator
 from breakdesk_services.mq.clients import ReconnectingReader, ReconnectingWriter
-from breakdesk_services.runtime.service import Service, Stopped
+from breakdesk_services.runtime.service import Service, StopRequested
 from breakdesk_services.runtime.settings import Settings
 from breakdesk_services.venue.inputs import answer, log_finding
 from breakdesk_services.venue.queues import VenueQueues
@@ -49,10 +49,10 @@ class Simulation:
                     writer.put(queues.outgoing(Sent(simulator.now, text) for text in answers))
                 reader.acknowledge()
                 writer.keep_alive()
-                service.beat()
+                service.heartbeat()
                 if not left:
                     return
-            raise Stopped
+            raise StopRequested
 
         with (
             Service("venue", settings) as service,

@@ -16,7 +16,7 @@ from breakdesk.findings import Refused
 from breakdesk.storage.journal import open_journal
 from breakdesk.storage.store import open_store
 from breakdesk_services.runtime.logs import start_logging
-from breakdesk_services.runtime.monitoring import MonitoringServer
+from breakdesk_services.runtime.metrics_server import MonitoringServer
 from breakdesk_services.runtime.network import is_loopback
 from breakdesk_services.runtime.service import METRICS_PORTS
 from breakdesk_services.runtime.settings import Settings

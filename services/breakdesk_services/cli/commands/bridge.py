@@ -15,6 +15,6 @@ from breakdesk_services.runtime.settings import BRIDGE, KAFKA, MQ, SERVICE, Sett
 def command(settings: Settings, firms: Path | None, home: tuple[str, ...]) -> None:
     """Carry OCS's messages from MQ to Kafka, and with --outbound, ours back."""
     from breakdesk_services.bridge.main import run_bridge
-    from breakdesk_services.runtime.reloading import Reloading
+    from breakdesk_services.runtime.reference_file import ReferenceFile
 
-    run_bridge(settings, Reloading(firms, partial(load_firms, home=home)))
+    run_bridge(settings, ReferenceFile(firms, partial(load_firms, home=home)))

@@ -15,7 +15,7 @@ from breakdesk_services.cli.commands.reconcile import lines_of
 from breakdesk_services.cli.desk_context import auditing_refusals, logged_in, open_context
 from breakdesk_services.cli.reporting import counted, echo_json
 from breakdesk_services.cli.settings import with_settings
-from breakdesk_services.runtime.settings import Group, Settings
+from breakdesk_services.runtime.settings import SettingGroup, Settings
 from breakdesk_services.web.publisher import publisher_for
 
 
@@ -34,7 +34,7 @@ from breakdesk_services.web.publisher import publisher_for
 @reference.firms_option
 @reference.securities_option
 @inputs.code_page_option
-@with_settings(Group.KAFKA)
+@with_settings(SettingGroup.KAFKA)
 def command(
     db: Path,
     evening: Path,

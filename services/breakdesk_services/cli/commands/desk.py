@@ -7,7 +7,7 @@ import click
 
 from breakdesk_services.cli import inputs, reference
 from breakdesk_services.cli.settings import with_settings
-from breakdesk_services.runtime.settings import Group, Settings
+from breakdesk_services.runtime.settings import SettingGroup, Settings
 
 
 def _matching(pattern: str, expected: str) -> Callable[[click.Context, click.Parameter, str], str]:
@@ -45,7 +45,7 @@ def _matching(pattern: str, expected: str) -> Callable[[click.Context, click.Par
 @reference.firms_option
 @reference.securities_option
 @inputs.code_page_option
-@with_settings(Group.KAFKA, Group.BRIDGE, Group.TESTING, Group.SERVICE)
+@with_settings(SettingGroup.KAFKA, SettingGroup.BRIDGE, SettingGroup.TESTING, SettingGroup.SERVICE)
 def command(
     db: Path,
     port: int,

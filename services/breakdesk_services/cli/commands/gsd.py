@@ -101,8 +101,8 @@ def watch(folder: Path, out: Path | None, state: Path | None, code_page: str, se
                 outcome = service.wait_for("Kafka", partial(_take, path, code_page, out, settings))
                 outcomes[outcome].inc()
                 (landing.pass_over if outcome == "refused" else landing.done)(path)
-                service.beat()
-            service.beat()
+                service.heartbeat()
+            service.heartbeat()
             service.pause(1)
 
 

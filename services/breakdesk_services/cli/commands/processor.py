@@ -17,14 +17,14 @@ def command(settings: Settings, firms: Path | None, opening: tuple[Path, ...], c
     """Fold the raw topic into trades, and publish them with their events and sequences."""
     from breakdesk.feeds.ocs.evening_file import read_evening_file
     from breakdesk.findings import refuse
-    from breakdesk_services.runtime.reloading import Reloading
-    from breakdesk_services.runtime.service import hold_stop_signals
+    from breakdesk_services.runtime.reference_file import ReferenceFile
+    from breakdesk_services.runtime.service import block_stop_signals
 
-    known_firms, records = Reloading(firms, load_firms), []
+    known_firms, records = ReferenceFile(firms, load_firms), []
     for path in opening:
         with inputs.opened(path) as source:
             records += list(read_evening_file(source, known_firms.value, refuse, code_page))
-    hold_stop_signals()  # faust takes a second to import
+    block_stop_signals()  # faust takes a second to import
     from breakdesk_services.processor.main import run_processor
 
     run_processor(settings, known_firms, records)

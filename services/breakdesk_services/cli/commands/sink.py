@@ -29,9 +29,9 @@ def command(
     ebcdic: bool,
 ) -> None:
     """Keep the database, the snapshots, the archive and the metrics current, and ask OCS for what is missing."""
-    from breakdesk_services.runtime.reloading import Reloading
+    from breakdesk_services.runtime.reference_file import ReferenceFile
     from breakdesk_services.sink.main import Output, run_sink
 
-    references = Reloading(firms, reference.load_firms), Reloading(securities, reference.load_securities)
+    references = ReferenceFile(firms, reference.load_firms), ReferenceFile(securities, reference.load_securities)
     output = Output(out, *references, inputs.packing(fixed_block, ebcdic, code_page))
     run_sink(settings, output, db or out / "book.db", take_over)

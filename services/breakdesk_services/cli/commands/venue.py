@@ -126,7 +126,7 @@ def simulate(
     **planned: Any,
 ) -> int:
     """Play invented firms against the engine, and send what it says to MQ or a file."""
-    from breakdesk.matching.simulation.simulator import Plan, Simulator
+    from breakdesk.matching.simulation.simulator import SimulationPlan, Simulator
     from breakdesk_services.venue import files, inputs
     from breakdesk_services.venue.simulation import Simulation
 
@@ -134,7 +134,7 @@ def simulate(
         planned["firms"] = load_firms(firms)
     if securities:
         planned["securities"] = load_securities(securities)
-    plan, findings = Plan(inputs.check_business_day(day), faults.seed, **planned), Findings()
+    plan, findings = SimulationPlan(inputs.check_business_day(day), faults.seed, **planned), Findings()
     simulator = Simulator(plan)
     exchange = Exchange(simulator.engine, plan.securities)
     simulation = Simulation(simulator, faults, days, rate, lambda: exchange.write_evening(evening, findings))

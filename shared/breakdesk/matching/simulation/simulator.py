@@ -24,7 +24,7 @@ _LAST_SECOND = 9 * 3600 + 1799  # counted from the market open: 18:59:59
 
 
 @dataclass(frozen=True)
-class Plan:
+class SimulationPlan:
     first_day: date
     seed: int = 1
     messages: int = 10_000
@@ -40,7 +40,7 @@ class Plan:
 class Simulator:
     """The same plan always gives the same messages."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: SimulationPlan) -> None:
         self.plan = plan
         self.engine = Engine(Tables(plan.firms, plan.securities))
         self._random = random = Random(plan.seed)

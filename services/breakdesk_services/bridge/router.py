@@ -15,7 +15,7 @@ from breakdesk.reference import Firms
 from breakdesk_services.kafka.firm_numbers import NumberUse, uses_of
 from breakdesk_services.kafka.raw import PART_BYTES, Envelope, Headers, is_put_time, text_of
 from breakdesk_services.kafka.topics import Topics
-from breakdesk_services.mq.interface import Message
+from breakdesk_services.mq.interface import QueueMessage
 
 ANOMALIES = {
     "nameless": "names no firm",
@@ -25,7 +25,7 @@ ANOMALIES = {
 NAMELESS_PARTITION = 0
 
 
-class RawRecord(NamedTuple):
+class ProducerRecord(NamedTuple):
     partition: int
     key: bytes | None
     value: bytes
@@ -38,9 +38,11 @@ class Router:
         self.number_uses: set[NumberUse] = set()
         """Each clearing number seen so far, with the firm that it was taken for."""
 
-    def route(self, messages: Iterable[Message], firms: Firms, now_ms: int) -> tuple[list[RawRecord], Counter[str]]:
+    def route(
+        self, messages: Iterable[QueueMessage], firms: Firms, now_ms: int
+    ) -> tuple[list[ProducerRecord], Counter[str]]:
         """Returns the records, in the messages' order, and how often each of ANOMALIES occurred."""
-        records: list[RawRecord] = []
+        records: list[ProducerRecord] = []
         anomalies: Counter[str] = Counter()
         for message in messages:
             body, put_time_ms = message.body, message.put_time_ms
@@ -54,13 +56,15 @@ class Router:
                 continue
             text, headers = text_of(body, envelope.charset), envelope.headers()
             if (firm := owner_of(text, firms)) and is_firm_name(firm):
-                records.append(RawRecord(self._topics.partition_for(firm), firm.encode(), body, headers))
+                records.append(ProducerRecord(self._topics.partition_for(firm), firm.encode(), body, headers))
                 self.number_uses.update(uses_of(firms_named(text), firm, firms))
             elif is_status(text):
-                records += (RawRecord(partition, None, body, headers) for partition in range(self._topics.partitions))
+                records += (
+                    ProducerRecord(partition, None, body, headers) for partition in range(self._topics.partitions)
+                )
             else:
                 anomalies["nameless"] += 1
-                records.append(RawRecord(NAMELESS_PARTITION, None, body, headers))
+                records.append(ProducerRecord(NAMELESS_PARTITION, None, body, headers))
         return records, anomalies
 
 
@@ -72,8 +76,8 @@ def is_status(text: str) -> bool:
         return False
 
 
-def _split_into_parts(body: bytes, envelope: Envelope) -> Iterator[RawRecord]:
+def _split_into_parts(body: bytes, envelope: Envelope) -> Iterator[ProducerRecord]:
     starts = range(0, len(body), PART_BYTES)
     for number, start in enumerate(starts, 1):
         headers = replace(envelope, part=f"{number}/{len(starts)}").headers()
-        yield RawRecord(NAMELESS_PARTITION, None, body[start : start + PART_BYTES], headers)
+        yield ProducerRecord(NAMELESS_PARTITION, None, body[start : start + PART_BYTES], headers)

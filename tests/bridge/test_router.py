@@ -3,9 +3,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from breakdesk.reference import Firm, Firms
-from breakdesk_services.bridge.routing import Router
+from breakdesk_services.bridge.router import Router
 from breakdesk_services.kafka.topics import Topics
-from breakdesk_services.mq.interface import Message
+from breakdesk_services.mq.interface import QueueMessage
 from breakdesk_services.runtime.settings import Settings
 from tests.support import SAMPLES
 
@@ -17,7 +17,7 @@ NOW = 1_772_720_000_000
 
 def route(body, firms=None, charset="", forced="", put_time_ms=NOW - 1):
     router = Router(Topics(Settings(partitions=3)), forced)
-    return router.route([Message(body, charset, put_time_ms, "Q")], firms or Firms(), NOW)
+    return router.route([QueueMessage(body, charset, put_time_ms, "Q")], firms or Firms(), NOW)
 
 
 def test_partitions_agree_with_kafkas_java_client():

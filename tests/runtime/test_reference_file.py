@@ -3,7 +3,7 @@ from prometheus_client import REGISTRY
 
 from breakdesk.findings import Refused
 from breakdesk_services.cli.reference import load_firms
-from breakdesk_services.runtime.reloading import Reloading
+from breakdesk_services.runtime.reference_file import ReferenceFile
 from breakdesk_services.runtime.service import BrokerUnavailableError
 
 
@@ -14,7 +14,7 @@ def stale():
 def test_a_change_is_read_once_it_settles_and_a_bad_one_never(tmp_path, caplog):
     path = tmp_path / "firms.csv"
     path.write_text("firm,number\nALDR,101\n")
-    firms = Reloading(path, load_firms, check_seconds=0)
+    firms = ReferenceFile(path, load_firms, check_seconds=0)
     assert not firms.refresh()
 
     path.write_text("firm,number\nALDR,1")  # caught half written
@@ -42,7 +42,7 @@ def test_a_change_waits_while_it_cannot_be_checked_and_is_dropped_if_it_fails(tm
             raise answer
 
     path.write_text("firm,number\nALDR,101\n")
-    firms = Reloading(path, load_firms, check_seconds=0)
+    firms = ReferenceFile(path, load_firms, check_seconds=0)
     firms.check = check
     path.write_text("firm,number\nALDR,1020\n")
     assert [firms.refresh() for _ in range(3)] == [False, False, True]
@@ -54,4 +54,4 @@ def test_a_change_waits_while_it_cannot_be_checked_and_is_dropped_if_it_fails(tm
 def test_the_first_reading_must_succeed(tmp_path):
     (tmp_path / "firms.csv").write_text("firm,number\nALDR,many\n")
     with pytest.raises(Refused):
-        Reloading(tmp_path / "firms.csv", load_firms)
+        ReferenceFile(tmp_path / "firms.csv", load_firms)

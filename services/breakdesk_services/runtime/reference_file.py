@@ -21,7 +21,7 @@ STALE = Gauge("breakdesk_reference_stale", "1 while a reference file is bad and 
 log = logging.getLogger(__name__)
 
 
-class Reloading(Generic[T]):
+class ReferenceFile(Generic[T]):
     """`value` is the last version that loaded. The first load must succeed. With no path, it stays `load(None)`."""
 
     def __init__(self, path: Path | None, load: Callable[[Path | None], T], check_seconds: float = 1) -> None:
