@@ -1,20 +1,23 @@
-"""Shows that a Blue Sheet of a million transactions is written, checked and read in the memory that a small one takes.
+"""Measures `bluesheet write`, `check` and `read`: their speed beside another release, and whether their memory grows.
 
-    python -m benchmarks.bluesheet [--transactions N]
+    python -m benchmarks.bluesheet [--transactions N] [--peer PATH]
 
-Each command runs as a child process on a tenth of the transactions, which is the peer, and then on all of them.
+Each command runs as a child process on a tenth of the transactions, and then on all of them. `--peer` is the
+`breakdesk` command of another release. It is timed on all of them too, and must write the same files.
 No two transactions are alike, so the search for duplicates has to remember every one.
 """
 
 import argparse
+import filecmp
 import random
+import sys
 import tempfile
 from collections.abc import Iterator
 from decimal import Decimal
 from pathlib import Path
 
 from benchmarks.measuring import BREAKDESK, Cost, measure
-from breakdesk.tables.reader import csv_lines
+from breakdesk.tables.writer import csv_lines
 
 SENDER = ("--broker", "0101", "--originator", "ALDR", "--requestor", "X", "--created", "2026-03-09")
 TRADE = {"opposing_broker": "0202", "cusip": "00999A100", "ticker": "ACME", "exchange": "A", "broker_dealer": "0"}
@@ -42,28 +45,40 @@ def rows(count: int) -> Iterator[dict[str, str]]:
         }
 
 
-def costs(folder: Path, count: int) -> dict[str, Cost]:
-    table, sheet = folder / "trades.csv", folder / "sheet.dat"
-    with table.open("wb") as file:
-        file.writelines(csv_lines(list(next(rows(1))), rows(count)))
+def costs(breakdesk: Path, table: Path, folder: Path) -> dict[str, Cost]:
+    sheet = folder / "sheet.dat"
     return {
-        "write": measure(BREAKDESK, "bluesheet", "write", table, "--out", sheet, *SENDER),
-        "check": measure(BREAKDESK, "bluesheet", "check", sheet),
-        "read": measure(BREAKDESK, "bluesheet", "read", sheet, "--out", table),
+        "write": measure(breakdesk, "bluesheet", "write", table, "--out", sheet, *SENDER),
+        "check": measure(breakdesk, "bluesheet", "check", sheet),
+        "read": measure(breakdesk, "bluesheet", "read", sheet, "--out", folder / "read.csv"),
     }
+
+
+def saved_table(path: Path, count: int) -> Path:
+    with path.open("wb") as file:
+        file.writelines(csv_lines(list(next(rows(1))), rows(count)))
+    return path
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--transactions", type=int, default=1_000_000)
-    count = parser.parse_args().transactions
-    with tempfile.TemporaryDirectory() as folder:
-        small, full = costs(Path(folder), count // 10), costs(Path(folder), count)
-    print(f"{'command':8} {'a tenth, MB':>12} {'all, MB':>8} {'ratio':>6} {'CPU s':>6} {'transactions/s':>15}")
+    parser.add_argument("--peer", type=Path)
+    arguments = parser.parse_args()
+    count = arguments.transactions
+    with tempfile.TemporaryDirectory() as name:
+        ours, theirs, table = Path(name, "ours"), Path(name, "peer"), Path(name, "trades.csv")
+        small = costs(BREAKDESK, saved_table(table, count // 10), ours)
+        full = costs(BREAKDESK, saved_table(table, count), ours)
+        peer = costs(arguments.peer, table, theirs) if arguments.peer else None
+        if peer and not all(filecmp.cmp(file, theirs / file.name, shallow=False) for file in ours.iterdir()):
+            sys.exit("the peer wrote other files")
+    print(f"{'command':8} {'a tenth, MB':>12} {'all, MB':>8} {'ratio':>6} {'CPU s':>6} {'a second':>9} {'x peer':>7}")
     for command, cost in full.items():
         tenth, whole = small[command].peak_bytes / 1e6, cost.peak_bytes / 1e6
-        speed = count / cost.cpu_seconds
-        print(f"{command:8} {tenth:12.0f} {whole:8.0f} {whole / tenth:6.2f} {cost.cpu_seconds:6.0f} {speed:15,.0f}")
+        memory = f"{tenth:12.0f} {whole:8.0f} {whole / tenth:6.2f}"
+        gain = f"{peer[command].cpu_seconds / cost.cpu_seconds:7.1f}" if peer else ""
+        print(f"{command:8} {memory} {cost.cpu_seconds:6.1f} {count / cost.cpu_seconds:9,.0f} {gain}")
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ import sys
 import traceback
 from contextlib import nullcontext, redirect_stderr, redirect_stdout, suppress
 from datetime import date
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import SimpleNamespace
@@ -37,8 +38,8 @@ with (
     from breakdesk.feeds.ocs.edits import Tables
     from breakdesk.feeds.ocs.evening import EVENING_FILE
     from breakdesk.feeds.ocs.messages import MESSAGES
-    from breakdesk.filings.bluesheet.codes import read_codes
-    from breakdesk.filings.bluesheet.layouts import BLUE_SHEET
+    from breakdesk.filings.bluesheet.codes import code_lists
+    from breakdesk.filings.bluesheet.layouts import BLUE_SHEET, LAYOUT_2012
     from breakdesk.filings.specialist.layouts import SPECIALIST_FILE
     from breakdesk.filings.specialist.reference import read_officials, read_registrations, read_units
     from breakdesk.findings import BadRecord, Refused
@@ -154,7 +155,14 @@ def specialist(data):
 
 
 def table(data):
-    readers = (read_firms, read_securities, read_units, read_officials, read_codes, files.read_badges)
+    readers = (
+        read_firms,
+        read_securities,
+        read_units,
+        read_officials,
+        partial(code_lists, LAYOUT_2012),
+        files.read_badges,
+    )
     for read in (*readers, files.read_specialists, lambda table: read_registrations(table, [].append)):
         with suppress(Refused):
             read(source(data))

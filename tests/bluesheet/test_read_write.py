@@ -139,7 +139,7 @@ def test_a_workbook(breakdesk, rows, tmp_path):
 )
 def test_an_error_names_the_cell_and_leaves_no_file(write, rows, column, cell, why):
     result = write([rows[1], rows[0] | {column: cell}])
-    finding, _ = result.stderr.splitlines()
+    finding, _ = [line for line in result.stderr.splitlines() if not line.startswith("    In the profile")]
     assert result.returncode == 1
     assert f"trades.csv, line 3, {column}: " in finding
     assert why in finding
@@ -226,7 +226,7 @@ def test_every_row_is_accounted_for(write, rows, tmp_path):
 @pytest.mark.parametrize(
     "cells",
     [
-        *({"ticker": cell} for cell in ("", "#N/A", "ACME  260619C00042500")),
+        *({"ticker": cell} for cell in ("", "#N/A", "ACME 19JUN26 42.5 C")),
         *({"account_number": cell} for cell in ("", "#REF!", "1.23457E+11")),
         {"ticker": "OPTIONXX", "derivative_symbol": "#N/A"},
         {"trade_date": "soon"},
@@ -269,9 +269,10 @@ def test_the_audit_calls_no_row_written_unless_the_file_is(write, rows, tmp_path
 
 
 @pytest.mark.parametrize("missing", ["state", "price"])
-def test_a_missing_column_is_told_of_once_and_an_empty_cell_each_time(write, rows, missing):
+def test_a_missing_column_is_reported_once_and_empty_cells_are_counted(write, rows, missing):
     result = write([{name: cell for name, cell in row.items() if name != missing} | {"branch": ""} for row in rows])
-    assert (result.stderr.count(missing + ","), result.stderr.count("branch: warning")) == (1, 2)
+    assert (result.stderr.count(missing + ","), result.stderr.count("branch: warning")) == (1, 1)
+    assert "2 like this, at lines 2, 3" in result.stderr
 
 
 @pytest.mark.parametrize(("codes", "warned"), [("BB", True), ("0B", False)])

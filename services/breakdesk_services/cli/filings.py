@@ -1,4 +1,4 @@
-"""What the commands for the two regulatory files share: the report of a check, and writing only a clean file."""
+"""What the commands for the two regulatory files share: the report of findings, and writing only a clean file."""
 
 import json
 import sys
@@ -7,21 +7,22 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import date, datetime
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import click
 import msgspec
 
 from breakdesk.calendars import NEW_YORK
-from breakdesk.findings import BadRecord, Refused
+from breakdesk.filings.causes import FindingsByCause
+from breakdesk.findings import BadRecord, Finding, Refused
 from breakdesk.fixedwidth.datatrak import Datatrak
 from breakdesk.fixedwidth.marking import Marked, about
 from breakdesk.fixedwidth.source import Source
 from breakdesk.fixedwidth.writing import Packing, replacing
 from breakdesk.tables.values import ParseOptions
 from breakdesk.tables.workbooks import is_workbook
-from breakdesk_services.cli.inputs import code_page_option, ebcdic_option, fixed_block_option
-from breakdesk_services.cli.reporting import Findings, counted
+from breakdesk_services.cli.inputs import code_page_option, ebcdic_option, fixed_block_option, profile_option
+from breakdesk_services.cli.reporting import counted
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -38,6 +39,8 @@ def options(*decorators: Callable[[F], F]) -> Callable[[F], F]:
 
 
 writing_options: Callable[[Any], Any] = options(
+    profile_option(),
+    click.option("--json", "as_json", is_flag=True, help="Print every finding as JSON, not one for each cause."),
     click.option("--originator", required=True, metavar="CODE", help="The firm's Datatrak originator."),
     click.option("--sub-originator", metavar="CODE", help="Its sub-originator.  [default: the originator]"),
     click.option("--sheet", metavar="NAME", help="The sheet to read, if a workbook has several tables."),
@@ -91,46 +94,81 @@ class _DiscardDraft(Exception):
     pass
 
 
-def write_if_clean(path: Path, records: Iterable[str], packing: Packing, findings: Findings) -> bool:
+def write_if_clean(path: Path, records: Iterable[str], packing: Packing, report: "FindingsReport") -> bool:
     """Leaves `path` as it was if making the records reported an error."""
     with suppress(_DiscardDraft), replacing(path) as file:
         try:
             file.writelines(packing.pack(records))
         except UnicodeEncodeError as error:
             raise Refused(f"{path}: {packing.encoding} has no {error.object[error.start]!r}") from None
-        if findings.errors:
+        if report.errors:
             raise _DiscardDraft
         return True
-    print(f"{path} was not written: {counted(findings.errors, 'error')}", file=sys.stderr)
     return False
 
 
-class CheckReport:
-    """Prints findings as they come: as JSON, or for a person, with each record's columns marked."""
+class FindingsReport:
+    """Prints every finding as JSON, or for a person with the columns marked: each as it comes, or one for each cause.
 
-    def __init__(self, file: str, as_json: bool) -> None:
+    As a context manager it prints the causes found so far even if the run is refused part of the way through.
+    """
+
+    def __init__(self, file: str, as_json: bool, by_cause: bool = False) -> None:
         self._file, self._as_json = file, as_json
         self._severities: Counter[str] = Counter()
+        self._causes = FindingsByCause() if by_cause else None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._print_causes()
+
+    def __call__(self, finding: Finding) -> None:
+        self.add(Marked(finding))
 
     def add(self, found: Marked) -> None:
         finding = found.finding.at(found.finding.file or self._file, found.finding.record)
         if self._as_json:
             print("," if self._severities else '{"findings": [', _json(finding), sep="\n", end="")
+        elif self._causes:
+            self._causes.add(Marked(finding, found.text))
         else:
             print(Marked(finding, found.text), file=sys.stderr)
         self._severities[finding.severity] += 1
 
-    def finish(self, summary: str, **more: object) -> int:
-        """Closes the report and gives the exit status. `more` goes into the JSON beside the findings."""
+    @property
+    def errors(self) -> int:
+        return self._severities["error"]
+
+    @property
+    def exit_status(self) -> int:
+        return 1 if self.errors else 0
+
+    def close(self, rows: int = 0, **more: object) -> None:
+        """`rows` is how many rows of a table were checked. `more` goes into the JSON beside the findings."""
+        self._print_causes(rows)
         if self._as_json:
             others = "".join(f', "{name}": {_json(value)}' for name, value in more.items())
             print("\n" if self._severities else '{"findings": [', "]", others, "}", sep="")
+
+    def finish(self, summary: str, **more: object) -> int:
+        """Closes the report of a check with a tally, and returns the exit status."""
+        self.close(0, **more)
         tally = ", ".join(counted(self._severities[severity], severity) for severity in ("error", "warning"))
         self.say(f"{self._file}: {summary}; {tally}")
-        return 1 if self._severities["error"] else 0
+        return self.exit_status
 
     def say(self, line: str) -> None:
         print(line, file=sys.stderr if self._as_json else sys.stdout)
+
+    def say_not_written(self, path: Path) -> None:
+        print(f"{path} was not written: {counted(self.errors, 'error')}", file=sys.stderr)
+
+    def _print_causes(self, rows: int = 0) -> None:
+        for line in self._causes.lines(rows) if self._causes else ():
+            print(line, file=sys.stderr)
+        self._causes = None
 
 
 def _json(value: object) -> str:

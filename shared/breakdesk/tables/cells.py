@@ -43,6 +43,10 @@ class Cells:
     def of(self, text: str) -> dict[str, str]:
         return {n: read(text[at]) for n, read, at in zip(self.names, self._readers, self._slices, strict=True)}
 
+    def cell(self, name: str, text: str) -> str:
+        """The cell for one field's text."""
+        return self._readers[self.names.index(name)](text)
+
     def written(self, name: str, cell: str) -> str:
         """One field's text, unpadded. Raises ValueError if the cell cannot go into it."""
         return self._writers[self.names.index(name)](cell)

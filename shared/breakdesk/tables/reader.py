@@ -185,7 +185,7 @@ class _HeaderSearch:
 
     def is_header(self, cells: Sequence[str]) -> bool:
         names = set(map(column_name, cells))
-        missing = [column for column, heading in self._wanted.items() if heading not in names]
+        missing = [column for column, heading in self._wanted.items() if names.isdisjoint([heading, column])]
         self._fewest_missing = min(self._fewest_missing, missing, key=len)
         headings = [cell.strip() for cell in cells if column_name(cell)]
         if len(headings) > max(1, len(self._likely_headings)) and all(map(_could_be_heading, headings)):

@@ -7,7 +7,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, time, timedelta, timezone
-from decimal import Decimal
+from decimal import Context, Decimal
 from typing import Literal
 
 DateOrder = Literal["mdy", "dmy", "ymd"]
@@ -116,6 +116,8 @@ SCIENTIFIC_PROBLEM = "was turned into scientific notation by a program, and may 
 
 _LONGEST_NUMBER = 40
 _UNMISTAKABLE = re.compile(r"-?[0-9]{1,20}(\.([0-9]{1,2}|[0-9]{4,12}))?")
+_FLOAT = re.compile(r"-?[0-9]{1,12}\.[0-9]{4,22}")
+_FLOAT_DIGITS = Context(prec=15)  # a float is exact to fifteen digits
 _CURRENCY = re.compile(r"(?<![0-9])(US\$|USD|\$)|(US\$|USD|\$)(?![0-9])")  # but not between digits
 _SIGNED = re.compile(r"\((?P<bracketed>.*)\)|-(?P<led>.*)|(?P<trailed>.*)-|\+?(?P<positive>.*)")
 
@@ -132,6 +134,8 @@ def parse_number(cell: str, habits: ParseOptions, places: int) -> Decimal:
     """`places` is how many decimal places the value may have. With fewer than three, `1,234` can only be thousands."""
     if _UNMISTAKABLE.fullmatch(cell) and habits.decimal_mark != "comma":  # the usual case, and far quicker
         return Decimal(cell)
+    if _FLOAT.fullmatch(cell) and habits.decimal_mark != "comma" and _FLOAT_DIGITS.plus(Decimal(cell)) != Decimal(cell):
+        return _FLOAT_DIGITS.normalize(Decimal(cell))  # 40.550000000000004 is how a program prints the float 40.55
     if SCIENTIFIC.fullmatch(cell):
         digits, _, exponent = cell.upper().replace(",", ".").partition("E")
         if len(cell) > _LONGEST_NUMBER or len(digits.partition(".")[2]) - int(exponent) < places:

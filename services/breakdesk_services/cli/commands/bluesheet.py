@@ -1,27 +1,31 @@
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from datetime import date, datetime
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any, get_args
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo
 
 import click
 
-from breakdesk.filings.bluesheet.checker import BlueSheetChecker, marked_in
-from breakdesk.filings.bluesheet.codes import CodeLists, read_codes
-from breakdesk.filings.bluesheet.field_rules import REQUIRED
+from breakdesk.filings.bluesheet.amendments import read_amendments
+from breakdesk.filings.bluesheet.checker import BlueSheetChecker
+from breakdesk.filings.bluesheet.codes import CodeLists, code_lists
+from breakdesk.filings.bluesheet.conversions import MeaningOfB
+from breakdesk.filings.bluesheet.exports import Exports
 from breakdesk.filings.bluesheet.groups import groups_of
-from breakdesk.filings.bluesheet.layouts import BLUE_SHEET, DATATRAK, HEADER, SheetHeader
+from breakdesk.filings.bluesheet.layouts import DATATRAK, HEADER, LAYOUT_2012, SheetHeader, SheetLayout
 from breakdesk.filings.bluesheet.selection import RowFilter
-from breakdesk.filings.bluesheet.table import COLUMNS, FREE_TEXT, MeaningOfB, TransactionTable
+from breakdesk.filings.bluesheet.table import TransactionTable
 from breakdesk.filings.bluesheet.writer import BlueSheetWriter, RowAudit, WriteOptions
 from breakdesk.findings import BadRecord
 from breakdesk.fixedwidth.recognition import records_of
 from breakdesk.fixedwidth.writing import replacing
 from breakdesk.tables.cells import zero_filled
-from breakdesk.tables.reader import csv_lines, read_table
+from breakdesk.tables.profile import Profile, named_zone
 from breakdesk.tables.values import ParseOptions
+from breakdesk.tables.writer import csv_line
 from breakdesk_services.cli import filings
 from breakdesk_services.cli.inputs import (
     CSV_OUTPUT,
@@ -35,24 +39,24 @@ from breakdesk_services.cli.inputs import (
     read_if_given,
     refuse_to_overwrite,
 )
-from breakdesk_services.cli.reporting import Findings, counted, progress
+from breakdesk_services.cli.reporting import counted, progress
+
+layout_options: Callable[[Any], Any] = filings.options(
+    click.option("--amendments", type=FILE, metavar="TOML", help="Your changes to the layout of 2012."),
+    click.option("--codes", type=FILE, metavar="CSV", help="Your own code lists, in columns field and code."),
+)
 
 
-def _load_codes(path: Path | None) -> CodeLists:
-    return read_if_given(path, read_codes) or CodeLists()
+def _load_layout(amendments: Path | None, codes: Path | None) -> tuple[SheetLayout, CodeLists]:
+    layout = read_if_given(amendments, read_amendments) or LAYOUT_2012
+    return layout, read_if_given(codes, partial(code_lists, layout)) or code_lists(layout)
 
 
 def _zone(context: click.Context, option: click.Parameter, name: str | None) -> ZoneInfo | None:
-    """An abbreviation is refused: to the zone database, EST is five hours behind UTC even in July."""
     try:
-        if name is None or "/" in name or name == "UTC":
-            return ZoneInfo(name) if name else None
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        pass
-    raise click.BadParameter(f"{name!r} is not UTC or a zone named like America/Chicago")
-
-
-codes_option = click.option("--codes", type=FILE, metavar="CSV", help="Your own code lists, in columns field and code.")
+        return None if name is None else named_zone(name)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
 
 
 @click.group("bluesheet")
@@ -63,14 +67,18 @@ def command() -> None:
 @command.command()
 @click.argument("file")
 @json_option
-@codes_option
+@layout_options
 @click.option("--show-tax-ids", is_flag=True, help="Do not mask tax IDs in findings.")
 @code_page_option
-def check(file: str, as_json: bool, codes: Path | None, show_tax_ids: bool, code_page: str) -> int:
-    """Report every fault in a Blue Sheet. Only errors make the exit status 1."""
-    with opened(file) as source:
-        checker, report = BlueSheetChecker(_load_codes(codes)), filings.CheckReport(source.name, as_json)
-        for found in checker.check(progress(records_of(source, BLUE_SHEET, code_page), "Checking", None), show_tax_ids):
+def check(
+    file: str, as_json: bool, amendments: Path | None, codes: Path | None, show_tax_ids: bool, code_page: str
+) -> int:
+    """Report the faults in a Blue Sheet: each cause once, or every fault with --json. Only errors make the status 1."""
+    layout, lists = _load_layout(amendments, codes)
+    checker = BlueSheetChecker(layout, lists)
+    with opened(file) as source, filings.FindingsReport(source.name, as_json, by_cause=True) as report:
+        records = progress(records_of(source, layout.format, code_page), "Checking", None)
+        for found in checker.check(records, show_tax_ids):
             report.add(found)
     return report.finish(counted(checker.transactions, "transaction"))
 
@@ -78,31 +86,34 @@ def check(file: str, as_json: bool, codes: Path | None, show_tax_ids: bool, code
 @command.command()
 @click.argument("file")
 @click.option("--out", required=True, type=CSV_OUTPUT, metavar="CSV", help="It will hold tax IDs in full.")
-@codes_option
+@layout_options
 @code_page_option
-def read(file: str, out: Path, codes: Path | None, code_page: str) -> int:
+def read(file: str, out: Path, amendments: Path | None, codes: Path | None, code_page: str) -> int:
     """Turn a Blue Sheet into CSV, a line a transaction. A faulty file is read too, and its errors are reported."""
-    refuse_to_overwrite([out], [file, codes])
-    checker, table, findings = BlueSheetChecker(_load_codes(codes)), TransactionTable(ParseOptions()), Findings()
-    with opened(file) as source:
-        records = records_of(source, BLUE_SHEET, code_page)
+    refuse_to_overwrite([out], [file, amendments, codes])
+    layout, lists = _load_layout(amendments, codes)
+    checker, table = BlueSheetChecker(layout, lists), TransactionTable(layout, lists, ParseOptions())
+    with opened(file) as source, filings.FindingsReport(source.name, as_json=False, by_cause=True) as report:
+        records = records_of(source, layout.format, code_page)
 
-        def rows() -> Iterator[dict[str, str]]:
+        def lines() -> Iterator[bytes]:
+            yield csv_line(table.columns)
             for group in groups_of(progress(records, "Reading", None)):
                 if errors := [finding for finding in checker.faults(group) if finding.severity == "error"]:
-                    for finding, _ in marked_in(group, errors):
-                        findings(finding.at(source.name, finding.record))
+                    for finding, _ in checker.marked_in(group, errors):
+                        report(finding)
                 if group.is_transaction:
-                    yield table.row(group)
+                    yield csv_line(table.row(group))
 
-        filings.write_whole(out, csv_lines(COLUMNS, rows()))
+        filings.write_whole(out, lines())
     print(f"{out}: {counted(checker.transactions, 'transaction')}")
-    return findings.exit_status
+    return report.exit_status
 
 
 @command.command()
 @click.argument("table", metavar="CSV")
 @click.option("--out", required=True, type=RECORDS_OUTPUT, help="The Blue Sheet to write.")
+@click.option("--accounts", "accounts_file", type=FILE, metavar="CSV", help="Accounts, to join to the trades.")
 @click.option("--broker", required=True, metavar="NUMBER", help="The submitting broker's clearing number.")
 @click.option("--requestor", required=True, metavar="CODE", help="Who asked: X is the SEC, R is FINRA, A is NYSE.")
 @click.option("--request-number", default="", help="The firm's own number for the request.")
@@ -111,37 +122,44 @@ def read(file: str, out: Path, codes: Path | None, code_page: str) -> int:
 @click.option(
     "--time-zone", "zone", metavar="ZONE", callback=_zone, help="The zone of the table's times, if not Eastern."
 )
-@click.option(
-    "--b-means", type=click.Choice(get_args(MeaningOfB)), help="What B is in buy_sell. With buy, S is a sale."
-)
+@click.option("--b-means", type=click.Choice(get_args(MeaningOfB)), help="What B is in buy_sell.")
+@click.option("--signed", is_flag=True, help="Drop the minus of a sale's quantity and of a purchase's net amount.")
 @click.option("--symbol", "symbols", multiple=True, help="Only this ticker, and options on it; repeat for more.")
 @click.option("--account", "accounts", multiple=True, help="Only this account; repeat for more.")
 @click.option("--from", "first_day", type=DATE, help="Only trades on or after this date.")
 @click.option("--to", "last_day", type=DATE, help="Only trades on or before this date.")
 @click.option("--audit", "audit_file", type=CSV_OUTPUT, metavar="CSV", help="List what became of each row, and why.")
-@codes_option
+@layout_options
 @filings.writing_options
-def write(table: str, out: Path, audit_file: Path | None, **given: Any) -> int:
+def write(table: str, out: Path, audit_file: Path | None, as_json: bool, profile: Profile, **given: Any) -> int:
     """Make a Blue Sheet from CSV or xlsx. If any row has an error, no file is written."""
-    refuse_to_overwrite([out, audit_file], [table, *filings.files_in(given)])
-    findings = Findings()
-    with opened(table) as source, ExitStack() as files:
-        request = _request(given, filings.parse_options_of(source, given))
+    refuse_to_overwrite([out, audit_file], [table, profile.file, *filings.files_in(given)])
+    with ExitStack() as files:
+        trades = files.enter_context(opened(table))
+        accounts = files.enter_context(opened(given["accounts_file"])) if given["accounts_file"] else None
+        options = _write_options(given, profile, filings.parse_options_of(trades, given))
+        report = files.enter_context(filings.FindingsReport(trades.name, as_json, by_cause=True))
+        for source in filter(None, [trades, accounts]):
+            source.report = report
+        exports = Exports(options.layout, profile, trades, accounts, given["sheet"])
         listing = files.enter_context(replacing(audit_file)) if audit_file else None
         audit = RowAudit(files.enter_context(TemporaryFile("w+", encoding="utf-8")) if listing else None)
-        rows = progress(read_table(source, REQUIRED, given["sheet"], FREE_TEXT), "Writing", None)
-        records = BlueSheetWriter(request, source.name, findings, audit).records(rows)
+        writer = BlueSheetWriter(options, exports, report, audit)
+        records = writer.records(progress(exports.trades(), "Writing", None))
         form = packing(given["fixed_block"], given["ebcdic"], given["code_page"])
-        is_written = filings.write_if_clean(out, records, form, findings)
+        is_written = filings.write_if_clean(out, records, form, report)
         if listing:
             listing.writelines(audit.csv_lines(is_written))
+        report.close(writer.rows_checked)
+    if not is_written:
+        report.say_not_written(out)
     counts = audit.counts(is_written)
     tally = "".join(f", {count:,} {outcome}" for outcome, count in counts.items())
-    print(f"{source.name}: {counted(sum(counts.values()), 'row')}{tally}")
-    return findings.exit_status
+    report.say(f"{trades.name}: {counted(sum(counts.values()), 'row')}{tally}")
+    return report.exit_status
 
 
-def _request(given: dict[str, Any], parse_options: ParseOptions) -> WriteOptions:
+def _write_options(given: dict[str, Any], profile: Profile, parse_options: ParseOptions) -> WriteOptions:
     first_day: date | None = given["first_day"]
     if first_day and given["last_day"] and first_day > given["last_day"]:
         raise click.UsageError("--from is after --to")
@@ -155,11 +173,20 @@ def _request(given: dict[str, Any], parse_options: ParseOptions) -> WriteOptions
         requestor=given["requestor"].upper(),
         requestor_number=given["requestor_number"].upper(),
     )
-    selection = RowFilter(given["symbols"], given["accounts"], first_day, given["last_day"])
-    envelope, codes = filings.datatrak_header(DATATRAK, given, created.date()), _load_codes(given["codes"])
     try:
-        return WriteOptions(
-            envelope, HEADER.write(header), broker, selection, codes, parse_options, given["zone"], given["b_means"]
-        )
+        header_text = HEADER.write(header)
     except BadRecord as bad:
         raise filings.header_refusal(bad) from None
+    layout, lists = _load_layout(given["amendments"], given["codes"])
+    return WriteOptions(
+        datatrak_header=filings.datatrak_header(DATATRAK, given, created.date()),
+        header=header_text,
+        broker=broker,
+        layout=layout,
+        codes=lists,
+        selection=RowFilter(given["symbols"], given["accounts"], first_day, given["last_day"]),
+        parse_options=parse_options,
+        zone=given["zone"] or profile.zone,
+        b_means=given["b_means"],
+        is_signed=given["signed"],
+    )

@@ -8,18 +8,20 @@ from typing import Any
 
 import click
 
+from breakdesk.calendars import NEW_YORK
 from breakdesk.filings.specialist.checker import FILE_ORDER, SpecialistChecker
 from breakdesk.filings.specialist.codes import CANNED_COMMENTS
 from breakdesk.filings.specialist.envelope import with_envelope
 from breakdesk.filings.specialist.layouts import DATATRAK, SPECIALIST_FILE
 from breakdesk.filings.specialist.reference import ExchangeData, read_officials, read_registrations, read_units
 from breakdesk.filings.specialist.reports import REPORTS, merge_reports
-from breakdesk.filings.specialist.table import COLUMNS, FREE_TEXT, REQUIRED, SpecialistTable, body_records, rows_of
+from breakdesk.filings.specialist.table import COLUMNS, SpecialistTable, body_records, rows_of
 from breakdesk.fixedwidth.framing import Record
 from breakdesk.fixedwidth.marking import Marked
 from breakdesk.fixedwidth.recognition import is_empty, records_of
 from breakdesk.fixedwidth.source import Source
-from breakdesk.tables.reader import csv_lines, read_table
+from breakdesk.tables.profile import Profile
+from breakdesk.tables.writer import csv_lines
 from breakdesk_services.cli import filings
 from breakdesk_services.cli.inputs import (
     CSV_OUTPUT,
@@ -76,7 +78,7 @@ def check(file: str, as_of: date, as_json: bool, **given: Any) -> int:
     checker = SpecialistChecker(_exchange_data(given, bool(given["earlier"])))
     with opened(file) as source:
         records = records_of(source, SPECIALIST_FILE, given["code_page"])
-        report = filings.CheckReport(source.name, as_json)
+        report = filings.FindingsReport(source.name, as_json)
         for found in chain(_load_history(checker, given), checker.submit(source.name, records, as_of)):
             report.add(found)
     for _, found in checker.questionable_items():
@@ -135,24 +137,28 @@ def read(file: str, out: Path, code_page: str) -> int:
 @earlier_option
 @reference_options
 @filings.writing_options
-def write(table: str, out: Path, as_of: date | None, **given: Any) -> int:
+def write(table: str, out: Path, as_of: date | None, as_json: bool, profile: Profile, **given: Any) -> int:
     """Make a file from CSV or xlsx. If `check` with the same options would fail it, no file is written."""
-    refuse_to_overwrite([out], [table, *filings.files_in(given)])
+    refuse_to_overwrite([out], [table, profile.file, *filings.files_in(given)])
+    if profile.zone is not NEW_YORK:
+        raise profile.refusal("time_zone", "specialist write takes only New York's times")
     as_of = as_of or filings.now_in_new_york().date()
     header = filings.datatrak_header(DATATRAK, given, as_of)
-    checker, findings = SpecialistChecker(_exchange_data(given, bool(given["earlier"]))), Findings()
-    for finding, _ in _load_history(checker, given):
-        findings(finding)
-    with opened(table) as source:
-        rows, cells = (
-            read_table(source, REQUIRED, given["sheet"], FREE_TEXT),
-            SpecialistTable(filings.parse_options_of(source, given)),
-        )
-        records = with_envelope(header, body_records(source.name, rows, cells, checker, as_of, findings))
+    checker = SpecialistChecker(_exchange_data(given, bool(given["earlier"])))
+    with opened(table) as source, filings.FindingsReport(source.name, as_json, by_cause=True) as report:
+        source.report = report
+        for finding, _ in _load_history(checker, given):
+            report(finding)
+        cells = SpecialistTable(filings.parse_options_of(source, given))
+        records = with_envelope(header, body_records(source, given["sheet"], profile, cells, checker, as_of))
         form = packing(given["fixed_block"], given["ebcdic"], given["code_page"])
-        if filings.write_if_clean(out, records, form, findings):
-            print(f"{out}: {counted(checker.applied, 'record')}", *_not_checked_lines(checker.reference), sep="\n")
-    return findings.exit_status
+        is_written = filings.write_if_clean(out, records, form, report)
+        report.close(checker.applied + checker.refused)
+    if is_written:
+        report.say("\n".join([f"{out}: {counted(checker.applied, 'record')}", *_not_checked_lines(checker.reference)]))
+    else:
+        report.say_not_written(out)
+    return report.exit_status
 
 
 def _tally(checker: SpecialistChecker) -> str:

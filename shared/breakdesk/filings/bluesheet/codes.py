@@ -1,34 +1,24 @@
-"""The code lists, and the user's own tables for those that regulators amend."""
+"""The code lists, the words that exports use for the codes, and the user's own lists."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
 
+from breakdesk.filings.bluesheet.layouts import SheetLayout
 from breakdesk.findings import Refused
 from breakdesk.fixedwidth.source import Source
 from breakdesk.tables.profile import column_name
 from breakdesk.tables.reader import read_table
 
-BUY_SELL = {
-    "buy": "0",
-    "sell": "1",
-    "short_sale": "2",
-    "buy_open": "3",
-    "sell_open": "4",
-    "sell_close": "5",
-    "buy_close": "6",
-    "buy_cancel": "A",
-    "sell_cancel": "B",
-    "short_sale_cancel": "C",
-    "buy_open_cancel": "D",
-    "sell_open_cancel": "E",
-    "sell_close_cancel": "F",
-    "buy_close_cancel": "G",
-}
+CodeLists = Mapping[str, frozenset[str]]
+"""By field, the codes that it may hold."""
+
 OPTIONS_ONLY = frozenset("3456DEFG")
 SHORT_SALES = frozenset("2C")
+CASH_OUT = frozenset("036BCEF")
+"""The sides on which the account pays: purchases, and cancelled sales."""
 ABROAD = frozenset("LMNOTZ")
 """Exchanges that need keep neither New York's hours nor its holidays. `Z` is any other."""
 
-STATES = frozenset(
+_STATES = frozenset(
     (  # noqa: SIM905
         "AL AK AZ AR CA CO CT DE FL GA HI ID IL IN IA KS KY LA ME MD MA MI MN MS MO MT NE NV NH NJ NM NY NC ND OH OK "
         "OR PA RI SC SD TN TX UT VT VA WA WV WI WY "
@@ -39,26 +29,89 @@ STATES = frozenset(
 LEADING_ZERO_STATES = frozenset({"AE", "CT", "MA", "ME", "NH", "NJ", "NY", "PR", "RI", "VI", "VT"})
 """Those that have ZIP codes beginning with 0."""
 
+BUILT_IN_CODES: CodeLists = {
+    "requestor": frozenset("ABCDEFGHIJKRXYZ457"),  # 4, 5 and 7 are from FINRA Notices 19-33 and 20-19
+    "exchange": frozenset("ABCDEFGHIJKLMNOPQRSTVWXYZ"),
+    "buy_sell": frozenset("0123456ABCDEFG"),
+    "state": _STATES,
+    "call_put": frozenset("CP"),
+    "average_price": frozenset("012"),
+    **dict.fromkeys(["broker_dealer", "solicited"], frozenset("01")),
+    **dict.fromkeys(["tin_1_indicator", "tin_2_indicator"], frozenset("12")),
+}
+"""`transaction_type` has none, since the layout does not list its codes."""
 
-@dataclass(frozen=True)
-class CodeLists:
-    """Each list is named for the field that it is about."""
+_SIDES = {
+    "0": "buy, bought, bot, purchase, buy to cover, buy cover, cover",
+    "1": "sell, sale, sold, sld, sell long",
+    "2": "short sale, sell short, sold short, short sell, short, ss, sshort, sell short exempt",
+    "3": "buy open, buy to open, bought to open, bto",
+    "4": "sell open, sell to open, sold to open, sto",
+    "5": "sell close, sell to close, sold to close, stc",
+    "6": "buy close, buy to close, bought to close, btc",
+}
+_CANCELS = {
+    cancel: ", ".join(f"{word} cancel, cancel {word}" for word in words.split(", "))
+    for cancel, words in zip("ABCDEFG", _SIDES.values(), strict=True)
+}
+# Market identifier codes (ISO 10383) come first, then common names. A venue that the layout lacks is not here.
+_EXCHANGES = {
+    "A": "xnys, nyse, new york stock exchange",
+    "B": "xase, amxo, amex, nyse amex, nyse mkt, nyse american",
+    "C": "xchi, chx, nyse chicago",
+    "D": "xphl, xpho, phlx",
+    "E": "arcx, arco, arca, nyse arca",
+    "F": "xbos, nasdaq bx",
+    "G": "xcis, nsx, nyse national",
+    "H": "bats, bato, bzx, cboe bzx",
+    "I": "xisx, ise",
+    "J": "c2ox, c2",
+    "K": "xcbo, cboe",
+    "L": "xlon, lse",
+    "M": "xtse, tsx",
+    "N": "xmod",
+    "O": "xtsx, tsxv",
+    "P": "edga, cboe edga",
+    "Q": "xadf, adf",
+    "R": "xnas, xngs, xnms, xncm, xndq, nasdaq",
+    "S": "xotc, ootc, otcm, otc",
+    "T": "xtks",
+    "V": "edgx, cboe edgx",
+    "W": "cbsx",
+    "X": "xpsx, psx",
+    "Y": "baty, byx, cboe byx",
+}
+_YES_OR_NO = {"1": "yes, y, true", "0": "no, n, false"}
 
-    exchange: frozenset[str] = frozenset("ABCDEFGHIJKLMNOPQRSTVWXYZ")
-    requestor: frozenset[str] = frozenset("ABCDEFGHIJKRXYZ")
-    transaction_type: frozenset[str] | None = None
-    """None lets any code pass: the layout does not list them."""
+
+def _by_word(*tables: Mapping[str, str]) -> dict[str, str]:
+    return {word: code for table in tables for code, words in table.items() for word in words.split(", ")}
 
 
-def read_codes(source: Source) -> CodeLists:
-    """From the columns `field` and `code`. The codes given for a field take the place of its built-in list."""
-    names = [field.name for field in fields(CodeLists)]
-    lists: dict[str, set[str]] = {}
-    for line, cells in read_table(source, ["field", "code"]):
+WORDS = {
+    "buy_sell": _by_word(_SIDES, _CANCELS, {"1": "s"}),
+    "exchange": _by_word(_EXCHANGES),
+    "broker_dealer": _by_word(_YES_OR_NO),
+    "solicited": _by_word(_YES_OR_NO, {"1": "solicited", "0": "unsolicited"}),
+    "call_put": {"call": "C", "put": "P"},
+    "transaction_type": {"agency": "A", "agent": "A"},
+    **{name: _by_word({"1": "ssn", "2": "tin, ein, itin"}) for name in ("tin_1_indicator", "tin_2_indicator")},
+}
+"""By column, each word that a table may use, with its code."""
+
+
+def code_lists(layout: SheetLayout, source: Source | None = None) -> CodeLists:
+    """The built-in lists, each replaced by any that the amendments give, or a table of `field` and `code`."""
+    names = ("exchange", "requestor", "transaction_type")
+    given: dict[str, set[str]] = {}
+    for line, cells in read_table(source, ["field", "code"]) if source else ():
+        assert source
         name, code = column_name(cells["field"]), cells["code"].upper()
         if name not in names:
             raise Refused(f"{source.name}, line {line}, field: expected one of {', '.join(names)}")
-        if len(code) != 1:
-            raise Refused(f"{source.name}, line {line}, code: expected one character")
-        lists.setdefault(name, set()).add(code)
-    return CodeLists(**{name: frozenset(codes) for name, codes in lists.items()})
+        width = layout.fields[name].width if name in layout.fields else 1
+        if not 1 <= len(code) <= width:
+            expected = "one character" if width == 1 else f"up to {width} characters"
+            raise Refused(f"{source.name}, line {line}, code: expected {expected}")
+        given.setdefault(name, set()).add(code)
+    return {**BUILT_IN_CODES, **layout.codes, **{name: frozenset(codes) for name, codes in given.items()}}

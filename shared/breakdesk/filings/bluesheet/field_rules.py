@@ -1,24 +1,24 @@
-"""The rules that need only one field. A message is a phrase, and `marking.marked` puts the value in front."""
+"""The rules that need only one field. A message is a phrase, and `marking.marked` puts the value in front.
+
+Nearly every record is valid, so each is first matched whole against a regular expression that accepts only valid
+values. The expression need not accept them all: a record that fails it is checked field by field.
+"""
 
 import re
 from collections.abc import Callable, Collection, Iterator
 from functools import lru_cache, partial
-from operator import call, itemgetter
+from operator import call
 from typing import Any, NamedTuple
 
 from stdnum import cusip, isin
 
-from breakdesk.filings.bluesheet.codes import BUY_SELL, STATES, CodeLists
-from breakdesk.filings.bluesheet.layouts import DATATRAK, DATATRAK_CODE, LARGE_TRADER_IDS, LAYOUTS
+from breakdesk.filings.bluesheet.codes import BUILT_IN_CODES, CodeLists
+from breakdesk.filings.bluesheet.layouts import DATATRAK, DATATRAK_CODE, LARGE_TRADER_IDS, Overpunched, SheetLayout
 from breakdesk.findings import Finding
-from breakdesk.fixedwidth.fields import Date, Text, Time
+from breakdesk.fixedwidth.fields import Date, Field, Number, Text, Time
 from breakdesk.fixedwidth.layout import Layout
 from breakdesk.fixedwidth.marking import as_warning, filler_faults
 
-REQUIRED = (
-    *("ticker", "trade_date", "buy_sell", "exchange", "broker_dealer"),
-    *("solicited", "transaction_type", "account_number"),
-)
 _EXPECTED = (
     *("submitting_broker", "creation_date", "creation_time", "requestor"),
     *("opposing_broker", "settlement_date", "quantity", "net_amount", "price"),
@@ -26,7 +26,14 @@ _EXPECTED = (
     *("name_address_1", "execution_time", "derivative_symbol", "expiration_date", "call_put", "strike"),
 )
 _MAY_BEGIN_BLANK = ("request_number", *LARGE_TRADER_IDS)
-_CACHE_SIZE = 1024
+_NOT_ZERO = ("quantity", "price")
+_CACHE_SIZE = 4096
+
+VALID_TIME = "(?:[01][0-9]|2[0-3])[0-5][0-9][0-5][0-9]"
+_VALID_MONTH_AND_DAY = (  # all but 29 February
+    "(?:(?:0[1-9]|1[0-2])(?:0[1-9]|1[0-9]|2[0-8])|(?:0[13-9]|1[0-2])(?:29|30)|(?:0[13578]|1[02])31)"
+)
+_CAPITALS = "!-`{-~"  # printable ASCII, without the blank and lower case
 
 
 class _Violation(NamedTuple):
@@ -35,17 +42,28 @@ class _Violation(NamedTuple):
     is_error: bool = True
 
 
-_Test = Callable[[str], _Violation | None]
+class _Test(NamedTuple):
+    check: Callable[[str], _Violation | None]
+    usual: Collection[str] = ()
+    """The usual values that pass, with `#` for any digit."""
 
 
-def _one_of(codes: Collection[str], rule: str, listed_as: str = "") -> _Test:
-    problem = _Violation(rule, f"is not {listed_as or 'one of ' + ' '.join(sorted(codes))}")
-    return lambda text: None if text in codes else problem
+def code_rule(name: str) -> str:
+    """The name of the rule that a field breaks with a code outside its list."""
+    return re.sub("_[12]_", "_", name).replace("_", "-") + "-code"
 
 
-def _matching(pattern: str, rule: str, phrase: str, is_error: bool = False) -> _Test:
-    matches, problem = re.compile(pattern, re.ASCII).fullmatch, _Violation(rule, phrase, is_error)
-    return lambda text: None if matches(text) else problem
+def _one_of(name: str, codes: Collection[str]) -> _Test:
+    is_postal = codes == BUILT_IN_CODES["state"]
+    listed = "a state code of the postal service" if is_postal else f"one of {' '.join(sorted(codes))}"
+    violation = _Violation(code_rule(name), f"is not {listed}")
+    usual = [code for code in codes if re.fullmatch("[A-Z0-9]+", code)]
+    return _Test(lambda text: None if text in codes else violation, usual)
+
+
+def _matching(pattern: str, rule: str, phrase: str, *usual: str, is_error: bool = False) -> _Test:
+    matches, violation = re.compile(pattern, re.ASCII).fullmatch, _Violation(rule, phrase, is_error)
+    return _Test(lambda text: None if matches(text) else violation, usual)
 
 
 def _cusip(text: str) -> _Violation | None:
@@ -57,71 +75,110 @@ def _cusip(text: str) -> _Violation | None:
     return None if cusip.is_valid(text) else _Violation("cusip", "has the wrong check digit")
 
 
-def _tests(codes: CodeLists) -> dict[str, _Test]:
-    tests = {
-        "requestor": _one_of(codes.requestor, "requestor-code"),
-        "exchange": _one_of(codes.exchange, "exchange-code"),
-        "buy_sell": _one_of({*BUY_SELL.values()}, "buy-sell-code"),
-        "broker_dealer": _one_of({"0", "1"}, "broker-dealer-code"),
-        "solicited": _one_of({"0", "1"}, "solicited-code"),
-        "state": _one_of(STATES, "state-code", "a state code of the postal service"),
-        "average_price": _one_of({"0", "1", "2"}, "average-price-code"),
-        "call_put": _one_of({"C", "P"}, "call-put-code"),
-        "cusip": _cusip,
-        "zip_code": _matching(r"\d{5}(-?\d{4})?", "zip-code", "is not a ZIP code of five or nine digits"),
-    }
-    if codes.transaction_type is not None:
-        tests["transaction_type"] = _one_of(codes.transaction_type, "transaction-type-code")
-    shared = {
-        ("tin_1_indicator", "tin_2_indicator"): _one_of({"1", "2"}, "tin-indicator-code"),
-        ("employer_sic", "executing_firm_crd"): _matching(r" *\d+", "not-numeric", "is not digits", is_error=True),
-        ("tin_1", "tin_2"): _matching(r"\d{9}", "tax-id", "is not a tax ID of nine digits"),
-        ("opposing_broker", "prime_broker"): _matching(
-            r"\d{4}", "broker-number", "is not a four-digit clearing number"
-        ),
-        ("quantity", "price"): _matching(".*[^0].*", "zero-value", "is zero"),
-        ("filler_5", "filler_6", "filler_7"): _matching("", "filler", "stands where blanks belong"),
-        LARGE_TRADER_IDS: _matching(
-            r"[ 0]*(0|\d{8}(-\d{1,4})?|ULT\S*)", "large-trader-id", "is not eight digits, with up to four after a dash"
-        ),
-    }
-    return tests | {name: test for names, test in shared.items() for name in names}
+_SHARED_TESTS = {
+    ("cusip",): _Test(_cusip),
+    ("zip_code",): _matching(
+        r"\d{5}(-?\d{4})?", "zip-code", "is not a ZIP code of five or nine digits", "#####", "#####-####", "#" * 9
+    ),
+    ("employer_sic", "executing_firm_crd"): _matching(r" *\d+", "not-numeric", "is not digits", is_error=True),
+    ("tin_1", "tin_2"): _matching(r"\d{9}", "tax-id", "is not a tax ID of nine digits", "#" * 9),
+    ("opposing_broker", "prime_broker"): _matching(
+        r"\d{4}", "broker-number", "is not a four-digit clearing number", "####"
+    ),
+    _NOT_ZERO: _matching(".*[^0].*", "zero-value", "is zero"),
+    LARGE_TRADER_IDS: _matching(
+        r"[ 0]*(0|\d{8}(-\d{1,4})?|ULT\S*)", "large-trader-id", "is not eight digits, with up to four after a dash"
+    ),
+}
+_FILLER = _matching("", "filler", "stands where blanks belong")
+
+_FieldCheck = Callable[[str], list[Finding]]
 
 
 class FieldRules:
-    def __init__(self, codes: CodeLists) -> None:
-        self._tests = _tests(codes)
-        self._by_code = {code: self._field_checks(layout) for code, layout in LAYOUTS.items()}
+    def __init__(self, layout: SheetLayout, codes: CodeLists) -> None:
+        self._layout = layout
+        self._tests = {name: test for names, test in _SHARED_TESTS.items() for name in names}
+        self._tests |= {name: _FILLER for name in layout.fields if name.startswith("filler_")}
+        self._tests |= {name: _one_of(name, listed) for name, listed in codes.items()}
+        self._checks = {code: self._field_checks(record) for code, record in layout.records.items()}
+        self._ignored: set[str] = set()
+        self._patterns = {code: self._record_pattern(code) for code in layout.transaction}
 
     def faults(self, code: str, text: str) -> list[Finding]:
-        cut, checks = self._by_code[code]
-        found = [finding for findings in filter(None, map(call, checks, cut(text))) for finding in findings]
-        if LAYOUTS[code].fillers:
-            found += map(as_warning, filler_faults(LAYOUTS[code], text))
+        if code in self._patterns:
+            match, remaining_checks = self._patterns[code]
+            if (found := match(text)) and not (remaining_checks and any(map(call, remaining_checks, found.groups()))):
+                return []
+        return self.faults_by_field(code, text)
+
+    def faults_by_field(self, code: str, text: str) -> list[Finding]:
+        record = self._layout.records[code]
+        found = [finding for name, check in self._checks[code].items() for finding in check(text[record.slice(name)])]
+        found += map(as_warning, filler_faults(record, text))
         if code == DATATRAK_CODE:
             found += DATATRAK.header_faults(text)
         return found
 
-    def _field_checks(self, layout: Layout[Any]) -> tuple[Callable[[str], Any], list[Callable[[str], list[Finding]]]]:
-        """Values recur, so each field's results are cached."""
-        names = [name for name in layout.fields if name not in ("code", "submitted")]
-        checks = [
-            lru_cache(0 if layout.fields[name].secret else _CACHE_SIZE)(partial(self._check_field, layout, name))
-            for name in names
-        ]
-        return itemgetter(*map(layout.slice, names)), list(checks)
+    def ignore(self, name: str) -> None:
+        """Stops checking a field of the transactions."""
+        code = self._layout.record_of[name]
+        self._ignored.add(name)
+        self._checks[code][name] = lambda text: []
+        self._patterns[code] = self._record_pattern(code)
 
-    def _check_field(self, layout: Layout[Any], name: str, text: str) -> list[Finding]:
+    def _record_pattern(self, code: str) -> tuple[Callable[[str], re.Match[str] | None], list[_FieldCheck]]:
+        """A field with no pattern of its own is captured, and its check comes back in the list."""
+        expression, remaining_checks = ".", []
+        for name, check in self._checks[code].items():
+            field = self._layout.fields[name]
+            if pattern := self._field_pattern(name, field):
+                expression += pattern
+            else:
+                expression += f"(.{{{field.width}}})"
+                remaining_checks.append(check)
+        return re.compile(expression).fullmatch, remaining_checks
+
+    def _field_pattern(self, name: str, field: Field) -> str | None:
+        width, test = field.width, self._tests.get(name)
+        if name in self._ignored:
+            return f".{{{width}}}"
+        if test is _FILLER:
+            return f" {{{width}}}"
+        if isinstance(field, Number):
+            last_digit = "[0-9{}A-R]" if isinstance(field, Overpunched) else "[0-9]"
+            choices = [f"(?!0{{{width}}})" * (name in _NOT_ZERO) + f"[0-9]{{{width - 1}}}{last_digit}"]
+        elif isinstance(field, Date) and field.picture == "YYMMDD":
+            choices = [f"[0-9][0-9]{_VALID_MONTH_AND_DAY}"]
+        elif isinstance(field, Time):
+            choices = [VALID_TIME]
+        elif isinstance(field, Text) and not test:
+            choices = [f"[{_CAPITALS}][ {_CAPITALS}]{{{width - 1}}}"]
+        else:
+            usual = sorted(test.usual) if test else []
+            choices = [value.ljust(width).replace("#", "[0-9]") for value in usual if len(value) <= width]
+        if choices and name not in (*self._layout.required_fields, *_EXPECTED):
+            choices.append(f" {{{width}}}")
+        return f"(?:{'|'.join(choices)})" if choices else None
+
+    def _field_checks(self, record: Layout[Any]) -> dict[str, _FieldCheck]:
+        """Values recur, so each field's results are cached."""
+        return {
+            name: lru_cache(0 if field.secret else _CACHE_SIZE)(partial(self._check_field, record, name))
+            for name, field in record.fields.items()
+            if name not in ("code", "submitted")
+        }
+
+    def _check_field(self, record: Layout[Any], name: str, text: str) -> list[Finding]:
         found = []
-        for rule, phrase, is_error in self._problems(layout, name, text.rstrip(" ")):
-            finding = layout.finding(name, rule, phrase)
+        for rule, phrase, is_error in self._violations(record.fields[name], name, text.rstrip(" ")):
+            finding = record.finding(name, rule, phrase)
             found.append(finding if is_error else as_warning(finding))
         return found
 
-    def _problems(self, layout: Layout[Any], name: str, text: str) -> Iterator[_Violation]:
-        field = layout.fields[name]
+    def _violations(self, field: Field, name: str, text: str) -> Iterator[_Violation]:
         if not text:
-            if name in REQUIRED:
+            if name in self._layout.required_fields:
                 yield _Violation("required", "is not allowed here")
             elif name in _EXPECTED:
                 yield _Violation("blank", "is likely to be queried", is_error=False)
@@ -129,16 +186,15 @@ class FieldRules:
         try:
             field.read(text)
         except ValueError as error:
-            rule = field.kind if isinstance(field, Date | Time) else "not-numeric"
-            yield _Violation(rule, str(error))
+            yield _Violation(field.kind if isinstance(field, Date | Time) else "not-numeric", str(error))
             return
         if isinstance(field, Text):
-            yield from _text_problems(name, text)
-        if (test := self._tests.get(name)) and (problem := test(text)):
-            yield problem
+            yield from _text_violations(name, text)
+        if (test := self._tests.get(name)) and (violation := test.check(text)):
+            yield violation
 
 
-def _text_problems(name: str, text: str) -> Iterator[_Violation]:
+def _text_violations(name: str, text: str) -> Iterator[_Violation]:
     if text != text.upper():
         yield _Violation("lower-case", "has lower case")
     if not text.replace("\xa0", " ").replace("\xad", "-").isprintable() or "\ufffd" in text:

@@ -4,17 +4,19 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from breakdesk.filings.bluesheet.layouts import BLUE_SHEET, FOLLOWERS, TRAILER_CODE, TRANSACTION, code_of
+from breakdesk.filings.bluesheet.layouts import BLUE_SHEET, FOLLOWERS, LENGTH, TRAILER_CODE, TRANSACTION, code_of
 from breakdesk.findings import Finding
 from breakdesk.fixedwidth.framing import Record
 
 UNKNOWN = "?"
 _WELL_ORDERED = re.compile("123456?7?")
+_WELL_BEGUN = frozenset({"12", "123", "1234", "12345", "123456", "123457", "1234567"})
+_MISSING_RECORD = Record(0, " " * LENGTH)
 _MAX_RECORDS = 20  # keeps memory flat in a file that has no record 1
 _NAMES = {"H": "the Datatrak header", "0": "the header", "9": "the trailer"} | {c: f"record {c}" for c in TRANSACTION}
 
 
-@dataclass
+@dataclass(slots=True)
 class RecordGroup:
     """The records of one transaction, or a single record of the envelope."""
 
@@ -33,6 +35,10 @@ class RecordGroup:
             self.faults.append(record.fault)
         else:
             self.whole.setdefault(code, record)
+
+    def aligned_text(self) -> str:
+        """Records 1 to 7 end to end, with blanks for those that are missing, so that each field has a fixed place."""
+        return "".join([self.whole.get(code, _MISSING_RECORD).text for code in TRANSACTION])
 
     @property
     def is_transaction(self) -> bool:
@@ -57,6 +63,11 @@ class RecordGroup:
 def groups_of(records: Iterable[Record]) -> Iterator[RecordGroup]:
     group, previous, trailer_seen = RecordGroup(), "", False
     for record in records:
+        if not record.fault and (codes := group.codes + record.text[0]) in _WELL_BEGUN:  # as below, but quicker
+            group.records.append(record)
+            group.codes, previous = codes, codes[-1]
+            group.whole[previous] = record
+            continue
         code = code_of(record.text) or UNKNOWN
         if group.records and not group.accepts(code):
             yield group

@@ -1,17 +1,18 @@
 """The records of a Blue Sheet, and how to find them in a file."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date, time
 from decimal import Decimal
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Annotated, Any
 
 import msgspec
 
 from breakdesk.fixedwidth.datatrak import HEADER_LABEL, Datatrak, Described
-from breakdesk.fixedwidth.fields import Amount, Date, Number, Text, Time
+from breakdesk.fixedwidth.fields import Amount, Date, Field, Number, Text, Time
 from breakdesk.fixedwidth.framing import Format
 from breakdesk.fixedwidth.layout import Layout
 
@@ -168,13 +169,17 @@ TRANSACTION: dict[str, Layout[Any]] = {
         LargeTraderRecord,
     )
 }
-"""The records of one transaction, by their code."""
+"""The records of one transaction in the layout of 2012, by their code. Their fields leave no column unnamed."""
 
 DATATRAK_CODE, HEADER_CODE, TRAILER_CODE = HEADER_LABEL[0], "0", "9"
 LAYOUTS = {DATATRAK_CODE: DATATRAK.header_layout, HEADER_CODE: HEADER, **TRANSACTION, TRAILER_CODE: TRAILER}
-CODE_OF_FIELD = {name: code for code, layout in TRANSACTION.items() for name in layout.fields if name != "code"}
 LARGE_TRADER_IDS = ("large_trader_1", "large_trader_2", "large_trader_3")
-ADDRESS_LINES = tuple(name for name in CODE_OF_FIELD if name.startswith("name_address_"))
+ADDRESS_LINES = tuple(f"name_address_{number}" for number in range(1, 7))
+TAX_ID_FIELDS = ("tin_1", "tin_2")
+REQUIRED = (
+    *("ticker", "trade_date", "buy_sell", "exchange", "broker_dealer"),
+    *("solicited", "transaction_type", "account_number"),
+)
 
 # A high value is the byte 0xFF, which is one character in Latin-1 and another in EBCDIC.
 _CODES = {code: code for code in LAYOUTS} | {"\0": HEADER_CODE, "\xff": TRAILER_CODE, "\x9f": TRAILER_CODE}
@@ -200,18 +205,18 @@ _DATATRAK_SHAPE = rf"HDR\.S{DATATRAK.system}"
 _HEADER_SHAPE = r"[0\0].{39}\d{6}\d\d:\d\d:\d\d"
 _TRADE_SHAPE = r"1.{28}\d{6}[\d \0]{31}.[0-6A-G][\d \0]{10}[A-Z]"
 _TWO_LINES = r"(?:[^ \0].{29}|[ \0]{30}){2}"
-_SHAPES = (
-    _DATATRAK_SHAPE,
-    _HEADER_SHAPE,
-    _TRADE_SHAPE,
-    r"2[01][A-Z \0]{2}.{18}[\d \0]{6}.{50}[12 \0]{2}",
-    r"3(?:\d{9}|[ \0]{9}){2}[\d \0]",
-    rf"4{_TWO_LINES}[A-Z][^ \0]",
-    "5" + _TWO_LINES + r".{4}[012 \0].{5}(?:\d{6}|[ \0]{6})[ \0]{3}",
-    r"6[A-Z].{7}\d{6}[CP]\d{8}",
-    r"7[\dA-Z \0-]{40}[A-Z \0]{4}[\d \0]{12}[ \0]{23}",
-    r"[9\xff\x9f]0{6}\d{10}0{6}\d{10}",
-)
+_SHAPES = {
+    DATATRAK_CODE: _DATATRAK_SHAPE,
+    HEADER_CODE: _HEADER_SHAPE,
+    "1": _TRADE_SHAPE,
+    "2": r"2[01][A-Z \0]{2}.{18}[\d \0]{6}.{50}[12 \0]{2}",
+    "3": r"3(?:\d{9}|[ \0]{9}){2}[\d \0]",
+    "4": rf"4{_TWO_LINES}[A-Z][^ \0]",
+    "5": "5" + _TWO_LINES + r".{4}[012 \0].{5}(?:\d{6}|[ \0]{6})[ \0]{3}",
+    "6": r"6[A-Z].{7}\d{6}[CP]\d{8}",
+    "7": r"7[\dA-Z \0-]{40}[A-Z \0]{4}[\d \0]{12}[ \0]{23}",
+    TRAILER_CODE: r"[9\xff\x9f]0{6}\d{10}0{6}\d{10}",
+}
 
 # Numbers are zero-filled, so a trimmed record still reaches its last one. Others end in text, which may be blank.
 _SHORTEST = {"1": TRANSACTION["1"].fields["net_amount"].last, TRAILER_CODE: TRAILER.fields["total_records"].last}
@@ -219,9 +224,69 @@ _SHORTEST = {"1": TRANSACTION["1"].fields["net_amount"].last, TRAILER_CODE: TRAI
 BLUE_SHEET = Format(
     "Blue Sheet record",
     LENGTH,
-    start=re.compile("|".join(_SHAPES), re.ASCII),
+    start=re.compile("|".join(_SHAPES.values()), re.ASCII),
     layout_of=lambda text: LAYOUTS[code_of(text) or DATATRAK_CODE],
     mark=re.compile("|".join([_DATATRAK_SHAPE, DATATRAK.description, _HEADER_SHAPE, _TRADE_SHAPE]), re.ASCII),
     shortest=lambda text: _SHORTEST.get(code_of(text) or "", 1),
     in_order=_in_order,
 )
+
+
+@dataclass(frozen=True, eq=False)
+class SheetLayout:
+    """The layout in use: that of 2012, or that with a user's amendments.
+
+    Rules know a renamed field by its name of 2012. Only tables and findings show the new one.
+    """
+
+    transaction: Mapping[str, Layout[Any]] = field(default_factory=lambda: TRANSACTION)
+    required_records: str = "12345"
+    required_fields: tuple[str, ...] = REQUIRED
+    new_names: Mapping[str, str] = field(default_factory=dict)
+    codes: Mapping[str, frozenset[str]] = field(default_factory=dict)
+    """By field, the code lists that the amendments give."""
+
+    @cached_property
+    def records(self) -> dict[str, Layout[Any]]:
+        """Every record by its code, headers and trailer included."""
+        return {**LAYOUTS, **self.transaction}
+
+    @cached_property
+    def record_of(self) -> dict[str, str]:
+        """For each field of a transaction, the code of its record."""
+        return {name: code for code, layout in self.transaction.items() for name in layout.fields if name != "code"}
+
+    @cached_property
+    def fields(self) -> dict[str, Field]:
+        return {name: self.transaction[code].fields[name] for name, code in self.record_of.items()}
+
+    def shown_name(self, name: str) -> str:
+        return self.new_names.get(name, name)
+
+    @cached_property
+    def format(self) -> Format:
+        amended = {code: layout for code, layout in self.transaction.items() if layout is not TRANSACTION[code]}
+        shapes = _SHAPES | {code: _shape(code, layout) for code, layout in amended.items()}
+        shortest = {code: length for code, length in _SHORTEST.items() if code not in amended}
+        return replace(
+            BLUE_SHEET,
+            start=re.compile("|".join(shapes.values()), re.ASCII),
+            layout_of=lambda text: self.records[code_of(text) or DATATRAK_CODE],
+            shortest=lambda text: shortest.get(code_of(text) or "", 1),
+        )
+
+
+def _shape(code: str, layout: Layout[Any]) -> str:
+    """An amended record is known by its numbers, dates, times and tax IDs, and by its unused columns."""
+    shape = code
+    for name, part in list(layout.fields.items())[1:]:
+        if name.startswith("filler_"):
+            shape += rf"[ \0]{{{part.width}}}"
+        elif isinstance(part, Text) and not part.secret:
+            shape += f".{{{part.width}}}"
+        else:
+            shape += rf"[\d \0]{{{part.width - 1}}}" + ("." if isinstance(part, Overpunched) else r"[\d \0]")
+    return shape
+
+
+LAYOUT_2012 = SheetLayout()

@@ -33,8 +33,9 @@ class RowFilter:
         given = {"symbol": symbols, "account": accounts}
         self._wanted = {kind: {capitals(value.strip()) for value in values} for kind, values in given.items()}
         self._unmatched = {kind: set(values) for kind, values in self._wanted.items()}
-        self._normalized = {kind: set(map(_normalized, values)) for kind, values in self._wanted.items()}
+        self._normalized = {kind: set(map(normalized, values)) for kind, values in self._wanted.items()}
         self._first_day, self._last_day = first_day, last_day
+        self.takes_all = not (first_day or last_day or any(self._wanted.values()))
         self._near_misses: set[tuple[str, str]] = set()
 
     def leaves_out(self, written: CellWriter, trade_date: date | None, margin: timedelta) -> LeftOut | None:
@@ -74,7 +75,7 @@ class RowFilter:
     def _is_near(self, kind: str, name: str) -> bool:
         """An option may add to its symbol: a month and a strike in the older form, or a digit once it is adjusted."""
         root = re.split("[^A-Z]", name)[0]
-        return _normalized(name) in self._normalized[kind] or (kind == "symbol" and root in self._wanted[kind])
+        return normalized(name) in self._normalized[kind] or (kind == "symbol" and root in self._wanted[kind])
 
 
 def _names(written: CellWriter, columns: Iterable[str]) -> dict[str, str]:
@@ -85,5 +86,5 @@ def _names(written: CellWriter, columns: Iterable[str]) -> dict[str, str]:
         return {}
 
 
-def _normalized(name: str) -> str:
+def normalized(name: str) -> str:
     return "".join(filter(str.isalnum, name)).lstrip("0")

@@ -1,32 +1,44 @@
-"""A transaction as one row of a table: the columns, and what people may type in them."""
+"""A transaction as one row of a table: the columns, and what people may type in them.
+
+`tables.cells` converts any cell. Most are plain, so each field first tries a short cut that gives the same result.
+"""
 
 import re
-from collections.abc import Iterator, Mapping
-from datetime import UTC, date, datetime
-from typing import Literal
-from zoneinfo import ZoneInfo
+from collections.abc import Callable, Mapping
+from functools import lru_cache, partial
+from itertools import repeat
+from operator import call, itemgetter
 
 from stdnum import cusip
 
-from breakdesk.calendars import NEW_YORK
-from breakdesk.filings.bluesheet.codes import BUY_SELL, LEADING_ZERO_STATES
+from breakdesk.filings.bluesheet.codes import LEADING_ZERO_STATES, WORDS, CodeLists
+from breakdesk.filings.bluesheet.field_rules import VALID_TIME
 from breakdesk.filings.bluesheet.groups import RecordGroup
-from breakdesk.filings.bluesheet.layouts import ADDRESS_LINES, CODE_OF_FIELD, LARGE_TRADER_IDS, TRANSACTION
-from breakdesk.findings import Finding
-from breakdesk.tables.cells import Cells, Tidy, plain_punctuation, spelled, without_point, zero_filled
+from breakdesk.filings.bluesheet.layouts import ADDRESS_LINES, LARGE_TRADER_IDS, TAX_ID_FIELDS, SheetLayout
+from breakdesk.fixedwidth.fields import Amount, Field, Number, Text, Time
+from breakdesk.tables.cells import Cells, Tidy, plain_punctuation, without_point, zero_filled
 from breakdesk.tables.reader import VERBATIM
-from breakdesk.tables.values import ParseOptions, parse_date, parse_time
+from breakdesk.tables.values import ParseOptions
 
-COLUMNS = tuple(CODE_OF_FIELD)
-_OPTIONAL_RECORDS = "67"
-FREE_TEXT = ("short_name", "employer", *ADDRESS_LINES)
+ADDRESS_PARTS = ("name", "address", "address_2", "city", "country")
+"""Columns that are no fields. They are laid out over the six name and address lines."""
+EXTRA_COLUMNS = (*ADDRESS_PARTS, "accounts_key")
+FREE_TEXT = ("short_name", "employer", *ADDRESS_LINES, *ADDRESS_PARTS)
 
-MeaningOfB = Literal["buy", "cancelled-sale"]
+UNKNOWN_WORD = "is not a code"
+"""Begins the problem with a cell that no code list has."""
 
-_CODES = frozenset(BUY_SELL.values())
-_BUY_AND_SELL = {"B": BUY_SELL["buy"], "S": BUY_SELL["sell"]}
+_CACHE_SIZE = 16_384
+_ZERO_BY_DEFAULT = ("quantity", "net_amount", "price", "average_price", "strike", "large_trader_qualifier")
 
-_DATED = re.compile(r"(?:(?P<day>.{6,}?)[ T]+(?=[0-9]{1,2}:))?(?P<time>.*)", re.DOTALL)
+# Text that needs only capitals: not a number that a spreadsheet has rewritten (17.0, 1.2E7), a formula or `raw:`.
+_PLAIN_TEXT = re.compile(r"(?![0-9.,]+[eE]|[0-9]+\.)[A-Za-z0-9](?:[A-Za-z0-9 .,&'/#()-]*[A-Za-z0-9.)])?")
+_PLAIN_NUMBER = re.compile(r"([0-9]+)(?:\.([0-9]+))?")
+PLAIN_TIME = re.compile("(?:[01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9]")
+_WRITTEN_TIME = re.compile(VALID_TIME)
+_FULL_LENGTH = {**dict.fromkeys(TAX_ID_FIELDS, 9), "zip_code": 5}
+
+_Converter = Callable[[str], str]
 
 
 def capitals(cell: str) -> str:
@@ -35,7 +47,7 @@ def capitals(cell: str) -> str:
 
 def _cusip(cell: str) -> str:
     filled = zero_filled(9)(cell)
-    return filled if cusip.is_valid(filled) else cell
+    return filled if filled == cell or cusip.is_valid(filled) else cell
 
 
 def _tax_id(cell: str) -> str:
@@ -45,134 +57,158 @@ def _tax_id(cell: str) -> str:
 
 ZERO_FILLED: dict[str, Tidy] = {
     **dict.fromkeys(["submitting_broker", "opposing_broker", "prime_broker"], zero_filled(4)),
-    **dict.fromkeys(["tin_1", "tin_2"], _tax_id),
+    **dict.fromkeys(TAX_ID_FIELDS, _tax_id),
     "zip_code": zero_filled(5, 9, fewest=3),
     "cusip": _cusip,
 }
-"""CodeLists of a known length, whose leading zeros can be put back."""
+"""Codes of a known length, whose leading zeros can be put back."""
 
-_YES_OR_NO = spelled(yes="1", y="1", true="1", no="0", n="0", false="0")
-_OWN_TIDIES: dict[str, Tidy] = {
-    **ZERO_FILLED,
-    **dict.fromkeys(
-        ["quantity", "net_amount", "price", "average_price", "strike", "large_trader_qualifier"],
-        lambda cell: cell or "0",
-    ),
-    **dict.fromkeys(LARGE_TRADER_IDS, lambda cell: cell.rjust(TRANSACTION["7"].fields["large_trader_1"].width, "0")),
-    **dict.fromkeys(["broker_dealer", "solicited"], _YES_OR_NO),
-    **dict.fromkeys(["tin_1_indicator", "tin_2_indicator"], spelled(ssn="1", tin="2", ein="2")),
-    "buy_sell": spelled(**BUY_SELL, sale=BUY_SELL["sell"], sell_short=BUY_SELL["short_sale"]),
-    "call_put": spelled(call="C", put="P"),
+_KNOWN_WORDS = {
+    "buy_sell": "a word such as buy, sell, sell short, buy to open or sell to close",
+    "exchange": "a market identifier code or name that the layout has a code for, such as XNYS or NASDAQ",
+    **dict.fromkeys(["solicited", "broker_dealer"], "yes or no"),
 }
 
 
-def _tidy(name: str) -> Tidy:
+def _code(name: str, field: Field, listed: frozenset[str], cell: str) -> str:
+    if cell in listed:
+        return cell
+    code = WORDS.get(name, {}).get(" ".join(re.split(r"[\s_-]+", cell.lower())), cell)
+    if len(code) > field.width:
+        words = _KNOWN_WORDS.get(name) or " or ".join(WORDS.get(name, ()))
+        raise ValueError(f"{UNKNOWN_WORD}, nor {words}" if words else f"{UNKNOWN_WORD} of this field")
+    return code
+
+
+def _special_tidy(name: str, field: Field, codes: CodeLists) -> Tidy | None:
+    """None for a field whose cells are only put in capitals."""
+    if name in ZERO_FILLED:
+        return ZERO_FILLED[name]
+    if name in _ZERO_BY_DEFAULT:
+        return lambda cell: cell or "0"
+    if name in LARGE_TRADER_IDS:
+        return lambda cell: cell.rjust(field.width, "0")
+    if name in WORDS or name in codes:
+        return partial(_code, name, field, codes.get(name, frozenset()))
+    return None
+
+
+def _tidy(name: str, special: Tidy | None) -> Tidy:
     if name in FREE_TEXT:
         return capitals
-    own = _OWN_TIDIES.get(name, str)
-    return lambda cell: own(without_point(capitals(cell)))
+    return lambda cell: (special or str)(without_point(capitals(cell)))
 
 
 class TransactionTable:
-    def __init__(self, parse_options: ParseOptions) -> None:
-        tidies = {name: _tidy(name) for name in COLUMNS}
-        self._cells = {code: Cells(layout, tidies, parse_options, omit="code") for code, layout in TRANSACTION.items()}
+    def __init__(self, layout: SheetLayout, codes: CodeLists, parse_options: ParseOptions) -> None:
+        self._layout = layout
+        self.columns = [layout.shown_name(name) for name in layout.fields]
+        special = {name: _special_tidy(name, field, codes) for name, field in layout.fields.items()}
+        tidies = {name: _tidy(name, tidy) for name, tidy in special.items()}
+        self.cells = {code: Cells(record, tidies, parse_options, "code") for code, record in layout.transaction.items()}
+        """Each record's full conversions, without the short cuts."""
+        self.writers: dict[str, _Converter] = {}
+        """By field: gives a cell's text, unpadded, or raises ValueError."""
+        self.readers: dict[str, _Converter] = {}
+        for name, field in layout.fields.items():
+            cells, cached = self.cells[layout.record_of[name]], lru_cache(0 if field.secret else _CACHE_SIZE)
+            write: _Converter = partial(cells.written, name)
+            read: _Converter = partial(cells.cell, name)
+            if isinstance(field, Number) and parse_options.decimal_mark != "comma":
+                write, read = partial(_write_number, field, write), partial(_read_number, field, read)
+            elif isinstance(field, Time):
+                write, read = partial(_write_time, write), partial(_read_time, read)
+            elif name in _FULL_LENGTH and field.width >= (digits := _FULL_LENGTH[name]):
+                write, read = partial(_as_digits, digits, write), partial(_as_digits, digits, read)
+            elif isinstance(field, Text) and not special[name]:
+                write, read = partial(_write_text, field.width, write), partial(_read_text, read)
+            self.writers[name], self.readers[name] = cached(write), cached(read)
+        self._record_writers = {code: self._record_writer(code) for code in layout.transaction}
+        self._record_readers = {code: self._record_reader(code) for code in layout.transaction}
 
-    def row(self, group: RecordGroup) -> dict[str, str]:
-        row: dict[str, str] = {}
-        for code, record in group.whole.items():
-            if code in self._cells:
-                row |= self._cells[code].of(_without_plus_sign(record.text) if code == "1" else record.text)
+    def row(self, group: RecordGroup) -> list[str]:
+        """A cell for each of `columns`."""
+        row: list[str] = []
+        for code, read in self._record_readers.items():
+            record = group.whole.get(code)
+            row += read(record.text) if record else [""] * len(self.cells[code].names)
         return row
 
     def written(self, row: Mapping[str, str], name: str) -> str:
         """Raises ValueError if the cell cannot go into its field."""
-        return self._cells[CODE_OF_FIELD[name]].written(name, row.get(name, ""))
+        return self.writers[name](row.get(name, "")) if name in self.writers else ""
 
     def records(self, row: Mapping[str, str]) -> tuple[dict[str, str], dict[str, str]]:
         """The transaction's records by code, and by column what is wrong with each cell that could not go in."""
-        postcode, state = without_point(row.get("zip_code", "")), row.get("state", "").upper()
-        if postcode.isdigit() and state not in LEADING_ZERO_STATES:  # it lost no zeros, and may be a foreign one
-            row = {**row, "zip_code": VERBATIM + postcode}
+        postcode = without_point(row.get("zip_code", ""))
+        if postcode.isdigit() and len(postcode) != 5 and row.get("state", "").upper() not in LEADING_ZERO_STATES:
+            row = {**row, "zip_code": VERBATIM + postcode}  # it lost no zeros, and may be a foreign one
         records: dict[str, str] = {}
         problems: dict[str, str] = {}
-        for code, cells in self._cells.items():
-            if code not in _OPTIONAL_RECORDS or any(map(row.get, cells.names)):
-                records[code], found = cells.record(row)
-                problems |= found
+        for code, cells in self.cells.items():
+            if code in self._layout.required_records or any(map(row.get, cells.names)):
+                try:
+                    records[code] = self._record_writers[code](row)
+                except ValueError:
+                    records[code], found = cells.record(row)
+                    problems |= found
         return records, problems
 
+    def _record_writer(self, code: str) -> Callable[[Mapping[str, str]], str]:
+        names = self.cells[code].names
+        template = code + "".join(f"%-{self._layout.fields[name].width}s" for name in names)
+        writers = [self.writers[name] for name in names]
+        return lambda row: template % tuple(map(call, writers, map(row.get, names, repeat(""))))
 
-def _without_plus_sign(text: str) -> str:
-    """Only a negative amount is written with a sign, so a positive one's is not worth keeping as written."""
-    layout = TRANSACTION["1"]
-    if text[layout.slice("net_amount")].isdigit() or (amount := layout.read_leniently(text)[0].net_amount) is None:
-        return text
-    return layout.patch(text, net_amount=amount)
+    def _record_reader(self, code: str) -> Callable[[str], list[str]]:
+        names, record = self.cells[code].names, self._layout.transaction[code]
+        cut, readers = itemgetter(*map(record.slice, names), slice(0)), [self.readers[name] for name in names]
+        signed = record.slice("net_amount") if "net_amount" in names else None
 
+        def read(text: str) -> list[str]:
+            # Only a negative amount is written with a sign, so a positive one's sign is not worth keeping as written.
+            if signed and not text[signed].isdigit():
+                amount = record.read_leniently(text)[0].net_amount
+                text = text if amount is None else record.patch(text, net_amount=amount)
+            return list(map(call, readers, cut(text)))
 
-class SideColumn:
-    """Detects an ambiguous `B` in `buy_sell`: the layout's code for a cancelled sale, and most systems' for a buy.
-
-    If the column also has a word or `S`, a `B` is an error until the user says which it is.
-    """
-
-    def __init__(self, b_means: MeaningOfB | None) -> None:
-        self._b_means = b_means
-        self._first_word_line = 0
-        self._first_passed_b_line = 0
-        self._is_all_b = True
-
-    def read(self, line: int, cell: str) -> str:
-        """Applies `--b-means`. Call it for every row, since those left out also show how the column is spelled."""
-        letter = without_point(cell.upper())
-        if not self._first_word_line and letter and letter not in _CODES and not cell.startswith(VERBATIM):
-            self._first_word_line = line
-        return _BUY_AND_SELL.get(letter, cell) if self._b_means == "buy" else cell
-
-    def faults(self, line: int, cell: str) -> Iterator[Finding]:
-        """Call it only for rows that are to be written."""
-        if self._b_means or cell.upper() != "B":
-            self._is_all_b = False
-        elif self._first_word_line:
-            yield self._ambiguous()
-        elif not self._first_passed_b_line:
-            self._first_passed_b_line = line
-
-    def late_faults(self) -> Iterator[tuple[int, Finding]]:
-        """The first `B` that seemed to be a code until a word came further down, with its line."""
-        if self._first_passed_b_line and self._first_word_line:
-            yield self._first_passed_b_line, self._ambiguous()
-
-    @property
-    def is_all_b(self) -> bool:
-        """Whether every row has `B`, so that nothing shows what it means."""
-        return self._is_all_b and not self._first_word_line
-
-    def _ambiguous(self) -> Finding:
-        phrase = (
-            f"is the code of a cancelled sale, but may mean a buy, since line {self._first_word_line} has no code; "
-            "say which with --b-means buy or --b-means cancelled-sale"
-        )
-        return Finding(field="buy_sell", rule="ambiguous-side", message=phrase)
+        return read
 
 
-def in_eastern(trade_date: date, cell: str, zone: ZoneInfo | None, parse_options: ParseOptions) -> datetime:
-    """Converts an execution time to Eastern. The cell is a time on `trade_date`, or has a date of its own.
+def _write_text(width: int, otherwise: _Converter, cell: str) -> str:
+    return cell.upper() if len(cell) <= width and _PLAIN_TEXT.fullmatch(cell) else otherwise(cell)
 
-    An offset in the cell overrules `zone`. Raises ValueError with a phrase that follows the cell's value.
-    """
-    parts = _DATED.fullmatch(cell)
-    assert parts
-    day = parse_date(parts["day"], parse_options) if parts["day"] else trade_date
-    moment = datetime.combine(day, parse_time(parts["time"], parse_options))
-    if moment.tzinfo is None and zone not in (None, NEW_YORK):
-        moment = moment.replace(tzinfo=zone)
-        if moment.utcoffset() != moment.replace(fold=1).utcoffset():
-            happened = moment.astimezone(UTC).astimezone(zone).time() == moment.time()
-            how = "came twice" if happened else "never came"
-            raise ValueError(f"{how} in {zone} on {day}, when the clocks changed; add its offset, such as -06:00")
-    eastern = moment.astimezone(NEW_YORK) if moment.tzinfo else moment
-    if trade_date not in (day, eastern.date()):
-        raise ValueError(f"is not on the trade date, {trade_date}")
-    return eastern
+
+def _read_text(otherwise: _Converter, text: str) -> str:
+    cell = text.rstrip(" ")
+    return cell if _PLAIN_TEXT.fullmatch(cell) and cell == cell.upper() else otherwise(text)
+
+
+def _as_digits(count: int, otherwise: _Converter, text: str) -> str:
+    digits = text.rstrip(" ")
+    return digits if len(digits) == count and digits.isdigit() and digits.isascii() else otherwise(text)
+
+
+def _write_number(field: Number, otherwise: _Converter, cell: str) -> str:
+    if found := _PLAIN_NUMBER.fullmatch(cell):
+        whole, fraction = found.groups("")
+        places, width = field.places if isinstance(field, Amount) else 0, field.width
+        if len(fraction) <= places and len(whole) + places <= width:
+            return (whole + fraction.ljust(places, "0")).zfill(width)
+    return otherwise(cell)
+
+
+def _read_number(field: Number, otherwise: _Converter, text: str) -> str:
+    if not (text.isdigit() and text.isascii()):
+        return otherwise(text)
+    if isinstance(field, Amount):
+        return f"{int(text[: -field.places])}.{text[-field.places :]}"
+    return str(int(text))
+
+
+def _write_time(otherwise: _Converter, cell: str) -> str:
+    return cell.replace(":", "") if PLAIN_TIME.fullmatch(cell) else otherwise(cell)
+
+
+def _read_time(otherwise: _Converter, text: str) -> str:
+    return f"{text[:2]}:{text[2:4]}:{text[4:]}" if _WRITTEN_TIME.fullmatch(text) else otherwise(text)

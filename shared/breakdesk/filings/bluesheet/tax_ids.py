@@ -1,27 +1,29 @@
 """Masks tax IDs: in their own fields, and wherever a typing error or a shifted record may have put them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any
 
 from breakdesk.filings.bluesheet.groups import RecordGroup
-from breakdesk.filings.bluesheet.layouts import BLUE_SHEET, LARGE_TRADER_IDS, LAYOUTS, TRANSACTION
+from breakdesk.filings.bluesheet.layouts import LARGE_TRADER_IDS, LAYOUT_2012, TAX_ID_FIELDS, TRANSACTION, SheetLayout
 from breakdesk.fixedwidth.fields import Text
 from breakdesk.fixedwidth.layout import Layout
 from breakdesk.fixedwidth.recognition import mark_of
 
-TAX_ID_FIELDS = ("tin_1", "tin_2")
 _TAXPAYER = TRANSACTION["3"]
 _TAX_ID_COLUMNS = slice(_TAXPAYER.slice("tin_1").start, _TAXPAYER.slice("tin_2").stop)
 _MAY_BE_NINE_DIGITS = ("request_number", "requestor_number", "cusip", "zip_code", "account_number", *LARGE_TRADER_IDS)
-_LIKE_A_TAX_ID = re.compile(r"\d{3}[-. ]\d\d[-. ]\d{4}|\d\d-\d{7}|\d{9,}")
+_PUNCTUATED_TAX_ID = re.compile(r"\d{3}[-. ]\d\d[-. ]\d{4}|\d\d-\d{7}")
+_LIKE_A_TAX_ID = re.compile(_PUNCTUATED_TAX_ID.pattern + r"|\d{9,}")
 _LIKE_ONE_WITHOUT_ZEROS = re.compile(r"(?<!\d)(?!(?:19|20)\d{6}(?!\d))\d{7,8}(?!\d)")  # but not like a date
+_WHOLE_TAX_ID = re.compile(r"\d{9}|\d{3}-\d\d-\d{4}|\d\d-\d{7}")
+_NO_TAX_ID = re.compile(r"[-$(]*[\d,]{1,6}\.\d+\)?|.*\d{6}[CP]\d{8}")  # a decimal fraction, or an option's symbol
 _MIN_DIGITS = 6  # a shorter run would match ZIP codes and the like by chance
 _DIGIT = re.compile(r"\d")
 
 
-def masked_records(group: RecordGroup) -> list[str]:
+def masked_records(group: RecordGroup, layout: SheetLayout = LAYOUT_2012) -> list[str]:
     """Each record's text, at its own length, with asterisks for all that is or may be a tax ID."""
     taxpayers = [record.text for code, record in zip(group.codes, group.records, strict=True) if code == "3"]
     known = _KnownTaxIds(text[_TAXPAYER.slice(name)] for text in taxpayers for name in TAX_ID_FIELDS)
@@ -29,16 +31,28 @@ def masked_records(group: RecordGroup) -> list[str]:
     for code, record in zip(group.codes, group.records, strict=True):
         text = record.text
         if code == "3":
-            trusted, text = sound and bool(BLUE_SHEET.start.match(text)), _without_tax_id_fields(text)
+            trusted, text = sound and bool(layout.format.start.match(text)), _without_tax_id_fields(text)
         else:
-            trusted = sound or (code in LAYOUTS and not record.fault and bool(mark_of(BLUE_SHEET).match(text)))
-        shown.append(_mask_text_fields(LAYOUTS[code], text, known) if trusted else text[:1] + _DIGIT.sub("*", text[1:]))
+            trusted = sound or (
+                code in layout.records and not record.fault and bool(mark_of(layout.format).match(text))
+            )
+        shown.append(
+            _mask_text_fields(layout.records[code], text, known) if trusted else text[:1] + _DIGIT.sub("*", text[1:])
+        )
     return shown
 
 
-def masked_cell(cell: str, tax_ids: Iterable[str]) -> str:
-    """Makes a cell safe to quote. If a row's cells are shifted, a tax ID may be in any column."""
-    return _hide(_LIKE_ONE_WITHOUT_ZEROS, _hide(_LIKE_A_TAX_ID, _KnownTaxIds(tax_ids).hidden_in(cell)))
+def masked_cell(cell: str, tax_ids: Sequence[str], may_be_shifted: bool) -> str:
+    """Makes a table's cell safe to quote, given the cells of its row's tax IDs.
+
+    If those are in their columns, only they are hidden. Otherwise any column may hold one, and all like one is hidden.
+    """
+    cell = _KnownTaxIds(tax_ids).hidden_in(cell)
+    if _NO_TAX_ID.fullmatch(cell):
+        return cell
+    if not may_be_shifted and _WHOLE_TAX_ID.fullmatch(tax_ids[0]):
+        return _hide(_PUNCTUATED_TAX_ID, cell)
+    return _hide(_LIKE_ONE_WITHOUT_ZEROS, _hide(_LIKE_A_TAX_ID, cell))
 
 
 class _KnownTaxIds:

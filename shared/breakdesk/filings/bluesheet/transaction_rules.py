@@ -1,116 +1,152 @@
-"""The rules that compare the fields of a transaction."""
+"""The rules that compare the fields of a transaction. A rule is skipped if a value is missing or unreadable."""
 
-from collections.abc import Iterator
-from datetime import date, time
+import re
+from collections.abc import Callable
+from datetime import date
 from decimal import Decimal
+from functools import lru_cache, partial
+from operator import itemgetter
 from typing import Any
 
 from breakdesk.calendars import is_business_day
 from breakdesk.filings.bluesheet.codes import ABROAD, OPTIONS_ONLY, SHORT_SALES
+from breakdesk.filings.bluesheet.field_rules import VALID_TIME
 from breakdesk.filings.bluesheet.groups import UNKNOWN, RecordGroup
-from breakdesk.filings.bluesheet.layouts import (
-    ADDRESS_LINES,
-    CODE_OF_FIELD,
-    OPTION_TICKER,
-    TRANSACTION,
-    SheetHeader,
-    TradeRecord,
-)
-from breakdesk.findings import BadRecord, Finding
+from breakdesk.filings.bluesheet.layouts import ADDRESS_LINES, LENGTH, OPTION_TICKER, SheetHeader, SheetLayout
+from breakdesk.findings import Finding
 from breakdesk.fixedwidth.marking import as_warning
 
-EXTENDED_HOURS = (time(4), time(20))
-_CHARGES_SHARE, _CHARGES_DOLLARS = Decimal("0.1"), 50
-# What one unit of quantity is worth, in prices. An option's price is for a share, of 100 or 10, or for the contract.
-# A bond's is a percentage of par, and its quantity is either par or a number of $1,000 bonds.
-_SHARE, _OPTION, _BOND = (1,), (100, 10, 1), (Decimal("0.01"), 10, 1)
+_EXTENDED_HOURS = ("040000", "200000")
+_IS_TIME = re.compile(VALID_TIME).fullmatch
+_CACHE_SIZE = 16_384  # accounts are opened on any day of several decades
 
-_ADDRESS_LINES = [(CODE_OF_FIELD[name], TRANSACTION[CODE_OF_FIELD[name]].slice(name)) for name in ADDRESS_LINES]
-_READERS = {name: TRANSACTION[code].reader(name) for name, code in CODE_OF_FIELD.items()}
+# Amounts are compared as integers, in units of 10 ** -8 dollars: a price's six places and a multiplier's two.
+_UNITS_A_CENT, _MAX_FIXED_CHARGES = 10**6, 50 * 10**8
+# What one unit of quantity is worth, in hundredths of the price. An option's price is for a share, of 100 or 10, or
+# for the contract. A bond's is a percentage of par, and its quantity is either par or a number of $1,000 bonds.
+_SHARE, _OPTION, _BOND = (100,), (10_000, 1000, 100), (1, 1000, 100)
+
+_Breach = tuple[str, str, str, bool]  # the field, the rule, the message, and whether it is an error
 
 
 class TransactionRules:
-    """A group whose record 1 is whole. A value that is missing or unreadable is None, and its rules are skipped."""
+    def __init__(self, layout: SheetLayout) -> None:
+        self._layout = layout
+        self.header: SheetHeader | None = None
+        self._codes = self._cutter("submitting_broker", "ticker", "cusip", "buy_sell", "exchange", "address_lines")
+        self._dates = self._cutter("trade_date", "settlement_date", "expiration_date", "account_opened")
+        self._numbers = self._cutter("quantity", "price", "net_amount", "execution_time")
+        self._address = self._cutter(*ADDRESS_LINES)
+        self._address_records = {layout.record_of[name] for name in ADDRESS_LINES}
+        self._trade_date = lru_cache(_CACHE_SIZE)(partial(self._value, "trade_date"))
+        self._account_opened = lru_cache(_CACHE_SIZE)(partial(self._value, "account_opened"))
+        self._date_breaches = lru_cache(_CACHE_SIZE)(self._check_dates)
 
-    def __init__(self, group: RecordGroup) -> None:
-        self._group = group
-        self.trade: TradeRecord = TRANSACTION["1"].read_leniently(group.whole["1"].text)[0]
-        self.is_option = self.trade.ticker.strip().upper() == OPTION_TICKER
-        self.eastern_time: time | None = None if self.trade.exchange in ABROAD else self._value("execution_time")
-        """The execution time, unless the exchange is abroad."""
+    def check(self, group: RecordGroup) -> tuple[list[Finding], str | None]:
+        """The findings, and the execution time as HHMMSS unless the exchange is abroad. Record 1 must be whole."""
+        text = group.aligned_text()
+        broker, ticker, cusip, side, exchange, stated_lines = map(str.rstrip, self._codes(text))
+        traded, settled, expires, opened = self._dates(text)
+        quantity, price, net_amount, executed = self._numbers(text)
+        is_option, is_abroad = ticker.lstrip().upper() == OPTION_TICKER, exchange in ABROAD
+        eastern_time = executed if not is_abroad and _IS_TIME(executed) else None
+        found: list[_Breach] = []
 
-    def faults(self, header: SheetHeader | None) -> Iterator[Finding]:
-        if header and (broker := header.submitting_broker) != self.trade.submitting_broker:
-            yield self.error("submitting_broker", "submitting-broker", f"is not the header's {broker!r}")
-        yield from self._option_faults()
-        yield from self._date_faults(header.creation_date if header else None)
-        yield from self._net_amount_faults()
-        if self.eastern_time is not None and not EXTENDED_HOURS[0] <= self.eastern_time <= EXTENDED_HOURS[1]:
-            yield self.warning("execution_time", "execution-hours", "is outside 04:00-20:00; is it Eastern time?")
-        yield from self._address_faults()
+        if self.header and broker != self.header.submitting_broker:
+            phrase = f"is not the header's {self.header.submitting_broker!r}"
+            found.append(("submitting_broker", "submitting-broker", phrase, True))
+        if is_option:
+            if "6" not in group.codes and UNKNOWN not in group.codes:
+                found.append(("ticker", "option-record", "needs a record 6, which this transaction lacks", True))
+            if side in SHORT_SALES:
+                found.append(("buy_sell", "option-short-sale", "marks an option as a short sale", False))
+        elif ticker:
+            if side in OPTIONS_ONLY:
+                found.append(("buy_sell", "options-only-code", "is for options only", True))
+            if not cusip:
+                found.append(("cusip", "blank", "is likely to be queried", False))
+        found += self._date_breaches(traded, settled, expires, is_abroad)
+        if (opened_on := self._account_opened(opened)) and (day := self._trade_date(traded)) and opened_on > day:
+            found.append(("account_opened", "date-order", f"is after the trade date, {day}", False))
+        is_debt = not cusip[6:8].isdigit() and any(map(str.isalpha, cusip[6:8]))  # equity issues have only digits here
+        multipliers = _OPTION if is_option else _BOND if is_debt else _SHARE
+        if phrase := self._net_amount_problem(quantity, price, net_amount, multipliers):
+            found.append(("net_amount", "net-amount", phrase, False))
+        if eastern_time and not _EXTENDED_HOURS[0] <= eastern_time <= _EXTENDED_HOURS[1]:
+            found.append(("execution_time", "execution-hours", "is outside 04:00-20:00; is it Eastern time?", False))
+        if stated_lines and group.whole.keys() >= self._address_records:
+            used = len(ADDRESS_LINES) - sum(map(str.isspace, self._address(text)))
+            if stated_lines != str(used):
+                found.append(("address_lines", "address-lines", f"is not the number of lines used, {used}", False))
 
-    def error(self, name: str, rule: str, phrase: str) -> Finding:
-        code = CODE_OF_FIELD[name]
-        return TRANSACTION[code].finding(name, rule, phrase).at("", self._group.whole[code].number)
+        findings = self._findings(group, found) if found else []
+        if "6" in group.whole and ticker and not is_option:
+            phrase = f"begins a record 6, which belongs only with the ticker {OPTION_TICKER}"
+            finding = self._layout.transaction["6"].finding("code", "option-record", phrase)
+            findings.append(finding.at("", group.whole["6"].number))
+        if "7" in self._layout.required_records and "7" not in group.codes and UNKNOWN not in group.codes:
+            message = "this transaction lacks a record 7, which the amendments require"
+            findings.append(Finding(record=group.whole["1"].number, rule="required-record", message=message))
+        return findings, eastern_time
 
-    def warning(self, name: str, rule: str, phrase: str) -> Finding:
-        return as_warning(self.error(name, rule, phrase))
+    def _findings(self, group: RecordGroup, breaches: list[_Breach]) -> list[Finding]:
+        findings = []
+        for name, rule, phrase, is_error in breaches:
+            if (code := self._layout.record_of.get(name)) in group.whole:
+                finding = self._layout.transaction[code].finding(name, rule, phrase).at("", group.whole[code].number)
+                findings.append(finding if is_error else as_warning(finding))
+        return findings
 
-    def _value(self, name: str) -> Any:
-        record = self._group.whole.get(CODE_OF_FIELD[name])
+    def _cutter(self, *names: str) -> Callable[[str], tuple[str, ...]]:
+        """Cuts these fields out of a transaction's aligned text. One that was removed from the layout is empty."""
+        spans = []
+        for name in names:
+            if field := self._layout.fields.get(name):
+                offset = (int(self._layout.record_of[name]) - 1) * LENGTH
+                spans.append(slice(offset + field.first - 1, offset + field.last))
+            else:
+                spans.append(slice(0))
+        return itemgetter(*spans)
+
+    def _value(self, name: str, text: str) -> Any:
         try:
-            return _READERS[name](record.text)[0] if record else None
-        except BadRecord:
+            return self._layout.fields[name].read(text.rstrip()) if text else None
+        except ValueError:
             return None
 
-    def _option_faults(self) -> Iterator[Finding]:
-        trade, group = self.trade, self._group
-        if self.is_option:
-            if "6" not in group.codes and UNKNOWN not in group.codes:
-                yield self.error("ticker", "option-record", "needs a record 6, which this transaction lacks")
-            if trade.buy_sell in SHORT_SALES:
-                yield self.warning("buy_sell", "option-short-sale", "marks an option as a short sale")
-        elif trade.ticker:
-            if "6" in group.whole:
-                phrase = f"begins a record 6, which belongs only with the ticker {OPTION_TICKER}"
-                yield TRANSACTION["6"].finding("code", "option-record", phrase).at("", group.whole["6"].number)
-            if trade.buy_sell in OPTIONS_ONLY:
-                yield self.error("buy_sell", "options-only-code", "is for options only")
-            if not trade.cusip:
-                yield self.warning("cusip", "blank", "is likely to be queried")
+    def _check_dates(self, traded: str, settled: str, expires: str, is_abroad: bool) -> list[_Breach]:
+        trade_date: date | None = self._value("trade_date", traded)
+        settlement, expiration = self._value("settlement_date", settled), self._value("expiration_date", expires)
+        found = [
+            (name, "business-day", "is not a business day", False)
+            for name, day in (("trade_date", trade_date), ("settlement_date", settlement))
+            if day and not (day.weekday() < 5 if is_abroad else is_business_day(day))
+        ]
+        if trade_date is None:
+            return found
+        too_early = f"is before the trade date, {trade_date}"
+        if settlement and settlement < trade_date:
+            found.append(("settlement_date", "settlement-before-trade", too_early, True))
+        if self.header and (created := self.header.creation_date) and created < trade_date:
+            found.append(("trade_date", "date-order", f"is after the file was made, on {created}", False))
+        if expiration and expiration < trade_date:
+            found.append(("expiration_date", "date-order", too_early, False))
+        return found
 
-    def _date_faults(self, created: date | None) -> Iterator[Finding]:
-        traded, settled = self.trade.trade_date, self.trade.settlement_date
-        for name, day in (("trade_date", traded), ("settlement_date", settled)):
-            if day and not (day.weekday() < 5 if self.trade.exchange in ABROAD else is_business_day(day)):
-                yield self.warning(name, "business-day", "is not a business day")
-        if traded is None:
-            return
-        if settled and settled < traded:
-            yield self.error("settlement_date", "settlement-before-trade", f"is before the trade date, {traded}")
-        if created and created < traded:
-            yield self.warning("trade_date", "date-order", f"is after the file was made, on {created}")
-        if (opened := self._value("account_opened")) and opened > traded:
-            yield self.warning("account_opened", "date-order", f"is after the trade date, {traded}")
-        if (expires := self._value("expiration_date")) and expires < traded:
-            yield self.warning("expiration_date", "date-order", f"is before the trade date, {traded}")
-
-    def _net_amount_faults(self) -> Iterator[Finding]:
-        trade = self.trade
-        if not trade.quantity or not trade.price or trade.net_amount is None:
-            return
-        is_debt = any(map(str.isalpha, trade.cusip[6:8]))  # CUSIP numbers equity issues with digits alone
-        factors = _OPTION if self.is_option else _BOND if is_debt else _SHARE
-        for factor in factors:
-            gross = trade.quantity * trade.price * factor
-            if abs(abs(trade.net_amount) - gross) <= gross * _CHARGES_SHARE + _CHARGES_DOLLARS:
-                return
-        expected = trade.quantity * trade.price * factors[0]
-        yield self.warning("net_amount", "net-amount", f"is far from the {expected:,.2f} that quantity and price make")
-
-    def _address_faults(self) -> Iterator[Finding]:
-        whole = self._group.whole
-        if (stated := self._value("address_lines")) and "4" in whole and "5" in whole:
-            used = sum(not whole[code].text[at].isspace() for code, at in _ADDRESS_LINES)
-            if stated != str(used):
-                yield self.warning("address_lines", "address-lines", f"is not the number of lines used, {used}")
+    def _net_amount_problem(self, quantity: str, price: str, net_amount: str, multipliers: tuple[int, ...]) -> str:
+        """Charges may be a tenth of quantity times price, plus $50."""
+        if not (quantity.isdigit() and price.isdigit() and quantity.isascii() and price.isascii()):
+            return ""
+        if net_amount.isdigit() and net_amount.isascii():
+            cents = int(net_amount)
+        elif (signed := self._value("net_amount", net_amount)) is not None:
+            cents = int(abs(signed) * 100)
+        else:
+            return ""
+        if not (product := int(quantity) * int(price)):
+            return ""
+        for multiplier in multipliers:
+            gross = product * multiplier
+            if abs(cents * _UNITS_A_CENT - gross) <= gross // 10 + _MAX_FIXED_CHARGES:
+                return ""
+        return f"is far from the {Decimal(product * multipliers[0]).scaleb(-8):,.2f} that quantity and price make"

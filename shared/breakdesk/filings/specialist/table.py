@@ -5,6 +5,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
+from breakdesk.filings.causes import in_table
 from breakdesk.filings.specialist.body_record import BodyRecord
 from breakdesk.filings.specialist.checker import SpecialistChecker
 from breakdesk.filings.specialist.codes import PRICE_CODES
@@ -25,21 +26,26 @@ from breakdesk.fixedwidth.fields import Amount
 from breakdesk.fixedwidth.framing import Record
 from breakdesk.fixedwidth.layout import Layout
 from breakdesk.fixedwidth.marking import about, filler_faults, marked
+from breakdesk.fixedwidth.source import Source
 from breakdesk.tables.cells import (
     Cells,
     Tidy,
     plain_punctuation,
-    row_finding,
     spelled,
     with_columns_checked,
     without_point,
     zero_filled,
 )
-from breakdesk.tables.reader import VERBATIM, TableRow
+from breakdesk.tables.profile import Profile
+from breakdesk.tables.reader import VERBATIM, read_table
 from breakdesk.tables.values import ParseOptions, parse_number
 
 COLUMNS = tuple(dict.fromkeys([*OPENING.fields, *DETAIL.fields]))
 REQUIRED = ("record_type", "unit", "clearing_number", "symbol", "trade_date")
+_USUAL_HEADINGS = {"symbol": ["Ticker"], "trade_date": ["Date"], "trade_time": ["Time"], "quantity": ["Qty", "Shares"]}
+_WORD_COLUMNS = ("record_type", "update", "side", "tick", "trade_indicator")
+_RULES_OF_KEYS = ("opening-10", "detail-24", "detail-25", "detail-26", "detail-28", "detail-31")
+"""These name a column of words, but are about other records, so no translation mends them."""
 FREE_TEXT = ("comment", "free_form_comment")
 
 _LAYOUTS: dict[str, Layout[Any]] = {OPENING_TYPE: OPENING, DETAIL_TYPE: DETAIL}
@@ -107,6 +113,8 @@ class SpecialistTable:
             return {}
         price = parse_number(typed, self._parse_options, places=len(PRICE_CODES) - 1)
         places = PRICE_CODES.index(code) if code else min(len(f"{price:f}".partition(".")[2]), len(PRICE_CODES) - 1)
+        if not code and len(f"{price:f}".replace(".", "").lstrip("-0")) > _PRICE.width:
+            raise ValueError(f"does not fit {_PRICE.width} digits, its decimal places included")
         digits = Amount(_PRICE.first, _PRICE.last, places=places).write(price)
         return {"price": digits, "price_code": PRICE_CODES[places]}
 
@@ -126,9 +134,11 @@ def rows_of(file: str, records: Iterable[Record], report: Report) -> Iterator[di
 
 
 def body_records(
-    file: str, rows: Iterable[TableRow], table: SpecialistTable, checker: SpecialistChecker, as_of: date, report: Report
+    source: Source, sheet: str | None, profile: Profile, table: SpecialistTable, checker: SpecialistChecker, as_of: date
 ) -> Iterator[str]:
-    """Makes a record of each row and checks it. The caller must discard them if any error was reported."""
+    """Makes a record of each row and checks it. Discard the records if an error reaches `source.report`."""
+    file, report = source.name, source.report
+    rows = read_table(source, REQUIRED, sheet, FREE_TEXT, profile=profile, optional=COLUMNS, synonyms=_USUAL_HEADINGS)
     for row in with_columns_checked(file, rows, COLUMNS, report):
         layout, text, problems = table.record(row.cells)
         findings = [Finding(field=name, rule="does-not-fit", message=phrase) for name, phrase in problems.items()]
@@ -137,5 +147,7 @@ def body_records(
             explained = {*problems, "price_code"} if "price" in problems else problems  # the code comes from the price
             findings += [finding for finding in faults if finding.field not in explained]
         for finding in findings:
-            report(row_finding(file, row.line, about(row.cells.get(finding.field or "", ""), finding)))
+            cell = row.cells.get(finding.field or "", "")
+            is_word = finding.field in _WORD_COLUMNS and finding.rule not in _RULES_OF_KEYS
+            report(in_table(about(cell, finding), file, row.line, profile, cell[:60] if is_word else ""))
         yield text

@@ -1,0 +1,178 @@
+"""Opens a firm's exports: a table of trades and perhaps one of accounts, both under one profile."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from difflib import get_close_matches
+from typing import NamedTuple
+
+import msgspec
+
+from breakdesk.filings.bluesheet.layouts import ADDRESS_LINES, LARGE_TRADER_IDS, TAX_ID_FIELDS, SheetLayout
+from breakdesk.filings.bluesheet.selection import normalized
+from breakdesk.filings.bluesheet.table import ADDRESS_PARTS, EXTRA_COLUMNS, FREE_TEXT, capitals
+from breakdesk.findings import Finding
+from breakdesk.fixedwidth.source import Source
+from breakdesk.tables.cells import with_columns_checked, without_point
+from breakdesk.tables.profile import Profile, UnknownHeadings, likely_columns, starter_profile
+from breakdesk.tables.reader import VERBATIM, TableReader, TableRow
+
+ACCOUNT_NUMBER = "account_number"
+_ABOUT_THE_ACCOUNT = {
+    *("short_name", "employer", "state", "zip_code", "account_opened", "tin_1_indicator", "tin_2_indicator"),
+    *("address_lines", *ADDRESS_LINES, *ADDRESS_PARTS, *TAX_ID_FIELDS, *LARGE_TRADER_IDS),
+}
+"""If both tables have one of these columns, the accounts' is used. Of any other, the trades' is."""
+
+_USUAL_HEADINGS = {
+    "account_number": "Account, Account No, Account ID, Acct, Acct No, Client Account ID",
+    "ticker": "Symbol, Security, Instrument",
+    "trade_date": "Date, Trade Dt",
+    "settlement_date": "Settle Date, Settle Dt, Settles",
+    "execution_time": "Time, Exec Time, Trade Time, Date/Time, Timestamp",
+    "buy_sell": "Side, B/S, Action",
+    "quantity": "Qty, Shares",
+    "price": "Px, Trade Price, Exec Price, Fill Price",
+    "net_amount": "Net, Net Amt, Net Cash, Net Money, Amount",
+    "exchange": "Venue, Market, MIC, Exch, Last Mkt",
+    "opposing_broker": "Contra, Contra Broker",
+    "transaction_type": "Capacity",
+    "representative": "Rep, Rep Code, Advisor",
+    "account_opened": "Opened, Open Date, Date Opened",
+    "tin_1": "Tax ID, TIN, SSN, SSN/EIN",
+    "tin_1_indicator": "Tax ID Type, TIN Type",
+    "zip_code": "ZIP, Postal Code",
+    "name": "Account Name, Account Title, Customer Name",
+    "address": "Street, Address 1, Address1, Address Line 1",
+    "address_2": "Address2, Address Line 2",
+    "accounts_key": "Account Number, Account, Account No, Account ID, Acct, Acct No",
+}
+
+
+def _account_key(cell: str) -> str:
+    return without_point(capitals(cell.removeprefix(VERBATIM)))
+
+
+class AccountRow(NamedTuple):
+    line: int
+    cells: tuple[str, ...]
+    conflicting_line: int = 0
+    """Of another row that has the same account number and other cells."""
+
+
+class Accounts:
+    """The accounts by number. They are held in memory."""
+
+    def __init__(self, file: str, columns: Sequence[str], rows: Iterable[TableRow]) -> None:
+        self.file, self.columns = file, columns
+        """`columns` are those that the accounts add to a trade."""
+        self._rows: dict[str, AccountRow] = {}
+        for line, cells in rows:
+            key, row = _account_key(cells[ACCOUNT_NUMBER]), AccountRow(line, tuple(map(cells.__getitem__, columns)))
+            if (first := self._rows.setdefault(key, row)).cells != row.cells:
+                self._rows[key] = first._replace(conflicting_line=line)
+        self._rows.pop("", None)
+        self._by_normalized_number: dict[str, AccountRow] = {}
+
+    def find(self, number: str) -> AccountRow:
+        """Raises ValueError, with a phrase that follows the number, unless there is exactly one such account."""
+        if row := self._rows.get(number) or self._rows.get(_account_key(number)):
+            if row.conflicting_line:
+                raise ValueError(f"is in {self.file} twice, differently: lines {row.line} and {row.conflicting_line}")
+            return row
+        if not self._by_normalized_number:
+            self._by_normalized_number = {normalized(key): row for key, row in self._rows.items()}
+        if similar := self._by_normalized_number.get(normalized(_account_key(number))):
+            raise ValueError(f"is not in {self.file}, though line {similar.line} differs only in zeros or punctuation")
+        raise ValueError(f"is not in {self.file}")
+
+
+class Exports:
+    """The rows have the layout's names of 2012, whatever the amendments and the profile call the columns."""
+
+    def __init__(
+        self, layout: SheetLayout, profile: Profile, trades: Source, accounts: Source | None, sheet: str | None
+    ) -> None:
+        self.file, self.profile, self._layout, self._report = trades.name, profile, layout, trades.report
+        self._known = [*map(layout.shown_name, layout.fields), *EXTRA_COLUMNS]
+        self._synonyms = {layout.shown_name(name): usual.split(", ") for name, usual in _USUAL_HEADINGS.items()}
+        self._required = [layout.shown_name(name) for name in layout.required_fields if layout.record_of[name] != "6"]
+        self.accounts: Accounts | None = None
+        if accounts is None:
+            self._trades = self._open(trades, self._required, profile, sheet)
+            profile.check_headings(trades.name, self._trades.headings)
+        else:
+            self._trades, table = self._open_both(trades, accounts, sheet)
+            profile.check_headings(f"{trades.name} or {accounts.name}", [*self._trades.headings, *table.headings])
+            columns = self._columns_from_accounts(table, accounts.name)
+            self.accounts = Accounts(accounts.name, columns, self._rows(table, accounts.name))
+
+    def trades(self) -> Iterator[TableRow]:
+        return self._rows(self._trades, self.file)
+
+    def _open(self, source: Source, required: Sequence[str], profile: Profile, sheet: str | None) -> TableReader:
+        free_text = [*map(self._layout.shown_name, FREE_TEXT)]
+        optional = [name for name in self._known if not name.startswith("filler") or name in profile.columns]
+        return TableReader(
+            source, required, sheet, free_text, profile=profile, optional=optional, synonyms=self._synonyms
+        )
+
+    def _open_both(self, trades: Source, accounts: Source, sheet: str | None) -> tuple[TableReader, TableReader]:
+        number, profile = self._layout.shown_name(ACCOUNT_NUMBER), self.profile
+        if heading := profile.columns.get("accounts_key"):
+            profile = msgspec.structs.replace(profile, columns=profile.columns | {number: heading})
+        account_table = trade_table = None
+        try:
+            account_table = self._open(accounts, [number], profile, None)
+            account_headings: Sequence[str] = account_table.headings
+        except UnknownHeadings as unknown:
+            account_headings = unknown.headings
+        supplied = account_table.positions.keys() - {number} if account_table else set()
+        try:
+            trade_table = self._open(trades, [n for n in self._required if n not in supplied], self.profile, sheet)
+            trade_headings: Sequence[str] = trade_table.headings
+        except UnknownHeadings as unknown:
+            trade_headings = unknown.headings
+        if trade_table and account_table:
+            return trade_table, account_table
+        message = f"{accounts.name if trade_table else trades.name}: the headings are not ours; a profile can map them"
+        raise self._starter(message, trade_headings, account_headings)
+
+    def _starter(self, message: str, trades: Sequence[str], accounts: Sequence[str]) -> UnknownHeadings:
+        """One profile to start from, for both tables."""
+        number, headings = self._layout.shown_name(ACCOUNT_NUMBER), list(dict.fromkeys([*trades, *accounts]))
+        optional = [name for name in self._known if not name.startswith("filler")]
+        likely = likely_columns(headings, [name for name in optional if name != "accounts_key"], self._synonyms)
+        in_trades, in_accounts = (likely_columns(table, [number], self._synonyms) for table in (trades, accounts))
+        likely |= in_trades
+        if in_accounts and in_accounts != in_trades:
+            likely["accounts_key"] = in_accounts[number]
+        starter = starter_profile(headings, likely, self._required, optional)
+        return UnknownHeadings(message, headings, Profile(columns=likely), starter)
+
+    def _columns_from_accounts(self, table: TableReader, file: str) -> list[str]:
+        columns = []
+        for name in [*self._layout.fields, *ADDRESS_PARTS]:
+            shown = self._layout.shown_name(name)
+            if name == ACCOUNT_NUMBER or shown not in table.positions:
+                continue
+            if shown in self._trades.positions:
+                message = f"both tables have the column {shown}; it is taken from "
+                message += file if name in _ABOUT_THE_ACCOUNT else self.file
+                self._report(
+                    Finding(file=file, field=shown, rule="column-in-both", severity="warning", message=message)
+                )
+            if shown not in self._trades.positions or name in _ABOUT_THE_ACCOUNT:
+                columns.append(name)
+        return columns
+
+    def _rows(self, table: TableReader, file: str) -> Iterator[TableRow]:
+        # A profile that maps columns has chosen among them, so only a name that seems misspelt is worth a warning.
+        absent = [name for name in self._known if name not in table.positions and name not in self.profile.columns]
+        unused = [n for n in table.positions if self.profile.columns and not get_close_matches(n, absent, cutoff=0.85)]
+        old_names = {new: old for old, new in self._layout.new_names.items()}
+        rows = with_columns_checked(file, table, [*self._known, *unused], self._report)
+        if not old_names:
+            return rows
+        known = set(self._known)
+        return (
+            TableRow(line, {old_names.get(n, n): c for n, c in cells.items() if n in known}) for line, cells in rows
+        )
