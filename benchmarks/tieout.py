@@ -9,6 +9,7 @@ no IDs, their clocks differ by up to two seconds, and their rows are in differen
 import argparse
 import csv
 import json
+import os
 import random
 import subprocess
 import sys
@@ -181,6 +182,8 @@ def main() -> None:
     parser.add_argument("--only", choices=parts)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
+        # Both programs start from compiled code, as they do once installed. The first run of each compiles it.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
         for name in [arguments.only] if arguments.only else parts:
             parts[name](Path(folder), arguments.trades)
 

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left, insort
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from heapq import heapify, heappop, heappush
 from itertools import compress, count
@@ -39,6 +39,8 @@ def pair_by_id(state: TieOutState) -> bool:
     """Pairs the trades that share an execution ID. False, with nothing done, if the IDs are of two schemes."""
     ids = list(map(attrgetter("execution_id"), state.trades))
     shared = set(ids[: state.first_of_theirs]).intersection(ids[state.first_of_theirs :]) - {""}
+    if not shared:
+        return True
     by_id = defaultdict(list)
     for trade in compress(count(), map(shared.__contains__, ids)):
         by_id[ids[trade]].append(trade)
@@ -108,22 +110,23 @@ def _sides(state: TieOutState, ascending: list[int]) -> tuple[list[int], list[in
 
 
 def match_equal_terms(state: TieOutState) -> None:
-    """A trade that NSCC rejected waits for the second part, so that one submitted again and accepted comes first."""
-    eligible = state.is_open.copy()
-    for trade in state.rejected:
-        eligible[trade] = False
-    alike, boundary = state.first_alike, state.first_of_theirs
+    """Among look-alikes a rejected trade comes last, since it may have been submitted again and accepted."""
+    rejected = set(state.rejected)
+    alike, boundary, is_open = state.first_alike, state.first_of_theirs, state.is_open
+    # Most terms are those of just one trade on each side. Ours is then the first that has them.
+    sizes = Counter(alike)
+    state.match_pairs(
+        (one, other)
+        for other, one in enumerate(alike[boundary:], boundary)
+        if one < boundary and sizes[one] == 2 and is_open[one] and is_open[other]
+    )
     groups = defaultdict(list)
-    for trade in compress(count(), eligible):
-        groups[alike[trade]].append(trade)
-    pairs: list[tuple[int, int]] = []
+    for trade in compress(count(), is_open):
+        if sizes[alike[trade]] > 2 and trade not in rejected:
+            groups[alike[trade]].append(trade)
     for group in groups.values():
         if group[0] < boundary <= group[-1]:
-            if len(group) == 2:
-                pairs.append((group[0], group[1]))
-            else:
-                pairs += _nearest_first(state, *_sides(state, group))
-    state.match_pairs(pairs)
+            state.match_pairs(_nearest_first(state, *_sides(state, group)))
 
     # What is left may still agree: within the tolerance, or but for a field that one of the two lacks.
     always = ("trade_date", "side", "symbol", "quantity")

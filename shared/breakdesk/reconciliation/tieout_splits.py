@@ -19,12 +19,8 @@ _deal = attrgetter("trade_date", "side", "symbol")
 def match_splits(state: TieOutState, max_seconds_apart: float) -> None:
     """Pieces at the very price go first, since an average can come about by chance."""
     for at_one_price in True, False:
-        for _ in range(_MAX_ROUNDS):
-            matches_before = len(state.matches)
-            _match_wholes(state, state.open_ours(), state.open_theirs(), at_one_price, max_seconds_apart)
-            _match_wholes(state, state.open_theirs(), state.open_ours(), at_one_price, max_seconds_apart)
-            if len(state.matches) == matches_before:
-                break
+        _match_wholes(state, state.open_ours(), state.open_theirs(), at_one_price, max_seconds_apart)
+        _match_wholes(state, state.open_theirs(), state.open_ours(), at_one_price, max_seconds_apart)
 
 
 def adds_up(state: TieOutState, whole: int, pieces: Sequence[int]) -> bool:
@@ -53,20 +49,36 @@ def _match_wholes(
     key = attrgetter("trade_date", "side", "symbol", "price") if at_one_price else _deal
     piece_groups = state.grouped(pieces, key)
     for value, group in state.grouped(wholes, key).items():
-        if len(piece_groups.get(value, ())) < 2:
+        if len(piece_group := piece_groups.get(value, [])) < 2:
             continue
-        in_order = state.in_time_order(piece_groups[value])
-        everyone = _Pieces(state, in_order)
-        by_contra = {name: _Pieces(state, one) for name, one in state.grouped(in_order, attrgetter("contra")).items()}
-        for whole in state.in_time_order(group):
-            trade = state.trades[whole]
-            among = by_contra.get(trade.contra) or by_contra.get("") if trade.contra else everyone
-            # A price in fractions of a cent is plainly an average, whenever it was booked.
-            limit = math.inf if at_one_price or _places(trade.price) > 2 else max_seconds_apart
-            for chosen in among.candidates(whole, limit) if among else ():
-                if all(state.is_open[piece] for piece in chosen) and adds_up(state, whole, chosen):
-                    state.match((whole, *chosen))
+        by_contra = state.grouped(piece_group, attrgetter("contra"))
+        for contra, of_contra in sorted(state.grouped(group, attrgetter("contra")).items(), reverse=True):
+            among = by_contra.get(contra, []) + by_contra.get("", []) if contra else piece_group
+            # Each match takes pieces out from between others, which may then add up in their turn.
+            for _ in range(_MAX_ROUNDS):
+                if not _match_among(state, of_contra, among, math.inf if at_one_price else max_seconds_apart):
                     break
+
+
+def _match_among(state: TieOutState, wholes: list[int], pieces: list[int], max_seconds_apart: float) -> bool:
+    """True if it matched any."""
+    pieces = [piece for piece in pieces if state.is_open[piece]]
+    if len(pieces) < 2:
+        return False
+    quantities = [state.trades[piece].quantity for piece in pieces]
+    least, most = 2 * min(quantities), sum(quantities)
+    wholes = [whole for whole in wholes if state.is_open[whole] and least <= state.trades[whole].quantity <= most]
+    if not wholes:
+        return False
+    search, matches_before = _Pieces(state, state.in_time_order(pieces)), len(state.matches)
+    for whole in state.in_time_order(wholes):
+        # A price in fractions of a cent is plainly an average, whenever it was booked.
+        limit = math.inf if _places(state.trades[whole].price) > 2 else max_seconds_apart
+        for chosen in search.candidates(whole, limit):
+            if all(state.is_open[piece] for piece in chosen) and adds_up(state, whole, chosen):
+                state.match((whole, *chosen))
+                break
+    return len(state.matches) > matches_before
 
 
 class _Pieces:
@@ -75,7 +87,6 @@ class _Pieces:
     def __init__(self, state: TieOutState, in_time_order: list[int]) -> None:
         self._state, self._pieces = state, in_time_order
         trades = [state.trades[piece] for piece in in_time_order]
-        self._smallest = min(trade.quantity for trade in trades)
         self._quantity_before = [Decimal(0), *accumulate(trade.quantity for trade in trades)]
         self._money_before = [Decimal(0), *accumulate(trade.money for trade in trades)]
         self._position_after = {quantity: position for position, quantity in enumerate(self._quantity_before)}
@@ -90,8 +101,6 @@ class _Pieces:
     def candidates(self, whole: int, max_seconds_apart: float) -> Iterator[Sequence[int]]:
         """Sets of pieces that have the whole's quantity, the most plausible first."""
         state, quantity = self._state, self._state.trades[whole].quantity
-        if len(self._pieces) < 2 or not 2 * self._smallest <= quantity <= self._quantity_before[-1]:
-            return
         if quantity == self._quantity_before[-1]:
             yield self._pieces
         for first_fill in state.neighbours(whole, self._first_fills.get(quantity, []), 4 * NEIGHBOURS):

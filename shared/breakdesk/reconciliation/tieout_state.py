@@ -189,7 +189,9 @@ def _in_one_spelling(
         return firms.alpha(name.lstrip("0").zfill(4)) if name.isdigit() else name
 
     def contras(trades: Sequence[Execution]) -> set[tuple[str, tuple[str, ...]]]:
-        return set(map(attrgetter("contra", "contra_parties"), trades))
+        if _has(trades, "contra_parties"):
+            return set(map(attrgetter("contra", "contra_parties"), trades))
+        return {(contra, ()) for contra in set(map(attrgetter("contra"), trades))}
 
     def respelled(
         trades: Sequence[Execution], written: set[tuple[str, tuple[str, ...]]], known: set[str]

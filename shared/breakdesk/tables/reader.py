@@ -324,7 +324,7 @@ def _plain_cell(cell: str, is_free_text: bool) -> str:
 def _plain_column(cells: Sequence[str]) -> Sequence[str]:
     text = "".join(cells)
     if text.isascii() and "'" not in text and "=" not in text and VERBATIM not in text:
-        return list(map(str.strip, cells))
+        return cells if " " not in text and text.isprintable() else list(map(str.strip, cells))
     return [_plain_cell(cell, is_free_text=False) for cell in cells]
 
 

@@ -10,6 +10,7 @@ from typing import IO, Any
 import click
 import msgspec
 
+from breakdesk.feeds.executions.blotter import ValueCache
 from breakdesk.feeds.executions.reading import SideReader
 from breakdesk.feeds.executions.records import MAX_PRICE, Execution
 from breakdesk.findings import Finding, Refused, printable
@@ -39,6 +40,18 @@ def _parse_tolerance(context: click.Context, option: click.Parameter, value: str
     raise click.BadParameter(f"{value!r} is not an amount such as 0.005")
 
 
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """The work makes millions of small objects and no cycles, so looking for garbage would only take time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 @click.command("tieout", short_help="Hold what we executed against what the street has.")
 @click.option("--ours", multiple=True, required=True, metavar="FILE", help="A table or a FIX log; repeat for more.")
 @click.option("--theirs", multiple=True, metavar="FILE", help="A table or a FIX log; repeat for more.")
@@ -65,6 +78,7 @@ def _parse_tolerance(context: click.Context, option: click.Parameter, value: str
 )
 @click.option("--out", type=inputs.FILE, metavar="FILE", help="Write every break to a .csv, .json or .xlsx file.")
 @inputs.json_option
+@_without_garbage_collection()
 def command(
     ours: tuple[str, ...],
     theirs: tuple[str, ...],
@@ -90,15 +104,15 @@ def command(
     inputs.refuse_to_overwrite([out], [*ours, *theirs, db, firms, ours_profile.file, theirs_profile.file])
     findings, known_firms = Findings(), reference.load_firms(firms)
 
-    with _without_garbage_collection():
-        our_trades, our_side = _read_side(ours, _with_defaults(ours_profile, table_options), ours_sender, findings)
-        if db and firm:
-            their_trades, their_side = _read_book(db, firm, known_firms, our_trades, findings)
-        else:
-            their_profile = _with_defaults(theirs_profile, table_options)
-            their_trades, their_side = _read_side(theirs, their_profile, theirs_sender, findings)
-        with _status("Matching", len(our_trades) + len(their_trades)):
-            result = tie_out(our_trades, their_trades, price_tolerance=price_tolerance, firms=known_firms)
+    cache = ValueCache()
+    our_trades, our_side = _read_side(ours, _reader(ours_profile, table_options, ours_sender, cache, findings))
+    if db and firm:
+        their_trades, their_side = _read_book(db, firm, known_firms, our_trades, findings)
+    else:
+        reader = _reader(theirs_profile, table_options, theirs_sender, cache, findings)
+        their_trades, their_side = _read_side(theirs, reader)
+    with _status("Matching", len(our_trades) + len(their_trades)):
+        result = tie_out(our_trades, their_trades, price_tolerance=price_tolerance, firms=known_firms)
     if result.ids_collide:
         message = "the two sides give the same IDs to different trades, so they are matched by their terms alone"
         findings(Finding(rule="colliding-ids", severity="warning", message=message))
@@ -128,31 +142,17 @@ def _check_arguments(
             raise Refused(f"{flag} names one file twice, which would count its trades twice")
 
 
-def _with_defaults(profile: Profile, flags: dict[str, str | None]) -> Profile:
+def _reader(
+    profile: Profile, flags: dict[str, str | None], senders: Collection[str], cache: ValueCache, findings: Findings
+) -> SideReader:
     """A flag that the user gave overrules the profile's option, as with every other command."""
-    given = {name: value for name, value in flags.items() if value}
-    return msgspec.structs.replace(profile, options={**profile.options, **given})
+    options = {**profile.options, **{name: value for name, value in flags.items() if value}}
+    in_profile = options.get("sender", [])
+    senders = senders or (in_profile if isinstance(in_profile, list) else [str(in_profile)])
+    return SideReader(findings, msgspec.structs.replace(profile, options=options), senders, cache)
 
 
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """The work makes millions of small objects and no cycles, so looking for garbage would only take time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
-def _read_side(
-    names: Sequence[str], profile: Profile, senders: Collection[str], findings: Findings
-) -> tuple[list[Execution], SideSummary]:
-    in_profile = profile.options.get("sender", [])
-    reader = SideReader(
-        findings, profile, senders or (in_profile if isinstance(in_profile, list) else [str(in_profile)])
-    )
+def _read_side(names: Sequence[str], reader: SideReader) -> tuple[list[Execution], SideSummary]:
     for name in names:
         with _opened_with_progress(name) as source:
             reader.read(source)

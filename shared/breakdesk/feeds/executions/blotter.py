@@ -9,6 +9,7 @@ from decimal import Decimal
 from functools import lru_cache
 from hashlib import sha256
 from itertools import repeat
+from operator import attrgetter
 from typing import Any
 
 from breakdesk.calendars import NEW_YORK
@@ -54,14 +55,31 @@ _SIDES = dict.fromkeys(_BUYS, "buy") | dict.fromkeys((*_SELLS, "sell_short_exemp
 _DATE_AND_TIME = re.compile(r"(.{6,30}?)[-, T]+([0-9]{1,2}:[0-9]{2}.*)")
 _PLAIN_TIME = re.compile(r"[0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]{1,9})?")
 _FRACTION = re.compile(r"[0-9]{2}[.,]([0-9]{1,6})")
-_MAY_BE_DAMAGED = re.compile(r"[#.,+:]|[eE]-")
-_CACHED_VALUES = 1 << 17
+_DAMAGE_MARKS = ("#", ".", ",", "+", ":", "e-", "E-")
+_CACHED_VALUES = 1 << 18
+
+
+class _ParsedValues(dict[str, Any]):
+    """Most columns repeat a few values, so each is parsed once."""
+
+    def __init__(self, parse: Callable[[str], Any]) -> None:
+        self._parse = parse
+
+    def __missing__(self, cell: str) -> Any:
+        if len(self) >= _CACHED_VALUES:
+            self.clear()
+        value = self[cell] = self._parse(cell)
+        return value
+
+
+ValueCache = dict[object, _ParsedValues]
+"""Begins empty. The two sides of a tie-out have nearly the same values, and are read sooner if they share one."""
 
 
 class BlotterParser:
     """Makes executions of rows that have our column names, as a profile leaves them."""
 
-    def __init__(self, file: str, profile: Profile, options: ParseOptions) -> None:
+    def __init__(self, file: str, profile: Profile, options: ParseOptions, cache: ValueCache | None = None) -> None:
         self._file, self._profile, self._zone = file, profile, profile.zone
         self._options = ParseOptions(options.date_order, options.decimal_mark, drop_fractions=True)
         parsers: dict[str, Callable[[str], Any]] = {
@@ -75,11 +93,12 @@ class BlotterParser:
             "cusip": _cusip,
             "settlement_date": lambda cell: self._date(cell) if cell else None,
         }
-        # Most columns repeat a few values, so each is parsed once.
-        self._parsers = {
-            name: lru_cache(_CACHED_VALUES)(_required(parse) if name in REQUIRED else parse)
-            for name, parse in parsers.items()
-        }
+        self._parsers = {}
+        for name, parse in parsers.items():
+            values = _ParsedValues(_required(parse) if name in REQUIRED else parse)
+            if cache is not None:
+                values = cache.setdefault((name, options, self._zone), values)
+            self._parsers[name] = values.__getitem__
         self._in_new_york = lru_cache(_CACHED_VALUES)(self._new_york_time)
 
     def parse_row(self, cells: Mapping[str, str], line: int = 0) -> Execution:
@@ -121,11 +140,11 @@ class BlotterParser:
                 columns[name] = repeat(parse("") if parse else "")
             else:
                 columns[name] = list(map(parse, cells)) if parse else _text_column(cells)
-        if min(columns["quantity"]) < 0:
+        if min(set(columns["quantity"])) < 0:
             raise ValueError("the sign has to be held against the side")
         if "execution_time" in batch.columns:
             times = columns["execution_time"]
-            if self._zone is not NEW_YORK or any(moment.tzinfo for moment in times if moment):
+            if self._zone is not NEW_YORK or any(map(attrgetter("tzinfo"), filter(None, times))):
                 columns["execution_time"] = list(map(self._in_new_york, columns["trade_date"], times))
         return list(map(Execution, *columns.values(), repeat(self._file), batch.lines))
 
@@ -165,7 +184,9 @@ class BlotterParser:
         return quantity
 
 
-def read_blotter(source: Source, profile: Profile, report: Report) -> Iterator[list[Execution]]:
+def read_blotter(
+    source: Source, profile: Profile, report: Report, cache: ValueCache | None = None
+) -> Iterator[list[Execution]]:
     """The table's executions, some at a time. Every row is one, even if it repeats another."""
     options = parse_options(profile, source)
     sheet = str(profile.options["sheet"]) if "sheet" in profile.options else None
@@ -173,7 +194,7 @@ def read_blotter(source: Source, profile: Profile, report: Report) -> Iterator[l
     profile.check_headings(source.name, table.headings)
     if not profile.file:
         _warn_of_unused_headings(source, table)
-    parser = BlotterParser(source.name, profile, options)
+    parser = BlotterParser(source.name, profile, options, cache)
     for batch in table.batches(COLUMNS):
         yield parser.parse_batch(batch, report)
 
@@ -246,7 +267,8 @@ def _text(cell: str) -> str:
 
 def _text_column(cells: Sequence[str]) -> Sequence[str]:
     """IDs do not repeat, so the whole column is searched at once for the marks that `_text` looks at."""
-    if _MAY_BE_DAMAGED.search(" ".join(cells)) or max(map(len, cells)) > MAX_TEXT_LENGTH:
+    text = " ".join(cells)
+    if any(mark in text for mark in _DAMAGE_MARKS) or max(map(len, cells)) > MAX_TEXT_LENGTH:
         return list(map(_text, cells))
     return cells
 

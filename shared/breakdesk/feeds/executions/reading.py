@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from datetime import date
 
 from breakdesk.feeds.executions import trade_capture
-from breakdesk.feeds.executions.blotter import read_blotter
+from breakdesk.feeds.executions.blotter import ValueCache, read_blotter
 from breakdesk.feeds.executions.drop_copy import parse_execution_report
 from breakdesk.feeds.executions.fix import MESSAGE_START, FixMessage, read_messages
 from breakdesk.feeds.executions.records import Action, Execution, ExecutionReport, place
@@ -64,9 +64,16 @@ def read_fix_log(source: Source, encoding: str, report: Report) -> Iterator[Exec
 class SideReader:
     """Collects one side of a tie-out from its files. A bust in one log may be of an execution in another."""
 
-    def __init__(self, report: Report, profile: Profile | None = None, senders: Collection[str] = ()) -> None:
+    def __init__(
+        self,
+        report: Report,
+        profile: Profile | None = None,
+        senders: Collection[str] = (),
+        cache: ValueCache | None = None,
+    ) -> None:
         """With `senders`, FIX messages from any other SenderCompID are passed over."""
         self._report, self._profile, self._wanted_senders = report, profile or Profile(), senders
+        self._cache = cache
         self._rows: list[Execution] = []
         self._reports: list[ExecutionReport] = []
         self._senders: set[str] = set()
@@ -85,7 +92,7 @@ class SideReader:
                     self._reports.append(report)
                     self._check_size(source)
         else:
-            for executions in read_blotter(source, self._profile, findings):
+            for executions in read_blotter(source, self._profile, findings, self._cache):
                 self._rows += executions
                 self._check_size(source)
         if findings.errors and self._count() == count_before:
