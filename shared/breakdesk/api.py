@@ -1,21 +1,27 @@
 """The public Python interface. Every other module may change from one release to the next."""
 
 from datetime import date
+from pathlib import Path
 from typing import Any
 
 from breakdesk.book import book
 from breakdesk.book.rows import EquityRow, Row, StepOutRow
 from breakdesk.book.sequences import Gap
+from breakdesk.feeds.executions.reading import SideReader
+from breakdesk.feeds.executions.records import Execution
 from breakdesk.feeds.ocs.builders import Builder, Equity, StepOut, Tables
 from breakdesk.feeds.ocs.fold import rows_of
 from breakdesk.feeds.ocs.message_key import is_rejection
 from breakdesk.feeds.ocs.messages import MESSAGES, layout_of
-from breakdesk.findings import BadRecord, Finding
+from breakdesk.findings import BadRecord, Finding, Refused
 from breakdesk.fixedwidth.framing import fit, without_low_values, wrong_length
+from breakdesk.fixedwidth.source import Source
 from breakdesk.matching.engine import Engine, NotAvailable
 from breakdesk.matching.firm_functions import Rejected
 from breakdesk.matching.specialist_functions import NotAllowed
+from breakdesk.reconciliation.tieout import TieOut, TieOutBreak, tie_out
 from breakdesk.reference import Firm, Firms
+from breakdesk.tables.profile import read_profile
 
 __all__ = [
     "BadRecord",
@@ -24,18 +30,24 @@ __all__ = [
     "Engine",
     "Equity",
     "EquityRow",
+    "Execution",
     "Finding",
     "Firm",
     "Firms",
     "Gap",
     "NotAllowed",
     "NotAvailable",
+    "Refused",
     "Rejected",
     "Row",
     "StepOut",
     "StepOutRow",
     "Tables",
+    "TieOut",
+    "TieOutBreak",
+    "read_executions",
     "read_message",
+    "tie_out",
 ]
 
 
@@ -44,6 +56,20 @@ def read_message(text: str) -> Any:
     text = _whole(text)
     layout = layout_of(text)
     return layout.read_leniently(text)[0] if is_rejection(text) else layout.read(text)  # it echoes what was wrong
+
+
+def read_executions(*files: str | Path, profile: str | Path | None = None) -> tuple[list[Execution], list[Finding]]:
+    """The trades that stand in blotters and FIX logs, and what was wrong in them. Raises Refused or OSError."""
+    findings: list[Finding] = []
+    mapping = None
+    if profile:
+        with Path(profile).open("rb") as stream:
+            mapping = read_profile(Source(str(profile), stream))
+    reader = SideReader(findings.append, mapping)
+    for file in files:
+        with Path(file).open("rb") as stream:
+            reader.read(Source(str(file), stream, findings.append))
+    return reader.executions(), findings
 
 
 class Book:

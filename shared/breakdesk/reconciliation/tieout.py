@@ -155,7 +155,7 @@ def _break(
 
 def _with_ids(breaks: list[TieOutBreak]) -> list[TieOutBreak]:
     """Breaks whose trades cannot be told apart are numbered."""
-    breaks.sort(key=lambda one: ([*map(Execution.terms, one.ours)], [*map(Execution.terms, one.theirs)]))
+    breaks.sort(key=lambda one: ([*map(Execution.terms, one.ours)], [*map(Execution.terms, one.theirs)], one.cause))
     seen, named = Counter[str](), []
     for one in breaks:
         side, trade = ("ours", one.ours[0]) if one.ours else ("theirs", one.theirs[0])

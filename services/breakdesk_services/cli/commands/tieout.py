@@ -147,8 +147,6 @@ def _reader(
 ) -> SideReader:
     """A flag that the user gave overrules the profile's option, as with every other command."""
     options = {**profile.options, **{name: value for name, value in flags.items() if value}}
-    in_profile = options.get("sender", [])
-    senders = senders or (in_profile if isinstance(in_profile, list) else [str(in_profile)])
     return SideReader(findings, msgspec.structs.replace(profile, options=options), senders, cache)
 
 

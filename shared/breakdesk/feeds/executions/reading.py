@@ -71,8 +71,10 @@ class SideReader:
         senders: Collection[str] = (),
         cache: ValueCache | None = None,
     ) -> None:
-        """With `senders`, FIX messages from any other SenderCompID are passed over."""
-        self._report, self._profile, self._wanted_senders = report, profile or Profile(), senders
+        """With `senders`, here or in the profile, FIX messages from any other SenderCompID are passed over."""
+        self._report, self._profile = report, profile or Profile()
+        in_profile = self._profile.options.get("sender", [])
+        self._wanted_senders = senders or (in_profile if isinstance(in_profile, list) else [str(in_profile)])
         self._cache = cache
         self._rows: list[Execution] = []
         self._reports: list[ExecutionReport] = []
@@ -81,7 +83,7 @@ class SideReader:
         """How many rows and messages could not be read, and so are in no total."""
 
     def read(self, source: Source) -> None:
-        """A file of which nothing, or too much, is unreadable is refused with its first finding."""
+        """A file with no readable trade, or too many unreadable ones, is refused with its first finding."""
         if is_empty(source):
             raise Refused(f"{source.name}: the file is empty; expected a table or a FIX log")
         findings, count_before = _FileFindings(source.name), self._count()
