@@ -1,22 +1,41 @@
 """The user's reference files: firms and securities."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from itertools import chain, islice
-from typing import TypeVar
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import msgspec
 
 from breakdesk.feeds.ocs.message_key import is_firm_name
-from breakdesk.findings import Refused
+from breakdesk.findings import Finding, Refused, Report
 from breakdesk.fixedwidth.source import Source
 from breakdesk.tables.cells import SPREADSHEET_ERROR, with_columns_checked
-from breakdesk.tables.reader import TableRow, read_table
+from breakdesk.tables.profile import Profile
+from breakdesk.tables.reader import PublishedFormat, TableReader, TableRow
 from breakdesk.tables.values import SCIENTIFIC, SCIENTIFIC_PROBLEM
 
-T = TypeVar("T")
+MAX_LISTED_BAD_ROWS = 100
 
 _OTHER_HEADINGS = {"round_lot_size": "round_lot"}  # as in Nasdaq's symbol directory
+_PUBLISHED = [
+    # The SEC's fails-to-deliver files
+    PublishedFormat(frozenset({"cusip", "symbol", "quantity_fails"}), Profile()),
+    # Nasdaq's symbol directory, which has no CUSIPs: nasdaqlisted.txt, then otherlisted.txt
+    PublishedFormat(frozenset({"symbol", "test_issue", "round_lot_size"}), Profile(constants={"cusip": ""})),
+    PublishedFormat(
+        frozenset({"act_symbol", "test_issue", "round_lot_size"}),
+        Profile(columns={"symbol": "ACT Symbol"}, constants={"cusip": ""}),
+    ),
+]
+_SYNONYMS = {
+    "firm": ["alpha", "mpid", "mnemonic", "firm code", "code"],
+    "number": ["clearing number", "clearing no", "participant number", "member number", "nscc number", "dtc number"],
+    "name": ["firm name", "participant name", "member name"],
+    "symbol": ["ticker", "ticker symbol", "stock symbol"],
+    "cusip": ["cusip number", "cusip no", "cusip id"],
+    "round_lot": ["round lot size", "lot size", "board lot", "unit of trade"],
+    "when_issued": ["wi", "when issued flag"],
+}
+_REPEATED = "is on an earlier line too, with other values"
 _SUFFIX_MARK = re.compile("[ ./-]+")
 _YES = {"yes", "y", "true", "t", "1", "x"}
 _NO = {"no", "n", "false", "f", "0", ""}
@@ -103,73 +122,139 @@ class _SecuritiesFile(Mapping[str, Security]):
         return spellings[0] if len(spellings) == 1 else None
 
 
-def read_firms(source: Source) -> list[Firm]:
+def read_firms(source: Source, profile: Profile | None = None) -> list[Firm]:
+    """Any bad row is refused, since a firm that lost its number would be split in two."""
     firms: dict[str, Firm] = {}
     alphas: dict[str, str] = {}
-    for row in _rows(source, ["firm", "number"], ["name"]):
+    for row in _rows(source, ["firm", "number"], ["name"], profile):
+        row.refuse_spreadsheet_errors("firm", "number", "name")
         alpha = row.cells["firm"].upper()
         if not is_firm_name(alpha):
             raise row.refusal("firm", "is not a firm's alpha of one to four characters")
         number = f"{row.whole_number('number'):04}" if row.cells["number"] else ""
         if len(number) > 4:
             raise row.refusal("number", "is longer than four digits")
-        row.enter(firms, "firm", alpha, Firm(alpha, number, row.cells.get("name", "")))
-        if number:
-            row.enter(alphas, "number", number, alpha)
+        firm = Firm(alpha, number, row.cells.get("name", ""))
+        if firms.setdefault(alpha, firm) != firm:
+            raise row.refusal("firm", _REPEATED)
+        if number and alphas.setdefault(number, alpha) != alpha:
+            raise row.refusal("number", _REPEATED)
     return list(firms.values())
 
 
-def read_securities(source: Source) -> Securities:
+def read_securities(source: Source, profile: Profile | None = None) -> Securities:
+    """A bad row is left out with a warning, since a security master has thousands that the user never trades."""
     securities: dict[str, Security] = {}
-    for row in _rows(source, ["symbol", "cusip"], ["round_lot", "when_issued"]):
-        if not row.cells["symbol"]:
-            raise row.refusal("symbol", "is blank")
-        if not (row.cells["symbol"].isascii() and row.cells["symbol"].isprintable()):
-            raise row.refusal("symbol", "has a character that no symbol has")
-        round_lot = row.whole_number("round_lot") if row.cells.get("round_lot") else 100
-        if not round_lot:
-            raise row.refusal("round_lot", "is zero")
-        when_issued = row.cells.get("when_issued", "").lower()
-        if when_issued not in _YES | _NO:
-            raise row.refusal("when_issued", "is neither yes nor no")
-        security = Security(_cusip(row), round_lot, when_issued in _YES)
-        row.enter(securities, "symbol", row.cells["symbol"].upper(), security)
+    lines: dict[str, int] = {}
+    bad_rows = _BadRows(source)
+    for row in _rows(source, ["symbol", "cusip"], ["round_lot", "when_issued"], profile, _PUBLISHED, bad_rows):
+        try:
+            symbol, security = _security(row)
+        except _BadCell as bad:
+            bad_rows(bad.finding)
+            continue
+        if securities.get(symbol, security) != security:
+            phrase = f"is on line {lines[symbol]} too, with other values; this line is used"
+            row.warn("symbol", "repeated-symbol", phrase)
+        securities[symbol], lines[symbol] = security, row.line
+    bad_rows.report(any_good=bool(securities))
     return _SecuritiesFile(source, securities)
+
+
+def _security(row: "_Row") -> tuple[str, Security]:
+    row.refuse_spreadsheet_errors("symbol", "cusip", "round_lot", "when_issued")
+    symbol = row.cells["symbol"]
+    if not symbol:
+        raise row.refusal("symbol", "is blank")
+    if not (symbol.isascii() and symbol.isprintable()):
+        raise row.refusal("symbol", "has a character that no symbol has")
+    round_lot = row.whole_number("round_lot") if row.cells.get("round_lot") else 100
+    if not round_lot:
+        raise row.refusal("round_lot", "is zero")
+    when_issued = row.cells.get("when_issued", "").lower()
+    if when_issued not in _YES | _NO:
+        raise row.refusal("when_issued", "is neither yes nor no")
+    return symbol.upper(), Security(_cusip(row), round_lot, when_issued in _YES)
+
+
+class _BadRows:
+    """Holds back the findings about a file's rows until it is known whether any row is good."""
+
+    def __init__(self, source: Source) -> None:
+        self._source, self._count = source, 0
+        self._listed: list[Finding] = []
+
+    def __call__(self, finding: Finding) -> None:
+        self._count += 1
+        if self._count <= MAX_LISTED_BAD_ROWS:
+            self._listed.append(finding)
+
+    def report(self, any_good: bool) -> None:
+        if self._listed and not any_good:
+            raise Refused(f"{self._listed[0]}; no row of the file can be used")
+        for finding in self._listed:
+            message = f"the row is left out: {finding.message}"
+            self._source.report(msgspec.structs.replace(finding, severity="warning", message=message))
+        if more := self._count - len(self._listed):
+            self._source.warn("bad-row", f"{more:,} more bad rows are left out")
+
+
+class _BadCell(Refused):
+    def __init__(self, finding: Finding) -> None:
+        super().__init__(f"{finding.file}, {finding.field}: {finding.message}")
+        self.finding = finding
 
 
 class _Row:
     def __init__(self, source: Source, row: TableRow) -> None:
-        self._source, self._line, self.cells = source, row.line, row.cells
+        self._source, self.line, self.cells = source, row.line, row.cells
 
     def warn(self, column: str, rule: str, phrase: str) -> None:
-        self._source.warn(rule, f"{self.cells[column][:40]!r} {phrase}", self._line, column)
+        self._source.warn(rule, f"{self.cells[column][:40]!r} {phrase}", self.line, column)
 
-    def refusal(self, column: str, problem: str) -> Refused:
-        return Refused(f"{self._source.name}, line {self._line}, {column}: {self.cells[column][:40]!r} {problem}")
+    def refusal(self, column: str, problem: str) -> _BadCell:
+        place, message = f"{self._source.name}, line {self.line}", f"{self.cells[column][:40]!r} {problem}"
+        return _BadCell(Finding(file=place, field=column, rule="bad-row", message=message))
+
+    def refuse_spreadsheet_errors(self, *columns: str) -> None:
+        for column in columns:
+            if SPREADSHEET_ERROR.fullmatch(self.cells.get(column, "")):
+                raise self.refusal(column, "is a spreadsheet's error, not a value")
 
     def whole_number(self, column: str) -> int:
         if not (found := _WHOLE_NUMBER.fullmatch(self.cells[column])):
             raise self.refusal(column, "is not a whole number")
         return int(re.sub("[^0-9]", "", found[1]))
 
-    def enter(self, table: dict[str, T], column: str, key: str, value: T) -> None:
-        if table.setdefault(key, value) != value:
-            raise self.refusal(column, "is on an earlier line too, with other values")
 
-
-def _rows(source: Source, required: list[str], optional: list[str]) -> Iterator[_Row]:
-    """Further columns get a warning only if an optional one is missing, since one of them may be meant for it."""
-    known = [*required, *optional]
-    rows: Iterator[TableRow] = map(_with_our_headings, read_table(source, required, free_text=["name"]))
-    first = list(islice(rows, 1))
-    rows = chain(first, rows)
-    if first and not first[0].cells.keys() >= set(optional):
-        rows = with_columns_checked(source.name, rows, known, source.report)
-    for row in (_Row(source, row) for row in rows):
-        for column in known:
-            if SPREADSHEET_ERROR.fullmatch(row.cells.get(column, "")):
-                raise row.refusal(column, "is a spreadsheet's error, not a value")
-        yield row
+def _rows(
+    source: Source,
+    required: list[str],
+    optional: list[str],
+    profile: Profile | None,
+    published: Sequence[PublishedFormat] = (),
+    bad_row: Report | None = None,
+) -> Iterator[_Row]:
+    table = TableReader(
+        source,
+        required,
+        sheet=str(profile.options["sheet"]) if profile and "sheet" in profile.options else None,
+        free_text=["name"],
+        profile=profile,
+        optional=optional,
+        synonyms=_SYNONYMS,
+        published=published,
+        bad_row=bad_row,
+    )
+    if profile:
+        profile.check_headings(source.name, table.headings)
+    rows: Iterator[TableRow] = map(_with_our_headings, table)
+    # An unknown column deserves a warning only if it may be meant for an optional one that is missing.
+    is_mapped = table.published or (profile and profile.file)
+    present = {_OTHER_HEADINGS.get(name, name) for name in table.positions}
+    if not is_mapped and not present.issuperset(optional):
+        rows = with_columns_checked(source.name, rows, [*required, *optional], source.report)
+    return (_Row(source, row) for row in rows)
 
 
 def _with_our_headings(row: TableRow) -> TableRow:

@@ -10,6 +10,7 @@ from breakdesk.findings import Refused
 from breakdesk.fixedwidth.source import Source
 from breakdesk.tables.profile import Profile
 from breakdesk.tables.reader import TableReader
+from tests.records.forms import source
 
 PROFILE = Profile(columns={"side": "B/S"}, values={"side": {"BY": "buy"}}, constants={"firm": "ALDR"})
 NAMES = ["id", "side", "firm"]
@@ -37,3 +38,10 @@ def test_batches_hold_the_rows(odd):
 def test_a_bad_line_far_down_is_refused_with_its_number(bad):
     with pytest.raises(Refused, match="line 602"):
         list(reader([*["1,BY,x"] * 600, bad, "2,SL,x"]).batches(NAMES))
+
+
+@pytest.mark.parametrize("rows", [3, 254, 255, 256])
+def test_a_footer_is_left_out_wherever_a_batch_ends(rows):
+    data = "side,quantity\n" + "buy,1\n" * rows + ",Total\nPrices are not advice,\n"
+    batches = TableReader(source(data.encode()), ["side", "quantity"]).batches(["side", "quantity"])
+    assert [side for batch in batches for side in batch.columns["side"]] == ["buy"] * rows

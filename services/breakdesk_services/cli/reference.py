@@ -1,17 +1,45 @@
 """The options that name the reference files."""
 
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Callable, Iterable
+from pathlib import Path, PosixPath
+from typing import Any, TypeVar
 
 import click
 
 from breakdesk.feeds.ocs.message_key import is_firm_name
 from breakdesk.findings import Refused
 from breakdesk.reference import Firms, Securities, read_firms, read_securities
-from breakdesk_services.cli.inputs import FILE, read_if_given
+from breakdesk.tables.profile import Profile
+from breakdesk_services.cli.inputs import FILE, profile_option, read_if_given
 
-firms_option = click.option("--firms", type=FILE, metavar="CSV", help="Firms' alphas and clearing numbers.")
-securities_option = click.option("--securities", type=FILE, metavar="CSV", help="CUSIPs, round lots and when-issued.")
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class _ProfiledPath(PosixPath):
+    """A reference file's path, which carries its profile to wherever a service reads the file again."""
+
+    profile: Profile
+
+
+def reference_option(flag: str, help_text: str, required: bool = False) -> Callable[[F], F]:
+    """The option that names a reference file, and the one for its profile. The command gets only the path."""
+
+    def with_profile(context: click.Context, option: click.Parameter, path: Path | None) -> Path | None:
+        profile = context.params.pop(f"{flag.removeprefix('--')}_profile", Profile())
+        if path is None:
+            if profile.file:
+                raise click.UsageError(f"{flag}-profile needs {flag}")
+            return None
+        profiled = _ProfiledPath(path)
+        profiled.profile = profile
+        return profiled
+
+    file_option = click.option(flag, type=FILE, required=required, metavar="CSV", callback=with_profile, help=help_text)
+    return lambda command: file_option(profile_option(f"{flag}-profile", flag, own=["sheet"])(command))
+
+
+firms_option: Callable[[Any], Any] = reference_option("--firms", "Firms' alphas and clearing numbers.")
+securities_option: Callable[[Any], Any] = reference_option("--securities", "CUSIPs, round lots and when-issued.")
 opening_option = click.option(
     "--opening", type=FILE, multiple=True, metavar="DAT", help="A 400-byte file of the rows that were open before."
 )
@@ -27,8 +55,12 @@ def load_firms(path: Path | None, home: Iterable[str] = ()) -> Firms:
     names = [name.strip() for given in home for name in given.split(",") if name.strip()]
     if wrong := [name for name in names if not is_firm_name(name)]:
         raise Refused(f"--home: {wrong[0][:40]!r} is not a firm's alpha or number of one to four characters")
-    return read_if_given(path, lambda source: Firms(read_firms(source), names)) or Firms(home=names)
+    return read_if_given(path, lambda source: Firms(read_firms(source, _profile_of(path)), names)) or Firms(home=names)
 
 
 def load_securities(path: Path | None) -> Securities:
-    return read_if_given(path, read_securities) or {}
+    return read_if_given(path, lambda source: read_securities(source, _profile_of(path))) or {}
+
+
+def _profile_of(path: Path | None) -> Profile | None:
+    return path.profile if isinstance(path, _ProfiledPath) else None

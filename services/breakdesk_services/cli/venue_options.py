@@ -10,7 +10,7 @@ import click
 from breakdesk.findings import Refused, Report
 from breakdesk.reference import Securities
 from breakdesk_services.cli.inputs import FILE, FOLDER, read_if_given
-from breakdesk_services.cli.reference import load_firms, load_securities
+from breakdesk_services.cli.reference import load_firms, load_securities, reference_option
 
 if TYPE_CHECKING:
     from breakdesk.matching.engine import Engine
@@ -44,8 +44,8 @@ class Exchange(NamedTuple):
 
 
 def with_exchange(function: Callable[..., R]) -> Callable[..., R]:
-    @click.option("--firms", type=FILE, required=True, metavar="CSV", help="The clearing firms.")
-    @click.option("--securities", type=FILE, required=True, metavar="CSV", help="The listed symbols.")
+    @reference_option("--firms", "The clearing firms.", required=True)
+    @reference_option("--securities", "The listed symbols.", required=True)
     @click.option("--badges", type=FILE, metavar="CSV", help="The valid badges, in a column `badge`. Else any will do.")
     @click.option("--specialists", type=FILE, metavar="CSV", help="Each `symbol` and its specialist's clearing `firm`.")
     @click.option("--level-2", multiple=True, metavar="FIRM", help="A firm that gets only answers; repeat for more.")

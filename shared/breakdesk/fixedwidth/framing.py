@@ -10,7 +10,7 @@ from typing import Any
 
 import msgspec
 
-from breakdesk.findings import BadRecord, Finding
+from breakdesk.findings import BadRecord, Finding, Refused
 from breakdesk.fixedwidth import encodings
 from breakdesk.fixedwidth.blocks import LOOKAHEAD, Block
 from breakdesk.fixedwidth.descriptors import described_records, has_descriptor_words
@@ -22,6 +22,7 @@ _NL, _ESCAPED_NL = "\x85", "\udc85"
 _ASCII_LF_IN_EBCDIC = "\x8e"  # what a tool that knows no EBCDIC puts between records
 _SHORTEST_FRAGMENT = 8
 _CONVINCING_RUN = 5
+_WRAP_WIDTH = 80
 
 
 @dataclass(frozen=True)
@@ -115,6 +116,8 @@ def _pieces(source: Source, form: Format, encoding: str) -> Iterator[Piece]:
     if has_descriptor_words(source.head):
         return _behind_descriptor_words(chunks, form, encoding, errors)
     head = source.head.decode(encoding, errors)
+    if _is_wrapped(head, form):
+        raise wrapped_refusal(source)
     if encodings.is_ebcdic(encoding):
         line_ends = "\r\n" + _NL + _ASCII_LF_IN_EBCDIC
     else:  # NL outlives a conversion from EBCDIC, but among other line ends it is Windows' ellipsis
@@ -122,6 +125,30 @@ def _pieces(source: Source, form: Format, encoding: str) -> Iterator[Piece]:
         line_ends = "\r\n" + new_lines if sum(map(head.count, new_lines)) > head.count("\n") else "\r\n"
     split = _on_lines if _is_on_lines(head, form, line_ends) else _back_to_back
     return split(encodings.decode_chunks(chunks, encoding, errors), form, line_ends)
+
+
+def unwrapped(head: str) -> str:
+    """The lines joined again, if they are several and fit the 80 columns at which FTP wraps longer ones. Else empty."""
+    lines = re.split(f"\r?[\n{_NL}]", head.removeprefix("\ufeff").rstrip(_PADDING + _NL))
+    if len(lines) < 2 or max(map(len, lines)) > _WRAP_WIDTH:
+        return ""
+    return "".join(line.ljust(_WRAP_WIDTH) for line in lines)
+
+
+def _is_wrapped(head: str, form: Format) -> bool:
+    """True if one record begins the file and runs on over the following lines, none of which begins another."""
+    record = unwrapped(head)[: form.length]
+    later_lines = range(_WRAP_WIDTH, len(record), _WRAP_WIDTH)
+    if not later_lines or not form.start.match(record) or not _may_be_whole(record, form):
+        return False
+    if _may_be_whole(record[:_WRAP_WIDTH], form):  # the first line may be a whole record whose blanks were trimmed
+        return False
+    return not any(form.start.match(record[at:].ljust(form.length)) for at in later_lines)
+
+
+def wrapped_refusal(source: Source) -> Refused:
+    advice = "transfer it again into a data set whose record length holds a whole record"
+    return Refused(f"{source.name}: its records seem to be wrapped onto lines of {_WRAP_WIDTH} characters; {advice}")
 
 
 def _until_junk(pieces: Iterable[Piece], source: Source, form: Format) -> Iterator[Piece]:

@@ -6,8 +6,8 @@ from typing import TypeVar
 
 from breakdesk.findings import Refused
 from breakdesk.fixedwidth import encodings
-from breakdesk.fixedwidth.framing import Format, Record, read_records
-from breakdesk.fixedwidth.source import HEAD_BYTES, Source
+from breakdesk.fixedwidth.framing import Format, Record, read_records, unwrapped, wrapped_refusal
+from breakdesk.fixedwidth.source import HEAD_BYTES, ZIP_PROBLEM, ZIP_SIGNATURE, Source
 
 T = TypeVar("T")
 
@@ -18,6 +18,9 @@ def mark_of(form: Format) -> re.Pattern[str]:
 
 def recognise(source: Source, marks: Mapping[T, re.Pattern[str]], ebcdic: str, wanted: str) -> tuple[T, str]:
     """The choice whose mark comes first in the file, and the encoding in which it was found."""
+    if source.head.startswith(ZIP_SIGNATURE):
+        problem = f"this is a workbook; expected {wanted}" if b"xl/" in source.head else ZIP_PROBLEM
+        raise Refused(f"{source.name}: {problem}")
     found: list[tuple[int, int, T, str]] = []
     for encoding in encodings.candidates(source.head, ebcdic):
         head = encodings.decode(source.head, encoding).removeprefix("\ufeff")
@@ -33,6 +36,10 @@ def recognise(source: Source, marks: Mapping[T, re.Pattern[str]], ebcdic: str, w
         raise Refused(str(source.damage))
     if is_empty(source):
         raise Refused(f"{source.name}: the file is empty; expected {wanted}")
+    for encoding in encodings.candidates(source.head, ebcdic):
+        joined = unwrapped(encodings.decode(source.head, encoding))
+        if any(mark.match(joined) for mark in marks.values()):
+            raise wrapped_refusal(source)
     searched = f" in the first {HEAD_BYTES // 1024} KB" if len(source.head) >= HEAD_BYTES else ""
     raise Refused(f"{source.name}: found no {wanted}{searched}")
 

@@ -5,12 +5,12 @@ import io
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, islice, repeat
 from typing import NamedTuple
 
-from breakdesk.findings import Refused
+from breakdesk.findings import Finding, Refused, Report
 from breakdesk.fixedwidth import encodings
 from breakdesk.fixedwidth.source import Source
 from breakdesk.tables.profile import Profile, Synonyms, UnknownHeadings, column_name, likely_columns, starter_profile
@@ -24,8 +24,12 @@ VERBATIM = "raw:"
 """Begins a cell that holds a field exactly as written, where its plain value would be written some other way."""
 
 _HEADER_WITHIN_LINES = 50
-_LONGEST_LINE = 1 << 20
 _BATCH_LINES = 256
+_MAX_FOOTER_LINES = 50
+_MAX_LINE_LENGTH = 1 << 20
+_TOO_MANY_CELLS = "more cells than the header has columns{}; is a quote mark missing?"
+_STRAY_QUOTE = "text follows a closing quote mark; is one missing?"
+_TOTAL = re.compile("(grand |sub-?)?totals?:?", re.IGNORECASE)
 _END_MARK = "\ufeff"  # never in a line, since byte-order marks are dropped
 _APOSTROPHES = ("'", "\u2018", "\u2019")
 _TEXT_FORMULA = re.compile('="(.*)"')
@@ -47,11 +51,20 @@ class TableBatch(NamedTuple):
     columns: dict[str, Sequence[str]]
 
 
+class PublishedFormat(NamedTuple):
+    """A table that an exchange or a regulator publishes, and that is read without a profile from the user."""
+
+    headings: frozenset[str]
+    """Those by which it is known, as `column_name` spells them."""
+    profile: Profile
+
+
 class TableReader:
     """The rows under the first line that names every required column, from a workbook or any kind of CSV.
 
     `free_text` names the columns, such as a person's name, whose value may itself begin with an apostrophe.
     `optional` and `synonyms` serve to check a profile, and to offer one.
+    `bad_row` gets a finding for each row whose cells may have shifted. The row is left out, or by default refused.
 
     Unlike `read_table`, it allows a profile to name headings that this file lacks, so that one profile can serve
     several files. Call `profile.check_headings` with the headings of them all.
@@ -67,14 +80,22 @@ class TableReader:
         profile: Profile | None = None,
         optional: Collection[str] = (),
         synonyms: Synonyms | None = None,
+        published: Sequence[PublishedFormat] = (),
+        bad_row: Report | None = None,
     ) -> None:
         if source.head.startswith(b"\xd0\xcf\x11\xe0"):
             raise Refused(f"{source.name}: this is an old or encrypted workbook; save it as xlsx or CSV")
-        self._source, self._free_text, self._profile = source, free_text, profile or Profile()
-        self._profile.check_columns([*required, *optional])
-        search = _HeaderSearch(source.name, required, optional, profile, synonyms or {})
-        self._lines = _sheet_lines(source, search, sheet) if is_workbook(source) else _text_lines(source, search)
+        self._source, self._required, self._free_text, self._bad_row = source, required, free_text, bad_row
+        if profile:
+            profile.check_columns([*required, *optional])
+        search = _HeaderSearch(source.name, required, optional, profile, synonyms or {}, published)
+        if is_workbook(source):
+            self._lines = _sheet_lines(source, search, sheet)
+        else:
+            self._lines = _text_lines(source, search, self._reject)
         line, self.headings = next(self._lines)
+        self.published = search.published_format(self.headings)
+        self._profile = self.published.profile if self.published else profile or Profile()
         self._names = [column_name(heading) for heading in self.headings]
         if twice := next((name for name, times in Counter(self._names).items() if name and times > 1), None):
             raise Refused(f"{source.name}, line {line}: two columns are named {twice}")
@@ -84,12 +105,11 @@ class TableReader:
         """By our name, where each of the file's own columns stands. The profile's constants are not among them."""
         self._counts = None if is_workbook(source) else _CellCounts(source, len(self.headings), len(self._names))
         self._not_yet_warned = set(free_text).intersection(self.positions)
+        self._possible_footer: list[tuple[int, list[str]]] = []
 
     def __iter__(self) -> Iterator[TableRow]:
-        """Empty lines and repeats of the header are passed over."""
         yield from self._rows(self._lines)
-        if self._source.damage:
-            raise Refused(str(self._source.damage))
+        self._finish()
 
     def batches(self, wanted: Collection[str]) -> Iterator[TableBatch]:
         """The same cells by column, for those of `wanted` that the table has. On a large table it is far quicker."""
@@ -99,11 +119,10 @@ class TableReader:
                 yield batch
             elif rows := list(self._rows(lines)):
                 yield TableBatch([row.line for row in rows], {n: [row.cells[n] for row in rows] for n in names})
-        if self._source.damage:
-            raise Refused(str(self._source.damage))
+        self._finish()
 
     def _regular_batch(self, lines: list[tuple[int, list[str]]], names: list[str]) -> TableBatch | None:
-        """None if some row may be empty, short, long or a repeat of the header, and so needs a closer look."""
+        """None if some row may be empty, short, long, a footer or a repeat of the header, and needs a closer look."""
         numbers, rows = zip(*lines, strict=True)
         if set(map(len, rows)) != {len(self._names)} or self.headings in rows or self._free_text:
             return None
@@ -111,8 +130,10 @@ class TableReader:
         columns = {name: _plain_column(cells[self.positions[name]]) for name in names if name in self.positions}
         if not any(map(all, columns.values())):
             return None
-        if self._counts:
-            self._counts.check(numbers[0], len(self._names))
+        if self._possible_footer or self._could_be_footer(list(_plain_column(rows[-1]))):
+            return None
+        if self._counts and not self._counts.is_usual(numbers[0], len(self._names)):
+            return None
         for name in self._profile.values.keys() & columns.keys():
             columns[name] = list(map(self._profile.translator(name), columns[name]))
         constants = {name: [self._profile.constants[name]] * len(rows) for name in names if name not in columns}
@@ -121,19 +142,17 @@ class TableReader:
     def _rows(self, lines: Iterable[tuple[int, list[str]]]) -> Iterator[TableRow]:
         source, profile, positions, width = self._source, self._profile, self.positions, len(self._names)
         counts, not_yet_warned = self._counts, self._not_yet_warned
-        free_text_positions = {positions[name] for name in self._free_text if name in positions}
-        are_free_text = [position in free_text_positions for position in range(width)]
         unnamed = [position for position, name in enumerate(self._names) if not name]
         constants = {name: value for name, value in profile.constants.items() if name not in positions}
         translators = [(name, profile.translator(name)) for name in profile.values if name in positions]
-        for line, raw in lines:
-            cells = list(map(_plain_cell, raw, chain(are_free_text, repeat(False))))
-            if not any(cells) or raw == self.headings:
-                continue
+        for line, cells in self._without_footer(self._plain_lines(lines)):
             if any(cells[width:]):
-                raise _too_many_cells(source, line)
-            if counts:
-                counts.check(line, len(cells))
+                self._reject(line, _TOO_MANY_CELLS.format(""))
+                continue
+            if counts and (fault := counts.fault(line, len(cells))):
+                self._reject(*fault)
+                if fault[0] == line:
+                    continue
             cells += [""] * (width - len(cells))
             row = {name: cells[position] for name, position in positions.items()}
             if unnamed:
@@ -146,6 +165,49 @@ class TableReader:
                 message = "a leading apostrophe is kept as part of the text, here and further down this column"
                 source.warn("apostrophe-kept", message, line, name)
             yield TableRow(line, row)
+
+    def _reject(self, line: int, problem: str) -> None:
+        place = f"{self._source.name}, line {line}"
+        if not self._bad_row:
+            raise Refused(f"{place}: {problem}")
+        self._bad_row(Finding(file=place, rule="bad-row", message=problem))
+
+    def _plain_lines(self, lines: Iterable[tuple[int, list[str]]]) -> Lines:
+        """Empty lines and repeats of the header are passed over."""
+        free_text_positions = {self.positions.get(name) for name in self._free_text}
+        are_free_text = [position in free_text_positions for position in range(len(self._names))]
+        for line, raw in lines:
+            cells = list(map(_plain_cell, raw, chain(are_free_text, repeat(False))))
+            if any(cells) and raw != self.headings:
+                yield line, cells
+
+    def _without_footer(self, lines: Lines) -> Lines:
+        """Totals and sentences are a footer only at the very end. Anywhere else they are rows like any other."""
+        held = self._possible_footer
+        for line, cells in lines:
+            if self._could_be_footer(cells) and len(held) < _MAX_FOOTER_LINES:
+                held.append((line, cells))
+                continue
+            if held:
+                yield from held
+                held.clear()
+            yield line, cells
+
+    def _finish(self) -> None:
+        if self._source.damage:
+            raise Refused(str(self._source.damage))
+        if (held := self._possible_footer) and not self.published:
+            which = "this line is" if len(held) == 1 else f"the {len(held)} lines from here on are"
+            self._source.warn("footer", f"{which} taken for a footer, and passed over", held[0][0])
+
+    def _could_be_footer(self, cells: list[str]) -> bool:
+        """A total, or a sentence alone on its line. A line that fills every required column is always a row."""
+        first_value = cells[0] or next(filter(None, cells))
+        is_sentence = cells.count("") == len(cells) - 1 and len(first_value.split()) >= 3
+        if not (is_sentence or _TOTAL.fullmatch(first_value)):
+            return False
+        required = (self.positions[name] for name in self._required if name in self.positions)
+        return bool(self.published) or not all(position < len(cells) and cells[position] for position in required)
 
 
 def read_table(
@@ -175,13 +237,19 @@ class _HeaderSearch:
         optional: Collection[str],
         profile: Profile | None,
         synonyms: Synonyms,
+        published: Sequence[PublishedFormat],
     ) -> None:
         self._file, self._required, self._optional = file, required, optional
         self._profile, self._synonyms = profile, synonyms
         mapping = profile or Profile()
+        self._published = published if mapping == Profile() else ()
         self._wanted = {column: mapping.heading_of(column) for column in required if column not in mapping.constants}
         self._fewest_missing = list(self._wanted)
         self._likely_headings: list[str] = []
+
+    def published_format(self, cells: Sequence[str]) -> PublishedFormat | None:
+        names = set(map(column_name, cells))
+        return next((published for published in self._published if published.headings <= names), None)
 
     def is_header(self, cells: Sequence[str]) -> bool:
         names = set(map(column_name, cells))
@@ -190,7 +258,7 @@ class _HeaderSearch:
         headings = [cell.strip() for cell in cells if column_name(cell)]
         if len(headings) > max(1, len(self._likely_headings)) and all(map(_could_be_heading, headings)):
             self._likely_headings = headings
-        return not missing
+        return not missing or bool(self.published_format(cells))
 
     def refusal(self) -> Refused:
         message = f"{self._file}: found no header line with the columns {', '.join(sorted(self._fewest_missing))}"
@@ -211,9 +279,13 @@ def _could_be_heading(cell: str) -> bool:
     return len(cell) <= 200 and any(map(str.isalpha, cell)) and sum(map(str.isdigit, cell)) <= 4
 
 
-def _text_lines(source: Source, search: _HeaderSearch) -> Lines:
+def _text_lines(source: Source, search: _HeaderSearch, reject: Callable[[int, str], None]) -> Lines:
     lines = _lines(source)
     header_line, header, delimiter = _find_header(lines, search)
+    if delimiter == "|" and search.published_format(header.split("|")):  # these files quote nothing
+        for line, text in enumerate(chain([header], lines), header_line):
+            yield line, text.rstrip("\r\n").split("|")
+        return
     first_line, block = header_line, [header]
     # Until a quote mark comes, each line is one row and needs none of the checks below.
     while block and '"' not in "".join(block) and max(map(len, block)) <= csv.field_size_limit():
@@ -226,7 +298,7 @@ def _text_lines(source: Source, search: _HeaderSearch) -> Lines:
         """Quoted line ends could make one row of the whole file."""
         nonlocal row_size
         for text in chain(block, lines):
-            if (row_size := row_size + len(text)) > 2 * _LONGEST_LINE:
+            if (row_size := row_size + len(text)) > 2 * _MAX_LINE_LENGTH:
                 raise csv.Error
             row_lines.append(text)
             yield text
@@ -239,9 +311,12 @@ def _text_lines(source: Source, search: _HeaderSearch) -> Lines:
                 if cells == [_END_MARK]:
                     return
                 break
-            if _has_stray_quote("".join(row_lines), delimiter):
-                raise Refused(f"{source.name}, line {line}: text follows a closing quote mark; is one missing?")
-            yield line, cells
+            if not _has_stray_quote("".join(row_lines), delimiter):
+                yield line, cells
+            elif len(row_lines) == 1:
+                reject(line, _STRAY_QUOTE)
+            else:  # the rows that it swallowed cannot be told apart
+                raise Refused(f"{source.name}, line {line}: {_STRAY_QUOTE}")
             line, row_size = first_line + reader.line_num, 0
             row_lines.clear()
     except csv.Error:
@@ -285,13 +360,19 @@ class _CellCounts:
         self._first_line = self._in_first_row = 0
         self._has_warned = False
 
-    def check(self, line: int, count: int) -> None:
-        """Empty cells past the last heading pass only if every row has as many."""
+    def is_usual(self, line: int, count: int) -> bool:
+        """True if the row has as many cells as the first one had."""
         if not self._first_line:
             self._first_line, self._in_first_row = line, count
-        if count != self._in_first_row and max(count, self._in_first_row) > self._in_header:
+        return count == self._in_first_row
+
+    def fault(self, line: int, count: int) -> tuple[int, str] | None:
+        """The line at fault, if any, and why. Empty cells past the last heading pass only if every row has as many."""
+        if not self.is_usual(line, count) and max(count, self._in_first_row) > self._in_header:
             longer, other = (line, self._first_line) if count > self._in_first_row else (self._first_line, line)
-            raise _too_many_cells(self._source, longer, f", and than line {other}")
+            if longer != line:  # so that the first row is blamed only once
+                self._first_line, self._in_first_row = line, count
+            return longer, _TOO_MANY_CELLS.format(f", and than line {other}")
         if count < self._named and not self._has_warned:
             self._has_warned = True
             message = (
@@ -299,12 +380,7 @@ class _CellCounts:
                 "later short row. Check that no delimiter is missing and that the file is not cut"
             )
             self._source.warn("short-row", message, line)
-
-
-def _too_many_cells(source: Source, line: int, detail: str = "") -> Refused:
-    return Refused(
-        f"{source.name}, line {line}: more cells than the header has columns{detail}; is a quote mark missing?"
-    )
+        return None
 
 
 def _plain_cell(cell: str, is_free_text: bool) -> str:
@@ -333,8 +409,8 @@ def _lines(source: Source) -> Iterator[str]:
     for text in encodings.decode_table(source.head, source.chunks()):
         *lines, rest = io.StringIO(rest + text, newline="").readlines() or [""]
         yield from lines
-        if len(rest) > _LONGEST_LINE:
-            raise Refused(f"{source.name}: a line is longer than {_LONGEST_LINE:,} characters")
+        if len(rest) > _MAX_LINE_LENGTH:
+            raise Refused(f"{source.name}: a line is longer than {_MAX_LINE_LENGTH:,} characters")
     yield rest
 
 

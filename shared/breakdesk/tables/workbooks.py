@@ -13,7 +13,7 @@ from functools import lru_cache
 from typing import Any
 
 from breakdesk.findings import Refused
-from breakdesk.fixedwidth.source import Source
+from breakdesk.fixedwidth.source import ZIP_PROBLEM, ZIP_SIGNATURE, Source
 
 _MB = 1 << 20
 MAX_BYTES = 256 * _MB
@@ -37,7 +37,7 @@ Lines = Iterator[tuple[int, list[str]]]
 
 
 def is_workbook(source: Source) -> bool:
-    return source.head.startswith(b"PK\x03\x04")
+    return source.head.startswith(ZIP_SIGNATURE)
 
 
 def read_sheets(source: Source) -> dict[str, Lines]:
@@ -71,6 +71,8 @@ def _too_large(file: str, how: str) -> Refused:
 def _check_parts(file: str, archive: zipfile.ZipFile, packed_bytes: int) -> None:
     """zipfile never gives more of a part than its stated size, so the stated sizes can be trusted."""
     parts = archive.infolist()
+    if not {"[Content_Types].xml", "mimetype"}.intersection(archive.namelist()):  # no office program wrote it
+        raise Refused(f"{file}: {ZIP_PROBLEM}")
     sheets = [part for part in parts if _SHEET_PART.fullmatch(part.filename)]
     unpacked_bytes = sum(part.file_size for part in parts)
     if unpacked_bytes > max(4 * _MB, MAX_EXPANSION * packed_bytes):
