@@ -148,3 +148,12 @@ def test_a_huge_row_of_a_workbook_is_refused():
             book.writestr(name, plain.read(name).replace(b"<sheetData>", row))
     with pytest.raises(Refused, match="a row of over 4 MB"):
         list(read_table(source(swollen.getvalue()), ["firm"]))
+
+
+@pytest.mark.parametrize("digits", ["01", "001", "00100", "0000100016000001", "0000200240123451"])
+def test_a_long_run_of_digits_after_a_gsd_header_is_refused_after_little_output(breakdesk, tmp_path, digits):
+    header = (SAMPLES / "gsd/output.dat").read_bytes()[:240]
+    (tmp_path / "in.dat").write_bytes(header + digits.encode() * (MB // len(digits)))
+    result = breakdesk("decode", tmp_path / "in.dat")
+    assert (result.returncode, "out of sequence" in result.stderr.splitlines()[-1]) == (2, True)
+    assert len(result.stdout + result.stderr) < MB // 2

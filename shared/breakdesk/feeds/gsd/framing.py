@@ -41,6 +41,7 @@ _BARE_LF = re.compile("(?<!\r)\n")
 _NUMBER, _STATED_LENGTH, _LOCATION = (STANDARD.slice(name) for name in ("number", "length", "location"))
 _HEADER_END, _TRAILER_END = HEADER.slice("sent_at").stop, TRAILER.slice("checksum").stop
 _LOOKAHEAD = 4 * PHYSICAL_LENGTH
+MAX_OUT_OF_SEQUENCE = 200
 _NEAR = 100  # a record number this far ahead is believed, even inside another record
 
 
@@ -56,7 +57,25 @@ def physical_records(source: Source, encoding: str) -> Iterator[Physical]:
     """In flat memory. A damaged record costs no other."""
     data = encodings.without_final_ctrl_z(source.chunks(), encoding)
     chunks = encodings.decode_chunks(data, encoding, encodings.escaping_errors(encoding))
-    return _Splitter(source.name, chunks, encoding, _word_size(source.head, encoding)).records()
+    splitter = _Splitter(source.name, chunks, encoding, _word_size(source.head, encoding))
+    return _until_out_of_sequence(splitter.records(), source.name)
+
+
+def _until_out_of_sequence(records: Iterator[Physical], file: str) -> Iterator[Physical]:
+    """A long run of digits looks like one record after another, but their numbers do not count up."""
+    previous_number = out_of_sequence = 0
+    for record in records:
+        out_of_sequence += 1
+        if record.kind == "detail":
+            number = int(record.text[_NUMBER])
+            if number == previous_number + 1:
+                out_of_sequence = 0
+            previous_number = number
+        elif record.kind == "header":
+            previous_number = out_of_sequence = 0
+        if out_of_sequence > MAX_OUT_OF_SEQUENCE:
+            raise JunkError(f"{file}: over {MAX_OUT_OF_SEQUENCE} records in a row are unreadable or out of sequence")
+        yield record
 
 
 def _word_size(head: bytes, encoding: str) -> int:
