@@ -6,7 +6,7 @@ from typing import Literal
 import msgspec
 
 BAD_JSON = (msgspec.DecodeError, ValueError, ArithmeticError, RecursionError)
-"""All that decoding may raise: also for bytes that are not UTF-8, a number beyond Decimal, and endless nesting."""
+"""What decoding JSON may raise. Bad UTF-8, a huge number and deep nesting do not raise msgspec's own error."""
 
 
 class Refused(Exception):

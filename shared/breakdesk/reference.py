@@ -36,7 +36,7 @@ _SYNONYMS = {
     "when_issued": ["wi", "when issued flag"],
 }
 _REPEATED = "is on an earlier line too, with other values"
-_SUFFIX_MARK = re.compile("[ ./-]+")
+_SUFFIX_SEPARATOR = re.compile("[ ./-]+")
 _YES = {"yes", "y", "true", "t", "1", "x"}
 _NO = {"no", "n", "false", "f", "0", ""}
 # A spreadsheet may add a thousands separator, or zeros after the point.
@@ -84,14 +84,14 @@ Securities = Mapping[str, Security]
 
 
 class _SecuritiesFile(Mapping[str, Security]):
-    """A file's securities. Sources differ in the mark before a suffix, so `ACME B` finds `ACME.B` or `ACME-B`."""
+    """A file's securities. Sources separate a suffix differently, so `ACME B` finds `ACME.B` or `ACME-B`."""
 
     def __init__(self, source: Source, listed: dict[str, Security]) -> None:
         self._warn, self._listed = source.warn, listed
         self._looked_up: set[str] = set()
         self._spellings: dict[str, list[str]] = {}
         for symbol in listed:
-            self._spellings.setdefault(_SUFFIX_MARK.sub(" ", symbol), []).append(symbol)
+            self._spellings.setdefault(_SUFFIX_SEPARATOR.sub(" ", symbol), []).append(symbol)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._listed)
@@ -118,7 +118,7 @@ class _SecuritiesFile(Mapping[str, Security]):
     def _as_listed(self, symbol: str) -> str | None:
         if symbol in self._listed:
             return symbol
-        spellings = self._spellings.get(_SUFFIX_MARK.sub(" ", symbol), [])
+        spellings = self._spellings.get(_SUFFIX_SEPARATOR.sub(" ", symbol), [])
         return spellings[0] if len(spellings) == 1 else None
 
 

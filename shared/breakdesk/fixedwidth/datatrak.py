@@ -19,7 +19,7 @@ from breakdesk.fixedwidth.marking import as_warning
 HEADER_LABEL, TRAILER_LABEL = "HDR", "END"
 
 
-class Envelope(msgspec.Struct, frozen=True):
+class DatatrakFields(msgspec.Struct, frozen=True):
     """The columns that every Datatrak header and trailer begins with. A header adds a `submitted` date."""
 
     label: Annotated[str, Text(1, 3, "`HDR` in the header, `END` in the trailer")] = ""
@@ -31,7 +31,7 @@ class Envelope(msgspec.Struct, frozen=True):
     sub_originator: Annotated[str, Text(23, 26, "assigned by SIAC")] = ""
 
 
-class Described(Envelope, frozen=True):
+class DatatrakHeaderFields(DatatrakFields, frozen=True):
     description: Annotated[str, Text(35, 59, "names the kind of file")] = ""
 
 
@@ -48,9 +48,9 @@ class Datatrak:
     header_layout: Layout[Any]
 
     @cached_property
-    def trailer_layout(self) -> Layout[Envelope]:
+    def trailer_layout(self) -> Layout[DatatrakFields]:
         length = self.header_layout.length
-        return Layout(Envelope, length, [(self.header_layout.fields["sub_originator"].last + 1, length)])
+        return Layout(DatatrakFields, length, [(self.header_layout.fields["sub_originator"].last + 1, length)])
 
     def header(self, originator: str, sub_originator: str, submitted: date | None) -> str:
         """Raises BadRecord if a value does not fit."""
@@ -67,7 +67,7 @@ class Datatrak:
 
     def trailer(self, header: str) -> str:
         """The trailer that belongs to this header."""
-        model = self.trailer_layout.write(Envelope(label=TRAILER_LABEL, system=self.system))
+        model = self.trailer_layout.write(DatatrakFields(label=TRAILER_LABEL, system=self.system))
         for at in map(self.header_layout.slice, _SENDER):
             model = model[: at.start] + header[at].ljust(at.stop - at.start) + model[at.stop :]
         return model

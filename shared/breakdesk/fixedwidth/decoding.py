@@ -1,4 +1,4 @@
-"""What `breakdesk decode` needs of a format: a mark to know it by, and its records as plain objects."""
+"""What `breakdesk decode` needs of a format: a pattern that identifies its files, and its records as plain objects."""
 
 import re
 from collections.abc import Callable, Iterator

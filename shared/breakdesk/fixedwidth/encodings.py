@@ -48,7 +48,7 @@ def candidates(head: bytes, ebcdic: str = DEFAULT_EBCDIC) -> list[str]:
         return ["utf-16-le"]
     if head.startswith(codecs.BOM_UTF16_BE):
         return ["utf-16-be"]
-    # Text in the wrong byte order, shifted by one byte, is no text at all, so both orders are safe to try.
+    # Both byte orders are safe to try: read in the wrong one, the file matches no format.
     return ["utf-8", ebcdic, "utf-16-le", "utf-16-be"]
 
 
@@ -62,7 +62,7 @@ def decode(data: bytes, encoding: str) -> str:
 
 
 def escaping_errors(encoding: str) -> str:
-    """For a reader that counts bytes: one that is not UTF-8 stays escaped until `unescaped` makes it Latin-1."""
+    """The error handler for a reader that counts bytes. It keeps a byte that is not UTF-8 escaped; see `unescaped`."""
     return "surrogateescape" if encoding == "utf-8" else "replace"
 
 
@@ -71,6 +71,7 @@ def utf_8_bytes(text: str) -> bytes:
 
 
 def unescaped(text: str) -> str:
+    """Turns each byte that `escaping_errors` kept escaped into its Latin-1 character."""
     return text if text.isascii() else text.translate(_LATIN_1_OF_ESCAPED)
 
 

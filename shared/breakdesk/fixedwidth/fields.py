@@ -1,7 +1,7 @@
 """The kinds of fixed-width field. Each knows its columns, and how to read and write its value.
 
-`read` gets the field's text without trailing blanks. Both directions raise ValueError with a phrase that follows
-the value ("is not a number") and never holds it, since the value may be a secret.
+`read` gets the field's text without trailing blanks. Both directions raise ValueError with a phrase such as
+"is not a number". The phrase never quotes the value, which may be a secret.
 """
 
 import re

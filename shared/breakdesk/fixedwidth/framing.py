@@ -19,9 +19,9 @@ from breakdesk.fixedwidth.source import HEAD_BYTES, JunkError, Source
 
 _PADDING = " \t\0\r\n\x1a"  # blanks, low values, line ends and Ctrl-Z
 _NL, _ESCAPED_NL = "\x85", "\udc85"
-_ASCII_LF_IN_EBCDIC = "\x8e"  # what a tool that knows no EBCDIC puts between records
-_SHORTEST_FRAGMENT = 8
-_CONVINCING_RUN = 5
+_ASCII_LF_IN_EBCDIC = "\x8e"  # ASCII's LF read as EBCDIC: some transfer tools put it between records
+_MIN_FRAGMENT_LENGTH = 8
+_MIN_ORDERED_RUN = 5
 _WRAP_WIDTH = 80
 
 
@@ -57,7 +57,7 @@ def read_records(source: Source, form: Format, encoding: str) -> Iterator[Record
     Raises JunkError where the file turns into something else.
     """
     number, is_utf_8 = 0, encoding == "utf-8"
-    for number, (text, whole) in enumerate(_until_junk(_pieces(source, form, encoding), source, form), 1):
+    for number, (text, whole) in enumerate(_refuse_junk(_split_file(source, form, encoding), source, form), 1):
         if whole and len(text) != form.length:
             text, whole = fit(text, form, is_utf_8)
         text = encodings.unescaped(text)
@@ -92,7 +92,8 @@ def fit(text: str, form: Format, is_utf_8: bool = False) -> Piece:
     """One record whose end is known, padded or trimmed to the format's length if only blanks are at stake."""
     if len(text) == form.length:
         return text, True
-    # A text that ends in a blank was not trimmed, so its length in UTF-8 tells even if it has been converted since.
+    # The sender may have counted bytes of UTF-8. A final blank shows that nothing was trimmed, so then the byte
+    # length can be trusted even if the text has been converted to another encoding since.
     if (is_utf_8 or text.endswith((" ", "\0"))) and len(data := encodings.utf_8_bytes(text)) == form.length:
         with suppress(BadRecord):
             return form.layout_of(data.decode("latin-1")).from_utf_8(data), True
@@ -105,25 +106,25 @@ def _differs_only_in_blanks(text: str, form: Format) -> bool:
 
 
 def _may_be_whole(text: str, form: Format) -> bool:
-    """`fit` has the last word."""
+    """A quick first test. `fit` makes the final decision."""
     return form.length in (len(text), len(encodings.utf_8_bytes(text))) or _differs_only_in_blanks(text, form)
 
 
-def _pieces(source: Source, form: Format, encoding: str) -> Iterator[Piece]:
-    """A whole record may still be trimmed or padded."""
+def _split_file(source: Source, form: Format, encoding: str) -> Iterator[Piece]:
+    """Chooses the framing, and splits the file by it. A piece that is whole may still lack or have extra blanks."""
     chunks = encodings.without_final_ctrl_z(source.chunks(), encoding)
     errors = encodings.escaping_errors(encoding)
     if has_descriptor_words(source.head):
-        return _behind_descriptor_words(chunks, form, encoding, errors)
+        return _split_at_descriptor_words(chunks, form, encoding, errors)
     head = source.head.decode(encoding, errors)
     if _is_wrapped(head, form):
         raise wrapped_refusal(source)
     if encodings.is_ebcdic(encoding):
         line_ends = "\r\n" + _NL + _ASCII_LF_IN_EBCDIC
-    else:  # NL outlives a conversion from EBCDIC, but among other line ends it is Windows' ellipsis
+    else:  # 0x85 is NL in a file converted from EBCDIC, but Windows' ellipsis in a file that mostly has LF
         new_lines = _NL + _ESCAPED_NL
         line_ends = "\r\n" + new_lines if sum(map(head.count, new_lines)) > head.count("\n") else "\r\n"
-    split = _on_lines if _is_on_lines(head, form, line_ends) else _back_to_back
+    split = _split_lines if _has_lines(head, form, line_ends) else _split_fixed_block
     return split(encodings.decode_chunks(chunks, encoding, errors), form, line_ends)
 
 
@@ -151,14 +152,14 @@ def wrapped_refusal(source: Source) -> Refused:
     return Refused(f"{source.name}: its records seem to be wrapped onto lines of {_WRAP_WIDTH} characters; {advice}")
 
 
-def _until_junk(pieces: Iterable[Piece], source: Source, form: Format) -> Iterator[Piece]:
-    """Refuses a file that has turned into something else. Doubtful pieces are held back until that is known."""
+def _refuse_junk(pieces: Iterable[Piece], source: Source, form: Format) -> Iterator[Piece]:
+    """Refuses a file that has turned into something else. Unrecognised pieces wait until a record follows."""
     held: list[Piece] = []
     held_size, last_codes = 0, ""
     for number, piece in enumerate(pieces, 1):
         text = piece[0]
         if form.in_order:  # `start` matches junk by chance, but hardly several times in the right order
-            last_codes = (last_codes + text[:1])[-_CONVINCING_RUN:]
+            last_codes = (last_codes + text[:1])[-_MIN_ORDERED_RUN:]
             is_record = form.in_order(last_codes) or bool(form.mark and form.mark.match(text.ljust(form.length)))
         else:
             is_record = bool(form.start.match(text.ljust(form.length)))
@@ -170,14 +171,14 @@ def _until_junk(pieces: Iterable[Piece], source: Source, form: Format) -> Iterat
         held.append(piece)
         if (held_size := held_size + len(text)) > HEAD_BYTES:
             if all(whole for _, whole in held):  # they may be records that share a fault, which a few will show
-                yield from held[:_CONVINCING_RUN]
+                yield from held[:_MIN_ORDERED_RUN]
             where = f"{source.name}, record {number - len(held) + 1}"
             raise JunkError(f"{where}: no {form.name} begins in the {HEAD_BYTES // 1024} KB from here on")
     yield from held
 
 
-def _is_on_lines(head: str, form: Format, line_ends: str) -> bool:
-    """A line end inside a record of a fixed block is data: no record begins after it."""
+def _has_lines(head: str, form: Format, line_ends: str) -> bool:
+    """False for a fixed block, even one with a line end inside a record: no record begins after such a line end."""
     head = head.lstrip(line_ends + "\ufeff").rstrip(_PADDING + line_ends)
     if len(head) <= form.length and not any(end in head for end in line_ends):
         return True
@@ -185,7 +186,7 @@ def _is_on_lines(head: str, form: Format, line_ends: str) -> bool:
     return any(form.start.match(head, found.end()) for found in breaks) or not form.start.match(head, form.length)
 
 
-def _on_lines(chunks: Iterable[str], form: Format, line_ends: str) -> Iterator[Piece]:
+def _split_lines(chunks: Iterable[str], form: Format, line_ends: str) -> Iterator[Piece]:
     rest, length, padding = "", form.length, _PADDING + line_ends
     in_block = False
     for chunk in chain(chunks, "\n"):
@@ -193,58 +194,60 @@ def _on_lines(chunks: Iterable[str], form: Format, line_ends: str) -> Iterator[P
             chunk = chunk.replace(end, "\n")
         *lines, rest = (rest + chunk).split("\n")
         if in_block and lines:
-            yield from _back_to_back([lines.pop(0)], form, "")
+            yield from _split_fixed_block([lines.pop(0)], form, "")
             in_block = False
         if set(map(len, lines)) == {length} and not set(map(itemgetter(0), lines)).intersection(padding):
-            yield from zip(lines, repeat(True))  # as the loop below would, but sooner
+            yield from zip(lines, repeat(True))  # the usual case: the same result as the loop below, but faster
             lines.clear()
         for line in lines:
             if line.strip(padding):
                 if len(line) == length:
                     yield line, True
                 else:
-                    yield from _odd_line(line.strip("\x1a"), form)
+                    yield from _split_irregular_line(line.strip("\x1a"), form)
         if len(rest) > 2 * LOOKAHEAD * length:  # a fixed block among the lines: take it apart now, to keep memory flat
-            rest, in_block = (yield from _split_block(rest, form, "")), True
+            rest, in_block = (yield from _whole_records_of_block(rest, form, "")), True
 
 
-def _odd_line(line: str, form: Format) -> Iterator[Piece]:
+def _split_irregular_line(line: str, form: Format) -> Iterator[Piece]:
     """A line that was trimmed, padded or cut, or that holds more than one record."""
     overlong = len(line.rstrip(_PADDING)) > form.length
     inner = _inner_start(line, form, overlong)
     if overlong and (len(line) >= 2 * form.length or inner == form.length):
-        yield from _back_to_back([line], form, "")
+        yield from _split_fixed_block([line], form, "")
     elif inner and inner < form.length and _may_be_whole(line[inner:], form):
         if line[:inner].strip(_PADDING):
             yield line[:inner], False
         yield line[inner:], True
     elif overlong and inner:
-        yield from _back_to_back([line], form, "")
+        yield from _split_fixed_block([line], form, "")
     else:
         yield line, _may_be_whole(line, form)
 
 
 def _inner_start(line: str, form: Format, overlong: bool) -> int | None:
-    """A record that lost its end, line end and all, leaves the next one on its line."""
+    """Where a second record begins in the line, as happens when the first was cut and lost its line end."""
     if form.mark is None:
         found = form.start.match(line, form.length) or form.start.search(line, 1)
-    elif overlong and len(line) >= form.length + _SHORTEST_FRAGMENT:
+    elif overlong and len(line) >= form.length + _MIN_FRAGMENT_LENGTH:
         found = form.start.match(line, len(line) - form.length)
     else:
         found = None
     return found.start() if found else None
 
 
-def _back_to_back(chunks: Iterable[str], form: Format, line_ends: str) -> Iterator[Piece]:
+def _split_fixed_block(chunks: Iterable[str], form: Format, line_ends: str) -> Iterator[Piece]:
     rest = ""
     for chunk in chunks:
-        rest = yield from _split_block(rest + chunk, form, line_ends)
-    rest = yield from _split_block(rest.rstrip(line_ends + "\x1a"), form, line_ends, final=True)
+        rest = yield from _whole_records_of_block(rest + chunk, form, line_ends)
+    rest = yield from _whole_records_of_block(rest.rstrip(line_ends + "\x1a"), form, line_ends, final=True)
     if rest.strip(_PADDING):  # an editor may have trimmed the block's end, but then no blank is left there
         yield rest, rest[-1] not in _PADDING and _may_be_whole(rest, form)
 
 
-def _split_block(text: str, form: Format, line_ends: str, final: bool = False) -> Generator[Piece, None, str]:
+def _whole_records_of_block(
+    text: str, form: Format, line_ends: str, final: bool = False
+) -> Generator[Piece, None, str]:
     """Yields the records of a fixed block, and returns the end that cannot be judged without more text."""
     at, length = 0, form.length
     block = Block(text, length, form.start, form.in_order, final)
@@ -275,7 +278,7 @@ def _end_of_junk(text: str, at: int, form: Format, final: bool) -> int | None:
     return len(text) if final or len(text) - at > HEAD_BYTES else len(text) + 1  # past the end: wait for more text
 
 
-def _behind_descriptor_words(chunks: Iterable[bytes], form: Format, encoding: str, errors: str) -> Iterator[Piece]:
+def _split_at_descriptor_words(chunks: Iterable[bytes], form: Format, encoding: str, errors: str) -> Iterator[Piece]:
     def decoded(body: bytes) -> str:
         return body.decode(encoding, errors).removeprefix("\ufeff")
 

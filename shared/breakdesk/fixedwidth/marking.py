@@ -9,7 +9,7 @@ from breakdesk.findings import Finding
 from breakdesk.fixedwidth.layout import Layout
 
 WHOLE_RECORD = "record"
-_WIDEST = 200
+_MAX_SHOWN_COLUMNS = 200
 
 
 class Marked(NamedTuple):
@@ -21,12 +21,13 @@ class Marked(NamedTuple):
         if not (self.text and self.finding.columns):
             return str(self.finding)
         first, last = self.finding.columns
-        text = "".join(character if character.isprintable() else "?" for character in self.text[:_WIDEST])
-        return f"{self.finding}\n    {text.rstrip()}\n    {' ' * (first - 1)}{'^' * (min(last, _WIDEST) - first + 1)}"
+        text = "".join(character if character.isprintable() else "?" for character in self.text[:_MAX_SHOWN_COLUMNS])
+        carets = " " * (first - 1) + "^" * (min(last, _MAX_SHOWN_COLUMNS) - first + 1)
+        return f"{self.finding}\n    {text.rstrip()}\n    {carets}"
 
 
 def marked(finding: Finding, text: str) -> Marked:
-    """A field's finding gets the field's value in front of its phrase. Any other is about the whole record.
+    """Puts the field's value in front of a finding's message. A finding with no field is about the whole record.
 
     Rules never quote a value themselves, so what is masked in `text` cannot appear in a message.
     """

@@ -17,9 +17,9 @@ from breakdesk.fixedwidth.prefixes import without_prefixes
 HEAD_BYTES = 1 << 18
 """How much of a file is searched for its format, encoding and framing."""
 MAX_EXPANSION = 500
-"""Of gzip or zip data, past its first 4 MB. Records that differ only in their numbers stay well under this."""
+"""How many times its size gzip or zip data may unpack to, past 4 MB. Even repetitive records stay well under it."""
 MAX_PADDING_BYTES = 4 << 20
-"""Of blanks, NULs and line ends with nothing between them."""
+"""The longest run of nothing but blanks, NULs and line ends."""
 _PADDING = b" \t\0\r\n\x1a" + b"\x40\x15\x25\x0d"  # in ASCII or UTF-16, and in EBCDIC
 _UNREADABLE_ZIP = (ValueError, NotImplementedError)  # what zipfile raises for a bad name, or a feature that it lacks
 ZIP_SIGNATURE = b"PK\x03\x04"
@@ -68,7 +68,7 @@ class Source:
     def _read(self, stream: IO[bytes]) -> Iterator[bytes]:
         magic = stream.read(2)
         if magic == b"\x1f\x8b":
-            packed = _Rejoined(magic, stream)
+            packed = _PrefixedStream(magic, stream)
             yield from self._unpack("gzip", partial(gzip.open, packed), lambda: packed.bytes_read)
         elif magic == b"PK" and (found := _only_member(stream)):
             archive, member = found
@@ -120,21 +120,21 @@ def _only_member(stream: IO[bytes]) -> tuple[zipfile.ZipFile, zipfile.ZipInfo] |
 
 
 def lines_of(texts: Iterable[str], longest: int, too_long: str) -> Iterator[str]:
-    """Parts a stream at its line feeds. A line that outgrows `longest` is refused, in the words of `too_long`."""
-    begun: list[str] = []
+    """Splits a stream at its line feeds. A line longer than `longest` is refused with the message `too_long`."""
+    partial_line: list[str] = []
     size = 0
     for text in texts:
         *lines, rest = text.split("\n")
         if lines:
-            lines[0], begun, size = "".join([*begun, lines[0]]), [], 0
+            lines[0], partial_line, size = "".join([*partial_line, lines[0]]), [], 0
             yield from lines
-        begun.append(rest)
+        partial_line.append(rest)
         if (size := size + len(rest)) > longest:
             raise Refused(too_long)
-    yield "".join(begun)
+    yield "".join(partial_line)
 
 
-class _Rejoined(io.RawIOBase):
+class _PrefixedStream(io.RawIOBase):
     """A stream with its first bytes put back: standard input cannot seek."""
 
     def __init__(self, taken: bytes, rest: IO[bytes]) -> None:

@@ -1,18 +1,16 @@
-"""A record's fields as the cells of a table, and back to the very same record."""
+"""Converts a record's fields to the cells of a table, and back to exactly the same record."""
 
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from datetime import date, time
 from decimal import Decimal
-from difflib import get_close_matches
 from functools import lru_cache, partial
 from typing import Any
-
-import msgspec
 
 from breakdesk.findings import Finding, Report
 from breakdesk.fixedwidth.fields import Amount, Date, Field, Number, Text, Time
 from breakdesk.fixedwidth.layout import Layout
+from breakdesk.tables.profile import suggestion
 from breakdesk.tables.reader import VERBATIM, TableRow
 from breakdesk.tables.values import SCIENTIFIC, SCIENTIFIC_PROBLEM, ParseOptions, parse_date, parse_number, parse_time
 
@@ -21,22 +19,20 @@ Tidy = Callable[[str], str]
 
 SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|[A-Z][A-Z/0]+!|##+)|Err:[0-9]{3}")
 _AUTOCORRECTED = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014\xa0\u2007\u2009\u202f", "''\"\"--    ")
-_REMEMBERED_VALUES = 1024
+_CACHED_VALUES = 1024
 
 
 class Cells:
     """Converts one layout's records. Fields that are not named are written as the layout's defaults."""
 
-    def __init__(self, layout: Layout[Any], tidies: Mapping[str, Tidy], habits: ParseOptions, omit: str = "") -> None:
-        self._blank, self._habits = layout.write(layout.record_type()), habits
+    def __init__(self, layout: Layout[Any], tidies: Mapping[str, Tidy], options: ParseOptions, omit: str = "") -> None:
+        self._blank, self._options = layout.write(layout.record_type()), options
         fields = {name: field for name, field in layout.fields.items() if name != omit}
         self.names = tuple(fields)
         self._slices = [layout.slice(name) for name in fields]
-        self._writers = [
-            _remembering(partial(self._written, f, tidies.get(name, str)), f) for name, f in fields.items()
-        ]
+        self._writers = [_cached(partial(self._field_text, f, tidies.get(name, str)), f) for name, f in fields.items()]
         self._readers = [
-            _remembering(partial(_cell, field, write), field)
+            _cached(partial(_cell_text, field, write), field)
             for field, write in zip(fields.values(), self._writers, strict=True)
         ]
 
@@ -62,7 +58,7 @@ class Cells:
                 problems[name] = str(error)
         return text, problems
 
-    def _written(self, field: Field, tidy: Tidy, cell: str) -> str:
+    def _field_text(self, field: Field, tidy: Tidy, cell: str) -> str:
         if cell.startswith(VERBATIM):
             written = Text(field.first, field.last).write(cell.removeprefix(VERBATIM))
         elif SPREADSHEET_ERROR.fullmatch(cell):
@@ -76,11 +72,11 @@ class Cells:
 
     def _value(self, field: Field, cell: str) -> str | Decimal | date | time:
         if isinstance(field, Number):
-            return parse_number(cell, self._habits, field.places if isinstance(field, Amount) else 0)
+            return parse_number(cell, self._options, field.places if isinstance(field, Amount) else 0)
         if isinstance(field, Date):
-            return parse_date(cell, self._habits)
+            return parse_date(cell, self._options)
         if isinstance(field, Time):
-            if (value := parse_time(cell, self._habits)).tzinfo:
+            if (value := parse_time(cell, self._options)).tzinfo:
                 raise ValueError("has an offset from UTC, where New York's time belongs")
             return value
         if SCIENTIFIC.fullmatch(cell):
@@ -88,11 +84,12 @@ class Cells:
         return cell
 
 
-def _remembering(convert: Callable[[str], str], field: Field) -> Callable[[str], str]:
-    return convert if field.secret else lru_cache(_REMEMBERED_VALUES)(convert)
+def _cached(convert: Callable[[str], str], field: Field) -> Callable[[str], str]:
+    return convert if field.secret else lru_cache(_CACHED_VALUES)(convert)
 
 
-def _cell(field: Field, write: Callable[[str], str], text: str) -> str:
+def _cell_text(field: Field, write: Callable[[str], str], text: str) -> str:
+    """The field's plain value, or its text marked as verbatim if that value would be written back differently."""
     text = text.rstrip(" ")
     try:
         value = field.read(text)
@@ -131,21 +128,19 @@ def spelled(**codes: str) -> Tidy:
     return lambda cell: codes.get("_".join(cell.lower().replace("-", " ").split()), without_point(cell.upper()))
 
 
-def row_finding(file: str, line: int, finding: Finding) -> Finding:
-    """A finding about a record, placed at the line of the table that the record was made from."""
-    return msgspec.structs.replace(finding, file=f"{file}, line {line}", record=None, columns=None)
-
-
 def with_columns_checked(
     file: str, rows: Iterable[TableRow], known: Collection[str], report: Report
 ) -> Iterator[TableRow]:
-    """The same rows. A misspelt heading would otherwise drop its whole column in silence."""
+    """Passes the rows on, and warns of each unknown column, since a misspelt heading would drop it in silence."""
     seen = set(known)
     for row in rows:
         if not seen.issuperset(row.cells):
             for name in [name for name in row.cells if name not in seen]:
                 seen.add(name)
-                likely = "".join(f"; is it {match}?" for match in get_close_matches(name, known, n=1))
-                message = f"the column {name} is unknown, and is passed over{likely}"
-                report(Finding(file=file, rule="unknown-column", severity="warning", message=message))
+                report(unknown_column(file, name, known))
         yield row
+
+
+def unknown_column(file: str, name: str, known: Collection[str]) -> Finding:
+    message = f"the column {name} is unknown, and is passed over{suggestion(name, known)}"
+    return Finding(file=file, rule="unknown-column", severity="warning", message=message)

@@ -1,6 +1,6 @@
 """Dates, times and amounts as people type them. A value that can be read two ways is refused, never guessed.
 
-As in `fields`, each parser raises ValueError with a phrase that follows the value and never holds it.
+Each parser raises ValueError with a phrase such as "is not a date". The caller puts the value in front, or masks it.
 """
 
 import re
@@ -16,7 +16,7 @@ DecimalMark = Literal["point", "comma"]
 
 @dataclass(frozen=True)
 class ParseOptions:
-    """What the user has said about a table, to settle what its cells leave open."""
+    """How to read values that would otherwise be ambiguous."""
 
     date_order: DateOrder | None = None
     decimal_mark: DecimalMark | None = None
@@ -33,7 +33,7 @@ _DAY_NUMBER = re.compile(r"[1-5][0-9]{4}(\.[0-9]+)?")
 _FIRST_SHORT_YEAR = 1950
 
 
-def parse_date(cell: str, habits: ParseOptions) -> date:
+def parse_date(cell: str, options: ParseOptions) -> date:
     if _ISO_DATE.fullmatch(cell):  # the usual case, and far quicker
         with suppress(ValueError):
             return date.fromisoformat(cell)
@@ -42,16 +42,16 @@ def parse_date(cell: str, habits: ParseOptions) -> date:
         raise ValueError("has a time of day where only a date belongs")
     if _DAY_NUMBER.fullmatch(text):
         raise ValueError("looks like a spreadsheet's number for a day; give the column a date format")
-    readings = {order: day for order in ("mdy", "dmy", "ymd") if (day := _date_in_order(text, order))}
-    if habits.date_order in readings:
-        return readings[habits.date_order]
+    candidates = {order: day for order in ("mdy", "dmy", "ymd") if (day := _date_in_order(text, order))}
+    if options.date_order in candidates:
+        return candidates[options.date_order]
     month_is_named = bool(re.search("[a-z]", text))
-    year_is_first = "ymd" in readings and re.match("[0-9]{4}([^0-9]|[0-9]{4})", text)
-    if not readings or (habits.date_order and not month_is_named and not year_is_first):
-        raise ValueError(f"is not a date{f' in the order {habits.date_order}' if habits.date_order else ''}")
-    if month_is_named and "dmy" in readings:  # as in 05-Mar-26, which is how spreadsheets show dates
-        return readings["dmy"]
-    if len(days := sorted(set(readings.values()))) > 1:
+    year_is_first = "ymd" in candidates and re.match("[0-9]{4}([^0-9]|[0-9]{4})", text)
+    if not candidates or (options.date_order and not month_is_named and not year_is_first):
+        raise ValueError(f"is not a date{f' in the order {options.date_order}' if options.date_order else ''}")
+    if month_is_named and "dmy" in candidates:  # as in 05-Mar-26, which is how spreadsheets show dates
+        return candidates["dmy"]
+    if len(days := sorted(set(candidates.values()))) > 1:
         raise ValueError(f"could be {' or '.join(map(str, days))}; say which with --date-order")
     return days[0]
 
@@ -86,7 +86,7 @@ _TIME = re.compile(
 )
 
 
-def parse_time(cell: str, habits: ParseOptions) -> time:
+def parse_time(cell: str, options: ParseOptions) -> time:
     """The time has a `tzinfo` only if the cell gives an offset from UTC."""
     problem = ValueError("is not a time such as 14:05:09")
     if not (found := _TIME.fullmatch(cell.lower())):
@@ -99,7 +99,7 @@ def parse_time(cell: str, habits: ParseOptions) -> time:
         hour = hour % 12 + (12 if found["half"] == "p" else 0)
     if hour > 23 or int(minute) > 59 or int(second or 0) > 59 or (found["fraction"] and not second):
         raise problem
-    if (found["fraction"] or "").strip("0") and not habits.drop_fractions:
+    if (found["fraction"] or "").strip("0") and not options.drop_fractions:
         raise ValueError("has a fraction of a second, which the file cannot hold; allow that with --drop-fractions")
     return time(hour, int(minute), int(second or 0), tzinfo=_offset(found["offset"]) if found["offset"] else None)
 
@@ -110,12 +110,12 @@ def _offset(text: str) -> timezone:
     return timezone(-offset if text.startswith("-") else offset)
 
 
-# With neither a decimal mark nor a signed exponent, as in 1E5, it may well be a branch's or an account's code.
+# 1E5 is not matched: with no decimal mark and no signed exponent, it may well be a branch's or an account's code.
 SCIENTIFIC = re.compile(r"[-+]?([0-9]*[.,][0-9]+[eE][-+]?|[0-9][.,]?[eE][-+]|[0-9]+[eE]\+)[0-9]{1,3}")
 SCIENTIFIC_PROBLEM = "was turned into scientific notation by a program, and may have lost digits; enter it as text"
 
-_LONGEST_NUMBER = 40
-_UNMISTAKABLE = re.compile(r"-?[0-9]{1,20}(\.([0-9]{1,2}|[0-9]{4,12}))?")
+_MAX_NUMBER_LENGTH = 40
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,20}(\.([0-9]{1,2}|[0-9]{4,12}))?")
 _FLOAT = re.compile(r"-?[0-9]{1,12}\.[0-9]{4,22}")
 _FLOAT_DIGITS = Context(prec=15)  # a float is exact to fifteen digits
 _CURRENCY = re.compile(r"(?<![0-9])(US\$|USD|\$)|(US\$|USD|\$)(?![0-9])")  # but not between digits
@@ -130,29 +130,33 @@ def _number_pattern(mark: str, groups: str) -> re.Pattern[str]:
 _NUMBERS = {"point": _number_pattern(".", ","), "comma": _number_pattern(",", ".")}
 
 
-def parse_number(cell: str, habits: ParseOptions, places: int) -> Decimal:
+def parse_number(cell: str, options: ParseOptions, places: int) -> Decimal:
     """`places` is how many decimal places the value may have. With fewer than three, `1,234` can only be thousands."""
-    if _UNMISTAKABLE.fullmatch(cell) and habits.decimal_mark != "comma":  # the usual case, and far quicker
+    if _PLAIN_NUMBER.fullmatch(cell) and options.decimal_mark != "comma":  # the usual case, and far quicker
         return Decimal(cell)
-    if _FLOAT.fullmatch(cell) and habits.decimal_mark != "comma" and _FLOAT_DIGITS.plus(Decimal(cell)) != Decimal(cell):
+    if (
+        _FLOAT.fullmatch(cell)
+        and options.decimal_mark != "comma"
+        and _FLOAT_DIGITS.plus(Decimal(cell)) != Decimal(cell)
+    ):
         return _FLOAT_DIGITS.normalize(Decimal(cell))  # 40.550000000000004 is how a program prints the float 40.55
     if SCIENTIFIC.fullmatch(cell):
         digits, _, exponent = cell.upper().replace(",", ".").partition("E")
-        if len(cell) > _LONGEST_NUMBER or len(digits.partition(".")[2]) - int(exponent) < places:
-            raise ValueError(SCIENTIFIC_PROBLEM)  # its digits stop short of the field's last
+        if len(cell) > _MAX_NUMBER_LENGTH or len(digits.partition(".")[2]) - int(exponent) < places:
+            raise ValueError(SCIENTIFIC_PROBLEM)  # it shows fewer digits than the field holds
         return Decimal(f"{digits}E{exponent}")
     signed = _SIGNED.fullmatch(_CURRENCY.sub("", cell).replace("\u2212", "-").strip())
-    if not signed or len(cell) > _LONGEST_NUMBER:
+    if not signed or len(cell) > _MAX_NUMBER_LENGTH:
         raise ValueError("is not a number")
     digits, sign = signed[signed.lastgroup or 0].strip(), "" if signed.lastgroup == "positive" else "-"
-    readings = {
+    candidates = {
         mark: Decimal(f"{sign}{re.sub('[^0-9]', '', found[1]) or 0}.{found[2] or ''}")
         for mark, pattern in _NUMBERS.items()
-        if habits.decimal_mark in (None, mark) and (found := pattern.fullmatch(digits))
+        if options.decimal_mark in (None, mark) and (found := pattern.fullmatch(digits))
     }
-    if not readings:
-        raise ValueError(f"is not a number{f' with a decimal {habits.decimal_mark}' if habits.decimal_mark else ''}")
-    # A point is taken as plain decimals have it, wherever the field can hold three places.
-    if len(set(readings.values())) > 1 and ("," in digits) == (places >= 3):
+    if not candidates:
+        raise ValueError(f"is not a number{f' with a decimal {options.decimal_mark}' if options.decimal_mark else ''}")
+    # In a field of three or more places 1.250 is a decimal, and 1,250 is ambiguous. With fewer it is the reverse.
+    if len(set(candidates.values())) > 1 and ("," in digits) == (places >= 3):
         raise ValueError("has a mark that could be a decimal one or stand for thousands; say which with --decimal-mark")
-    return next(iter(readings.values()))
+    return next(iter(candidates.values()))

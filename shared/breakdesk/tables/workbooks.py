@@ -18,19 +18,17 @@ from breakdesk.fixedwidth.source import ZIP_PROBLEM, ZIP_SIGNATURE, Source
 _MB = 1 << 20
 MAX_BYTES = 256 * _MB
 MAX_HELD_BYTES = 64 * _MB
-"""Of the parts that are held in memory, the shared text above all. Sheets are streamed."""
+"""The limit for all parts but the sheets, which are streamed. The rest, mostly shared text, are held in memory."""
 MAX_EXPANSION = 100
 MAX_ROWS, MAX_COLUMNS = 1 << 20, 1 << 10
 MAX_ROW_BYTES = 4 * _MB
-"""A row is held whole, as is what follows the last one."""
+"""openpyxl holds a whole row in memory, and also all that follows the last row."""
 MAX_STYLE_ELEMENTS = 100_000
-"""Of the XML parts that describe the workbook. openpyxl makes a large object of each element, however small it is."""
+"""The limit for styles, names and properties. openpyxl makes a large object of each XML element, however small."""
 _EXACT_DIGITS = 15
 
 _SHEET_PART = re.compile(r"xl/worksheets/[^/]+\.xml")
-_DESCRIBING_PART = re.compile(
-    r"xl/(styles|workbook)[^/]*|xl/chartsheets/.*|docProps/.*\.xml|\[Content_Types.*|.*\.rels"
-)
+_METADATA_PART = re.compile(r"xl/(styles|workbook)[^/]*|xl/chartsheets/.*|docProps/.*\.xml|\[Content_Types.*|.*\.rels")
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
 
 Lines = Iterator[tuple[int, list[str]]]
@@ -81,17 +79,17 @@ def _check_parts(file: str, archive: zipfile.ZipFile, packed_bytes: int) -> None
         raise _too_large(file, f"has over {MAX_HELD_BYTES // _MB} MB of shared text, styles and pictures")
     elements = 0
     for part in parts:
-        if _DESCRIBING_PART.fullmatch(part.filename):
+        if _METADATA_PART.fullmatch(part.filename):
             content = archive.read(part)
             if (elements := elements + content.count(b"<") - content.count(b"</")) > MAX_STYLE_ELEMENTS:
                 raise _too_large(file, f"has over {MAX_STYLE_ELEMENTS:,} XML elements of styles, names and properties")
     for part in sheets:
         with archive.open(part) as xml:
-            text, rowless = b"", 0
+            text, bytes_without_row = b"", 0
             while more := xml.read(_MB):
                 text = text[-(1 << 14) :] + more
-                rowless = 0 if b"row>" in more or b"<row " in more else rowless + len(more)
-                if rowless >= MAX_ROW_BYTES:
+                bytes_without_row = 0 if b"row>" in more or b"<row " in more else bytes_without_row + len(more)
+                if bytes_without_row >= MAX_ROW_BYTES:
                     raise _too_large(file, f"has a row of over {MAX_ROW_BYTES // _MB} MB, or as much outside its rows")
                 if b"<f" in text and (found := _UNCALCULATED.search(text)):
                     cell = found[1].decode()
@@ -128,11 +126,11 @@ def _number(value: float, number_format: str) -> str:
     if abs(value) >= 10**_EXACT_DIGITS:
         return f"{value:E}"  # its last digits are lost, and every reader of cells refuses this form
     number = Decimal(f"{value:.{_EXACT_DIGITS}g}")
-    picture = _picture_for(value, number_format)
-    if "%" in picture:
+    section = _format_section(value, number_format)
+    if "%" in section:
         return f"{number.scaleb(2):f}%"  # no reader of amounts takes this, where 0.995 would pass for a price of 99.5%
     text = f"{number:f}"
-    digits_shown = re.sub("[^0#?]", "", re.split("[.Ee]", picture)[0]).lstrip("#?")
+    digits_shown = re.sub("[^0#?]", "", re.split("[.Ee]", section)[0]).lstrip("#?")
     return text.zfill(len(digits_shown)) if text.isdigit() else text
 
 
@@ -148,7 +146,7 @@ _COMPARISONS = {
 }
 
 
-def _picture_for(value: float, number_format: str) -> str:
+def _format_section(value: float, number_format: str) -> str:
     """The section of a number format that shows this value, such as `00000` of `[<=99999]00000;00000-0000`."""
     for section in _sections(number_format):
         condition = _CONDITION.search(section)

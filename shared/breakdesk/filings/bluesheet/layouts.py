@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import msgspec
 
-from breakdesk.fixedwidth.datatrak import HEADER_LABEL, Datatrak, Described
+from breakdesk.fixedwidth.datatrak import HEADER_LABEL, Datatrak, DatatrakHeaderFields
 from breakdesk.fixedwidth.fields import Amount, Date, Field, Number, Text, Time
 from breakdesk.fixedwidth.framing import Format
 from breakdesk.fixedwidth.layout import Layout
@@ -53,7 +53,7 @@ def _day(first: int, about: str = "", earliest_year: int = 1970) -> Date:
     return Date(first, first + 5, about, picture="YYMMDD", earliest_year=earliest_year)
 
 
-class SheetDatatrakHeader(Described, frozen=True):
+class SheetDatatrakHeader(DatatrakHeaderFields, frozen=True):
     submitted: Annotated[date | None, Date(28, 33, "MMDDYY", picture="MMDDYY")] = None
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import msgspec
 
-from breakdesk.fixedwidth.datatrak import HEADER_LABEL, TRAILER_LABEL, Datatrak, Described
+from breakdesk.fixedwidth.datatrak import HEADER_LABEL, TRAILER_LABEL, Datatrak, DatatrakHeaderFields
 from breakdesk.fixedwidth.fields import Date, Number, Text, Time
 from breakdesk.fixedwidth.framing import Format
 from breakdesk.fixedwidth.layout import Layout
@@ -35,7 +35,7 @@ class Position(Number):
         return Number(self.first, self.last - 1).write(abs(value)) + (SHORT if value < 0 else LONG)
 
 
-class SpecialistDatatrakHeader(Described, frozen=True):
+class SpecialistDatatrakHeader(DatatrakHeaderFields, frozen=True):
     submitted: Annotated[date | None, Date(27, 34, "MMDDYYYY", picture="MMDDCCYY")] = None
 
 
