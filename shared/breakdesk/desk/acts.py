@@ -132,7 +132,7 @@ def act_asked_as(journal: Journal, once: str) -> Act | None:
 
 def acts_on(journal: Journal, subject: str) -> list[Act]:
     """Newest first."""
-    return list(map(_decode, reversed(journal.acts.find(subject=subject))))
+    return list(map(_decode, journal.acts.on(subject)))
 
 
 def acts_in(journal: Journal, state: State, firms: Collection[str] | None = None) -> list[Act]:

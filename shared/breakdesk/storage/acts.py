@@ -2,13 +2,14 @@
 
 from collections.abc import Collection, Mapping, Sequence
 
-from sqlalchemy import and_, func, select
+from sqlalchemy import ColumnElement, and_, bindparam, func, select
 
 from breakdesk.storage.database import Condition, Repository, of_firms
 from breakdesk.storage.tables import acts
 
 _TO_APPROVE, _UNKNOWN = "awaiting approval", "outcome unknown"
 _SEARCHED_FIELDS = "reference", "summary", "outcome", "trade"
+_ON_SUBJECT = select(acts.c.act).where(acts.c.subject == bindparam("subject", "")).order_by(acts.c.number.desc())
 
 
 class Acts(Repository):
@@ -29,6 +30,10 @@ class Acts(Repository):
         query = select(acts.c.act).filter_by(**columns).where(of_firms(acts, firms))
         return self.database.column(query.order_by(acts.c.number))
 
+    def on(self, subject: str) -> list[str]:
+        """Newest first. A worklist asks this for each of its rows."""
+        return [document for (document,) in self.database.execute_prepared(_ON_SUBJECT, subject=subject)]
+
     def count_needing_attention(self, firms: Collection[str] | None) -> int:
         return self._count(of_firms(acts, firms) & self._needs_attention())
 
@@ -36,18 +41,23 @@ class Acts(Repository):
         self, firms: Collection[str] | None, fields: Mapping[str, str], words: Sequence[str], offset: int, limit: int
     ) -> tuple[list[str], list[str], int]:
         """All that need attention, oldest first; a page of the others, newest first; and the number of the others."""
-        field, text = self.database.json_field, acts.c.subject.concat("")
-        for name in _SEARCHED_FIELDS:
-            text = text.concat(" ").concat(func.coalesce(field(acts.c.act, name), ""))
+        field = self.database.json_field
         matches = and_(
             of_firms(acts, firms),
             *(acts.c.get(name, field(acts.c.act, name)) == value for name, value in fields.items()),
-            *(text.icontains(word, autoescape=True) for word in words),
+            *(self.database.contains(self._searched_text(), word) for word in words),
         )
-        urgent, others = matches & self._needs_attention(), matches & ~self._needs_attention()
+        needs_attention = self._needs_attention()
+        urgent, others = matches & needs_attention, matches & ~needs_attention
         page = select(acts.c.act).where(others).order_by(acts.c.number.desc()).offset(offset).limit(limit)
         on_top = self.database.column(select(acts.c.act).where(urgent).order_by(acts.c.number))
         return on_top, self.database.column(page), self._count(others)
+
+    def _searched_text(self) -> ColumnElement[str]:
+        text: ColumnElement[str] = acts.c.subject
+        for name in _SEARCHED_FIELDS:
+            text = text.concat(" ").concat(func.coalesce(self.database.json_field(acts.c.act, name), ""))
+        return text
 
     def _needs_attention(self) -> Condition:
         """It awaits approval, or its outcome is unknown and nobody has checked it."""

@@ -44,8 +44,8 @@ class Database(ABC):
     def execute(self, statement: Executable, values: Any = None) -> CursorResult[Any]:
         return self.connection.execute(statement, values)
 
-    def rows(self, query: Executable) -> Sequence[Any]:
-        return self.execute(query).all()
+    def rows(self, query: Executable, values: Any = None) -> Sequence[Any]:
+        return self.execute(query, values).all()
 
     def column(self, query: Executable) -> list[Any]:
         return list(self.execute(query).scalars())
@@ -140,6 +140,10 @@ class Database(ABC):
     @abstractmethod
     def stream(self, query: ClauseElement) -> Iterator[Any]:
         """The rows as tuples, for a result that may not fit in memory."""
+
+    @abstractmethod
+    def contains(self, text: ColumnElement[str], word: str) -> Condition:
+        """Ignores the case of ASCII letters."""
 
     @abstractmethod
     def json_field(self, document: ColumnElement[str], *path: str) -> ColumnElement[str]:

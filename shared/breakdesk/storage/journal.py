@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Select, func, select
+from sqlalchemy import Select, bindparam, func, select
 
 from breakdesk.storage.acts import Acts
 from breakdesk.storage.database import Database, Repository, of_firms
@@ -14,6 +14,15 @@ from breakdesk.storage.location import journal_path
 from breakdesk.storage.records import NOTED, REFUSED, AuditEntry
 from breakdesk.storage.sqlite import open_sqlite
 from breakdesk.storage.tables import DESK, audit, defaults, failed_logins, owners, secrets, users
+
+# Every request runs these, and building a statement takes longer than running it.
+_USERS = select(users.c.name, users.c.role, users.c.firms).order_by(users.c.name)
+_IS_SESSION = secrets.c.expires.is_not(None)
+_HOLDER = select(secrets.c.user).where(
+    secrets.c.digest == bindparam("digest"), ~_IS_SESSION | (secrets.c.expires > bindparam("now"))
+)
+_LAST_NUMBER = select(func.max(audit.c.number))
+_DETAILS = select(audit.c.subject, audit.c.detail).filter_by(what=bindparam("what")).order_by("subject", audit.c.number)
 
 
 class Journal:
@@ -38,7 +47,7 @@ def open_journal(book: Path) -> Iterator[Journal]:
 class Users(Repository):
     def all(self) -> Sequence[tuple[str, str, str]]:
         """Name, role and firms."""
-        return self.database.rows(select(users.c.name, users.c.role, users.c.firms).order_by(users.c.name))
+        return self.database.rows(_USERS)
 
     def password_hash(self, name: str) -> str | None:
         found: str | None = self.database.value(select(users.c.password).where(users.c.name == name))
@@ -59,29 +68,26 @@ class Users(Repository):
 class Logins(Repository):
     """Browser sessions, which expire; API tokens, which do not; and recent wrong passwords."""
 
-    _IS_SESSION = secrets.c.expires.is_not(None)
-
     def add(self, digest: str, user: str, expires: datetime | None) -> None:
         self.database.insert_many(secrets, [(digest, user, _stamp(expires) if expires else None)])
 
     def user_of(self, digest: str, now: datetime) -> str | None:
-        is_valid = ~self._IS_SESSION | (secrets.c.expires > _stamp(now))
-        found: str | None = self.database.value(select(secrets.c.user).where(secrets.c.digest == digest, is_valid))
+        found: str | None = self.database.execute(_HOLDER, {"digest": digest, "now": _stamp(now)}).scalar()
         return found
 
     def end_session(self, digest: str) -> list[str]:
         """Returns its user, if there was such a session."""
-        delete = secrets.delete().where(secrets.c.digest == digest, self._IS_SESSION)
+        delete = secrets.delete().where(secrets.c.digest == digest, _IS_SESSION)
         return self.database.column(delete.returning(secrets.c.user))
 
     def end_sessions_of(self, user: str) -> None:
-        self.database.execute(secrets.delete().where(secrets.c.user == user, self._IS_SESSION))
+        self.database.execute(secrets.delete().where(secrets.c.user == user, _IS_SESSION))
 
     def end_expired_sessions(self, now: datetime) -> None:
         self.database.execute(secrets.delete().where(secrets.c.expires < _stamp(now)))
 
     def revoke_tokens_of(self, user: str) -> int:
-        return self.database.execute(secrets.delete().where(secrets.c.user == user, ~self._IS_SESSION)).rowcount
+        return self.database.execute(secrets.delete().where(secrets.c.user == user, ~_IS_SESSION)).rowcount
 
     def count_failures(self, name: str, since: datetime) -> int:
         """Earlier failures are forgotten, whoever made them."""
@@ -104,7 +110,7 @@ class Audit(Repository):
 
     def revision(self) -> int:
         """Grows with everything that anyone does."""
-        return self.database.value(select(func.max(audit.c.number))) or 0
+        return self.database.value(_LAST_NUMBER) or 0
 
     def trail(self, firms: Collection[str] | None, before: int | None = None, limit: int = 100) -> list[AuditEntry]:
         """Newest first. What concerns no firm, such as a login, is for those who see every firm."""
@@ -123,11 +129,10 @@ class Audit(Repository):
 
     def latest(self, what: str) -> dict[str, str]:
         """The detail of the latest such entry, for each subject that has one."""
-        query = select(audit.c.subject, audit.c.detail).where(audit.c.what == what)
-        return dict(self.database.rows(query.order_by(audit.c.subject, audit.c.number)))
+        return dict(self.database.rows(_DETAILS, {"what": what}))
 
     def subjects_noted_with(self, words: str) -> set[str]:
-        has_words = audit.c.detail.icontains(words, autoescape=True)
+        has_words = self.database.contains(audit.c.detail, words)
         return set(self.database.column(select(audit.c.subject).where(audit.c.what == NOTED, has_words)))
 
     def _entries(self, query: Select[Any]) -> list[AuditEntry]:

@@ -12,7 +12,7 @@ from sqlalchemy.dialects.sqlite import base, insert
 from sqlalchemy.exc import DBAPIError
 
 from breakdesk.findings import Refused
-from breakdesk.storage.database import WAIT_SECONDS, Database
+from breakdesk.storage.database import WAIT_SECONDS, Condition, Database
 from breakdesk.storage.disk import describe_sqlite_error
 from breakdesk.storage.tables import Schema
 
@@ -54,6 +54,9 @@ class Sqlite(Database):
         compiled = query.compile(self.connection)
         cursor: Iterator[Any] = self.driver.execute(str(compiled), compiled.params)
         return cursor
+
+    def contains(self, text: ColumnElement[str], word: str) -> Condition:
+        return func.instr(func.lower(text), func.lower(word)) > 0  # LIKE would stop at a NUL
 
     def json_field(self, document: ColumnElement[str], *path: str) -> ColumnElement[str]:
         return cast(func.json_extract(document, ".".join(("$", *path))), Text)
