@@ -82,6 +82,7 @@ def test_files_written_keep_text_as_text(breakdesk, tmp_path):
     workbook = openpyxl.load_workbook(tmp_path / "out.xlsx")
     cells = {heading.value: (cell.value, cell.data_type) for heading, cell in workbook["Breaks"].columns}
     assert (cells["Our ID"], cells["Their ID"], cells["At stake"]) == (("=1+1", "s"), ("007", "s"), (9, "n"))
+    assert cells["Our source"] == ("ours.csv, line 2", "s")
     assert ("Money", 1000, 1009, -9) in workbook["Summary"].values
 
 

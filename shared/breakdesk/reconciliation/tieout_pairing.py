@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left, insort
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from heapq import heapify, heappop, heappush
 from itertools import compress, count
@@ -20,7 +20,7 @@ DUPLICATE_WITHIN_SECONDS = 60
 _NEIGHBOURS = 4
 _MAX_ROUNDS = 8
 _MIN_COLLISIONS = 3
-_MIN_TIMED_MATCHES = 20
+_MIN_TIMED_MATCHES, _MAX_TIMED_MATCHES = 20, 20_000
 _MIN_TIME_LIMIT_SECONDS = 60
 
 _Key = Callable[[Execution], Hashable]
@@ -114,7 +114,9 @@ def match_equal_terms(state: TieOutState) -> None:
     rejected = set(state.rejected)
     alike, boundary, is_open = state.first_alike, state.first_of_theirs, state.is_open
     # Most terms are those of just one trade on each side. Ours is then the first that has them.
-    sizes = Counter(alike)
+    sizes = [0] * len(alike)
+    for first in alike:
+        sizes[first] += 1
     state.match_pairs(
         (one, other)
         for other, one in enumerate(alike[boundary:], boundary)
@@ -211,7 +213,12 @@ def time_limit(state: TieOutState) -> float:
     On a busy day, a trade that only we have nearly always resembles one that only they have, from another hour.
     """
     seconds = state.seconds
-    times = ((seconds[members[0]], seconds[members[1]]) for members in state.matches)
+    matches = state.matches
+    if len(matches) > _MAX_TIMED_MATCHES:  # the sample goes by the time, so that the order of the rows plays no part
+        our_times = enumerate(map(attrgetter("execution_time"), state.trades[: state.first_of_theirs]))
+        on_the_minute = [trade for trade, moment in our_times if moment and not moment.second]
+        matches = [matches[state.match_of[trade]] for trade in on_the_minute if state.is_matched(trade)]
+    times = ((seconds[members[0]], seconds[members[1]]) for members in matches)
     gaps = sorted([abs(one - other) for one, other in times if one != NO_TIME != other])
     if len(gaps) < _MIN_TIMED_MATCHES:
         return math.inf

@@ -8,7 +8,6 @@ import re
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from datetime import time
 from decimal import Decimal
 from functools import cache
 from itertools import compress, count
@@ -27,6 +26,18 @@ _IN_BREAK = -1
 _SUFFIX_MARK = re.compile("[ ./-]+")
 
 
+class _Seconds(dict[int, float]):
+    """Each trade's second of the day, worked out when first needed. Most trades match without it."""
+
+    def __init__(self, trades: Sequence[Execution]) -> None:
+        self._trades = trades
+
+    def __missing__(self, trade: int) -> float:
+        at = self._trades[trade].execution_time
+        self[trade] = NO_TIME if at is None else at.hour * 3600 + at.minute * 60 + at.second + at.microsecond / 1e6
+        return self[trade]
+
+
 class TieOutState:
     def __init__(
         self, ours: Sequence[Execution], theirs: Sequence[Execution], price_tolerance: Decimal, firms: Firms
@@ -36,7 +47,7 @@ class TieOutState:
         self.price_tolerance = price_tolerance
         ours, theirs = _in_one_spelling(ours, theirs, firms)
         self.trades = [*ours, *theirs]
-        self.seconds = list(map(cache(_second_of_day), map(attrgetter("execution_time"), self.trades)))
+        self.seconds = _Seconds(self.trades)
         self.rejected = list(compress(count(), map(attrgetter("rejection"), self.trades)))
 
         optional = [name for name in ("contra", "cusip", "settlement_date") if _has(ours, name) and _has(theirs, name)]
@@ -170,12 +181,6 @@ def _both_differ(one: object, other: object) -> bool:
 
 def _has(trades: Sequence[Execution], field: str) -> bool:
     return any(map(attrgetter(field), trades))
-
-
-def _second_of_day(moment: time | None) -> float:
-    if moment is None:
-        return NO_TIME
-    return moment.hour * 3600 + moment.minute * 60 + moment.second + moment.microsecond / 1e6
 
 
 def _in_one_spelling(

@@ -6,6 +6,7 @@ from datetime import date, time
 from decimal import Decimal
 from functools import cache
 from itertools import product
+from pathlib import PurePath
 from typing import Any
 
 from breakdesk.findings import Refused
@@ -72,12 +73,17 @@ class _Sheet:
             self.write(row, column, heading, align="right", **_HEADING)
 
 
+def _names(side: SideSummary) -> str:
+    """Without their folders, which are no business of whoever gets the workbook."""
+    return ", ".join(PurePath(source).name for source in side.sources)
+
+
 def _write_summary(sheet: _Sheet, result: TieOut, ours: SideSummary, theirs: SideSummary) -> None:
     sheet.worksheet.hide_gridlines(2)
     sheet.worksheet.set_column(0, 0, 26)
     sheet.worksheet.set_column(1, 3, 20)
     sheet.write(0, 0, "Tie-out", bold=True, font_size=16)
-    about = {"Trade dates": result.period, "Ours": ", ".join(ours.sources), "Theirs": ", ".join(theirs.sources)}
+    about = {"Trade dates": result.period, "Ours": _names(ours), "Theirs": _names(theirs)}
     for row, (label, text) in enumerate(about.items(), 1):
         sheet.write(row, 0, label, bold=True)
         sheet.write(row, 1, text)
@@ -111,6 +117,7 @@ def _write_breaks(sheet: _Sheet, breaks: Sequence[TieOutBreak]) -> None:
     shown = [
         (side, name) for side, name in product(("Our", "Their"), SIDE_COLUMNS) if any(c[side][name] for c in lines)
     ]
+    shown.sort(key=lambda column: column[1] == "source")
     widths = _FIRST_COLUMNS | {_heading(side, name): _SIDE_WIDTHS[name] for side, name in shown} | {"Break ID": 19}
     for column, (heading, width) in enumerate(widths.items()):
         sheet.worksheet.set_column(column, column, width)
@@ -125,12 +132,16 @@ def _write_breaks(sheet: _Sheet, breaks: Sequence[TieOutBreak]) -> None:
         sheet.write(row, 2, explanation(one), **_AFTER_NUMBER)
         for column, (side, name) in enumerate(shown, len(_FIRST_COLUMNS)):
             style = _alignment(name) | (_DIFFERS if name in one.fields else {})
+            if name == "source" and (source := cells[side][name]):
+                cells[side][name] = PurePath(str(source)).name
             sheet.write(row, column, cells[side][name], **style, **({"num_format": _PRICE} if name == "price" else {}))
         sheet.write(row, len(widths) - 1, one.id)
 
     sheet.worksheet.freeze_panes(1, 2)
     sheet.worksheet.autofilter(0, 0, len(breaks), len(widths) - 1)
     sheet.worksheet.set_landscape()
+    sheet.worksheet.set_margins(left=0.3, right=0.3)
+    sheet.worksheet.print_area(0, 0, len(breaks), len(_FIRST_COLUMNS) - 1 + sum(name != "source" for _, name in shown))
     sheet.worksheet.repeat_rows(0)
 
 

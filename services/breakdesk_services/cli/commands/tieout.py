@@ -197,7 +197,7 @@ def _read_book(
         if any(gap.firm == firm and dates and gap.session >= min(dates) for gap in store.gaps()):
             message = f"messages to {firm} are missing, so a trade that seems only ours may be one that OCS has"
             findings(Finding(file=str(db), rule="incomplete", message=message))
-    return trades, SideSummary([f"{firm} in {db}"])
+    return trades, SideSummary([f"{firm} in {db.name}"])
 
 
 def _write(out: Path, result: TieOut, ours: SideSummary, theirs: SideSummary) -> None:
