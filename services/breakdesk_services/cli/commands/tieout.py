@@ -194,7 +194,8 @@ def _read_book(
             raise Refused(f"{db}: the book has no firm {firm}, only: {', '.join(sorted(known)[:20]) or 'none'}")
         rows = (row for _, trade in store.trades_of("equity", firm) for row in rows_of(trade))
         trades = executions_in_book(rows, dates)
-        if any(gap.firm == firm and dates and gap.session >= min(dates) for gap in store.gaps()):
+        gaps = [gap for gap in store.gaps() if gap.firm == firm and gap.product not in ("step-out", "gsd")]
+        if dates and any(gap.session >= min(dates) for gap in gaps):
             message = f"messages to {firm} are missing, so a trade that seems only ours may be one that OCS has"
             findings(Finding(file=str(db), rule="incomplete", message=message))
     return trades, SideSummary([f"{firm} in {db.name}"])
