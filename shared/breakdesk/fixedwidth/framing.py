@@ -60,7 +60,8 @@ def read_records(source: Source, form: Format, encoding: str) -> Iterator[Record
     for number, (text, whole) in enumerate(_refuse_junk(_split_file(source, form, encoding), source, form), 1):
         if whole and len(text) != form.length:
             text, whole = fit(text, form, is_utf_8)
-        text = encodings.unescaped(text)
+        if not text.isascii():
+            text = encodings.unescaped(text)
         if whole:
             yield Record(number, without_low_values(text) if "\0" in text else text)
         else:
@@ -164,9 +165,10 @@ def _refuse_junk(pieces: Iterable[Piece], source: Source, form: Format) -> Itera
         else:
             is_record = bool(form.start.match(text.ljust(form.length)))
         if is_record:
-            yield from held
+            if held:
+                yield from held
+                held, held_size = [], 0
             yield piece
-            held, held_size = [], 0
             continue
         held.append(piece)
         if (held_size := held_size + len(text)) > HEAD_BYTES:

@@ -1,6 +1,7 @@
 """Finds repeats among more texts than fit in memory."""
 
 import sqlite3
+from collections.abc import Sequence
 
 from breakdesk.findings import Refused
 
@@ -14,11 +15,13 @@ class DuplicateFinder:
             "PRAGMA journal_mode = OFF; PRAGMA cache_size = -8192; CREATE TABLE seen (hash INTEGER PRIMARY KEY, place)"
         )
 
-    def first_place(self, text: str, place: int) -> int:
-        """Returns the record or line number at which this text was first seen: `place`, if it is new."""
+    def first_places(self, texts: Sequence[str], places: Sequence[int]) -> Sequence[int]:
+        """For each text, the record or line number at which it was first seen: its own place, if it is new."""
+        hashes = list(map(hash, texts))
         try:
-            if self._db.execute("INSERT OR IGNORE INTO seen VALUES (?, ?)", (hash(text), place)).rowcount:
-                return place
-            return int(self._db.execute("SELECT place FROM seen WHERE hash = ?", (hash(text),)).fetchone()[0])
+            added = self._db.executemany("INSERT OR IGNORE INTO seen VALUES (?, ?)", zip(hashes, places, strict=True))
+            if added.rowcount == len(hashes):
+                return places
+            return [self._db.execute("SELECT place FROM seen WHERE hash = ?", (key,)).fetchone()[0] for key in hashes]
         except sqlite3.OperationalError as error:
             raise Refused(f"no scratch file could be kept for finding duplicates: {error}") from None

@@ -30,6 +30,7 @@ _STRAY_QUOTE = "text follows a closing quote mark; is one missing?"
 _TOTAL = re.compile("(grand |sub-?)?totals?:?", re.IGNORECASE)
 _END_MARK = "\ufeff"  # never in a line, since byte-order marks are dropped
 _APOSTROPHES = ("'", "\u2018", "\u2019")
+_LEADING_APOSTROPHE = re.compile(rf"\n[^\w\n]*?[{''.join(_APOSTROPHES)}]")
 _TEXT_FORMULA = re.compile('="(.*)"')
 
 
@@ -122,9 +123,12 @@ class TableReader:
     def _regular_batch(self, lines: list[tuple[int, list[str]]], names: list[str]) -> TableBatch | None:
         """None if some row may be empty, short, long, a footer or a repeat of the header, and needs a closer look."""
         numbers, rows = zip(*lines, strict=True)
-        if set(map(len, rows)) != {len(self._names)} or self.headings in rows or self._free_text:
+        if set(map(len, rows)) != {len(self._names)} or self.headings in rows:
             return None
         cells = list(zip(*rows, strict=True))
+        for name in filter(self.positions.__contains__, self._free_text):  # it keeps a leading apostrophe
+            if _LEADING_APOSTROPHE.search("\n" + "\n".join(cells[self.positions[name]])):
+                return None
         columns = {name: _plain_column(cells[self.positions[name]]) for name in names if name in self.positions}
         if not any(map(all, columns.values())):
             return None

@@ -10,15 +10,16 @@ from zoneinfo import ZoneInfo
 import click
 
 from breakdesk.filings.bluesheet.amendments import read_amendments
+from breakdesk.filings.bluesheet.audit import RowAudit
 from breakdesk.filings.bluesheet.checker import BlueSheetChecker
 from breakdesk.filings.bluesheet.codes import CodeLists, code_lists
 from breakdesk.filings.bluesheet.conversions import MeaningOfB
 from breakdesk.filings.bluesheet.exports import Exports
-from breakdesk.filings.bluesheet.groups import groups_of
+from breakdesk.filings.bluesheet.groups import TransactionBatch, batches_of
 from breakdesk.filings.bluesheet.layouts import DATATRAK, HEADER, LAYOUT_2012, SheetHeader, SheetLayout
 from breakdesk.filings.bluesheet.selection import RowFilter
 from breakdesk.filings.bluesheet.table import TransactionTable
-from breakdesk.filings.bluesheet.writer import BlueSheetWriter, RowAudit, WriteOptions
+from breakdesk.filings.bluesheet.writer import BlueSheetWriter, WriteOptions
 from breakdesk.findings import BadRecord
 from breakdesk.fixedwidth.recognition import records_of
 from breakdesk.fixedwidth.writing import replacing
@@ -98,12 +99,15 @@ def read(file: str, out: Path, amendments: Path | None, codes: Path | None, code
 
         def lines() -> Iterator[bytes]:
             yield csv_line(table.columns)
-            for group in groups_of(progress(records, "Reading", None)):
-                if errors := [finding for finding in checker.faults(group) if finding.severity == "error"]:
-                    for finding, _ in checker.marked_in(group, errors):
-                        report(finding)
-                if group.is_transaction:
-                    yield csv_line(table.row(group))
+            for part in batches_of(progress(records, "Reading", None)):
+                for group, findings in checker.faulty_groups(part):
+                    if errors := [finding for finding in findings if finding.severity == "error"]:
+                        for finding, _ in checker.marked_in(group, errors):
+                            report(finding)
+                if isinstance(part, TransactionBatch):
+                    yield table.csv_rows(part)
+                elif part.is_transaction:
+                    yield table.csv_rows(part.as_batch())
 
         filings.write_whole(out, lines())
     print(f"{out}: {counted(checker.transactions, 'transaction')}")

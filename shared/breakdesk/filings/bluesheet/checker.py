@@ -1,23 +1,26 @@
-"""Runs every rule over a Blue Sheet, a transaction at a time, in constant memory."""
+"""Runs every rule over a Blue Sheet, in constant memory."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import compress
+from operator import itemgetter
 
 import msgspec
 
 from breakdesk.filings.bluesheet.codes import CodeLists
 from breakdesk.filings.bluesheet.field_rules import FieldRules
-from breakdesk.filings.bluesheet.groups import UNKNOWN, RecordGroup, groups_of
+from breakdesk.filings.bluesheet.groups import UNKNOWN, RecordGroup, TransactionBatch, batches_of
 from breakdesk.filings.bluesheet.layouts import (
     DATATRAK_CODE,
     HEADER,
     HEADER_CODE,
+    LENGTH,
     TRAILER,
     TRAILER_CODE,
     SheetLayout,
 )
 from breakdesk.filings.bluesheet.tax_ids import masked_records
-from breakdesk.filings.bluesheet.transaction_rules import TransactionRules
+from breakdesk.filings.bluesheet.transaction_rules import TransactionRules, is_eastern_time
 from breakdesk.findings import Finding
 from breakdesk.fixedwidth.framing import Record
 from breakdesk.fixedwidth.marking import Marked, marked
@@ -34,23 +37,52 @@ class BlueSheetChecker:
     def __init__(self, layout: SheetLayout, codes: CodeLists, place: str = "record") -> None:
         self.transactions = self.records = 0
         """The totals so far, counted as the trailer counts them."""
-        self.field_rules = FieldRules(layout, codes)
+        self._field_rules = FieldRules(layout, codes)
         self._layout, self._place, self._transaction_rules = layout, place, TransactionRules(layout)
         self._duplicates, self._time_zone = DuplicateFinder(), TimeZoneCheck()
-        self._first_timed: int | None = None
 
     def check(self, records: Iterable[Record], show_tax_ids: bool = False) -> Iterator[Marked]:
-        for group in groups_of(records):
-            if findings := self.faults(group):
+        for part in batches_of(records):
+            for group, findings in self.faulty_groups(part):
                 yield from self.marked_in(group, findings, show_tax_ids)
         yield from (Marked(self._renamed(finding)) for finding in self.last_faults())
+
+    def faulty_groups(self, part: RecordGroup | TransactionBatch) -> Iterator[tuple[RecordGroup, list[Finding]]]:
+        for group in [part] if isinstance(part, RecordGroup) else map(part.group, sorted(self.screen(part))):
+            if findings := self.faults(group):
+                yield group, findings
+
+    def screen(self, batch: TransactionBatch, suspects: Iterable[int] = ()) -> set[int]:
+        """Accepts the transactions that surely have no finding. Returns the indexes of the others, with `suspects`.
+
+        Each of those must then be given to `faults`.
+        """
+        texts = list(map("".join, zip(*batch.records.values(), strict=True)))
+        found = {*suspects, *self._field_rules.suspects(batch), *self._transaction_rules.suspects(batch)}
+        if (first_places := self._duplicates.first_places(texts, batch.numbers)) != batch.numbers:
+            found.update(index for index, first in enumerate(first_places) if first != batch.numbers[index])
+        self.transactions += len(texts) - len(found)
+        self.records += (sum(map(len, texts)) - sum(len(texts[index]) for index in found)) // LENGTH
+        times = batch.column(self._layout, "execution_time")
+        is_counted = list(map(is_eastern_time, times, batch.column(self._layout, "exchange")))
+        for index in found:
+            is_counted[index] = False
+        if any(is_counted):
+            first = batch.group(is_counted.index(True)).whole[self._layout.record_of["execution_time"]]
+            self._time_zone.add(compress(times, is_counted), first.number)
+        return found
+
+    def ignore(self, name: str) -> None:
+        """Stops checking a field of the transactions."""
+        self._field_rules.ignore(name)
+        self._transaction_rules.ignored.add(name)
 
     def faults(self, group: RecordGroup) -> list[Finding]:
         """The messages do not quote the bad value yet: `marked_in` adds it, with tax IDs masked."""
         findings = [*group.faults]
         for code, record in zip(group.codes, group.records, strict=True):
             self.records += code != DATATRAK_CODE and (code, record.number) != (UNKNOWN, 1)
-            if code != UNKNOWN and not record.fault and (found := self.field_rules.faults(code, record.text)):
+            if code != UNKNOWN and not record.fault and (found := self._field_rules.faults(code, record.text)):
                 findings += [finding.at("", record.number) for finding in found]
         self.transactions += group.codes.startswith(("1", "2", UNKNOWN + "2"))  # its record 1 may be lost or damaged
         if "1" in group.whole:
@@ -66,7 +98,7 @@ class BlueSheetChecker:
         if message := self._time_zone.warning():
             field = self._layout.fields["execution_time"]
             yield Finding(
-                record=self._first_timed,
+                record=self._time_zone.first_record,
                 columns=(field.first, field.last),
                 field="execution_time",
                 rule="time-zone",
@@ -87,12 +119,12 @@ class BlueSheetChecker:
         return msgspec.structs.replace(finding, field=finding.field and self._layout.shown_name(finding.field))
 
     def _transaction_faults(self, group: RecordGroup) -> list[Finding]:
-        findings, eastern_time = self._transaction_rules.check(group)
-        if eastern_time:
-            self._time_zone.add(eastern_time)
-            self._first_timed = self._first_timed or group.whole[self._layout.record_of["execution_time"]].number
+        rules = self._transaction_rules
+        findings, executed = rules.faults(group), rules.text_of(group, "execution_time")
+        if is_eastern_time(executed, rules.text_of(group, "exchange")):
+            self._time_zone.add([executed], group.whole[self._layout.record_of["execution_time"]].number)
         number = group.whole["1"].number
-        first = self._duplicates.first_place("".join([record.text for record in group.records]), number)
+        (first,) = self._duplicates.first_places(["".join([record.text for record in group.records])], [number])
         if first != number:
             message = f"this transaction is the same in every field as that at {self._place} {first}"
             findings.append(Finding(record=number, rule="duplicate", severity="warning", message=message))
@@ -111,9 +143,12 @@ class TimeZoneCheck:
 
     def __init__(self) -> None:
         self._minutes: Counter[str] = Counter()
+        self.first_record: int | None = None
 
-    def add(self, hhmmss: str) -> None:
-        self._minutes[hhmmss[:4]] += 1
+    def add(self, times: Iterable[str], record: int) -> None:
+        """The times are as HHMMSS, and `record` has the first of them."""
+        self._minutes.update(map(itemgetter(slice(4)), times))
+        self.first_record = min(self.first_record or record, record)
 
     def warning(self) -> str | None:
         total = self._minutes.total()

@@ -5,7 +5,7 @@ Each function rewrites a row's cells in place, and returns what is wrong with th
 
 import re
 import textwrap
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, date, datetime
 from functools import lru_cache, partial
 from typing import Literal
@@ -38,7 +38,7 @@ _ZONES = {
 }
 
 _OCC_SYMBOL = re.compile(r"(?:O:)?([A-Z0-9.]{1,6}) *([0-9]{2})([0-9]{2})([0-9]{2})([CP])([0-9]{8})")
-_SHORTEST_OCC_SYMBOL = 16
+SHORTEST_OCC_SYMBOL = 16
 _NEGATIVE = re.compile(r"(\$?)[-\u2212](.*)|\((.*)\)|(.*)-")
 
 
@@ -48,6 +48,10 @@ class EasternTimes:
     def __init__(self, zone: ZoneInfo, parse_options: ParseOptions) -> None:
         self._zone, self._parse_options = zone, parse_options
         self._parse_date: Callable[[str], date] = lru_cache(1024)(lambda cell: parse_date(cell, parse_options))
+
+    def are_eastern(self, times: Sequence[str]) -> bool:
+        """Whether these are plain Eastern times already, so that `convert` would change nothing."""
+        return (self._zone is NEW_YORK or not any(times)) and all(map(PLAIN_TIME.fullmatch, filter(None, times)))
 
     def convert(self, cells: dict[str, str]) -> tuple[date | None, date | None, dict[str, str]]:
         """Returns the trade date as typed and in Eastern time, both None if it is unreadable, and the problems."""
@@ -123,7 +127,7 @@ def split_option_symbol(cells: dict[str, str], table: TransactionTable, point: s
     problems = {}
     for column in ("ticker", "derivative_symbol"):
         cell = cells.get(column, "")
-        if len(cell) < _SHORTEST_OCC_SYMBOL or not (found := _OCC_SYMBOL.fullmatch(capitals(cell))):
+        if len(cell) < SHORTEST_OCC_SYMBOL or not (found := _OCC_SYMBOL.fullmatch(capitals(cell))):
             continue
         root, year, month, day, call_put, strike = found.groups()
         if column == "ticker" or capitals(cells["ticker"]) in ("", root):
@@ -139,7 +143,7 @@ def split_option_symbol(cells: dict[str, str], table: TransactionTable, point: s
         for name, part in parts.items():
             if not cells.get(name):
                 cells[name] = part
-            elif len(cells[name]) < _SHORTEST_OCC_SYMBOL and _disagree(table, name, cells[name], part):
+            elif len(cells[name]) < SHORTEST_OCC_SYMBOL and _disagree(table, name, cells[name], part):
                 problems[name] = f"disagrees with the option symbol in {column}"
     return problems
 
@@ -221,6 +225,15 @@ class SideColumn:
         ):
             self._first_word_line = line
         return "buy" if self._b_means == "buy" and letter == "B" else cell
+
+    def read_column(self, lines: Sequence[int], cells: Sequence[str]) -> list[str] | None:
+        """Does the work of `read` and `faults` for many rows, unless one has a `B` that is unexplained."""
+        words = dict.fromkeys(cells)
+        if not self._b_means and ("B" in words or "b" in words):
+            return None
+        self._is_all_b = False
+        explained = {cell: self.read(lines[cells.index(cell)], cell) for cell in words}
+        return list(map(explained.__getitem__, cells))
 
     def faults(self, line: int, cell: str) -> Iterator[Finding]:
         """Call it only for rows that are to be written."""

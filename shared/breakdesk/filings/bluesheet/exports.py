@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from difflib import get_close_matches
+from itertools import islice
 from typing import NamedTuple
 
 import msgspec
@@ -11,9 +12,9 @@ from breakdesk.filings.bluesheet.selection import normalized
 from breakdesk.filings.bluesheet.table import ADDRESS_PARTS, EXTRA_COLUMNS, FREE_TEXT, capitals
 from breakdesk.findings import Finding
 from breakdesk.fixedwidth.source import Source
-from breakdesk.tables.cells import with_columns_checked, without_point
-from breakdesk.tables.profile import Profile, UnknownHeadings, likely_columns, starter_profile
-from breakdesk.tables.reader import VERBATIM, TableReader, TableRow
+from breakdesk.tables.cells import unknown_column, with_columns_checked, without_point
+from breakdesk.tables.profile import Profile, UnknownHeadings, column_name, likely_columns, starter_profile
+from breakdesk.tables.reader import VERBATIM, TableBatch, TableReader, TableRow
 
 ACCOUNT_NUMBER = "account_number"
 _ABOUT_THE_ACCOUNT = {
@@ -61,14 +62,17 @@ class AccountRow(NamedTuple):
 class Accounts:
     """The accounts by number. They are held in memory."""
 
-    def __init__(self, file: str, columns: Sequence[str], rows: Iterable[TableRow]) -> None:
+    def __init__(self, file: str, columns: Sequence[str], batches: Iterable[TableBatch]) -> None:
         self.file, self.columns = file, columns
         """`columns` are those that the accounts add to a trade."""
         self._rows: dict[str, AccountRow] = {}
-        for line, cells in rows:
-            key, row = _account_key(cells[ACCOUNT_NUMBER]), AccountRow(line, tuple(map(cells.__getitem__, columns)))
-            if (first := self._rows.setdefault(key, row)).cells != row.cells:
-                self._rows[key] = first._replace(conflicting_line=line)
+        for lines, cells in batches:
+            for line, number, *values in zip(
+                lines, cells[ACCOUNT_NUMBER], *map(cells.__getitem__, columns), strict=True
+            ):
+                key, row = _account_key(number), AccountRow(line, tuple(values))
+                if (first := self._rows.setdefault(key, row)).cells != row.cells:
+                    self._rows[key] = first._replace(conflicting_line=line)
         self._rows.pop("", None)
         self._by_normalized_number: dict[str, AccountRow] = {}
 
@@ -97,23 +101,23 @@ class Exports:
         self._required = [layout.shown_name(name) for name in layout.required_fields if layout.record_of[name] != "6"]
         self.accounts: Accounts | None = None
         if accounts is None:
-            self._trades = self._open(trades, self._required, profile, sheet)
+            try:
+                self._trades = self._open(trades, self._required, profile, sheet)
+            except UnknownHeadings as unknown:
+                raise self._starter(str(unknown), unknown.headings, ()) from None
             profile.check_headings(trades.name, self._trades.headings)
         else:
             self._trades, table = self._open_both(trades, accounts, sheet)
             profile.check_headings(f"{trades.name} or {accounts.name}", [*self._trades.headings, *table.headings])
             columns = self._columns_from_accounts(table, accounts.name)
-            self.accounts = Accounts(accounts.name, columns, self._rows(table, accounts.name))
+            self.accounts = Accounts(accounts.name, columns, self._batches(table, accounts.name))
 
-    def trades(self) -> Iterator[TableRow]:
-        return self._rows(self._trades, self.file)
+    def trades(self) -> Iterator[TableBatch]:
+        return self._batches(self._trades, self.file)
 
     def _open(self, source: Source, required: Sequence[str], profile: Profile, sheet: str | None) -> TableReader:
         free_text = [*map(self._layout.shown_name, FREE_TEXT)]
-        optional = [name for name in self._known if not name.startswith("filler") or name in profile.columns]
-        return TableReader(
-            source, required, sheet, free_text, profile=profile, optional=optional, synonyms=self._synonyms
-        )
+        return TableReader(source, required, sheet, free_text, profile=profile, optional=self._known)
 
     def _open_both(self, trades: Source, accounts: Source, sheet: str | None) -> tuple[TableReader, TableReader]:
         number, profile = self._layout.shown_name(ACCOUNT_NUMBER), self.profile
@@ -139,12 +143,14 @@ class Exports:
     def _starter(self, message: str, trades: Sequence[str], accounts: Sequence[str]) -> UnknownHeadings:
         """One profile to start from, for both tables."""
         number, headings = self._layout.shown_name(ACCOUNT_NUMBER), list(dict.fromkeys([*trades, *accounts]))
-        optional = [name for name in self._known if not name.startswith("filler")]
+        optional = [name for name in self._known if not name.startswith("filler_")]
         likely = likely_columns(headings, [name for name in optional if name != "accounts_key"], self._synonyms)
         in_trades, in_accounts = (likely_columns(table, [number], self._synonyms) for table in (trades, accounts))
         likely |= in_trades
         if in_accounts and in_accounts != in_trades:
             likely["accounts_key"] = in_accounts[number]
+        if "trade_date" not in likely and column_name(likely.get("execution_time", "")) in ("date_time", "timestamp"):
+            likely["trade_date"] = likely["execution_time"]
         starter = starter_profile(headings, likely, self._required, optional)
         return UnknownHeadings(message, headings, Profile(columns=likely), starter)
 
@@ -164,15 +170,22 @@ class Exports:
                 columns.append(name)
         return columns
 
-    def _rows(self, table: TableReader, file: str) -> Iterator[TableRow]:
+    def _batches(self, table: TableReader, file: str) -> Iterator[TableBatch]:
+        old_names = {new: old for old, new in self._layout.new_names.items()}
         # A profile that maps columns has chosen among them, so only a name that seems misspelt is worth a warning.
         absent = [name for name in self._known if name not in table.positions and name not in self.profile.columns]
-        unused = [n for n in table.positions if self.profile.columns and not get_close_matches(n, absent, cutoff=0.85)]
-        old_names = {new: old for old, new in self._layout.new_names.items()}
-        rows = with_columns_checked(file, table, [*self._known, *unused], self._report)
-        if not old_names:
-            return rows
-        known = set(self._known)
-        return (
-            TableRow(line, {old_names.get(n, n): c for n, c in cells.items() if n in known}) for line, cells in rows
-        )
+        for name in table.positions:
+            if name not in self._known and (not self.profile.columns or get_close_matches(name, absent, cutoff=0.85)):
+                self._report(unknown_column(file, name, self._known))
+        batches = table.batches(self._known)
+        if not all(map(column_name, table.headings)):  # only rows show whether a column with no heading has values
+            rows = with_columns_checked(file, table, [*self._known, *table.positions], self._report)
+            batches = _as_batches(rows, self._known)
+        for lines, columns in batches:
+            yield TableBatch(lines, {old_names.get(name, name): cells for name, cells in columns.items()})
+
+
+def _as_batches(rows: Iterator[TableRow], known: Sequence[str]) -> Iterator[TableBatch]:
+    while some := list(islice(rows, 256)):
+        columns = {name: [row.cells[name] for row in some] for name in known if name in some[0].cells}
+        yield TableBatch([row.line for row in some], {**columns})

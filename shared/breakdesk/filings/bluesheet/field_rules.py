@@ -1,18 +1,20 @@
 """The rules that need only one field. A message is a phrase, and `marking.marked` puts the value in front.
 
-Nearly every record is valid, so each is first matched whole against a regular expression that accepts only valid
-values. The expression need not accept them all: a record that fails it is checked field by field.
+Nearly every record is valid, so a batch is first screened with a regular expression for each record, which accepts
+only valid values. It need not accept them all: a record that fails it is then checked field by field.
 """
 
 import re
 from collections.abc import Callable, Collection, Iterator
 from functools import lru_cache, partial
-from operator import call
+from itertools import compress, count
+from operator import not_
 from typing import Any, NamedTuple
 
 from stdnum import cusip, isin
 
 from breakdesk.filings.bluesheet.codes import BUILT_IN_CODES, CodeLists
+from breakdesk.filings.bluesheet.groups import TransactionBatch
 from breakdesk.filings.bluesheet.layouts import DATATRAK, DATATRAK_CODE, LARGE_TRADER_IDS, Overpunched, SheetLayout
 from breakdesk.findings import Finding
 from breakdesk.fixedwidth.fields import Date, Field, Number, Text, Time
@@ -27,7 +29,7 @@ _EXPECTED = (
 )
 _MAY_BEGIN_BLANK = ("request_number", *LARGE_TRADER_IDS)
 _NOT_ZERO = ("quantity", "price")
-_CACHE_SIZE = 4096
+_CACHE_SIZE = 2048
 
 VALID_TIME = "(?:[01][0-9]|2[0-3])[0-5][0-9][0-5][0-9]"
 _VALID_MONTH_AND_DAY = (  # all but 29 February
@@ -105,14 +107,19 @@ class FieldRules:
         self._ignored: set[str] = set()
         self._patterns = {code: self._record_pattern(code) for code in layout.transaction}
 
-    def faults(self, code: str, text: str) -> list[Finding]:
-        if code in self._patterns:
-            match, remaining_checks = self._patterns[code]
-            if (found := match(text)) and not (remaining_checks and any(map(call, remaining_checks, found.groups()))):
-                return []
-        return self.faults_by_field(code, text)
+    def suspects(self, batch: TransactionBatch) -> set[int]:
+        """The indexes of the transactions that may have a finding. The others have none."""
+        found: set[int] = set()
+        for code, texts in batch.records.items():
+            if any(texts):
+                pattern, unscreened = self._patterns[code]
+                found.update(compress(count(), map(not_, map(pattern.fullmatch, texts))))
+                for name in unscreened:
+                    results = map(self._checks[code][name], batch.column(self._layout, name))
+                    found.update(index for index in compress(count(), results) if texts[index])
+        return found
 
-    def faults_by_field(self, code: str, text: str) -> list[Finding]:
+    def faults(self, code: str, text: str) -> list[Finding]:
         record = self._layout.records[code]
         found = [finding for name, check in self._checks[code].items() for finding in check(text[record.slice(name)])]
         found += map(as_warning, filler_faults(record, text))
@@ -127,17 +134,17 @@ class FieldRules:
         self._checks[code][name] = lambda text: []
         self._patterns[code] = self._record_pattern(code)
 
-    def _record_pattern(self, code: str) -> tuple[Callable[[str], re.Match[str] | None], list[_FieldCheck]]:
-        """A field with no pattern of its own is captured, and its check comes back in the list."""
-        expression, remaining_checks = ".", []
-        for name, check in self._checks[code].items():
+    def _record_pattern(self, code: str) -> tuple[re.Pattern[str], list[str]]:
+        """It matches a valid record or a missing one. The fields that it cannot judge come back in the list."""
+        expression, unscreened = ".", []
+        for name in self._checks[code]:
             field = self._layout.fields[name]
             if pattern := self._field_pattern(name, field):
                 expression += pattern
             else:
-                expression += f"(.{{{field.width}}})"
-                remaining_checks.append(check)
-        return re.compile(expression).fullmatch, remaining_checks
+                expression += f".{{{field.width}}}"
+                unscreened.append(name)
+        return re.compile(expression + "|"), unscreened
 
     def _field_pattern(self, name: str, field: Field) -> str | None:
         width, test = field.width, self._tests.get(name)

@@ -1,17 +1,30 @@
 """Gathers a file's records into transactions, and finds those that stand out of order."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import compress, count, islice
+from operator import itemgetter
 
-from breakdesk.filings.bluesheet.layouts import BLUE_SHEET, FOLLOWERS, LENGTH, TRAILER_CODE, TRANSACTION, code_of
-from breakdesk.findings import Finding
+from breakdesk.filings.bluesheet.layouts import (
+    BLUE_SHEET,
+    FOLLOWERS,
+    LENGTH,
+    TRAILER_CODE,
+    TRANSACTION,
+    SheetLayout,
+    code_of,
+)
+from breakdesk.findings import Finding, Refused
 from breakdesk.fixedwidth.framing import Record
 
 UNKNOWN = "?"
 _WELL_ORDERED = re.compile("123456?7?")
-_WELL_BEGUN = frozenset({"12", "123", "1234", "12345", "123456", "123457", "1234567"})
-_MISSING_RECORD = Record(0, " " * LENGTH)
+_WELL_ORDERED_RUN = re.compile("(?<=[567])(?:123456?7?)+(?=1)")
+_RECORDS_OF_A_TRANSACTION = re.compile(
+    "(?=1)" + "".join(f"({code}.{{{LENGTH - 1}}})?" for code in TRANSACTION), re.DOTALL
+)
+_BATCH_RECORDS = 2048
 _MAX_RECORDS = 20  # keeps memory flat in a file that has no record 1
 _NAMES = {"H": "the Datatrak header", "0": "the header", "9": "the trailer"} | {c: f"record {c}" for c in TRANSACTION}
 
@@ -36,9 +49,10 @@ class RecordGroup:
         else:
             self.whole.setdefault(code, record)
 
-    def aligned_text(self) -> str:
-        """Records 1 to 7 end to end, with blanks for those that are missing, so that each field has a fixed place."""
-        return "".join([self.whole.get(code, _MISSING_RECORD).text for code in TRANSACTION])
+    def as_batch(self) -> "TransactionBatch":
+        return TransactionBatch(
+            [0], {code: [self.whole[code].text if code in self.whole else ""] for code in TRANSACTION}
+        )
 
     @property
     def is_transaction(self) -> bool:
@@ -60,13 +74,65 @@ class RecordGroup:
         return not (code in "234" and "5" in self.codes and code in self.codes)
 
 
+@dataclass(frozen=True)
+class TransactionBatch:
+    """Transactions whose records are whole and in order. Working a field at a time over many is far quicker."""
+
+    numbers: Sequence[int]
+    """Of each transaction's first record, or of the table's line that it was made from."""
+    records: Mapping[str, Sequence[str]]
+    """By code, each transaction's record, which is empty if it has none."""
+
+    def column(self, layout: SheetLayout, name: str) -> Sequence[str]:
+        """Each transaction's text for a field. It is empty if the record is missing, or the layout lacks the field."""
+        if not (code := layout.record_of.get(name)):
+            return [""] * len(self.numbers)
+        return list(map(itemgetter(layout.transaction[code].slice(name)), self.records[code]))
+
+    def group(self, index: int, step: int = 1) -> RecordGroup:
+        """One transaction. `step` is 0 if its records all have the number of one line."""
+        group = RecordGroup()
+        for code, texts in self.records.items():
+            if texts[index]:
+                group.add(code, Record(self.numbers[index] + step * len(group.codes), texts[index]))
+        return group
+
+
 def groups_of(records: Iterable[Record]) -> Iterator[RecordGroup]:
+    return (group for group in _grouped(records) if isinstance(group, RecordGroup))
+
+
+def batches_of(records: Iterable[Record]) -> Iterator[RecordGroup | TransactionBatch]:
+    """As `groups_of`, but most of a run of well-formed transactions comes as one batch."""
+    return _grouped(_with_batches(iter(records)))
+
+
+def _with_batches(records: Iterator[Record]) -> Iterator[Record | TransactionBatch]:
+    while True:
+        chunk: list[Record] = []
+        try:
+            chunk.extend(islice(records, _BATCH_RECORDS))
+        except Refused:
+            yield from chunk  # their findings may explain the refusal
+            raise
+        if not chunk:
+            return
+        codes, done = "".join([UNKNOWN if record.fault else record.text[0] for record in chunk]), 0
+        for run in _WELL_ORDERED_RUN.finditer(codes):
+            yield from chunk[done : run.start()]
+            start, done = run.span()
+            numbers = list(compress(count(chunk[start].number), map("1".__eq__, run[0])))
+            texts = _RECORDS_OF_A_TRANSACTION.findall("".join([record.text for record in chunk[start:done]]))
+            yield TransactionBatch(numbers, dict(zip(TRANSACTION, zip(*texts, strict=True), strict=True)))
+        yield from chunk[done:]
+
+
+def _grouped(records: Iterable[Record | TransactionBatch]) -> Iterator[RecordGroup | TransactionBatch]:
     group, previous, trailer_seen = RecordGroup(), "", False
     for record in records:
-        if not record.fault and (codes := group.codes + record.text[0]) in _WELL_BEGUN:  # as below, but quicker
-            group.records.append(record)
-            group.codes, previous = codes, codes[-1]
-            group.whole[previous] = record
+        if isinstance(record, TransactionBatch):  # it stands between two whole transactions
+            yield from (group, record)
+            group = RecordGroup()
             continue
         code = code_of(record.text) or UNKNOWN
         if group.records and not group.accepts(code):

@@ -4,21 +4,24 @@
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import lru_cache, partial
 from itertools import repeat
-from operator import call, itemgetter
+from operator import mul
 
 from stdnum import cusip
 
 from breakdesk.filings.bluesheet.codes import LEADING_ZERO_STATES, WORDS, CodeLists
 from breakdesk.filings.bluesheet.field_rules import VALID_TIME
-from breakdesk.filings.bluesheet.groups import RecordGroup
+from breakdesk.filings.bluesheet.groups import TransactionBatch
 from breakdesk.filings.bluesheet.layouts import ADDRESS_LINES, LARGE_TRADER_IDS, TAX_ID_FIELDS, SheetLayout
-from breakdesk.fixedwidth.fields import Amount, Field, Number, Text, Time
+from breakdesk.fixedwidth.fields import Amount, Date, Field, Number, Text, Time
 from breakdesk.tables.cells import Cells, Tidy, plain_punctuation, without_point, zero_filled
 from breakdesk.tables.reader import VERBATIM
 from breakdesk.tables.values import ParseOptions
+from breakdesk.tables.writer import csv_line
 
 ADDRESS_PARTS = ("name", "address", "address_2", "city", "country")
 """Columns that are no fields. They are laid out over the six name and address lines."""
@@ -28,7 +31,8 @@ FREE_TEXT = ("short_name", "employer", *ADDRESS_LINES, *ADDRESS_PARTS)
 UNKNOWN_WORD = "is not a code"
 """Begins the problem with a cell that no code list has."""
 
-_CACHE_SIZE = 16_384
+_CACHE_SIZE = 2048
+_DAYS_CACHED = 16_384  # accounts are opened on any day of several decades
 _ZERO_BY_DEFAULT = ("quantity", "net_amount", "price", "average_price", "strike", "large_trader_qualifier")
 
 # Text that needs only capitals: not a number that a spreadsheet has rewritten (17.0, 1.2E7), a formula or `raw:`.
@@ -39,6 +43,8 @@ _WRITTEN_TIME = re.compile(VALID_TIME)
 _FULL_LENGTH = {**dict.fromkeys(TAX_ID_FIELDS, 9), "zip_code": 5}
 
 _Converter = Callable[[str], str]
+Problems = dict[int, dict[str, str]]
+"""By a row's index and a column, what is wrong with a cell."""
 
 
 def capitals(cell: str) -> str:
@@ -110,10 +116,12 @@ class TransactionTable:
         self.writers: dict[str, _Converter] = {}
         """By field: gives a cell's text, unpadded, or raises ValueError."""
         self.readers: dict[str, _Converter] = {}
+        """By field: gives the cell for its text, escaped and quoted for CSV."""
         for name, field in layout.fields.items():
-            cells, cached = self.cells[layout.record_of[name]], lru_cache(0 if field.secret else _CACHE_SIZE)
+            cells = self.cells[layout.record_of[name]]
+            cached = lru_cache(0 if field.secret else _DAYS_CACHED if isinstance(field, Date) else _CACHE_SIZE)
             write: _Converter = partial(cells.written, name)
-            read: _Converter = partial(cells.cell, name)
+            read: _Converter = partial(_csv_cell, partial(cells.cell, name))
             if isinstance(field, Number) and parse_options.decimal_mark != "comma":
                 write, read = partial(_write_number, field, write), partial(_read_number, field, read)
             elif isinstance(field, Time):
@@ -123,56 +131,81 @@ class TransactionTable:
             elif isinstance(field, Text) and not special[name]:
                 write, read = partial(_write_text, field.width, write), partial(_read_text, read)
             self.writers[name], self.readers[name] = cached(write), cached(read)
-        self._record_writers = {code: self._record_writer(code) for code in layout.transaction}
-        self._record_readers = {code: self._record_reader(code) for code in layout.transaction}
 
-    def row(self, group: RecordGroup) -> list[str]:
-        """A cell for each of `columns`."""
-        row: list[str] = []
-        for code, read in self._record_readers.items():
-            record = group.whole.get(code)
-            row += read(record.text) if record else [""] * len(self.cells[code].names)
-        return row
+    def csv_rows(self, batch: TransactionBatch) -> bytes:
+        """A line of CSV for each transaction."""
+        columns = []
+        for name, read in self.readers.items():
+            texts = batch.column(self._layout, name)
+            if name == "net_amount" and not "".join(texts).isdigit():
+                texts = list(map(self._without_plus_sign, texts))
+            columns.append([read(texts[0])] * len(texts) if _is_constant(texts) else list(map(read, texts)))
+        return ("\n".join(map(",".join, zip(*columns, strict=True))) + "\n").encode()
+
+    def _without_plus_sign(self, text: str) -> str:
+        """Only a negative amount is written with a sign, so a positive one's is not worth keeping as written."""
+        field = self._layout.fields["net_amount"]
+        try:
+            amount = None if text.isdigit() else field.read(text.rstrip())
+        except ValueError:
+            return text
+        return text if amount is None else field.write(amount)
 
     def written(self, row: Mapping[str, str], name: str) -> str:
         """Raises ValueError if the cell cannot go into its field."""
         return self.writers[name](row.get(name, "")) if name in self.writers else ""
 
-    def records(self, row: Mapping[str, str]) -> tuple[dict[str, str], dict[str, str]]:
-        """The transaction's records by code, and by column what is wrong with each cell that could not go in."""
-        postcode = without_point(row.get("zip_code", ""))
-        if postcode.isdigit() and len(postcode) != 5 and row.get("state", "").upper() not in LEADING_ZERO_STATES:
-            row = {**row, "zip_code": VERBATIM + postcode}  # it lost no zeros, and may be a foreign one
-        records: dict[str, str] = {}
-        problems: dict[str, str] = {}
+    def batch(self, lines: Sequence[int], columns: Mapping[str, Sequence[str]]) -> tuple[TransactionBatch, Problems]:
+        """The rows as transactions. A cell that cannot go into its field leaves it blank, and is among the problems."""
+        problems: Problems = defaultdict(dict)
+        if "zip_code" in columns and not set(map(len, columns["zip_code"])) <= {0, 5}:
+            states = columns.get("state", repeat(""))
+            columns = {**columns, "zip_code": list(map(_postcode, columns["zip_code"], states))}
+        records = {}
         for code, cells in self.cells.items():
-            if code in self._layout.required_records or any(map(row.get, cells.names)):
-                try:
-                    records[code] = self._record_writers[code](row)
-                except ValueError:
-                    records[code], found = cells.record(row)
-                    problems |= found
-        return records, problems
+            given = [name for name in cells.names if any(columns.get(name, ()))]
+            if not given and code not in self._layout.required_records:
+                records[code] = [""] * len(lines)
+                continue
+            written = [self._written_column(name, columns[name], problems) for name in given]
+            template = code + "".join(self._placeholder(name, name in given) for name in cells.names)
+            texts = list(map(template.__mod__, zip(*written, strict=True))) if given else [template] * len(lines)
+            if code not in self._layout.required_records:
+                texts = list(map(mul, texts, map(any, zip(*(columns[name] for name in given), strict=True))))
+            records[code] = texts
+        return TransactionBatch(lines, records), problems
 
-    def _record_writer(self, code: str) -> Callable[[Mapping[str, str]], str]:
-        names = self.cells[code].names
-        template = code + "".join(f"%-{self._layout.fields[name].width}s" for name in names)
-        writers = [self.writers[name] for name in names]
-        return lambda row: template % tuple(map(call, writers, map(row.get, names, repeat(""))))
+    def _placeholder(self, name: str, is_given: bool) -> str:
+        width = self._layout.fields[name].width
+        return f"%-{width}s" if is_given else self.writers[name]("").ljust(width)
 
-    def _record_reader(self, code: str) -> Callable[[str], list[str]]:
-        names, record = self.cells[code].names, self._layout.transaction[code]
-        cut, readers = itemgetter(*map(record.slice, names), slice(0)), [self.readers[name] for name in names]
-        signed = record.slice("net_amount") if "net_amount" in names else None
+    def _written_column(self, name: str, cells: Sequence[str], problems: Problems) -> list[str]:
+        write = self.writers[name]
+        with suppress(ValueError):
+            return [write(cells[0])] * len(cells) if _is_constant(cells) else list(map(write, cells))
+        texts = []
+        for index, cell in enumerate(cells):
+            try:
+                texts.append(write(cell))
+            except ValueError as error:
+                texts.append("")
+                problems[index][name] = str(error)
+        return texts
 
-        def read(text: str) -> list[str]:
-            # Only a negative amount is written with a sign, so a positive one's sign is not worth keeping as written.
-            if signed and not text[signed].isdigit():
-                amount = record.read_leniently(text)[0].net_amount
-                text = text if amount is None else record.patch(text, net_amount=amount)
-            return list(map(call, readers, cut(text)))
 
-        return read
+def _is_constant(column: Sequence[str]) -> bool:
+    return column[0] == column[-1] and column.count(column[0]) == len(column)
+
+
+def _postcode(cell: str, state: str) -> str:
+    """Outside the states whose ZIP codes begin with 0, a short one lost no zeros. It may be a foreign one."""
+    digits = without_point(cell)
+    return VERBATIM + digits if digits.isdigit() and state.upper() not in LEADING_ZERO_STATES else cell
+
+
+def _csv_cell(read: _Converter, text: str) -> str:
+    """The text is empty if the transaction lacks the field's record."""
+    return csv_line([read(text), ""]).decode().removesuffix(",\n") if text else ""
 
 
 def _write_text(width: int, otherwise: _Converter, cell: str) -> str:
@@ -181,12 +214,14 @@ def _write_text(width: int, otherwise: _Converter, cell: str) -> str:
 
 def _read_text(otherwise: _Converter, text: str) -> str:
     cell = text.rstrip(" ")
-    return cell if _PLAIN_TEXT.fullmatch(cell) and cell == cell.upper() else otherwise(text)
+    if _PLAIN_TEXT.fullmatch(cell) and cell == cell.upper():
+        return f'"{cell}"' if "," in cell else cell
+    return otherwise(text)
 
 
 def _as_digits(count: int, otherwise: _Converter, text: str) -> str:
     digits = text.rstrip(" ")
-    return digits if len(digits) == count and digits.isdigit() and digits.isascii() else otherwise(text)
+    return digits if not digits or (len(digits) == count and digits.isdigit() and digits.isascii()) else otherwise(text)
 
 
 def _write_number(field: Number, otherwise: _Converter, cell: str) -> str:

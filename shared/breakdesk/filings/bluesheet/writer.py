@@ -1,19 +1,22 @@
 """Makes a Blue Sheet from a firm's exports, checking each row and recording what became of it."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from datetime import date, timedelta
+from dataclasses import dataclass, field
+from datetime import timedelta
 from functools import partial
-from typing import IO
+from itertools import chain, compress, count, repeat
+from operator import ne
 from zoneinfo import ZoneInfo
 
 import msgspec
 
+from breakdesk.filings.bluesheet.audit import RowAudit
 from breakdesk.filings.bluesheet.checker import BlueSheetChecker
 from breakdesk.filings.bluesheet.codes import CodeLists
 from breakdesk.filings.bluesheet.conversions import (
+    SHORTEST_OCC_SYMBOL,
     EasternTimes,
     MeaningOfB,
     SideColumn,
@@ -23,9 +26,9 @@ from breakdesk.filings.bluesheet.conversions import (
 )
 from breakdesk.filings.bluesheet.exports import ACCOUNT_NUMBER, Exports
 from breakdesk.filings.bluesheet.field_rules import code_rule
-from breakdesk.filings.bluesheet.groups import RecordGroup
+from breakdesk.filings.bluesheet.groups import RecordGroup, TransactionBatch
 from breakdesk.filings.bluesheet.layouts import ADDRESS_LINES, TAX_ID_FIELDS, TRAILER, SheetLayout, SheetTrailer
-from breakdesk.filings.bluesheet.selection import RowFilter
+from breakdesk.filings.bluesheet.selection import LeftOut, RowFilter
 from breakdesk.filings.bluesheet.table import ADDRESS_PARTS, UNKNOWN_WORD, ZERO_FILLED, TransactionTable
 from breakdesk.filings.bluesheet.tax_ids import masked_cell
 from breakdesk.filings.causes import RowFinding, in_table
@@ -33,12 +36,10 @@ from breakdesk.findings import Finding, Refused, Report
 from breakdesk.fixedwidth.framing import Record
 from breakdesk.fixedwidth.marking import about, as_warning
 from breakdesk.tables.cells import without_point
-from breakdesk.tables.reader import VERBATIM, TableRow
+from breakdesk.tables.reader import VERBATIM, TableBatch, TableRow
 from breakdesk.tables.values import ParseOptions
-from breakdesk.tables.writer import csv_line
 
-SOUND, LEFT_OUT, FAULTY = "sound", "left out", "faulty"
-
+_A_DAY = timedelta(days=1)
 _NEAR_MISS = "is left out, here and further on, but is much like one that was asked for"
 _ASK = "ask the requestor how to report it"
 _CHOICES = {
@@ -74,37 +75,16 @@ class WriteOptions:
     is_signed: bool
 
 
-class RowAudit:
-    """Records what became of each row. A valid row is "written" only if no other row has an error."""
-
-    def __init__(self, scratch: IO[str] | None) -> None:
-        """`scratch` holds the outcomes until the run ends. Without it they are only counted."""
-        self._scratch = scratch
-        self._counts: Counter[str] = Counter()
-
-    def add(self, line: int, outcome: str, detail: str) -> None:
-        """`detail` is the reason, or a sound row's place in the file."""
-        self._counts[f"{outcome} ({detail})" if outcome == LEFT_OUT else outcome] += 1
-        if self._scratch:
-            self._scratch.write(f"{line}\t{outcome}\t{detail}\n")
-
-    def counts(self, is_written: bool) -> dict[str, int]:
-        """By outcome, the commonest first."""
-        return {_final_outcome(outcome, is_written): count for outcome, count in self._counts.most_common()}
-
-    def csv_lines(self, is_written: bool) -> Iterator[bytes]:
-        assert self._scratch
-        self._scratch.seek(0)
-        yield csv_line(["line", "outcome", "detail"])
-        for entry in self._scratch:
-            line, outcome, detail = entry.removesuffix("\n").split("\t")
-            yield csv_line(
-                [line, _final_outcome(outcome, is_written), detail if is_written or outcome != SOUND else ""]
-            )
-
-
-def _final_outcome(outcome: str, is_written: bool) -> str:
-    return "written" if is_written and outcome == SOUND else outcome
+@dataclass(slots=True)
+class _PreparedRow:
+    typed: TableRow
+    """As it was typed, with its account's cells. Findings quote these."""
+    cells: dict[str, str]
+    account_line: int
+    """0 if there is no account."""
+    findings: list[Finding]
+    problems: dict[str, str] = field(default_factory=dict)
+    left_out: LeftOut | None = None
 
 
 class BlueSheetWriter:
@@ -116,20 +96,15 @@ class BlueSheetWriter:
         self._times, self._sides = EasternTimes(options.zone, options.parse_options), SideColumn(options.b_means)
         self._point = "," if options.parse_options.decimal_mark == "comma" else "."
         self._address_width = min(options.layout.fields[name].width for name in ADDRESS_LINES)
-        self._zero_filled = [
-            (name, code, options.layout.transaction[code].slice(name))
-            for name in ZERO_FILLED
-            if (code := options.layout.record_of.get(name))
-        ]
         self._zero_filled_rows: Counter[str] = Counter()
         self._missing_columns: set[str] = set()
         self._reported_in_accounts: set[tuple[int, str, str]] = set()
 
-    def records(self, rows: Iterable[TableRow]) -> Iterator[str]:
+    def records(self, batches: Iterable[TableBatch]) -> Iterator[str]:
         """Yields the whole file. The caller must discard it if any error was reported."""
         yield from self._headers()
-        for row in rows:
-            yield from self._transaction(row)
+        for batch in batches:
+            yield from self._batch(batch)
         for line, finding in self._sides.late_faults():
             self._report(self._placed(about("B", finding), self._exports.file, line, "B"))
         for finding in self._last_findings():
@@ -143,47 +118,98 @@ class BlueSheetWriter:
 
     def _headers(self) -> Iterator[str]:
         for text in (self._options.datatrak_header, self._options.header):
-            group = _group({text[0]: text}, 0)
+            group = RecordGroup()
+            group.add(text[0], Record(0, text))
             for finding, _ in self._checker.marked_in(group, self._checker.faults(group)):
                 if finding.severity == "error":
                     raise Refused(f"the header's {finding.field}: {finding.message}")
                 self._report(msgspec.structs.replace(finding, file="the header", record=None, columns=None))
             yield text
 
-    def _transaction(self, row: TableRow) -> Iterable[str]:
-        account_line, findings = self._join_account(row)
-        cells = row.cells.copy()  # findings quote the cells as they were typed
-        cells["buy_sell"] = self._sides.read(row.line, cells["buy_sell"])
-        typed_date, trade_date, problems = self._times.convert(cells)
-        is_time_unknown = bool(problems)
-        problems |= split_option_symbol(cells, self._table, self._point)
-        if not self._options.selection.takes_all and self._leave_out(row, cells, trade_date, is_time_unknown):
-            return ()
-        problems |= self._complete(cells)
-        records, unfit = self._table.records(cells)
-        first_record = self._checker.records + 2
-        broken_rules = self._checker.faults(_group(records, row.line))
-        if findings:  # the account is missing, which explains any fault in the columns that it would have filled
-            explained = {*self._account_columns(), *ADDRESS_LINES, ACCOUNT_NUMBER}
-            broken_rules = [f for f in broken_rules if f.field not in explained and not _caused_by_blank(f)]
-        if problems := unfit | problems:
-            findings += [self._unfit(name, phrase) for name, phrase in problems.items()]
-            broken_rules = [f for f in broken_rules if f.field not in problems and not _caused_by_blank(f)]
-        findings += broken_rules
+    def _batch(self, table: TableBatch) -> Iterable[str]:
+        """Converts and screens the rows by column. Only a row that may have a finding is then looked at by itself."""
+        columns, lines = self._plain_columns(table), table.lines
+        rows = [] if columns else [self._prepare(_row(table, place)) for place in range(len(lines))]
+        kept = [row for row in rows if not row.left_out]
+        if not columns:
+            lines, cells = [row.typed.line for row in kept], [row.cells for row in kept]
+            columns = {name: [row.get(name, "") for row in cells] for name in set().union(*cells)}
+        batch, unfit = self._table.batch(lines, columns)
+        first_zero_filled = self._count_restored_zeros(batch, columns)
+        with_findings = [index for index, row in enumerate(kept) if row.findings or row.problems]
+        suspects = self._checker.screen(batch, [*unfit, *with_findings, *first_zero_filled.values()])
+
+        index = 0
+        for place, line in enumerate(table.lines):
+            if rows and rows[place].left_out:
+                self._leave_out(rows[place])
+                continue
+            errors: list[str] = []
+            if index in suspects:
+                row = rows[place] if rows else self._prepare(_row(table, place))
+                row.findings += [_zeros_restored(name) for name, first in first_zero_filled.items() if first == index]
+                errors = self._check_row(row, batch.group(index, step=0), unfit.get(index, {}))
+            self._audit.add_checked(line, errors, 5 + bool(batch.records["6"][index]) + bool(batch.records["7"][index]))
+            index += 1
+        return filter(None, chain.from_iterable(zip(*batch.records.values(), strict=True)))
+
+    def _plain_columns(self, table: TableBatch) -> dict[str, Sequence[str]] | None:
+        """The columns as `_prepare` would leave them, if it has nothing to convert in any row. Otherwise None."""
+        options, columns, size = self._options, table.columns, len(table.lines)
+        lines = [columns[name] for name in ADDRESS_LINES if name in columns]
+        symbols = chain(columns["ticker"], columns.get("derivative_symbol", ()))
+        if (
+            self._exports.accounts
+            or options.is_signed
+            or not options.selection.takes_all
+            or not columns.keys().isdisjoint(ADDRESS_PARTS)
+            or max(map(len, chain(*lines)), default=0) > self._address_width
+            or max(map(len, symbols)) >= SHORTEST_OCC_SYMBOL
+            or not self._times.are_eastern(columns.get("execution_time", ()))
+            or not (sides := self._sides.read_column(table.lines, columns["buy_sell"]))
+        ):
+            return None
+        brokers = columns.get("submitting_broker", repeat("", size))
+        defaults = {"buy_sell": sides, "submitting_broker": [broker or options.broker for broker in brokers]}
+        if "address_lines" not in columns:
+            used = zip(*(map(bool, column) for column in lines), repeat(False, size), strict=True)
+            defaults["address_lines"] = list(map(str, map(sum, used)))
+        return {**columns, **defaults}
+
+    def _prepare(self, typed: TableRow) -> _PreparedRow:
+        """Joins the account, and converts the row's cells to the layout's own columns."""
+        account_line, findings = self._join_account(typed)
+        row = _PreparedRow(typed, typed.cells.copy(), account_line, findings)
+        cells = row.cells
+        cells["buy_sell"] = self._sides.read(typed.line, cells["buy_sell"])
+        typed_date, trade_date, row.problems = self._times.convert(cells)
+        margin = _A_DAY if row.problems else timedelta()  # a time that cannot be read might have moved the date
+        row.problems |= split_option_symbol(cells, self._table, self._point)
+        if not self._options.selection.takes_all:
+            row.left_out = self._options.selection.leaves_out(partial(self._table.written, cells), trade_date, margin)
+            if row.left_out:
+                return row
+        row.problems |= self._complete(cells)
         if trade_date != typed_date:
             time = cells["execution_time"]
             phrase = f"is written as {trade_date}, since in Eastern time the trade was at {time} on that day"
             findings.append(Finding(field="trade_date", rule="date-moved", severity="warning", message=phrase))
-        findings += self._sides.faults(row.line, cells["buy_sell"])
-        findings += self._restored_zeros(row.cells, records)
+        findings += self._sides.faults(typed.line, cells["buy_sell"])
+        return row
+
+    def _check_row(self, row: _PreparedRow, group: RecordGroup, unfit: dict[str, str]) -> list[str]:
+        """Reports the row's findings, and returns the rules of its errors."""
+        problems, broken_rules = unfit | row.problems, self._checker.faults(group)
+        explained = set(problems)  # a field that was left blank needs no second finding
+        if self._exports.accounts and not row.account_line:
+            explained.update(self._account_columns(), ADDRESS_LINES, [ACCOUNT_NUMBER])
+        findings = [self._unfit(name, phrase) for name, phrase in problems.items()]
+        findings += [f for f in broken_rules if f.field not in explained and not (explained and _caused_by_blank(f))]
+        findings += row.findings
         errors = [finding.rule for finding in findings if finding.severity == "error"]
         for finding in findings:
-            self._report_row(row, account_line, cells, finding, len(errors) > _MAX_ERRORS_IN_PLACE)
-        if errors:
-            self._audit.add(row.line, FAULTY, ", ".join(sorted(set(errors))))
-        else:
-            self._audit.add(row.line, SOUND, f"records {first_record}-{first_record + len(records) - 1}")
-        return records.values()
+            self._report_row(row, finding, may_be_shifted=len(errors) > _MAX_ERRORS_IN_PLACE)
+        return errors
 
     def _account_columns(self) -> Iterable[str]:
         return self._exports.accounts.columns if self._exports.accounts else ()
@@ -200,14 +226,12 @@ class BlueSheetWriter:
         row.cells.update(zip(accounts.columns, account.cells, strict=True))
         return account.line, []
 
-    def _leave_out(self, row: TableRow, cells: dict[str, str], trade_date: date | None, is_time_unknown: bool) -> bool:
-        margin = timedelta(days=1 if is_time_unknown else 0)  # a time that cannot be read might have moved the date
-        if left_out := self._options.selection.leaves_out(partial(self._table.written, cells), trade_date, margin):
-            self._audit.add(row.line, LEFT_OUT, left_out.reason)
-            for name in left_out.near_misses:
-                finding = as_warning(Finding(field=name, rule="near-miss", message=_NEAR_MISS))
-                self._report_row(row, 0, cells, finding, may_be_shifted=False)
-        return left_out is not None
+    def _leave_out(self, row: _PreparedRow) -> None:
+        assert row.left_out
+        self._audit.add_left_out(row.typed.line, row.left_out.reason)
+        for name in row.left_out.near_misses:
+            finding = Finding(field=name, rule="near-miss", severity="warning", message=_NEAR_MISS)
+            self._report_row(row, finding, may_be_shifted=False)
 
     def _complete(self, cells: dict[str, str]) -> dict[str, str]:
         """Fills in the broker and the address lines, and drops signs. Returns what is wrong, by column."""
@@ -229,10 +253,9 @@ class BlueSheetWriter:
         choices = [text for (column, start), text in _CHOICES.items() if column == name and problem.startswith(start)]
         return Finding(field=name, rule="does-not-fit", message=problem + "".join(choices))
 
-    def _report_row(
-        self, row: TableRow, account_line: int, cells: dict[str, str], finding: Finding, may_be_shifted: bool
-    ) -> None:
+    def _report_row(self, prepared: _PreparedRow, finding: Finding, may_be_shifted: bool) -> None:
         """A missing column is reported once, not at every row, and a fault of an account once, not at every trade."""
+        row, cells, account_line = prepared.typed, prepared.cells, prepared.account_line
         name, file, line = finding.field or "", self._exports.file, row.line
         if finding.severity == "warning" and name and name not in row.cells and not cells.get(name):
             self._report_missing_column(finding)
@@ -265,7 +288,7 @@ class BlueSheetWriter:
             return
         self._missing_columns.add(name)
         if self._layout.record_of[name] != "6" and name not in ADDRESS_LINES:  # it has the same default in every row
-            self._checker.field_rules.ignore(name)
+            self._checker.ignore(name)
         shown = self._layout.shown_name(name)
         self._report(
             RowFinding(
@@ -281,18 +304,17 @@ class BlueSheetWriter:
         finding = msgspec.structs.replace(finding, field=finding.field and self._layout.shown_name(finding.field))
         return in_table(finding, file, line, self._exports.profile, word)
 
-    def _restored_zeros(self, cells: dict[str, str], records: dict[str, str]) -> Iterator[Finding]:
-        """Warns at the first row of each column whose leading zeros were restored, and counts the others."""
-        for name, code, columns in self._zero_filled:
-            if not (typed := cells.get(name)) or (written := records.get(code, "")[columns].rstrip()) == typed:
-                continue
-            typed = without_point(typed).replace("-", "").replace(" ", "")
-            if not typed or written == typed or written != typed.zfill(len(written)):
-                continue
-            self._zero_filled_rows[name] += 1
-            if self._zero_filled_rows[name] == 1:
-                phrase = "had its leading zeros put back, as will others here; check that account numbers kept theirs"
-                yield Finding(field=name, rule="zeros-restored", severity="warning", message=phrase)
+    def _count_restored_zeros(self, batch: TransactionBatch, columns: Mapping[str, Sequence[str]]) -> dict[str, int]:
+        """Returns, for each column whose first restored zeros are in this batch, the index of their row."""
+        found = {}
+        for name in filter(columns.__contains__, ZERO_FILLED):
+            typed, written = columns[name], list(map(str.rstrip, batch.column(self._layout, name)))
+            changed = compress(count(), map(ne, typed, written))
+            if indexes := [index for index in changed if _is_zero_filled(typed[index], written[index])]:
+                if not self._zero_filled_rows[name]:
+                    found[name] = indexes[0]
+                self._zero_filled_rows[name] += len(indexes)
+        return found
 
     def _last_findings(self) -> Iterator[Finding]:
         yield from self._checker.last_faults()
@@ -311,9 +333,18 @@ class BlueSheetWriter:
             yield as_warning(Finding(rule="all-cancelled", message=message))
 
 
-def _group(records: dict[str, str], line: int) -> RecordGroup:
-    whole = {code: Record(line, text) for code, text in records.items()}
-    return RecordGroup(list(whole.values()), "".join(whole), whole)
+def _row(table: TableBatch, index: int) -> TableRow:
+    return TableRow(table.lines[index], {name: cells[index] for name, cells in table.columns.items()})
+
+
+def _is_zero_filled(typed: str, written: str) -> bool:
+    digits = without_point(typed).replace("-", "").replace(" ", "")
+    return bool(digits) and written != digits and written == digits.zfill(len(written))
+
+
+def _zeros_restored(name: str) -> Finding:
+    phrase = "had its leading zeros put back, as will others here; check that account numbers kept theirs"
+    return Finding(field=name, rule="zeros-restored", severity="warning", message=phrase)
 
 
 def _caused_by_blank(finding: Finding) -> bool:
