@@ -1,15 +1,21 @@
 """Times whole processes, and makes the feeds that the benchmarks share."""
 
+import gzip
 import os
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+from string import ascii_uppercase
 from typing import NamedTuple
+
+from breakdesk.feeds.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID
+from breakdesk.fixedwidth.writing import replacing
 
 BREAKDESK = Path(sys.executable).with_name("breakdesk")
 FEEDS = Path(tempfile.gettempdir()) / "breakdesk-feeds"
+MIXED_DAY = Path(__file__).parents[1] / "tests" / "samples" / "mixed-day.dat.gz"
 
 
 class Cost(NamedTuple):
@@ -46,3 +52,19 @@ def simulated_feed(messages_a_day: int, days: int = 1) -> Feed:
         measure(BREAKDESK, "venue", "simulate", *size, "--repeat", 0.02, "--reference", folder, "--out", capture)
     reference: list[object] = ["--firms", folder / "firms.csv", "--securities", folder / "securities.csv"]
     return Feed(capture, reference, capture.stat().st_size // 301)
+
+
+def mixed_feed(copies: int = 13) -> Feed:
+    """A day that our simulator did not make, with many changes and rejections. Each copy has firms of its own."""
+    capture = FEEDS / f"mixed-{copies}" / "feed.dat"
+    if not capture.exists():
+        with gzip.open(MIXED_DAY, "rt") as lines, replacing(capture) as file:
+            for line in lines:
+                layout = DETAIL_LAYOUTS.get(line[SYSTEM_ID])
+                names = [layout.slice(name).start + 1 for name in ("major_firm", "contra_firm")] if layout else []
+                for copy in range(copies if layout else 1):
+                    characters = list(line)
+                    for at in names:
+                        characters[at] = ascii_uppercase[copy] if line[at].isalpha() else line[at]
+                    file.write("".join(characters).encode())
+    return Feed(capture, [], capture.stat().st_size // 301)

@@ -21,9 +21,9 @@ from proton.reactor import Container
 
 from benchmarks.live import Live
 from benchmarks.measuring import BREAKDESK, simulated_feed
-from breakdesk.book.book import Book, Outcome, Receipt
-from breakdesk.book.events import transitions
-from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.book.feed import RawRecord
+from breakdesk.feeds.ocs.control_records import MESSAGE
+from breakdesk.feeds.registry import new_book
 from breakdesk_services.kafka.clients import new_consumer
 from breakdesk_services.kafka.raw import put_time_for
 from breakdesk_services.mq.clients import open_reader, open_writer
@@ -43,10 +43,8 @@ def feed() -> list[QueueMessage]:
 
 
 def events_in(messages: list[QueueMessage]) -> int:
-    book = Book()
-    receipts = (book.receive(message.body.decode(), SESSION) for message in messages)
-    new = (receipt for receipt in receipts if isinstance(receipt, Receipt) and receipt.outcome is not Outcome.REPEAT)
-    return sum(len(list(transitions(rows_of(r.before), rows_of(r.after), r.entry))) for r in new)
+    results = new_book().ingest(RawRecord(MESSAGE, message.body.decode(), SESSION) for message in messages)
+    return sum(len(change.transitions()) for result in results for change in result.changes)
 
 
 def processor() -> Results:

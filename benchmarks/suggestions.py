@@ -14,10 +14,9 @@ from random import Random
 
 from msgspec.structs import replace
 
-from breakdesk.book.book import Book
-from breakdesk.book.rows import EquityRow
+from breakdesk.api import Book
 from breakdesk.desk.board import Break, board_of
-from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.feeds.ocs.rows import EquityRow
 from breakdesk.matching.simulation.mistakes import Mistake
 from breakdesk.matching.simulation.simulator import SimulationPlan, Simulator
 
@@ -41,8 +40,8 @@ CLOCKS: dict[str, Clock] = {"equal": lambda row: row.execution_time, "scattered"
 def simulated_day(seed: int, messages: int, crowded: bool) -> tuple[list[EquityRow], list[Mistake]]:
     simulator, book = Simulator(SimulationPlan(date(2026, 3, 5), seed, messages, fix_rate=0, crowded=crowded)), Book()
     for at, text in simulator.day():
-        book.receive(text, at.date())
-    rows = [row for key in list(book.trades) for row in rows_of(book.trade(key)) if isinstance(row, EquityRow)]
+        book.add(text, at.date())
+    rows = [row for row in book.rows() if isinstance(row, EquityRow)]
     return rows, simulator.mistakes
 
 

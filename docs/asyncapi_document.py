@@ -7,6 +7,7 @@ from typing import Any
 
 import msgspec
 
+from breakdesk.book.payloads import FORMAT
 from breakdesk_services.kafka import payloads
 from breakdesk_services.kafka.topics import Topics, topic_configs
 from breakdesk_services.runtime.settings import Settings
@@ -29,7 +30,7 @@ def document() -> str:
         "asyncapi": "3.0.0",
         "info": {
             "title": "breakdesk",
-            "version": str(payloads.FORMAT),
+            "version": str(FORMAT),
             "description": "The topics for subscribers, under the default prefix. Read them with read_committed.",
         },
         "defaultContentType": "application/json",

@@ -31,18 +31,19 @@ if __name__ == "__main__":
 with (
     atheris.instrument_imports(include=["breakdesk", "breakdesk_services"]) if __name__ == "__main__" else nullcontext()
 ):
-    from breakdesk.book.book import Book
-    from breakdesk.book.entries import Adopted
     from breakdesk.book.sequences import Gap, WriteOff
     from breakdesk.exports.archive import Archived, Seal, write_block
+    from breakdesk.feeds.ocs.control_records import AdoptedValue, WriteOffValue, opening
     from breakdesk.feeds.ocs.edits import Tables
+    from breakdesk.feeds.ocs.entries import Adopted
     from breakdesk.feeds.ocs.evening import EVENING_FILE
     from breakdesk.feeds.ocs.messages import MESSAGES
+    from breakdesk.feeds.registry import new_book
     from breakdesk.filings.bluesheet.codes import code_lists
     from breakdesk.filings.bluesheet.layouts import BLUE_SHEET, LAYOUT_2012
     from breakdesk.filings.specialist.layouts import SPECIALIST_FILE
     from breakdesk.filings.specialist.reference import read_officials, read_registrations, read_units
-    from breakdesk.findings import BadRecord, Refused
+    from breakdesk.findings import Refused
     from breakdesk.fixedwidth.recognition import records_of
     from breakdesk.fixedwidth.source import Source
     from breakdesk.matching.engine import Engine
@@ -51,8 +52,7 @@ with (
     from breakdesk.tables.reader import read_table
     from breakdesk_services.cli.main import run
     from breakdesk_services.cli.reference import load_firms, load_securities
-    from breakdesk_services.kafka.payloads import AdoptedValue, WriteOffValue
-    from breakdesk_services.kafka.raw import Envelope, message_in
+    from breakdesk_services.kafka.raw import Envelope, raw_record
     from breakdesk_services.mq.amqp_sections import decode_message, encode_message
     from breakdesk_services.mq.interface import QueueMessage
     from breakdesk_services.venue import files, inputs
@@ -202,8 +202,8 @@ def mq(data):
         messages.append(to_message(data, SimpleNamespace(Encoding=encoding, **descriptor), "Q"))
         assert data.endswith(messages[-1].body)
     for message in messages:
-        with suppress(BadRecord):
-            assert len(message_in(message.body, Envelope("Q", PUT_TIME_MS, message.charset))) == MESSAGES.length
+        record = raw_record(None, message.body, Envelope("Q", PUT_TIME_MS, message.charset), 0)
+        assert record.fault or len(record.text) == MESSAGES.length
 
 
 def engine(data):
@@ -264,7 +264,7 @@ def archives():
     blocks = [[record(line, charset="819") for line in text.splitlines()] for text in pieces("venue/feed.dat", 3)]
     row = sample("two-days/expected/BRCH/unaffirmed-alert.dat")[:400].decode()
     blocks.append([record(row.encode(), kind="opening")])
-    adopted = AdoptedValue(1, Book(FIRMS).open_with(row).key, Adopted(DAY, "U", row))
+    adopted = AdoptedValue(1, new_book(FIRMS).take(opening(row)).changes[0].key, Adopted(DAY, "U", row))
     write_off = WriteOffValue(1, WriteOff(Gap("equity", "ALDR", DAY, 2, 3)))
     for kind, value in {"adopted": adopted, "write-off": write_off}.items():
         blocks.append([*blocks[0], record(msgspec.json.encode(value), kind=kind)])

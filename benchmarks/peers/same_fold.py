@@ -5,17 +5,15 @@ The peers do less than the processor: they keep no sequences table, and publish 
 
 import sys
 from collections.abc import Callable, Iterable
-from datetime import UTC, datetime
 from typing import NamedTuple
 
-from breakdesk.book.book import Book, Outcome, Receipt
-from breakdesk.book.events import transitions
-from breakdesk.book.keys import identity_of
-from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.book.payloads import encode
+from breakdesk.book.trades import Trade, TradesInMemory
+from breakdesk.feeds.registry import new_book
 from breakdesk.storage.records import decode_trade
-from breakdesk_services.kafka.payloads import FORMAT, TradeValue, encode
-from breakdesk_services.kafka.raw import read_envelope, text_of
-from breakdesk_services.processor.events import event_value
+from breakdesk_services.kafka.raw import raw_record, read_envelope
+from breakdesk_services.processor.batch import events_of
+from breakdesk_services.processor.partition import trade_record
 
 Stored = Callable[[str], bytes | None]
 
@@ -27,23 +25,27 @@ class Outputs(NamedTuple):
     events: list[bytes]
 
 
+class FrameworkTrades(TradesInMemory):
+    stored: Stored | None = None
+
+    def __missing__(self, key: str) -> Trade:
+        return decode_trade(self.stored(key) or b"[]")
+
+
 class Fold:
     def __init__(self) -> None:
-        self._stored: Stored | None = None
-        self._book = Book(recall=lambda key: decode_trade(self._stored(key) or b"[]") if self._stored else ())
+        self._trades = FrameworkTrades()
+        self._book = new_book(trades=self._trades)
 
     def __call__(self, value: bytes, headers: Iterable, offset: int, stored: Stored) -> Outputs | None:
-        if self._stored is None:
+        if self._trades.stored is None:
             print("working on partitions", file=sys.stderr, flush=True)
-        self._stored, envelope = stored, read_envelope(headers, 0)
-        put_at = datetime.fromtimestamp(envelope.put_time_ms / 1000, UTC)
-        receipt = self._book.receive(text_of(value, envelope.charset), envelope.session, put_at=put_at)
-        self._book.trades.clear()
-        if not isinstance(receipt, Receipt):
+        self._trades.stored = stored
+        result = self._book.take(raw_record(None, value, read_envelope(headers, 0), offset))
+        self._trades.clear()
+        if not result.changes:
             return None
-        rows, events = rows_of(receipt.after), []
-        if receipt.outcome is not Outcome.REPEAT:
-            steps = enumerate(transitions(rows_of(receipt.before), rows, receipt.entry))
-            events = [encode(event_value(receipt, step, number, offset + 1)) for number, step in steps]
-        trade = TradeValue(FORMAT, offset + 1, *identity_of(receipt.key), rows, receipt.after)
-        return Outputs(receipt.key, encode(receipt.after), encode(trade), events)
+        (change,) = result.changes
+        events = list(map(encode, events_of(change, offset + 1)))
+        _, trade = trade_record(change.key, change.after, offset + 1)
+        return Outputs(change.key, encode(change.after.entries), trade, events)

@@ -4,15 +4,17 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from breakdesk.book import book
-from breakdesk.book.rows import EquityRow, Row, StepOutRow
+from breakdesk.book.feed import RawRecord
+from breakdesk.book.rows import Row
 from breakdesk.book.sequences import Gap
 from breakdesk.feeds.executions.reading import SideReader
 from breakdesk.feeds.executions.records import Execution
 from breakdesk.feeds.ocs.builders import Builder, Equity, StepOut, Tables
-from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.feeds.ocs.control_records import MESSAGE
 from breakdesk.feeds.ocs.message_key import is_rejection
 from breakdesk.feeds.ocs.messages import MESSAGES, layout_of
+from breakdesk.feeds.ocs.rows import EquityRow, StepOutRow
+from breakdesk.feeds.registry import new_book
 from breakdesk.findings import BadRecord, Finding, Refused
 from breakdesk.fixedwidth.framing import fit, without_low_values, wrong_length
 from breakdesk.fixedwidth.source import Source
@@ -76,20 +78,21 @@ class Book:
     """Folds OCS's messages, given in any order and as often as you like, into rows."""
 
     def __init__(self, firms: Firms | None = None) -> None:
-        self._book = book.Book(firms)
+        self._book = new_book(firms)
 
     def add(self, text: str, session: date) -> None:
         """`session` is the day on which OCS sent the message. Raises BadRecord if it is unreadable."""
-        self._book.receive(_whole(text), session)
+        if error := self._book.take(RawRecord(MESSAGE, _whole(text), session)).error:
+            raise error
 
     def rows(self) -> list[Row]:
         """Every open row and compared part, in the order of book.csv."""
-        self._book.settle()
-        return [row for key in self._book.trades.sorted_keys() for row in rows_of(self._book.trades[key])]
+        self._book.finish()
+        return [row for _, trade in sorted(self._book.trades.with_prefix("")) for row in trade.rows]
 
     def gaps(self) -> list[Gap]:
-        self._book.settle()
-        return [gap for sequence in self._book.sequences() for gap in sequence.open_gaps()]
+        self._book.finish()
+        return self._book.gaps()
 
 
 def _whole(text: str) -> str:

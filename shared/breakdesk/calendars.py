@@ -14,10 +14,6 @@ class Market(Enum):
     """As SIFMA recommends. It also closes on Columbus Day and Veterans Day."""
 
 
-def market_of(product: str) -> Market:
-    return Market.BONDS if product == "gsd" else Market.NYSE
-
-
 @cache
 def _closures(year: int, market: Market) -> frozenset[date]:
     from holidays.financial.ny_stock_exchange import NewYorkStockExchange  # slow to import, and often not needed

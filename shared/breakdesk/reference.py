@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import msgspec
 
-from breakdesk.feeds.ocs.message_key import is_firm_name
 from breakdesk.findings import Finding, Refused, Report
 from breakdesk.fixedwidth.source import Source
 from breakdesk.tables.cells import SPREADSHEET_ERROR, with_columns_checked
@@ -37,6 +36,8 @@ _SYNONYMS = {
 }
 _REPEATED = "is on an earlier line too, with other values"
 _SUFFIX_SEPARATOR = re.compile("[ ./-]+")
+is_firm_name = re.compile("[0-9A-Za-z&][0-9A-Za-z&._-]{0,3}").fullmatch  # it names a folder, so no slash or ".."
+
 _YES = {"yes", "y", "true", "t", "1", "x"}
 _NO = {"no", "n", "false", "f", "0", ""}
 # A spreadsheet may add a thousands separator, or zeros after the point.

@@ -5,22 +5,23 @@ from decimal import Decimal
 
 import pytest
 
-from breakdesk.book.book import MAX_ENTRIES, Book
-from breakdesk.book.entries import Adopted
-from breakdesk.book.events import transitions
-from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.feeds.ocs.control_records import adoption
+from breakdesk.feeds.ocs.entries import Adopted
+from breakdesk.feeds.ocs.feed import MAX_ENTRIES
 from breakdesk.feeds.ocs.snapshots import record_of_row
+from breakdesk.feeds.registry import new_book
 from breakdesk.findings import BadRecord
 from breakdesk.reference import Firm, Firms
+from tests.books import receive, rows_of, take
 from tests.feeds import FRIDAY, THURSDAY, equity, step_out
 
 KEY = "equity/ALDR/2026-03-05/50000001064"
 
 
 def rows(*messages, firms=None):
-    book = Book(firms)
+    book = new_book(firms)
     for message in messages:
-        book.receive(message, THURSDAY)
+        receive(book, message, THURSDAY)
     return [row for key in sorted(book.trades) for row in rows_of(book.trades[key])]
 
 
@@ -131,24 +132,24 @@ def test_a_message_whose_contra_alone_is_ours_is_mirrored():
 
 
 def test_adopted_rows_stand_between_two_sessions():
-    book = Book()
-    book.receive(equity(1), THURSDAY)
-    book.receive(equity(1, "2U", quantity=400, comment="FRIDAY"), FRIDAY)
+    book = new_book()
+    receive(book, equity(1), THURSDAY)
+    receive(book, equity(1, "2U", quantity=400, comment="FRIDAY"), FRIDAY)
     theirs, _ = record_of_row(rows(equity(1, quantity=400, badge="0411"))[0], Firms(), {})
-    book.adopt(KEY, Adopted(THURSDAY, "U", theirs))
+    take(book, adoption(KEY, Adopted(THURSDAY, "U", theirs)))
     assert [(row.major_badge, row.comment_1) for row in rows_of(book.trades[KEY])] == [("0411", "FRIDAY")]
-    book.adopt(KEY, Adopted(FRIDAY, "U", "", "ann", datetime(2026, 3, 7, tzinfo=UTC)))
+    take(book, adoption(KEY, Adopted(FRIDAY, "U", "", "ann", datetime(2026, 3, 7, tzinfo=UTC))))
     assert rows_of(book.trades[KEY]) == []
     with pytest.raises(BadRecord, match="no open row of"):
-        book.adopt(KEY, Adopted(THURSDAY, "A", theirs))
+        take(book, adoption(KEY, Adopted(THURSDAY, "A", theirs)))
 
 
 def test_a_trade_has_a_limit():
-    book = Book()
+    book = new_book()
     for number in range(1, MAX_ENTRIES + 1):
-        book.receive(equity(number, "1C"), THURSDAY)
+        receive(book, equity(number, "1C"), THURSDAY)
     with pytest.raises(BadRecord, match="2,000 messages already"):
-        book.receive(equity(MAX_ENTRIES + 1, "1C"), THURSDAY)
+        receive(book, equity(MAX_ENTRIES + 1, "1C"), THURSDAY)
 
 
 @pytest.mark.parametrize(
@@ -164,7 +165,7 @@ def test_a_trade_has_a_limit():
     ],
 )
 def test_transitions(messages, kinds):
-    book = Book()
-    receipts = [book.receive(message, THURSDAY) for message in messages]
-    found = [step.kind for r in receipts for step in transitions(rows_of(r.before), rows_of(r.after), r.entry)]
+    book = new_book()
+    changes = (change for message in messages for change in receive(book, message, THURSDAY).changes)
+    found = [step.kind for change in changes for step in change.transitions()]
     assert found == kinds.split()

@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 
-from breakdesk_services.kafka.raw import Kind
+from breakdesk.feeds.ocs.control_records import opening
 from tests.feeds import FRIDAY, THURSDAY, capture, equity, good_night, step_out
 from tests.outputs import book_lines
 from tests.processor import audit
@@ -89,7 +89,7 @@ def test_the_processor_has_the_same_book_in_any_order_through_crashes(seed, even
     arrivals = [*map(cut_short, evening(*OPEN)), *NEXT_DAY[:-1]]
     for text in random.sample(arrivals, len(arrivals)):
         if len(text) == 400:
-            kafka.book(("ALDR", Kind.OPENING, text.encode()))
+            kafka.book(opening(text))
         else:
             kafka.carry([Sent(FRIDAY, text)])
         work_through_crashes(kafka, random, 5)

@@ -7,19 +7,21 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from breakdesk.book.book import Book, Outcome
+from breakdesk.book.events import Outcome
 from breakdesk.book.sequences import Gap, WriteOff
-from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.feeds.ocs.control_records import write_off
 from breakdesk.feeds.ocs.ranges import Ranges
+from breakdesk.feeds.registry import new_book
+from tests.books import receive, rows_of, take
 from tests.feeds import FRIDAY, MONDAY, THURSDAY, equity, resent, step_out
 from tests.support import SAMPLES
 
 
 def book_of(dated_messages, **options):
-    book = Book(**options)
+    book = new_book(**options)
     for session, message in dated_messages:
-        book.receive(message, session)
-    book.settle()
+        receive(book, message, session)
+    book.finish()
     return book
 
 
@@ -98,8 +100,8 @@ def test_the_earliest_session_of_a_repeat_stands():
 
 def test_both_sides_of_a_conflict_apply_in_byte_order():
     for order in 1, -1:
-        book = Book()
-        outcomes = [book.receive(equity(1, quantity=q), THURSDAY).outcome for q in (100, 200)[::order]]
+        book = new_book()
+        outcomes = [receive(book, equity(1, quantity=q), THURSDAY).outcome for q in (100, 200)[::order]]
         assert outcomes == [Outcome.APPLIED, Outcome.CONFLICT]
         assert [row.quantity for trade in book.trades.values() for row in rows_of(trade)] == [200]
         assert book.sequences()[0].conflicts == [1]
@@ -107,7 +109,7 @@ def test_both_sides_of_a_conflict_apply_in_byte_order():
 
 def test_a_gap_written_off_is_no_longer_open():
     book = book_of(numbered([1, 9]))
-    book.write_off(WriteOff(Gap("equity", "ALDR", THURSDAY, 4, 5)))
+    take(book, write_off(WriteOff(Gap("equity", "ALDR", THURSDAY, 4, 5))))
     assert gaps(book) == [(THURSDAY, 2, 3), (THURSDAY, 6, 8)]
 
 

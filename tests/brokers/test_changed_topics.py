@@ -5,11 +5,12 @@ import json
 import pytest
 from msgspec.structs import replace
 
+from breakdesk.book.feed import RawRecord
 from breakdesk.findings import Refused
-from breakdesk_services.kafka import control_records
+from breakdesk_services.kafka import raw_publisher
 from breakdesk_services.kafka.clients import new_admin, new_producer
 from breakdesk_services.kafka.cluster import describe_cluster
-from breakdesk_services.kafka.raw import Envelope, Kind, now_ms
+from breakdesk_services.kafka.raw import Envelope, now_ms
 from breakdesk_services.kafka.topics import Topics, ensure_topics, topic_configs
 from breakdesk_services.mq.interface import QueueMessage
 from tests.brokers.fault_run import JUNK, configure, replay
@@ -78,7 +79,7 @@ def test_raised_partitions_are_refused_and_the_book_moves_to_new_topics(stack, t
     doctor = stack.run("doctor")
     assert (doctor.returncode, cause in doctor.stdout) == (1, True)
     with pytest.raises(Refused, match=cause):  # the desk's way to `raw`
-        control_records.publish(stack.settings, [control_records.ControlRecord(FIRM, Kind.WRITE_OFF, b"{}")], "desk")
+        raw_publisher.publish(stack.settings, [RawRecord("write-off", "{}", firm=FIRM)], "desk")
 
     stack.env["BREAKDESK_TOPIC_PREFIX"] += "six."  # the move, as docs/kafka.md has it
     archive = sorted(old.glob("archive/*.jsonl.gz"), reverse=True)

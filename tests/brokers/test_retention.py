@@ -1,10 +1,11 @@
 """A week in the life of the live services: a first day from an evening file, pruning, a restart, new reference data."""
 
-from breakdesk.book.entries import Adopted
 from breakdesk.book.keys import trade_key
+from breakdesk.feeds.ocs import control_records
+from breakdesk.feeds.ocs.entries import Adopted
 from breakdesk.feeds.ocs.snapshots import row_of_record
 from breakdesk.storage.store import open_store
-from breakdesk_services.kafka import control_records
+from breakdesk_services.kafka import raw_publisher
 from tests.brokers.fault_run import configure, replay
 from tests.brokers.queues import put
 from tests.outputs import book_lines, filled_snapshots
@@ -55,7 +56,7 @@ def test_closed_trades_leave_the_processor_for_good_and_stay_in_the_sink(stack, 
     name, (record, *_) = next((name, lines) for name, lines in expected.items() if len(lines) > 1)
     row, session = row_of_record(record.decode().rstrip("\n")), days[-1][0].session
     key = trade_key(row.product, row.firm, row.trade_date, row.control_number)
-    control_records.publish(stack.settings, [control_records.adoption(key, Adopted(session, row.cua))], "test")
+    raw_publisher.publish(stack.settings, [control_records.adoption(key, Adopted(session, row.cua))], "test")
     expected[name].remove(record)
     stack.wait_for(lambda: filled_snapshots(out) == filled_snapshots(out / "frozen" / str(session)) == expected)
     assert processor.stop() == 0

@@ -9,16 +9,18 @@ from tempfile import TemporaryDirectory
 
 import pytest
 
+from breakdesk.book.feed import RawRecord
 from breakdesk.desk import logins
 from breakdesk.desk.context import Rules
 from breakdesk.desk.users import Role, User, add_user
 from breakdesk.feeds.ocs import hours
 from breakdesk.feeds.ocs.builders import Builder, Equity, StepOut, Tables
+from breakdesk.feeds.ocs.control_records import MESSAGE
 from breakdesk.feeds.ocs.messages import layout_of
 from breakdesk.matching.engine import Engine
 from breakdesk.matching.evening import evening_files
 from breakdesk.matching.simulation.market import invented_firms, invented_securities
-from breakdesk.storage.book_repository import load_book, save_book
+from breakdesk.storage.book_repository import StoredBook
 from breakdesk.storage.journal import open_journal
 from breakdesk.storage.location import journal_path
 from breakdesk.storage.store import open_store
@@ -74,19 +76,18 @@ class Scene:
         self.held = []
         self.office.catch_up()
 
-    def book(self, adoptions, write_offs):
-        self.booked += [*adoptions, *write_offs]
+    def publish(self, records):
+        self.booked += records
 
     def hear(self, texts):
         self.hear_timed((self.now, text) for text in texts)
 
     def hear_timed(self, sent, put_times=True):
+        self.ingest(RawRecord(MESSAGE, text, at.date(), put_at=at if put_times else None) for at, text in sent)
+
+    def ingest(self, records):
         with open_store(self.db) as store, store.transaction():
-            book = load_book(store, FIRMS, False)
-            for at, text in sent:
-                book.receive(text, at.date(), put_at=at if put_times else None)
-            book.settle()
-            save_book(store, book)
+            assert not [result.error for result in StoredBook(store, FIRMS, False).ingest(records) if result.error]
 
     def enter(self, firm, method, *arguments, lost=False):
         """Input from elsewhere than the desk. Returns its control number."""

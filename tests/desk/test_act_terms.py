@@ -9,22 +9,21 @@ import pytest
 from kafka.errors import KafkaTimeoutError, TopicAuthorizationFailedError
 from msgspec.structs import replace
 
-from breakdesk.book.entries import Adopted
 from breakdesk.book.keys import trade_key
 from breakdesk.desk import acting, acts
 from breakdesk.desk.act_terms import in_full, terms_sent
 from breakdesk.desk.drafts import kinds_for, named_rows
 from breakdesk.feeds.ocs.builders import Builder
+from breakdesk.feeds.ocs.control_records import adoption, opening
+from breakdesk.feeds.ocs.entries import Adopted
 from breakdesk.feeds.ocs.equity import EQUITY
-from breakdesk.feeds.ocs.fold import rows_of
 from breakdesk.feeds.ocs.snapshots import row_of_record
 from breakdesk.matching.evening import evening_files
 from breakdesk.matching.simulation.simulator import SimulationPlan, Simulator
 from breakdesk.reference import Firm, Firms, Security
-from breakdesk.storage.book_repository import load_book, save_book
-from breakdesk.storage.store import open_store
 from breakdesk_services.kafka.clients import kafka_errors
 from breakdesk_services.web import publisher
+from tests.books import rows_of
 from tests.desk.scene import DAY, FIRMS, SECURITIES, USERS, Scene, equity, row_id, step_out
 from tests.desk.test_acts import NEW_SIDE, OURS
 
@@ -121,18 +120,11 @@ def test_the_key_has_the_price_of_the_latest_change(scene, ana):
 def step_out_from_a_file(scene, heard):
     """ALDR's step-out of 40,123.46, with both firms' rows taken from the evening file. Returns its control number."""
     number = scene.enter("ALDR", "add", step_out(), lost=not heard)
-    with open_store(scene.db) as store, store.transaction():
-        book = load_book(store, FIRMS, False)
-        for records in evening_files(scene.engine, SECURITIES, pytest.fail).values():
-            for record in records:
-                row = row_of_record(record)
-                if heard:
-                    key = trade_key(row.product, row.firm, DAY, number)
-                    book.adopt(key, Adopted(DAY, row.cua, record))
-                else:
-                    book.open_with(record)
-        book.settle()
-        save_book(store, book)
+    for records in evening_files(scene.engine, SECURITIES, pytest.fail).values():
+        for record in records:
+            row = row_of_record(record)
+            key = trade_key(row.product, row.firm, DAY, number)
+            scene.ingest([adoption(key, Adopted(DAY, row.cua, record)) if heard else opening(record)])
     return number
 
 

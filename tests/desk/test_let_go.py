@@ -4,9 +4,9 @@ from datetime import date, time
 
 import pytest
 
-from breakdesk.book.entries import Adopted
+from breakdesk.feeds.ocs import control_records
+from breakdesk.feeds.ocs.entries import Adopted
 from breakdesk.storage.store import open_store
-from breakdesk_services.kafka import control_records
 from tests.desk.scene import DAY
 from tests.desk.test_closing import THE_DAY, equities
 from tests.processor.feeds import Sent

@@ -6,8 +6,8 @@ from random import Random
 
 import pytest
 
-from breakdesk.book.rows import EquityRow
 from breakdesk.desk.wording import why
+from breakdesk.feeds.ocs.rows import EquityRow
 from breakdesk.reconciliation.suggestions import suggest
 from tests.desk.scene import DAY, row_id, step_out
 

@@ -5,12 +5,11 @@ from random import Random
 
 import pytest
 
-from breakdesk.book.book import Book
-from breakdesk.feeds.gsd.router import GsdRouter
-from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.book.trades import fold
+from breakdesk.feeds.registry import new_book
 from tests.gsd.files import DAY, about, physical, terms
 from tests.gsd.model import traffic_with_identifiers
-from tests.gsd.test_routing import ONE, TWO, book_of, items_of, lines, rows, take
+from tests.gsd.test_routing import ONE, TWO, book_of, items_of, lines, pruned, restarted, rows, take
 
 
 def accepted(identifier, **more):
@@ -54,8 +53,8 @@ def test_the_files_date_comes_before_the_identifier_and_a_record_without_one_kee
 
 
 def test_a_pruned_trade_is_dropped_in_an_order_that_never_leaves_it_open():
-    pruned = book_of(items_of(physical([replaced(56), accepted(55)]))).prune(DAY)[f"gsd/9501/{DAY}/{ONE}"]
-    assert [rows_of(pruned[dropped:]) for dropped in range(2)] == [[], []]
+    trade = pruned(book_of(items_of(physical([replaced(56), accepted(55)]))), DAY)[f"gsd/9501/{DAY}/{ONE}"]
+    assert [list(fold(trade.entries[dropped:])) for dropped in range(2)] == [[], []]
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -63,9 +62,9 @@ def test_any_order_in_the_file_and_of_arrival_gives_the_models_book_through_rest
     files, expected = traffic_with_identifiers(random := Random(seed))
     items = items_of(*files)
     assert lines(book_of(items)) == expected
-    router = GsdRouter(book := Book())
+    book = new_book()
     for item in random.sample(items * 2, len(items) * 2):
-        take(router, item)
+        take(book, item)
         if random.random() < 0.1:
-            router.forget()
+            book = restarted(book)
     assert lines(book) == expected

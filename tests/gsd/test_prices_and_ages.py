@@ -5,7 +5,8 @@ from datetime import date
 
 import pytest
 
-from breakdesk.calendars import business_days_between, market_of
+from breakdesk.calendars import business_days_between
+from breakdesk.feeds.registry import ROW_TYPES
 from tests.gsd.files import book_in, physical, terms, write
 
 
@@ -52,7 +53,7 @@ def test_what_is_no_price_is_a_finding(written, replay):
     ],
 )
 def test_each_product_ages_by_its_own_market(trade_date, today, equity_age, gsd_age):
-    ages = [business_days_between(trade_date, today, market_of(product)) for product in ("equity", "gsd")]
+    ages = [business_days_between(trade_date, today, ROW_TYPES[product].market) for product in ("equity", "gsd")]
     assert ages == [equity_age, gsd_age]
 
 

@@ -7,38 +7,50 @@ from random import Random
 import msgspec
 import pytest
 
-from breakdesk.book.book import Book, Outcome
-from breakdesk.book.entries import Entry, fingerprint
-from breakdesk.book.events import transitions
+from breakdesk.book.events import Outcome
+from breakdesk.book.sequences import GOOD_NIGHT
 from breakdesk.exports.book_csv import line_of
+from breakdesk.feeds.gsd.raw_records import raw_records
 from breakdesk.feeds.gsd.reading import read_file
-from breakdesk.feeds.gsd.router import GsdRouter
-from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.feeds.registry import AnyEntry, new_book
 from breakdesk.findings import BadRecord
+from tests import books
+from tests.books import rows_of
 from tests.gsd.files import COLUMNS, DAY, about, detail, physical, terms
 from tests.gsd.model import traffic
 from tests.records.forms import source
 
 ONE, TWO = "000001-0305", "000002-0305"
-_decode_entry = msgspec.json.Decoder(Entry).decode
+_decode_entry = msgspec.json.Decoder(AnyEntry).decode
 
 
 def items_of(*files):
     return list(read_file(source("".join(map("".join, files)).encode()), "utf-8", pytest.fail))
 
 
-def take(router, item):
-    place = item.header.firm, item.header.sent_at
-    if item.record.kind == "header":
-        return router.begin_file(*place)
-    return router.receive(*place, item.record.text, item.overflow_text) if item.record.kind == "detail" else []
+def take(book, item):
+    """The changes that the item makes."""
+    return [change for record in raw_records([item], "a file") for change in books.take(book, record).changes]
 
 
 def book_of(items):
-    router = GsdRouter(book := Book())
+    book = new_book()
     for item in items:
-        take(router, item)
+        take(book, item)
     return book
+
+
+def restarted(book):
+    again = new_book()
+    for key, trade in book.trades.items():
+        for entry in trade.entries:
+            again.restore_entry(key, entry)
+    return again
+
+
+def pruned(book, day):
+    book.end_day(day, GOOD_NIGHT)
+    return book.prune(keep_days=0).trades
 
 
 def lines(book):
@@ -64,28 +76,28 @@ def test_any_order_of_records_gives_the_models_book(seed):
 def test_a_changelog_cut_anywhere_and_the_same_record_again_give_the_models_book(seed):
     """As in the processor: the changelog has one key an entry, and a crash may leave part of a record's entries."""
     files, expected = traffic(random := Random(seed))
-    changelog, router = {}, GsdRouter(book := Book())
+    changelog, book = {}, new_book()
 
-    def log(receipts):
-        for receipt in receipts:
-            changelog[fingerprint(receipt.key, receipt.entry)] = receipt.key, msgspec.json.encode(receipt.entry)
+    def log(changes):
+        for change in changes:
+            changelog[change.entry.fingerprint(change.key)] = change.key, msgspec.json.encode(change.entry)
 
     for item in random.sample(items := items_of(*files), len(items)):
-        receipts = take(router, item)
-        if len(receipts) > 1:
-            log(receipts[: random.randrange(len(receipts))])
-            router = GsdRouter(book := Book())
+        changes = take(book, item)
+        if len(changes) > 1:
+            log(changes[: random.randrange(len(changes))])
+            book = new_book()
             for key, entry in random.sample(list(changelog.values()), len(changelog)):
-                book.enter(key, _decode_entry(entry))
-            receipts = take(router, item)
-        log(receipts)
+                book.restore_entry(key, _decode_entry(entry))
+            changes = take(book, item)
+        log(changes)
     assert lines(book) == expected
 
 
 def test_the_same_files_again_add_no_entry():
     items = items_of(*traffic(Random(1))[0])
-    router = GsdRouter(book_of(items))
-    assert {receipt.outcome for item in items for receipt in take(router, item)} == {Outcome.REPEAT}
+    book = book_of(items)
+    assert {change.outcome for item in items for change in take(book, item)} == {Outcome.REPEAT}
 
 
 def test_a_late_replacement_moves_a_closing_to_the_new_contra():
@@ -105,7 +117,7 @@ def test_a_reference_used_again_and_again_gives_each_advisory_one_closing():
     details = []
     for n in range(50):
         details += [terms("22", f"A{n}", reference="C1"), terms("07", f"T{n}"), about("01", f"T{n}", {51: "C1"})]
-    assert max(map(len, book_of(items_of(physical(details))).trades.values())) == 2
+    assert max(len(trade.entries) for trade in book_of(items_of(physical(details))).trades.values()) == 2
 
 
 def test_a_blank_reference_closes_nothing_and_nor_does_an_earlier_comparison():
@@ -180,12 +192,12 @@ def test_an_update_changes_only_its_own_fields(update, changes):
 
 def test_events_tell_each_step():
     details = [terms("22", TWO, reference="C1"), terms("07", ONE), about("13", ONE), about("01", ONE, {51: "C1"})]
-    router = GsdRouter(Book())
+    book = new_book()
     told = [
-        (receipt.key[-11:], transition.kind)
+        (change.key[-11:], transition.kind)
         for item in items_of(physical([*details, detail("10", {51: ONE})]))
-        for receipt in take(router, item)
-        for transition in transitions(rows_of(receipt.before), rows_of(receipt.after), receipt.entry)
+        for change in take(book, item)
+        for transition in change.transitions()
     ]
     kinds = ["opened", "opened", "changed", "compared", "deleted", "rejected"]
     assert told == list(zip([TWO, ONE, ONE, ONE, TWO, ONE], kinds, strict=True))
@@ -196,14 +208,14 @@ def test_a_full_trade_takes_repeats_and_rejections_but_nothing_more(monkeypatch)
     _, accepted, asked, again, rejected, _ = items_of(
         physical([terms("07", ONE), *[about("13", ONE)] * 2, about("34", ONE)])
     )
-    router = GsdRouter(book_of([accepted, asked]))
-    assert [take(router, item)[0].outcome for item in (asked, rejected)] == [Outcome.REPEAT, Outcome.REJECTION]
+    book = book_of([accepted, asked])
+    assert [take(book, item)[0].outcome for item in (asked, rejected)] == [Outcome.REPEAT, Outcome.REJECTION]
     with pytest.raises(BadRecord, match="limit"):
-        take(router, again)
+        take(book, again)
 
 
 def test_a_compared_trade_is_not_pruned_before_it_settles():
     book = book_of(items_of(physical([terms("07", ONE), about("01", ONE)])))
     key = f"gsd/9501/2026-03-05/{ONE}"
-    assert key not in book.prune(DAY.replace(day=30))
-    assert key in book.prune(DAY.replace(day=31))
+    assert key not in pruned(book, DAY.replace(day=30))
+    assert key in pruned(book, DAY.replace(day=31))

@@ -5,12 +5,13 @@ from unittest.mock import Mock
 import pytest
 from kafka import errors
 
+from breakdesk.book.feed import RawRecord
+from breakdesk.feeds.ocs import control_records
 from breakdesk.findings import Refused
-from breakdesk_services.kafka import control_records
+from breakdesk_services.kafka import raw_publisher
 from breakdesk_services.kafka.clients import kafka_errors
 from breakdesk_services.kafka.cluster import describe_cluster
 from breakdesk_services.kafka.doctor import check_topic_configs
-from breakdesk_services.kafka.raw import Kind
 from breakdesk_services.kafka.topics import Topics, topic_configs
 from breakdesk_services.runtime.service import BrokerUnavailableError
 from breakdesk_services.runtime.settings import Settings
@@ -34,7 +35,7 @@ def test_bookings_that_kafka_never_answers_are_dropped_to_be_published_again(mon
     monkeypatch.setattr(control_records, "ensure_topics", Topics)
     monkeypatch.setattr(control_records, "new_producer", lambda settings: producer)
     with pytest.raises(BrokerUnavailableError):
-        control_records.publish(Settings(), [control_records.ControlRecord("ALDR", Kind.GSD, b"{}")], "test")
+        raw_publisher.publish(Settings(), [RawRecord("gsd", "{}", firm="ALDR")], "test")
     producer._sender.force_close.assert_called_once()
 
 

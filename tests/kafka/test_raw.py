@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from breakdesk_services.kafka.raw import Envelope, Kind, put_time_for, read_envelope, session_of, text_of
+from breakdesk_services.kafka.raw import Envelope, put_time_for, read_envelope, session_of, text_of
 from tests.support import SAMPLES
 
 TEXT = (SAMPLES / "two-days" / "feed.dat").read_text().splitlines()[0]
@@ -27,7 +27,7 @@ def test_a_put_time_gives_back_its_session(day):
 
 def test_the_headers_are_as_promised():
     assert Envelope("Q", 17, "cp037").headers() == [("queue", b"Q"), ("put-time", b"17"), ("charset", b"cp037")]
-    full = Envelope("Q", 17, "utf-8", Kind.WRITE_OFF, "1/2")
+    full = Envelope("Q", 17, "utf-8", "write-off", "1/2")
     assert read_envelope(full.headers(), 99) == full
 
 

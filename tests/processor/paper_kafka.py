@@ -10,10 +10,10 @@ from types import SimpleNamespace
 
 from aiokafka import ConsumerRecord
 
+from breakdesk.feeds.gsd.raw_records import raw_records
 from breakdesk.feeds.gsd.reading import read_file
 from breakdesk.reference import Firms
 from breakdesk_services.bridge.router import Router
-from breakdesk_services.kafka.gsd import bookings_of
 from breakdesk_services.kafka.published_note import read_note
 from breakdesk_services.kafka.raw import Envelope, now_ms
 from breakdesk_services.kafka.topics import Topics
@@ -56,13 +56,15 @@ class PaperKafka:
         for record in Router(TOPICS, "").route((sent.on_queue() for sent in feed), Firms(), now_ms())[0]:
             self.append(TOPICS.raw, record.key, record.value, record.headers)
 
-    def book(self, *bookings):
-        for firm, kind, value in bookings:
-            self.append(TOPICS.raw, firm.encode(), value, Envelope("desk", now_ms(), "utf-8", kind).headers())
+    def book(self, *records):
+        for record in records:
+            headers = Envelope("desk", now_ms(), "utf-8", record.kind).headers()
+            self.append(TOPICS.raw, record.firm.encode(), record.text.encode(), headers)
 
     def land(self, *gsd_files):
         for records in gsd_files:
-            self.book(*bookings_of(read_file(source("".join(records).encode("latin-1")), "latin-1", lambda _: None)))
+            items = read_file(source("".join(records).encode("latin-1")), "latin-1", lambda _: None)
+            self.book(*raw_records(items, "a file"))
 
     def compact(self, topic, drop_tombstones=False):
         last = {record.key: record for record in self.logs[topic]}

@@ -6,12 +6,12 @@ from random import Random
 
 import pytest
 
-from breakdesk.book.entries import Adopted
 from breakdesk.book.sequences import Gap, WriteOff
-from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.feeds.ocs import control_records
+from breakdesk.feeds.ocs.entries import Adopted
 from breakdesk.feeds.ocs.snapshots import record_of_row
 from breakdesk.reference import Firms
-from breakdesk_services.kafka import control_records
+from tests.books import rows_of
 from tests.processor import audit
 from tests.processor.feeds import Sent, simulated_days, with_repeats_and_resends
 from tests.processor.paper_kafka import TOPICS, Crash, PaperKafka, recover, work, work_through_crashes
@@ -44,7 +44,7 @@ def keys_recovered(kafka):
 def test_just_the_closed_trades_that_are_old_enough_leave():
     days = list(simulated_days(1, 4, 150, mistake_rate=0.3, fix_rate=0.5))
     kafka, everything, last_pruned = fed(*days), unpruned(*days), days[-1 - KEPT_DAYS][0].session
-    old = {key for key, trade in everything.items() if trade[-1].session <= last_pruned}
+    old = {key for key, trade in everything.items() if trade.entries[-1].session <= last_pruned}
     open_ones = {key for key, trade in everything.items() if is_open(trade)}
     assert old & open_ones
     assert old - open_ones
@@ -67,7 +67,7 @@ def test_over_thirty_days_the_tables_and_the_compacted_topics_hold_only_the_kept
     assert keys_on_topic(kafka) == held.keys()
     assert len(held) < len(set().union(*trades_by_day)) / 10
     kafka.compact(TOPICS.trades_changelog, drop_tombstones=True)
-    assert len(kafka.logs[TOPICS.trades_changelog]) == sum(map(len, held.values()))
+    assert len(kafka.logs[TOPICS.trades_changelog]) == sum(len(trade.entries) for trade in held.values())
 
 
 @pytest.mark.parametrize("numbers_run_on", [True, False])
@@ -97,7 +97,9 @@ def test_no_late_repeat_brings_a_trade_back(numbers_run_on, restart):
 def test_a_trade_that_lived_through_a_gap_stays_until_that_is_healed_or_written_off():
     days = list(simulated_days(3, 6, 150))
     everything = unpruned(*days)
-    key, (first, lost, *_) = next((k, t) for k, t in everything.items() if len(t) == 2 and not is_open(t))
+    key, (first, lost, *_) = next(
+        (k, t.entries) for k, t in everything.items() if len(t.entries) == 2 and not is_open(t)
+    )
     missing = Sent(lost.session, lost.text)
     kafka = fed(*([sent for sent in day if sent != missing] for day in days[:5]))
     work(kafka, retention_days=KEPT_DAYS)
@@ -121,7 +123,7 @@ def test_a_new_message_about_a_pruned_trade_is_taken_even_after_a_gap():
     kafka = fed(*days)
     work(kafka, retention_days=KEPT_DAYS)
     key = next(key for key in unpruned(days[0]) if key not in keys_on_topic(kafka))
-    kafka.carry([Sent(days[-1][0].session, unpruned(days[0])[key][0].text).numbered(5000)])
+    kafka.carry([Sent(days[-1][0].session, unpruned(days[0])[key].entries[0].text).numbered(5000)])
     work(kafka, retention_days=KEPT_DAYS)
     assert key in keys_on_topic(kafka)
 
@@ -208,4 +210,4 @@ def test_tables_rebuilt_from_what_raw_has_kept_and_a_frozen_copy_have_every_brea
         }
 
     assert breaks(after) == breaks(before)
-    assert any(trade[-1].session == first[0].session for trade in before.values())
+    assert any(trade.entries[-1].session == first[0].session for trade in before.values())

@@ -2,11 +2,11 @@
 
 import pytest
 
-from breakdesk.book.entries import Adopted
 from breakdesk.book.sequences import Gap, WriteOff
+from breakdesk.feeds.ocs import control_records
+from breakdesk.feeds.ocs.entries import Adopted
 from breakdesk.reference import Firm, Firms
 from breakdesk_services.bridge.router import Router
-from breakdesk_services.kafka import control_records
 from breakdesk_services.sink.archiver import Archive
 from tests.outputs import book_lines, filled_snapshots, summary
 from tests.processor.feeds import by_number, simulated_days, write_capture

@@ -7,9 +7,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from breakdesk.book.entries import Adopted
 from breakdesk.book.sequences import Gap, WriteOff
-from breakdesk_services.kafka import control_records
+from breakdesk.feeds.ocs import control_records
+from breakdesk.feeds.ocs.entries import Adopted
 from breakdesk_services.kafka.raw import Envelope, put_time_for
 from breakdesk_services.sink.archiver import Archive
 from tests.feeds import FRIDAY, THURSDAY, capture, equity, good_night
@@ -84,7 +84,7 @@ def test_every_kind_of_record_is_replayed_and_decoded(breakdesk, tmp_path):
         control_records.write_off(WriteOff(Gap("equity", "ALDR", THURSDAY, 2, 2))),
     ]
     records = [raw(0, equity(1)), raw(1, equity(3, serial=3).encode("cp037"), charset="37")]
-    records += [raw(2 + n, value, kind=kind) for n, (_, kind, value) in enumerate(booked)]
+    records += [raw(2 + n, one.text.encode(), kind=one.kind) for n, one in enumerate(booked)]
     records += [raw(5, bytes(range(256))), raw(6, None), raw(7, equity(4), part="1/2"), raw(8, b"\xff", kind="adopted")]
     Archive(tmp_path / "archive", "id").add(records)
 

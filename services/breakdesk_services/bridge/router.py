@@ -7,11 +7,11 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from breakdesk.feeds.ocs.header import MESSAGE_LENGTH
-from breakdesk.feeds.ocs.message_key import is_firm_name, read_message_key
+from breakdesk.feeds.ocs.message_key import read_message_key
 from breakdesk.feeds.ocs.ownership import firms_named, owner_of
 from breakdesk.feeds.ocs.status import StatusMessage
 from breakdesk.findings import BadRecord
-from breakdesk.reference import Firms
+from breakdesk.reference import Firms, is_firm_name
 from breakdesk_services.kafka.firm_numbers import NumberUse, uses_of
 from breakdesk_services.kafka.raw import PART_BYTES, Envelope, Headers, is_put_time, text_of
 from breakdesk_services.kafka.topics import Topics

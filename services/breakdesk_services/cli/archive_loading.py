@@ -8,15 +8,15 @@ from pathlib import Path
 from kafka import TopicPartition
 
 from breakdesk.exports.archive import MARK, NAME
+from breakdesk.feeds.ocs.control_records import refiled
 from breakdesk.feeds.ocs.ownership import firms_named
 from breakdesk.findings import Refused, Report
 from breakdesk.fixedwidth.encodings import DEFAULT_EBCDIC
 from breakdesk.fixedwidth.recognition import recognise
 from breakdesk.reference import Firms
 from breakdesk_services.bridge.router import NAMELESS_PARTITION, ProducerRecord, is_status
-from breakdesk_services.cli.archives import raw_records
+from breakdesk_services.cli.archives import archived_records
 from breakdesk_services.cli.inputs import opened
-from breakdesk_services.cli.refiling import refiled
 from breakdesk_services.kafka.clients import abandon, kafka_errors, new_consumer, new_producer
 from breakdesk_services.kafka.firm_numbers import NumberUse, record_uses, uses_of
 from breakdesk_services.kafka.raw import Envelope
@@ -60,16 +60,16 @@ def _routed(path: Path, topics: Topics, firms: Firms, uses: set[NumberUse], repo
     statuses: dict[tuple[Envelope, bytes], None] = {}
     with opened(path) as source:
         _, encoding = recognise(source, {NAME: MARK}, DEFAULT_EBCDIC, NAME)
-        for raw in (refiled(archived, firms) for archived in raw_records(source, encoding, report)):
-            if raw.owner:
-                uses.update(() if raw.envelope.kind else uses_of(firms_named(raw.text), raw.owner, firms))
-                yield ProducerRecord(
-                    topics.partition_for(raw.owner), raw.owner.encode(), raw.value, raw.envelope.headers()
-                )
-            elif is_status(raw.text):
-                statuses[raw.envelope, raw.value] = None
+        for _, _, envelope, value, archived in archived_records(source, encoding, report):
+            record = refiled(archived, firms)
+            value = value if record.text == archived.text else record.text.encode()
+            if record.firm:
+                uses.update(() if record.kind else uses_of(firms_named(record.text), record.firm, firms))
+                yield ProducerRecord(topics.partition_for(record.firm), record.firm.encode(), value, envelope.headers())
+            elif is_status(record.text):
+                statuses[envelope, value] = None
             else:
-                yield ProducerRecord(NAMELESS_PARTITION, None, raw.value, raw.envelope.headers())
+                yield ProducerRecord(NAMELESS_PARTITION, None, value, envelope.headers())
     for envelope, value in statuses:
         yield from (ProducerRecord(number, None, value, envelope.headers()) for number in range(topics.partitions))
 

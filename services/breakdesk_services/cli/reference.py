@@ -6,9 +6,8 @@ from typing import Any, TypeVar
 
 import click
 
-from breakdesk.feeds.ocs.message_key import is_firm_name
 from breakdesk.findings import Refused
-from breakdesk.reference import Firms, Securities, read_firms, read_securities
+from breakdesk.reference import Firms, Securities, is_firm_name, read_firms, read_securities
 from breakdesk.tables.profile import Profile
 from breakdesk_services.cli.inputs import FILE, profile_option, read_if_given
 

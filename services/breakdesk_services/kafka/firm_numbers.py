@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import msgspec
 
+from breakdesk.book.payloads import FORMAT, ValueReader, encode
 from breakdesk.findings import Refused
 from breakdesk.reference import Firms
-from breakdesk_services.kafka.payloads import FORMAT, Reader, encode
 from breakdesk_services.kafka.records import read_topic, write_to_first_partition
 from breakdesk_services.kafka.topics import Topics, ensure_topics
 from breakdesk_services.runtime.reference_file import ReferenceFile
@@ -42,7 +42,7 @@ class _TableValue(msgspec.Struct, tag="table", tag_field="kind"):
     """Each firm's alpha, by clearing number."""
 
 
-_read: Reader[_UseValue | _TableValue] = Reader("firm-numbers", msgspec.json.Decoder(_UseValue | _TableValue).decode)
+_read = ValueReader[_UseValue | _TableValue]("firm-numbers", _UseValue | _TableValue)
 
 
 def check_firms_file(service: Service, settings: Settings, firms: ReferenceFile[Firms]) -> None:

@@ -8,8 +8,8 @@ from typing import Any
 
 import msgspec
 
+from breakdesk.book.payloads import FORMAT, ValueReader, encode
 from breakdesk_services.kafka.cluster import Cluster, TopicState
-from breakdesk_services.kafka.payloads import FORMAT, encode, reader
 from breakdesk_services.kafka.raw import owner_in
 from breakdesk_services.kafka.records import read_topic, write_to_first_partition
 from breakdesk_services.runtime.settings import Settings
@@ -24,7 +24,7 @@ class PartitionCount(msgspec.Struct):
     partitions: int
 
 
-_read_count = reader("partition-counts", PartitionCount)
+_read_count = ValueReader[PartitionCount]("partition-counts", PartitionCount)
 _cached_counts: dict[tuple[tuple[str, ...], str], dict[str, int]] = {}
 """A recorded count never changes, so it is read once. The key is the bootstrap servers and the id of this topic."""
 

@@ -1,20 +1,13 @@
 """The JSON values of the topics. Amounts are strings, and each value states its format."""
 
-from collections.abc import Callable
 from datetime import date, datetime
-from typing import Generic, TypeVar
 
 import msgspec
 
-from breakdesk.book.entries import Adopted, Entry, Trade
-from breakdesk.book.events import Kind
-from breakdesk.book.rows import AnyRow
-from breakdesk.book.sequences import Sequence, SequenceState, WriteOff
-from breakdesk.findings import BAD_JSON, Refused
-
-FORMAT = 1
-
-encode = msgspec.json.Encoder().encode
+from breakdesk.book.events import EventKind
+from breakdesk.book.sequences import SessionNumbers
+from breakdesk.book.trades import Rejection
+from breakdesk.feeds.registry import AnyEntry, AnyRow
 
 
 class TradeValue(msgspec.Struct, gc=False):
@@ -27,16 +20,7 @@ class TradeValue(msgspec.Struct, gc=False):
     trade_date: date | None
     control_number: str
     rows: list[AnyRow]
-    messages: Trade
-
-
-class Rejection(msgspec.Struct, gc=False):
-    """Why OCS refused a firm's input."""
-
-    error_code: str
-    meaning: str
-    firm_sequence: str
-    text: str
+    messages: tuple[AnyEntry, ...]
 
 
 class EventValue(msgspec.Struct, gc=False):
@@ -45,7 +29,7 @@ class EventValue(msgspec.Struct, gc=False):
     format: int
     id: str
     version: int
-    kind: Kind
+    kind: EventKind
     product: str
     firm: str
     trade_date: date | None
@@ -56,7 +40,7 @@ class EventValue(msgspec.Struct, gc=False):
     rejection: Rejection | None = None
 
 
-class SequenceValue(Sequence, frozen=True):
+class SequenceValue(SessionNumbers, frozen=True):
     """OCS's numbering for one product, firm and session."""
 
     format: int
@@ -86,59 +70,9 @@ class DayValue(msgspec.Struct, frozen=True, tag="day", tag_field="kind"):
     partition: int
 
 
-class AdoptedValue(msgspec.Struct):
-    """On `raw`: the exchange's word on one open row."""
-
-    format: int
-    key: str
-    adopted: Adopted
-
-
-class WriteOffValue(msgspec.Struct, tag="write-off", tag_field="kind"):
-    """On `raw` and in the sequences changelog: a gap that will never heal."""
-
-    format: int
-    write_off: WriteOff
-
-
-class LedgerValue(msgspec.Struct, tag="ledger", tag_field="kind"):
-    """In the sequences changelog: a session whose messages may have left the trades changelog."""
-
-    format: int
-    ledger: SequenceState
-
-
 class EntryValue(msgspec.Struct, gc=False):
     """In the trades changelog: one entry of one trade."""
 
     format: int
     key: str
-    entry: Entry
-
-
-class _Versioned(msgspec.Struct):
-    format: int
-
-
-T = TypeVar("T")
-
-
-class Reader(Generic[T]):
-    """Decodes a topic's values. One from a later release is refused, since to skip it would be to lose it."""
-
-    def __init__(self, name: str, decode: Callable[[bytes], T]) -> None:
-        self._name, self._decode = name, decode
-
-    def __call__(self, value: bytes) -> T:
-        try:
-            if not value.startswith(b'{"format":%d,' % FORMAT):
-                found = msgspec.json.decode(value, type=_Versioned).format
-                if found > FORMAT:
-                    raise Refused(f"{self._name}: a value has format {found}, which needs a later release of breakdesk")
-            return self._decode(value)
-        except BAD_JSON as error:
-            raise Refused(f"{self._name}: a value was not written by breakdesk: {error}") from None
-
-
-def reader(name: str, kind: type[T]) -> Reader[T]:
-    return Reader(name, msgspec.json.Decoder(kind).decode)
+    entry: AnyEntry

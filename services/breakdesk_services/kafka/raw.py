@@ -3,15 +3,15 @@
 import time
 from collections.abc import Iterable
 from datetime import UTC, date, datetime
-from enum import StrEnum
 from functools import lru_cache
 
 import msgspec
 
+from breakdesk.book.feed import RawRecord
 from breakdesk.calendars import NEW_YORK
 from breakdesk.feeds.ocs.header import MESSAGE_LENGTH
 from breakdesk.feeds.ocs.messages import MESSAGES
-from breakdesk.findings import BadRecord, Finding
+from breakdesk.findings import Finding
 from breakdesk.fixedwidth.encodings import decode
 from breakdesk.fixedwidth.framing import fit, without_low_values, wrong_length
 from breakdesk_services.runtime.charsets import codec_for, guess_codec
@@ -26,15 +26,6 @@ _LAST_PUT_TIME_MS = 4_102_444_800_000  # the year 2100
 _ASCII_SUPERSETS = frozenset({"", "utf-8", "ascii", "iso8859-1"})
 
 
-class Kind(StrEnum):
-    """What a record holds, if not an OCS message."""
-
-    OPENING = "opening"
-    ADOPTED = "adopted"
-    WRITE_OFF = "write-off"
-    GSD = "gsd"
-
-
 class Envelope(msgspec.Struct, frozen=True, gc=False):
     queue: str
     put_time_ms: int
@@ -42,7 +33,7 @@ class Envelope(msgspec.Struct, frozen=True, gc=False):
     charset: str = ""
     """Empty if MQ named none."""
     kind: str = ""
-    """A `Kind`, or empty for an OCS message."""
+    """Says which feed reads it. Empty for an OCS message."""
     part: str = ""
     """Such as `2/9`, on each part of an oversized message. No part is a readable message."""
 
@@ -110,13 +101,18 @@ def owner_in(key: bytes | None) -> str | None:
     return key.decode("utf-8", "replace") if key and len(key) <= 4 else None
 
 
-def message_in(data: bytes, envelope: Envelope) -> str:
-    """Raises BadRecord unless it is one whole OCS message."""
-    if envelope.part:
-        raise BadRecord(Finding(rule="long-record", message=f"part {envelope.part} of an oversized message"))
-    if len(text := text_of(data, envelope.charset)) != MESSAGE_LENGTH:
-        raise BadRecord(wrong_length(text, MESSAGES))
-    return text
+def raw_record(key: bytes | None, value: bytes | None, envelope: Envelope, number: int, source: str = "") -> RawRecord:
+    """Never fails. A record that arrived damaged has its `fault` set."""
+    data, fault = value or b"", None
+    if envelope.kind:
+        text = data.decode(errors="replace")
+    else:
+        text = text_of(data, envelope.charset)
+        if envelope.part:
+            fault = Finding(rule="long-record", message=f"part {envelope.part} of an oversized message")
+        elif len(text) != MESSAGE_LENGTH:
+            fault = wrong_length(text, MESSAGES)
+    return RawRecord(envelope.kind, text, envelope.session, source, number, fault, owner_in(key), envelope.put_at)
 
 
 def text_of(data: bytes, charset: str) -> str:

@@ -8,18 +8,15 @@ import logging
 import re
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from datetime import date
 from itertools import chain
 
 from aiokafka import AIOKafkaProducer, ConsumerRecord, TopicPartition, errors
 from aiokafka.producer.message_accumulator import BatchBuilder
 
-from breakdesk.calendars import add_business_days
-from breakdesk_services.kafka.payloads import FORMAT, LedgerValue, encode
 from breakdesk_services.kafka.published_note import PublishedNote
 from breakdesk_services.kafka.topics import Topics
 from breakdesk_services.processor.batch import Batch
-from breakdesk_services.processor.partition import Pair, Partition, entry_key, ledger_key
+from breakdesk_services.processor.partition import KeyValue, Partition, entry_key, state_record
 from breakdesk_services.processor.refill import refill_records
 
 _TOMBSTONES_A_TRANSACTION = 50_000
@@ -58,7 +55,7 @@ class Owner:
         # 1. Fold.
         batch = Batch(partition, records)
 
-        # 2. Publish, all or nothing. Before `published_to` trades would go backwards, and up to it events are told.
+        # 2. Publish, all or nothing. After a crash, skip what was published already.
         outputs = {topics.trades: batch.trades, topics.sequences: batch.sequences}
         if end > partition.published_to:
             outputs |= {topics.events: batch.events, topics.unreadable: batch.unreadable, topics.days: batch.days}
@@ -99,35 +96,28 @@ class Owner:
     async def prune(self, retention_days: int) -> int:
         """Call it after each batch, and before the first: it does what a day's end asks, or a crash left undone."""
         topics, partition = self.topics, self.partition
-        if not (partition.good_night or partition.gsd.ended) or partition.committed < partition.published_to:
+        if not partition.book.is_due_for_pruning() or partition.committed < partition.published_to:
             return 0
-        until = add_business_days(partition.good_night, -retention_days) if partition.good_night else date.min
-        pruned, files = partition.gsd.prune(retention_days, until)
-        pruned |= partition.book.prune(until) if partition.good_night else {}
-        retired = (sequence for sequence in partition.book.sequences() if sequence.ledger.retired)
-        unsaved = [s for s in retired if partition.saved.get(ledger_key(s.ledger)) != s.ledger]
+        trades, states = partition.book.prune(retention_days)
 
         # 1. Tell subscribers.
-        if sequences := partition.to_publish(unsaved):
+        retired = {state.key() for state in states}
+        if sequences := partition.to_publish(one for one in partition.book.sequences() if one.key in retired):
             await self._publish({topics.sequences: sequences})
-        tombstones: list[Pair] = [(key.encode(), None) for key in pruned]
+        tombstones: list[KeyValue] = [(key.encode(), None) for key in trades]
         for start in range(0, len(tombstones), _TOMBSTONES_A_TRANSACTION):
             await self._publish({topics.trades: tombstones[start : start + _TOMBSTONES_A_TRANSACTION]})
 
-        # 2. Save the retired sessions' numbers and GSD files' names: they alone will tell a late repeat from news.
-        ledgers = {ledger_key(sequence.ledger): sequence.ledger for sequence in unsaved}
-        records = ((name, encode(LedgerValue(FORMAT, ledger))) for name, ledger in ledgers.items())
-        await self._log(topics.sequences_changelog, chain(records, (file.record() for file in files)))
-        partition.saved |= ledgers
+        # 2. Save the feeds' states. Once the trades are gone, only these can tell a late repeat from a new record.
+        await self._log(topics.sequences_changelog, map(state_record, states))
 
-        # 3. Drop each trade's entries, earliest first: whatever is left of a closed trade is then closed too.
-        entries = (entry_key(key, entry) for key, trade in pruned.items() for entry in trade)
+        # 3. Drop each trade's entries, earliest first, so that what a crash leaves of a closed trade is closed too.
+        entries = (entry_key(key, entry) for key, trade in trades.items() for entry in trade.entries)
         await self._log(topics.trades_changelog, ((name, None) for name in chain(partition.superseded, entries)))
         partition.superseded.clear()
-        partition.good_night = None
-        return len(pruned)
+        return len(trades)
 
-    async def _publish(self, outputs: Mapping[str, list[Pair]]) -> None:
+    async def _publish(self, outputs: Mapping[str, list[KeyValue]]) -> None:
         note = self.note.text()
         mark = {TopicPartition(self.topics.raw, self.partition.number): (self.partition.published_to, note)}
         await self.outputs.begin_transaction()
@@ -137,11 +127,11 @@ class Owner:
         )
         await self.outputs.commit_transaction()
 
-    async def _log(self, changelog: str, records: Iterable[Pair]) -> None:
+    async def _log(self, changelog: str, records: Iterable[KeyValue]) -> None:
         if end := await self._send(self.changelogs, changelog, records):
             self.partition.ends[changelog] = end
 
-    async def _send(self, producer: AIOKafkaProducer, topic: str, records: Iterable[Pair]) -> int:
+    async def _send(self, producer: AIOKafkaProducer, topic: str, records: Iterable[KeyValue]) -> int:
         """Returns once Kafka has acknowledged every record, with the offset after the last; 0 if there were none."""
         end = 0
         try:
@@ -154,7 +144,7 @@ class Owner:
         return end
 
 
-def _packed(producer: AIOKafkaProducer, records: Iterable[Pair]) -> Iterator[BatchBuilder]:
+def _packed(producer: AIOKafkaProducer, records: Iterable[KeyValue]) -> Iterator[BatchBuilder]:
     batch = producer.create_batch()
     for key, value in records:
         while batch.append(key=key, value=value, timestamp=None) is None:

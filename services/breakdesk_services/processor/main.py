@@ -12,13 +12,14 @@ from typing import NoReturn
 
 from aiokafka import errors
 
+from breakdesk.feeds.ocs import control_records
 from breakdesk.feeds.ocs.snapshots import row_of_record
 from breakdesk.findings import Refused
 from breakdesk.reference import Firms
-from breakdesk_services.kafka import control_records
 from breakdesk_services.kafka.clients import probe
 from breakdesk_services.kafka.cluster_watch import ClusterWatch
 from breakdesk_services.kafka.firm_numbers import check_firms_file, record_uses, uses_of
+from breakdesk_services.kafka.raw_publisher import publish
 from breakdesk_services.kafka.topics import Topics
 from breakdesk_services.processor.faust_app import RestartRequired
 from breakdesk_services.processor.worker import Worker
@@ -59,9 +60,7 @@ def run_processor(settings: Settings, firms: ReferenceFile[Firms], opening: Sequ
         if opening:
             uses = {use for row in map(row_of_record, opening) for use in uses_of([row.firm], row.firm, firms.value)}
             service.wait_for("Kafka", lambda: record_uses(settings, uses))
-            service.wait_for(
-                "Kafka", lambda: control_records.publish(settings, map(control_records.opening, opening), "opening")
-            )
+            service.wait_for("Kafka", lambda: publish(settings, map(control_records.opening, opening), "opening"))
         try:
             with tempfile.TemporaryDirectory(prefix="breakdesk-") as folder:
                 asyncio.new_event_loop().run_until_complete(_serve(settings, watch, firms, service, folder))

@@ -2,66 +2,52 @@
 
 from collections.abc import Iterable
 from datetime import date
-from functools import lru_cache
 
 import msgspec
 from aiokafka import ConsumerRecord
 
-from breakdesk.book.book import Book
-from breakdesk.book.entries import Entry, Message, fingerprint
-from breakdesk.book.sequences import Sequence, SequenceState
-from breakdesk.feeds.ocs.status import GOOD_NIGHT
-from breakdesk_services.kafka.payloads import (
-    FORMAT,
-    DayValue,
-    EntryValue,
-    LedgerValue,
-    Reader,
-    SequenceValue,
-    WriteOffValue,
-    encode,
-    reader,
-)
-from breakdesk_services.processor.gsd import FileValue, GsdFeed
+from breakdesk.book.feed import FeedState
+from breakdesk.book.keys import identity_of
+from breakdesk.book.payloads import FORMAT, ValueReader, encode
+from breakdesk.book.sequences import SessionNumbers
+from breakdesk.book.trades import Entry, Trade
+from breakdesk.feeds.registry import AnyFeedState, new_book
+from breakdesk_services.kafka.payloads import DayValue, EntryValue, SequenceValue, TradeValue
 
-Pair = tuple[bytes | None, bytes | None]
-"""A record's key and value."""
+KeyValue = tuple[bytes | None, bytes | None]
+"""A Kafka record's key and value."""
 
-_written = lru_cache(date.isoformat)
-_read_entry = reader("trades-changelog", EntryValue)
-_Fact = DayValue | WriteOffValue | LedgerValue | FileValue
-_read_fact: Reader[_Fact] = Reader("sequences-changelog", msgspec.json.Decoder(_Fact).decode)
+_read_entry = ValueReader[EntryValue]("trades-changelog", EntryValue)
+_read_state = ValueReader[DayValue | FeedState]("sequences-changelog", DayValue | AnyFeedState)
 
 
 def entry_key(key: str, entry: Entry) -> bytes:
-    """Each copy of a message that may stand has a key of its own, so no late write can undo a later one."""
-    if isinstance(entry, Message):
-        session = entry.arrived[0] if entry.arrived else entry.session
-        return f"{fingerprint(key, entry)}/{_written(session)}{'R' * entry.resent}".encode()
-    return fingerprint(key, entry).encode()
+    """Each copy of a message has a key of its own, so that a late write of one copy cannot undo a better one."""
+    return entry.copy_id(key).encode()
 
 
-def entry_record(key: str, entry: Entry) -> Pair:
+def entry_record(key: str, entry: Entry) -> KeyValue:
     return entry_key(key, entry), encode(EntryValue(FORMAT, key, entry))
 
 
-def day_record(session: date, indicator: str, partition: int) -> Pair:
+def state_record(state: FeedState) -> KeyValue:
+    return state.key().encode(), encode(state)
+
+
+def trade_record(key: str, trade: Trade, version: int) -> KeyValue:
+    return key.encode(), encode(TradeValue(FORMAT, version, *identity_of(key), list(trade.rows), trade.entries))
+
+
+def day_record(session: date, indicator: str, partition: int) -> KeyValue:
     return f"{session}/{indicator}/{partition}".encode(), encode(DayValue(FORMAT, session, indicator, partition))
-
-
-def ledger_key(ledger: SequenceState) -> bytes:
-    return f"{ledger.product}/{ledger.firm}/{ledger.session}".encode()
 
 
 class Partition:
     def __init__(self, number: int, shared_sequence: bool) -> None:
         self.number = number
-        self.book = Book(shared_sequence=shared_sequence)
-        self.gsd = GsdFeed(self.book)
-        self.published: dict[str, Sequence] = {}
+        self.book = new_book(shared_sequence=shared_sequence)
+        self.published: dict[str, SessionNumbers] = {}
         """The last value of each sequence that this owner published."""
-        self.saved: dict[bytes, SequenceState] = {}
-        """The ledgers in the sequences changelog."""
         self.superseded: list[bytes] = []
         """Changelog keys of copies that no longer stand."""
         self.ends: dict[str, int] = {}
@@ -72,9 +58,7 @@ class Partition:
         """Whether recovery is over."""
         self.committed = self.published_to = 0
         """Offsets of `raw`. After a crash, what is published can be ahead of what is committed."""
-        self.good_night: date | None = None
-        """The last one, until the pruning that it calls for is done."""
-        self._ledgers: dict[bytes, SequenceState] = {}
+        self._states: dict[bytes, FeedState] = {}
         self._entries: dict[bytes, EntryValue] = {}
 
     def note_recovered(self, topic: str, records: list[ConsumerRecord]) -> None:
@@ -83,7 +67,7 @@ class Partition:
         self.ends[topic] = records[-1].offset + 1
 
     def recover_trades(self, records: Iterable[ConsumerRecord]) -> None:
-        """Entries wait for `finish_recovery`: the ledgers, from the other changelog, must be in first."""
+        """Entries wait for `finish_recovery`: the feeds' states, from the other changelog, must be in first."""
         for record in records:
             if record.value is None:
                 self._entries.pop(record.key, None)
@@ -92,32 +76,26 @@ class Partition:
 
     def recover_sequences(self, records: Iterable[ConsumerRecord]) -> None:
         for record in records:
-            match _read_fact(record.value):
-                case DayValue(session=session, indicator=indicator):
-                    self.book.close(session, indicator)
-                    self.good_night = session if indicator == GOOD_NIGHT else self.good_night
-                case WriteOffValue(write_off=write_off):
-                    self.book.write_off(write_off)
-                case LedgerValue(ledger=ledger):
-                    self._ledgers[record.key] = ledger
-                case FileValue() as file:
-                    self.gsd.note(file)
+            value = _read_state(record.value)
+            if isinstance(value, DayValue):
+                self.book.end_day(value.session, value.indicator)
+            else:
+                self._states[record.key] = value
 
     def finish_recovery(self, committed: int, published_to: int) -> None:
         self.live, self.committed, self.published_to = True, committed, published_to
-        while self._ledgers:
-            self.book.restore(ledger := self._ledgers.popitem()[1])
-            self.saved[ledger_key(ledger)] = ledger
+        while self._states:
+            self.book.restore_state(self._states.popitem()[1])
         entries, self._entries = self._entries, {}
         for name, value in entries.items():
-            receipt = self.book.enter(value.key, value.entry)
-            if receipt.replaced:
-                self.superseded.append(entry_key(value.key, receipt.replaced))
-            elif receipt.entry is not value.entry and entry_key(value.key, receipt.entry) != name:
+            change = self.book.restore_entry(value.key, value.entry)
+            if change.replaced:
+                self.superseded.append(entry_key(value.key, change.replaced))
+            elif change.entry is not value.entry and entry_key(value.key, change.entry) != name:
                 self.superseded.append(name)
-        self.book.settle()
+        self.book.finish()
 
-    def to_publish(self, sequences: Iterable[Sequence]) -> list[Pair]:
+    def to_publish(self, sequences: Iterable[SessionNumbers]) -> list[KeyValue]:
         """The records for those that differ from what this owner last published."""
         changed = {sequence.key: sequence for sequence in sequences if self.published.get(sequence.key) != sequence}
         self.published |= changed

@@ -3,23 +3,17 @@
 from collections.abc import Iterator
 from itertools import islice
 
-from breakdesk.book.keys import identity_of
-from breakdesk.feeds.ocs.fold import rows_of
-from breakdesk_services.kafka.payloads import FORMAT, TradeValue, encode
 from breakdesk_services.kafka.topics import Topics
-from breakdesk_services.processor.partition import Pair, Partition, day_record
+from breakdesk_services.processor.partition import KeyValue, Partition, day_record, trade_record
 
 _TRADES_A_TRANSACTION = 4_000
 
 
-def refill_records(partition: Partition, topics: Topics) -> Iterator[dict[str, list[Pair]]]:
+def refill_records(partition: Partition, topics: Topics) -> Iterator[dict[str, list[KeyValue]]]:
     """One transaction's records at a time, by topic. No version is below one that has been published."""
     book, version = partition.book, max(partition.published_to, partition.committed)
-    trades = (
-        (key.encode(), encode(TradeValue(FORMAT, version, *identity_of(key), rows_of(trade), trade)))
-        for key, trade in book.trades.items()
-    )
-    while some := list[Pair](islice(trades, _TRADES_A_TRANSACTION)):
+    trades = (trade_record(key, trade, version) for key, trade in book.trades.with_prefix(""))
+    while some := list[KeyValue](islice(trades, _TRADES_A_TRANSACTION)):
         yield {topics.trades: some}
     partition.published.clear()
     days = [day_record(session, indicator, partition.number) for session, indicator in sorted(book.closings.items())]

@@ -14,14 +14,15 @@ from typing import Any
 
 import msgspec
 
+from breakdesk.book.feed import RawRecord
 from breakdesk.exports.archive import SUFFIX, Archived, Seal, find_end, offsets_in, write_block
 from breakdesk.exports.folder import ARCHIVE_FOLDER
+from breakdesk.feeds.registry import FEEDS
 from breakdesk.fixedwidth.writing import replacing
-from breakdesk_services.kafka.raw import read_envelope
+from breakdesk_services.kafka.raw import raw_record, read_envelope
 from breakdesk_services.runtime.settings import Settings
 from breakdesk_services.sink import metrics
 from breakdesk_services.sink.consumer import Feed
-from breakdesk_services.sink.print_images import PrintImages
 
 _POSITION_FILE = ".position"
 _BLOCK_SECONDS = 1
@@ -36,7 +37,8 @@ class Archiver:
     def __init__(self, settings: Settings, out: Path) -> None:
         self._feed = feed = Feed(settings, lambda topics: [topics.raw])
         self._archive = Archive(out / ARCHIVE_FOLDER, feed.topic_ids[feed.topics.raw])
-        self._print_images = PrintImages(out, feed.topic_ids[feed.topics.raw])
+        wanted = {one.kinds: one.side_files(out, feed.topic_ids[feed.topics.raw]) for one in FEEDS}
+        self._side_files = {kind.encode(): files for kinds, files in wanted.items() if files for kind in kinds}
         feed.seek({(feed.topics.raw, number): at for number, at in self._archive.next_offsets.items()})
         self._held: list[Any] = []
         self._written = 0.0
@@ -49,7 +51,8 @@ class Archiver:
             self._write()
         lag = self._feed.lag()
         self.is_behind = lag > 0
-        self._print_images.print_unfinished()
+        for files in self._side_files.values():
+            files.flush()
         metrics.ARCHIVE_LAG.set(lag + len(self._held))
 
     def drain(self) -> None:
@@ -59,13 +62,23 @@ class Archiver:
             self.is_behind = True
             self.tend()
         self._write()
-        self._print_images.print_unfinished(everything=True)
+        for files in self._side_files.values():
+            files.flush(everything=True)
 
     def _write(self) -> None:
         if self._held:
-            self._print_images.add(self._held)  # first, since what is archived is not read again
+            self._write_side_files()  # first, since what is archived is not read again
             self._archive.add(self._held)
             self._held, self._written = [], time.monotonic()
+
+    def _write_side_files(self) -> None:
+        records = defaultdict[tuple[bytes, int], list[RawRecord]](list)
+        for record in self._held:
+            if (kind := dict(record.headers).get("kind")) in self._side_files:
+                envelope = read_envelope(record.headers, record.timestamp)
+                records[kind, record.partition].append(raw_record(record.key, record.value, envelope, record.offset))
+        for (kind, partition), of_kind in records.items():
+            self._side_files[kind].add(partition, of_kind)
 
     def close(self) -> None:
         self._feed.close()

@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
+from pathlib import PurePath
 
 from breakdesk.book.keys import trade_key
-from breakdesk.book.sequences import Gap
+from breakdesk.book.sequences import SHARED, Gap
 from breakdesk.exports.folder import FROZEN_FOLDER, OWNER_FILE, Folder
-from breakdesk.feeds.gsd.entries import PRODUCT as GSD
-from breakdesk.feeds.gsd.tables import GSD_TABLES, write_gsd_tables
 from breakdesk.feeds.ocs.evening_file import read_evening_file
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES, row_of_record
+from breakdesk.feeds.registry import FEED_OF_PRODUCT, FEEDS
 from breakdesk.findings import Refused
 from breakdesk.fixedwidth.encodings import DEFAULT_EBCDIC, is_ebcdic
 from breakdesk.fixedwidth.source import Source
@@ -26,7 +26,8 @@ MISSED_TRADES = "missed_trades"
 """A fact in the database, until the next freezing: some trades left the topic before the sink had read them."""
 
 _QUIET_SECONDS = 2.0
-_DRAFTS = tuple(f".{name}." for name in (*FILE_NAMES.values(), *GSD_TABLES, "book.csv", PROVISIONAL, OWNER_FILE))
+_TABLES = [PurePath(table).name for feed in FEEDS for table in feed.tables]
+_DRAFTS = tuple(f".{name}." for name in (*FILE_NAMES.values(), *_TABLES, "book.csv", PROVISIONAL, OWNER_FILE))
 _DRAFTS += (".confirmations.txt.", ".broadcasts.txt.", ".report")
 
 log = logging.getLogger(__name__)
@@ -59,7 +60,7 @@ class Files:
 
     def start_afresh(self, folder: Folder) -> None:
         """Every file is to be written again: the last run may have died first, or the reference files have changed."""
-        self._folder, self._book_is_behind, self._gsd_is_behind = folder, True, True
+        self._folder, self._book_is_behind, self._tables_behind = folder, True, set(FEEDS)
         self._firms = self._store.firms() | folder.firms_written()
         self._behind = {(product, firm) for product in FILE_NAMES for firm in self._firms}
 
@@ -68,8 +69,8 @@ class Files:
         if changed:
             self._book_is_behind, self._last_change = True, time.monotonic()
             self._behind |= {(product, firm) for product, firm in changed if product in FILE_NAMES}
-            self._gsd_is_behind |= any(product == GSD for product, _ in changed)
-            new = {firm for product, firm in changed if product != GSD} - self._firms
+            self._tables_behind |= {FEED_OF_PRODUCT[product] for product, _ in changed if product in FEED_OF_PRODUCT}
+            new = {firm for product, firm in changed if product in (*FILE_NAMES, SHARED)} - self._firms
             self._behind |= {(product, firm) for product in FILE_NAMES for firm in new}
             self._firms |= new
             changed.clear()
@@ -84,10 +85,10 @@ class Files:
         if self._book_is_behind and (everything or self._book_pace.is_due() or still > _QUIET_SECONDS):
             before_book()
             with self._book_pace:
-                if self._gsd_is_behind:
-                    write_gsd_tables(self._folder.path, (trade for _, trade in self._store.trades_of(GSD)))
-                self._folder.write_book(self._store.lines(self._folder.firms))
-            self._book_is_behind = self._gsd_is_behind = False
+                for feed in self._tables_behind:
+                    self._folder.write_tables(feed, self._store)
+                self._folder.write_book(self._store)
+            self._book_is_behind, self._tables_behind = False, set()
 
     def to_freeze(self) -> list[tuple[str, str]]:
         """Sessions and firms. No firm means every firm."""

@@ -9,13 +9,14 @@ from prometheus_client import Counter, Gauge, Histogram
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from breakdesk.book.rows import CUAS, OPEN_STATUSES, STATUSES
-from breakdesk.calendars import NEW_YORK, business_days_between, market_of
-from breakdesk.feeds.gsd.entries import PRODUCT as GSD
+from breakdesk.book.rows import CUAS, OPEN_STATUSES
+from breakdesk.book.sequences import GOOD_NIGHT
+from breakdesk.calendars import NEW_YORK, business_days_between
 from breakdesk.feeds.ocs import hours
 from breakdesk.feeds.ocs.header import Action
 from breakdesk.feeds.ocs.messages import ACTION
-from breakdesk.feeds.ocs.status import GOOD_NIGHT
+from breakdesk.feeds.ocs.snapshots import FILE_NAMES
+from breakdesk.feeds.registry import ROW_TYPES
 from breakdesk.storage.store import Store
 
 LAG = Gauge("breakdesk_sink_lag_records", "Records of the processor's topics that the sink has yet to read.")
@@ -66,7 +67,7 @@ def _rows(store: Store, today: date) -> Iterator[Metric]:
     books = {(product, firm) for product, firm, *_ in tallies}
     # Zeros too, so that a series does not vanish when its last row closes.
     zeros: dict[tuple[str, ...], float] = {
-        (*book, status): 0.0 for book in books for status in OPEN_STATUSES & {*STATUSES[book[0]].values()}
+        (*book, status): 0.0 for book in books for status in ROW_TYPES[book[0]].open_statuses
     }
     rows = Tally(zeros)
     ages = Tally({(*book, age): 0.0 for book in books for age in _AGES})
@@ -91,7 +92,8 @@ def _rows(store: Store, today: date) -> Iterator[Metric]:
 
 def _age(product: str, trade_date: date, today: date) -> str:
     days = (today - trade_date).days
-    return _AGES[-1 if days > 14 else min(business_days_between(trade_date, today, market_of(product)), len(_AGES) - 1)]
+    market = ROW_TYPES[product].market
+    return _AGES[-1 if days > 14 else min(business_days_between(trade_date, today, market), len(_AGES) - 1)]
 
 
 def _sequences(store: Store, today: date) -> Iterator[Metric]:
@@ -103,7 +105,7 @@ def _sequences(store: Store, today: date) -> Iterator[Metric]:
     yield _gauge("open_gaps", "Gaps that have neither healed nor been written off.", labels, gaps)
     yield _gauge("missing_messages", "The messages in them.", labels, missing)
     rejected = store.totals.rejections_with(today, ACTION, Action.FIRM_ASKS_RESEND.value)
-    refused = dict.fromkeys(gaps, 0) | {book: number for book, number in rejected.items() if book[0] != GSD}
+    refused = dict.fromkeys(gaps, 0) | {book: number for book, number in rejected.items() if book[0] in FILE_NAMES}
     yield _gauge("refused_resends", "Resend requests that OCS rejected in the latest session.", labels, refused)
 
 

@@ -7,12 +7,14 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from breakdesk.book.entries import Adopted, Entry, Message, Opening, Trade, fingerprint, in_order
+from breakdesk.book.feed import Unreadable
 from breakdesk.book.keys import identity_of
-from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.book.payloads import ValueReader
+from breakdesk.book.sequences import GOOD_NIGHT, NOT_AVAILABLE
+from breakdesk.book.trades import Entries, Entry, Trade, in_order
+from breakdesk.feeds.ocs.entries import Adopted, Message, Opening
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES
-from breakdesk.feeds.ocs.status import GOOD_NIGHT, NOT_AVAILABLE
-from breakdesk.storage.records import Folded, Unreadable
+from breakdesk.storage.records import Folded
 from breakdesk.storage.store import Store
 from breakdesk_services.kafka import payloads
 from breakdesk_services.kafka.raw import now_ms
@@ -23,10 +25,10 @@ Records = list[Any]
 
 _LAST_READ_MS, _REREADING = "last_read_ms", "rereading"
 
-_read_trade = payloads.reader("trades", payloads.TradeValue)
-_read_sequence = payloads.reader("sequences", payloads.SequenceValue)
-_read_day = payloads.reader("days", payloads.DayValue)
-_read_unreadable = payloads.reader("unreadable", payloads.UnreadableValue)
+_read_trade = ValueReader[payloads.TradeValue]("trades", payloads.TradeValue)
+_read_sequence = ValueReader[payloads.SequenceValue]("sequences", payloads.SequenceValue)
+_read_day = ValueReader[payloads.DayValue]("days", payloads.DayValue)
+_read_unreadable = ValueReader[payloads.UnreadableValue]("unreadable", payloads.UnreadableValue)
 
 log = logging.getLogger(__name__)
 
@@ -112,15 +114,15 @@ class Projector:
         trade = _read_trade(value)
         self.changed.add((trade.product, trade.firm))
         for entry in trade.messages:
-            if isinstance(entry, Adopted | Opening) and entry not in self._store.trade(key):
-                self._thaw(trade.firm, entry.session if isinstance(entry, Adopted) else date.min)
+            if isinstance(entry, Adopted | Opening) and entry not in self._store.trade(key).entries:
+                self._thaw(trade.firm, entry.session)
         if isinstance(last := trade.messages[-1], Message) and last.put_at:
             self.newest_put = max(last.put_at, self.newest_put or last.put_at)
         stored = self._store.mirrored.unmirrored_trade(key)
-        if stored and (only_stored := _missing_from(key, trade.messages, stored)):
-            entries = in_order(trade.messages + only_stored)
-            return Folded(key, entries, rows_of(entries))
-        return Folded(key, trade.messages, trade.rows, mirrored=True)
+        if stored and (only_stored := _missing_from(key, trade.messages, stored.entries)):
+            joined = Trade(in_order(trade.messages + only_stored))
+            return Folded(key, joined, joined.rows)
+        return Folded(key, Trade(trade.messages), trade.rows, mirrored=True)
 
     def _note_pruned(self, key: str) -> None:
         """The sink keeps a trade that the processor lets go. If it is heard of again, the two parts are joined."""
@@ -169,13 +171,13 @@ def _latest_values(records: Records) -> Iterable[bytes]:
     return filter(None, {record.key: record.value for record in records}.values())
 
 
-def _missing_from(key: str, published: Trade, stored: Trade) -> Trade:
+def _missing_from(key: str, published: Entries, stored: Entries) -> Entries:
     """Two copies of a message are one, even if they were read with different firms files."""
 
     def name(entry: Entry) -> str:
         if isinstance(entry, Message) and entry.as_sent:
-            return fingerprint(key, replace(entry, text=entry.as_sent))
-        return fingerprint(key, entry)
+            return replace(entry, text=entry.as_sent).fingerprint(key)
+        return entry.fingerprint(key)
 
-    known = {fingerprint(key, entry) for entry in published} | set(map(name, published))
-    return tuple(entry for entry in stored if fingerprint(key, entry) not in known and name(entry) not in known)
+    known = {entry.fingerprint(key) for entry in published} | set(map(name, published))
+    return tuple(entry for entry in stored if entry.fingerprint(key) not in known and name(entry) not in known)

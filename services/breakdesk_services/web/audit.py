@@ -5,7 +5,7 @@ from litestar.utils.scope.state import ScopeState
 from breakdesk.desk.acts import act_named
 from breakdesk.desk.logins import holder_of
 from breakdesk.desk.refusals import NotLoggedIn
-from breakdesk.feeds.ocs.message_key import is_firm_name
+from breakdesk.reference import is_firm_name
 from breakdesk.storage.journal import open_journal
 from breakdesk.storage.records import REFUSED, firm_of
 from breakdesk_services.web.authentication import Call, credentials, office_of

@@ -7,10 +7,10 @@ from datetime import datetime
 
 from kafka.errors import KafkaError
 
-from breakdesk.book.sequences import WriteOff
-from breakdesk.desk.context import Adoptions, DeliveryUnknownError
+from breakdesk.book.feed import RawRecord
+from breakdesk.desk.context import DeliveryUnknownError
 from breakdesk.findings import Refused
-from breakdesk_services.kafka import control_records, outbound
+from breakdesk_services.kafka import outbound, raw_publisher
 from breakdesk_services.kafka.clients import abandon, new_producer
 from breakdesk_services.kafka.topics import ensure_topics
 from breakdesk_services.runtime.service import BrokerUnavailableError
@@ -37,13 +37,9 @@ class KafkaPublisher:
         finally:
             abandon(producer)
 
-    def book(self, adoptions: Adoptions, write_offs: Iterable[WriteOff]) -> None:
-        entries = [
-            *(control_records.adoption(*adoption) for adoption in adoptions),
-            *map(control_records.write_off, write_offs),
-        ]
+    def publish(self, records: Iterable[RawRecord]) -> None:
         try:
-            control_records.publish(self.settings, entries, "desk")
+            raw_publisher.publish(self.settings, records, "desk")
         except BrokerUnavailableError as away:
             raise DeliveryUnknownError(_in_plain_words(away, "It is safe to try again.")) from None
         except Refused as refused:

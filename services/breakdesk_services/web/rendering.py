@@ -3,6 +3,7 @@
 import json
 from datetime import datetime
 from decimal import Decimal
+from operator import methodcaller
 from pathlib import Path
 from typing import Any, TypeAlias
 from urllib.parse import urlencode
@@ -20,6 +21,7 @@ from breakdesk.desk.context import RequestContext
 from breakdesk.desk.logins import csrf_token
 from breakdesk.desk.status import status_of
 from breakdesk.desk.users import Role
+from breakdesk.feeds.registry import ROW_TYPES
 from breakdesk_services.web.authentication import COOKIE, Call, office_of
 
 Html: TypeAlias = Response[str]
@@ -59,10 +61,10 @@ _templates = Environment(
 )
 _templates.filters |= {"dollars": dollars, "in_short": in_short, "when": when, "n": "{:,}".format}
 _templates.filters |= {"label": wording.label, "shown": wording.shown, "terms": wording.terms_of}
-_templates.filters |= {"flags": wording.flags_of, "id": id_of, "key": key_of, "kinds": drafts.kinds_for}
+_templates.filters |= {"flags": methodcaller("flags"), "id": id_of, "key": key_of, "kinds": drafts.kinds_for}
 _templates.filters |= {"warnings": warnings_of}
 _templates.filters["at_least_cents"] = wording.at_least_cents
-_templates.globals |= {"url": url, "why": wording.why, "Role": Role, "State": State}
+_templates.globals |= {"url": url, "why": wording.why, "Role": Role, "State": State, "products": tuple(ROW_TYPES)}
 
 
 def compile_templates() -> None:

@@ -1,71 +1,91 @@
-"""What one entry did to a trade, told as transitions of its rows."""
+"""What one entry did to a trade, and the transitions of its rows that subscribers are told of."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from enum import StrEnum
 from typing import Literal
 
 import msgspec
 
-from breakdesk.book.entries import Entry, Message
-from breakdesk.book.rows import AnyRow
-from breakdesk.feeds.gsd.entries import Confirmation
-from breakdesk.feeds.ocs.equity import EQUITY, EQUITY_ID
-from breakdesk.feeds.ocs.header import BY_SPECIALIST
-from breakdesk.feeds.ocs.message_key import is_rejection
+from breakdesk.book.rows import Row, Rows
+from breakdesk.book.trades import Entry, Trade
 
-Kind = Literal["opened", "changed", "refused", "compared", "paired", "deleted", "rejected"]
+EventKind = Literal["opened", "changed", "refused", "compared", "paired", "deleted", "rejected"]
 
-_OPERATOR = EQUITY.slice("operator_type")
-_read_pairing = EQUITY.reader("pair_off_number", "new_contra_firm")
+
+class Outcome(StrEnum):
+    """What the book made of a record or an entry."""
+
+    APPLIED = "applied"
+    REJECTION = "rejection"
+    REPEAT = "repeat"
+    CONFLICT = "conflict"
+    """Applied, though another message has its number."""
+    UNREADABLE = "unreadable"
 
 
 class Transition(msgspec.Struct, frozen=True, gc=False):
-    kind: Kind
-    before: AnyRow | None
-    after: AnyRow | None
+    kind: EventKind
+    before: Row | None
+    after: Row | None
 
 
-def transitions(before: list[AnyRow], after: list[AnyRow], cause: Entry) -> Iterator[Transition]:
+class Change(msgspec.Struct, frozen=True, gc=False):
+    """One entry's effect on one trade."""
+
+    outcome: Outcome
+    key: str
+    entry: Entry
+    before: Trade
+    after: Trade
+    """It has no entries if the entry repeats one of a trade that has been pruned."""
+    replaced: Entry | None = None
+    """The copy that stood until now, if the entry is a better copy of it."""
+
+    def transitions(self) -> list[Transition]:
+        """Call this before the next record is ingested, so that the next entry finds the current rows."""
+        before, after = self.before.rows, self.after.rows
+        if self.outcome is Outcome.REPEAT and list(before) == list(after):
+            return []
+        return list(transitions(before, after, self.entry))
+
+    def event_id(self, number: int) -> str:
+        """For the transition with that number. A replay gives the same ID."""
+        event_id = f"{self.entry.fingerprint(self.key)}-{number}"
+        has_moved = self.replaced or len(self.before.entries) == len(self.after.entries)
+        return f"{event_id}-{self.entry.session}" if has_moved else event_id
+
+
+def transitions(before: Rows, after: Rows, cause: Entry) -> Iterator[Transition]:
     """The difference between a trade's rows before and after `cause`, which may have come out of order."""
-    if _is_rejection(cause):
+    if cause.rejection():
         yield Transition("rejected", None, None)
         return
-    if len(before) + len(after) == 1:  # the commonest by far
-        yield _alone(after[0], cause) if after else Transition("deleted", before[0], None)
-        return
-    gone, came = list(before), []
-    for row in after:
-        if row in gone:
-            gone.remove(row)
-        else:
-            came.append(row)
-    for row in came:
-        was = next((old for old in gone if old.status == row.status), None)
-        if was:
-            gone.remove(was)
+    gone, new = _difference(before, after)
+    for row in new:
+        if was := _take(gone, lambda old: old.status == row.status):  # noqa: B023
             yield Transition("refused" if row.refusal and not was.refusal else "changed", was, row)
         elif row.is_open:
             yield Transition("opened", None, row)
         else:
-            was = next((old for old in gone if all(old.status != new.status for new in came)), None)
-            if was:
-                gone.remove(was)
-            yield Transition("paired" if _is_pair_off(cause) else "compared", was, row)
+            was = _take(gone, lambda old: all(old.status != other.status for other in new))
+            yield Transition("paired" if cause.is_pair_off else "compared", was, row)
     for row in gone:
         yield Transition("deleted", row, None)
 
 
-def _alone(row: AnyRow, cause: Entry) -> Transition:
-    return Transition("opened" if row.is_open else "paired" if _is_pair_off(cause) else "compared", None, row)
+def _difference(before: Rows, after: Rows) -> tuple[list[Row], list[Row]]:
+    """The rows that only `before` has, and those that only `after` has."""
+    gone, new = list(before), []
+    for row in after:
+        if row in gone:
+            gone.remove(row)
+        else:
+            new.append(row)
+    return gone, new
 
 
-def _is_rejection(cause: Entry) -> bool:
-    if isinstance(cause, Message):
-        return is_rejection(cause.text)
-    return isinstance(cause, Confirmation) and cause.is_rejection
-
-
-def _is_pair_off(cause: Entry) -> bool:
-    """The specialist either split the side into parts, or gave it another contra."""
-    if not isinstance(cause, Message) or cause.text[_OPERATOR] != BY_SPECIALIST:
-        return False
-    return cause.text.startswith(EQUITY_ID) and any(_read_pairing(cause.text))
+def _take(rows: list[Row], is_wanted: Callable[[Row], bool]) -> Row | None:
+    for at, row in enumerate(rows):
+        if is_wanted(row):
+            return rows.pop(at)
+    return None

@@ -7,9 +7,6 @@ from typing import NamedTuple
 UNDATED = "undated"
 """In place of the trade date of a rejection whose date was the thing at fault."""
 
-SERIAL_END = 8
-"""A control number's prefix and serial end here, and its Julian day begins."""
-
 
 class Identity(NamedTuple):
     product: str
@@ -30,10 +27,6 @@ def _prefix(product: str, firm: str, trade_date: date | None) -> str:
 def identity_of(key: str) -> Identity:
     product, firm, day, control_number = key.split("/", 3)
     return Identity(product, firm, None if day == UNDATED else date.fromisoformat(day), control_number)
-
-
-def without_julian_day(key: str) -> str:
-    return key[: key.rindex("/") + 1 + SERIAL_END]
 
 
 def keys_of(product: str, firm: str) -> tuple[str, str]:

@@ -1,27 +1,48 @@
 """The rows of the book: an open side, an advisory of the contra's side, or a compared part."""
 
-from datetime import date, time
+from collections.abc import Sequence
+from datetime import date
 from decimal import Decimal
+from enum import StrEnum
 from functools import lru_cache
 from typing import ClassVar, TypeAlias
 
 import msgspec
 
-from breakdesk.feeds.ocs.header import Cua
+from breakdesk.calendars import Market
 
-STATUSES: dict[str, dict[str, str]] = {
-    "equity": {Cua.UNCOMPARED: "uncompared", Cua.ADVISORY: "advisory", Cua.COMPARED: "compared"},
-    "step-out": {Cua.UNCOMPARED: "unaffirmed", Cua.ADVISORY: "alert", Cua.COMPARED: "affirmed"},
-    "gsd": {Cua.UNCOMPARED: "uncompared", Cua.ADVISORY: "advisory", Cua.COMPARED: "compared"},
+
+class Cua(StrEnum):
+    """Compared, uncompared or advisory. Step-outs call these affirmed, unaffirmed and alert."""
+
+    COMPARED = "C"
+    UNCOMPARED = "U"
+    ADVISORY = "A"
+
+
+CUAS = {
+    "uncompared": Cua.UNCOMPARED,
+    "advisory": Cua.ADVISORY,
+    "compared": Cua.COMPARED,
+    "unaffirmed": Cua.UNCOMPARED,
+    "alert": Cua.ADVISORY,
+    "affirmed": Cua.COMPARED,
 }
-CUAS = {status: Cua(cua) for statuses in STATUSES.values() for cua, status in statuses.items()}
+"""Every status that a row may have, and which of the three kinds of row it is."""
+
 OPEN_STATUSES = frozenset(status for status, cua in CUAS.items() if cua != Cua.COMPARED)
 
 
 class Row(msgspec.Struct, frozen=True, gc=False, tag_field="product"):
-    """What every product's rows have: the columns of book.csv."""
+    """The columns of book.csv. Each product has a subclass, which adds its own fields and says how it is shown."""
 
     product: ClassVar[str]
+    open_statuses: ClassVar[tuple[str, ...]] = "uncompared", "advisory"
+    market: ClassVar[Market] = Market.NYSE
+    """Whose business days a break's age is counted in."""
+    section: ClassVar[str] = ""
+    """A heading under which the worklist lists this product apart, if its amounts would dwarf the others."""
+
     firm: str
     trade_date: date
     control_number: str
@@ -46,90 +67,27 @@ class Row(msgspec.Struct, frozen=True, gc=False, tag_field="product"):
 
     @property
     def exposure(self) -> Decimal:
-        """The money at stake, in dollars."""
+        """The row's value in dollars."""
         return self.quantity * self.price
 
+    def can_change_after(self, day: date) -> bool:
+        """A trade is never pruned while this is true of one of its rows."""
+        return self.is_open
 
-class EquityRow(Row, frozen=True, gc=False, tag="equity"):
-    product: ClassVar[str] = "equity"
-    price_places: int = 2
-    """How many decimal places the price was written with."""
-    agency_id: str = ""
-    firm_sequence: str = ""
-    entering_firm: str = ""
-    special_trade: str = ""
-    settlement: str = ""
-    major_badge: str = ""
-    contra_badge: str = ""
-    execution_time: str = ""
-    turnaround_number: str = ""
-    order_id: str = ""
-    inhibitor: str = ""
-    comment_1: str = ""
-    comment_2: str = ""
-    reversal: str = ""
-    account_type: str = ""
-    entry_time: str = ""
-    send_to: str = ""
-    bill_to: str = ""
-    order_instruction: str = ""
-    order_date: str = ""
-    report_link_id: str = ""
+    def time_of_trade(self) -> str:
+        """HHMMSS, or empty if the row does not say."""
+        return ""
+
+    def flags(self) -> list[str]:
+        """Short labels that the desk shows beside the row."""
+        return [flag for flag in (self.refusal, "incomplete" * self.incomplete) if flag]
+
+    def warning(self) -> str:
+        """A sentence that the desk shows above the row's details, if there is anything to warn of."""
+        return ""
 
 
-class StepOutRow(Row, frozen=True, gc=False, tag="step-out"):
-    product: ClassVar[str] = "step-out"
-    net_money: Decimal | None = None
-    firm_sequence: str = ""
-    step: str = ""
-    for_account_of: str = ""
-    contra_for_account_of: str = ""
-    reversal: str = ""
-    comments: str = ""
-    entry_time: str = ""
-
-
-class GsdRow(Row, frozen=True, gc=False, tag="gsd"):
-    """A Treasury or repo trade. The symbol is its CUSIP, the quantity its par, and the price may be a rate."""
-
-    product: ClassVar[str] = "gsd"
-    transaction_type: str = ""
-    """`BUY`, `SELL`, `REPO` or `REVR`."""
-    price_method: str = ""
-    """`P` price, `Y` yield, `D` discount or `R` repo rate."""
-    amount: Decimal | None = None
-    commission: Decimal | None = None
-    settlement_date: date | None = None
-    trade_time: time | None = None
-    reference: str = ""
-    """The external reference: the firm's own, or on an advisory the contra's."""
-    broker_reference: str = ""
-    contra_reference: str = ""
-    executing_firm: str = ""
-    contra_executing_firm: str = ""
-    locked_in: str = ""
-    expected_settlement: str = ""
-    start_amount: Decimal | None = None
-    start_date: date | None = None
-    give_up_broker: str = ""
-    secondary_reference: str = ""
-    substitution_type: str = ""
-    substitution_number: str = ""
-    substitution_collateral: str = ""
-    substitution_variance: str = ""
-    substitution_frequency: str = ""
-    modified: tuple[str, ...] = ()
-    """The terms that GSD changed in order to compare the trade."""
-    cancel_requested: bool = False
-    deleted_tonight: bool = False
-
-    @property
-    def exposure(self) -> Decimal:
-        return abs(self.amount or Decimal(0))
-
-
-OcsRow: TypeAlias = EquityRow | StepOutRow
-AnyRow: TypeAlias = EquityRow | StepOutRow | GsdRow
+Rows: TypeAlias = Sequence[Row]
 
 
 @lru_cache(8192)

@@ -1,13 +1,17 @@
-"""What the book knows of OCS's numbering for one product, firm and session."""
+"""What the book knows of a feed's sequence numbers, for one product, firm and session."""
 
 from datetime import date, datetime
 
 import msgspec
 
-from breakdesk.feeds.ocs.ranges import Run
-
 SHARED = "shared"
 """In place of the product, where equities and step-outs share one sequence."""
+
+NOT_AVAILABLE, GOOD_NIGHT = "N", "G"
+"""The two steps of a day's end: no more input is taken, and then no more output is sent."""
+
+Run = tuple[int, int]
+"""First and last, both included."""
 
 
 class Gap(msgspec.Struct, frozen=True, order=True):
@@ -23,7 +27,7 @@ class Gap(msgspec.Struct, frozen=True, order=True):
 
 
 class WriteOff(msgspec.Struct, frozen=True):
-    """A person's word that a gap will never heal."""
+    """A person's decision that a gap will never be filled."""
 
     gap: Gap
     by: str = ""
@@ -42,7 +46,7 @@ class LateResend(msgspec.Struct, array_like=True):
 
 
 class SequenceState(msgspec.Struct, frozen=True):
-    """All that it takes to go on with a session's numbering. Positions run on through a wrap."""
+    """What is needed to go on with a session's numbering after a restart. Positions keep growing when numbers wrap."""
 
     product: str
     firm: str
@@ -54,7 +58,7 @@ class SequenceState(msgspec.Struct, frozen=True):
     retired: bool = False
 
 
-class Sequence(msgspec.Struct, frozen=True):
+class SessionNumbers(msgspec.Struct, frozen=True):
     product: str
     firm: str
     session: date

@@ -3,16 +3,14 @@
 from collections.abc import Iterator, Sequence
 from hashlib import blake2b
 
-from breakdesk.book.rows import STATUSES, AnyRow
-from breakdesk.book.terms import added
+from breakdesk.book.rows import Cua, Row
 from breakdesk.desk import acts, drafts
 from breakdesk.desk.acts import IN_HAND, Act, State
 from breakdesk.desk.answers import LOOKED_FOR
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.drafts import ADDS, Kind
 from breakdesk.desk.refusals import Invalid, NotFound
-from breakdesk.feeds.ocs.fold import rows_of
-from breakdesk.feeds.ocs.header import Cua
+from breakdesk.feeds.ocs.fold import row_added_by
 from breakdesk.findings import Refused
 from breakdesk.reconciliation.candidates import pairs
 from breakdesk.reconciliation.scoring import Terms
@@ -20,7 +18,7 @@ from breakdesk.reconciliation.scoring import Terms
 _CAN_COMPARE = (*ADDS, Kind.CHANGE, Kind.STAMP)
 
 
-def check(context: RequestContext, kind: Kind, firm: str, subject: str, row: AnyRow | None) -> list[str]:
+def check(context: RequestContext, kind: Kind, firm: str, subject: str, row: Row | None) -> list[str]:
     """The warnings for an act, whatever its terms. Raises Refused if it must not be sent."""
     if row is None and kind is not Kind.ADD:
         raise Invalid(subject=f"a {kind} needs the ID of a row")
@@ -60,7 +58,7 @@ def digest(warnings: Sequence[str]) -> str:
     return blake2b("\n".join(warnings).encode(), digest_size=8).hexdigest()
 
 
-def _check_row(context: RequestContext, kind: Kind, subject: str, row: AnyRow) -> list[str]:
+def _check_row(context: RequestContext, kind: Kind, subject: str, row: Row) -> list[str]:
     if kind not in drafts.kinds_for(row):
         state = "itself a reversal" if kind is Kind.REVERSAL and _mark(row) == "R" else row.refusal or row.status
         raise Refused(f"Not sent: no {kind} can be sent for this {row.product} row, which is {state}.")
@@ -93,19 +91,14 @@ def _earlier_acts(context: RequestContext, kind: Kind, subject: str) -> Iterator
         whose = f"{act.by}'s {act.kind} of this row"
         if act.state in IN_HAND:
             raise Refused(f"Not sent: {whose} is still {act.state}.")
-        if (
-            act.state is State.ACCEPTED
-            and act.kind is kind
-            and kind in ADDS
-            and rows_of(context.store.trade(act.trade))
-        ):
+        if act.state is State.ACCEPTED and act.kind is kind and kind in ADDS and context.store.trade(act.trade).rows:
             raise Refused(f"Not sent: OCS has {whose} already, and would take another as a second trade.")
         if act.state is State.UNKNOWN:
             advice = f"Checked by {act.checked}" if act.checked else "Check with OCS first, or this may be done twice"
             yield f"{whose} {_progress(act)}. {advice.removesuffix('.')}."
 
 
-def _earlier_reversals(alike: list[AnyRow], part: AnyRow) -> Iterator[str]:
+def _earlier_reversals(alike: list[Row], part: Row) -> Iterator[str]:
     """A reversal does not name its trade, so among trades with equal terms only their number tells."""
     reversals = [row for row in alike if _mark(row) == "R"]
     ours = [row.control_number for row in reversals if row.cua is not Cua.ADVISORY]
@@ -119,7 +112,7 @@ def _earlier_reversals(alike: list[AnyRow], part: AnyRow) -> Iterator[str]:
             yield f"{part.contra} has entered a reversal of these terms already, {row.control_number}. {advice}."
 
 
-def _missing_reversal(alike: list[AnyRow]) -> Iterator[str]:
+def _missing_reversal(alike: list[Row]) -> Iterator[str]:
     reversals = [row for row in alike if _mark(row) == "R"]
     if not reversals:
         yield "This trade has not been reversed. Unless it is, the correction will stand beside it as a second trade."
@@ -127,11 +120,11 @@ def _missing_reversal(alike: list[AnyRow]) -> Iterator[str]:
         yield f"The reversal, {reversals[0].control_number}, has not compared yet. Until it does, this trade stands."
 
 
-def _acts_on_other_side(context: RequestContext, subject: str, row: AnyRow) -> Iterator[str]:
+def _acts_on_other_side(context: RequestContext, subject: str, row: Row) -> Iterator[str]:
     for act in _unsettled(context, row.firm):
         if act.kind not in _CAN_COMPARE or act.product != row.product or act.subject == subject:
             continue
-        other = added(act.text, STATUSES[act.product][Cua.UNCOMPARED]) if act.kind in ADDS else _row_of(context, act)
+        other = row_added_by(act.text) if act.kind in ADDS else _row_of(context, act)
         if (
             other
             and {row.cua, other.cua} == {Cua.UNCOMPARED, Cua.ADVISORY}
@@ -143,7 +136,7 @@ def _acts_on_other_side(context: RequestContext, subject: str, row: AnyRow) -> I
             )
 
 
-def _row_of(context: RequestContext, act: Act) -> AnyRow | None:
+def _row_of(context: RequestContext, act: Act) -> Row | None:
     try:
         return drafts.row_named(context, act.subject)
     except NotFound:
@@ -159,14 +152,14 @@ def _progress(act: Act) -> str:
     return "has had no answer, so its outcome is unknown" if act.state is State.UNKNOWN else f"is {act.state}"
 
 
-def _with_same_terms(context: RequestContext, part: AnyRow) -> list[AnyRow]:
+def _with_same_terms(context: RequestContext, part: Row) -> list[Row]:
     """The firm's rows, open or compared, that have the part's terms. The part is among them."""
     keys = context.store.search.keys_with_terms(part)
-    rows = (row for key in keys for row in rows_of(context.store.trade(key)))
+    rows = (row for key in keys for row in context.store.trade(key).rows)
     names = "side", "symbol", "price", "quantity", "contra"
     return [row for row in rows if all(getattr(row, name) == getattr(part, name) for name in names)]
 
 
-def _mark(row: AnyRow) -> str:
+def _mark(row: Row) -> str:
     """`R` for a reversal, `C` for a correction."""
     return str(getattr(row, "reversal", ""))

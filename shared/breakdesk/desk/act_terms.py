@@ -2,12 +2,10 @@
 
 import msgspec
 
-from breakdesk.book.rows import STATUSES
-from breakdesk.book.terms import changed, never_added
 from breakdesk.desk.acts import Act
 from breakdesk.desk.forms import form_of
 from breakdesk.desk.wording import label, term_in_words
-from breakdesk.feeds.ocs.header import Cua
+from breakdesk.feeds.ocs.fold import before_and_after
 
 
 class Term(msgspec.Struct, frozen=True):
@@ -22,8 +20,8 @@ class Term(msgspec.Struct, frozen=True):
 
 def terms_sent(act: Act) -> list[Term]:
     """The firm, the product, and every term that the message carries or clears."""
-    key = never_added(act.text, STATUSES[act.product][Cua.UNCOMPARED])
-    before, after = form_of(key), form_of(changed(key, act.text))
+    key, changed = before_and_after(act.text)
+    before, after = form_of(key), form_of(changed)
     # An act stored without `was` still has the old values of its key section in its message.
     was = {name: value for name, value in before.items() if value and value != after[name]} | act.was
     terms = [Term("Firm", act.firm), Term("Product", act.product)]

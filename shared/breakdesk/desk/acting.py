@@ -5,7 +5,7 @@ from typing import Annotated
 
 import msgspec
 
-from breakdesk.book.rows import AnyRow
+from breakdesk.book.rows import Row
 from breakdesk.desk import act_checks, acts, drafts
 from breakdesk.desk.act_terms import in_full
 from breakdesk.desk.acts import Act, State
@@ -126,7 +126,7 @@ def _open_window(context: RequestContext) -> Window:
 
 
 def _drafted(
-    context: RequestContext, asked: Ask, row: AnyRow | None, hours: Window, warnings: list[str], reference: str
+    context: RequestContext, asked: Ask, row: Row | None, hours: Window, warnings: list[str], reference: str
 ) -> Act:
     product, firm = (row.product, row.firm) if row else (asked.product, asked.firm)
     draft = drafts.draft(context, asked.kind, firm, product, row, asked.terms, hours.today, reference)

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import msgspec
 
-from breakdesk.book.entries import Adopted, Trade, until
-from breakdesk.book.rows import GsdRow
+from breakdesk.book.trades import Trade
 from breakdesk.desk.board import id_of
 from breakdesk.desk.context import DeliveryUnknownError, RequestContext
 from breakdesk.desk.differences import Difference, Effect, differences_in, effect_of
 from breakdesk.desk.verdicts import Comparison, Search, Verdict
-from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.feeds.ocs.control_records import adoption
+from breakdesk.feeds.ocs.entries import Adopted
+from breakdesk.feeds.ocs.rows import OcsRow
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES, record_of_row, row_of_record
 from breakdesk.findings import Refused
 from breakdesk.reconciliation.compare_files import reconcile
@@ -103,8 +104,8 @@ def plan_undo(context: RequestContext, firm: str, session: date) -> UndoPlan:
     present: list[str] = []
     former: list[str] = []
     for key, trade in _adopted_trades(context, firm, session):
-        taken = [one for one in trade if isinstance(one, Adopted) and _is_since(one, session, since)]
-        before = _open_records(context, tuple(one for one in trade if one not in taken))
+        taken = [one for one in trade.entries if isinstance(one, Adopted) and _is_since(one, session, since)]
+        before = _open_records(context, Trade(tuple(one for one in trade.entries if one not in taken)))
         after = _open_records(context, trade)
         for cua in sorted({one.cua for one in taken}):
             entries.append((key, Adopted(session, cua, before.get(cua, ""), context.user.name, now, undoes=since)))
@@ -140,7 +141,7 @@ def _send(
 ) -> None:
     done, tried = whats
     try:
-        context.book(entries)
+        context.ingest([adoption(key, adopted) for key, adopted in entries])
     except DeliveryUnknownError:
         context.record(tried, firm, subject, f"{detail}. Kafka failed, and may have taken some or all")
         raise
@@ -174,10 +175,10 @@ def _adopted_trades(context: RequestContext, firm: str, session: date) -> Iterat
     """The firm's trades that may hold an adoption of that evening, as they stood at its Good Night."""
     for product in FILE_NAMES:
         for key, trade in context.store.search.trades_with_adoptions(product, firm, session):
-            yield key, until(session, trade)
+            yield key, trade.as_of(session)
 
 
 def _open_records(context: RequestContext, trade: Trade) -> dict[str, str]:
     """By CUA."""
-    rows = (row for row in rows_of(trade) if row.is_open and not isinstance(row, GsdRow))
+    rows = (row for row in trade.rows if row.is_open and isinstance(row, OcsRow))
     return {row.cua: record_of_row(row, context.rules.firms, context.rules.securities)[0] for row in rows}

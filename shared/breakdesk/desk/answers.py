@@ -6,14 +6,17 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
-from breakdesk.book.entries import Message, Trade
 from breakdesk.book.keys import trade_key
+from breakdesk.book.rows import Cua
+from breakdesk.book.trades import Trade
 from breakdesk.desk import acts
 from breakdesk.desk.acts import Act, State
 from breakdesk.desk.drafts import ADDS
+from breakdesk.feeds.ocs.decoding import error_in_words
+from breakdesk.feeds.ocs.entries import Message
 from breakdesk.feeds.ocs.equity import EQUITY
-from breakdesk.feeds.ocs.error_codes import BADGES_DIFFER, explain
-from breakdesk.feeds.ocs.header import Action, Cua
+from breakdesk.feeds.ocs.error_codes import BADGES_DIFFER
+from breakdesk.feeds.ocs.header import Action
 from breakdesk.feeds.ocs.message_key import is_rejection
 from breakdesk.feeds.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID
 
@@ -51,8 +54,7 @@ def hear_answers(store: Store, journal: Journal, now: datetime) -> None:
 def in_plain_words(answer: str) -> str:
     fields = DETAIL_LAYOUTS[answer[SYSTEM_ID]].as_written(answer)
     if is_rejection(answer) or fields["error_code"] == BADGES_DIFFER:
-        error = explain(fields["error_code"])
-        return f"{error.meaning} (Code {fields['error_code']}{': tell the OCS group' if error.call_ocs else ''}.)"
+        return error_in_words(answer)
     if fields["action"] == Action.DELETE:
         return "The side is deleted."
     return "The trade has compared." if fields["cua"] == Cua.COMPARED else "The row is still open."
@@ -60,7 +62,7 @@ def in_plain_words(answer: str) -> str:
 
 def _answers(store: Store, act: Act) -> Iterator[tuple[str, str]]:
     for key, trade in _trades_to_search(store, act):
-        for entry in trade:
+        for entry in trade.entries:
             if isinstance(entry, Message) and entry.text[_FIRM_SEQUENCE].strip() == act.reference:
                 yield key, entry.text
 

@@ -13,9 +13,8 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from breakdesk.book.keys import trade_key
-from breakdesk.book.rows import AnyRow, GsdRow
-from breakdesk.calendars import business_days_between, market_of
-from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.book.rows import Row
+from breakdesk.calendars import business_days_between
 from breakdesk.reconciliation.candidates import Compared
 from breakdesk.reconciliation.suggestions import Suggestion, suggest
 
@@ -31,7 +30,7 @@ Stream = tuple[str, str]
 class Break(msgspec.Struct, frozen=True, gc=False):
     id: str
     """The trade's key, then `/U` for our side or `/A` for the contra's."""
-    row: AnyRow
+    row: Row
     exposure: Decimal
     age: int
     """In business days, up to the book's latest session."""
@@ -46,17 +45,17 @@ class Board:
     session: date | None = None
     streams: Mapping[Stream, list[Break]] = field(default_factory=dict)
     ranked: list[Break] = field(default_factory=list)
-    """Largest exposure first. GSD's follow the others, whose amounts they would dwarf."""
+    """Largest exposure first. A product with a section of its own follows the others."""
     by_id: Mapping[str, Break] = field(default_factory=dict)
     incomplete: str = ""
     """Why rows may be missing from a past board, if they may."""
 
 
-def key_of(row: AnyRow) -> str:
+def key_of(row: Row) -> str:
     return trade_key(row.product, row.firm, row.trade_date, row.control_number)
 
 
-def id_of(row: AnyRow) -> str:
+def id_of(row: Row) -> str:
     return f"{key_of(row)}/{row.cua}"
 
 
@@ -70,9 +69,9 @@ def read_board(store: Store, last: Board | None = None) -> Board:
 
 
 def board_of(
-    rows: Iterable[AnyRow], compared: Compared, revision: str, session: date | None, last: Board | None = None
+    rows: Iterable[Row], compared: Compared, revision: str, session: date | None, last: Board | None = None
 ) -> Board:
-    by_stream: defaultdict[Stream, list[AnyRow]] = defaultdict(list)
+    by_stream: defaultdict[Stream, list[Row]] = defaultdict(list)
     for row in rows:
         by_stream[row.product, row.firm].append(row)
     known = last.streams if last and last.session == session else {}
@@ -84,17 +83,17 @@ def board_of(
             explained = zip(its_rows, suggest(its_rows, compared), strict=True)
             streams[stream] = [_break(row, suggestions, session) for row, suggestions in explained]
     ranked = [one for breaks in streams.values() for one in breaks]
-    ranked.sort(key=lambda one: (isinstance(one.row, GsdRow), -one.exposure))
+    ranked.sort(key=lambda one: (one.row.section, -one.exposure))
     return Board(revision, session, streams, ranked, {one.id: one for one in ranked})
 
 
-def compared_like(store: Store, row: AnyRow) -> list[AnyRow]:
+def compared_like(store: Store, row: Row) -> list[Row]:
     """The firm's compared parts with this row's terms, those nearest to it in control number first."""
     keys = store.search.keys_compared_like(row, _MAX_TWINS)
-    return [part for key in keys for part in rows_of(store.trade(key)) if not part.is_open]
+    return [part for key in keys for part in store.trade(key).rows if not part.is_open]
 
 
-def _break(row: AnyRow, suggestions: tuple[Suggestion, ...], session: date | None) -> Break:
-    age = business_days_between(row.trade_date, session, market_of(row.product)) if session else 0
+def _break(row: Row, suggestions: tuple[Suggestion, ...], session: date | None) -> Break:
+    age = business_days_between(row.trade_date, session, row.market) if session else 0
     values = [f"{value}" for value in msgspec.structs.astuple(row) if value and not isinstance(value, int)]
     return Break(id_of(row), row, row.exposure, age, suggestions, " ".join((*values, suggestions[0].cause)).lower())

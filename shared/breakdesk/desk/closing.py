@@ -6,6 +6,7 @@ from hashlib import blake2b
 
 import msgspec
 
+from breakdesk.book.sequences import GOOD_NIGHT
 from breakdesk.desk import adoptions
 from breakdesk.desk.adoptions import ADOPTION_STEPS, AdoptionPlan, UndoPlan, day_subject
 from breakdesk.desk.context import RequestContext
@@ -16,7 +17,6 @@ from breakdesk.desk.troubles import checked_text, gaps
 from breakdesk.desk.users import Role
 from breakdesk.desk.verdicts import Comparison, Search, Verdict, search_folder
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES
-from breakdesk.feeds.ocs.status import GOOD_NIGHT
 from breakdesk.findings import Refused
 from breakdesk.reconciliation.compare_files import Reconciliation
 from breakdesk.storage.records import AuditEntry

@@ -9,19 +9,17 @@ from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
-from breakdesk.book.entries import Adopted
-from breakdesk.book.sequences import SHARED, WriteOff
+from breakdesk.book.feed import RawRecord
+from breakdesk.book.sequences import SHARED
 from breakdesk.desk.users import User
 from breakdesk.findings import Refused
 from breakdesk.fixedwidth.encodings import DEFAULT_EBCDIC
 from breakdesk.reference import Firms, Securities
-from breakdesk.storage.book_repository import load_book, save_book
+from breakdesk.storage.book_repository import StoredBook
 
 if TYPE_CHECKING:
     from breakdesk.storage.journal import Journal
     from breakdesk.storage.store import Store
-
-Adoptions = Iterable[tuple[str, Adopted]]
 
 
 class DeliveryUnknownError(Refused):
@@ -33,7 +31,7 @@ class Line(Protocol):
 
     def send(self, firm: str, text: str, not_after: datetime) -> None: ...
 
-    def book(self, adoptions: Adoptions, write_offs: Iterable[WriteOff]) -> None: ...
+    def publish(self, records: Iterable[RawRecord]) -> None: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,19 +67,15 @@ class RequestContext:
         """A sink feeds the database. A line alone does not show that: the desk may be looking at a replayed copy."""
         return bool(self.store.offsets.topics())
 
-    def book(self, adoptions: Adoptions = (), write_offs: Iterable[WriteOff] = ()) -> None:
-        """Gives the fold new inputs: through the brokers if the book is live, and else straight into the database."""
+    def ingest(self, records: list[RawRecord]) -> None:
+        """Changes the book: through Kafka if a sink feeds the database, and else directly."""
         if self.is_live:
             if not self.line:
                 raise Refused("a sink feeds this database, so the change must go through Kafka: give --kafka")
-            self.line.book(adoptions, write_offs)
+            self.line.publish(records)
             return
         with self.store.transaction():
             shared = any(sequence.product == SHARED for sequence in self.store.sequences())
-            book = load_book(self.store, Firms(), shared)
-            for key, adopted in adoptions:
-                book.adopt(key, adopted)
-            for write_off in write_offs:
-                book.write_off(write_off)
-            book.settle()
-            save_book(self.store, book)
+            for result in StoredBook(self.store, Firms(), shared).ingest(records):
+                if result.error:
+                    raise result.error

@@ -1,6 +1,6 @@
 """What can be done to a row, what its form begins with, and the message that it makes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 from decimal import Decimal
 from enum import StrEnum
@@ -10,17 +10,15 @@ from typing import Any, NamedTuple
 import msgspec
 from msgspec.structs import replace
 
-from breakdesk.book import entries
 from breakdesk.book.keys import trade_key
-from breakdesk.book.rows import AnyRow
+from breakdesk.book.rows import Cua, Row
+from breakdesk.book.trades import Trade as BookTrade
 from breakdesk.desk.context import RequestContext, Rules
 from breakdesk.desk.forms import OWN_DETAILS, SHAPES, Form, fields_of, form_of, trade_of_row, typed_values
 from breakdesk.desk.record_key import key_as_sent, needs_net_money
 from breakdesk.desk.refusals import Invalid, NotFound
 from breakdesk.desk.wording import at_least_cents
 from breakdesk.feeds.ocs.builders import Builder, Built, Tables
-from breakdesk.feeds.ocs.fold import rows_of
-from breakdesk.feeds.ocs.header import Cua
 from breakdesk.feeds.ocs.trades import StepOut, Trade
 from breakdesk.findings import BadRecord
 
@@ -58,7 +56,7 @@ class Draft(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def kinds_for(row: AnyRow) -> tuple[Kind, ...]:
+def kinds_for(row: Row) -> tuple[Kind, ...]:
     """OCS lets no one stamp an advisory that was refused, or refuse it twice. A reversal cannot be reversed."""
     if row.product not in SHAPES:
         return ()
@@ -67,39 +65,39 @@ def kinds_for(row: AnyRow) -> tuple[Kind, ...]:
     return (Kind.ADD,) if row.cua is Cua.ADVISORY and row.refusal else _KINDS[row.cua]
 
 
-def typed_fields(context: RequestContext, kind: Kind, product: str, row: AnyRow | None) -> list[str]:
+def typed_fields(context: RequestContext, kind: Kind, product: str, row: Row | None) -> list[str]:
     fixed = {Kind.CHANGE: ("trade_date",), Kind.CORRECTION: ("reversal",)}.get(kind, ())
     names = [name for name in fields_of(product) if name in _TYPED.get(kind, [name]) and name not in fixed]
     asked_for = net_money_field(context, kind, row)
     return [asked_for, *names] if asked_for and asked_for not in names else names
 
 
-def net_money_field(context: RequestContext, kind: Kind, row: AnyRow | None) -> str:
+def net_money_field(context: RequestContext, kind: Kind, row: Row | None) -> str:
     """Where the form asks for the net money that OCS has for the row, if no message has told us."""
     if not row or not needs_net_money(_entries_of(context, row), row):
         return ""
     return "old_net_money" if kind is Kind.CHANGE else "net_money"
 
 
-def named_rows(key: str, rows: list[AnyRow]) -> dict[str, AnyRow]:
+def named_rows(key: str, rows: Iterable[Row]) -> dict[str, Row]:
     """A trade's rows by ID. Compared parts come first, and are numbered from `C1`."""
     return {f"{key}/{row.cua}{'' if row.is_open else number}": row for number, row in enumerate(rows, 1)}
 
 
-def row_named(context: RequestContext, subject: str) -> AnyRow:
+def row_named(context: RequestContext, subject: str) -> Row:
     key = subject.rpartition("/")[0]
-    row = named_rows(key, rows_of(context.store.trade(key))).get(subject)
+    row = named_rows(key, context.store.trade(key).rows).get(subject)
     if row is None or not context.user.sees(row.firm):
         raise NotFound(f"the book has no row {subject}; it may have compared or been deleted")
     return row
 
 
-def version_of(row: AnyRow) -> str:
+def version_of(row: Row) -> str:
     """Changes with any of the row's values, so that nobody acts on terms that they have not seen."""
     return blake2b(msgspec.json.encode(row), digest_size=8).hexdigest()
 
 
-def first_form(context: RequestContext, kind: Kind, row: AnyRow, other: AnyRow | None = None) -> dict[str, str]:
+def first_form(context: RequestContext, kind: Kind, row: Row, other: Row | None = None) -> dict[str, str]:
     """The row's terms with the firm's defaults. `other` is its likely other side, if the act is to agree with it."""
     form = form_of(row)
     if kind is Kind.CHANGE:
@@ -119,7 +117,7 @@ def draft(
     kind: Kind,
     firm: str,
     product: str,
-    row: AnyRow | None,
+    row: Row | None,
     terms: Form,
     today: date | None,
     reference: str,
@@ -154,12 +152,12 @@ def draft(
     return Draft(built.text, new.trade_date, max(_money(old), _money(new)), summary, was, warnings)
 
 
-def _entries_of(context: RequestContext, row: AnyRow) -> entries.Trade:
+def _entries_of(context: RequestContext, row: Row) -> BookTrade:
     return context.store.trade(trade_key(row.product, row.firm, row.trade_date, row.control_number))
 
 
 def _typed(
-    context: RequestContext, kind: Kind, firm: str, product: str, row: AnyRow | None, terms: Form
+    context: RequestContext, kind: Kind, firm: str, product: str, row: Row | None, terms: Form
 ) -> dict[str, Any]:
     """The values that the person, or the firm's defaults, put in place of the row's."""
     names = typed_fields(context, kind, product, row)

@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-from breakdesk.book.rows import AnyRow
+from breakdesk.book.rows import Cua, Row
 from breakdesk.desk.drafts import Kind, kinds_for
-from breakdesk.feeds.ocs.header import Cua
 from breakdesk.reconciliation.scoring import Cause
 from breakdesk.reconciliation.suggestions import Suggestion
 
@@ -19,14 +18,14 @@ _WORDS = {
 
 class Fix(NamedTuple):
     kind: Kind
-    row: AnyRow
-    other: AnyRow | None
+    row: Row
+    other: Row | None
     """The side whose terms or details fill the form."""
     words: str
     likeliest: bool
 
 
-def fixes_for(row: AnyRow, suggestion: Suggestion) -> list[Fix]:
+def fixes_for(row: Row, suggestion: Suggestion) -> list[Fix]:
     """Those on the row itself, and on its other side if it has exactly one. The likeliest comes first."""
     is_pair = suggestion.cause not in (Cause.ALONE, Cause.DUPLICATE, Cause.SPLIT)
     sides = [(row, suggestion.others[0]), (suggestion.others[0], row)] if is_pair else [(row, None)]
@@ -39,7 +38,7 @@ def fixes_for(row: AnyRow, suggestion: Suggestion) -> list[Fix]:
     return sorted(fixes, key=lambda fix: (not fix.likeliest, list(_WORDS).index(fix.kind)))
 
 
-def _likeliest(row: AnyRow, suggestion: Suggestion) -> Kind | None:
+def _likeliest(row: Row, suggestion: Suggestion) -> Kind | None:
     if suggestion.cause is Cause.DUPLICATE:
         return Kind.DELETE if row.cua is Cua.UNCOMPARED else Kind.DK
     if suggestion.cause in (Cause.ALONE, Cause.SPLIT):

@@ -8,10 +8,11 @@ from typing import Any, get_args
 
 import msgspec
 
-from breakdesk.book.rows import AnyRow, EquityRow
+from breakdesk.book.rows import Row
 from breakdesk.desk.refusals import Invalid
 from breakdesk.desk.wording import at_least_cents, shown
 from breakdesk.feeds.ocs.edits import clears
+from breakdesk.feeds.ocs.rows import EquityRow
 from breakdesk.feeds.ocs.trades import Equity, StepOut, Trade
 
 Form = Mapping[str, str]
@@ -42,7 +43,7 @@ def choices_of(product: str, name: str) -> tuple[str, ...]:
     return ("", "yes") if field.type is bool else tuple(one for one in get_args(field.type) if isinstance(one, str))
 
 
-def form_of(row: AnyRow) -> dict[str, str]:
+def form_of(row: Row) -> dict[str, str]:
     form = {name: shown(row, "contra" if name == "contra_firm" else name) for name in fields_of(row.product)}
     if isinstance(row, EquityRow):
         return form | {
@@ -62,7 +63,7 @@ def with_defaults(form: Form, previous: Form, defaults: Form) -> dict[str, str]:
     return {**defaults, **{name: text for name, text in form.items() if text and text != previous.get(name)}}
 
 
-def trade_of_row(row: AnyRow) -> Trade:
+def trade_of_row(row: Row) -> Trade:
     """The row's values as they stand, unchecked, since OCS gave them. Net money that we do not know is zero here."""
     form = form_of(row)
     values: dict[str, Any] = form | {"trade_date": row.trade_date, "price": row.price, "quantity": int(row.quantity)}

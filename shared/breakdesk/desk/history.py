@@ -4,24 +4,16 @@ from datetime import date, datetime
 from typing import Any
 
 import msgspec
-from msgspec.structs import replace
 
-from breakdesk.book.entries import Adopted, Entry, Message
 from breakdesk.book.events import Transition, transitions
 from breakdesk.book.keys import identity_of
-from breakdesk.book.rows import AnyRow
-from breakdesk.desk.answers import in_plain_words
+from breakdesk.book.rows import Rows
+from breakdesk.book.trades import Entry
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.drafts import named_rows
 from breakdesk.desk.refusals import NotFound
-from breakdesk.desk.wording import label, rejection_in_words, shown, terms_of
-from breakdesk.feeds.gsd.entries import PRODUCT, Closing, Confirmation, GsdEntry
-from breakdesk.feeds.gsd.record_types import type_of
-from breakdesk.feeds.ocs.decoding import describe_message
-from breakdesk.feeds.ocs.error_codes import NO_ERROR
-from breakdesk.feeds.ocs.fold import rows_of
-from breakdesk.feeds.ocs.header import BY_SPECIALIST
-from breakdesk.feeds.ocs.hours import in_new_york
+from breakdesk.desk.wording import label, shown, terms_of
+from breakdesk.feeds.registry import AnyRow
 from breakdesk.storage.records import AuditEntry, firm_of
 
 _UNREMARKABLE = frozenset({"status", "price_places", "incomplete"})
@@ -66,59 +58,28 @@ def history_of(context: RequestContext, key: str) -> History:
     trade = context.store.trade(key)
     if not trade or not context.user.sees(firm_of(key)):
         raise NotFound(f"the book has no trade {key}")
-    steps, before = [], rows_of(())
-    for count, entry in enumerate(trade, 1):
-        after = rows_of(trade[:count])
+    steps: list[Step] = []
+    before: Rows = ()
+    for at, entry in enumerate(trade.entries):
+        after = entry.apply(before, trade.entries[:at])
         steps.append(_step(entry, list(transitions(before, after, entry))))
         before = after
     return History(key, *identity_of(key), named_rows(key, before), steps, context.journal.audit.about(key))
 
 
 def _step(entry: Entry, changes: list[Transition]) -> Step:
-    kind, told = changes[0].kind if changes else "noted", tuple(filter(None, map(_told, changes)))
-    if isinstance(entry, Adopted):
-        source = f"the evening file, adopted by {entry.by}" if entry.by else "the evening file"
-        source = f"an adoption, undone by {entry.by}" if entry.undoes else source
-        return Step(kind=kind, told=told, source=source, session=entry.session, at=entry.at, text=entry.text)
-    if isinstance(entry, GsdEntry):
-        return _gsd_step(entry, kind, told)
-    if not isinstance(entry, Message):
-        return Step(kind=kind, told=told, source="the opening file", text=entry.text)
-    fields = {name: value for name, value in describe_message(entry.text)[0].items() if value not in ("", None)}
-    part, parts = (fields.get(name, "").strip().lstrip("0") for name in ("pair_off_number", "pair_off_total"))
+    description = entry.describe()
     return Step(
-        kind=kind,
-        told=told if fields.get("error_code", "") in NO_ERROR else (*told, in_plain_words(entry.text)),
-        source=_source(fields) + " (resent)" * entry.resent,
-        session=entry.session,
-        sequence=entry.sequence,
-        at=entry.put_at,
-        part=f"{part} of {parts}" if part and parts else part,
-        fields=fields,
-        text=entry.as_sent or entry.text,
+        kind=changes[0].kind if changes else "noted",
+        told=tuple(filter(None, (*map(_told, changes), description.remark))),
+        source=description.source,
+        session=entry.session if entry.session > date.min else None,
+        sequence=description.sequence,
+        at=description.at,
+        part=description.part,
+        fields=description.fields,
+        text=description.text,
     )
-
-
-def _gsd_step(entry: GsdEntry, kind: str, told: tuple[str, ...]) -> Step:
-    step = Step(kind=kind, told=told, source="GSD", session=entry.session, at=in_new_york(entry.sent_at))
-    if isinstance(entry, Closing):
-        return replace(step, source=f"GSD's comparison of {entry.by}")
-    if not isinstance(entry, Confirmation):
-        return replace(step, source="the end of its last day", at=None)
-    if entry.is_rejection:
-        told = (rejection_in_words(PRODUCT, entry.text + entry.overflow).meaning,)
-    fields = {name: value for name, value in entry.values().items() if value not in ("", None, False)}
-    source = f"GSD's record {entry.record_type}, {type_of(entry.text)[0].replace('-', ' ')}"
-    return replace(step, told=told, source=source, sequence=entry.number, fields=fields, text=entry.text)
-
-
-def _source(fields: dict[str, Any]) -> str:
-    operator: str = fields.get("operator_id", "OCS")
-    if fields.get("operator_type") == BY_SPECIALIST:
-        return f"the specialist, through {operator}"
-    if fields["type"] == "step-out" and fields.get("record_id") in ("E", "F"):
-        return "the contra"  # a step-out's message names its receiver, whoever acted
-    return operator + (" at a terminal" if fields.get("record_id") in ("A", "F") else "")
 
 
 def _told(change: Transition) -> str:

@@ -7,12 +7,12 @@ from decimal import Decimal
 
 import msgspec
 
-from breakdesk.book.rows import CUAS
+from breakdesk.book.rows import CUAS, Cua
 from breakdesk.desk.board import Board, Break
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.past import Moment, why_incomplete
 from breakdesk.desk.worklist import Filter, matching
-from breakdesk.feeds.ocs.header import Cua
+from breakdesk.feeds.registry import ROW_TYPES
 
 OLDEST = 5
 """Rows of this age and more are counted together."""
@@ -57,8 +57,8 @@ class _Group(msgspec.Struct, frozen=True):
 def overview(
     context: RequestContext, board: Board, firm: str = "", product: str = "", day: date | None = None
 ) -> Overview:
-    """With no product it is of equities and step-outs, whose amounts GSD's would dwarf."""
-    products = (product,) if product else ("equity", "step-out")
+    """Unless a product is named, those with a section of their own are left out."""
+    products = (product,) if product else tuple(name for name, row_type in ROW_TYPES.items() if not row_type.section)
     groups = _groups(matching(context, board, Filter(firm=firm)), products)
     day = day or board.session
     counts = _sides(context, firm.upper(), products, day)

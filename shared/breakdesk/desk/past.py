@@ -6,14 +6,14 @@ from dataclasses import replace
 from datetime import date, datetime, time
 from typing import TYPE_CHECKING, NamedTuple
 
-from breakdesk.book.entries import Entry, Opening, Trade
-from breakdesk.book.rows import AnyRow
+from breakdesk.book.rows import Row
+from breakdesk.book.trades import END_OF_SESSION, Trade
 from breakdesk.calendars import NEW_YORK
 from breakdesk.desk.board import Board, board_of, compared_like, key_of
 from breakdesk.desk.refusals import Invalid
-from breakdesk.feeds.ocs.fold import rows_of
 from breakdesk.feeds.ocs.hours import in_new_york
-from breakdesk.storage.timing import AFTER_GOOD_NIGHT, position_of, stream_of
+from breakdesk.storage.store import Store
+from breakdesk.storage.timing import stream_of
 
 if TYPE_CHECKING:
     from breakdesk.storage.store import Store
@@ -39,9 +39,9 @@ def parse_moment(text: str) -> Moment:
 
 
 def board_at(store: Store, moment: Moment) -> Board:
-    def compared(row: AnyRow) -> list[AnyRow]:
+    def compared(row: Row) -> list[Row]:
         keys = dict.fromkeys(map(key_of, compared_like(store, row)))
-        return [part for key in keys for part in rows_of(trade_at(store, key, moment)) if not part.is_open]
+        return [part for key in keys for part in trade_at(store, key, moment).rows if not part.is_open]
 
     with store.transaction(write=False):
         latest = max(datetime.now(NEW_YORK).date(), store.sessions.latest() or date.min)
@@ -61,27 +61,17 @@ def why_incomplete(store: Store, moment: Moment) -> str:
 
 
 def trade_at(store: Store, key: str, moment: Moment) -> Trade:
-    place = moment.session, _last_position(store, stream_of(key), moment)
-    return tuple(entry for entry in store.trade(key) if _had_come(entry, place))
+    return store.trade(key).as_of(moment.session, _last_position(store, stream_of(key), moment))
 
 
-def _open_rows_at(store: Store, stream: str, moment: Moment) -> list[AnyRow]:
-    position = _last_position(store, stream, moment)
-    place = moment.session.isoformat(), position
-    rows = store.search.open_rows_unchanged_since(stream, place)
-    for _, trade in store.search.trades_under_way(stream, place):
-        known = [entry for entry in trade if _had_come(entry, (moment.session, position))]
-        rows += [row for row in rows_of(known) if row.is_open]
-    return sorted(rows, key=key_of)
+def _open_rows_at(store: Store, stream: str, moment: Moment) -> list[Row]:
+    product, firm = stream.split("/")
+    return store.open_rows_as_of(moment.session, product, firm, _last_position(store, stream, moment))
 
 
 def _last_position(store: Store, stream: str, moment: Moment) -> int:
     """A message whose time is unknown is taken to have come straight after the one before it."""
     if moment.minute is None:
-        return AFTER_GOOD_NIGHT
+        return END_OF_SESSION
     later = store.search.first_position_after(stream, moment.session, f"{moment.minute:%H%M}")
-    return (AFTER_GOOD_NIGHT if later is None else later) - 1
-
-
-def _had_come(entry: Entry, place: tuple[date, int]) -> bool:
-    return isinstance(entry, Opening) or (entry.session, position_of(entry)) <= place
+    return (END_OF_SESSION if later is None else later) - 1

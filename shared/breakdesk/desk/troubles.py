@@ -6,12 +6,12 @@ from hashlib import blake2b
 
 import msgspec
 
-from breakdesk.book.sequences import Gap, WriteOff
+from breakdesk.book.sequences import Gap, Run, WriteOff
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.refusals import Invalid, NotFound
 from breakdesk.desk.users import Role
-from breakdesk.desk.wording import rejection_in_words
-from breakdesk.feeds.ocs.ranges import Run
+from breakdesk.feeds.ocs import control_records
+from breakdesk.feeds.registry import FEED_OF_PRODUCT
 from breakdesk.findings import Refused
 from breakdesk.storage.records import NOTED, firm_of
 
@@ -27,6 +27,7 @@ class Rejection(msgspec.Struct, frozen=True):
     firm: str
     session: date
     code: str
+    headline: str
     input: str
     """What was sent."""
     meaning: str
@@ -83,7 +84,7 @@ def _rejections(context: RequestContext, names: list[str]) -> Iterator[Rejection
     for name in names:
         if found := context.store.rejections.named(name):
             trade, _, product, firm, session, code, text, _ = found
-            words = rejection_in_words(product, text)
+            words = FEED_OF_PRODUCT[product].explain_rejection(text)
             work = owners.get(name, ""), notes.get(name, ""), resolutions.get(name, "")
             yield Rejection(name, trade, product, firm, date.fromisoformat(session), code, *words, *work)
 
@@ -131,7 +132,7 @@ def write_off(context: RequestContext, subject: str, messages: int, reason: str,
     if version not in ("", found.version):
         raise Refused("other numbers are missing now than those you saw; look again")
     lost = [Gap(found.product, found.firm, found.session, *run) for run in found.missing]
-    context.book(write_offs=[WriteOff(gap, context.user.name, reason, context.now) for gap in lost])
+    context.ingest([control_records.write_off(WriteOff(gap, context.user.name, reason, context.now)) for gap in lost])
     numbers = ", ".join(f"{first}-{last}" if first < last else f"{first}" for first, last in found.missing)
     context.record(WROTE_OFF, found.firm, subject, f"{numbers}: {reason}")
 

@@ -12,8 +12,8 @@ import msgspec
 from argon2 import PasswordHasher
 
 from breakdesk.desk.refusals import Invalid, NotAllowed, NotFound, NotLoggedIn
-from breakdesk.feeds.ocs.message_key import is_firm_name
 from breakdesk.findings import Refused
+from breakdesk.reference import is_firm_name
 from breakdesk.storage.records import firm_of
 
 if TYPE_CHECKING:

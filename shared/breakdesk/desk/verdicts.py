@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import msgspec
 
-from breakdesk.book.rows import GsdRow, OcsRow
 from breakdesk.calendars import add_business_days
 from breakdesk.desk.board import id_of
 from breakdesk.desk.context import RequestContext, Rules
@@ -17,6 +16,7 @@ from breakdesk.desk.differences import Difference, differences_in, id_of_item
 from breakdesk.desk.evening import MAX_FILES_READ, Content, Listed, content_of
 from breakdesk.feeds.ocs.evening import day_entered
 from breakdesk.feeds.ocs.julian_days import with_our_control_numbers
+from breakdesk.feeds.ocs.rows import OcsRow
 from breakdesk.feeds.ocs.snapshots import record_of_row, row_of_record
 from breakdesk.reconciliation.compare_files import Reconciliation, reconcile
 
@@ -178,7 +178,7 @@ def _frozen(context: RequestContext, firm: str, product: str, session: date) -> 
     kept, revision = _place_for(context.rules, firm, product, session), context.store.revision()
     if (records := kept.get(revision)) is None:
         rows = context.store.open_rows_as_of(session, product, firm)
-        records = tuple(_record(row, context.rules) for row in rows if not isinstance(row, GsdRow))
+        records = tuple(_record(row, context.rules) for row in rows if isinstance(row, OcsRow))
         kept.clear()
         kept[revision] = records
     return records

@@ -3,16 +3,8 @@
 import re
 from datetime import date, time
 from decimal import Decimal
-from typing import NamedTuple
 
-from breakdesk.book.rows import AnyRow, GsdRow
-from breakdesk.feeds.gsd.entries import PRODUCT
-from breakdesk.feeds.gsd.envelope import DATA_LENGTH
-from breakdesk.feeds.gsd.explaining import explain_rejection
-from breakdesk.feeds.gsd.record_types import values_of
-from breakdesk.feeds.ocs.decoding import describe_message
-from breakdesk.feeds.ocs.error_codes import explain
-from breakdesk.feeds.ocs.header import Action, Cua
+from breakdesk.book.rows import Cua, Row
 from breakdesk.reconciliation.scoring import Cause
 from breakdesk.reconciliation.suggestions import Suggestion
 
@@ -26,33 +18,18 @@ _LABELS = {
     "cusip": "CUSIP",
     "turnaround_number": "Turnaround",
 }
-_ACTIONS = {
-    Action.ADD.value: "add",
-    Action.CHANGE_UNCOMPARED.value: "change",
-    Action.DELETE.value: "delete",
-    Action.CHANGE_ADVISORY.value: "stamp or DK",
-    Action.FIRM_ASKS_RESEND.value: "resend request",
-}
-_GSD_INPUT = ("command", "transaction_type", "quantity", "cusip", "price")
 _CODES = {
     "reversal": {"R": "reversal", "C": "correction"},
     "special_trade": {"X": "special", "E": "ex-clearing"},
     "settlement": {"CA": "cash", "ND": "next day"},
 }
-_SIDES = {"B": "buy", "S": "sell"}
-
-
-class RejectionWords(NamedTuple):
-    input: str
-    meaning: str
-    fields_in_error: tuple[str, ...] = ()
 
 
 def label(field: str) -> str:
     return _LABELS.get(field) or re.sub(r" id$", " ID", field.replace("_", " ").capitalize())
 
 
-def shown(row: AnyRow, field: str) -> str:
+def shown(row: Row, field: str) -> str:
     """One value of a row as a person would write it."""
     value = getattr(row, field, "")
     if isinstance(value, Decimal):
@@ -76,22 +53,11 @@ def at_least_cents(amount: Decimal) -> str:
     return f"{amount:,.2f}" if amount == round(amount, 2) else f"{amount:,f}"
 
 
-def terms_of(row: AnyRow) -> str:
+def terms_of(row: Row) -> str:
     return f"{row.side} {shown(row, 'quantity')} {row.symbol} at {shown(row, 'price')} with {row.contra}"
 
 
-def flags_of(row: AnyRow) -> list[str]:
-    """What must catch the eye."""
-    flags = [row.refusal, "incomplete" * row.incomplete]
-    if isinstance(row, GsdRow):
-        flags += ["deleted tonight" * row.deleted_tonight, "cancel requested" * row.cancel_requested]
-        flags += ["modified" * bool(row.modified), "repo" * (row.transaction_type in ("REPO", "REVR"))]
-    else:
-        flags.append(_CODES["reversal"].get(row.reversal, ""))
-    return list(filter(None, flags))
-
-
-def why(row: AnyRow, suggestion: Suggestion) -> str:
+def why(row: Row, suggestion: Suggestion) -> str:
     """The suggestion in a sentence."""
     others, ours = suggestion.others, row.cua is Cua.UNCOMPARED
     if suggestion.cause is Cause.ALONE:
@@ -113,29 +79,3 @@ def why(row: AnyRow, suggestion: Suggestion) -> str:
         for name in suggestion.fields
     )
     return " ".join(differences)
-
-
-def rejection_in_words(product: str, text: str) -> RejectionWords:
-    return _gsd_rejection(text) if product == PRODUCT else _ocs_rejection(text)
-
-
-def _gsd_rejection(text: str) -> RejectionWords:
-    """`text` is the record, and after it the overflow record if there is one."""
-    explained, values = explain_rejection(text), values_of(text[:DATA_LENGTH], text[DATA_LENGTH:])
-    echoed = (values.get(name) for name in _GSD_INPUT)
-    names = (explained.transaction_id, explained.reference and f"reference {explained.reference}")
-    sent = ", ".join(filter(None, (" ".join(value.strip() for value in echoed if value), *names)))
-    return RejectionWords(sent, f"{explained.meaning.capitalize()}.", explained.fields_in_error)
-
-
-def _ocs_rejection(text: str) -> RejectionWords:
-    fields = {name: value for name, value in describe_message(text)[0].items() if value is not None}
-    action, error = _ACTIONS.get(fields["action"], "input"), explain(fields["error_code"])
-    if "first" in fields:
-        terms = f"messages {fields['first']} to {fields.get('last', '?')}"
-    else:
-        side, quantity, symbol, price, contra = (
-            fields.get(name) or "?" for name in ("side", "quantity", "symbol", "price", "contra_firm")
-        )
-        terms = f"{_SIDES.get(side, side)} {quantity} {symbol} at {price} with {contra}"
-    return RejectionWords(f"{action}: {terms}", error.meaning + " Tell the exchange's OCS group." * error.call_ocs)

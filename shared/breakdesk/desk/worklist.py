@@ -8,13 +8,13 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta
 
-from breakdesk.book.rows import AnyRow, GsdRow
 from breakdesk.desk.acts import Act, acts_on
 from breakdesk.desk.board import Board, Break
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.drafts import version_of
 from breakdesk.desk.refusals import NotFound, converted
 from breakdesk.desk.users import ME, NOBODY
+from breakdesk.feeds.registry import AnyRow, Product
 from breakdesk.reconciliation.scoring import Cause
 from breakdesk.reconciliation.suggestions import Suggestion
 from breakdesk.storage.records import NOTED
@@ -35,7 +35,7 @@ class Filter(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fie
 
     q: Annotated[str, Meta(max_length=200, description="Words, each of which is in the row or in a note on it.")] = ""
     firm: str = ""
-    product: Literal["", "equity", "step-out", "gsd"] = ""
+    product: Product = ""
     status: Literal["", "uncompared", "advisory", "unaffirmed", "alert"] = ""
     side: Literal["", "buy", "sell"] = ""
     symbol: str = ""
@@ -77,6 +77,10 @@ class Page(msgspec.Struct, frozen=True):
     incomplete: str
     """Why rows may be missing from the past that was asked for. Empty if none is."""
 
+    def totals(self) -> list[tuple[Decimal, str]]:
+        """The exposures that are not zero, each with the words that follow it."""
+        return [total for total in ((self.exposure, ""), (self.gsd_exposure, " at GSD")) if total[0]]
+
 
 def read_filter(given: Mapping[str, object]) -> Filter:
     """From a URL's parameters or a command's flags. An empty one was not given."""
@@ -105,13 +109,13 @@ def matching(context: RequestContext, board: Board, wanted: Filter) -> list[Brea
         noted, plain = context.journal.audit.subjects_noted_with(word), _as_stored(word)
         found = [one for one in found if plain in one.words or one.id in noted]
     if order := _ORDERS.get(wanted.sort):
-        found = sorted(sorted(found, key=order), key=lambda one: isinstance(one.row, GsdRow))
+        found = sorted(sorted(found, key=order), key=lambda one: one.row.section)
     return found
 
 
 def page_of(context: RequestContext, board: Board, wanted: Filter) -> Page:
     found, start = matching(context, board, wanted), (wanted.page - 1) * wanted.limit
-    gsd = sum((one.exposure for one in found if isinstance(one.row, GsdRow)), Decimal(0))
+    gsd = sum((one.exposure for one in found if one.row.section), Decimal(0))
     exposure = sum((one.exposure for one in found), Decimal(0)) - gsd
     pages = max(1, -(-len(found) // wanted.limit))
     listed = list(items(context, found[start : start + wanted.limit]))
@@ -125,7 +129,7 @@ def causes(context: RequestContext, board: Board, wanted: Filter) -> list[tuple[
 
 
 def firms_to_choose(context: RequestContext, board: Board) -> list[str]:
-    """OCS's firms, and GSD's that have an open row."""
+    """OCS's firms, and any other that has an open row."""
     return sorted(filter(context.user.sees, {firm for _, firm in board.streams} | context.store.firms()))
 
 

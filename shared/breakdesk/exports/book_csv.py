@@ -1,16 +1,15 @@
-"""The lines of book.csv."""
+"""The lines of book.csv, and what the output folder is written from."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import date
 from functools import lru_cache
-from operator import itemgetter
+from typing import Protocol
 
-from breakdesk.book.entries import Entry
-from breakdesk.book.rows import AnyRow, Row
-from breakdesk.book.terms import SIDES, equity_price
-from breakdesk.feeds.gsd.entries import PRODUCT as GSD
-from breakdesk.feeds.ocs.equity import EQUITY, EQUITY_ID
-from breakdesk.feeds.ocs.fold import C, read, rows_of, trace
-from breakdesk.feeds.ocs.omnibus import contra_name
+from breakdesk.book.rows import OPEN_STATUSES, Row
+from breakdesk.book.trades import Trade, TradesInMemory, fold
+from breakdesk.feeds.ocs.snapshots import FILE_NAMES
+from breakdesk.reference import Firms
 
 COLUMNS = (
     *("product", "firm", "trade_date", "control_number", "status", "side", "symbol", "quantity", "price"),
@@ -19,57 +18,72 @@ COLUMNS = (
 Line = tuple[str, ...]
 """A row's cells, in the order of `COLUMNS`."""
 
-_cut = itemgetter(*map(EQUITY.slice, ("side", "symbol", "quantity", "price", "price_code", "contra_firm")))
-_EQUITY = EQUITY_ID[0]
+_iso_date = lru_cache(date.isoformat)
 
 
 def line_of(row: Row) -> Line:
     return (
-        *(row.product, row.firm, row.trade_date.isoformat(), row.control_number, row.status, row.side, row.symbol),
-        *(f"{row.quantity:f}", f"{row.price:f}", row.contra, row.refusal, "yes" if row.incomplete else ""),
+        row.product,
+        row.firm,
+        _iso_date(row.trade_date),
+        row.control_number,
+        row.status,
+        row.side,
+        row.symbol,
+        f"{row.quantity:f}",
+        f"{row.price:f}",
+        row.contra,
+        row.refusal,
+        "yes" if row.incomplete else "",
     )
 
 
-def lines_of(trades: Iterable[tuple[str, Sequence[Entry | str]]], keep: Callable[[AnyRow], None]) -> Iterator[Line]:
-    """A line for every row of these trades. Each open row is also handed to `keep`."""
-    for key, trade in trades:
-        if key.startswith(GSD):
-            yield from _lines(rows_of([entry for entry in trade if not isinstance(entry, str)]), keep)
-            continue
-        for cua, lineage in trace(trade):
-            if cua is C and type(lineage) is str and lineage[0] == _EQUITY:
-                yield _compared_line(key, lineage)
-            else:
-                yield from _lines([read(lineage, cua)], keep)
+class ExportSource(Protocol):
+    """A book in a database or in memory. Everything comes in the order of the trades' keys."""
+
+    def lines(self, firms: Firms) -> Iterable[Line]: ...
+
+    def open_rows(self, product: str, firm: str) -> Iterable[Row]: ...
+
+    def trades_of(self, product: str) -> Iterable[tuple[str, Trade]]: ...
+
+    def firms(self) -> set[str]:
+        """The firms that get 400-byte files."""
+
+    def tallies(self) -> list[tuple[str, str, str, int]]:
+        """Product, firm, status and the number of rows."""
 
 
-def _lines(rows: list[AnyRow], keep: Callable[[AnyRow], None]) -> Iterator[Line]:
-    for row in rows:
-        if row.is_open:
-            keep(row)
-        yield line_of(row)
+class MemorySource:
+    """Read `lines` to its end first: it notes what the other methods need.
 
+    The rows are not kept, since they would take half as much memory again as the messages.
+    """
 
-def _compared_line(key: str, add: str) -> Line:
-    """For an equity that compared as it was added. Most rows did, and need no more than these columns read."""
-    product, firm, trade_date, control_number = key.split("/", 3)
-    side, symbol, quantity, price, code, contra = _cut(add)
-    return (
-        product,
-        firm,
-        trade_date,
-        control_number,
-        "compared",
-        SIDES.get(side) or side.rstrip(),
-        symbol.rstrip(),
-        quantity.lstrip(" 0") or "0",
-        _price(price, code),
-        contra_name(contra.rstrip()),
-        "",
-        "",
-    )
+    def __init__(self, trades: TradesInMemory, keys_in_order: Iterable[str]) -> None:
+        self._trades, self._keys = trades, keys_in_order
+        self._open_trades = defaultdict[tuple[str, str], dict[str, Trade]](dict)
+        self._tallies = Counter[tuple[str, str, str]]()
 
+    def lines(self, firms: Firms) -> Iterator[Line]:
+        for key in self._keys:
+            trade = self._trades[key]
+            for row in fold(trade.entries):
+                self._tallies[row.product, row.firm, row.status] += 1
+                if row.status in OPEN_STATUSES:
+                    self._open_trades[row.product, row.firm][key] = trade
+                yield line_of(row)
 
-@lru_cache(1 << 15)
-def _price(digits: str, code: str) -> str:
-    return f"{equity_price(int(digits), code.rstrip())[0]:f}"
+    def open_rows(self, product: str, firm: str) -> Iterator[Row]:
+        trades = self._open_trades[product, firm].values()
+        return (row for trade in trades for row in fold(trade.entries) if row.is_open)
+
+    def trades_of(self, product: str) -> list[tuple[str, Trade]]:
+        return sorted(self._trades.with_prefix(f"{product}/"))
+
+    def firms(self) -> set[str]:
+        prefixes = {key[: key.index("/", key.index("/") + 1)] for key in self._trades}
+        return {firm for product, firm in (prefix.split("/") for prefix in prefixes) if product in FILE_NAMES}
+
+    def tallies(self) -> list[tuple[str, str, str, int]]:
+        return [(*name, rows) for name, rows in self._tallies.items()]

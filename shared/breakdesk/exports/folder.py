@@ -1,29 +1,27 @@
-"""The output folder: each firm's two 400-byte files, and book.csv."""
+"""The output folder: book.csv, each firm's two 400-byte files, and the tables that a feed adds."""
 
-import csv
-import io
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import count, islice
+from decimal import Decimal
+from itertools import chain
 from pathlib import Path
-from string import ascii_letters, digits
 
 from msgspec.structs import replace
 
-from breakdesk.book.rows import AnyRow, GsdRow
-from breakdesk.exports.book_csv import COLUMNS, Line
+from breakdesk.book.feed import Feed
+from breakdesk.book.rows import Row
+from breakdesk.exports.book_csv import COLUMNS, ExportSource
 from breakdesk.feeds.ocs.evening import EVENING
+from breakdesk.feeds.ocs.rows import OcsRow
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES, record_of_row
+from breakdesk.feeds.registry import FEEDS
 from breakdesk.findings import Refused, Report
 from breakdesk.fixedwidth.writing import Packing, replacing
 from breakdesk.reference import Firms, Securities
-from breakdesk.tables.reader import escape_formula
+from breakdesk.tables.writer import csv_chunks
 
 OWNER_FILE, ARCHIVE_FOLDER, FROZEN_FOLDER = ".owner.json", "archive", "frozen"
 """What only a sink puts in its folder."""
-
-_PLAIN = f"{ascii_letters}{digits}.- ".encode()
 
 
 @dataclass(frozen=True)
@@ -38,40 +36,38 @@ class Folder:
         """The firms that have files here already, which must not be left stale."""
         return {file.parent.name for name in FILE_NAMES.values() for file in self.path.glob(f"*/{name}")}
 
-    def write_snapshot(self, firm: str, product: str, open_rows: Iterable[AnyRow]) -> None:
-        with self.snapshot(firm, product) as write:
-            for row in open_rows:
-                write(row)
+    def write_all(self, book: ExportSource) -> None:
+        self.write_book(book)
+        for feed in FEEDS:
+            self.write_tables(feed, book)
+        for firm in sorted(book.firms() | self.firms_written()):
+            for product in FILE_NAMES:
+                self.write_snapshot(firm, product, book.open_rows(product, firm))
 
-    @contextmanager
-    def snapshot(self, firm: str, product: str) -> Iterator[Callable[[AnyRow], None]]:
-        """Gives a function that writes one row. The file takes its place when the block ends."""
-        path, numbers = self.path / firm / FILE_NAMES[product], count(1)
+    def write_book(self, book: ExportSource) -> None:
+        _write_csv(self.path / "book.csv", chain([COLUMNS], book.lines(self.firms)))
 
-        def write(row: AnyRow) -> None:
-            assert not isinstance(row, GsdRow)  # GSD has no 400-byte file
-            number, (record, findings) = next(numbers), record_of_row(row, self.firms, self.securities)
-            record, unwritable = EVENING.within(self.packing.encoding, record)
-            for finding in findings + unwritable:
-                told = replace(finding, message=f"control number {row.control_number}: {finding.message}; left blank")
-                self.report(told.at(str(path), number))
-            file.writelines(self.packing.pack([record]))
+    def write_tables(self, feed: type[Feed], book: ExportSource) -> None:
+        """If the feed has no trade, no table of an earlier run is left behind."""
+        for table in feed.tables:
+            trades = (trade for row_type in feed.row_types for _, trade in book.trades_of(row_type.product))
+            if first := next(trades, None):
+                lines = feed.table_lines(table, chain([first], trades))
+                _write_csv(self.path / table, ([_cell(value) for value in line] for line in lines))
+            else:
+                (self.path / table).unlink(missing_ok=True)
 
+    def write_snapshot(self, firm: str, product: str, open_rows: Iterable[Row]) -> None:
+        path = self.path / firm / FILE_NAMES[product]
         with replacing(path) as file:
-            yield write
-
-    def write_book(self, lines: Iterable[Line]) -> None:
-        with replacing(self.path / "book.csv") as file:
-            text = io.TextIOWrapper(file, "utf-8", newline="")
-            writer = csv.writer(text, lineterminator="\n")
-            writer.writerow(COLUMNS)
-            lines = iter(lines)
-            while some := list(islice(lines, 200)):
-                if _is_plain(joined := "\n".join(map(",".join, some)), len(some)):
-                    text.write(joined + "\n")
-                else:  # a spreadsheet must not run what OCS or a file wrote, and csv quotes only its own line end
-                    writer.writerows([escape_formula(cell).replace("\r", "\n") for cell in line] for line in some)
-            text.detach()
+            for number, row in enumerate(open_rows, 1):
+                assert isinstance(row, OcsRow)
+                record, findings = record_of_row(row, self.firms, self.securities)
+                record, unwritable = EVENING.within(self.packing.encoding, record)
+                for finding in findings + unwritable:
+                    message = f"control number {row.control_number}: {finding.message}; left blank"
+                    self.report(replace(finding, message=message).at(str(path), number))
+                file.writelines(self.packing.pack([record]))
 
 
 def refuse_a_sinks_folder(path: Path) -> None:
@@ -84,7 +80,19 @@ def refuse_a_sinks_folder(path: Path) -> None:
             raise Refused(f"{path}: a sink keeps its files here, and they would be replaced; give another --out")
 
 
-def _is_plain(text: str, lines: int) -> bool:
-    """Whether no cell needs quotes, or could begin a formula."""
-    separators = text.encode(errors="replace").translate(None, _PLAIN)
-    return separators == b"\n".join([b"," * (len(COLUMNS) - 1)] * lines) and ",-" not in text and ", " not in text
+def _write_csv(path: Path, lines: Iterable[Sequence[str]]) -> None:
+    with replacing(path) as file:
+        file.writelines(csv_chunks(lines))
+
+
+def _cell(value: object) -> str:
+    match value:
+        case None | False:
+            return ""
+        case True:
+            return "yes"
+        case Decimal():
+            return f"{value:f}"
+        case tuple():
+            return " ".join(value)
+    return str(value)

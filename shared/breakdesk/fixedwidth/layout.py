@@ -1,9 +1,10 @@
 """A record layout: the reader, the writer and the reference table, all from one annotated Struct."""
 
-from collections.abc import Callable, Iterable, Iterator
-from functools import lru_cache
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache, partial
 from operator import attrgetter, itemgetter
-from typing import Any, Generic, TypeVar, get_args, get_type_hints
+from typing import Any, Generic, NamedTuple, TypeVar, get_args, get_type_hints
 
 import msgspec
 
@@ -12,8 +13,17 @@ from breakdesk.fixedwidth.encodings import decode
 from breakdesk.fixedwidth.fields import Field, Text
 
 R = TypeVar("R", bound=msgspec.Struct)
+S = TypeVar("S", bound=msgspec.Struct)
 
-_REMEMBERED_VALUES = 2048  # a field: dates, prices and quantities recur, and converting them is the dear part
+# Dates, prices and quantities recur, and converting them is slow, so each field caches this many.
+_REMEMBERED_VALUES = 4096
+
+
+class Derived(NamedTuple):
+    """A value that a pure function works out from these fields."""
+
+    function: Callable[..., Any]
+    fields: tuple[str, ...]
 
 
 class Layout(Generic[R]):
@@ -52,14 +62,14 @@ class Layout(Generic[R]):
         """Where a field's text is in a record."""
         return self._slices[name]
 
-    def pattern(self, **patterns: str) -> str:
-        """A regular expression, for DOTALL, that asks this of these fields and nothing of the others."""
+    def pattern(self, **patterns: str) -> re.Pattern[str]:
+        """A regular expression that asks this of these fields, and nothing of the others. Each must fill its field."""
         expression, column = "", 1
         for name in sorted(patterns, key=lambda name: self.fields[name].first):
             field = self.fields[name]
-            skipped = f".{{{field.first - column}}}" if field.first > column else ""
-            expression, column = expression + skipped + patterns[name], field.last + 1
-        return expression
+            skipped = f".{{{field.first - column}}}+" if field.first > column else ""
+            expression, column = f"{expression}{skipped}(?>{patterns[name]})", field.last + 1
+        return re.compile(expression, re.DOTALL)
 
     def finding(self, name: str, rule: str, message: str) -> Finding:
         field = self.fields[name]
@@ -95,6 +105,45 @@ class Layout(Generic[R]):
             return values
 
         return read
+
+    def builder(self, struct_type: type[S], **sources: str | Derived) -> Callable[[str], S]:
+        """A function that reads a record straight into another Struct. A value that cannot be read becomes None.
+
+        Each field of the Struct is read from the layout's field of the same name, unless `sources` names another
+        field or derives it. A field that is in neither keeps its default. The function is generated from the layout,
+        because making rows is most of the work of a replay.
+        """
+        if unknown := sources.keys() - set(struct_type.__struct_fields__):
+            raise ValueError(f"{struct_type.__name__} has no field {', '.join(sorted(unknown))}")
+        scope: dict[str, Any] = {"make": struct_type}
+        arguments = []
+        for field in msgspec.structs.fields(struct_type):
+            source = sources.get(field.name, field.name)
+            if source == field.name and source not in self.fields:
+                if field.required:
+                    raise ValueError(f"nothing gives {struct_type.__name__}.{field.name} its value")
+                scope[field.name] = field.default
+                arguments.append(field.name)
+            elif isinstance(source, str) and type(self.fields[source]) is Text:
+                arguments.append(f"{self._cut(source)}.rstrip()")
+            else:
+                function, names = source if isinstance(source, Derived) else Derived(lambda value: value, (source,))
+                scope[field.name] = lru_cache(_REMEMBERED_VALUES)(partial(self._derive, function, names))
+                arguments.append(f"{field.name}({', '.join(map(self._cut, names))})")
+        build: Callable[[str], S] = eval(f"lambda text: make({', '.join(arguments)})", scope)
+        return build
+
+    def _cut(self, name: str) -> str:
+        """The Python expression for a field's text."""
+        where = self._slices[name]
+        return f"text[{where.start}]" if self.fields[name].width == 1 else f"text[{where.start}:{where.stop}]"
+
+    def _derive(self, function: Callable[..., Any], names: Sequence[str], *texts: str) -> Any:
+        try:
+            values = [self.fields[name].read(text.rstrip()) for name, text in zip(names, texts, strict=True)]
+        except ValueError:
+            return None
+        return function(*values)
 
     def _unreadable(self, text: str, names: Iterable[str]) -> Iterator[Finding]:
         for name in names:

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from decimal import ROUND_HALF_UP, Decimal
 from typing import NamedTuple
 
+from breakdesk.book.rows import Cua
 from breakdesk.feeds.ocs.equity import EQUITY_ID, EquityMessage
 from breakdesk.feeds.ocs.evening import EVENING, EveningRecord
-from breakdesk.feeds.ocs.header import FROM_BOOTH, Cua
+from breakdesk.feeds.ocs.header import FROM_BOOTH
 from breakdesk.feeds.ocs.messages import Detail
 from breakdesk.feeds.ocs.prices import digits_and_code
 from breakdesk.feeds.ocs.step_out import PRICE_PLACES, STEP_OUT_ID, StepOutMessage

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from breakdesk.book.rows import Cua
 from breakdesk.feeds.ocs.equity import EquityMessage
 from breakdesk.feeds.ocs.error_codes import BADGES_DIFFER, explain
-from breakdesk.feeds.ocs.header import Cua
 from breakdesk.feeds.ocs.messages import Detail
 from breakdesk.feeds.ocs.omnibus import OMNIBUS
 from breakdesk.feeds.ocs.sections import SECTIONS

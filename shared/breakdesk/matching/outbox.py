@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
+from breakdesk.book.rows import Cua
 from breakdesk.feeds.ocs.equity import EQUITY, EQUITY_ID, EquityMessage
-from breakdesk.feeds.ocs.header import BY_SPECIALIST, LAST_SEQUENCE, RESENT, Action, Cua
+from breakdesk.feeds.ocs.header import BY_SPECIALIST, LAST_SEQUENCE, RESENT, Action
 from breakdesk.feeds.ocs.messages import SEQUENCE, TRANSMISSION, Detail, write_message
 from breakdesk.feeds.ocs.sections import SECTIONS
 from breakdesk.matching import rows

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from breakdesk.book.rows import Cua
 from breakdesk.feeds.ocs.edits import Tables
 from breakdesk.feeds.ocs.equity import EquityMessage
-from breakdesk.feeds.ocs.header import Cua
 from breakdesk.feeds.ocs.messages import Detail
 from breakdesk.matching import rows
 from breakdesk.matching.outbox import MessageSender

@@ -6,10 +6,10 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
-from breakdesk.book.rows import AnyRow
+from breakdesk.book.rows import Row
 from breakdesk.reconciliation.scoring import MAX_DOUBT, Cause, Terms, cause_of, differing, doubt, time_doubt
 
-Compared = Callable[[AnyRow], list[AnyRow]]
+Compared = Callable[[Row], list[Row]]
 """The firm's compared parts that have a row's date, symbol, price and quantity."""
 
 NEIGHBOURS = 8
@@ -18,7 +18,7 @@ MAX_PIECES = 6
 _SPLIT_DOUBT, _DUPLICATE_DOUBT = 1.0, 2.2
 
 # Rows that differ in only one or two fields agree on at least one of these.
-_SHARED: tuple[Callable[[AnyRow], Hashable], ...] = (
+_SHARED: tuple[Callable[[Row], Hashable], ...] = (
     lambda row: (row.symbol, row.contra, row.price),
     lambda row: (row.symbol, row.contra, row.quantity),
     lambda row: (row.price, row.quantity),
@@ -88,12 +88,12 @@ def _size_aside(fields: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(name for name in fields if name not in ("quantity", "net_money", "amount", "start_amount"))
 
 
-def _before(one: AnyRow, other: AnyRow) -> bool:
+def _before(one: Row, other: Row) -> bool:
     """A control number's prefix says how it came in; its serial, when."""
     return (one.control_number[8:], one.control_number[1:]) < (other.control_number[8:], other.control_number[1:])
 
 
-def _deal(row: AnyRow) -> Hashable:
+def _deal(row: Row) -> Hashable:
     return row.trade_date, row.side, row.symbol, row.contra, row.price
 
 
@@ -101,7 +101,7 @@ def _moment(terms: Terms) -> int:
     return terms.second or 0
 
 
-def _crowds(rows: Sequence[Terms], shared: Callable[[AnyRow], Hashable]) -> dict[Hashable, list[Terms]]:
+def _crowds(rows: Sequence[Terms], shared: Callable[[Row], Hashable]) -> dict[Hashable, list[Terms]]:
     crowds = defaultdict(list)
     for terms in sorted(rows, key=_moment):
         crowds[shared(terms.row)].append(terms)

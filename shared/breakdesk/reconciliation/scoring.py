@@ -5,7 +5,7 @@ from enum import StrEnum
 from math import log2
 from typing import Any
 
-from breakdesk.book.rows import AnyRow, GsdRow
+from breakdesk.book.rows import Row
 
 
 class Cause(StrEnum):
@@ -57,7 +57,7 @@ class Terms:
 
     __slots__ = ("row", "second", "values")
 
-    def __init__(self, row: AnyRow) -> None:
+    def __init__(self, row: Row) -> None:
         self.row = row
         self.values: tuple[Any, ...] = tuple(getattr(row, name, "") for name in MATCHED_ON)
         self.second = _second_of(row)
@@ -102,10 +102,8 @@ def _price_doubt(one: Decimal, other: Decimal) -> float:
     return min(2.0, float(abs(one - other) / max(abs(one), abs(other))) * 20)
 
 
-def _second_of(row: AnyRow) -> int | None:
-    time = (
-        f"{row.trade_time:%H%M%S}" if isinstance(row, GsdRow) and row.trade_time else getattr(row, "execution_time", "")
-    )
+def _second_of(row: Row) -> int | None:
+    time = row.time_of_trade()
     if len(time) < 4 or not (time.isascii() and time.isdigit()):
         return None
     return int(time[:2]) * 3600 + int(time[2:4]) * 60 + int(time[4:6] or 0)

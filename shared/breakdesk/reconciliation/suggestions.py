@@ -7,8 +7,8 @@ from itertools import chain
 
 import msgspec
 
-from breakdesk.book.rows import AnyRow
-from breakdesk.feeds.ocs.header import Cua
+from breakdesk.book.rows import Cua, Row
+from breakdesk.feeds.registry import AnyRow
 from breakdesk.reconciliation.candidates import Candidate, Compared, duplicates, pairs, splits
 from breakdesk.reconciliation.scoring import Cause, Terms
 from breakdesk.reconciliation.selection import choose
@@ -31,7 +31,7 @@ class Suggestion(msgspec.Struct, frozen=True, gc=False):
     """The sides are very alike, and nothing else comes close."""
 
 
-def suggest(rows: Sequence[AnyRow], compared: Compared) -> list[tuple[Suggestion, ...]]:
+def suggest(rows: Sequence[Row], compared: Compared) -> list[tuple[Suggestion, ...]]:
     """For each of one firm's open rows of one product, its suggestions, the likeliest first.
 
     Among look-alikes, a row is not first offered a side that another row needs more. That is a later suggestion.
@@ -71,5 +71,5 @@ def _seen_from(terms: Terms, candidate: Candidate, sure: bool) -> Suggestion:
     return Suggestion(candidate.cause, others, candidate.fields, at_stake, along_with, sure)
 
 
-def _net_money(row: AnyRow) -> Decimal:
+def _net_money(row: Row) -> Decimal:
     return getattr(row, "net_money", None) or Decimal(0)

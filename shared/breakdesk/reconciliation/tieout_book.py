@@ -6,8 +6,9 @@ from datetime import date, time
 
 import msgspec
 
-from breakdesk.book.rows import EquityRow, Row
+from breakdesk.book.rows import Row
 from breakdesk.feeds.executions.records import Execution
+from breakdesk.feeds.ocs.rows import EquityRow
 
 
 def executions_in_book(rows: Iterable[Row], dates: Collection[date]) -> list[Execution]:

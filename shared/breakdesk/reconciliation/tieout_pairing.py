@@ -8,8 +8,8 @@ from heapq import heapify, heappop, heappush
 from itertools import compress, count
 from operator import attrgetter
 
-from breakdesk.book.rows import EquityRow
 from breakdesk.feeds.executions.records import Execution
+from breakdesk.feeds.ocs.rows import EquityRow
 from breakdesk.reconciliation.candidates import Candidate
 from breakdesk.reconciliation.scoring import MAX_DOUBT, Terms, cause_of, doubt
 from breakdesk.reconciliation.selection import choose

@@ -2,42 +2,79 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import TYPE_CHECKING
 
-from breakdesk.book.book import Book
+from breakdesk.book.feed import FeedState, RawRecord, Result
+from breakdesk.book.payloads import FORMAT, ValueReader, encode
 from breakdesk.book.sequences import SHARED
-from breakdesk.feeds.ocs.fold import rows_of
+from breakdesk.book.trades import Trade, TradesInMemory, fold
+from breakdesk.feeds.ocs.feed import OcsFeed, SequenceStateValue
+from breakdesk.feeds.ocs.snapshots import FILE_NAMES
+from breakdesk.feeds.registry import AnyFeedState, new_book
 from breakdesk.findings import Refused
 from breakdesk.reference import Firms
-from breakdesk.storage.firm_changes import check_firms, refile
+from breakdesk.storage.firm_changes import check_firms, take_out_for_refiling
 from breakdesk.storage.records import Folded
 
 if TYPE_CHECKING:
     from breakdesk.storage.store import Store
 
+_STATE_FACT = "state/"
 
-def load_book(store: Store, firms: Firms, shared_sequence: bool) -> Book:
-    check_firms(store, firms)
-    book = Book(firms, shared_sequence, recall=store.trade)
-    book.closings = store.closings()
-    renamed = {firm for firm in store.firms() if firms.alpha(firm) != firm}
-    for sequence in store.sequences():
-        if (sequence.product == SHARED) != shared_sequence:
-            made = "without" if shared_sequence else "with"
-            raise Refused(f"the database was made {made} --shared-sequence, and must be used that way")
-        if sequence.firm not in renamed:
-            book.restore(sequence.ledger)
-    for (key,) in store.sql.execute("SELECT DISTINCT trade FROM open_rows WHERE product != 'gsd'"):
-        book.note_from_file(key)
-    for number in sorted(renamed):
-        refile(number, store, book)
-    return book
+_read_state = ValueReader[FeedState]("the database", AnyFeedState)
 
 
-def save_book(store: Store, book: Book) -> None:
-    trades = ((key, book.trades[key]) for key in book.trades.sorted_keys())
-    store.put_trades(Folded(key, trade, rows_of(trade)) for key, trade in trades)
-    for sequence in book.sequences():
-        store.put_sequence(sequence)
-    for session, indicator in book.closings.items():
-        store.put_closing(session, indicator)
+class _StoredTrades(TradesInMemory):
+    """Holds the trades that have changed, and reads any other from the database."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+
+    def __missing__(self, key: str) -> Trade:
+        return self._store.trade(key)
+
+    def with_prefix(self, prefix: str) -> Iterable[tuple[str, Trade]]:
+        unchanged = ((key, trade) for key, trade in self._store.trades_with_prefix(prefix) if key not in self)
+        return chain(unchanged, super().with_prefix(prefix))
+
+
+class StoredBook:
+    """Use it within one transaction of the store."""
+
+    def __init__(self, store: Store, firms: Firms, shared_sequence: bool) -> None:
+        check_firms(store, firms)
+        self._store, self._changed = store, _StoredTrades(store)
+        self.book = book = new_book(firms, shared_sequence, self._changed)
+        book.closings, book.pruned_until = store.closings(), store.sessions.pruned_until()
+        renamed = {firm for firm in store.firms() if firms.alpha(firm) != firm}
+        for sequence in store.sequences():
+            if (sequence.product == SHARED) != shared_sequence:
+                made = "without" if shared_sequence else "with"
+                raise Refused(f"the database was made {made} --shared-sequence, and must be used that way")
+            if sequence.firm not in renamed:
+                book.restore_state(SequenceStateValue(FORMAT, sequence.ledger))
+        for (state,) in store.sql.execute("SELECT value FROM facts WHERE name LIKE ?", (f"{_STATE_FACT}%",)):
+            book.restore_state(_read_state(state.encode()))
+        row_mover = book.feed(OcsFeed).row_mover
+        for (key,) in store.sql.execute(f"SELECT DISTINCT trade FROM open_rows WHERE product IN {tuple(FILE_NAMES)}"):
+            row_mover.note_row_from_file(key)
+        for number in sorted(renamed):
+            for result in book.ingest(take_out_for_refiling(number, store, firms)):
+                if result.error:
+                    raise result.error
+
+    def ingest(self, records: Iterable[RawRecord]) -> Iterator[Result]:
+        """Saves the book once the last result has been read."""
+        store, book = self._store, self.book
+        for result in book.ingest(records):
+            for state in result.states:
+                if not isinstance(state, OcsFeed.state_types):  # OCS's are saved with its sequences
+                    store.put_fact(_STATE_FACT + state.key(), encode(state).decode())
+            yield result
+        store.put_trades(Folded(key, trade, fold(trade.entries)) for key, trade in sorted(self._changed.items()))
+        for sequence in book.sequences():
+            store.put_sequence(sequence)
+        for session, indicator in book.closings.items():
+            store.put_closing(session, indicator)

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
-from breakdesk.book.book import Book
-from breakdesk.book.entries import Adopted, Message, Opening
-from breakdesk.book.keys import identity_of, trade_key
+from breakdesk.book.feed import RawRecord
+from breakdesk.book.keys import keys_of
 from breakdesk.book.sequences import Gap, WriteOff
+from breakdesk.feeds.ocs.control_records import MESSAGE, adoption, opening, refiled, write_off
+from breakdesk.feeds.ocs.entries import Adopted, Message, Opening
 from breakdesk.feeds.ocs.ownership import firms_named
-from breakdesk.feeds.ocs.snapshots import FILE_NAMES, with_alphas
+from breakdesk.feeds.ocs.snapshots import FILE_NAMES
 from breakdesk.findings import Refused
 from breakdesk.reference import Firms
 
@@ -30,7 +31,7 @@ def check_firms(store: Store, firms: Firms) -> None:
     last = store.fact(_LAST_ALPHAS)
     if last is None or not msgspec.json.decode(last).items() <= firms.alphas.items():
         for _, trade in store.search.trades_with_firm_numbers():
-            for entry in trade:
+            for entry in trade.entries:
                 if isinstance(entry, Message) and entry.as_sent:
                     _check_numbers(firms_named(entry.as_sent)[:2], firms_named(entry.text)[:2], firms)
     store.put_fact(_LAST_ALPHAS, msgspec.json.encode(firms.alphas).decode())
@@ -49,9 +50,9 @@ def _check_numbers(as_sent: list[str], as_stored: list[str], firms: Firms) -> No
             )
 
 
-def refile(number: str, store: Store, book: Book) -> None:
-    """Moves what was filed under a firm's number to its alpha, now that the firms file gives one."""
-    alpha, sequences = book.firms.alpha(number), [sequence for sequence in store.sequences() if sequence.firm == number]
+def take_out_for_refiling(number: str, store: Store, firms: Firms) -> list[RawRecord]:
+    """Deletes what was filed under a firm's number, and returns the records that file it under the firm's alpha."""
+    alpha, sequences = firms.alpha(number), [sequence for sequence in store.sequences() if sequence.firm == number]
     has_a_sink = bool(store.offsets.all())
     if has_a_sink or any(sequence.ledger.retired for sequence in sequences):
         cause = "a sink feeds it" if has_a_sink else "some of its trades have been pruned"
@@ -59,26 +60,21 @@ def refile(number: str, store: Store, book: Book) -> None:
             f"the database has a firm under the number {number}, and cannot move it to {alpha}, since {cause}; "
             f"leave that number out of --firms, {_START_AGAIN}"
         )
+    records = []
     for product in FILE_NAMES:
-        keys = store.search.keys(product, number)
-        for key in keys:
-            for entry in store.trade(key):
+        trades = dict(store.trades_with_prefix(keys_of(product, number)[0]))
+        for key, trade in trades.items():
+            for entry in trade.entries:
                 if isinstance(entry, Message):
-                    session = entry.as_it_arrived().session
-                    book.receive(entry.as_sent or entry.text, session, alpha, entry.put_at)
+                    text, session = entry.as_sent or entry.text, entry.arrival_session
+                    records.append(RawRecord(MESSAGE, text, session, firm=alpha, put_at=entry.put_at))
                 elif isinstance(entry, Opening):
-                    book.open_with(entry.text)
+                    records.append(opening(entry.text))
                 elif isinstance(entry, Adopted):
-                    book.enter(*adoption_by_alpha(key, entry, book.firms))
-        store.delete_trades(keys)
+                    records.append(refiled(adoption(key, entry), firms))
+        store.delete_trades(list(trades))
     for sequence in sequences:
         for first, last in sequence.written_off:
-            book.write_off(WriteOff(Gap(sequence.product, alpha, sequence.session, first, last)))
+            records.append(write_off(WriteOff(Gap(sequence.product, alpha, sequence.session, first, last))))
     store.forget_firm(number)
-
-
-def adoption_by_alpha(key: str, adopted: Adopted, firms: Firms) -> tuple[str, Adopted]:
-    """The key and the adopted row, with alphas for the firms that they give by number. Raises BadRecord."""
-    identity = identity_of(key)
-    text = adopted.text and with_alphas(adopted.text, firms)
-    return trade_key(*identity._replace(firm=firms.alpha(identity.firm))), msgspec.structs.replace(adopted, text=text)
+    return records

@@ -1,34 +1,32 @@
 """What goes into the repositories and comes out. Importing it does not import SQLAlchemy."""
 
-from datetime import date, datetime
+from datetime import datetime
 from typing import NamedTuple
 
 import msgspec
 
-from breakdesk.book.entries import Trade
-from breakdesk.book.rows import AnyRow
-from breakdesk.book.sequences import Sequence
+from breakdesk.book.rows import Rows
+from breakdesk.book.sequences import SessionNumbers
+from breakdesk.book.trades import Trade
+from breakdesk.feeds.registry import AnyEntry, AnyRow
 
 NOTED, REFUSED = "noted", "refused"
 """Kinds of audit entry."""
 
-decode_trade = msgspec.json.Decoder(Trade).decode
+_decode_entries = msgspec.json.Decoder(tuple[AnyEntry, ...]).decode
 decode_row = msgspec.json.Decoder(AnyRow).decode
-decode_sequence = msgspec.json.Decoder(Sequence).decode
+decode_sequence = msgspec.json.Decoder(SessionNumbers).decode
+
+
+def decode_trade(entries: str) -> Trade:
+    return Trade(_decode_entries(entries))
 
 
 class Folded(NamedTuple):
     key: str
-    entries: Trade
-    rows: list[AnyRow]
+    trade: Trade
+    rows: Rows
     mirrored: bool = False
-
-
-class Unreadable(NamedTuple):
-    session: date | None
-    source: str
-    reason: str
-    content: bytes
 
 
 class AuditEntry(msgspec.Struct, frozen=True):

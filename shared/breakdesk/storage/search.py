@@ -7,13 +7,12 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Select, bindparam, exists, func, literal, or_, select, tuple_
 
-from breakdesk.book.entries import Trade
 from breakdesk.book.keys import keys_of, trade_key
-from breakdesk.book.rows import OPEN_STATUSES, AnyRow
+from breakdesk.book.rows import OPEN_STATUSES, Row
+from breakdesk.book.trades import END_OF_SESSION, Trade
 from breakdesk.storage.database import Condition, Repository, of_firms
 from breakdesk.storage.records import decode_row, decode_trade
 from breakdesk.storage.tables import clock, open_rows, rejections, rows, trades
-from breakdesk.storage.timing import AFTER_GOOD_NIGHT
 
 Place = tuple[str, int]
 """A session, and a position in its stream."""
@@ -31,16 +30,16 @@ def in_range(key: ColumnElement[str], product: str, firm: str | None = None) -> 
 
 
 class Search(Repository):
-    def all_open_rows(self) -> Iterator[AnyRow]:
+    def all_open_rows(self) -> Iterator[Row]:
         query = select(open_rows.c.row).order_by(open_rows.c.trade, open_rows.c.part)
         return (decode_row(row) for (row,) in self.database.stream(query))
 
-    def keys_with_terms(self, row: AnyRow) -> list[str]:
+    def keys_with_terms(self, row: Row) -> list[str]:
         """The firm's trades that have a row with this one's date, symbol, price and quantity."""
         query = select(rows.c.trade).distinct().filter_by(product=row.product, firm=row.firm, **_terms(row))
         return self.database.column(query)
 
-    def keys_compared_like(self, row: AnyRow, limit: int) -> list[str]:
+    def keys_compared_like(self, row: Row, limit: int) -> list[str]:
         """The firm's trades that have a closed row with this one's terms, the nearest in control number first."""
         day = trade_key(row.product, row.firm, row.trade_date, "")
         query = _compared_like(self.database.leading_number, limit)
@@ -56,7 +55,7 @@ class Search(Repository):
 
     def last_place(self, stream: str) -> Place:
         """Of the stream's latest numbered message."""
-        query = select(*_last_place.clauses).where(trades.c.stream == stream, trades.c.last_position < AFTER_GOOD_NIGHT)
+        query = select(*_last_place.clauses).where(trades.c.stream == stream, trades.c.last_position < END_OF_SESSION)
         found = self.database.rows(query.order_by(*(column.desc() for column in _last_place.clauses)).limit(1))
         return tuple(found[0]) if found else ("", 0)
 
@@ -65,7 +64,7 @@ class Search(Repository):
         position: int | None = self.database.value(query.where(clock.c.minute > minute))
         return position
 
-    def open_rows_unchanged_since(self, stream: str, place: Place) -> list[AnyRow]:
+    def open_rows_unchanged_since(self, stream: str, place: Place) -> list[Row]:
         is_unchanged = exists().where(trades.c.key == open_rows.c.trade, _last_place <= place)
         query = select(open_rows.c.row).where(in_range(open_rows.c.trade, *stream.split("/")), is_unchanged)
         return list(map(decode_row, self.database.column(query.order_by(open_rows.c.trade, open_rows.c.part))))
@@ -124,7 +123,7 @@ class Rejections(Repository):
         return self.database.execute(select(rejections).filter_by(trade=trade, id=own_id)).first()
 
 
-def _terms(row: AnyRow) -> dict[str, str]:
+def _terms(row: Row) -> dict[str, str]:
     amounts = {"price": f"{row.price:f}", "quantity": f"{row.quantity:f}"}
     return {"trade_date": row.trade_date.isoformat(), "symbol": row.symbol, **amounts}
 

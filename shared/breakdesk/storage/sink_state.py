@@ -5,8 +5,8 @@ from datetime import date
 
 from sqlalchemy import bindparam, exists, func, select
 
-from breakdesk.book.entries import Trade
-from breakdesk.feeds.ocs.status import GOOD_NIGHT
+from breakdesk.book.sequences import GOOD_NIGHT
+from breakdesk.book.trades import NO_TRADE, Trade
 from breakdesk.storage.database import Repository
 from breakdesk.storage.records import decode_trade
 from breakdesk.storage.tables import closings, offsets, open_rows, partition_closings, to_freeze, trades
@@ -44,7 +44,7 @@ class Mirrored(Repository):
 
     def unmirrored_trade(self, key: str) -> Trade:
         found = self.database.execute_prepared(_UNMIRRORED_TRADE, wanted=key).fetchone()
-        return decode_trade(found[0]) if found else ()
+        return decode_trade(found[0]) if found else NO_TRADE
 
     def is_open_and_mirrored(self, key: str) -> bool:
         return bool(self.database.execute_prepared(_OPEN_AND_MIRRORED, wanted=key).fetchone())

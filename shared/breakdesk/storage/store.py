@@ -9,28 +9,25 @@ from pathlib import Path
 
 import msgspec
 
-from breakdesk.book.entries import Message, Opening, Trade, fingerprint, last_session, until
+from breakdesk.book.feed import Unreadable
 from breakdesk.book.keys import identity_of, keys_of
-from breakdesk.book.rows import AnyRow
-from breakdesk.book.sequences import Gap, Sequence
+from breakdesk.book.rows import Row
+from breakdesk.book.sequences import GOOD_NIGHT, Gap, SessionNumbers
+from breakdesk.book.trades import END_OF_SESSION, NO_TRADE, Trade
 from breakdesk.exports.book_csv import COLUMNS, Line, line_of
-from breakdesk.feeds.gsd.entries import Confirmation
-from breakdesk.feeds.ocs.equity import EQUITY
-from breakdesk.feeds.ocs.fold import rows_of
-from breakdesk.feeds.ocs.message_key import is_rejection
-from breakdesk.feeds.ocs.status import GOOD_NIGHT
+from breakdesk.feeds.ocs.snapshots import FILE_NAMES
 from breakdesk.reference import Firms
 from breakdesk.storage.database import Database
-from breakdesk.storage.records import Folded, Unreadable, decode_row, decode_sequence, decode_trade
+from breakdesk.storage.records import Folded, decode_row, decode_sequence, decode_trade
 from breakdesk.storage.search import Rejections, Search
 from breakdesk.storage.sessions import Sessions
 from breakdesk.storage.sink_state import Freezing, Mirrored, Offsets
 from breakdesk.storage.sqlite import open_sqlite
 from breakdesk.storage.tables import BOOK
-from breakdesk.storage.timing import clock_readings, half_hour_of, position_of, stream_of
+from breakdesk.storage.timing import clock_readings, half_hour_of, stream_of
 from breakdesk.storage.totals import Totals
 
-_ERROR_CODE = EQUITY.slice("error_code")
+_OCS_PRODUCTS = tuple(FILE_NAMES)
 _MAX_CENTS = 2**53  # only for ranking and sums, which must stay within SQLite's integers
 
 _encode = msgspec.json.Encoder().encode
@@ -51,16 +48,19 @@ class Store:
 
     def trade(self, key: str) -> Trade:
         found = self.sql.execute("SELECT entries FROM trades WHERE key = ?", (key,)).fetchone()
-        return decode_trade(found[0]) if found else ()
+        return decode_trade(found[0]) if found else NO_TRADE
 
     def had_trade(self, key: str, session: date) -> bool:
         """Whether the database has anything of that trade from that session or before."""
         query = "SELECT 1 FROM trades WHERE key = ? AND first_session <= ?"
         return bool(self.sql.execute(query, (key, session.isoformat())).fetchone())
 
-    def trades_of(self, product: str, firm: str | None = None) -> Iterator[tuple[str, Trade]]:
+    def trades_of(self, product: str) -> Iterator[tuple[str, Trade]]:
+        return self.trades_with_prefix(f"{product}/")
+
+    def trades_with_prefix(self, prefix: str) -> Iterator[tuple[str, Trade]]:
         """With their keys, in order."""
-        keys = keys_of(product, firm) if firm else (f"{product}/", f"{product}0")
+        keys = prefix, f"{prefix}\U0010ffff"
         found = self.sql.execute("SELECT key, entries FROM trades WHERE key >= ? AND key < ? ORDER BY key", keys)
         return ((key, decode_trade(entries)) for key, entries in found)
 
@@ -72,7 +72,7 @@ class Store:
             self.sql.executemany(f"INSERT OR REPLACE INTO trades VALUES (?{', ?' * 7})", map(_trade_columns, batch))
             self.sql.executemany(
                 "INSERT INTO clock VALUES (?1, ?2, ?3, ?4) ON CONFLICT DO UPDATE SET position = min(position, ?4)",
-                clock_readings((trade.key, trade.entries) for trade in batch),
+                clock_readings((one.key, one.trade) for one in batch),
             )
             parts = [(trade.key, part, row) for trade in batch for part, row in enumerate(trade.rows)]
             self.sql.executemany(
@@ -104,26 +104,22 @@ class Store:
     def lines(self, firms: Firms | None = None) -> Iterator[Line]:
         """A contra that was stored by number has the alpha that `firms` gives it."""
         self.sql.create_function("alpha", 1, (firms or Firms()).alpha)
-        contra = "CASE WHEN contra GLOB '[0-9]*' AND product != 'gsd' THEN alpha(contra) ELSE contra END"
+        contra = f"CASE WHEN contra GLOB '[0-9]*' AND product IN {_OCS_PRODUCTS} THEN alpha(contra) ELSE contra END"
         columns = ", ".join(contra if name == "contra" else name for name in COLUMNS)
         lines: Iterator[Line] = self.sql.execute(f"SELECT {columns} FROM rows ORDER BY trade, part")
         return lines
 
-    def open_rows(self, product: str, firm: str) -> Iterator[AnyRow]:
+    def open_rows(self, product: str, firm: str) -> Iterator[Row]:
         query = "SELECT row FROM open_rows WHERE trade >= ? AND trade < ? ORDER BY trade, part"
         return (decode_row(row) for (row,) in self.sql.execute(query, keys_of(product, firm)))
 
-    def open_rows_as_of(self, session: date, product: str, firm: str) -> list[AnyRow]:
-        """The rows that were open at that session's Good Night, by all that is known now."""
-        where = (*keys_of(product, firm), session.isoformat())
-        query = """SELECT trade, row FROM open_rows CROSS JOIN trades ON key = trade
-                   WHERE trade >= ?1 AND trade < ?2 AND last_session <= ?3 ORDER BY trade, part"""
-        rows = [(key, decode_row(row)) for key, row in self.sql.execute(query, where)]
-        query = """SELECT key, entries FROM trades INDEXED BY trades_by_session
-                   WHERE key >= ?1 AND key < ?2 AND last_session > ?3 AND first_session <= ?3"""
-        for key, entries in self.sql.execute(query, where):
-            rows += [(key, row) for row in rows_of(until(session, decode_trade(entries))) if row.is_open]
-        return [row for _, row in sorted(rows, key=lambda keyed: keyed[0])]
+    def open_rows_as_of(self, session: date, product: str, firm: str, position: int = END_OF_SESSION) -> list[Row]:
+        """The rows that were open after that position in that session, by all that is known now."""
+        place = session.isoformat(), position
+        rows = self.search.open_rows_unchanged_since(f"{product}/{firm}", place)
+        for _, trade in self.search.trades_under_way(f"{product}/{firm}", place):
+            rows += [row for row in trade.as_of(session, position).rows if row.is_open]
+        return sorted(rows, key=lambda row: (row.trade_date, row.control_number))
 
     def tallies(self) -> list[tuple[str, str, str, int]]:
         """Product, firm, status and the number of rows."""
@@ -131,32 +127,31 @@ class Store:
 
     def firms(self) -> set[str]:
         """Every firm that OCS has told of anything."""
-        query = "SELECT firm FROM sequences UNION SELECT firm FROM tallies WHERE product IN ('equity', 'step-out')"
-        return {
-            firm for (firm,) in self.sql.execute(f"{query} UNION SELECT firm FROM rejections WHERE product != 'gsd'")
-        }
+        query = f"""SELECT firm FROM sequences UNION SELECT firm FROM tallies WHERE product IN {_OCS_PRODUCTS}
+                    UNION SELECT firm FROM rejections WHERE product IN {_OCS_PRODUCTS}"""
+        return {firm for (firm,) in self.sql.execute(query)}
 
     def firms_of_any_product(self) -> set[str]:
-        """GSD's participants too."""
+        """Those that only another feed knows, too."""
         query = "SELECT firm FROM sequences UNION SELECT firm FROM tallies UNION SELECT firm FROM rejections"
         return {firm for (firm,) in self.sql.execute(query)}
 
     def forget_firm(self, firm: str) -> None:
         """Deletes the sequences and tallies that OCS's messages left under that name."""
-        for table in "sequences", "tallies":
-            self.sql.execute(f"DELETE FROM {table} WHERE firm = ? AND product != 'gsd'", (firm,))
+        self.sql.execute("DELETE FROM sequences WHERE firm = ?", (firm,))
+        self.sql.execute(f"DELETE FROM tallies WHERE firm = ? AND product IN {_OCS_PRODUCTS}", (firm,))
 
-    def sequences(self) -> list[Sequence]:
+    def sequences(self) -> list[SessionNumbers]:
         return self._sequences("")
 
     def gaps(self) -> list[Gap]:
         return [gap for sequence in self._sequences("WHERE gaps") for gap in sequence.open_gaps()]
 
-    def _sequences(self, where: str) -> list[Sequence]:
+    def _sequences(self, where: str) -> list[SessionNumbers]:
         query = f"SELECT sequence FROM sequences {where} ORDER BY product, firm, session"
         return [decode_sequence(sequence) for (sequence,) in self.sql.execute(query)]
 
-    def put_sequence(self, sequence: Sequence) -> bool:
+    def put_sequence(self, sequence: SessionNumbers) -> bool:
         """True if its numbers differ from what was stored."""
         name = sequence.product, sequence.firm, sequence.session.isoformat()
         query = "SELECT sequence FROM sequences WHERE (product, firm, session) = (?, ?, ?)"
@@ -190,25 +185,21 @@ class Store:
         self.sql.execute("INSERT OR REPLACE INTO facts VALUES (?, ?)", (name, value))
 
 
-def _trade_columns(trade: Folded) -> tuple[str, str, str, bool, str, int, int, str]:
-    first, last = trade.entries[0], last_session(trade.entries)
-    begins = "" if isinstance(first, Opening) else first.session.isoformat()
-    span = stream_of(trade.key), position_of(first), position_of(trade.entries[-1])
-    return trade.key, begins, last.isoformat() if last else "", trade.mirrored, *span, _encode(trade.entries).decode()
+def _trade_columns(folded: Folded) -> tuple[str, str, str, bool, str, int, int, str]:
+    entries, last = folded.trade.entries, folded.trade.last_session
+    begins = entries[0].session.isoformat() if entries[0].session > date.min else ""
+    span = stream_of(folded.key), entries[0].position, entries[-1].position
+    return folded.key, begins, last.isoformat() if last else "", folded.mirrored, *span, _encode(entries).decode()
 
 
-def _open_row_columns(row: AnyRow) -> tuple[str, str, str, str, int, str]:
+def _open_row_columns(row: Row) -> tuple[str, str, str, str, int, str]:
     cents = min(round(row.exposure * 100), _MAX_CENTS)
     return row.product, row.firm, row.trade_date.isoformat(), row.status, cents, _encode(row).decode()
 
 
-def _rejection_columns(trade: Folded) -> Iterator[tuple[str, ...]]:
-    for entry in trade.entries:
-        if isinstance(entry, Message) and is_rejection(entry.text):
-            code, text = entry.text[_ERROR_CODE], entry.text
-        elif isinstance(entry, Confirmation) and entry.is_rejection:
-            code, text = entry.record_type, entry.text + entry.overflow
-        else:
-            continue
-        product, firm, _, _ = identity_of(trade.key)
-        yield trade.key, fingerprint(trade.key, entry), product, firm, entry.session.isoformat(), code, text
+def _rejection_columns(folded: Folded) -> Iterator[tuple[str, ...]]:
+    for entry in folded.trade.entries:
+        if rejection := entry.rejection():
+            key, (product, firm, _, _) = folded.key, identity_of(folded.key)
+            code = rejection.error_code.removeprefix(f"{product}-")
+            yield key, entry.fingerprint(key), product, firm, entry.session.isoformat(), code, rejection.text

@@ -3,13 +3,11 @@
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime
 
-from breakdesk.book.entries import Entry, Message, Trade
-from breakdesk.book.rows import AnyRow
+from breakdesk.book.rows import Row
+from breakdesk.book.trades import END_OF_SESSION, Trade
 from breakdesk.calendars import NEW_YORK
+from breakdesk.feeds.ocs.entries import Message
 from breakdesk.feeds.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID
-
-AFTER_GOOD_NIGHT = 2**62
-"""The position of an entry that has no sequence number, such as an adopted row."""
 
 _ENTRY_TIME = {system_id: layout.slice("entry_time") for system_id, layout in DETAIL_LAYOUTS.items()}
 
@@ -19,11 +17,7 @@ def stream_of(key: str) -> str:
     return key[: key.index("/", key.index("/") + 1)]
 
 
-def position_of(entry: Entry) -> int:
-    return entry.position if isinstance(entry, Message) else AFTER_GOOD_NIGHT
-
-
-def half_hour_of(row: AnyRow) -> str:
+def half_hour_of(row: Row) -> str:
     """HHMM at the start of the half hour in which it was executed, or else entered. Empty if it says neither."""
     time: str = getattr(row, "execution_time", "") or getattr(row, "entry_time", "")
     return time[:2] + ("00" if time[2] < "3" else "30") if len(time) >= 4 and time[:4].isdigit() else ""
@@ -32,11 +26,11 @@ def half_hour_of(row: AnyRow) -> str:
 def clock_readings(trades: Iterable[tuple[str, Trade]]) -> Iterator[tuple[str, str, str, int]]:
     """Stream, session, HHMM, and the lowest position known to have been sent in that minute."""
     lowest: dict[tuple[str, date, str], int] = {}
-    for key, entries in trades:
-        for entry in entries:
-            if isinstance(entry, Message) and (minute := _minute_of(key, entry, entry is entries[0])):
+    for key, trade in trades:
+        for entry in trade.entries:
+            if isinstance(entry, Message) and (minute := _minute_of(key, entry, entry is trade.entries[0])):
                 name, position = (stream_of(key), entry.session, minute), entry.position
-                if entry.sequence and position < lowest.get(name, AFTER_GOOD_NIGHT):
+                if entry.sequence and position < lowest.get(name, END_OF_SESSION):
                     lowest[name] = position
     return ((stream, session.isoformat(), minute, first) for (stream, session, minute), first in lowest.items())
 

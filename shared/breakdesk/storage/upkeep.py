@@ -55,7 +55,7 @@ def prune(store: Store, until: date) -> Iterator[int]:
     while candidates := dict(database.rows(query.where(trades.c.key > after).order_by("key").limit(_TRADES_A_STEP))):
         after = max(candidates)
         decoded = {key: decode_trade(entries) for key, entries in candidates.items()}
-        closed = list(prunable(decoded, until, store.gaps()))
+        closed = [key for key, _ in prunable(decoded.items(), until, store.gaps())]
         with store.transaction():
             current = database.rows(query.where(trades.c.key.in_(closed)))  # the sink may have changed some meanwhile
             keys = [key for key, entries in current if entries == candidates[key]]

@@ -4,9 +4,13 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
+from string import ascii_letters, digits
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")
+_PLAIN_CHARACTERS = f"{ascii_letters}{digits}.- ".encode()
+_CELL_MAY_BE_A_FORMULA = re.compile("[,\n][- ]")
 
 
 def is_escaped(cell: str) -> bool:
@@ -34,3 +38,18 @@ def csv_lines(columns: Sequence[str], rows: Iterable[Mapping[str, str]]) -> Iter
     yield csv_line(columns)
     for row in rows:
         yield csv_line([row.get(column, "") for column in columns])
+
+
+def csv_chunks(lines: Iterable[Sequence[str]]) -> Iterator[bytes]:
+    """For a large table. Most of its lines need no quotes and no escapes, and are simply joined."""
+    lines = iter(lines)
+    while some := list(islice(lines, 200)):
+        text = "\n".join(map(",".join, some)) + "\n"
+        chunk = text.encode(errors="replace")
+        only_separators = (b"," * (len(some[0]) - 1) + b"\n") * len(some)
+        if chunk.translate(None, _PLAIN_CHARACTERS) == only_separators and not _CELL_MAY_BE_A_FORMULA.search(
+            "," + text
+        ):
+            yield chunk
+        else:
+            yield from (csv_line(line).replace(b"\r", b"\n") for line in some)

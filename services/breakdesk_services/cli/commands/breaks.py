@@ -77,9 +77,7 @@ def _print(page: worklist.Page) -> None:
     if page.breaks:
         echo_table(_HEADS, [_line(item) for item in page.breaks], right=("quantity", "price", "exposure", "age"))
         click.echo()
-    amounts = [f"${page.exposure:,.0f}"] * bool(page.exposure) + [f"${page.gsd_exposure:,.0f} at GSD"] * bool(
-        page.gsd_exposure
-    )
+    amounts = [f"${amount:,.0f}{where}" for amount, where in page.totals()]
     worth = f", worth {' and '.join(amounts)}" if amounts else ""
     click.echo(f"{len(page.breaks):,} of {counted(page.total, 'open row')}{worth}.")
 

@@ -4,8 +4,7 @@ import click
 import msgspec
 
 from breakdesk.feeds.executions import decoder as executions
-from breakdesk.feeds.gsd import decoding as gsd
-from breakdesk.feeds.ocs import decoding as ocs
+from breakdesk.feeds.registry import FEEDS
 from breakdesk.filings.bluesheet import decoder as bluesheet
 from breakdesk.filings.specialist import decoder as specialist
 from breakdesk.fixedwidth.recognition import names_of, recognise
@@ -14,14 +13,8 @@ from breakdesk_services.cli import archives
 from breakdesk_services.cli.inputs import code_page_option, opened, profile_option
 from breakdesk_services.cli.reporting import Findings
 
-_DECODERS = [
-    *bluesheet.DECODERS,
-    *gsd.DECODERS,
-    *ocs.DECODERS,
-    *specialist.DECODERS,
-    archives.DECODER,
-    *executions.DECODERS,
-]
+_FEED_DECODERS = [decoder for feed in reversed(FEEDS) for decoder in feed.decoders]
+_DECODERS = [*bluesheet.DECODERS, *_FEED_DECODERS, *specialist.DECODERS, archives.DECODER, *executions.DECODERS]
 
 
 @click.command("decode")

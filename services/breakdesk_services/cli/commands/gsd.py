@@ -9,6 +9,7 @@ import click
 from breakdesk.feeds.gsd.composing import compose
 from breakdesk.feeds.gsd.framing import MARK
 from breakdesk.feeds.gsd.printing import Printer
+from breakdesk.feeds.gsd.raw_records import raw_records
 from breakdesk.feeds.gsd.reading import NAME, Item, read_file
 from breakdesk.findings import Finding, Refused, Report, printable
 from breakdesk.fixedwidth.recognition import recognise
@@ -130,16 +131,14 @@ def _take(path: Path, code_page: str, out: Path | None, settings: Settings) -> s
 
 
 def _publish(name: str | Path, code_page: str, out: Path | None, report: Report, settings: Settings) -> int:
-    from breakdesk_services.kafka.control_records import publish
-    from breakdesk_services.kafka.gsd import bookings_of
+    from breakdesk_services.kafka.raw_publisher import publish
 
-    return publish(settings, bookings_of(_items(name, code_page, out, report)), printable(Path(name).name))
+    records = raw_records(_items(name, code_page, out, report), str(name))
+    return publish(settings, records, printable(Path(name).name))
 
 
 def _items(name: str | Path, code_page: str, out: Path | None, report: Report) -> Iterator[Item]:
     with inputs.opened(name) as source, Printer(out) if out else nullcontext() as printer:
         _, encoding = recognise(source, {NAME: MARK}, code_page, NAME)
-        for item in read_file(source, encoding, report):
-            if printer:
-                printer.print(item)
-            yield item
+        items = read_file(source, encoding, report)
+        yield from printer.printing(items) if printer else items

@@ -1,25 +1,30 @@
 import gc
+from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from datetime import date
 from itertools import chain
 from pathlib import Path
 
 import click
+import msgspec
 
 from breakdesk.book.book import Book
+from breakdesk.book.feed import RawRecord, ReadOptions
+from breakdesk.book.rows import CUAS
+from breakdesk.book.sequences import Gap
+from breakdesk.book.trades import TradesInMemory
+from breakdesk.exports.book_csv import ExportSource, MemorySource
 from breakdesk.exports.folder import Folder, refuse_a_sinks_folder
-from breakdesk.feeds.gsd.router import GsdRouter
-from breakdesk.feeds.gsd.tables import GSD_FOLDER
-from breakdesk.feeds.ocs.julian_days import move_rows_to_their_trades
+from breakdesk.feeds.ocs.snapshots import FILE_NAMES
+from breakdesk.feeds.registry import FEEDS, new_book
 from breakdesk.findings import Finding
-from breakdesk.storage.book_repository import load_book, save_book
+from breakdesk.fixedwidth.writing import replacing
 from breakdesk_services.cli import inputs, reference
-from breakdesk_services.cli.replaying.gsd import GsdReading
-from breakdesk_services.cli.replaying.outputs import write_from_memory, write_from_store, write_summary
-from breakdesk_services.cli.replaying.reading import Reading
-from breakdesk_services.cli.replaying.summary import new_conflicts, summary_lines
-from breakdesk_services.cli.reporting import Findings
+from breakdesk_services.cli.replay_input import ReplayCounts, opening_records, records_in
+from breakdesk_services.cli.reporting import Findings, counted, progress
+
+_MAX_FIRMS_LISTED = 20
 
 
 @click.command("replay", short_help="Fold files into the book, and write the snapshots.")
@@ -54,37 +59,87 @@ def command(
     findings, known_firms = Findings(), reference.load_firms(firms, home)
     packing = inputs.packing(fixed_block, ebcdic, code_page)
     folder = Folder(out, findings, known_firms, reference.load_securities(securities), packing)
+
+    def records_for(book: Book) -> Iterator[RawRecord]:
+        options = ReadOptions(findings, session, out)
+        return chain(opening_records(book, opening, code_page, findings), records_in(book, files, code_page, options))
+
+    source: ExportSource
     with _no_garbage_collection(), ExitStack() as stack:
-        store = None
         if db:
+            from breakdesk.storage.book_repository import StoredBook  # a plain replay should not pay for the import
             from breakdesk.storage.store import open_store
 
-            store = stack.enter_context(open_store(db))
-        with store.transaction() if store else nullcontext():
-            book = load_book(store, known_firms, shared_sequence) if store else Book(known_firms, shared_sequence)
-            router = GsdRouter(book, store.trades_of, store.sessions.pruned_until()) if store else GsdRouter(book)
-            gsd = GsdReading(router, findings, out / GSD_FOLDER)
-            before, reading = book.sequences(), Reading(book, findings, session, code_page, gsd)
-            for path in opening:
-                reading.read_opening(path)
-            for name in files:
-                reading.read(name)
-            book.settle()
-            move_rows_to_their_trades(book, chain(book.trades, book.trades.packed))
-            out.mkdir(parents=True, exist_ok=True)  # before the commit: a run that cannot write stores nothing
-            if store:
-                save_book(store, book)
-                for record in reading.unreadable:
+            source = store = stack.enter_context(open_store(db))
+            with store.transaction():
+                stored = StoredBook(store, known_firms, shared_sequence)
+                book, counts = stored.book, ReplayCounts(stored.book, findings)
+                counts.add(stored.ingest(records_for(book)))
+                for record in counts.unreadable:
                     store.put_unreadable(record)
-        sequences = book.sequences()
-        tallies = write_from_store(store, folder) if store else write_from_memory(book, folder)
-    gaps = [gap for sequence in sequences for gap in sequence.open_gaps()]
-    conflicts = list(new_conflicts(before, sequences, reading))
-    write_summary(reading, gaps, len(conflicts), folder)
+                out.mkdir(parents=True, exist_ok=True)  # before the commit, so a run that cannot write stores nothing
+            stack.enter_context(store.transaction(write=False))
+        else:
+            book = new_book(known_firms, shared_sequence, trades := TradesInMemory())
+            counts = ReplayCounts(book, findings)
+            counts.add(book.ingest(records_for(book)))
+            source = MemorySource(trades, progress(sorted(trades), "Writing the book", len(trades)))
+        folder.write_all(source)
+        tallies = source.tallies()
+    gaps, conflicts = book.gaps(), list(counts.new_conflicts(book.sequences()))
+    _write_summary(counts, gaps, len(conflicts), out)
     for finding in (*conflicts, *(Finding(rule="gap", message=str(gap)) for gap in gaps)):
         findings(finding)
-    click.echo("\n".join(summary_lines(reading, gaps, tallies, out)))
+    click.echo("\n".join(_summary_lines(counts, gaps, tallies, out)))
     return findings.exit_status
+
+
+def _write_summary(counts: ReplayCounts, gaps: list[Gap], conflicts: int, out: Path) -> None:
+    summary = {
+        "messages": counts.messages,
+        "duplicates": counts.duplicates,
+        "rejections": counts.rejections,
+        "unreadable": len(counts.unreadable),
+        "conflicts": conflicts,
+        "gaps": gaps,
+    }
+    with replacing(out / "summary.json") as file:
+        file.write(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
+    kept = out / "unreadable.jsonl"
+    if not counts.unreadable:
+        kept.unlink(missing_ok=True)
+        return
+    with replacing(kept) as file:
+        for record in counts.unreadable:
+            line = {"source": record.source, "reason": record.reason, "text": record.content.decode()}
+            file.write(msgspec.json.encode(line) + b"\n")
+
+
+def _summary_lines(
+    counts: ReplayCounts, gaps: list[Gap], tallies: list[tuple[str, str, str, int]], out: Path
+) -> Iterator[str]:
+    told = [
+        *(counted(counts.duplicates, "repeat"), counted(counts.rejections, "rejection")),
+        *(f"{len(counts.unreadable):,} unreadable", counted(len(gaps), "gap")),
+    ]
+    yield f"Read {counted(counts.messages, 'message')}: {', '.join(told)}."
+    rows = Counter[tuple[str, str]]()
+    for _, firm, status, number in tallies:
+        rows[firm, status] += number
+    if firms := sorted({firm for firm, _ in +rows}):
+        yield ""
+        lines = {firm: [rows[firm, status] for status in CUAS] for firm in firms}
+        total = [sum(column) for column in zip(*lines.values(), strict=True)]
+        yield "firm" + "".join(f"{status:>12}" for status in CUAS)
+        for firm, numbers in [*(lines.items() if len(firms) <= _MAX_FIRMS_LISTED else ()), ("all", total)]:
+            yield f"{firm:4}" + "".join(f"{number:12,}" for number in numbers)
+        yield ""
+    yield f"The book is in {out / 'book.csv'}."
+    if any(any(out.glob(f"*/{name}")) for name in FILE_NAMES.values()):
+        yield f"Each firm's snapshots are in {out / '<FIRM>'}."
+    for name, content in filter(None, (feed.folder for feed in FEEDS)):
+        if (out / name).exists():
+            yield f"{content} are in {out / name}."
 
 
 @contextmanager

@@ -184,15 +184,14 @@ def _status(doing: str, trades: int) -> Any:
 def _read_book(
     db: Path, firm: str, firms: Firms, ours: Sequence[Execution], findings: Findings
 ) -> tuple[list[Execution], SideSummary]:
-    from breakdesk.feeds.ocs.fold import rows_of  # these are slow to import, and two files need none of them
-    from breakdesk.reconciliation.tieout_book import executions_in_book
+    from breakdesk.reconciliation.tieout_book import executions_in_book  # slow to import
     from breakdesk.storage.store import open_store
 
     firm, dates = firms.alpha(firm.upper()), {trade.trade_date for trade in ours}
     with open_store(db, create=False) as store, store.transaction(write=False):
         if firm not in (known := store.firms()):
             raise Refused(f"{db}: the book has no firm {firm}, only: {', '.join(sorted(known)[:20]) or 'none'}")
-        rows = (row for _, trade in store.trades_of("equity", firm) for row in rows_of(trade))
+        rows = (row for _, trade in store.trades_with_prefix(f"equity/{firm}/") for row in trade.rows)
         trades = executions_in_book(rows, dates)
         gaps = [gap for gap in store.gaps() if gap.firm == firm and gap.product not in ("step-out", "gsd")]
         if dates and any(gap.session >= min(dates) for gap in gaps):

@@ -1,20 +1,20 @@
-"""A GSD trade's rows, as a pure function of its entries.
+"""What each of GSD's records does to the rows of its transaction ID.
 
-The entries are the whole story of one transaction ID. That story may have more than one trade date, since GSD can
-correct the date and uses an ID again in time. A trade shows the rows that end up on its own date.
+One transaction ID may have rows on more than one trade date, since GSD can correct the date and uses an ID again in
+time. A trade holds all the records of its ID, and shows the rows that end up on its own date.
 """
 
-from collections.abc import Callable, Sequence
-from datetime import date
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import date, datetime
 from typing import Any
 
 from msgspec.structs import replace
 
-from breakdesk.book.entries import Entry
-from breakdesk.book.rows import GsdRow, Row, plain
-from breakdesk.feeds.gsd.entries import Closing, Confirmation, GsdEntry, Lapse
-from breakdesk.feeds.gsd.order import as_applied
+from breakdesk.book.rows import Row, Rows, plain
 from breakdesk.feeds.gsd.record_types import Values, flagged
+from breakdesk.feeds.gsd.rows import GsdRow
 
 SIDES = {"BUY": "buy", "REVR": "buy", "SELL": "sell", "REPO": "sell"}
 
@@ -22,11 +22,37 @@ _DETAILS = frozenset(GsdRow.__struct_fields__) - frozenset(Row.__struct_fields__
 _OWN, _ADVISORY = "own", "advisory"
 
 
-class _Story:
-    def __init__(self, firm: str) -> None:
-        self.firm = firm
-        self.rows: dict[tuple[date, str], GsdRow] = {}
-        self._current = date.min  # the trade date that a record without one is about
+class _ShownRows(tuple[GsdRow, ...]):
+    """A trade's rows, with the state that the next record needs."""
+
+    transaction: "Transaction"
+
+
+@dataclass
+class Transaction:
+    """The rows of one transaction ID, on every trade date."""
+
+    firm: str = ""
+    shown_date: date | None = None
+    rows: dict[tuple[date, str], GsdRow] = field(default_factory=dict)
+    identifiers: tuple[datetime, int, int] | None = None
+    """The latest file whose records had an Identifier, and its lowest and highest."""
+    _current: date = date.min
+    """The trade date that a record without one is about."""
+
+    @classmethod
+    def after(cls, rows: Rows) -> "Transaction":
+        """A copy of the state behind these rows."""
+        if not isinstance(rows, _ShownRows):
+            return cls()
+        return dataclasses.replace(rows.transaction, rows=dict(rows.transaction.rows))
+
+    def shown_rows(self) -> Rows:
+        """The firm's own row, then the advisory."""
+        places = ((self.shown_date or date.min, whose) for whose in (_OWN, _ADVISORY))
+        shown = _ShownRows(self.rows[place] for place in places if place in self.rows)
+        shown.transaction = self
+        return shown
 
     def _place(self, trade_date: date | None = None) -> tuple[date, str] | None:
         day = trade_date or self._current
@@ -51,15 +77,15 @@ class _Story:
     def _new_row(self, status: str, values: Values, earlier: Values) -> GsdRow:
         kind: str = values["transaction_type"]
         return GsdRow(
-            *(
-                self.firm,
-                values["trade_date"],
-                values["transaction_id"],
-                status,
-                SIDES.get(kind, kind),
-                values["cusip"],
-            ),
-            *(plain(values["quantity"]), plain(values["price"]), values["contra"]),
+            firm=self.firm,
+            trade_date=values["trade_date"],
+            control_number=values["transaction_id"],
+            status=status,
+            side=SIDES.get(kind, kind),
+            symbol=values["cusip"],
+            quantity=plain(values["quantity"]),
+            price=plain(values["price"]),
+            contra=values["contra"],
             **{**earlier, **_details(values)},
         )
 
@@ -103,44 +129,19 @@ class _Story:
         self.rows = {place: row for place, row in self.rows.items() if place[1] == _OWN or not closes(row)}
 
 
-TRANSITIONS: dict[str, Callable[[_Story, Values], None]] = {
-    "07": _Story.accept,
-    "22": _Story.advise,
-    "01": _Story.compare,
-    "32": _Story.compare,
-    "02": _Story.compare_modified,
-    "03": _Story.remove,
-    "24": _Story.remove,
-    "06": _Story.amend,
-    "13": _Story.request_cancel,
-    "29": _Story.recalculate,
-    "33": _Story.change_commission,
+TRANSITIONS: dict[str, Callable[[Transaction, Values], None]] = {
+    "07": Transaction.accept,
+    "22": Transaction.advise,
+    "01": Transaction.compare,
+    "32": Transaction.compare,
+    "02": Transaction.compare_modified,
+    "03": Transaction.remove,
+    "24": Transaction.remove,
+    "06": Transaction.amend,
+    "13": Transaction.request_cancel,
+    "29": Transaction.recalculate,
+    "33": Transaction.change_commission,
 }
-
-
-def gsd_rows_of(entries: Sequence[Entry]) -> list[GsdRow]:
-    """The firm's own row, then the advisory."""
-    first = next((entry for entry in entries if isinstance(entry, Confirmation)), None)
-    if first is None or first.filed_under is None:
-        return []
-    standing = {entry.revised(0): entry for entry in entries if isinstance(entry, Closing)}
-    story = _Story(first.firm)
-    for entry in as_applied(entries):
-        assert isinstance(entry, GsdEntry)
-        if not isinstance(entry, Closing) or (standing[entry.revised(0)] is entry and not entry.withdrawn):
-            _apply(entry, story)
-    places = (first.filed_under, _OWN), (first.filed_under, _ADVISORY)
-    return [story.rows[place] for place in places if place in story.rows]
-
-
-def _apply(entry: GsdEntry, story: _Story) -> None:
-    match entry:
-        case Confirmation(is_rejection=False):
-            TRANSITIONS[entry.record_type](story, entry.values())
-        case Closing(contra=contra, reference=reference):
-            story.close_advisories(lambda row: (row.contra, row.reference) == (contra, reference))
-        case Lapse():
-            story.close_advisories(lambda row: row.deleted_tonight)
 
 
 def _details(values: Values, *only: str) -> dict[str, Any]:

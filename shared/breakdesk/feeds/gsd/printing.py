@@ -1,6 +1,7 @@
 """Writes a file's print images as text files: one for each report, one for broadcasts, and one for all the rest."""
 
 import re
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
 from datetime import datetime
 from pathlib import Path
@@ -36,12 +37,15 @@ class Printer:
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, at: TracebackType | None) -> None:
         self._files.__exit__(kind, error, at)
 
-    def print(self, item: Item) -> None:
-        if item.record.kind == "header":
-            self.begin_file()
-        elif item.header and item.print_image:
-            assert item.header.sent_at
-            self.write(item.header.firm, item.header.sent_at, item.record.text, item.print_image)
+    def printing(self, items: Iterable[Item]) -> Iterator[Item]:
+        """Passes the items on, and prints each as it goes by."""
+        for item in items:
+            if item.record.kind == "header":
+                self.begin_file()
+            elif item.header and item.print_image:
+                assert item.header.sent_at
+                self.write(item.header.firm, item.header.sent_at, item.record.text, item.print_image)
+            yield item
 
     def begin_file(self) -> None:
         self._files.close()

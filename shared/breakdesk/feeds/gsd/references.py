@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import NamedTuple
 
-from breakdesk.book.entries import Trade
+from breakdesk.book.trades import Entries
 from breakdesk.feeds.gsd.entries import Closing, Confirmation
 from breakdesk.feeds.gsd.record_types import WITH_TERMS
 
@@ -24,11 +24,11 @@ class Mention(NamedTuple):
     reference: str
 
 
-def closings_in(story: Trade, start: int) -> list[Closing]:
+def closings_in(entries: Entries, start: int) -> list[Closing]:
     """Those that a transaction's records make, from that entry on."""
     closings = []
-    for index, entry in _confirmations(story, start, _COMPARING):
-        values, contra = entry.values(), _contra_at(story, index, _SETTING_CONTRA)
+    for index, entry in _confirmations(entries, start, _COMPARING):
+        values, contra = entry.values(), _contra_at(entries, index, _SETTING_CONTRA)
         references = {values["contra_reference"], values.get("additional_contra_reference", "")} - {""}
         if contra is not None:
             by = values["transaction_id"]
@@ -36,23 +36,23 @@ def closings_in(story: Trade, start: int) -> list[Closing]:
     return closings
 
 
-def mentions_in(story: Trade, start: int) -> Iterator[Mention]:
-    for index, entry in _confirmations(story, start, frozenset({"22", "06"})):
-        if (contra := _contra_at(story, index, frozenset({"22"}))) is not None:
+def mentions_in(entries: Entries, start: int) -> Iterator[Mention]:
+    for index, entry in _confirmations(entries, start, frozenset({"22", "06"})):
+        if (contra := _contra_at(entries, index, frozenset({"22"}))) is not None:
             values = entry.values()
             yield Mention(entry.sent_at, entry.number, values["transaction_id"], contra, values["reference"])
 
 
-def _confirmations(story: Trade, start: int, types: frozenset[str]) -> Iterator[tuple[int, Confirmation]]:
-    for index, entry in enumerate(story[start:], start):
+def _confirmations(entries: Entries, start: int, types: frozenset[str]) -> Iterator[tuple[int, Confirmation]]:
+    for index, entry in enumerate(entries[start:], start):
         if isinstance(entry, Confirmation) and entry.record_type in types:
             yield index, entry
 
 
-def _contra_at(story: Trade, index: int, types: frozenset[str]) -> str | None:
+def _contra_at(entries: Entries, index: int, types: frozenset[str]) -> str | None:
     """By the latest record of those types, up to that entry. None if there is none, or it removed the row."""
     for earlier in range(index, -1, -1):
-        if isinstance(entry := story[earlier], Confirmation) and entry.record_type in types:
+        if isinstance(entry := entries[earlier], Confirmation) and entry.record_type in types:
             return str(entry.values()["contra"]) if entry.record_type in WITH_TERMS else None
     return None
 

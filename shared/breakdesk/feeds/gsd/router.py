@@ -1,4 +1,4 @@
-"""Files each of GSD's records with every trade that it bears on, so that a trade's rows need only its own entries.
+"""Adds each of GSD's records to every trade that it bears on, so that a trade's rows need only its own entries.
 
 Most records name no trade date, a comparison closes other trades' advisories, and a later day's file ends the
 advisories that were sent for the last time. Entries are only ever added, whatever order the records come in, and
@@ -6,120 +6,77 @@ all that is kept here can be found again in the trades.
 """
 
 from bisect import bisect_left
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date, datetime
 from itertools import chain
 
 from msgspec.structs import replace
 
-from breakdesk.book.book import Book, Outcome, Receipt
-from breakdesk.book.entries import Entry, Trade, order_of
+from breakdesk.book.book import Book
+from breakdesk.book.events import Change, Outcome
 from breakdesk.book.keys import identity_of, keys_of, trade_key
-from breakdesk.feeds.gsd.entries import PRODUCT, AnyGsdEntry, Closing, Confirmation, FileRead, GsdEntry, Lapse
-from breakdesk.feeds.gsd.envelope import RECORD_TYPE, STANDARD
-from breakdesk.feeds.gsd.order import as_applied
-from breakdesk.feeds.gsd.record_types import ABOUT_TRADES, REJECTIONS, WITH_TERMS, check_usable
+from breakdesk.book.trades import Entries, Entry, order_of
+from breakdesk.feeds.gsd.entries import Closing, Confirmation, FileRead, GsdEntry, Lapse, as_applied
+from breakdesk.feeds.gsd.record_types import WITH_TERMS
 from breakdesk.feeds.gsd.references import Mention, References, closings_in, mentions_in
+from breakdesk.feeds.gsd.rows import PRODUCT
 from breakdesk.findings import BadRecord, Finding
 
 MAX_ENTRIES = 10_000
 """In one trade. With more, it might not fit one Kafka record."""
 
 _FILE = "file"  # stands for a control number in the key of a day's headers
-_read_number = STANDARD.reader("number")
-
-Stored = Callable[[str, str], Iterable[tuple[str, Trade]]]
-"""Gives the trades of a product and firm that are kept outside the book, with their keys."""
 
 
-class GsdRouter:
-    def __init__(self, book: Book, stored: Stored | None = None, pruned_until: date = date.min) -> None:
-        self._book, self._stored = book, stored
-        self.pruned_until: defaultdict[str, date] = defaultdict(lambda: pruned_until)
-        """For a firm, the last day on which a trade that has since been pruned may have been heard of."""
-        self._firms: dict[str, _Firm] = {}
+class Router:
+    """Routes one firm's records."""
 
-    def forget(self) -> None:
-        """Call it once the book has been restored or pruned. Each firm's trades are then looked through again."""
-        self._firms.clear()
-
-    def begin_file(self, firm: str, sent_at: datetime) -> list[Receipt]:
-        """Takes a header. Its own receipt is the first."""
-        return list(self._firm(firm).begin_file(sent_at))
-
-    def end_file(self, firm: str, sent_at: datetime) -> None:
-        """Takes a trailer, for a caller that keeps no list of the files that it has read whole."""
-        self._book.enter(trade_key(PRODUCT, firm, sent_at.date(), _FILE), FileRead.to_the_end(sent_at))
-
-    def receive(self, firm: str, sent_at: datetime, text: str, overflow: str = "") -> list[Receipt]:
-        """Takes a record's 240 columns. There is no receipt if it is no part of the book. Raises BadRecord."""
-        if text[RECORD_TYPE] not in ABOUT_TRADES and text[RECORD_TYPE] not in REJECTIONS:
-            return []
-        check_usable(text)
-        record = Confirmation(sent_at, _read_number(text)[0] or 0, firm, text, overflow)
-        if record.session <= self.pruned_until[firm]:
-            file_key = trade_key(PRODUCT, firm, record.session, _FILE)
-            if not self._firm(firm).remembers(record, self.pruned_until[firm]):
-                if FileRead.to_the_end(sent_at) in self._book.trade(file_key):
-                    return [Receipt(Outcome.REPEAT, file_key, record, (), ())]
-                if not record.is_rejection:
-                    raise BadRecord(_too_old(record, self.pruned_until[firm]))
-        return [self._firm(firm).reject(record)] if record.is_rejection else list(self._firm(firm).receive(record))
-
-    def _firm(self, firm: str) -> "_Firm":
-        if firm not in self._firms:
-            prefix = keys_of(PRODUCT, firm)[0]
-            held = {key: trade for key, trade in self._book.trades.items() if key.startswith(prefix)}
-            stored = self._stored(PRODUCT, firm) if self._stored else ()
-            trades = chain(held.items(), ((key, trade) for key, trade in stored if key not in held))
-            self._firms[firm] = _Firm(firm, self._book, trades)
-        return self._firms[firm]
-
-
-class _Firm:
-    def __init__(self, name: str, book: Book, trades: Iterable[tuple[str, Trade]]) -> None:
+    def __init__(self, name: str, book: Book) -> None:
         self._name, self._book = name, book
         self._dates: dict[str, tuple[date | None, ...]] = {}
-        """For a transaction ID, the trade dates of the trades that hold its story. None until a record gives one."""
+        """For a transaction ID, the trade dates of the trades that hold its records. None until a record gives one."""
         self._references = References()
         self._last_times: set[tuple[date, str]] = set()
         self._latest_day = date.min
-        for key, trade in trades:
-            self._recall(key, trade)
+        for key, trade in book.trades.with_prefix(keys_of(PRODUCT, name)[0]):
+            self._index_trade(key, trade.entries)
 
-    def _recall(self, key: str, trade: Trade) -> None:
+    def _index_trade(self, key: str, trade: Entries) -> None:
         _, _, trade_date, transaction_id = identity_of(key)
         self._latest_day = max([self._latest_day, *(entry.session for entry in trade if isinstance(entry, FileRead))])
-        if story := as_applied(_story_in(trade)):
+        if entries := as_applied(_of_transaction(trade)):
             self._dates[transaction_id] = (*self._dates.get(transaction_id, ()), trade_date)
-            self._index(closings_in(story, 0), mentions_in(story, 0))
-            for entry in story:
-                if isinstance(entry, Confirmation) and _is_last_time(entry) and Lapse.after(entry.session) not in story:
+            self._index(closings_in(entries, 0), mentions_in(entries, 0))
+            for entry in entries:
+                if (
+                    isinstance(entry, Confirmation)
+                    and _is_last_time(entry)
+                    and Lapse.after(entry.session) not in entries
+                ):
                     self._last_times.add((entry.session, transaction_id))
 
     def remembers(self, record: Confirmation, until: date) -> bool:
         """True if the book has the record's trade from that day or before, so that pruning has not taken it."""
         name = record.values().get("transaction_id", "")
-        stories = (_story_in(self._trade(day, name)) for day in self._dates.get(name, ()))
-        return any(isinstance(entry, GsdEntry) and entry.session <= until for story in stories for entry in story[:1])
+        known = (_of_transaction(self._trade(day, name)) for day in self._dates.get(name, ()))
+        return any(isinstance(entry, GsdEntry) and entry.session <= until for entries in known for entry in entries[:1])
 
-    def begin_file(self, sent_at: datetime) -> Iterator[Receipt]:
-        yield self._file(sent_at.date(), _FILE, FileRead(sent_at, 0))
+    def begin_file(self, sent_at: datetime) -> Iterator[Change]:
+        yield self._add(sent_at.date(), _FILE, FileRead(sent_at, 0))
         self._latest_day = max(self._latest_day, sent_at.date())
         for day, transaction_id in sorted(self._last_times):
             yield from self._lapse(day, transaction_id)
 
-    def reject(self, record: Confirmation) -> Receipt:
+    def reject(self, record: Confirmation) -> Change:
         """A rejection is filed under its file's day, and the transaction ID or else the reference that it echoes."""
         values = record.values()
         name = values.get("transaction_id") or values["reference"]
         if self._is_full(record.session, name, record):
             name = f"{name}#{record.number}"
-        receipt = self._file(record.session, name, record)
-        return receipt if receipt.outcome is Outcome.REPEAT else replace(receipt, outcome=Outcome.REJECTION)
+        change = self._add(record.session, name, record)
+        return change if change.outcome is Outcome.REPEAT else replace(change, outcome=Outcome.REJECTION)
 
-    def receive(self, record: Confirmation) -> Iterator[Receipt]:
+    def receive(self, record: Confirmation) -> Iterator[Change]:
         values = record.values()
         name, trade_date = values["transaction_id"], values["trade_date"] if record.record_type in WITH_TERMS else None
         dates = self._dates.get(name, ())
@@ -136,8 +93,8 @@ class _Firm:
         if not dates or (trade_date and trade_date not in dates):
             self._dates[name] = (*dates, trade_date)
         if trade_date and any(day != trade_date for day in dates):
-            yield from self._catch_up(trade_date, name, _story_in(stored))
-        yield from self._tell(name, record)
+            yield from self._copy_to_new_date(trade_date, name, _of_transaction(stored))
+        yield from self._add_to_each_date(name, record)
         self._index(closings, mentions)
         for mention in chain(mentions, *map(self._references.mentions_of, closings)):
             yield from self._close(mention)
@@ -151,26 +108,26 @@ class _Firm:
         for mention in mentions:
             self._references.add_mention(mention)
 
-    def _catch_up(self, trade_date: date, name: str, story: Trade) -> Iterator[Receipt]:
+    def _copy_to_new_date(self, trade_date: date, name: str, entries: Entries) -> Iterator[Change]:
         """Gives the trade of a date that is new to this transaction ID all that was known of it before."""
-        receipts = (self._file(trade_date, name, entry) for entry in story)
-        return (receipt for receipt in receipts if receipt.outcome is not Outcome.REPEAT)
+        changes = (self._add(trade_date, name, entry) for entry in entries)
+        return (change for change in changes if change.outcome is not Outcome.REPEAT)
 
-    def _lapse(self, day: date, name: str) -> Iterator[Receipt]:
+    def _lapse(self, day: date, name: str) -> Iterator[Change]:
         if day < self._latest_day:
             self._last_times.remove((day, name))
-            yield from self._tell(name, Lapse.after(day))
+            yield from self._add_to_each_date(name, Lapse.after(day))
 
-    def _close(self, mention: Mention) -> Iterator[Receipt]:
+    def _close(self, mention: Mention) -> Iterator[Change]:
         if closing := self._references.closing_of(mention):
             held = self._held(mention.transaction_id, closing)
             standing = closing if held is None else closing.revised(held.revision + held.withdrawn)
-            yield from self._tell(mention.transaction_id, standing)
+            yield from self._add_to_each_date(mention.transaction_id, standing)
 
-    def _withdraw(self, closing: Closing) -> Iterator[Receipt]:
+    def _withdraw(self, closing: Closing) -> Iterator[Change]:
         for mention in self._references.remove_closing(closing):
             if (held := self._held(mention.transaction_id, closing)) and not held.withdrawn:
-                yield from self._tell(mention.transaction_id, closing.revised(held.revision + 1))
+                yield from self._add_to_each_date(mention.transaction_id, closing.revised(held.revision + 1))
             yield from self._close(mention)
 
     def _held(self, name: str, closing: Closing) -> Closing | None:
@@ -182,31 +139,23 @@ class _Firm:
             held = entry
         return held
 
-    def _tell(self, name: str, entry: AnyGsdEntry) -> Iterator[Receipt]:
-        return (self._file(day, name, entry) for day in self._dates[name])
+    def _add_to_each_date(self, name: str, entry: GsdEntry) -> Iterator[Change]:
+        return (self._add(day, name, entry) for day in self._dates[name])
 
-    def _trade(self, trade_date: date | None, name: str) -> Trade:
-        return self._book.trade(trade_key(PRODUCT, self._name, trade_date, name))
+    def _trade(self, trade_date: date | None, name: str) -> Entries:
+        return self._book.trades[trade_key(PRODUCT, self._name, trade_date, name)].entries
 
     def _is_full(self, trade_date: date | None, name: str, record: Confirmation) -> bool:
         trade = self._trade(trade_date, name)
         return len(trade) >= MAX_ENTRIES and replace(record, filed_under=trade_date) not in trade
 
-    def _file(self, trade_date: date | None, name: str, entry: Entry) -> Receipt:
+    def _add(self, trade_date: date | None, name: str, entry: Entry) -> Change:
         if isinstance(entry, Confirmation):
             entry = replace(entry, filed_under=trade_date)
-        return self._book.enter(trade_key(PRODUCT, self._name, trade_date, name), entry)
+        return self._book.add(trade_key(PRODUCT, self._name, trade_date, name), entry)
 
 
-def _too_old(record: Confirmation, pruned_until: date) -> Finding:
-    problem = (
-        f"the file of {record.session} is too old for transaction {record.values()['transaction_id']}: trades that"
-        f" closed by {pruned_until} have been pruned, and it may be one. Replay all the files into a new book to see"
-    )
-    return Finding(rule="too-old", message=problem)
-
-
-def _with_record(stored: Trade, record: Confirmation) -> tuple[Trade, Trade, int]:
+def _with_record(stored: Entries, record: Confirmation) -> tuple[Entries, Entries, int]:
     """The entries as they apply without the record and with it, and the first index at which it can matter."""
     at = bisect_left(stored, record.order(), key=order_of)
     filed = (*stored[:at], record, *stored[at:])
@@ -215,8 +164,8 @@ def _with_record(stored: Trade, record: Confirmation) -> tuple[Trade, Trade, int
     return as_applied(stored), after, first_moved
 
 
-def _story_in(trade: Trade) -> Trade:
-    """A header or a rejection may share a trade's key, but belongs to that one day."""
+def _of_transaction(trade: Entries) -> Entries:
+    """The entries that follow a transaction ID. A header or a rejection may share its key, but stays on its day."""
     return tuple(
         entry
         for entry in trade

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
+from breakdesk.book.rows import Cua
 from breakdesk.feeds.ocs.edits import ACCOUNT_TYPES, BY_FIRM, Failure, Tables, clears, failures
 from breakdesk.feeds.ocs.equity import EQUITY, EQUITY_ID
 from breakdesk.feeds.ocs.error_codes import explain
-from breakdesk.feeds.ocs.header import FIRM_INPUT, FROM_BOOTH, Action, Cua
+from breakdesk.feeds.ocs.header import FIRM_INPUT, FROM_BOOTH, Action
 from breakdesk.feeds.ocs.messages import PRODUCTS, RESEND_LAYOUTS, write_message
 from breakdesk.feeds.ocs.omnibus import E_QUOTE_ACCOUNT, SYSTEM_SIDE
 from breakdesk.feeds.ocs.sections import SECTIONS, Sections

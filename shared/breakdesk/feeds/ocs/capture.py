@@ -3,13 +3,14 @@
 from collections import deque
 from collections.abc import Iterable, Iterator
 from datetime import date
-from itertools import repeat
+from itertools import starmap
 
+from breakdesk.book.sequences import GOOD_NIGHT
 from breakdesk.calendars import add_business_days
 from breakdesk.feeds.ocs.message_key import MessageKey, read_message_key
 from breakdesk.feeds.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID
-from breakdesk.feeds.ocs.status import GOOD_NIGHT, STATUS_ID, StatusMessage
-from breakdesk.findings import BadRecord
+from breakdesk.feeds.ocs.status import STATUS_ID, StatusMessage
+from breakdesk.findings import BadRecord, Finding
 from breakdesk.fixedwidth.framing import Record
 
 _TRADE_DATES = {system_id: layout.slice("trade_date") for system_id, layout in DETAIL_LAYOUTS.items()}
@@ -31,7 +32,7 @@ class Sessions:
         for record in records:
             run.append(record)
             if record.text.startswith(STATUS_ID) and not record.fault:
-                status = _heading(record.text)
+                status = _key_of(record.text)
                 if not isinstance(status, StatusMessage) or not status.day:
                     continue
                 if status.indicator == GOOD_NIGHT:
@@ -77,15 +78,21 @@ class Run:
     def whole_texts(self) -> Iterator[str]:
         return (held for held in self._held if isinstance(held, str))
 
+    def has_messages(self) -> bool:
+        """Whether any record is a readable message about a trade."""
+        return any(isinstance(_key_of(text), MessageKey) for text in self.whole_texts())
+
     def __len__(self) -> int:
         return len(self._held)
 
-    def numbered(self) -> Iterator[tuple[int, str | Record]]:
-        """Each whole record as its text."""
-        return enumerate(map(deque.popleft, repeat(self._held, len(self._held))), self._first)
+    def records(self) -> Iterator[tuple[int, str, Finding | None]]:
+        """The number, text and fault of each."""
+        for number in range(self._first, self._first + len(self._held)):
+            held = self._held.popleft()
+            yield (number, held, None) if isinstance(held, str) else (number, held.text, held.fault)
 
     def __iter__(self) -> Iterator[Record]:
-        return (Record(number, held) if isinstance(held, str) else held for number, held in self.numbered())
+        return starmap(Record, self.records())
 
 
 def _unfinished_session(run: Run, good_night: date | None) -> date | None:
@@ -94,7 +101,7 @@ def _unfinished_session(run: Run, good_night: date | None) -> date | None:
     for text in run.whole_texts():
         written = text[_TRADE_DATES.get(text[SYSTEM_ID], slice(None))]
         if written not in sure:  # one readable message a date is enough
-            match _heading(text):
+            match _key_of(text):
                 case StatusMessage(day=day) | MessageKey(rejected=False, trade_date=day):
                     sure[written] = day
                 case MessageKey(trade_date=day):
@@ -106,7 +113,7 @@ def _latest(days: Iterable[date | None]) -> date | None:
     return max(filter(None, days), default=None)
 
 
-def _heading(text: str) -> MessageKey | StatusMessage | None:
+def _key_of(text: str) -> MessageKey | StatusMessage | None:
     try:
         return read_message_key(text)
     except BadRecord:

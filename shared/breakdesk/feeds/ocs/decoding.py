@@ -1,13 +1,16 @@
-"""OCS messages and 400-byte records, described for `breakdesk decode`."""
+"""OCS messages and 400-byte records, described for `breakdesk decode` and for the desk."""
 
 from collections.abc import Callable
 from contextlib import suppress
 
+from breakdesk.book.feed import RejectionWords
 from breakdesk.feeds.ocs.equity import EQUITY
 from breakdesk.feeds.ocs.error_codes import NO_ERROR, explain
 from breakdesk.feeds.ocs.evening import EVENING, EVENING_FILE, read_evening_record
+from breakdesk.feeds.ocs.fold import SIDES
+from breakdesk.feeds.ocs.header import Action
 from breakdesk.feeds.ocs.message_key import is_rejection, read_message_key
-from breakdesk.feeds.ocs.messages import MESSAGES, layout_of
+from breakdesk.feeds.ocs.messages import ERROR_CODE, MESSAGES, layout_of
 from breakdesk.feeds.ocs.prices import price_of
 from breakdesk.feeds.ocs.status import STATUS
 from breakdesk.feeds.ocs.step_out import STEP_OUT
@@ -15,6 +18,13 @@ from breakdesk.findings import BadRecord, Finding
 from breakdesk.fixedwidth.decoding import Fields, describe_with, fixed_length_decoder
 
 _TYPES = {EQUITY: "equity", STEP_OUT: "step-out", STATUS: "status"}
+_ACTIONS = {
+    Action.ADD.value: "add",
+    Action.CHANGE_UNCOMPARED.value: "change",
+    Action.DELETE.value: "delete",
+    Action.CHANGE_ADVISORY.value: "stamp or DK",
+    Action.FIRM_ASKS_RESEND.value: "resend request",
+}
 
 
 def describe_message(text: str, show_tax_ids: bool = False) -> tuple[Fields, list[Finding]]:
@@ -31,6 +41,27 @@ def describe_message(text: str, show_tax_ids: bool = False) -> tuple[Fields, lis
     if layout is not STATUS and is_rejection(text):
         findings = []  # it echoes the input that was wrong
     return fields, _with_those_of(read_message_key, text, findings)
+
+
+def error_in_words(text: str) -> str:
+    """What the message's error code means."""
+    code = text[ERROR_CODE].rstrip()
+    error = explain(code)
+    return f"{error.meaning} (Code {code}{': tell the OCS group' if error.call_ocs else ''}.)"
+
+
+def rejection_in_words(text: str) -> RejectionWords:
+    fields = {name: value for name, value in describe_message(text)[0].items() if value is not None}
+    action, error = _ACTIONS.get(fields["action"], "input"), explain(fields["error_code"])
+    if "first" in fields:
+        terms = f"messages {fields['first']} to {fields.get('last', '?')}"
+    else:
+        side, quantity, symbol, price, contra = (
+            fields.get(name) or "?" for name in ("side", "quantity", "symbol", "price", "contra_firm")
+        )
+        terms = f"{SIDES.get(side, side)} {quantity} {symbol} at {price} with {contra}"
+    meaning = error.meaning + " Tell the exchange's OCS group." * error.call_ocs
+    return RejectionWords(f"Rejected with code {fields['error_code']}", f"{action}: {terms}", meaning)
 
 
 def _describe_evening_record(text: str, show_tax_ids: bool) -> tuple[Fields, list[Finding]]:

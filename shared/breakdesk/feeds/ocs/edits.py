@@ -9,13 +9,12 @@ from typing import NamedTuple
 from breakdesk.calendars import is_business_day
 from breakdesk.feeds.ocs.equity import DK, STAMP, EquityMessage
 from breakdesk.feeds.ocs.header import FIRM_INPUT, Action
-from breakdesk.feeds.ocs.message_key import is_firm_name
 from breakdesk.feeds.ocs.messages import Detail
 from breakdesk.feeds.ocs.omnibus import OMNIBUS, SYSTEM_SIDE
 from breakdesk.feeds.ocs.prices import is_price
 from breakdesk.feeds.ocs.resend import EquityResendRequest, StepOutResendRequest
 from breakdesk.feeds.ocs.step_out import REJECT_ALERT, STAMP_ALERT, StepOutMessage
-from breakdesk.reference import Firms
+from breakdesk.reference import Firms, is_firm_name
 
 ResendRequest = EquityResendRequest | StepOutResendRequest
 

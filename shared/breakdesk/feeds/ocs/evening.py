@@ -8,13 +8,13 @@ from typing import Annotated
 
 import msgspec
 
-from breakdesk.feeds.ocs.header import Cua
-from breakdesk.feeds.ocs.message_key import is_firm_name
+from breakdesk.book.rows import Cua
 from breakdesk.feeds.ocs.prices import is_price
 from breakdesk.findings import BadRecord
 from breakdesk.fixedwidth.fields import Amount, Date, Number, Text
 from breakdesk.fixedwidth.framing import Format
 from breakdesk.fixedwidth.layout import Layout
+from breakdesk.reference import is_firm_name
 
 UNUSED = "not used by OCS"
 PRODUCTS = {"O": "equity", "S": "step-out"}

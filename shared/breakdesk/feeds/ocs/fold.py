@@ -1,25 +1,31 @@
-"""A trade's rows, as a pure function of its entries."""
+"""What one message does to a trade's rows.
 
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple, TypeAlias
+The rows stand in this order: the compared parts as they compared, then the uncompared row, then the advisory.
+"""
 
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any
+
+import msgspec
 from msgspec.structs import replace
 
-from breakdesk.book import terms
-from breakdesk.book.entries import Adopted, Entry, Message, Opening
-from breakdesk.book.rows import STATUSES, AnyRow, EquityRow, OcsRow, StepOutRow
-from breakdesk.feeds.gsd.entries import GsdEntry
-from breakdesk.feeds.gsd.fold import gsd_rows_of
-from breakdesk.feeds.ocs.equity import EQUITY
-from breakdesk.feeds.ocs.header import REJECTED, Action, Cua
+from breakdesk.book.rows import CUAS, Cua, Row, Rows, plain
+from breakdesk.feeds.ocs.equity import DK, EQUITY, EQUITY_ID
+from breakdesk.feeds.ocs.header import FROM_BOOTH, Action
 from breakdesk.feeds.ocs.message_key import is_rejection
-from breakdesk.feeds.ocs.messages import ACTION, DETAIL_LAYOUTS, PRODUCTS, RESEND_ACTIONS, SYSTEM_ID
-from breakdesk.feeds.ocs.snapshots import row_of_record, with_what_records_lack
+from breakdesk.feeds.ocs.messages import ACTION, RESEND_ACTIONS
+from breakdesk.feeds.ocs.omnibus import contra_name
+from breakdesk.feeds.ocs.prices import places_of, price_of
+from breakdesk.feeds.ocs.rows import STATUSES, EquityRow, StepOutRow
+from breakdesk.feeds.ocs.sections import SECTIONS
+from breakdesk.feeds.ocs.step_out import REJECT_ALERT, STEP_OUT, STEP_OUT_ID
+from breakdesk.fixedwidth.layout import Derived
 
 U, A, C = Cua.UNCOMPARED, Cua.ADVISORY, Cua.COMPARED
 
 TRANSITIONS: dict[tuple[str, str], tuple[Cua | None, Cua | None]] = {
-    # (action, CUA): (the row that is taken, where it goes)
+    # (action, CUA): (the row that is taken, what it becomes)
     (Action.ADD, U): (None, U),
     (Action.ADD, A): (None, A),
     (Action.ADD, C): (None, C),
@@ -34,119 +40,214 @@ TRANSITIONS: dict[tuple[str, str], tuple[Cua | None, Cua | None]] = {
     (Action.DELETE, C): (C, None),
 }
 
-_STATUS = EQUITY.slice("status").start
+SIDES = {"B": "buy", "S": "sell"}
+
+_CLEAR = "*"
+_RANKS = {status: (C, U, A).index(cua) for status, cua in CUAS.items()}
 _ACTION = ACTION.start
-_CUA = {system_id[0]: layout.slice("cua").start for system_id, layout in DETAIL_LAYOUTS.items()}
-_MOVES = {str(action): {str(c): move for (a, c), move in TRANSITIONS.items() if a == action} for action in Action}
 
 
-class _Changed(NamedTuple):
-    origin: str | OcsRow | None
-    """An add's text, a row from a file, or unknown."""
-    changes: tuple[str, ...] = ()
+def apply_message(rows: Rows, text: str) -> Rows:
+    if is_rejection(text) or text[_ACTION] in RESEND_ACTIONS:
+        return rows
+    product = _PRODUCTS[text[0]]
+    taken, becomes = TRANSITIONS[text[_ACTION], text[product.cua_column]]
+    if taken is None:
+        return with_row(rows, product.read_row(text))
+    if taken is C:
+        return _without_part(rows, product.read_row(text))
+    rows, row = take_open_row(rows, taken)
+    if becomes is None:
+        return rows
+    return with_row(rows, product.changed(row or product.row_never_added(text), text, becomes))
 
 
-Lineage: TypeAlias = str | _Changed
-"""A row before it is read: an add's text, if nothing has changed it. Many rows are deleted again, and never read."""
+def row_in(text: str) -> Row:
+    """The row that an accepted message states in its key section."""
+    return _PRODUCTS[text[0]].read_row(text)
 
 
-def rows_of(trade: Sequence[Entry]) -> list[AnyRow]:
-    """The compared parts in the order in which they compared, then the uncompared row, then the advisory."""
-    if trade and isinstance(trade[0], GsdEntry):
-        return [*gsd_rows_of(trade)]
-    return [read(lineage, cua) for cua, lineage in trace(trade)]
+def row_added_by(add: str) -> Row:
+    """The uncompared row that a firm's add asks for. A firm's own message has no CUA."""
+    row = row_in(add)
+    return replace(row, status=STATUSES[row.product][U])
 
 
-def trace(trade: Iterable[Entry | str]) -> list[tuple[Cua, Lineage]]:
-    """Which entries make each row of an OCS trade. A message may be given as its text."""
-    opened: dict[Cua, Lineage] = {}
-    rows: list[tuple[Cua, Lineage]] = []
-    replaced: list[tuple[Adopted, Lineage | None]] = []
-    for entry in trade:
-        if isinstance(entry, str):
-            text = entry
-        elif isinstance(entry, Message):
-            text = entry.text
-        else:
-            if not (isinstance(entry, Adopted) and _undo_adoption(entry, opened, replaced)):
-                _take_from_file(entry, opened)
-            continue
-        if (text[_STATUS] == REJECTED and is_rejection(text)) or text[_ACTION] in RESEND_ACTIONS:
-            continue
-        taken, goes = _MOVES[text[_ACTION]][text[_CUA[text[0]]]]
-        lineage: Lineage | None = text
-        if taken is C:
-            _delete_part(rows, read(text, C))
-        elif taken:
-            lineage = opened.pop(taken, None)
-            if goes and not (type(lineage) is str and terms.alters_nothing(text, lineage)):
-                lineage = _changed(lineage, text)
-        if goes is C and lineage:
-            rows.append((C, lineage))
-        elif goes and lineage:
-            opened[goes] = lineage
-    if opened:
-        rows += sorted(opened.items(), reverse=True)  # U before A
-    return rows
+def before_and_after(change: str) -> tuple[Row, Row]:
+    """An uncompared row with the terms of a firm's key section, and the same row with the message's new values."""
+    product = _PRODUCTS[change[0]]
+    key = product.row_never_added(change)
+    return replace(key, status=STATUSES[key.product][U]), product.changed(key, change, U)
 
 
-def _changed(lineage: Lineage | None, change: str) -> _Changed:
-    origin, changes = lineage if isinstance(lineage, _Changed) else (lineage, ())
-    return _Changed(origin, (*changes, change))
+def with_row(rows: Rows, row: Row) -> Rows:
+    """An open row replaces the trade's other row of the same status. A compared part is added to the others."""
+    if not rows:
+        return (row,)
+    if row.is_open:
+        rows = take_open_row(rows, row.cua)[0]
+    return sorted([*rows, row], key=lambda one: _RANKS[one.status])
 
 
-def _undo_adoption(entry: Adopted, opened: dict[Cua, Lineage], replaced: list[tuple[Adopted, Lineage | None]]) -> bool:
-    """Notes the row that an adoption replaces. For an undo, puts that row back and returns True.
-
-    The row itself is restored, since its 400-byte record lacks some terms and knows nothing of a late resend.
-    """
-    cua = Cua(entry.cua)
-    replaced.append((entry, opened.get(cua)))
-    for adopted, former in replaced[:-1]:
-        same_row = (adopted.session, adopted.cua) == (entry.session, entry.cua)
-        if same_row and entry.undoes and adopted.at and adopted.at >= entry.undoes:
-            opened.pop(cua, None)
-            if former:
-                opened[cua] = former
-            return True
-    return False
+def take_open_row(rows: Rows, cua: Cua) -> tuple[Rows, Row | None]:
+    """The other rows, and the uncompared row or the advisory if there is one."""
+    for row in rows[-2:]:
+        if CUAS[row.status] is cua:
+            return [other for other in rows if other is not row], row
+    return rows, None
 
 
-def _take_from_file(entry: Entry, opened: dict[Cua, Lineage]) -> None:
-    if isinstance(entry, Adopted) and not entry.text:
-        opened.pop(Cua(entry.cua), None)
-    elif isinstance(entry, Opening | Adopted):
-        row = row_of_record(entry.text)
-        if row.cua in opened:
-            row = with_what_records_lack(row, read(opened[row.cua], row.cua))
-        opened[row.cua] = _Changed(row)
+def _without_part(rows: Rows, named: Row) -> Rows:
+    """Among the compared parts of the named quantity, the one most like the message is deleted."""
+    parts = [row for row in rows if not row.is_open and row.quantity == named.quantity]
+    deleted = min(parts, key=lambda part: (part.side != named.side, part.contra != named.contra), default=None)
+    return [row for row in rows if row is not deleted]
 
 
-def _delete_part(compared: list[tuple[Cua, Lineage]], named: OcsRow) -> None:
-    """Among parts of the same quantity, the one most like the message goes."""
-    parts = [_settled(lineage) for _, lineage in compared]
-    compared[:] = [(C, _Changed(part)) for part in parts]
-    same = [(at, part) for at, part in enumerate(parts) if part.quantity == named.quantity]
-    if same:
-        del compared[min(same, key=lambda found: (found[1].side != named.side, found[1].contra != named.contra))[0]]
+class _Product:
+    """Reads the messages of equities or of step-outs."""
+
+    read_row: Callable[[str], Row]
+    """The row that an add makes."""
+
+    def __init__(self, system_id: str, row_type: type[Row]) -> None:
+        sections = SECTIONS[system_id]
+        self._layout = layout = sections.layout
+        self._statuses = STATUSES[row_type.product]
+        self.cua_column = layout.slice("cua").start
+        self._indicator, self._refuse = layout.slice(sections.indicator), sections.refuse
+        key = [name for name in sections.key if layout.fields[name].kind == "text" and name != "price_code"]
+        details = [*sections.details, "entry_time"]
+        self._key_names = [name.replace("contra_firm", "contra") for name in key]
+        self._new_names = [*self._key_names, *details]
+        self._read_key = layout.reader(*key)
+        self._read_new = layout.reader(*(f"new_{name}" for name in key), *details)
+        self._new_section = slice(layout.slice("new_side").start, max(layout.slice(name).stop for name in details))
+
+    def row_never_added(self, change: str) -> Row:
+        """The row that a change is about, as far as its key section tells."""
+        key_section = self._layout.patch(change[: self.cua_column + 1], firm_sequence="", terminal_id="")
+        return replace(self.read_row(key_section), incomplete=True)
+
+    def changed(self, row: Any, text: str, becomes: Cua) -> Row:
+        """The key section applies first, since it has what a lost message would have told. Then the new values do."""
+        values = {name: value for name, value in zip(self._key_names, self._read_key(text), strict=False) if value}
+        if not text[self._new_section].isspace():
+            values |= {name: value for name, value in zip(self._new_names, self._read_new(text), strict=False) if value}
+        if _CLEAR in text:
+            values |= {name: "" for name, value in values.items() if not value.strip(f"{_CLEAR} ")}
+        if "side" in values:
+            values["side"] = _side(values["side"])
+        if "contra" in values:
+            values["contra"] = contra_name(values["contra"])
+        indicator = text[self._indicator]
+        refused = becomes is not C and indicator != _CLEAR and (indicator == self._refuse or bool(row.refusal))
+        values["status"] = self._statuses[becomes]
+        return self._with_amounts(row, text, refused, values)
+
+    def _with_amounts(self, row: Any, text: str, refused: bool, values: dict[str, Any]) -> Row:
+        raise NotImplementedError
 
 
-def _settled(lineage: Lineage) -> OcsRow:
-    """A part that an earlier delete has read is not read again."""
-    match lineage:
-        case _Changed(EquityRow() | StepOutRow() as row, ()):
-            return row
-    return read(lineage, C)
+def _side(code: str) -> str:
+    return SIDES.get(code, code)
 
 
-def read(lineage: Lineage, cua: Cua) -> OcsRow:
-    origin, changes = (lineage, ()) if isinstance(lineage, str) else lineage
-    if isinstance(origin, str):
-        row = terms.added(origin, STATUSES[PRODUCTS[origin[SYSTEM_ID]]][cua])
-    elif origin is None:
-        row = terms.never_added(changes[0], STATUSES[PRODUCTS[changes[0][SYSTEM_ID]]][cua])
-    else:
-        row = replace(origin, status=STATUSES[origin.product][cua])
-    for change in changes:
-        row = terms.changed(row, change)
-    return replace(row, refusal="") if row.refusal and cua is C else row
+def _price(digits: int, code: str) -> tuple[Decimal, int]:
+    """The price, and the decimal places that it was written with."""
+    price = price_of(digits, code)
+    return plain(price), places_of(price)
+
+
+def _step_out_refusal(reversal: str) -> str:
+    return {"R": "RR", "C": "RC"}.get(reversal, "RJ")
+
+
+def _terms(product: str) -> dict[str, str | Derived]:
+    return {
+        "firm": "major_firm",
+        "status": Derived(STATUSES[product].get, ("cua",)),
+        "side": Derived(_side, ("side",)),
+        "quantity": Derived(plain, ("quantity",)),
+        "contra": Derived(contra_name, ("contra_firm",)),
+    }
+
+
+_LATEST_QUANTITY = Derived(lambda old, new: plain(new or old or 0), ("quantity", "new_quantity"))
+
+
+class _EquityAmounts(msgspec.Struct, gc=False):
+    quantity: Decimal
+    price: tuple[Decimal, int]
+    new_price: tuple[Decimal, int] | None
+
+
+class _Equities(_Product):
+    def __init__(self) -> None:
+        super().__init__(EQUITY_ID, EquityRow)
+        price = "price", "price_code"
+        self.read_row = EQUITY.builder(
+            EquityRow,
+            **_terms("equity"),
+            price=Derived(lambda digits, code: _price(digits, code)[0], price),
+            price_places=Derived(lambda digits, code: _price(digits, code)[1], price),
+            refusal=Derived(lambda stamp, cua: "DK" if stamp == DK and cua != C else "", ("dk_stamp", "cua")),
+            agency_id=Derived(lambda by, booth: booth if by == FROM_BOOTH else "", ("originator", "terminal_id")),
+        )
+        self._read_amounts = EQUITY.builder(
+            _EquityAmounts,
+            quantity=_LATEST_QUANTITY,
+            price=Derived(_price, price),
+            new_price=Derived(
+                lambda digits, code, old_code: _price(digits, code or old_code) if digits else None,
+                ("new_price", "new_price_code", "price_code"),
+            ),
+        )
+
+    def _with_amounts(self, row: EquityRow, text: str, refused: bool, values: dict[str, Any]) -> Row:
+        amounts = self._read_amounts(text)
+        if amounts.new_price or amounts.price[0] != row.price:
+            values["price"], values["price_places"] = amounts.new_price or amounts.price
+        if not refused or text[self._indicator] == DK:
+            values["refusal"] = "DK" if refused else ""
+        return replace(row, quantity=amounts.quantity, **values)
+
+
+class _StepOutAmounts(msgspec.Struct, gc=False):
+    quantity: Decimal
+    price: Decimal
+    net_money: Decimal | None
+    new_net_money: Decimal | None
+
+
+class _StepOuts(_Product):
+    def __init__(self) -> None:
+        super().__init__(STEP_OUT_ID, StepOutRow)
+        self.read_row = STEP_OUT.builder(
+            StepOutRow,
+            **_terms("step-out"),
+            price=Derived(plain, ("price",)),
+            refusal=Derived(
+                lambda stamp, cua, reversal: _step_out_refusal(reversal) if stamp == REJECT_ALERT and cua != C else "",
+                ("reject_stamp", "cua", "reversal"),
+            ),
+        )
+        self._read_amounts = STEP_OUT.builder(
+            _StepOutAmounts,
+            quantity=_LATEST_QUANTITY,
+            price=Derived(lambda old, new: plain(new or old or 0), ("price", "new_price")),
+        )
+
+    def _with_amounts(self, row: StepOutRow, text: str, refused: bool, values: dict[str, Any]) -> Row:
+        amounts = self._read_amounts(text)
+        return replace(
+            row,
+            quantity=amounts.quantity,
+            price=amounts.price,
+            net_money=amounts.new_net_money or amounts.net_money or row.net_money,
+            refusal=_step_out_refusal(values.get("reversal", row.reversal)) if refused else "",
+            **values,
+        )
+
+
+_PRODUCTS = {EQUITY_ID[0]: _Equities(), STEP_OUT_ID[0]: _StepOuts()}

@@ -30,14 +30,6 @@ class Action(StrEnum):
     SEND_QUEUED = "T"
 
 
-class Cua(StrEnum):
-    """Which row a message is about. Step-outs call these affirmed, unaffirmed and alert."""
-
-    COMPARED = "C"
-    UNCOMPARED = "U"
-    ADVISORY = "A"
-
-
 class Header(msgspec.Struct, frozen=True, gc=False):
     system_id: Annotated[str, Text(1, 4, "`QTCQ` equity, `SOSQ` step-out")] = ""
     transmission: Annotated[str, Text(5, 5, "`C` first sending, `R` resent")] = "C"

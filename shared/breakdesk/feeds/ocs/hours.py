@@ -3,8 +3,9 @@
 from datetime import date, datetime, time
 from typing import NamedTuple
 
+from breakdesk.book.sequences import GOOD_NIGHT, NOT_AVAILABLE
 from breakdesk.calendars import NEW_YORK, add_business_days, is_business_day
-from breakdesk.feeds.ocs.status import GOOD_NIGHT, NOT_AVAILABLE, STATUS, StatusMessage
+from breakdesk.feeds.ocs.status import STATUS, StatusMessage
 from breakdesk.feeds.ocs.trades import hhmmss
 
 OPENS, CLOSES, ENDS = time(5, 30), time(19), time(19, 3)

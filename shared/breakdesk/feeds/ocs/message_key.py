@@ -1,15 +1,18 @@
-"""Reads just enough of a message to file it, and decides whether it is readable."""
+"""Decides whether a message is readable, and reads just enough of it to tell which trade it is about."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from datetime import date
+from functools import lru_cache
 from typing import Any
 
 import msgspec
 
+from breakdesk.book.keys import trade_key
+from breakdesk.book.sequences import GOOD_NIGHT, NOT_AVAILABLE
 from breakdesk.feeds.ocs.equity import EQUITY, EQUITY_ID
 from breakdesk.feeds.ocs.error_codes import BAD_TRADE_DATE, BADGES_DIFFER
-from breakdesk.feeds.ocs.header import FIRM_INPUT, REJECTED, Action, Cua
+from breakdesk.feeds.ocs.header import FIRM_INPUT, REJECTED, Action
 from breakdesk.feeds.ocs.messages import (
     ACTION,
     DETAIL_LAYOUTS,
@@ -21,32 +24,23 @@ from breakdesk.feeds.ocs.messages import (
     layout_of,
 )
 from breakdesk.feeds.ocs.prices import price_of
-from breakdesk.feeds.ocs.status import GOOD_NIGHT, NOT_AVAILABLE, STATUS, StatusMessage
-from breakdesk.feeds.ocs.step_out import STEP_OUT, STEP_OUT_ID
+from breakdesk.feeds.ocs.status import STATUS, StatusMessage
 from breakdesk.findings import BadRecord, Finding
 from breakdesk.fixedwidth.layout import Layout
+from breakdesk.reference import is_firm_name
 
 _STATUS = EQUITY.slice("status")
-_ACTIONS = frozenset(Action) - RESEND_ACTIONS
-_CUAS = frozenset(Cua)
-_CONTROL_NUMBER = re.compile("[0-9A-Z][0-9]{7}[0-9 ]*").fullmatch
-is_firm_name = re.compile("[0-9A-Za-z&][0-9A-Za-z&._-]{0,3}").fullmatch  # it names a folder, so no slash or ".."
-
-_NEEDED = ("action", "sequence", "major_firm", "trade_date", "control_number", "cua", "quantity", "price", "new_price")
-_READERS: dict[str, Callable[[str], list[Any]]] = {
-    EQUITY_ID: EQUITY.reader(*_NEEDED, "new_quantity", "price_code", "new_price_code"),
-    STEP_OUT_ID: STEP_OUT.reader(*_NEEDED, "new_quantity"),
-}
+_CONTROL_NUMBER = "[0-9A-Z][0-9]{7}[0-9 ]{3}"
 
 
 class MessageKey(msgspec.Struct, frozen=True, gc=False):
     """Whose trade a message is about, and its place in OCS's numbering. A message that makes no row may lack either."""
 
+    trade: str
+    """The trade's key. With no control number it ends in the firm's own sequence, or in `resend-` and a number."""
     product: str
     firm: str
     trade_date: date | None
-    control_number: str
-    """For a rejection that has none, the firm's own sequence. For resend traffic, `resend-` and its number."""
     sequence: int | None
     rejected: bool = False
 
@@ -60,66 +54,98 @@ def read_message_key(text: str) -> MessageKey | StatusMessage | None:
 
     Raises BadRecord if the message's identity, quantity or price cannot be read.
     """
-    system_id = text[SYSTEM_ID]
-    if system_id not in _READERS:
-        layout_of(text)
+    accepted = _ACCEPTED.get(text[SYSTEM_ID])
+    if accepted is None:
+        layout_of(text)  # raises unless it is a status message
         return _read_status(text)
     if text[RECORD_ID] == FIRM_INPUT:
         return None
-    layout = DETAIL_LAYOUTS[system_id]
     if is_rejection(text):
-        return _rejection(text, layout)
+        return _rejection(text, accepted.layout)
     if text[ACTION] in RESEND_ACTIONS:
         return _resend_traffic(text)
-    values = _READERS[system_id](text)
-    if faults := _faults(*values):
-        written = layout.as_written(text)
-        raise BadRecord(*(layout.finding(name, "unreadable-field", f"{written[name]!r} {why}") for name, why in faults))
-    _, sequence, firm, trade_date, control_number = values[:5]
-    return MessageKey(PRODUCTS[system_id], firm, trade_date, control_number, sequence)
+    return accepted.read_key(text)
 
 
-def _faults(
-    action: str,
-    sequence: int | None,
-    firm: str,
-    trade_date: date | None,
-    control_number: str,
-    cua: str,
-    quantity: int | None,
-    price: Any,
-    new_price: Any,
-    new_quantity: int | None,
-    price_code: str | None = None,
-    new_price_code: str = "",
-) -> list[tuple[str, str]]:
-    faults = []
-    if action not in _ACTIONS:
-        faults.append(("action", "is not an action code"))
-    if not sequence:
-        faults.append(("sequence", "is not a sequence number"))
-    if not is_firm_name(firm):
-        faults.append(("major_firm", "is not a firm"))
-    if trade_date is None:
-        faults.append(("trade_date", "is not a date"))
-    if not _CONTROL_NUMBER(control_number):
-        faults.append(("control_number", "is not a prefix, seven digits and a Julian day"))
-    if cua not in _CUAS:
-        faults.append(("cua", "is none of C, U and A"))
-    if quantity is None:
-        faults.append(("quantity", "is not a quantity"))
-    if price is None:
-        faults.append(("price", "is not a price"))
-    elif price_code is not None:
-        name = "price"
+class _AcceptedMessages:
+    """What one product's accepted messages must hold. The fold relies on it."""
+
+    def __init__(self, system_id: str) -> None:
+        self.layout = layout = DETAIL_LAYOUTS[system_id]
+        self._product = PRODUCTS[system_id]
+
+        def digits(name: str) -> str:
+            width = layout.fields[name].width
+            return "|".join(" " * blanks + f"[0-9]{{{width - blanks}}}+" for blanks in range(width))
+
+        def digits_or_blank(name: str) -> str:
+            return rf"\s{{{layout.fields[name].width}}}+|{digits(name)}"
+
+        self._rules = {
+            # field: (what its columns must match, what a finding says if they do not)
+            "action": ("[1-4]", "is not an action code"),
+            "sequence": (f"(?![ 0]{{6}})({digits('sequence')})", "is not a sequence number"),
+            "major_firm": ("(.{4})", "is not a firm"),
+            "trade_date": ("(.{7})", "is not a date"),
+            "control_number": (f"({_CONTROL_NUMBER})", "is not a prefix, seven digits and a Julian day"),
+            "cua": ("[CUA]", "is none of C, U and A"),
+            "quantity": (digits("quantity"), "is not a quantity"),
+            "price": (digits("price"), "is not a price"),
+            "new_price": (digits_or_blank("new_price"), "is not a price"),
+            "new_quantity": (digits_or_blank("new_quantity"), "is not a quantity"),
+        }
+        self._match = layout.pattern(**{name: pattern for name, (pattern, _) in self._rules.items()}).match
+        self._has_price_code = system_id == EQUITY_ID
+        self._key_prefix = lru_cache(4096)(self._read_key_prefix)
+
+    def read_key(self, text: str) -> MessageKey:
+        if (found := self._match(text)) and not (self._has_price_code and _price_problem(text)):
+            sequence, written_firm, written_date, control_number = found.groups()
+            if known := self._key_prefix(written_firm, written_date):
+                prefix, firm, trade_date = known
+                return MessageKey(prefix + control_number.rstrip(), self._product, firm, trade_date, int(sequence))
+        raise BadRecord(*self._findings(text))
+
+    def _read_key_prefix(self, written_firm: str, written_date: str) -> tuple[str, str, date] | None:
         try:
-            price_of(price, price_code)
-            if new_price:
-                name = "new_price"
-                price_of(new_price, new_price_code or price_code)
-        except ValueError as error:
-            faults.append((name, f"is not a price: {error}"))
-    return faults
+            firm, trade_date = written_firm.rstrip(), self.layout.fields["trade_date"].read(written_date.rstrip())
+        except ValueError:
+            return None
+        if not is_firm_name(firm) or trade_date is None:
+            return None
+        return trade_key(self._product, firm, trade_date, ""), firm, trade_date
+
+    def _findings(self, text: str) -> list[Finding]:
+        layout = self.layout
+        values = dict(zip(self._rules, layout.reader(*self._rules)(text), strict=True))  # raises for a malformed number
+        sound = {name: re.fullmatch(rule[0], text[layout.slice(name)], re.DOTALL) for name, rule in self._rules.items()}
+        sound |= {"major_firm": is_firm_name(values["major_firm"]), "trade_date": values["trade_date"]}
+        problems = [(name, problem) for name, (_, problem) in self._rules.items() if not sound[name]]
+        if self._has_price_code and sound["price"] and (problem := _price_problem(text)):
+            problems.append(problem)
+        written = layout.as_written(text)
+        return [layout.finding(name, "unreadable-field", f"{written[name]!r} {why}") for name, why in problems]
+
+
+_ACCEPTED = {system_id: _AcceptedMessages(system_id) for system_id in DETAIL_LAYOUTS}
+_PRICE_CODE, _NEW_PRICE_CODE = EQUITY.slice("price_code").start, EQUITY.slice("new_price_code").start
+_read_prices = EQUITY.reader("price", "price_code", "new_price", "new_price_code")
+
+
+def _price_problem(text: str) -> tuple[str, str] | None:
+    """The field and what is wrong with it, if an equity's digits and price code make no price."""
+    if text[_PRICE_CODE] in "0123456789" and text[_NEW_PRICE_CODE] in " 0123456789":
+        return None  # any digits make a price with these codes
+    price, code, new_price, new_code = _read_prices(text)
+    name = "price"
+    try:
+        price_of(price, code)
+        if new_price:
+            name = "new_price"
+            price_of(new_price, new_code or code)
+    except ValueError as error:
+        return name, f"is not a price: {error}"
+    return None
 
 
 def _rejection(text: str, layout: Layout[Any]) -> MessageKey:
@@ -127,12 +153,13 @@ def _rejection(text: str, layout: Layout[Any]) -> MessageKey:
     message, _ = layout.read_leniently(text)
     if not is_firm_name(message.major_firm):
         raise BadRecord(layout.finding("major_firm", "unreadable-field", f"{message.major_firm!r} is not a firm"))
-    known = message.action not in (Action.ADD, *RESEND_ACTIONS) and _CONTROL_NUMBER(message.control_number)
-    control_number = message.control_number if known else message.firm_sequence.strip()
-    product = PRODUCTS[message.system_id]
+    names_a_trade = message.action not in (Action.ADD, *RESEND_ACTIONS)
+    known = names_a_trade and re.fullmatch(_CONTROL_NUMBER, text[layout.slice("control_number")])
     # A date that OCS refused may lie in the future, and must not decide the session of the message or its resend.
     trade_date = None if message.error_code == BAD_TRADE_DATE else message.trade_date
-    return MessageKey(product, message.major_firm, trade_date, control_number, message.sequence or None, True)
+    whose = PRODUCTS[message.system_id], message.major_firm, trade_date
+    key = trade_key(*whose, message.control_number if known else message.firm_sequence.strip())
+    return MessageKey(key, *whose, message.sequence or None, rejected=True)
 
 
 def _resend_traffic(text: str) -> MessageKey | None:
@@ -144,8 +171,8 @@ def _resend_traffic(text: str) -> MessageKey | None:
     if not is_firm_name(message.major_firm):
         problem = f"{message.major_firm!r} is not a firm, in a request for a resend"
         raise BadRecord(layout.finding("major_firm", "unreadable-field", problem))
-    control_number = f"resend-{message.sequence or 0}"
-    return MessageKey(PRODUCTS[message.system_id], message.major_firm, None, control_number, message.sequence or None)
+    whose = PRODUCTS[message.system_id], message.major_firm, None
+    return MessageKey(trade_key(*whose, f"resend-{message.sequence or 0}"), *whose, message.sequence or None)
 
 
 def ocs_resend_request(text: str) -> str | None:

@@ -8,28 +8,31 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from breakdesk.book.keys import identity_of
-from breakdesk.book.sequences import LateResend, Sequence, SequenceState
+from breakdesk.book.sequences import GOOD_NIGHT, NOT_AVAILABLE, LateResend, Run, SequenceState, SessionNumbers
+from breakdesk.feeds.ocs.entries import Message
 from breakdesk.feeds.ocs.header import LAST_SEQUENCE
-from breakdesk.feeds.ocs.ranges import Ranges, Run
-from breakdesk.feeds.ocs.status import GOOD_NIGHT, NOT_AVAILABLE
+from breakdesk.feeds.ocs.message_key import MessageKey
+from breakdesk.feeds.ocs.ranges import Ranges
+
+_JULIAN_DAY = slice(8, 11)
 
 
 @dataclass
 class _Session:
     day: date
     positions: Ranges = field(default_factory=Ranges)
-    """Of the messages that were surely sent in this session: all but the strays."""
+    """Of the messages that were surely sent in this session: all but the late resends."""
     repeated: list[int] = field(default_factory=list)
-    strays: list[LateResend] = field(default_factory=list)
+    late_resends: list[LateResend] = field(default_factory=list)
     written_off: list[Run] = field(default_factory=list)
     highest: int | None = None
     retired: bool = False
 
-    def stray(self, key: str | None, position: int) -> LateResend | None:
-        return next((stray for stray in self.strays if (stray.key, stray.position) == (key, position)), None)
+    def late_resend(self, key: str | None, position: int) -> LateResend | None:
+        return next((resend for resend in self.late_resends if (resend.key, resend.position) == (key, position)), None)
 
     def find_highest(self) -> None:
-        known = [last for _, last in self.positions] + [stray.position for stray in self.strays]
+        known = [last for _, last in self.positions] + [resend.position for resend in self.late_resends]
         self.highest = max(known, default=None)
 
 
@@ -39,8 +42,8 @@ class Numbering:
         self._sessions: dict[date, _Session] = {}
         self._latest = date.min
         self.retired_until: date | None = None
-        self.unsettled = False
-        """Whether a stray may be out of place."""
+        self._may_be_misplaced = False
+        """Whether a late resend may be out of place."""
 
     @property
     def latest_session(self) -> date:
@@ -57,43 +60,35 @@ class Numbering:
         session = self._sessions.get(day)
         return number if session is None or session.highest is None else _nearest(number, session.highest)
 
-    def extend(self, day: date, number: int) -> int | None:
-        """Takes a number that comes next in the latest session, and returns its lap. Takes no other."""
-        session = self._sessions.get(day)
-        if session and session.highest and day == self._latest:
-            position = session.highest + 1
-            if number == position % LAST_SEQUENCE and session.positions.extend(position):
-                session.highest = position
-                return position // LAST_SEQUENCE
-        return None
-
     def add(self, day: date, position: int) -> bool:
         """False if another message has that position."""
         session = self._sessions.get(day) or self._session(day)
         if session.highest is None or position > session.highest:
-            self.unsettled |= day != self._latest or not session.positions
+            self._may_be_misplaced |= day != self._latest or not session.positions
             session.highest = position
         else:
-            self.unsettled |= day != self._latest or not session.positions or position < session.positions.lowest
+            self._may_be_misplaced |= (
+                day != self._latest or not session.positions or position < session.positions.lowest
+            )
         if session.positions.add(position):
             return True
         session.repeated.append(position)
         return False
 
-    def add_stray(self, day: date, position: int, key: str) -> tuple[date, int]:
+    def add_late_resend(self, day: date, position: int, key: str) -> tuple[date, int]:
         """Returns the session and position that it belongs to, as far as is known."""
         session = self._session(day)
         if session.highest is None or position > session.highest:
-            self.unsettled |= day != self._latest
+            self._may_be_misplaced |= day != self._latest
             session.highest = position
-        session.strays.append(LateResend(key, position, self._place(session, position, key)))
-        return session.strays[-1].place
+        session.late_resends.append(LateResend(key, position, self._place(session, position, key)))
+        return session.late_resends[-1].place
 
     def remove(self, day: date, position: int, key: str | None) -> None:
-        """Takes back a message that proved to repeat an earlier one. `key` is given for a stray."""
-        session, self.unsettled = self._session(day), True
-        if stray := session.stray(key, position):
-            session.strays.remove(stray)
+        """Takes back a message that proved to repeat an earlier one. `key` is given for a late resend."""
+        session, self._may_be_misplaced = self._session(day), True
+        if resend := session.late_resend(key, position):
+            session.late_resends.remove(resend)
         elif position in session.repeated:
             session.repeated.remove(position)
         else:
@@ -104,14 +99,16 @@ class Numbering:
         session = self._session(day)
         session.written_off = list(Ranges([*session.written_off, numbers]))
 
-    def settle(self) -> Iterator[tuple[date, LateResend]]:
-        """Puts every stray in its place, and yields those that moved, each with the session in which it came."""
-        self.unsettled = False
+    def place_late_resends(self) -> Iterator[tuple[date, LateResend]]:
+        """Puts every late resend in its place, and yields those that moved, each with the session in which it came."""
+        if not self._may_be_misplaced:
+            return
+        self._may_be_misplaced = False
         for session in self._sessions.values():
-            for stray in session.strays:
-                if (place := self._place(session, stray.position, stray.key)) != stray.place:
-                    stray.place = place
-                    yield session.day, stray
+            for resend in session.late_resends:
+                if (place := self._place(session, resend.position, resend.key)) != resend.place:
+                    resend.place = place
+                    yield session.day, resend
 
     def _place(self, session: _Session, position: int, key: str) -> tuple[date, int]:
         """Walks back for as long as the number is at or below the highest of the session before."""
@@ -138,8 +135,26 @@ class Numbering:
         session = self._sessions.get(day)
         if session is None or not session.retired:
             return None
-        stray = session.stray(key, position)
-        return stray.place if stray else (day, position) if position in session.positions else None
+        resend = session.late_resend(key, position)
+        return resend.place if resend else (day, position) if position in session.positions else None
+
+    def was_pruned(self, key: MessageKey, message: Message) -> bool:
+        """Whether a message about a trade that the book does not hold repeats one of a trade that has been pruned.
+
+        Only the numbers of a retired session are left to go by. If a new message is mistaken for such a repeat, its
+        number shows as a gap, and its resend is then taken.
+        """
+        retired_until, number = self.retired_until or date.min, key.sequence
+        if not number:
+            return message.session <= retired_until
+        if self.retired_place(message.session, message.position, key.trade):
+            return True
+        entered_today = identity_of(key.trade).control_number[_JULIAN_DAY] == f"{message.session:%j}"
+        if entered_today or not key.trade_date or key.trade_date > retired_until:
+            return False
+        sessions = [one for one in self.sequences({}, since=key.trade_date) if one.session <= message.session]
+        was_used = any(one.ledger.retired and _is_in(number, one.seen) for one in sessions)
+        return was_used and not _is_expected(number, message, sessions)
 
     def retire(self, until: date) -> None:
         """From now on the numbers of these sessions stand for their messages, which may leave the book."""
@@ -147,22 +162,25 @@ class Numbering:
             session.retired |= session.day <= until
         self.retired_until = max((day for day, session in self._sessions.items() if session.retired), default=None)
 
-    def restore(self, ledger: SequenceState) -> None:
-        session = self._session(ledger.session)
-        session.positions = Ranges([*session.positions, *ledger.positions])
-        session.repeated = list(ledger.repeated)
-        session.strays = [*ledger.strays, *(stray for stray in session.strays if stray not in ledger.strays)]
-        session.written_off = list(Ranges([*session.written_off, *ledger.written_off]))
+    def restore(self, state: SequenceState) -> None:
+        session = self._session(state.session)
+        session.positions = Ranges([*session.positions, *state.positions])
+        session.repeated = list(state.repeated)
+        session.late_resends = [
+            *state.strays,
+            *(resend for resend in session.late_resends if resend not in state.strays),
+        ]
+        session.written_off = list(Ranges([*session.written_off, *state.written_off]))
         session.find_highest()
-        if ledger.retired:
-            session.retired, self.retired_until = True, max(ledger.session, self.retired_until or date.min)
+        if state.retired:
+            session.retired, self.retired_until = True, max(state.session, self.retired_until or date.min)
 
-    def sequences(self, closings: Mapping[date, str], since: date = date.min) -> Iterator[Sequence]:
+    def sequences(self, closings: Mapping[date, str], since: date = date.min) -> Iterator[SessionNumbers]:
         """Each session from `since` on. `closings` has the last status message of each session that had one."""
         placed: dict[date, list[int]] = {}
         for session in self._sessions.values():
-            for stray in session.strays:
-                placed.setdefault(stray.place[0], []).append(stray.place[1])
+            for resend in session.late_resends:
+                placed.setdefault(resend.place[0], []).append(resend.place[1])
         highest_before: int | None = None
         for day, session in self._sessions.items():
             if day < since and day not in placed:
@@ -174,18 +192,32 @@ class Numbering:
             gaps = [part for run in _numbers(_missing(seen, highest_before)) for part in written_off.missing_from(run)]
             highest_before = seen.highest if seen else highest_before
             if day >= since:
-                yield Sequence(
+                yield SessionNumbers(
                     *(self.product, self.firm, day, list(_numbers(seen)), gaps),
                     *(sorted({_number(position) for position in conflicts}), session.written_off),
                     not_available=closings.get(day) in (NOT_AVAILABLE, GOOD_NIGHT),
                     good_night=closings.get(day) == GOOD_NIGHT,
-                    ledger=self._ledger(session),
+                    ledger=self._state(session),
                 )
 
-    def _ledger(self, session: _Session) -> SequenceState:
-        strays = [LateResend(stray.key, stray.position, stray.place) for stray in session.strays]
-        state = list(session.positions), list(session.repeated), strays, session.written_off, session.retired
+    def _state(self, session: _Session) -> SequenceState:
+        late_resends = [LateResend(resend.key, resend.position, resend.place) for resend in session.late_resends]
+        state = list(session.positions), list(session.repeated), late_resends, session.written_off, session.retired
         return SequenceState(self.product, self.firm, session.day, *state)
+
+
+def _is_expected(number: int, message: Message, sessions: list[SessionNumbers]) -> bool:
+    """True of a number that fills a gap, or that comes next and is no resend."""
+    own = [one for one in sessions if one.session == message.session]
+    if any(_is_in(number, one.gaps + one.written_off) for one in (sessions if message.resent else own)):
+        return True
+    latest = next(one for one in reversed(sessions) if one.seen)
+    restarts = latest not in own and number == latest.seen[0][0] == 1
+    return not message.resent and (restarts or number == latest.seen[-1][1] % LAST_SEQUENCE + 1)
+
+
+def _is_in(number: int, runs: list[Run]) -> bool:
+    return any(first <= number <= last for first, last in runs)
 
 
 def _number(position: int) -> int:

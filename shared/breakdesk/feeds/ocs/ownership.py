@@ -1,5 +1,8 @@
 """Whose message it is, and how it reads from that firm's side."""
 
+from functools import lru_cache
+from typing import NamedTuple
+
 from breakdesk.feeds.ocs.equity import EQUITY_ID
 from breakdesk.feeds.ocs.header import OPPOSITE
 from breakdesk.feeds.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID
@@ -14,12 +17,7 @@ _FIRM_COLUMNS = {
 def owner_of(text: str, firms: Firms) -> str | None:
     """The major firm, unless only the contra is a home firm. None for a message that names no firm."""
     columns = _FIRM_COLUMNS.get(text[SYSTEM_ID])
-    if columns is None:
-        return None
-    major = firms.alpha(text[columns[0]])
-    if firms.home and major not in firms.home and (contra := firms.alpha(text[columns[1]])) in firms.home:
-        return contra
-    return major
+    return _owner(text[columns[0]], text[columns[1]], firms) if columns else None
 
 
 def firms_named(text: str) -> list[str]:
@@ -27,21 +25,42 @@ def firms_named(text: str) -> list[str]:
     return [text[where].strip() for where in _FIRM_COLUMNS.get(text[SYSTEM_ID], ())]
 
 
-def as_seen_by(owner: str | None, text: str, firms: Firms) -> str:
-    """The message with `owner` as its major firm and alphas for numbers: the same object if it already is so."""
+def _owner(major: str, contra: str, firms: Firms) -> str:
+    major, contra = firms.alpha(major), firms.alpha(contra)
+    return contra if major not in firms.home and contra in firms.home else major
+
+
+def as_seen_by_owner(text: str, owner: str | None, firms: Firms) -> str:
+    """The message with its owner as the major firm, and alphas for numbers: the same object if it already is so."""
     columns = _FIRM_COLUMNS.get(text[SYSTEM_ID])
-    if columns is None or owner is None:
+    if columns is None:
         return text
-    major, contra, new_contra = text[columns[0]], text[columns[1]], text[columns[2]]
-    if major.rstrip() == owner and contra[0].isalpha() and new_contra.isspace():
+    major, contra, new_contra = columns
+    rewrite = _rewrite_for(owner, text[major], text[contra], text[new_contra], firms)
+    if rewrite is None:
         return text
-    seen, major, contra, new_contra = text, firms.alpha(major), firms.alpha(contra), firms.alpha(new_contra)
-    # A number that we cannot look up is taken to be the owner's own.
-    if major != owner and (contra == owner or not major.isdigit()):
-        seen, contra, new_contra = _mirrored(text), major, ""
-    for where, name in zip(columns, (owner, contra, new_contra), strict=True):
+    seen = _mirrored(text) if rewrite.mirror else text
+    for where, name in zip(columns, rewrite.names, strict=True):
         seen = _with(seen, where, name)
     return text if seen == text else seen
+
+
+class _Rewrite(NamedTuple):
+    mirror: bool
+    names: tuple[str, str, str]
+    """The major firm, the contra and the new contra."""
+
+
+@lru_cache(1 << 14)
+def _rewrite_for(owner: str | None, major: str, contra: str, new_contra: str, firms: Firms) -> _Rewrite | None:
+    owner = owner or _owner(major, contra, firms)
+    if major.rstrip() == owner and contra[0].isalpha() and (new_contra.isspace() or new_contra[0].isalpha()):
+        return None
+    major, contra, new_contra = firms.alpha(major), firms.alpha(contra), firms.alpha(new_contra)
+    # A number that we cannot look up is taken to be the owner's own.
+    if major != owner and (contra == owner or not major.isdigit()):
+        return _Rewrite(True, (owner, major, ""))
+    return _Rewrite(False, (owner, contra, new_contra))
 
 
 def _mirrored(text: str) -> str:

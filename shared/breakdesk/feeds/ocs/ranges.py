@@ -4,8 +4,7 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
-Run = tuple[int, int]
-"""First and last, both included."""
+from breakdesk.book.sequences import Run
 
 
 class Ranges:
@@ -37,17 +36,10 @@ class Ranges:
     def highest(self) -> int:
         return self._lasts[-1]
 
-    def extend(self, number: int) -> bool:
-        """Takes the number only if it follows the highest."""
-        lasts = self._lasts
-        if lasts and number == lasts[-1] + 1:
-            lasts[-1] = number
-            return True
-        return False
-
     def add(self, number: int) -> bool:
         """False if it was there already."""
-        if self.extend(number):
+        if self._lasts and number == self._lasts[-1] + 1:
+            self._lasts[-1] = number
             return True
         if number in self:
             return False

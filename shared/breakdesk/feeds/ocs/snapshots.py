@@ -5,10 +5,11 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from breakdesk.book.rows import STATUSES, EquityRow, OcsRow, StepOutRow, plain
+from breakdesk.book.rows import Row, plain
 from breakdesk.feeds.ocs.evening import EVENING, PRODUCTS, EveningRecord, read_evening_record
 from breakdesk.feeds.ocs.omnibus import contra_name
 from breakdesk.feeds.ocs.prices import digits_and_code, places_of, price_of
+from breakdesk.feeds.ocs.rows import STATUSES, EquityRow, OcsRow, StepOutRow
 from breakdesk.feeds.ocs.step_out import PRICE_PLACES
 from breakdesk.findings import Finding
 from breakdesk.reference import Firms, Securities, Security
@@ -40,7 +41,7 @@ def record_of_row(row: OcsRow, firms: Firms, securities: Securities) -> tuple[st
         contra_number=firms.number(contra),
         cusip=security.cusip,
         symbol=row.symbol,
-        status=row.cua,
+        status=row.cua.value,
         side=_SIDE_CODES.get(row.side, row.side),
         quantity=int(row.quantity),
         price=digits,
@@ -50,14 +51,17 @@ def record_of_row(row: OcsRow, firms: Firms, securities: Securities) -> tuple[st
         when_issued="1" if security.when_issued else "0",
         control_number=row.control_number,
         refusal=row.refusal,
-        **(_equity_fields(row, security) if isinstance(row, EquityRow) else _step_out_fields(row)),
     )
-    return EVENING.write_leniently(record)
+    fields = _equity_fields(row, security) if isinstance(row, EquityRow) else _step_out_fields(row)
+    return EVENING.write_leniently(replace(record, **fields))
 
 
 def _equity_fields(row: EquityRow, security: Security) -> dict[str, Any]:
     odd_lot = "1" if row.quantity < security.round_lot else "2" if row.quantity % security.round_lot else "0"
-    return {name: getattr(row, name) for name in _EQUITY_DETAILS} | {"system": "O", "odd_lot": odd_lot}
+    return {name: value for name in _EQUITY_DETAILS if (value := getattr(row, name))} | {
+        "system": "O",
+        "odd_lot": odd_lot,
+    }
 
 
 def _step_out_fields(row: StepOutRow) -> dict[str, Any]:
@@ -77,7 +81,7 @@ def _step_out_places(row: StepOutRow) -> int:
     return max(PRICE_PLACES, places_of(row.price))  # an opening row may have had more
 
 
-def with_what_records_lack(row: OcsRow, earlier: OcsRow) -> OcsRow:
+def with_what_records_lack(row: OcsRow, earlier: Row) -> OcsRow:
     """A row from a 400-byte record, with the terms that we knew and the record does not carry."""
     names = ("send_to", "bill_to") if isinstance(row, EquityRow) else ("net_money",)
     return replace(row, **{name: getattr(earlier, name) for name in names})
@@ -97,16 +101,24 @@ def row_of_record(text: str) -> OcsRow:
     record = read_evening_record(text)
     assert record.trade_date
     price = price_of(record.price or 0, record.price_code)
-    common = (
-        *(record.major_firm, record.trade_date, record.control_number),
-        *(STATUSES[PRODUCTS[record.system]][record.status], _SIDES.get(record.side, record.side), record.symbol),
-        *(plain(record.quantity or 0), plain(price), contra_name(record.contra_firm), record.refusal),
-    )
-    if PRODUCTS[record.system] == "equity":
+    product = PRODUCTS[record.system]
+    common: dict[str, Any] = {
+        "firm": record.major_firm,
+        "trade_date": record.trade_date,
+        "control_number": record.control_number,
+        "status": STATUSES[product][record.status],
+        "side": _SIDES.get(record.side, record.side),
+        "symbol": record.symbol,
+        "quantity": plain(record.quantity or 0),
+        "price": plain(price),
+        "contra": contra_name(record.contra_firm),
+        "refusal": record.refusal,
+    }
+    if product == "equity":
         details = {name: getattr(record, name) for name in _EQUITY_DETAILS}
-        return EquityRow(*common, price_places=places_of(price), **details)
+        return EquityRow(**common, price_places=places_of(price), **details)
     return StepOutRow(
-        *common,
+        **common,
         step=record.special_trade,
         for_account_of=record.major_badge,
         contra_for_account_of=record.contra_badge,

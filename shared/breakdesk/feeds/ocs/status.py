@@ -10,7 +10,6 @@ from breakdesk.fixedwidth.fields import Date, Text
 from breakdesk.fixedwidth.layout import Layout
 
 STATUS_ID = "OCSE"
-NOT_AVAILABLE, GOOD_NIGHT = "N", "G"
 
 
 class StatusMessage(msgspec.Struct, frozen=True):

@@ -4,7 +4,8 @@ from random import Random
 
 import pytest
 
-from breakdesk_services.sink.print_images import PrintImages
+from breakdesk.feeds.gsd.feed import GsdFeed
+from breakdesk_services.kafka.raw import raw_record, read_envelope
 from tests.gsd.files import detail, physical, sample_records, write
 from tests.processor.paper_kafka import TOPICS, PaperKafka
 
@@ -28,16 +29,17 @@ def test_print_images_are_as_replay_writes_them(breakdesk, tmp_path, name, seed)
     breakdesk("replay", *paths, "--out", tmp_path / "replayed")
     kafka, random, out = PaperKafka(), Random(seed), tmp_path / "out"
     kafka.land(*FILES[name])
-    unread, images = kafka.logs[TOPICS.raw], PrintImages(out, "id")
+    unread = [raw_record(r.key, r.value, read_envelope(r.headers, 0), r.offset) for r in kafka.logs[TOPICS.raw]]
+    images = GsdFeed.side_files(out, "id")
     while unread:
-        images.add(unread[: (size := random.randint(1, 30))])
+        images.add(0, unread[: (size := random.randint(1, 30))])
         if random.random() < 0.7:
             del unread[:size]
             continue
         for spool in out.rglob("*.jsonl"):  # killed in a write, and before the archive's position moved
             spool.write_bytes(spool.read_bytes() + b'\n[999,{"format":1,"ki')
-        images = PrintImages(out, "id")
-        images.print_unfinished()
-    images.print_unfinished(everything=True)
+        images = GsdFeed.side_files(out, "id")
+        images.flush()
+    images.flush(everything=True)
     assert texts(out) == texts(tmp_path / "replayed") != {}
     assert bool(list(out.rglob("*.jsonl"))) == name.endswith("cut")

@@ -7,47 +7,41 @@ which outlasts a crash, and printed when the trailer comes or the records stop c
 import os
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import msgspec
 
+from breakdesk.book.feed import RawRecord
 from breakdesk.feeds.gsd.printing import Printer
+from breakdesk.feeds.gsd.raw_records import GsdValue, value_of
 from breakdesk.feeds.gsd.reading import can_book
-from breakdesk.feeds.gsd.tables import GSD_FOLDER
-from breakdesk.findings import BAD_JSON
-from breakdesk_services.kafka.gsd import GsdValue
-from breakdesk_services.kafka.raw import Kind
+from breakdesk.findings import BAD_JSON, Refused
 
 _QUIET_SECONDS = 2
 _SPOOL_KEPT_SECONDS = 86_400
 """For the rest of a file that has had no trailer."""
-_GSD_HEADER = "kind", Kind.GSD.encode()
 
-_decode_value = msgspec.json.Decoder(GsdValue).decode
 _decode_spooled = msgspec.json.Decoder(tuple[int, GsdValue]).decode
 
 
-class PrintImages:
-    def __init__(self, out: Path, raw_topic_id: str) -> None:
-        self._folder, self._raw_topic_id = out / GSD_FOLDER, raw_topic_id
+class PrintSpool:
+    def __init__(self, folder: Path, raw_topic_id: str) -> None:
+        self._folder, self._raw_topic_id = folder, raw_topic_id
         self._spools = self._folder / ".spool"
         self._unprinted = dict.fromkeys(self._spools.glob("*.jsonl"), 0.0)
         """When each spool file was last added to."""
 
-    def add(self, records: list[Any]) -> None:
-        """Takes records of `raw`, and has them on the disk when it returns. They may come again after a crash."""
+    def add(self, partition: int, records: Iterable[RawRecord]) -> None:
         files = defaultdict[Path, list[tuple[int, GsdValue]]](list)
         for record in records:
-            if _GSD_HEADER in record.headers:
-                with suppress(*BAD_JSON):  # the processor reports it as unreadable
-                    value = _decode_value(record.value or b"")
-                    if value.sent_at and can_book(value.firm, value.sent_at):
-                        name = f"{value.firm}-{value.sent_at:%Y%m%d%H%M%S%f}-{self._raw_topic_id}-{record.partition}"
-                        files[self._spools / f"{name}.jsonl"].append((record.offset, value))
+            with suppress(Refused):  # the processor reports it as unreadable
+                value = value_of(record)
+                if value.sent_at and can_book(value.firm, value.sent_at):
+                    name = f"{value.firm}-{value.sent_at:%Y%m%d%H%M%S%f}-{self._raw_topic_id}-{partition}"
+                    files[self._spools / f"{name}.jsonl"].append((record.number, value))
         for spool, values in files.items():
             _append(spool, [(at, value) for at, value in values if value.print_image or value.kind == "header"])
             self._unprinted[spool] = time.monotonic()
@@ -55,7 +49,7 @@ class PrintImages:
                 self._print(spool)
                 spool.unlink()
 
-    def print_unfinished(self, everything: bool = False) -> None:
+    def flush(self, everything: bool = False) -> None:
         """A file that was cut short has no trailer, and is printed as far as it goes."""
         for spool, added in list(self._unprinted.items()):
             if everything or time.monotonic() - added > _QUIET_SECONDS:
