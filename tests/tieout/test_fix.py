@@ -49,7 +49,7 @@ def standing(*messages):
 def test_logs_are_read_wherever_the_chunks_end(separator, between):
     sent = [message(FILL), message("35=0|49=VENUE"), message(FILL, "17=E2", version="FIXT.1.1")]
     log = "starting\n" + between.join(text.replace("\x01", separator) for text in sent)
-    expected = [(2, sent[0]), (2 + 2 * between.count("\n"), sent[2])]
+    expected = [(1, 2, sent[0]), (3, 2 + 2 * between.count("\n"), sent[2])]
     for chunks in [log], list(log):
         assert list(read_messages("log", chunks, pytest.fail)) == expected
 
@@ -132,6 +132,13 @@ def test_bad_messages_are_findings_with_line_and_tag():
         ("log, line 1", "LastPx (31)"),
         ("log, line 2", "cut-message"),
     ]
+
+
+def test_bad_messages_on_one_line_are_told_apart_and_counted():
+    findings, log = [], message(FILL) + message(FILL, "31=x|54=x") + message(FILL, "31=x")
+    reader = SideReader(findings.append)
+    reader.read(Source("log", io.BytesIO(log.encode())))
+    assert ([finding.record for finding in findings], reader.unreadable) == ([2, 2, 3], 2)
 
 
 def test_logins_are_not_kept():

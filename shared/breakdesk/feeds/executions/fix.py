@@ -28,6 +28,8 @@ _SIDES = {"1": "buy", "3": "buy", "B": "buy", "2": "sell", "4": "sell", "5": "se
 
 
 class LoggedMessage(NamedTuple):
+    record: int
+    """Counted from 1 over all of the log's messages, which may stand on one line."""
     line: int
     text: str
     """With SOH between its fields, and without those that hold logins."""
@@ -36,20 +38,20 @@ class LoggedMessage(NamedTuple):
 def read_messages(file: str, texts: Iterable[str], report: Report) -> Iterator[LoggedMessage]:
     """The messages that may be about a trade: execution reports and trade capture reports."""
     has_warned = False
-    for line, logged in _split_at_starts(file, texts):
+    for record, (line, logged) in enumerate(_split_at_starts(file, texts), 1):
         trailer = _TRAILER.search(logged)
         message_type = _MESSAGE_TYPE.search(logged)
         if message_type and message_type[1] not in ("8", "AE"):
             continue
         if not trailer:
             message = "the message is cut short: it has no CheckSum (10)"
-            report(Finding(file=place(file, line), rule="cut-message", message=message))
+            report(Finding(file=place(file, line), record=record, rule="cut-message", message=message))
             continue
         if not has_warned and not _is_intact(logged, trailer):
             has_warned = True
             message = "the checksum or body length is wrong, here and perhaps further on; was the log edited?"
             report(Finding(file=place(file, line), rule="fix-checksum", severity="warning", message=message))
-        yield LoggedMessage(line, _without_logins(logged[: trailer.end()]) + SOH)
+        yield LoggedMessage(record, line, _without_logins(logged[: trailer.end()]) + SOH)
 
 
 def _split_at_starts(file: str, texts: Iterable[str]) -> Iterator[tuple[int, str]]:

@@ -45,12 +45,12 @@ def fix_encoding(source: Source) -> str | None:
 
 def read_fix_log(source: Source, encoding: str, report: Report) -> Iterator[ExecutionReport]:
     has_warned = False
-    for line, text in read_messages(source.name, encodings.decode_chunks(source.chunks(), encoding), report):
+    for record, line, text in read_messages(source.name, encodings.decode_chunks(source.chunks(), encoding), report):
         try:
             parsed = parse_message(text, source.name, line)
         except BadRecord as error:
             for finding in error.findings:
-                report(finding)
+                report(finding.at(finding.file, record))
             continue
         if parsed:
             yield parsed
@@ -128,15 +128,15 @@ class _FileFindings:
         self._file = file
         self.errors: list[Finding] = []
         self.warnings: list[Finding] = []
-        self.places: set[str] = set()
+        self.places: set[tuple[str, int | None]] = set()
 
     def __call__(self, finding: Finding) -> None:
         if finding.severity == "warning":
             self.warnings.append(finding)
             return
         self.errors.append(finding)
-        self.places.add(finding.file)
-        if len(self.places) > MAX_UNREADABLE or len(self.errors) > 20 * MAX_UNREADABLE:
+        self.places.add((finding.file, finding.record))
+        if len(self.places) > MAX_UNREADABLE:
             raise Refused(f"{self.errors[0]}; over {MAX_UNREADABLE:,} trades in the file cannot be read")
 
 
