@@ -23,7 +23,7 @@ from breakdesk.feeds.gsd.reports import EndOfDayReport
 from breakdesk.feeds.gsd.trades import ComparisonRequested, TradeAccepted
 from breakdesk.feeds.gsd.updates import Compared
 from breakdesk.feeds.gsd.writing import write_file
-from breakdesk.fixedwidth.writing import Packing
+from breakdesk.fixedwidth.output import Packing
 
 SMALL, FULL = 1_000, 99_999
 SENT_AT = datetime.fromisoformat("2026-03-05T18:45:00")

@@ -11,7 +11,7 @@ from string import ascii_uppercase
 from typing import NamedTuple
 
 from breakdesk.feeds.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID
-from breakdesk.fixedwidth.writing import replacing
+from breakdesk.fixedwidth.output import replacing
 
 BREAKDESK = Path(sys.executable).with_name("breakdesk")
 FEEDS = Path(tempfile.gettempdir()) / "breakdesk-feeds"

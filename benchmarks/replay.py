@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from benchmarks.measuring import BREAKDESK, Cost, Feed, measure, simulated_feed
 from breakdesk.feeds.ocs.equity import EQUITY
 from breakdesk.feeds.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID
-from breakdesk.fixedwidth.writing import replacing
+from breakdesk.fixedwidth.output import replacing
 
 MESSAGES, ROUNDS = 400_000, 3
 READ_FWF = "import pandas; pandas.read_fwf({!r}, colspecs={!r}, header=None, dtype=str, na_filter=False)"

@@ -12,8 +12,8 @@ from breakdesk.fixedwidth.source import Source
 from breakdesk.reference import read_firms, read_securities
 from breakdesk_services.kafka.raw import text_of
 from breakdesk_services.venue.files import read_specialists
+from tests.fixedwidth.forms import put
 from tests.gsd.files import book_in, physical, terms
-from tests.records.forms import put
 from tests.support import REFERENCE, SAMPLES
 
 FIELD = SAMPLES / "field"

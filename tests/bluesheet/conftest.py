@@ -4,7 +4,7 @@ import json
 import pytest
 
 from tests.bluesheet.sheets import SAMPLE, SENDER
-from tests.records.forms import packed
+from tests.fixedwidth.forms import packed
 
 
 @pytest.fixture

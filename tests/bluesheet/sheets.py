@@ -1,6 +1,6 @@
 """Blue Sheets made by editing the sample's text, with columns taken from the published layout."""
 
-from tests.records.forms import put
+from tests.fixedwidth.forms import put
 from tests.support import SAMPLES
 
 SAMPLE = SAMPLES / "blue-sheet.dat"

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.bluesheet.sheets import LINES, OPTION, SAMPLE, STOCK, edited, sheet
-from tests.records.forms import FORMS
+from tests.fixedwidth.forms import FORMS
 
 # The rule, the record, the field's first column, a value that fails, and one close by that passes.
 ERRORS = [

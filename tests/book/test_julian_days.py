@@ -7,11 +7,11 @@ import pytest
 
 from breakdesk.feeds.ocs.control_records import opening
 from tests.feeds import FRIDAY, THURSDAY, capture, equity, good_night, step_out
+from tests.fixedwidth.forms import put
 from tests.outputs import book_lines
 from tests.processor import audit
 from tests.processor.feeds import Sent
 from tests.processor.paper_kafka import TOPICS, PaperKafka, work_through_crashes
-from tests.records.forms import put
 
 AS_OF = {"control": "50000001065", "symbol": "BOLT", "quantity": 300}  # Thursday's trade, entered on Friday
 

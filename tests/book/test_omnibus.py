@@ -3,8 +3,8 @@
 import pytest
 
 from tests.feeds import THURSDAY, capture, equity, good_night, step_out
+from tests.fixedwidth.forms import put
 from tests.outputs import book_lines
-from tests.records.forms import put
 
 
 @pytest.mark.parametrize(("number", "alpha"), [("0769", "DOT"), ("769 ", "DOT"), (" 752", "OARS"), ("0770", "0770")])

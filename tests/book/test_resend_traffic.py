@@ -6,10 +6,10 @@ from prometheus_client import REGISTRY
 from breakdesk_services.processor import metrics
 from breakdesk_services.processor.batch import Batch
 from tests.feeds import THURSDAY, capture, equity, good_night, resent, step_out
+from tests.fixedwidth.forms import put
 from tests.outputs import book_lines, summary
 from tests.processor.feeds import Sent
 from tests.processor.paper_kafka import TOPICS, PaperKafka, recover, work
-from tests.records.forms import put
 
 
 def request(sequence, system="QTCQ", action="S", record_id="A"):

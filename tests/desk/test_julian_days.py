@@ -3,7 +3,7 @@
 from datetime import time
 
 from tests.desk.scene import DAY, row_id
-from tests.records.forms import put
+from tests.fixedwidth.forms import put
 
 THE_DAY = {"firm": "ALDR", "session": str(DAY)}
 

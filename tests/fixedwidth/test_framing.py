@@ -10,7 +10,7 @@ from breakdesk.filings.specialist.layouts import SPECIALIST_FILE
 from breakdesk.findings import Refused
 from breakdesk.fixedwidth.encodings import ebcdic_codec
 from breakdesk.fixedwidth.recognition import mark_of, recognise, records_of
-from tests.records.forms import ENCODINGS, FORMS, described, packed, put, source
+from tests.fixedwidth.forms import ENCODINGS, FORMS, described, packed, put, source
 from tests.support import SAMPLES
 
 

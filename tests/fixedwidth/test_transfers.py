@@ -11,7 +11,7 @@ from breakdesk.feeds.ocs.messages import MESSAGES
 from breakdesk.findings import Refused
 from breakdesk.fixedwidth.recognition import records_of
 from breakdesk.tables.reader import read_table
-from tests.records.forms import described, source
+from tests.fixedwidth.forms import described, source
 from tests.support import SAMPLES
 
 FIELD = SAMPLES / "field"

@@ -4,7 +4,7 @@ import csv
 import json
 from datetime import date
 
-from tests.records.forms import put
+from tests.fixedwidth.forms import put
 from tests.support import SAMPLES
 
 SAMPLE = SAMPLES / "gsd" / "output.dat"

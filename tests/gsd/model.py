@@ -4,8 +4,8 @@ from collections import defaultdict
 from datetime import timedelta
 from itertools import count
 
+from tests.fixedwidth.forms import put
 from tests.gsd.files import DAY, about, physical, terms
-from tests.records.forms import put
 
 IDENTIFIER_COLUMN = {"01": 137, "03": 79, "07": 207}
 

@@ -15,9 +15,9 @@ from breakdesk.feeds.gsd.record_types import RECORD_TYPES, type_of
 from breakdesk.feeds.gsd.trades import TradeAccepted
 from breakdesk.feeds.gsd.writing import write_file
 from breakdesk.findings import BadRecord
-from breakdesk.fixedwidth.writing import Packing
+from breakdesk.fixedwidth.output import Packing
+from tests.fixedwidth.forms import source
 from tests.gsd.files import SAMPLE, detail, physical, write
-from tests.records.forms import source
 
 
 def texts(**places):

@@ -12,8 +12,8 @@ from breakdesk.feeds.gsd.framing import MARK
 from breakdesk.feeds.gsd.printing import as_text
 from breakdesk.feeds.gsd.reading import read_file
 from breakdesk.fixedwidth.recognition import recognise
+from tests.fixedwidth.forms import ENCODINGS, FRAMINGS, packed, put, source
 from tests.gsd.files import about, detail, physical, sample_records, terms, write
-from tests.records.forms import ENCODINGS, FRAMINGS, packed, put, source
 
 SAMPLE = sample_records()
 SHORT = [*SAMPLE[:17], "TRAIL00016".ljust(2048)]

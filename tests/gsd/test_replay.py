@@ -7,6 +7,7 @@ import pytest
 
 from breakdesk.findings import Refused
 from breakdesk_services.cli.landing import Landing
+from tests.fixedwidth.forms import packed, put
 from tests.gsd.files import (
     SAMPLE,
     about,
@@ -21,7 +22,6 @@ from tests.gsd.files import (
     write,
 )
 from tests.gsd.model import traffic
-from tests.records.forms import packed, put
 from tests.support import REFERENCE, SAMPLES
 
 PRINTED = "9501/2026-03-05-184515.2"

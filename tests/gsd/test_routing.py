@@ -16,9 +16,9 @@ from breakdesk.feeds.registry import AnyEntry, new_book
 from breakdesk.findings import BadRecord
 from tests import books
 from tests.books import rows_of
+from tests.fixedwidth.forms import source
 from tests.gsd.files import COLUMNS, DAY, about, detail, physical, terms
 from tests.gsd.model import traffic
-from tests.records.forms import source
 
 ONE, TWO = "000001-0305", "000002-0305"
 _decode_entry = msgspec.json.Decoder(AnyEntry).decode

@@ -21,7 +21,7 @@ from breakdesk_services.processor.backlog import Backlog
 from breakdesk_services.processor.commit import Owner
 from breakdesk_services.processor.partition import Partition
 from breakdesk_services.runtime.settings import Settings
-from tests.records.forms import source
+from tests.fixedwidth.forms import source
 
 TOPICS = Topics(Settings(partitions=1))
 

@@ -11,7 +11,7 @@ from breakdesk.exports.folder import Folder
 from breakdesk.feeds.ocs import control_records
 from breakdesk.feeds.ocs.snapshots import row_of_record
 from breakdesk.findings import Refused, refuse
-from breakdesk.fixedwidth.writing import Packing
+from breakdesk.fixedwidth.output import Packing
 from breakdesk.storage.store import open_store
 from breakdesk_services.kafka.published_note import read_note
 from breakdesk_services.kafka.raw import now_ms

@@ -3,7 +3,7 @@ from itertools import count
 
 import pytest
 
-from tests.records.forms import packed
+from tests.fixedwidth.forms import packed
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.records.forms import FORMS, put
+from tests.fixedwidth.forms import FORMS, put
 from tests.specialist.files import (
     DETAIL,
     END,

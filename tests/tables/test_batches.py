@@ -10,7 +10,7 @@ from breakdesk.findings import Refused
 from breakdesk.fixedwidth.source import Source
 from breakdesk.tables.profile import Profile
 from breakdesk.tables.reader import TableReader
-from tests.records.forms import source
+from tests.fixedwidth.forms import source
 
 PROFILE = Profile(columns={"side": "B/S"}, values={"side": {"BY": "buy"}}, constants={"firm": "ALDR"})
 NAMES = ["id", "side", "firm"]

@@ -11,7 +11,7 @@ from breakdesk.findings import Refused
 from breakdesk.tables.profile import Profile, UnknownHeadings, read_profile
 from breakdesk.tables.reader import TableReader, read_table
 from breakdesk_services.cli.inputs import profile_option
-from tests.records.forms import source
+from tests.fixedwidth.forms import source
 
 EXPORT = 'Blotter of 5 March 2026\n"Ticker, US",B/S,Qty,When,Desk\nACME,by,100,2026-03-05 10:00,A\nBOLT,SL,5,,B\n'
 PROFILE = """

@@ -10,7 +10,7 @@ from breakdesk.findings import Refused
 from breakdesk.fixedwidth.source import Source
 from breakdesk.tables.reader import read_table
 from breakdesk.tables.writer import csv_lines
-from tests.records.forms import ENCODINGS, source
+from tests.fixedwidth.forms import ENCODINGS, source
 
 CLEAN = "firm,number,full_name\nALDR,0101,Aldér & Co\nFIR,0606,\n"
 ROWS = [

@@ -8,7 +8,7 @@ import pytest
 from breakdesk.findings import Refused
 from breakdesk.tables import workbooks
 from breakdesk.tables.reader import read_table
-from tests.records.forms import source
+from tests.fixedwidth.forms import source
 
 SHEET = "xl/worksheets/sheet1.xml"
 HEADER = ["Name", "Value"]

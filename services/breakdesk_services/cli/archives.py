@@ -10,7 +10,7 @@ from breakdesk.exports.archive import MARK, NAME, read_archive
 from breakdesk.feeds.ocs.control_records import MESSAGE, OPENING, refiled
 from breakdesk.feeds.ocs.decoding import describe_message
 from breakdesk.findings import BAD_JSON, Finding, Report
-from breakdesk.fixedwidth.decoding import Decoder, Fields
+from breakdesk.fixedwidth.decoder import DecodedRecord, Decoder
 from breakdesk.fixedwidth.source import Source
 from breakdesk.reference import Firms
 from breakdesk_services.bridge.router import is_status
@@ -46,7 +46,7 @@ def _bytes(text: str) -> bytes:
     return text.encode("latin-1", errors="replace")
 
 
-def _decode(source: Source, encoding: str, report: Report, show_tax_ids: bool) -> Iterator[Fields]:
+def _decode(source: Source, encoding: str, report: Report, show_tax_ids: bool) -> Iterator[DecodedRecord]:
     for raw in archived_records(source, encoding, report):
         fields, findings = _describe(raw.record)
         for finding in findings:
@@ -61,7 +61,7 @@ def _decode(source: Source, encoding: str, report: Report, show_tax_ids: bool) -
         yield described | ({"findings": [str(finding) for finding in findings]} if findings else {})
 
 
-def _describe(record: RawRecord) -> tuple[Fields, list[Finding]]:
+def _describe(record: RawRecord) -> tuple[DecodedRecord, list[Finding]]:
     if record.kind == MESSAGE:
         return ({"text": record.text}, [record.fault]) if record.fault else describe_message(record.text)
     try:

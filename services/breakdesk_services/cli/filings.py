@@ -16,9 +16,9 @@ from breakdesk.calendars import NEW_YORK
 from breakdesk.filings.causes import FindingsByCause
 from breakdesk.findings import BadRecord, Finding, Refused
 from breakdesk.fixedwidth.datatrak import Datatrak
-from breakdesk.fixedwidth.marking import Marked, about
+from breakdesk.fixedwidth.excerpts import MarkedFinding, with_value
+from breakdesk.fixedwidth.output import Packing, replacing
 from breakdesk.fixedwidth.source import Source
-from breakdesk.fixedwidth.writing import Packing, replacing
 from breakdesk.tables.values import ParseOptions
 from breakdesk.tables.workbooks import is_workbook
 from breakdesk_services.cli.inputs import code_page_option, ebcdic_option, fixed_block_option, profile_option
@@ -70,7 +70,7 @@ def datatrak_header(datatrak: Datatrak, given: dict[str, Any], submitted: date) 
         header = datatrak.header(originator, (given["sub_originator"] or originator).upper(), submitted)
     except BadRecord as bad:
         raise header_refusal(bad) from None
-    if blanks := [about("", finding) for finding in datatrak.header_faults(header) if finding.severity == "error"]:
+    if blanks := [with_value("", finding) for finding in datatrak.header_faults(header) if finding.severity == "error"]:
         raise header_refusal(BadRecord(*blanks))
     return header
 
@@ -125,16 +125,16 @@ class FindingsReport:
         self._print_causes()
 
     def __call__(self, finding: Finding) -> None:
-        self.add(Marked(finding))
+        self.add(MarkedFinding(finding))
 
-    def add(self, found: Marked) -> None:
+    def add(self, found: MarkedFinding) -> None:
         finding = found.finding.at(found.finding.file or self._file, found.finding.record)
         if self._as_json:
             print("," if self._severities else '{"findings": [', _json(finding), sep="\n", end="")
         elif self._causes:
-            self._causes.add(Marked(finding, found.text))
+            self._causes.add(MarkedFinding(finding, found.text))
         else:
-            print(Marked(finding, found.text), file=sys.stderr)
+            print(MarkedFinding(finding, found.text), file=sys.stderr)
         self._severities[finding.severity] += 1
 
     @property

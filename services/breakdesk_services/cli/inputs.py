@@ -11,8 +11,8 @@ import click
 
 from breakdesk.findings import Refused
 from breakdesk.fixedwidth.encodings import DEFAULT_EBCDIC, ebcdic_codec
+from breakdesk.fixedwidth.output import Packing
 from breakdesk.fixedwidth.source import Source
-from breakdesk.fixedwidth.writing import Packing
 from breakdesk.tables.profile import Profile, column_name, read_profile, suggestion
 from breakdesk_services.cli.reporting import Findings
 

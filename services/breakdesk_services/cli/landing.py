@@ -9,7 +9,7 @@ from typing import NamedTuple
 import msgspec
 
 from breakdesk.findings import Refused
-from breakdesk.fixedwidth.writing import replacing
+from breakdesk.fixedwidth.output import replacing
 
 _FORMAT = 1
 _UNFINISHED = (".part", ".partial", ".filepart", ".tmp", "~")

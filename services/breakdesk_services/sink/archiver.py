@@ -18,7 +18,7 @@ from breakdesk.book.feed import RawRecord
 from breakdesk.exports.archive import SUFFIX, Archived, Seal, find_end, offsets_in, write_block
 from breakdesk.exports.folder import ARCHIVE_FOLDER
 from breakdesk.feeds.registry import FEEDS
-from breakdesk.fixedwidth.writing import replacing
+from breakdesk.fixedwidth.output import replacing
 from breakdesk_services.kafka.raw import raw_record, read_envelope
 from breakdesk_services.runtime.settings import Settings
 from breakdesk_services.sink import metrics

@@ -16,8 +16,8 @@ from breakdesk.feeds.ocs.snapshots import FILE_NAMES, row_of_record
 from breakdesk.feeds.registry import FEED_OF_PRODUCT, FEEDS
 from breakdesk.findings import Refused
 from breakdesk.fixedwidth.encodings import DEFAULT_EBCDIC, is_ebcdic
+from breakdesk.fixedwidth.output import replacing
 from breakdesk.fixedwidth.source import Source
-from breakdesk.fixedwidth.writing import replacing
 from breakdesk.reference import Firms
 from breakdesk.storage.store import Store
 

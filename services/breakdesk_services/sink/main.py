@@ -15,7 +15,7 @@ from prometheus_client import REGISTRY
 from breakdesk.book.sequences import Gap
 from breakdesk.exports.folder import Folder
 from breakdesk.findings import Finding, Refused
-from breakdesk.fixedwidth.writing import Packing
+from breakdesk.fixedwidth.output import Packing
 from breakdesk.reference import Firms, Securities
 from breakdesk.storage.store import Store, open_store
 from breakdesk_services.kafka.clients import probe

@@ -11,7 +11,7 @@ import msgspec
 
 from breakdesk.exports.folder import OWNER_FILE
 from breakdesk.findings import Refused
-from breakdesk.fixedwidth.writing import replacing
+from breakdesk.fixedwidth.output import replacing
 from breakdesk.storage.store import Store
 from breakdesk_services.sink.archiver import archived_topic_id, locked
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from breakdesk.feeds.ocs.messages import DETAIL_LAYOUTS, MESSAGES
 from breakdesk.findings import Refused, Report
 from breakdesk.fixedwidth.framing import Record, read_records
+from breakdesk.fixedwidth.output import Packing, replacing
 from breakdesk.fixedwidth.recognition import recognise
 from breakdesk.fixedwidth.source import Source
-from breakdesk.fixedwidth.writing import Packing, replacing
 from breakdesk.matching.engine import Engine
 from breakdesk.matching.evening import evening_files
 from breakdesk.matching.simulation.mistakes import Mistake

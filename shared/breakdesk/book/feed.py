@@ -14,7 +14,7 @@ from breakdesk.book.rows import Row
 from breakdesk.book.sequences import SessionNumbers
 from breakdesk.book.trades import Entry, Trade
 from breakdesk.findings import BadRecord, Finding, Refused, Report
-from breakdesk.fixedwidth.decoding import Decoder
+from breakdesk.fixedwidth.decoder import Decoder
 from breakdesk.fixedwidth.source import Source
 
 if TYPE_CHECKING:

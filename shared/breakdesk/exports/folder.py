@@ -16,7 +16,7 @@ from breakdesk.feeds.ocs.rows import OcsRow
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES, record_of_row
 from breakdesk.feeds.registry import FEEDS
 from breakdesk.findings import Refused, Report
-from breakdesk.fixedwidth.writing import Packing, replacing
+from breakdesk.fixedwidth.output import Packing, replacing
 from breakdesk.reference import Firms, Securities
 from breakdesk.tables.writer import csv_chunks
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import msgspec
 
 from breakdesk.findings import Finding, printable
-from breakdesk.fixedwidth.marking import Marked
+from breakdesk.fixedwidth.excerpts import MarkedFinding
 from breakdesk.tables.profile import Profile
 
 _PLACES_SHOWN = 5
@@ -70,7 +70,7 @@ def _quoted(text: str) -> str:
 
 @dataclass
 class _Occurrences:
-    first: Marked
+    first: MarkedFinding
     count: int = 0
     places: list[int] = field(default_factory=list)
     by_code: dict[str, "_Occurrences"] = field(default_factory=dict)
@@ -90,7 +90,7 @@ class FindingsByCause:
     def __init__(self) -> None:
         self._causes: dict[tuple[str, str | None, str, str], _Occurrences] = {}
 
-    def add(self, found: Marked) -> None:
+    def add(self, found: MarkedFinding) -> None:
         finding = found.finding
         place = finding.line if isinstance(finding, RowFinding) else finding.record
         is_code = finding.rule.endswith("-code") or _fix(finding).startswith("under [values.")

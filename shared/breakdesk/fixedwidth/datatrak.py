@@ -1,6 +1,6 @@
 """The Datatrak envelope, in which SIAC takes both Blue Sheets and the specialist file.
 
-Each finding's message is a phrase that follows the field's value, which `marking.marked` puts in front.
+Each finding's message is a phrase that follows the field's value, which `excerpts.marked` puts in front.
 """
 
 from collections.abc import Iterator
@@ -12,9 +12,9 @@ from typing import Annotated, Any
 import msgspec
 
 from breakdesk.findings import Finding
+from breakdesk.fixedwidth.excerpts import as_warning
 from breakdesk.fixedwidth.fields import Text
 from breakdesk.fixedwidth.layout import Layout
-from breakdesk.fixedwidth.marking import as_warning
 
 HEADER_LABEL, TRAILER_LABEL = "HDR", "END"
 

@@ -12,7 +12,7 @@ from sqlalchemy import select
 from breakdesk.book.retention import prunable
 from breakdesk.calendars import add_business_days
 from breakdesk.findings import Refused
-from breakdesk.fixedwidth.writing import replacing
+from breakdesk.fixedwidth.output import replacing
 from breakdesk.storage.database import Database
 from breakdesk.storage.disk import describe_sqlite_error
 from breakdesk.storage.records import decode_trade

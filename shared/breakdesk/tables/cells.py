@@ -14,7 +14,7 @@ from breakdesk.tables.profile import suggestion
 from breakdesk.tables.reader import VERBATIM, TableRow
 from breakdesk.tables.values import SCIENTIFIC, SCIENTIFIC_PROBLEM, ParseOptions, parse_date, parse_number, parse_time
 
-Tidy = Callable[[str], str]
+Normalizer = Callable[[str], str]
 """Puts a cell as people type it into its field's own form. It may raise ValueError, as a field does."""
 
 SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|[A-Z][A-Z/0]+!|##+)|Err:[0-9]{3}")
@@ -22,15 +22,19 @@ _AUTOCORRECTED = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014\xa0\u2007\u
 _CACHED_VALUES = 1024
 
 
-class Cells:
+class CellConverter:
     """Converts one layout's records. Fields that are not named are written as the layout's defaults."""
 
-    def __init__(self, layout: Layout[Any], tidies: Mapping[str, Tidy], options: ParseOptions, omit: str = "") -> None:
+    def __init__(
+        self, layout: Layout[Any], normalizers: Mapping[str, Normalizer], options: ParseOptions, omit: str = ""
+    ) -> None:
         self._blank, self._options = layout.write(layout.record_type()), options
         fields = {name: field for name, field in layout.fields.items() if name != omit}
         self.names = tuple(fields)
         self._slices = [layout.slice(name) for name in fields]
-        self._writers = [_cached(partial(self._field_text, f, tidies.get(name, str)), f) for name, f in fields.items()]
+        self._writers = [
+            _cached(partial(self._field_text, f, normalizers.get(name, str)), f) for name, f in fields.items()
+        ]
         self._readers = [
             _cached(partial(_cell_text, field, write), field)
             for field, write in zip(fields.values(), self._writers, strict=True)
@@ -58,13 +62,13 @@ class Cells:
                 problems[name] = str(error)
         return text, problems
 
-    def _field_text(self, field: Field, tidy: Tidy, cell: str) -> str:
+    def _field_text(self, field: Field, normalize: Normalizer, cell: str) -> str:
         if cell.startswith(VERBATIM):
             written = Text(field.first, field.last).write(cell.removeprefix(VERBATIM))
         elif SPREADSHEET_ERROR.fullmatch(cell):
             raise ValueError("is a spreadsheet's error, not a value")
         else:
-            cell = tidy(cell)
+            cell = normalize(cell)
             written = field.write(self._value(field, cell)) if cell else ""
         if len(written) > field.width:
             raise ValueError(f"does not fit {field.width} character{'s' * (field.width > 1)}")
@@ -106,26 +110,26 @@ def plain_punctuation(cell: str) -> str:
     return cell if cell.isascii() else cell.translate(_AUTOCORRECTED)
 
 
-def without_point(cell: str) -> str:
+def without_decimal_point(cell: str) -> str:
     """Some programs take a code of digits for a number, and save it as `17.0`."""
     return cell.partition(".")[0] if "." in cell and re.fullmatch(r"[0-9]+\.00?", cell) else cell
 
 
-def zero_filled(*widths: int, fewest: int = 1) -> Tidy:
+def zero_filled(*widths: int, fewest: int = 1) -> Normalizer:
     """Gives a code of digits back the leading zeros that a spreadsheet drops, up to the nearest of its widths."""
 
-    def tidy(cell: str) -> str:
-        digits = without_point(cell)
+    def normalize(cell: str) -> str:
+        digits = without_decimal_point(cell)
         if digits.isdigit() and len(digits) >= fewest:
             return digits.zfill(next((width for width in widths if width >= len(digits)), 0))
         return cell
 
-    return tidy
+    return normalize
 
 
-def spelled(**codes: str) -> Tidy:
+def words_to_codes(**codes: str) -> Normalizer:
     """Takes a word for its code: with `short_sale="2"`, `Short Sale` is `2`. A code is put in capitals."""
-    return lambda cell: codes.get("_".join(cell.lower().replace("-", " ").split()), without_point(cell.upper()))
+    return lambda cell: codes.get("_".join(cell.lower().replace("-", " ").split()), without_decimal_point(cell.upper()))
 
 
 def with_columns_checked(

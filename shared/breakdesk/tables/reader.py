@@ -15,7 +15,6 @@ from breakdesk.fixedwidth import encodings
 from breakdesk.fixedwidth.source import Source
 from breakdesk.tables.profile import Profile, Synonyms, UnknownHeadings, column_name, likely_columns, starter_profile
 from breakdesk.tables.workbooks import Lines, is_workbook, read_sheets
-from breakdesk.tables.writer import escape_formula as escape_formula
 from breakdesk.tables.writer import is_escaped
 
 VERBATIM = "raw:"

@@ -21,8 +21,8 @@ from breakdesk.filings.bluesheet.selection import RowFilter
 from breakdesk.filings.bluesheet.table import TransactionTable
 from breakdesk.filings.bluesheet.writer import BlueSheetWriter, WriteOptions
 from breakdesk.findings import BadRecord
+from breakdesk.fixedwidth.output import replacing
 from breakdesk.fixedwidth.recognition import records_of
-from breakdesk.fixedwidth.writing import replacing
 from breakdesk.tables.cells import zero_filled
 from breakdesk.tables.profile import Profile, named_zone
 from breakdesk.tables.values import ParseOptions

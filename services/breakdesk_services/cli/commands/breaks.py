@@ -8,7 +8,7 @@ from breakdesk.desk.board import read_board
 from breakdesk.desk.past import board_at, parse_moment
 from breakdesk.desk.wording import shown, why
 from breakdesk.findings import Finding, Refused
-from breakdesk.fixedwidth.writing import replacing
+from breakdesk.fixedwidth.output import replacing
 from breakdesk.reconciliation.scoring import Cause
 from breakdesk_services.cli.desk_context import open_context
 from breakdesk_services.cli.inputs import FILE, db_option, json_option

@@ -19,7 +19,7 @@ from breakdesk.exports.folder import Folder, refuse_a_sinks_folder
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES
 from breakdesk.feeds.registry import FEEDS, new_book
 from breakdesk.findings import Finding
-from breakdesk.fixedwidth.writing import replacing
+from breakdesk.fixedwidth.output import replacing
 from breakdesk_services.cli import inputs, reference
 from breakdesk_services.cli.replay_input import ReplayCounts, opening_records, records_in
 from breakdesk_services.cli.reporting import Findings, counted, progress

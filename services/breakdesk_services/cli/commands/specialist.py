@@ -16,8 +16,8 @@ from breakdesk.filings.specialist.layouts import DATATRAK, SPECIALIST_FILE
 from breakdesk.filings.specialist.reference import ExchangeData, read_officials, read_registrations, read_units
 from breakdesk.filings.specialist.reports import REPORTS, merge_reports
 from breakdesk.filings.specialist.table import COLUMNS, SpecialistTable, body_records, rows_of
+from breakdesk.fixedwidth.excerpts import MarkedFinding
 from breakdesk.fixedwidth.framing import Record
-from breakdesk.fixedwidth.marking import Marked
 from breakdesk.fixedwidth.recognition import is_empty, records_of
 from breakdesk.fixedwidth.source import Source
 from breakdesk.tables.profile import Profile
@@ -179,9 +179,9 @@ def _exchange_data(given: dict[str, Any], has_earlier_files: bool) -> ExchangeDa
     )
 
 
-def _load_history(checker: SpecialistChecker, given: dict[str, Any]) -> list[Marked]:
+def _load_history(checker: SpecialistChecker, given: dict[str, Any]) -> list[MarkedFinding]:
     """Applies Position Minder's records, then the earlier files. Returns the findings that this run should report."""
-    faults: list[Marked] = []
+    faults: list[MarkedFinding] = []
     if given["position_minder"]:
         with opened(given["position_minder"]) as source:
             faults += checker.load_position_minder(source.name, _records(source, given["code_page"]))

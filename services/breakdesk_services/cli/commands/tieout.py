@@ -14,8 +14,8 @@ from breakdesk.feeds.executions.blotter import ValueCache
 from breakdesk.feeds.executions.reading import SideReader
 from breakdesk.feeds.executions.records import MAX_PRICE, Execution
 from breakdesk.findings import Finding, Refused, printable
+from breakdesk.fixedwidth.output import replacing
 from breakdesk.fixedwidth.source import Source
-from breakdesk.fixedwidth.writing import replacing
 from breakdesk.reconciliation import tieout_report as report
 from breakdesk.reconciliation.tieout import TieOut, TieOutBreak, tie_out
 from breakdesk.reconciliation.tieout_report import SideSummary

@@ -25,7 +25,7 @@ from breakdesk.feeds.executions.records import (
 )
 from breakdesk.findings import BadRecord, Finding, Refused, Report
 from breakdesk.fixedwidth.source import Source
-from breakdesk.tables.cells import SPREADSHEET_ERROR, without_point
+from breakdesk.tables.cells import SPREADSHEET_ERROR, without_decimal_point
 from breakdesk.tables.profile import Profile, column_name, likely_columns
 from breakdesk.tables.reader import TableBatch, TableReader
 from breakdesk.tables.values import SCIENTIFIC, SCIENTIFIC_PROBLEM, ParseOptions, parse_date, parse_number, parse_time
@@ -262,7 +262,7 @@ def _text(cell: str) -> str:
         raise ValueError("is a spreadsheet's error, not a value")
     if SCIENTIFIC.fullmatch(cell):
         raise ValueError(SCIENTIFIC_PROBLEM)
-    return checked_text(without_point(cell))
+    return checked_text(without_decimal_point(cell))
 
 
 def _text_column(cells: Sequence[str]) -> Sequence[str]:

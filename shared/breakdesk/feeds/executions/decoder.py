@@ -10,7 +10,7 @@ from breakdesk.feeds.executions.fix import MESSAGE_START
 from breakdesk.feeds.executions.reading import read_fix_log
 from breakdesk.feeds.executions.records import ExecutionReport
 from breakdesk.findings import Report
-from breakdesk.fixedwidth.decoding import Decoder, Fields
+from breakdesk.fixedwidth.decoder import DecodedRecord, Decoder
 from breakdesk.fixedwidth.source import Source
 from breakdesk.tables.profile import Profile
 
@@ -18,12 +18,12 @@ from breakdesk.tables.profile import Profile
 _TABLE = re.compile(r"\APK\x03\x04|^(?=.*trade.?date)(?=.*side)(?=.*symbol)(?=.*quantity)(?=.*price)", re.I | re.M)
 
 
-def decode_blotter(source: Source, profile: Profile, report: Report) -> Iterator[Fields]:
+def decode_blotter(source: Source, profile: Profile, report: Report) -> Iterator[DecodedRecord]:
     executions = (execution for some in read_blotter(source, profile, report) for execution in some)
     return map(_describe, blotter_reports(executions))
 
 
-def _describe(report: ExecutionReport) -> Fields:
+def _describe(report: ExecutionReport) -> DecodedRecord:
     fields = {"file": report.file, "line": report.line, "type": "execution-report"}
     terms = msgspec.structs.asdict(report.execution) if report.execution else {}
     names = "action", "sender", "trade_date", "execution_id", "refers_to", "rejection"

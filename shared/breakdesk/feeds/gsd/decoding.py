@@ -8,11 +8,11 @@ from breakdesk.feeds.gsd.reading import NAME, Item, read_file
 from breakdesk.feeds.gsd.record_types import REJECTIONS, flagged, type_of
 from breakdesk.feeds.gsd.segments import Logical
 from breakdesk.findings import Report
-from breakdesk.fixedwidth.decoding import Decoder, Fields, describe_with
+from breakdesk.fixedwidth.decoder import DecodedRecord, Decoder, describe_with
 from breakdesk.fixedwidth.source import Source
 
 
-def _decode(source: Source, encoding: str, report: Report, show_tax_ids: bool) -> Iterator[Fields]:
+def _decode(source: Source, encoding: str, report: Report, show_tax_ids: bool) -> Iterator[DecodedRecord]:
     for item in read_file(source, encoding, report):
         for part in item.parts:
             described = {"file": source.name, "record": part.place} | _describe(part, item)
@@ -21,7 +21,7 @@ def _decode(source: Source, encoding: str, report: Report, show_tax_ids: bool) -
             yield described
 
 
-def _describe(part: Logical, item: Item) -> Fields:
+def _describe(part: Logical, item: Item) -> DecodedRecord:
     if part.kind in ("header", "trailer"):
         return describe_with(HEADER if part.kind == "header" else TRAILER, f"gsd-{part.kind}", part.text)[0]
     if part.unreadable:

@@ -11,7 +11,7 @@ from typing import IO, Self
 from breakdesk.feeds.gsd.envelope import RECORD_TYPE
 from breakdesk.feeds.gsd.reading import Item
 from breakdesk.feeds.gsd.reports import REPORT, REPORT_NAMES
-from breakdesk.fixedwidth.writing import replacing
+from breakdesk.fixedwidth.output import replacing
 
 _TAB_STOPS = 8
 # The spec's table gives a tab as 0x05 in ASCII and 0x09 in EBCDIC, the reverse of both standards. All four are

@@ -15,7 +15,7 @@ from breakdesk.feeds.ocs.prices import price_of
 from breakdesk.feeds.ocs.status import STATUS
 from breakdesk.feeds.ocs.step_out import STEP_OUT
 from breakdesk.findings import BadRecord, Finding
-from breakdesk.fixedwidth.decoding import Fields, describe_with, fixed_length_decoder
+from breakdesk.fixedwidth.decoder import DecodedRecord, describe_with, fixed_length_decoder
 
 _TYPES = {EQUITY: "equity", STEP_OUT: "step-out", STATUS: "status"}
 _ACTIONS = {
@@ -27,7 +27,7 @@ _ACTIONS = {
 }
 
 
-def describe_message(text: str, show_tax_ids: bool = False) -> tuple[Fields, list[Finding]]:
+def describe_message(text: str, show_tax_ids: bool = False) -> tuple[DecodedRecord, list[Finding]]:
     try:
         layout = layout_of(text)
     except BadRecord as bad:
@@ -64,7 +64,7 @@ def rejection_in_words(text: str) -> RejectionWords:
     return RejectionWords(f"Rejected with code {fields['error_code']}", f"{action}: {terms}", meaning)
 
 
-def _describe_evening_record(text: str, show_tax_ids: bool) -> tuple[Fields, list[Finding]]:
+def _describe_evening_record(text: str, show_tax_ids: bool) -> tuple[DecodedRecord, list[Finding]]:
     fields, findings = describe_with(EVENING, "open-row", text)
     _join_price(fields, "price", fields["price_code"])
     return fields, _with_those_of(read_evening_record, text, findings)
@@ -80,7 +80,7 @@ def _with_those_of(read: Callable[[str], object], text: str, findings: list[Find
     return findings
 
 
-def _join_price(fields: Fields, name: str, code: str) -> None:
+def _join_price(fields: DecodedRecord, name: str, code: str) -> None:
     """Shows the price as an amount. Digits that make no price stay as written."""
     if isinstance(digits := fields[name], int):
         fields[name] = str(digits)

@@ -22,8 +22,8 @@ from breakdesk.filings.bluesheet.layouts import (
 from breakdesk.filings.bluesheet.tax_ids import masked_records
 from breakdesk.filings.bluesheet.transaction_rules import TransactionRules, is_eastern_time
 from breakdesk.findings import Finding
+from breakdesk.fixedwidth.excerpts import MarkedFinding, marked
 from breakdesk.fixedwidth.framing import Record
-from breakdesk.fixedwidth.marking import Marked, marked
 from breakdesk.storage.repeats import DuplicateFinder
 
 _SESSION = range(9 * 60 + 30, 16 * 60 + 1)  # minutes of the day, with 16:00 for the closing auction
@@ -41,11 +41,11 @@ class BlueSheetChecker:
         self._layout, self._place, self._transaction_rules = layout, place, TransactionRules(layout)
         self._duplicates, self._time_zone = DuplicateFinder(), TimeZoneCheck()
 
-    def check(self, records: Iterable[Record], show_tax_ids: bool = False) -> Iterator[Marked]:
+    def check(self, records: Iterable[Record], show_tax_ids: bool = False) -> Iterator[MarkedFinding]:
         for part in batches_of(records):
             for group, findings in self.faulty_groups(part):
                 yield from self.marked_in(group, findings, show_tax_ids)
-        yield from (Marked(self._renamed(finding)) for finding in self.last_faults())
+        yield from (MarkedFinding(self._renamed(finding)) for finding in self.last_faults())
 
     def faulty_groups(self, part: RecordGroup | TransactionBatch) -> Iterator[tuple[RecordGroup, list[Finding]]]:
         for group in [part] if isinstance(part, RecordGroup) else map(part.group, sorted(self.screen(part))):
@@ -108,7 +108,7 @@ class BlueSheetChecker:
 
     def marked_in(
         self, group: RecordGroup, findings: Iterable[Finding], show_tax_ids: bool = False
-    ) -> Iterator[Marked]:
+    ) -> Iterator[MarkedFinding]:
         """The findings in file order, each with its record and the value that it is about."""
         texts = [record.text for record in group.records] if show_tax_ids else masked_records(group, self._layout)
         by_number = {record.number: text for record, text in zip(group.records, texts, strict=True)}

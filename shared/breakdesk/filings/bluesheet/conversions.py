@@ -16,7 +16,7 @@ from breakdesk.filings.bluesheet.codes import BUILT_IN_CODES, CASH_OUT, LEADING_
 from breakdesk.filings.bluesheet.layouts import ADDRESS_LINES, OPTION_TICKER
 from breakdesk.filings.bluesheet.table import ADDRESS_PARTS, PLAIN_TIME, ZERO_FILLED, TransactionTable, capitals
 from breakdesk.findings import Finding
-from breakdesk.tables.cells import SPREADSHEET_ERROR, without_point
+from breakdesk.tables.cells import SPREADSHEET_ERROR, without_decimal_point
 from breakdesk.tables.reader import VERBATIM
 from breakdesk.tables.values import ParseOptions, parse_date, parse_time
 
@@ -159,7 +159,10 @@ def wrap_address(cells: dict[str, str], width: int) -> dict[str, str]:
     """Lays the name and address over the six lines. Each part begins a new line, and a long one breaks at blanks."""
     parts = {name: cells.get(name, "") for name in ("name", *ADDRESS_LINES, *ADDRESS_PARTS[1:])}
     if parts["city"]:
-        postcode, state = without_point(cells.get("zip_code", "")).removeprefix(VERBATIM), cells.get("state", "")
+        postcode, state = (
+            without_decimal_point(cells.get("zip_code", "")).removeprefix(VERBATIM),
+            cells.get("state", ""),
+        )
         if state.upper() in LEADING_ZERO_STATES:
             postcode = ZERO_FILLED["zip_code"](postcode)
         parts["city"] = " ".join(filter(None, [parts["city"], state, postcode]))
@@ -216,7 +219,7 @@ class SideColumn:
 
     def read(self, line: int, cell: str) -> str:
         """Applies `--b-means`. Call it for every row, since those left out also show how the column is spelled."""
-        letter = without_point(cell.upper())
+        letter = without_decimal_point(cell.upper())
         if (
             not self._first_word_line
             and letter

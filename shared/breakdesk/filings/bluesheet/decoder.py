@@ -6,16 +6,16 @@ from breakdesk.filings.bluesheet.groups import UNKNOWN, groups_of
 from breakdesk.filings.bluesheet.layouts import BLUE_SHEET, LAYOUTS
 from breakdesk.filings.bluesheet.tax_ids import masked_records
 from breakdesk.findings import Finding, Report
-from breakdesk.fixedwidth.decoding import Decoder, Fields, describe_with
+from breakdesk.fixedwidth.decoder import DecodedRecord, Decoder, describe_with
+from breakdesk.fixedwidth.excerpts import with_value
 from breakdesk.fixedwidth.framing import Record, read_records
-from breakdesk.fixedwidth.marking import about
 from breakdesk.fixedwidth.recognition import mark_of
 from breakdesk.fixedwidth.source import Source
 
 _TYPES = {"H": "datatrak-header", "0": "header", "9": "trailer"}
 
 
-def _decode(source: Source, encoding: str, report: Report, show_tax_ids: bool) -> Iterator[Fields]:
+def _decode(source: Source, encoding: str, report: Report, show_tax_ids: bool) -> Iterator[DecodedRecord]:
     """Goes a transaction at a time, since a tax ID in one record is masked in the others too."""
     for group in groups_of(read_records(source, BLUE_SHEET, encoding)):
         texts = [record.text for record in group.records] if show_tax_ids else masked_records(group)
@@ -27,7 +27,7 @@ def _decode(source: Source, encoding: str, report: Report, show_tax_ids: bool) -
             yield {"file": source.name, "record": record.number, "type": "unreadable"} | fields
 
 
-def _describe(code: str, record: Record, shown: str) -> tuple[Fields, list[Finding]]:
+def _describe(code: str, record: Record, shown: str) -> tuple[DecodedRecord, list[Finding]]:
     if record.fault:
         return {}, [record.fault]
     if code == UNKNOWN:
@@ -40,7 +40,7 @@ def _describe(code: str, record: Record, shown: str) -> tuple[Fields, list[Findi
             layout.fields[name].read(value)
         except ValueError as error:
             findings.append(
-                about(shown[layout.slice(name)].rstrip(), layout.finding(name, "unreadable-field", str(error)))
+                with_value(shown[layout.slice(name)].rstrip(), layout.finding(name, "unreadable-field", str(error)))
             )
     return fields | ({"code": code} if "code" in fields else {}), findings
 

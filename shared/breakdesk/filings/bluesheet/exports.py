@@ -12,7 +12,7 @@ from breakdesk.filings.bluesheet.selection import normalized
 from breakdesk.filings.bluesheet.table import ADDRESS_PARTS, EXTRA_COLUMNS, FREE_TEXT, capitals
 from breakdesk.findings import Finding
 from breakdesk.fixedwidth.source import Source
-from breakdesk.tables.cells import unknown_column, with_columns_checked, without_point
+from breakdesk.tables.cells import unknown_column, with_columns_checked, without_decimal_point
 from breakdesk.tables.profile import Profile, UnknownHeadings, column_name, likely_columns, starter_profile
 from breakdesk.tables.reader import VERBATIM, TableBatch, TableReader, TableRow
 
@@ -49,7 +49,7 @@ _USUAL_HEADINGS = {
 
 
 def _account_key(cell: str) -> str:
-    return without_point(capitals(cell.removeprefix(VERBATIM)))
+    return without_decimal_point(capitals(cell.removeprefix(VERBATIM)))
 
 
 class AccountRow(NamedTuple):

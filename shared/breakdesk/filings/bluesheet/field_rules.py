@@ -1,4 +1,4 @@
-"""The rules that need only one field. A message is a phrase, and `marking.marked` puts the value in front.
+"""The rules that need only one field. A message is a phrase, and `excerpts.marked` puts the value in front.
 
 Nearly every record is valid, so a batch is first screened with a regular expression for each record, which accepts
 only valid values. It need not accept them all: a record that fails it is then checked field by field.
@@ -17,9 +17,9 @@ from breakdesk.filings.bluesheet.codes import BUILT_IN_CODES, CodeLists
 from breakdesk.filings.bluesheet.groups import TransactionBatch
 from breakdesk.filings.bluesheet.layouts import DATATRAK, DATATRAK_CODE, LARGE_TRADER_IDS, Overpunched, SheetLayout
 from breakdesk.findings import Finding
+from breakdesk.fixedwidth.excerpts import as_warning, filler_faults
 from breakdesk.fixedwidth.fields import Date, Field, Number, Text, Time
 from breakdesk.fixedwidth.layout import Layout
-from breakdesk.fixedwidth.marking import as_warning, filler_faults
 
 _EXPECTED = (
     *("submitting_broker", "creation_date", "creation_time", "requestor"),

@@ -18,7 +18,7 @@ from breakdesk.filings.bluesheet.field_rules import VALID_TIME
 from breakdesk.filings.bluesheet.groups import TransactionBatch
 from breakdesk.filings.bluesheet.layouts import ADDRESS_LINES, LARGE_TRADER_IDS, TAX_ID_FIELDS, SheetLayout
 from breakdesk.fixedwidth.fields import Amount, Date, Field, Number, Text, Time
-from breakdesk.tables.cells import Cells, Tidy, plain_punctuation, without_point, zero_filled
+from breakdesk.tables.cells import CellConverter, Normalizer, plain_punctuation, without_decimal_point, zero_filled
 from breakdesk.tables.reader import VERBATIM
 from breakdesk.tables.values import ParseOptions
 from breakdesk.tables.writer import csv_line
@@ -61,7 +61,7 @@ def _tax_id(cell: str) -> str:
     return zero_filled(9, fewest=7)(digits if digits.isdigit() else cell)
 
 
-ZERO_FILLED: dict[str, Tidy] = {
+ZERO_FILLED: dict[str, Normalizer] = {
     **dict.fromkeys(["submitting_broker", "opposing_broker", "prime_broker"], zero_filled(4)),
     **dict.fromkeys(TAX_ID_FIELDS, _tax_id),
     "zip_code": zero_filled(5, 9, fewest=3),
@@ -86,7 +86,7 @@ def _code(name: str, field: Field, listed: frozenset[str], cell: str) -> str:
     return code
 
 
-def _special_tidy(name: str, field: Field, codes: CodeLists) -> Tidy | None:
+def _special_normalizer(name: str, field: Field, codes: CodeLists) -> Normalizer | None:
     """None for a field whose cells are only put in capitals."""
     if name in ZERO_FILLED:
         return ZERO_FILLED[name]
@@ -99,19 +99,22 @@ def _special_tidy(name: str, field: Field, codes: CodeLists) -> Tidy | None:
     return None
 
 
-def _tidy(name: str, special: Tidy | None) -> Tidy:
+def _normalizer(name: str, special: Normalizer | None) -> Normalizer:
     if name in FREE_TEXT:
         return capitals
-    return lambda cell: (special or str)(without_point(capitals(cell)))
+    return lambda cell: (special or str)(without_decimal_point(capitals(cell)))
 
 
 class TransactionTable:
     def __init__(self, layout: SheetLayout, codes: CodeLists, parse_options: ParseOptions) -> None:
         self._layout = layout
         self.columns = [layout.shown_name(name) for name in layout.fields]
-        special = {name: _special_tidy(name, field, codes) for name, field in layout.fields.items()}
-        tidies = {name: _tidy(name, tidy) for name, tidy in special.items()}
-        self.cells = {code: Cells(record, tidies, parse_options, "code") for code, record in layout.transaction.items()}
+        special = {name: _special_normalizer(name, field, codes) for name, field in layout.fields.items()}
+        normalizers = {name: _normalizer(name, normalize) for name, normalize in special.items()}
+        self.cells = {
+            code: CellConverter(record, normalizers, parse_options, "code")
+            for code, record in layout.transaction.items()
+        }
         """Each record's full conversions, without the short cuts."""
         self.writers: dict[str, _Converter] = {}
         """By field: gives a cell's text, unpadded, or raises ValueError."""
@@ -199,7 +202,7 @@ def _is_constant(column: Sequence[str]) -> bool:
 
 def _postcode(cell: str, state: str) -> str:
     """Outside the states whose ZIP codes begin with 0, a short one lost no zeros. It may be a foreign one."""
-    digits = without_point(cell)
+    digits = without_decimal_point(cell)
     return VERBATIM + digits if digits.isdigit() and state.upper() not in LEADING_ZERO_STATES else cell
 
 

@@ -15,7 +15,7 @@ from breakdesk.filings.bluesheet.field_rules import VALID_TIME
 from breakdesk.filings.bluesheet.groups import UNKNOWN, RecordGroup, TransactionBatch
 from breakdesk.filings.bluesheet.layouts import ADDRESS_LINES, OPTION_TICKER, SheetHeader, SheetLayout
 from breakdesk.findings import Finding
-from breakdesk.fixedwidth.marking import as_warning
+from breakdesk.fixedwidth.excerpts import as_warning
 
 _IS_TIME = re.compile(VALID_TIME).fullmatch
 _CACHE_SIZE = 2048

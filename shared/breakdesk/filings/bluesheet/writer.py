@@ -33,9 +33,9 @@ from breakdesk.filings.bluesheet.table import ADDRESS_PARTS, UNKNOWN_WORD, ZERO_
 from breakdesk.filings.bluesheet.tax_ids import masked_cell
 from breakdesk.filings.causes import RowFinding, in_table
 from breakdesk.findings import Finding, Refused, Report
+from breakdesk.fixedwidth.excerpts import as_warning, with_value
 from breakdesk.fixedwidth.framing import Record
-from breakdesk.fixedwidth.marking import about, as_warning
-from breakdesk.tables.cells import without_point
+from breakdesk.tables.cells import without_decimal_point
 from breakdesk.tables.reader import VERBATIM, TableBatch, TableRow
 from breakdesk.tables.values import ParseOptions
 
@@ -106,7 +106,7 @@ class BlueSheetWriter:
         for batch in batches:
             yield from self._batch(batch)
         for line, finding in self._sides.late_faults():
-            self._report(self._placed(about("B", finding), self._exports.file, line, "B"))
+            self._report(self._placed(with_value("B", finding), self._exports.file, line, "B"))
         for finding in self._last_findings():
             self._report(self._placed(finding, self._exports.file, None))
         checker = self._checker
@@ -278,7 +278,7 @@ class BlueSheetWriter:
             tax_ids = [row.cells.get(column, "") for column in TAX_ID_FIELDS]
             shown = "*" * len(cell) if name in TAX_ID_FIELDS else masked_cell(cell, tax_ids, may_be_shifted)
             is_word = shown == cell and len(cell) <= 60 and finding.rule in (code_rule(name), "ambiguous-side")
-            self._report(self._placed(about(shown, finding), file, line, cell if is_word else ""))
+            self._report(self._placed(with_value(shown, finding), file, line, cell if is_word else ""))
             return
         self._report(self._placed(finding, file, line))
 
@@ -338,7 +338,7 @@ def _row(table: TableBatch, index: int) -> TableRow:
 
 
 def _is_zero_filled(typed: str, written: str) -> bool:
-    digits = without_point(typed).replace("-", "").replace(" ", "")
+    digits = without_decimal_point(typed).replace("-", "").replace(" ", "")
     return bool(digits) and written != digits and written == digits.zfill(len(written))
 
 

@@ -61,6 +61,6 @@ class BodyRecord:
         return self.text[self.layout.slice(name)]
 
     def fault(self, name: str, rule: int | str, phrase: str) -> Finding:
-        """Rule 5 becomes `opening-5` or `detail-5`. `marking.marked` puts the value before the phrase."""
+        """Rule 5 becomes `opening-5` or `detail-5`. `excerpts.marked` puts the value before the phrase."""
         finding = self.layout.finding(name, f"{self.kind}-{rule}" if isinstance(rule, int) else rule, phrase)
         return finding.at(self.file, self.number)

@@ -10,8 +10,8 @@ from breakdesk.filings.specialist.layouts import DATATRAK_HEADER, DETAIL, OPENIN
 from breakdesk.filings.specialist.reference import ExchangeData
 from breakdesk.filings.specialist.rules import officials_problem, record_faults
 from breakdesk.findings import Finding
+from breakdesk.fixedwidth.excerpts import MarkedFinding, as_warning, marked
 from breakdesk.fixedwidth.framing import Record
-from breakdesk.fixedwidth.marking import Marked, as_warning, marked
 
 _POSITION_MINDER = "position-minder"
 FILE_ORDER = "file-order"
@@ -23,7 +23,7 @@ class SpecialistChecker:
         self.applied = self.refused = 0
         self._latest = (date.min, "")  # the newest file so far, with its header's date
 
-    def load_position_minder(self, file: str, records: Iterable[Record]) -> Iterator[Marked]:
+    def load_position_minder(self, file: str, records: Iterable[Record]) -> Iterator[MarkedFinding]:
         """Its records are the exchange's own, so they need only be readable. Headers and trailers are skipped."""
         for record in records:
             layout = layout_of(record.text)
@@ -45,7 +45,7 @@ class SpecialistChecker:
                 message = f"this has the key of record {first.number}, and a replacement will change that one"
                 yield as_warning(Finding(rule=_POSITION_MINDER, message=message))
 
-    def submit(self, file: str, records: Iterable[Record], as_of: date | None = None) -> Iterator[Marked]:
+    def submit(self, file: str, records: Iterable[Record], as_of: date | None = None) -> Iterator[MarkedFinding]:
         """Without `as_of`, the file is judged as of the date in its own header."""
         envelope = EnvelopeCheck(file)
         for record in records:
@@ -59,7 +59,7 @@ class SpecialistChecker:
                 yield from (marked(finding, record.text) for finding in self.check_and_apply(entry, as_of))
         yield from envelope.last_faults()
 
-    def _file_order_faults(self, file: str, submitted: date, header: Record) -> Iterator[Marked]:
+    def _file_order_faults(self, file: str, submitted: date, header: Record) -> Iterator[MarkedFinding]:
         """Order matters: of two replacements of one record, the one applied last wins."""
         if submitted < self._latest[0]:
             phrase = f"is before the date of {self._latest[1]}, which was applied first; give files oldest first"
@@ -77,7 +77,7 @@ class SpecialistChecker:
             self.active.apply(entry)
         return sorted(findings, key=lambda finding: finding.columns or (0, 0))
 
-    def questionable_items(self) -> Iterator[tuple[BodyRecord, Marked]]:
+    def questionable_items(self) -> Iterator[tuple[BodyRecord, MarkedFinding]]:
         """Position Minder's records that the exchange will ask about, as they stand after every replacement."""
         for entry in self.active:
             detail = entry.record

@@ -3,10 +3,10 @@
 from breakdesk.filings.specialist.layouts import DETAIL, DETAIL_TYPE, NAMES, OPENING_TYPE, SPECIALIST_FILE, layout_of
 from breakdesk.filings.specialist.table import price_of
 from breakdesk.findings import Finding
-from breakdesk.fixedwidth.decoding import Fields, describe_with, fixed_length_decoder
+from breakdesk.fixedwidth.decoder import DecodedRecord, describe_with, fixed_length_decoder
 
 
-def _describe(text: str, show_tax_ids: bool) -> tuple[Fields, list[Finding]]:
+def _describe(text: str, show_tax_ids: bool) -> tuple[DecodedRecord, list[Finding]]:
     layout = layout_of(text)
     fields, findings = describe_with(layout, NAMES[layout], text)
     if fields.get("record_type", OPENING_TYPE) not in (OPENING_TYPE, DETAIL_TYPE):

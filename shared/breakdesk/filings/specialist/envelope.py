@@ -16,9 +16,9 @@ from breakdesk.filings.specialist.layouts import (
     layout_of,
 )
 from breakdesk.findings import Finding
+from breakdesk.fixedwidth.excerpts import MarkedFinding, filler_faults, marked
 from breakdesk.fixedwidth.framing import Record
 from breakdesk.fixedwidth.layout import Layout
-from breakdesk.fixedwidth.marking import Marked, filler_faults, marked
 
 _PARTS: dict[Layout[Any], str] = {
     DATATRAK_HEADER: "the Datatrak header",
@@ -65,7 +65,7 @@ class EnvelopeCheck:
     def _ended(self) -> bool:
         return SYSTEM_TRAILER in self._seen or DATATRAK_TRAILER in self._seen
 
-    def faults(self, record: Record) -> list[Marked]:
+    def faults(self, record: Record) -> list[MarkedFinding]:
         layout = layout_of(record.text)
         findings = [record.fault] if record.fault else list(self._faults(layout, record))
         if layout in _PARTS:
@@ -74,7 +74,7 @@ class EnvelopeCheck:
         self._last = record
         return [self._marked(finding, record) for finding in findings]
 
-    def last_faults(self) -> Iterator[Marked]:
+    def last_faults(self) -> Iterator[MarkedFinding]:
         if (trailer := self._seen.get(SYSTEM_TRAILER)) and not trailer.fault:  # noqa: SIM102
             if SYSTEM_TRAILER.read_leniently(trailer.text)[0].count != self._count:
                 phrase = f"is not the file's count, {self._count}, which includes this record"
@@ -106,5 +106,5 @@ class EnvelopeCheck:
             return "only the Datatrak trailer may follow the system trailer"
         return None
 
-    def _marked(self, finding: Finding, record: Record) -> Marked:
+    def _marked(self, finding: Finding, record: Record) -> MarkedFinding:
         return marked(finding.at(self._file, record.number), record.text)

@@ -23,7 +23,7 @@ from breakdesk.filings.specialist.layouts import (
 )
 from breakdesk.filings.specialist.reference import ExchangeData, UnitSymbol
 from breakdesk.findings import Finding
-from breakdesk.fixedwidth.marking import as_warning, filler_faults
+from breakdesk.fixedwidth.excerpts import as_warning, filler_faults
 
 _BUSINESS_DAYS, _CALENDAR_DAYS = 3, 6
 _NEAR_THE_CROSSING = timedelta(minutes=5)

@@ -22,18 +22,18 @@ from breakdesk.filings.specialist.layouts import (
     layout_of,
 )
 from breakdesk.findings import Finding, Report
+from breakdesk.fixedwidth.excerpts import filler_faults, marked, with_value
 from breakdesk.fixedwidth.fields import Amount
 from breakdesk.fixedwidth.framing import Record
 from breakdesk.fixedwidth.layout import Layout
-from breakdesk.fixedwidth.marking import about, filler_faults, marked
 from breakdesk.fixedwidth.source import Source
 from breakdesk.tables.cells import (
-    Cells,
-    Tidy,
+    CellConverter,
+    Normalizer,
     plain_punctuation,
-    spelled,
     with_columns_checked,
-    without_point,
+    without_decimal_point,
+    words_to_codes,
     zero_filled,
 )
 from breakdesk.tables.profile import Profile
@@ -49,14 +49,14 @@ _RULES_OF_KEYS = ("opening-10", "detail-24", "detail-25", "detail-26", "detail-2
 FREE_TEXT = ("comment", "free_form_comment")
 
 _LAYOUTS: dict[str, Layout[Any]] = {OPENING_TYPE: OPENING, DETAIL_TYPE: DETAIL}
-_RECORD_TYPE = spelled(opening=OPENING_TYPE, detail=DETAIL_TYPE)
-_TIDIES: dict[str, Tidy] = {
+_RECORD_TYPE = words_to_codes(opening=OPENING_TYPE, detail=DETAIL_TYPE)
+_NORMALIZERS: dict[str, Normalizer] = {
     **dict.fromkeys([*POSITIONS[1:], "price"], lambda cell: cell or "0"),  # the dealer's position must be stated
-    **dict.fromkeys(["unique_id", "contra_badge", "tick", "turnaround_code"], without_point),
+    **dict.fromkeys(["unique_id", "contra_badge", "tick", "turnaround_code"], without_decimal_point),
     "record_type": _RECORD_TYPE,
     **dict.fromkeys(["symbol", "clearing_firm", "contra_firm", "trade_indicator", "market"], str.upper),
-    "update": spelled(add=ADD, replace=REPLACE, delete=DELETE),
-    "side": spelled(buy="B", sell="S"),
+    "update": words_to_codes(add=ADD, replace=REPLACE, delete=DELETE),
+    "side": words_to_codes(buy="B", sell="S"),
     "settlement": lambda cell: zero_filled(3)(cell.upper()),
 }
 _PRICE = DETAIL.fields["price"]
@@ -69,20 +69,20 @@ def price_of(digits: str, code: str) -> str:
     return digits
 
 
-def _tidy(name: str) -> Tidy:
-    def tidy(cell: str) -> str:
+def _normalizer(name: str) -> Normalizer:
+    def normalize(cell: str) -> str:
         if not (cell := plain_punctuation(cell)).isascii():
             raise ValueError("has a character outside ASCII")
-        return _TIDIES.get(name, str)(cell)
+        return _NORMALIZERS.get(name, str)(cell)
 
-    return tidy
+    return normalize
 
 
 class SpecialistTable:
     def __init__(self, parse_options: ParseOptions) -> None:
         self._parse_options = parse_options
-        tidies = {name: _tidy(name) for name in COLUMNS}
-        self._cells = {layout: Cells(layout, tidies, parse_options) for layout in _LAYOUTS.values()}
+        normalizers = {name: _normalizer(name) for name in COLUMNS}
+        self._cells = {layout: CellConverter(layout, normalizers, parse_options) for layout in _LAYOUTS.values()}
 
     def row(self, layout: Layout[Any], text: str) -> dict[str, str]:
         """The price is a plain decimal. Its code has a column too, since a spreadsheet drops a price's last zeros."""
@@ -101,7 +101,10 @@ class SpecialistTable:
         problems = dict.fromkeys(strays, "has no place in a record of this type")
         if layout is DETAIL:
             try:
-                row = {**row, **self._price_cells(row.get("price", ""), without_point(row.get("price_code", "")))}
+                row = {
+                    **row,
+                    **self._price_cells(row.get("price", ""), without_decimal_point(row.get("price_code", ""))),
+                }
             except ValueError as error:
                 row, problems["price"] = {**row, "price": ""}, str(error)
         text, unfit = self._cells[layout].record(row)
@@ -149,5 +152,5 @@ def body_records(
         for finding in findings:
             cell = row.cells.get(finding.field or "", "")
             is_word = finding.field in _WORD_COLUMNS and finding.rule not in _RULES_OF_KEYS
-            report(in_table(about(cell, finding), file, row.line, profile, cell[:60] if is_word else ""))
+            report(in_table(with_value(cell, finding), file, row.line, profile, cell[:60] if is_word else ""))
         yield text

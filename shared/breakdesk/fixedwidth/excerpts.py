@@ -12,7 +12,7 @@ WHOLE_RECORD = "record"
 _MAX_SHOWN_COLUMNS = 200
 
 
-class Marked(NamedTuple):
+class MarkedFinding(NamedTuple):
     finding: Finding
     text: str = ""
     """The record, with any secret already masked."""
@@ -26,18 +26,18 @@ class Marked(NamedTuple):
         return f"{self.finding}\n    {text.rstrip()}\n    {carets}"
 
 
-def marked(finding: Finding, text: str) -> Marked:
+def marked(finding: Finding, text: str) -> MarkedFinding:
     """Puts the field's value in front of a finding's message. A finding with no field is about the whole record.
 
     Rules never quote a value themselves, so what is masked in `text` cannot appear in a message.
     """
     first, last = columns = finding.columns or (1, max(len(text), 1))
     if finding.field is None:
-        return Marked(msgspec.structs.replace(finding, field=WHOLE_RECORD, columns=columns), text)
-    return Marked(about(text[first - 1 : last].rstrip(" "), finding), text)
+        return MarkedFinding(msgspec.structs.replace(finding, field=WHOLE_RECORD, columns=columns), text)
+    return MarkedFinding(with_value(text[first - 1 : last].rstrip(" "), finding), text)
 
 
-def about(value: str, finding: Finding) -> Finding:
+def with_value(value: str, finding: Finding) -> Finding:
     subject = repr(value if len(value) <= 60 else value[:60] + "...") if value else "a blank"
     return msgspec.structs.replace(finding, message=f"{subject} {finding.message}")
 

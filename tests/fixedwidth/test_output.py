@@ -1,7 +1,7 @@
 import pytest
 
 from breakdesk.findings import Refused
-from breakdesk.fixedwidth.writing import Packing
+from breakdesk.fixedwidth.output import Packing
 
 
 def test_a_character_that_the_code_page_lacks_is_refused_with_its_place():

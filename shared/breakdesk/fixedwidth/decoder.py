@@ -13,21 +13,21 @@ from breakdesk.fixedwidth.layout import Layout
 from breakdesk.fixedwidth.recognition import mark_of
 from breakdesk.fixedwidth.source import Source
 
-Fields = dict[str, Any]
+DecodedRecord = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Decoder:
     name: str
     mark: re.Pattern[str]
-    decode: Callable[[Source, str, Report, bool], Iterator[Fields]]
+    decode: Callable[[Source, str, Report, bool], Iterator[DecodedRecord]]
     """Takes the file, its encoding, where findings go, and whether tax IDs may be shown."""
 
 
-def fixed_length_decoder(form: Format, describe: Callable[[str, bool], tuple[Fields, list[Finding]]]) -> Decoder:
+def fixed_length_decoder(form: Format, describe: Callable[[str, bool], tuple[DecodedRecord, list[Finding]]]) -> Decoder:
     """A decoder from a function that describes one record's text, given whether tax IDs may be shown."""
 
-    def decode(source: Source, encoding: str, report: Report, show_tax_ids: bool) -> Iterator[Fields]:
+    def decode(source: Source, encoding: str, report: Report, show_tax_ids: bool) -> Iterator[DecodedRecord]:
         for record in read_records(source, form, encoding):
             fields, findings = ({}, [record.fault]) if record.fault else describe(record.text, show_tax_ids)
             for finding in findings:
@@ -40,7 +40,7 @@ def fixed_length_decoder(form: Format, describe: Callable[[str, bool], tuple[Fie
     return Decoder(form.name, mark_of(form), decode)
 
 
-def describe_with(layout: Layout[Any], record_type: str, text: str) -> tuple[Fields, list[Finding]]:
+def describe_with(layout: Layout[Any], record_type: str, text: str) -> tuple[DecodedRecord, list[Finding]]:
     """Every field by name. One that cannot be read is given as written, and so is any text in filler columns."""
     record, findings = layout.read_leniently(text)
     fields = {"type": record_type} | msgspec.structs.asdict(record)
