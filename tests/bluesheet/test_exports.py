@@ -1,9 +1,11 @@
 """From a firm's own exports to a Blue Sheet. The expected columns are the published layout's."""
 
+import csv
 import json
 import shutil
 import tomllib
 
+import openpyxl
 import pytest
 
 from tests.bluesheet.sheets import OPTION, SENDER, STOCK
@@ -96,6 +98,18 @@ def test_a_fault_of_an_account_is_reported_once_at_its_own_line(example):
     finding, fix, _ = result.stderr.splitlines()
     assert finding.startswith("accounts.csv, line 3, state: 'Mass' is not a code")
     assert 'under [values.state], add: "Mass" =' in fix
+
+
+def test_trades_and_accounts_may_be_sheets_of_one_workbook(example, breakdesk, tmp_path):
+    book = openpyxl.Workbook()
+    for name in ("trades", "accounts"):
+        sheet = book.create_sheet(name)
+        for row in csv.reader((tmp_path / f"{name}.csv").read_text().splitlines()):
+            sheet.append(row)
+    book.save("both.xlsx")
+    tables = ["both.xlsx", "--accounts", "both.xlsx", "--accounts-sheet", "accounts", "--profile", "profile.toml"]
+    breakdesk("bluesheet", "write", *tables, "--out", "both.dat", "--requestor", "R")
+    assert (tmp_path / "both.dat").read_text().splitlines()[2:] == example().records[2:]
 
 
 def test_a_column_of_both_tables_is_named(example):

@@ -118,6 +118,7 @@ def read(file: str, out: Path, amendments: Path | None, codes: Path | None, code
 @click.argument("table", metavar="CSV")
 @click.option("--out", required=True, type=RECORDS_OUTPUT, help="The Blue Sheet to write.")
 @click.option("--accounts", "accounts_file", type=FILE, metavar="CSV", help="Accounts, to join to the trades.")
+@click.option("--accounts-sheet", metavar="NAME", help="Their sheet, if a workbook has several tables.")
 @click.option("--broker", required=True, metavar="NUMBER", help="The submitting broker's clearing number.")
 @click.option("--requestor", required=True, metavar="CODE", help="Who asked: X is the SEC, R is FINRA, A is NYSE.")
 @click.option("--request-number", default="", help="The firm's own number for the request.")
@@ -145,7 +146,7 @@ def write(table: str, out: Path, audit_file: Path | None, as_json: bool, profile
         report = files.enter_context(filings.FindingsReport(trades.name, as_json, by_cause=True))
         for source in filter(None, [trades, accounts]):
             source.report = report
-        exports = Exports(options.layout, profile, trades, accounts, given["sheet"])
+        exports = Exports(options.layout, profile, trades, accounts, given["sheet"], given["accounts_sheet"])
         listing = files.enter_context(replacing(audit_file)) if audit_file else None
         audit = RowAudit(files.enter_context(TemporaryFile("w+", encoding="utf-8")) if listing else None)
         writer = BlueSheetWriter(options, exports, report, audit)

@@ -93,7 +93,13 @@ class Exports:
     """The rows have the layout's names of 2012, whatever the amendments and the profile call the columns."""
 
     def __init__(
-        self, layout: SheetLayout, profile: Profile, trades: Source, accounts: Source | None, sheet: str | None
+        self,
+        layout: SheetLayout,
+        profile: Profile,
+        trades: Source,
+        accounts: Source | None,
+        sheet: str | None,
+        accounts_sheet: str | None,
     ) -> None:
         self.file, self.profile, self._layout, self._report = trades.name, profile, layout, trades.report
         self._known = [*map(layout.shown_name, layout.fields), *EXTRA_COLUMNS]
@@ -107,7 +113,7 @@ class Exports:
                 raise self._starter(str(unknown), unknown.headings, ()) from None
             profile.check_headings(trades.name, self._trades.headings)
         else:
-            self._trades, table = self._open_both(trades, accounts, sheet)
+            self._trades, table = self._open_both(trades, accounts, sheet, accounts_sheet)
             profile.check_headings(f"{trades.name} or {accounts.name}", [*self._trades.headings, *table.headings])
             columns = self._columns_from_accounts(table, accounts.name)
             self.accounts = Accounts(accounts.name, columns, self._batches(table, accounts.name))
@@ -119,13 +125,15 @@ class Exports:
         free_text = [*map(self._layout.shown_name, FREE_TEXT)]
         return TableReader(source, required, sheet, free_text, profile=profile, optional=self._known)
 
-    def _open_both(self, trades: Source, accounts: Source, sheet: str | None) -> tuple[TableReader, TableReader]:
+    def _open_both(
+        self, trades: Source, accounts: Source, sheet: str | None, accounts_sheet: str | None
+    ) -> tuple[TableReader, TableReader]:
         number, profile = self._layout.shown_name(ACCOUNT_NUMBER), self.profile
         if heading := profile.columns.get("accounts_key"):
             profile = msgspec.structs.replace(profile, columns=profile.columns | {number: heading})
         account_table = trade_table = None
         try:
-            account_table = self._open(accounts, [number], profile, None)
+            account_table = self._open(accounts, [number], profile, accounts_sheet)
             account_headings: Sequence[str] = account_table.headings
         except UnknownHeadings as unknown:
             account_headings = unknown.headings

@@ -1,0 +1,27 @@
+"""The commands that the manual shows for the examples run clean, in the order shown."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+
+from tests.support import ROOT
+
+
+@pytest.mark.parametrize(
+    ("page", "count", "results"),
+    [
+        ("blue-sheets.md", 5, {"answer.csv": 5, "amended.dat": 28}),
+        ("specialist-file.md", 4, {"today.csv": 5, "merged/merged.csv": 5}),
+        ("gsd.md", 2, {"gsd/book.csv": 47}),
+    ],
+)
+def test_the_documented_commands(breakdesk, tmp_path, monkeypatch, page, count, results):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    text = (ROOT / "docs" / page).read_text().replace("\\\n", " ")
+    commands = re.findall(r"^ {4}breakdesk (.* (?:examples|out)/.*)", text, re.MULTILINE)
+    outcomes = [breakdesk(*shlex.split(command)) for command in commands]
+    assert [(outcome.returncode, outcome.stderr) for outcome in outcomes] == [(0, "")] * count
+    assert {name: len((tmp_path / "out" / name).read_text().splitlines()) for name in results} == results
