@@ -6,7 +6,7 @@ from random import Random
 import pytest
 
 from breakdesk.findings import Refused
-from breakdesk_services.cli.landing import Landing
+from breakdesk_services.cli.watched_folder import WatchedFolder
 from tests.fixedwidth.forms import packed, put
 from tests.gsd.files import (
     SAMPLE,
@@ -133,10 +133,10 @@ def test_a_file_is_ready_once_it_stands_still_and_again_if_it_grows(tmp_path):
     file, record = tmp_path / "file", tmp_path / "published.json"
     for path in file, tmp_path / "other.part", tmp_path / ".hidden":
         path.write_text("begun")
-    landing = Landing(tmp_path, record)
-    assert (landing.ready(), landing.ready()) == ([], [file])
-    landing.done(file)
-    restarted = Landing(tmp_path, record)
+    watched = WatchedFolder(tmp_path, record)
+    assert (watched.ready(), watched.ready()) == ([], [file])
+    watched.mark_done(file)
+    restarted = WatchedFolder(tmp_path, record)
     assert (restarted.ready(), restarted.ready()) == ([], [])
     file.write_text("begun and ended")
     assert (restarted.ready(), restarted.ready()) == ([], [file])
@@ -145,27 +145,27 @@ def test_a_file_is_ready_once_it_stands_still_and_again_if_it_grows(tmp_path):
 def test_a_refused_file_is_tried_again_after_chmod_or_a_restart(tmp_path):
     (file := tmp_path / "file").write_text("locked")
     file.chmod(0o200)
-    landing, restarted = (Landing(tmp_path, tmp_path / ".published.json") for _ in range(2))
-    assert (landing.ready(), landing.ready()) == ([], [file])
-    landing.pass_over(file)
-    assert (landing.ready(), landing.ready()) == ([], [])
+    watched, restarted = (WatchedFolder(tmp_path, tmp_path / ".published.json") for _ in range(2))
+    assert (watched.ready(), watched.ready()) == ([], [file])
+    watched.mark_refused(file)
+    assert (watched.ready(), watched.ready()) == ([], [])
     assert (restarted.ready(), restarted.ready()) == ([], [file])
     file.chmod(0o644)
-    assert (landing.ready(), landing.ready()) == ([], [file])
+    assert (watched.ready(), watched.ready()) == ([], [file])
 
 
 def test_the_list_of_published_files_is_never_taken_for_one_however_it_is_named(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("state.json").write_text('{"format": 1, "files": {}}')
-    landing = Landing(tmp_path, Path("state.json"))
-    assert (landing.ready(), landing.ready()) == ([], [])
+    watched = WatchedFolder(tmp_path, Path("state.json"))
+    assert (watched.ready(), watched.ready()) == ([], [])
 
 
 @pytest.mark.parametrize("text", ["", "[]", '{"format": 2, "files": {}}'])
 def test_a_list_that_is_not_ours_is_refused(tmp_path, text):
     (tmp_path / "state").write_text(text)
     with pytest.raises(Refused, match="state: this"):
-        Landing(tmp_path, tmp_path / "state")
+        WatchedFolder(tmp_path, tmp_path / "state")
 
 
 @pytest.mark.parametrize("checksum", ["     ", "00000", "0B3F7"])

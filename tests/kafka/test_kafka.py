@@ -6,7 +6,6 @@ import pytest
 from kafka import errors
 
 from breakdesk.book.feed import RawRecord
-from breakdesk.feeds.ocs import control_records
 from breakdesk.findings import Refused
 from breakdesk_services.kafka import raw_publisher
 from breakdesk_services.kafka.clients import kafka_errors
@@ -32,8 +31,8 @@ def test_bookings_that_kafka_never_answers_are_dropped_to_be_published_again(mon
     producer = Mock()
     producer.send().get.side_effect = errors.KafkaTimeoutError
     producer.close.side_effect = errors.KafkaTimeoutError  # it flushes first, and gives up before it stops its thread
-    monkeypatch.setattr(control_records, "ensure_topics", Topics)
-    monkeypatch.setattr(control_records, "new_producer", lambda settings: producer)
+    monkeypatch.setattr(raw_publisher, "ensure_topics", Topics)
+    monkeypatch.setattr(raw_publisher, "new_producer", lambda settings: producer)
     with pytest.raises(BrokerUnavailableError):
         raw_publisher.publish(Settings(), [RawRecord("gsd", "{}", firm="ALDR")], "test")
     producer._sender.force_close.assert_called_once()

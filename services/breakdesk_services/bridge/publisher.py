@@ -6,8 +6,8 @@ from typing import Self
 
 from kafka import KafkaProducer, errors
 
-from breakdesk_services.bridge.router import ProducerRecord
 from breakdesk_services.kafka.clients import abandon, kafka_errors, new_producer, probe
+from breakdesk_services.kafka.raw import ProducerRecord
 from breakdesk_services.kafka.topics import Topics, ensure_topics
 from breakdesk_services.runtime.service import BrokerUnavailableError, Service, StopRequested
 from breakdesk_services.runtime.settings import Settings

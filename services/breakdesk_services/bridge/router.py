@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -13,7 +12,7 @@ from breakdesk.feeds.ocs.status import StatusMessage
 from breakdesk.findings import BadRecord
 from breakdesk.reference import Firms, is_firm_name
 from breakdesk_services.kafka.firm_numbers import NumberUse, uses_of
-from breakdesk_services.kafka.raw import PART_BYTES, Envelope, Headers, is_put_time, text_of
+from breakdesk_services.kafka.raw import PART_BYTES, Envelope, ProducerRecord, is_put_time, text_of
 from breakdesk_services.kafka.topics import Topics
 from breakdesk_services.mq.interface import QueueMessage
 
@@ -23,13 +22,6 @@ ANOMALIES = {
     "undated": "has no put time, and is dated by its arrival",
 }
 NAMELESS_PARTITION = 0
-
-
-class ProducerRecord(NamedTuple):
-    partition: int
-    key: bytes | None
-    value: bytes
-    headers: Headers
 
 
 class Router:

@@ -1,20 +1,33 @@
 """Reads the sink's archive, for `replay`, `decode` and `topics load`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
+from kafka import TopicPartition
 
 from breakdesk.book.feed import RawRecord
 from breakdesk.exports.archive import MARK, NAME, read_archive
 from breakdesk.feeds.ocs.control_records import MESSAGE, OPENING, refiled
 from breakdesk.feeds.ocs.decoding import describe_message
-from breakdesk.findings import BAD_JSON, Finding, Report
+from breakdesk.feeds.ocs.ownership import firms_named
+from breakdesk.findings import BAD_JSON, Finding, Refused, Report
 from breakdesk.fixedwidth.decoder import DecodedRecord, Decoder
+from breakdesk.fixedwidth.encodings import DEFAULT_EBCDIC
+from breakdesk.fixedwidth.recognition import recognise
 from breakdesk.fixedwidth.source import Source
 from breakdesk.reference import Firms
-from breakdesk_services.bridge.router import is_status
-from breakdesk_services.kafka.raw import Envelope, raw_record, read_envelope
+from breakdesk_services.bridge.router import NAMELESS_PARTITION, is_status
+from breakdesk_services.cli.inputs import opened
+from breakdesk_services.kafka.clients import kafka_errors, new_consumer
+from breakdesk_services.kafka.firm_numbers import NumberUse, record_uses, uses_of
+from breakdesk_services.kafka.raw import Envelope, ProducerRecord, raw_record, read_envelope
+from breakdesk_services.kafka.raw_publisher import send_all
+from breakdesk_services.kafka.topics import Topics, ensure_topics
+from breakdesk_services.runtime.service import BrokerUnavailableError
+from breakdesk_services.runtime.settings import Settings
 
 
 class ArchivedRecord(NamedTuple):
@@ -42,6 +55,57 @@ def raw_records(source: Source, encoding: str, firms: Firms, report: Report) -> 
         yield refiled(record, firms)
 
 
+def load_archive(settings: Settings, files: Iterable[Path], firms: Firms, report: Report) -> int:
+    """Publishes an archive to a new `raw`, which may have another number of partitions, and returns the count.
+
+    A firm that is in `firms` is keyed by the name that it has there.
+    """
+    paths = sorted(files, key=lambda path: path.name)  # a file's name begins with its day
+    for path in paths:  # nothing is published if any file is missing or of another kind
+        with opened(path) as source:
+            recognise(source, {NAME: MARK}, DEFAULT_EBCDIC, NAME)
+    try:
+        topics = ensure_topics(settings)
+        _refuse_unless_empty(settings, topics)
+        uses: set[NumberUse] = set()
+        records = (record for path in paths for record in _routed(path, topics, firms, uses, report))
+        published = send_all(settings, topics.raw, records)
+        record_uses(settings, uses)
+        return published
+    except BrokerUnavailableError as away:
+        raise Refused(f"Kafka does not answer: {away}") from None
+
+
+def _refuse_unless_empty(settings: Settings, topics: Topics) -> None:
+    """Old days behind newer ones would be folded out of order, and a second load would be archived twice."""
+    with kafka_errors(), closing(new_consumer(settings)) as consumer:
+        ends = consumer.end_offsets([TopicPartition(topics.raw, number) for number in range(topics.partitions)])
+    if any(ends.values()):
+        raise Refused(f"{topics.raw} already has records; choose a new topic_prefix, and load before any bridge starts")
+
+
+def _routed(path: Path, topics: Topics, firms: Firms, uses: set[NumberUse], report: Report) -> Iterator[ProducerRecord]:
+    """Status messages, such as Good Night, are sent last, and to every partition.
+
+    The archive mixes the old partitions, so a message that came before Good Night may stand after it in the file.
+    """
+    statuses: dict[tuple[Envelope, bytes], None] = {}
+    with opened(path) as source:
+        _, encoding = recognise(source, {NAME: MARK}, DEFAULT_EBCDIC, NAME)
+        for _, _, envelope, value, archived in archived_records(source, encoding, report):
+            record = refiled(archived, firms)
+            value = value if record.text == archived.text else record.text.encode()
+            if record.firm:
+                uses.update(() if record.kind else uses_of(firms_named(record.text), record.firm, firms))
+                yield ProducerRecord(topics.partition_for(record.firm), record.firm.encode(), value, envelope.headers())
+            elif is_status(record.text):
+                statuses[envelope, value] = None
+            else:
+                yield ProducerRecord(NAMELESS_PARTITION, None, value, envelope.headers())
+    for envelope, value in statuses:
+        yield from (ProducerRecord(number, None, value, envelope.headers()) for number in range(topics.partitions))
+
+
 def _bytes(text: str) -> bytes:
     return text.encode("latin-1", errors="replace")
 
@@ -51,13 +115,13 @@ def _decode(source: Source, encoding: str, report: Report, show_tax_ids: bool) -
         fields, findings = _describe(raw.record)
         for finding in findings:
             report(finding.at(source.name, raw.record.number))
-        came = {
+        origin = {
             "partition": raw.partition,
             "offset": raw.offset,
             "queue": raw.envelope.queue,
             "put_at": raw.envelope.put_at,
         }
-        described = {"file": source.name, "record": raw.record.number, "type": "unreadable", "raw": came} | fields
+        described = {"file": source.name, "record": raw.record.number, "type": "unreadable", "raw": origin} | fields
         yield described | ({"findings": [str(finding) for finding in findings]} if findings else {})
 
 

@@ -21,7 +21,7 @@ TOKEN_VARIABLE = "BREAKDESK_TOKEN"
 
 @contextmanager
 def open_context(db: Path, rules: Rules | None = None, line: Line | None = None) -> Iterator[RequestContext]:
-    """Whoever can read the database can see all of it, and can do nothing."""
+    """Without a login the user may read everything, since they can read the database, but may change nothing."""
     from breakdesk.storage.journal import open_journal
     from breakdesk.storage.store import open_store
 
@@ -31,7 +31,7 @@ def open_context(db: Path, rules: Rules | None = None, line: Line | None = None)
 
 @contextmanager
 def auditing_refusals(context: RequestContext, command: str) -> Iterator[None]:
-    """What is refused to a user goes into the audit trail, as it does at the desk."""
+    """Records a refusal in the audit trail, as the desk does."""
     try:
         yield
     except Refused as why:

@@ -21,8 +21,8 @@ from breakdesk.fixedwidth.output import Packing, replacing
 from breakdesk.fixedwidth.source import Source
 from breakdesk.tables.values import ParseOptions
 from breakdesk.tables.workbooks import is_workbook
+from breakdesk_services.cli.console import counted
 from breakdesk_services.cli.inputs import code_page_option, ebcdic_option, fixed_block_option, profile_option
-from breakdesk_services.cli.reporting import counted
 
 F = TypeVar("F", bound=Callable[..., Any])
 

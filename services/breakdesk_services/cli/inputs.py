@@ -14,7 +14,7 @@ from breakdesk.fixedwidth.encodings import DEFAULT_EBCDIC, ebcdic_codec
 from breakdesk.fixedwidth.output import Packing
 from breakdesk.fixedwidth.source import Source
 from breakdesk.tables.profile import Profile, column_name, read_profile, suggestion
-from breakdesk_services.cli.reporting import Findings
+from breakdesk_services.cli.console import Findings
 
 T = TypeVar("T")
 

@@ -19,8 +19,8 @@ from breakdesk.feeds.ocs.evening_file import evening_records
 from breakdesk.feeds.ocs.snapshots import row_of_record
 from breakdesk.findings import BadRecord, Finding, Refused, Report, printable
 from breakdesk.fixedwidth.recognition import mark_of, names_of, recognise
+from breakdesk_services.cli.console import progress
 from breakdesk_services.cli.inputs import opened
-from breakdesk_services.cli.reporting import progress
 
 
 def records_in(book: Book, names: Iterable[str], code_page: str, options: ReadOptions) -> Iterator[RawRecord]:

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterable
 from datetime import UTC, date, datetime
 from functools import lru_cache
+from typing import NamedTuple
 
 import msgspec
 
@@ -24,6 +25,13 @@ PART_BYTES = 1 << 20
 _HOUR_MS = 3_600_000
 _LAST_PUT_TIME_MS = 4_102_444_800_000  # the year 2100
 _ASCII_SUPERSETS = frozenset({"", "utf-8", "ascii", "iso8859-1"})
+
+
+class ProducerRecord(NamedTuple):
+    partition: int
+    key: bytes | None
+    value: bytes
+    headers: Headers
 
 
 class Envelope(msgspec.Struct, frozen=True, gc=False):

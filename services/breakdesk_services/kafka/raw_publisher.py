@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from breakdesk.book.feed import RawRecord
 from breakdesk_services.kafka.clients import abandon, kafka_errors, new_producer
-from breakdesk_services.kafka.raw import Envelope, now_ms
+from breakdesk_services.kafka.raw import Envelope, ProducerRecord, now_ms
 from breakdesk_services.kafka.topics import ensure_topics
 from breakdesk_services.runtime.settings import Settings
 
@@ -14,20 +14,23 @@ _BYTES_IN_FLIGHT = 1 << 20
 
 def publish(settings: Settings, records: Iterable[RawRecord], origin: str) -> int:
     """Returns how many there were, once Kafka has them all. After an error it is safe to publish them again."""
-    topics, producer = ensure_topics(settings), new_producer(settings)
-    published = 0
+    topics = ensure_topics(settings)
+
+    def routed(record: RawRecord) -> ProducerRecord:
+        firm, headers = record.firm or "", Envelope(origin, now_ms(), "utf-8", record.kind).headers()
+        return ProducerRecord(topics.partition_for(firm), firm.encode(), record.text.encode(), headers)
+
+    return send_all(settings, topics.raw, map(routed, records))
+
+
+def send_all(settings: Settings, topic: str, records: Iterable[ProducerRecord]) -> int:
+    """Waits for Kafka's answers a batch at a time, so that a file of any size is sent in flat memory."""
+    producer, published = new_producer(settings), 0
     try:
         with kafka_errors():
-            for some in _a_few_at_a_time(records):
+            for batch in _batches(records):
                 sent = [
-                    producer.send(
-                        topics.raw,
-                        key=(record.firm or "").encode(),
-                        value=record.text.encode(),
-                        partition=topics.partition_for(record.firm or ""),
-                        headers=Envelope(origin, now_ms(), "utf-8", record.kind).headers(),
-                    )
-                    for record in some
+                    producer.send(topic, value, key, headers, partition) for partition, key, value, headers in batch
                 ]
                 for answer in sent:
                     answer.get(_ANSWER_SECONDS)
@@ -37,12 +40,11 @@ def publish(settings: Settings, records: Iterable[RawRecord], origin: str) -> in
     return published
 
 
-def _a_few_at_a_time(records: Iterable[RawRecord]) -> Iterator[list[RawRecord]]:
-    """So that a file of any size is published in flat memory."""
-    some, size = [], 0
+def _batches(records: Iterable[ProducerRecord]) -> Iterator[list[ProducerRecord]]:
+    batch, size = [], 0
     for record in records:
-        some.append(record)
-        if (size := size + len(record.text)) >= _BYTES_IN_FLIGHT:
-            yield some
-            some, size = [], 0
-    yield some
+        batch.append(record)
+        if (size := size + len(record.value)) >= _BYTES_IN_FLIGHT:
+            yield batch
+            batch, size = [], 0
+    yield batch

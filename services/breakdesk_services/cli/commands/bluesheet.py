@@ -28,6 +28,7 @@ from breakdesk.tables.profile import Profile, named_zone
 from breakdesk.tables.values import ParseOptions
 from breakdesk.tables.writer import csv_line
 from breakdesk_services.cli import filings
+from breakdesk_services.cli.console import counted, progress
 from breakdesk_services.cli.inputs import (
     CSV_OUTPUT,
     DATE,
@@ -40,7 +41,6 @@ from breakdesk_services.cli.inputs import (
     read_if_given,
     refuse_to_overwrite,
 )
-from breakdesk_services.cli.reporting import counted, progress
 
 layout_options: Callable[[Any], Any] = filings.options(
     click.option("--amendments", type=FILE, metavar="TOML", help="Your changes to the layout of 2012."),

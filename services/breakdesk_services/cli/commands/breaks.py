@@ -10,9 +10,9 @@ from breakdesk.desk.wording import shown, why
 from breakdesk.findings import Finding, Refused
 from breakdesk.fixedwidth.output import replacing
 from breakdesk.reconciliation.scoring import Cause
+from breakdesk_services.cli.console import Findings, counted, echo_json, echo_table
 from breakdesk_services.cli.desk_context import open_context
 from breakdesk_services.cli.inputs import FILE, db_option, json_option
-from breakdesk_services.cli.reporting import Findings, counted, echo_json, echo_table
 
 _HEADS = ("firm", "control", "status", "side", "quantity", "symbol", "price", "contra", "exposure", "age", "why")
 _WRITERS = {".csv": worklist_export.as_csv, ".xlsx": worklist_export.as_xlsx}

@@ -12,8 +12,8 @@ from breakdesk.desk.context import RequestContext, Rules
 from breakdesk.findings import Refused, printable
 from breakdesk_services.cli import inputs, reference
 from breakdesk_services.cli.commands.reconcile import lines_of
+from breakdesk_services.cli.console import counted, echo_json
 from breakdesk_services.cli.desk_context import auditing_refusals, logged_in, open_context
-from breakdesk_services.cli.reporting import counted, echo_json
 from breakdesk_services.cli.settings import with_settings
 from breakdesk_services.runtime.settings import SettingGroup, Settings
 from breakdesk_services.web.publisher import publisher_for

@@ -7,8 +7,8 @@ import click
 from breakdesk.feeds.ocs.hours import in_new_york
 from breakdesk.findings import Refused
 from breakdesk.storage.location import journal_path
+from breakdesk_services.cli.console import counted
 from breakdesk_services.cli.inputs import OutputFile, db_option
-from breakdesk_services.cli.reporting import counted
 
 _TURN_SECONDS = 0.1  # SQLite has no queue of writers: one that waits looks again this often
 

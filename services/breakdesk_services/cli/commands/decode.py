@@ -10,8 +10,8 @@ from breakdesk.filings.specialist import decoder as specialist
 from breakdesk.fixedwidth.recognition import names_of, recognise
 from breakdesk.tables.profile import Profile
 from breakdesk_services.cli import archives
+from breakdesk_services.cli.console import Findings
 from breakdesk_services.cli.inputs import code_page_option, opened, profile_option
-from breakdesk_services.cli.reporting import Findings
 
 _FEED_DECODERS = [decoder for feed in reversed(FEEDS) for decoder in feed.decoders]
 _DECODERS = [*bluesheet.DECODERS, *_FEED_DECODERS, *specialist.DECODERS, archives.DECODER, *executions.DECODERS]

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import click
 
 from breakdesk.findings import Refused, printable
+from breakdesk_services.cli.console import counted
 from breakdesk_services.cli.reference import firms_option, load_firms, load_securities, securities_option
-from breakdesk_services.cli.reporting import counted
 from breakdesk_services.cli.settings import with_settings
 from breakdesk_services.runtime.settings import BRIDGE, KAFKA, MQ, Settings
 

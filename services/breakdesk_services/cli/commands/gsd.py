@@ -15,10 +15,10 @@ from breakdesk.findings import Finding, Refused, Report, printable
 from breakdesk.fixedwidth.recognition import recognise
 from breakdesk.fixedwidth.source import JunkError
 from breakdesk_services.cli import inputs
+from breakdesk_services.cli.console import Findings, counted
 from breakdesk_services.cli.filings import write_whole
-from breakdesk_services.cli.landing import Landing
-from breakdesk_services.cli.reporting import Findings, counted
 from breakdesk_services.cli.settings import with_settings
+from breakdesk_services.cli.watched_folder import WatchedFolder
 from breakdesk_services.runtime.settings import KAFKA, SERVICE, Settings
 
 log = logging.getLogger(__name__)
@@ -93,15 +93,15 @@ def watch(folder: Path, out: Path | None, state: Path | None, code_page: str, se
 
     taken = Counter("breakdesk_gsd_files", "GSD files taken from the folder.", ["outcome"])
     outcomes = {outcome: taken.labels(outcome) for outcome in ("clean", "findings", "refused")}
-    landing = Landing(folder, state or folder / ".published.json")
+    watched = WatchedFolder(folder, state or folder / ".published.json")
     with Service("gsd", settings) as service:
         service.wait_for("Kafka", partial(ensure_topics, settings))
         service.ready = True
         while not service.stopping:
-            for path in landing.ready():
+            for path in watched.ready():
                 outcome = service.wait_for("Kafka", partial(_take, path, code_page, out, settings))
                 outcomes[outcome].inc()
-                (landing.pass_over if outcome == "refused" else landing.done)(path)
+                (watched.mark_refused if outcome == "refused" else watched.mark_done)(path)
                 service.heartbeat()
             service.heartbeat()
             service.pause(1)

@@ -7,9 +7,9 @@ from breakdesk.calendars import NEW_YORK
 from breakdesk.desk.history import History, find_trades, history_of
 from breakdesk.desk.wording import terms_of
 from breakdesk.findings import Refused, printable
+from breakdesk_services.cli.console import echo_json
 from breakdesk_services.cli.desk_context import open_context
 from breakdesk_services.cli.inputs import db_option, json_option
-from breakdesk_services.cli.reporting import echo_json
 
 
 @click.command("history")

@@ -8,7 +8,7 @@ from breakdesk.feeds.ocs.evening_file import read_evening_file
 from breakdesk.findings import printable
 from breakdesk.reconciliation.compare_files import Item, Reconciliation, reconcile
 from breakdesk_services.cli import inputs, reference
-from breakdesk_services.cli.reporting import Findings, counted, echo_json
+from breakdesk_services.cli.console import Findings, counted, echo_json
 
 
 @click.command("reconcile")

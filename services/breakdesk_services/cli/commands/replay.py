@@ -21,8 +21,8 @@ from breakdesk.feeds.registry import FEEDS, new_book
 from breakdesk.findings import Finding
 from breakdesk.fixedwidth.output import replacing
 from breakdesk_services.cli import inputs, reference
+from breakdesk_services.cli.console import Findings, counted, progress
 from breakdesk_services.cli.replay_input import ReplayCounts, opening_records, records_in
-from breakdesk_services.cli.reporting import Findings, counted, progress
 
 _MAX_FIRMS_LISTED = 20
 
@@ -54,7 +54,10 @@ def command(
     fixed_block: bool,
     ebcdic: bool,
 ) -> int:
-    """Fold OCS captures, GSD files and archives into the book, and write the snapshots. `-` is standard input."""
+    """Fold OCS captures, other feeds' files and archives into the book, and write the snapshots.
+
+    `-` is standard input.
+    """
     refuse_a_sinks_folder(out)
     findings, known_firms = Findings(), reference.load_firms(firms, home)
     packing = inputs.packing(fixed_block, ebcdic, code_page)
@@ -118,11 +121,11 @@ def _write_summary(counts: ReplayCounts, gaps: list[Gap], conflicts: int, out: P
 def _summary_lines(
     counts: ReplayCounts, gaps: list[Gap], tallies: list[tuple[str, str, str, int]], out: Path
 ) -> Iterator[str]:
-    told = [
+    totals = [
         *(counted(counts.duplicates, "repeat"), counted(counts.rejections, "rejection")),
         *(f"{len(counts.unreadable):,} unreadable", counted(len(gaps), "gap")),
     ]
-    yield f"Read {counted(counts.messages, 'message')}: {', '.join(told)}."
+    yield f"Read {counted(counts.messages, 'message')}: {', '.join(totals)}."
     rows = Counter[tuple[str, str]]()
     for _, firm, status, number in tallies:
         rows[firm, status] += number

@@ -7,15 +7,14 @@ from pathlib import Path
 
 import click
 
-from breakdesk.feeds.gsd.framing import MARK as GSD_MARK
-from breakdesk.feeds.gsd.reading import NAME as GSD
 from breakdesk.feeds.ocs.capture import Sessions
 from breakdesk.feeds.ocs.messages import MESSAGES
+from breakdesk.feeds.registry import FEEDS
 from breakdesk.findings import Refused
 from breakdesk.fixedwidth.framing import fit
 from breakdesk.fixedwidth.recognition import mark_of, recognise, records_of
+from breakdesk_services.cli.console import Findings, counted, progress
 from breakdesk_services.cli.inputs import code_page_option, opened, session_option
-from breakdesk_services.cli.reporting import Findings, counted, progress
 from breakdesk_services.cli.settings import with_settings
 from breakdesk_services.runtime.settings import MQ, Settings
 
@@ -40,7 +39,7 @@ def command(settings: Settings, files: tuple[str, ...], session: date | None, ra
     queue, codec, findings, sent = settings.inbound_queues[0], configured_codec(settings), Findings(), 0
     size = min(max(rate // _PACED_BATCHES_A_SECOND, 1), _BATCH) if rate else _BATCH
     texts = iter(progress(_dated_texts(files, Sessions(session), code_page, findings), "Sending", None))
-    batch = list(itertools.islice(texts, size))  # a long session is slow to date, and the broker drops an idle line
+    batch = list(itertools.islice(texts, size))  # read before connecting: the broker drops an idle connection
     try:
         with closing(open_writer(settings, queue, backdating=True)) as writer:
             started = time.monotonic()
@@ -57,20 +56,21 @@ def command(settings: Settings, files: tuple[str, ...], session: date | None, ra
 
 
 def _check_files(files: tuple[str, ...], code_page: str) -> None:
-    """Nothing is sent if any file is missing or of another kind. A pipe can be read only once, so it is let be."""
-    marks = {MESSAGES.name: mark_of(MESSAGES), GSD: GSD_MARK}
+    """Nothing is sent if any file is missing or of another kind. A pipe can be read only once, so is not checked."""
+    others = {feed.decoders[0].name: feed for feed in FEEDS if feed.not_by_mq}
+    marks = {MESSAGES.name: mark_of(MESSAGES)} | {name: feed.decoders[0].mark for name, feed in others.items()}
     for name in files:
         if name != "-" and not (Path(name).is_fifo() or Path(name).is_char_device()):
             with opened(name) as source:
                 found, _ = recognise(source, marks, code_page, MESSAGES.name)
-                if found == GSD:
-                    raise Refused(f"{source.name}: GSD's output does not go by MQ; use breakdesk gsd publish")
+                if found in others:
+                    raise Refused(f"{source.name}: {others[found].not_by_mq}")
 
 
 def _dated_texts(
     files: tuple[str, ...], sessions: Sessions, code_page: str, findings: Findings
 ) -> Iterator[tuple[date | None, str]]:
-    """A damaged record is sent too, to be kept as unreadable, unless on a queue it would pass for a whole one."""
+    """A damaged record is sent too, so that it is kept as unreadable, unless the bridge could not see the damage."""
     for name in files:
         with opened(name) as source:
             for day, run in sessions.runs(records_of(source, MESSAGES, code_page)):

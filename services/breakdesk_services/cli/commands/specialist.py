@@ -23,6 +23,7 @@ from breakdesk.fixedwidth.source import Source
 from breakdesk.tables.profile import Profile
 from breakdesk.tables.writer import csv_lines
 from breakdesk_services.cli import filings
+from breakdesk_services.cli.console import Findings, counted
 from breakdesk_services.cli.inputs import (
     CSV_OUTPUT,
     DATE,
@@ -37,7 +38,6 @@ from breakdesk_services.cli.inputs import (
     refuse_to_overwrite,
 )
 from breakdesk_services.cli.reference import firms_option, load_firms
-from breakdesk_services.cli.reporting import Findings, counted
 
 reference_options: Callable[[Any], Any] = filings.options(
     click.option("--position-minder", type=FILE, help="The exchange's own records of the firm's trades."),

@@ -10,6 +10,7 @@ from typing import IO, Any
 import click
 import msgspec
 
+from breakdesk.book.sequences import SHARED
 from breakdesk.feeds.executions.blotter import ValueCache
 from breakdesk.feeds.executions.reading import SideReader
 from breakdesk.feeds.executions.records import MAX_PRICE, Execution
@@ -23,7 +24,7 @@ from breakdesk.reconciliation.tieout_workbook import as_workbook
 from breakdesk.reference import Firms
 from breakdesk.tables.profile import Profile
 from breakdesk_services.cli import inputs, reference
-from breakdesk_services.cli.reporting import Findings, counted, echo_json, echo_table
+from breakdesk_services.cli.console import Findings, counted, echo_json, echo_table
 
 _OWN_OPTIONS = ("date_order", "decimal_mark", "sheet", "sender")
 """Of a profile's [options], those that are about its own side alone."""
@@ -193,7 +194,7 @@ def _read_book(
             raise Refused(f"{db}: the book has no firm {firm}, only: {', '.join(sorted(known)[:20]) or 'none'}")
         rows = (row for _, trade in store.trades_with_prefix(f"equity/{firm}/") for row in trade.rows)
         trades = executions_in_book(rows, dates)
-        gaps = [gap for gap in store.gaps() if gap.firm == firm and gap.product not in ("step-out", "gsd")]
+        gaps = [gap for gap in store.gaps() if gap.firm == firm and gap.product in ("equity", SHARED)]
         if dates and any(gap.session >= min(dates) for gap in gaps):
             message = f"messages to {firm} are missing, so a trade that seems only ours may be one that OCS has"
             findings(Finding(file=str(db), rule="incomplete", message=message))

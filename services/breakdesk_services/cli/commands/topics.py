@@ -2,9 +2,9 @@ from pathlib import Path
 
 import click
 
+from breakdesk_services.cli.console import Findings, counted
 from breakdesk_services.cli.inputs import FILE
 from breakdesk_services.cli.reference import firms_option, load_firms
-from breakdesk_services.cli.reporting import Findings, counted
 from breakdesk_services.cli.settings import with_settings
 from breakdesk_services.runtime.settings import KAFKA, Settings
 
@@ -20,7 +20,7 @@ def command() -> None:
 @with_settings(KAFKA)
 def load(settings: Settings, files: tuple[Path, ...], firms: Path | None) -> int:
     """Publish the sink's archive to an empty raw topic, with each firm on its partition there."""
-    from breakdesk_services.cli.archive_loading import load_archive
+    from breakdesk_services.cli.archives import load_archive
 
     findings = Findings()
     loaded = load_archive(settings, files, load_firms(firms), findings)

@@ -15,9 +15,9 @@ from breakdesk.desk import logins, users
 from breakdesk.desk.users import Role, User
 from breakdesk.findings import Refused
 from breakdesk.storage.location import journal_path
+from breakdesk_services.cli.console import counted, echo_table
 from breakdesk_services.cli.inputs import db_option
 from breakdesk_services.cli.reference import firms_option, load_firms
-from breakdesk_services.cli.reporting import counted, echo_table
 
 if TYPE_CHECKING:
     from breakdesk.storage.journal import Journal
@@ -105,7 +105,7 @@ def list_users(db: Path) -> None:
 
 @contextmanager
 def _administering(db: Path, create: bool = False) -> Iterator[tuple[Journal, str, datetime]]:
-    """The right to write the file is the right to manage users. The audit trail names the system's account."""
+    """Anyone who can write to the database may manage users, so the audit trail names their shell account."""
     from breakdesk.storage.journal import open_journal
 
     if not (create or db.exists() or journal_path(db).exists()):  # the first user may come before the book does
@@ -119,7 +119,7 @@ def _administering(db: Path, create: bool = False) -> Iterator[tuple[Journal, st
 
 
 def _firms(given: tuple[str, ...], db: Path, firms_file: Path | None) -> frozenset[str] | None:
-    """As the book names them. A user with a misspelled firm would see an empty book, and take it for a clean one."""
+    """Maps the firms to the book's names, and refuses an unknown one: its user would see no breaks and trust that."""
     firms = load_firms(firms_file)
     names = frozenset(firms.alpha(name.upper()) for one in given for name in one.split(","))
     if not given or names == {"ALL"}:

@@ -55,6 +55,7 @@ class GsdFeed(Feed):
     entry_types = Confirmation, Closing, Lapse, FileRead
     state_types = (FileValue,)
     decoders = decoding.DECODERS
+    not_by_mq = "GSD's output does not go by MQ; use breakdesk gsd publish"
     folder = _FOLDER, "GSD's tables and print images"
     tables = _TRADES_TABLE, _REJECTIONS_TABLE
 

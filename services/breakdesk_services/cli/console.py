@@ -1,4 +1,4 @@
-"""What a command tells a person: results on standard output, findings and progress on standard error."""
+"""A command's output: results on standard output, findings and progress on standard error."""
 
 import sys
 from collections.abc import Collection, Iterable, Sequence
@@ -11,7 +11,7 @@ from breakdesk.findings import Finding, printable
 
 T = TypeVar("T")
 
-_WORTH_A_BAR = 20_000
+_MIN_ITEMS_FOR_A_BAR = 20_000
 
 
 class Findings:
@@ -30,8 +30,8 @@ class Findings:
 
 
 def progress(items: Iterable[T], doing: str, total: int | None) -> Iterable[T]:
-    """The items, with a bar if a person is watching and they are many, or of unknown number."""
-    if not sys.stderr.isatty() or (total is not None and total < _WORTH_A_BAR):
+    """Shows a progress bar on a terminal, unless the items are known to be few."""
+    if not sys.stderr.isatty() or (total is not None and total < _MIN_ITEMS_FOR_A_BAR):
         return items
     from rich.console import Console
     from rich.markup import escape
@@ -48,13 +48,13 @@ def echo_json(value: object) -> None:
     click.echo(msgspec.json.format(msgspec.json.encode(value)))
 
 
-def echo_table(heads: Sequence[str], lines: Sequence[Sequence[str]], right: Collection[str] = ()) -> None:
-    cells = [[printable(cell) for cell in line] for line in (heads, *lines)]
+def echo_table(headings: Sequence[str], lines: Sequence[Sequence[str]], right: Collection[str] = ()) -> None:
+    cells = [[printable(cell) for cell in line] for line in (headings, *lines)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for line in cells:
-        columns = zip(heads, line, widths, strict=True)
+        columns = zip(headings, line, widths, strict=True)
         click.echo(
             "  ".join(
-                cell.rjust(width) if head in right else cell.ljust(width) for head, cell, width in columns
+                cell.rjust(width) if heading in right else cell.ljust(width) for heading, cell, width in columns
             ).rstrip()
         )
