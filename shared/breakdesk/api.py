@@ -21,7 +21,7 @@ from breakdesk.fixedwidth.source import Source
 from breakdesk.matching.engine import Engine, NotAvailable
 from breakdesk.matching.firm_functions import Rejected
 from breakdesk.matching.specialist_functions import NotAllowed
-from breakdesk.reconciliation.tieout import TieOut, TieOutBreak, tie_out
+from breakdesk.reconciliation.tieout.breaks import TieOut, TieOutBreak, tie_out
 from breakdesk.reference import Firm, Firms
 from breakdesk.tables.profile import read_profile
 

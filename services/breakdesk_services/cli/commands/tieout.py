@@ -17,10 +17,10 @@ from breakdesk.feeds.executions.records import MAX_PRICE, Execution
 from breakdesk.findings import Finding, Refused, printable
 from breakdesk.fixedwidth.output import replacing
 from breakdesk.fixedwidth.source import Source
-from breakdesk.reconciliation import tieout_report as report
-from breakdesk.reconciliation.tieout import TieOut, TieOutBreak, tie_out
-from breakdesk.reconciliation.tieout_report import SideSummary
-from breakdesk.reconciliation.tieout_workbook import as_workbook
+from breakdesk.reconciliation.tieout import report
+from breakdesk.reconciliation.tieout.breaks import TieOut, TieOutBreak, tie_out
+from breakdesk.reconciliation.tieout.report import SideSummary
+from breakdesk.reconciliation.tieout.workbook import as_workbook
 from breakdesk.reference import Firms
 from breakdesk.tables.profile import Profile
 from breakdesk_services.cli import inputs, reference
@@ -185,7 +185,7 @@ def _status(doing: str, trades: int) -> Any:
 def _read_book(
     db: Path, firm: str, firms: Firms, ours: Sequence[Execution], findings: Findings
 ) -> tuple[list[Execution], SideSummary]:
-    from breakdesk.reconciliation.tieout_book import executions_in_book  # slow to import
+    from breakdesk.reconciliation.tieout.book import executions_in_book  # slow to import
     from breakdesk.storage.store import open_store
 
     firm, dates = firms.alpha(firm.upper()), {trade.trade_date for trade in ours}

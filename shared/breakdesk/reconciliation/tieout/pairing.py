@@ -13,8 +13,8 @@ from breakdesk.feeds.ocs.rows import EquityRow
 from breakdesk.reconciliation.candidates import Candidate
 from breakdesk.reconciliation.scoring import MAX_DOUBT, Terms, cause_of, doubt
 from breakdesk.reconciliation.selection import choose
-from breakdesk.reconciliation.tieout_splits import adds_up
-from breakdesk.reconciliation.tieout_state import NO_TIME, TieOutState
+from breakdesk.reconciliation.tieout.splits import adds_up
+from breakdesk.reconciliation.tieout.state import NO_TIME, TieOutState
 
 DUPLICATE_WITHIN_SECONDS = 60
 _NEIGHBOURS = 4

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from breakdesk.book.rows import plain
 from breakdesk.feeds.executions.records import Execution, place
-from breakdesk.reconciliation.tieout import ControlTotals, TieOut, TieOutBreak, TieOutCause, cents
+from breakdesk.reconciliation.tieout.breaks import ControlTotals, TieOut, TieOutBreak, TieOutCause, cents
 from breakdesk.tables.writer import csv_line
 
 Cell = str | Decimal | date | time | None

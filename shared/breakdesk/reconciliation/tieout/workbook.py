@@ -10,8 +10,8 @@ from pathlib import PurePath
 from typing import Any
 
 from breakdesk.findings import Refused
-from breakdesk.reconciliation.tieout import TieOut, TieOutBreak
-from breakdesk.reconciliation.tieout_report import (
+from breakdesk.reconciliation.tieout.breaks import TieOut, TieOutBreak
+from breakdesk.reconciliation.tieout.report import (
     SIDE_COLUMNS,
     Cell,
     SideSummary,

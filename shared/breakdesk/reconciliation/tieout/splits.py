@@ -7,7 +7,7 @@ from itertools import accumulate
 from operator import attrgetter
 
 from breakdesk.feeds.executions.records import Execution
-from breakdesk.reconciliation.tieout_state import TieOutState
+from breakdesk.reconciliation.tieout.state import TieOutState
 
 NEIGHBOURS = 6
 """Every combination is tried of so many trades on either side in time. More pieces must be one order, or one run."""

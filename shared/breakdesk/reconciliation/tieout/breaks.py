@@ -13,10 +13,10 @@ import msgspec
 
 from breakdesk.book.rows import plain
 from breakdesk.feeds.executions.records import Execution
-from breakdesk.reconciliation import tieout_pairing as pairing
 from breakdesk.reconciliation.scoring import cause_of
-from breakdesk.reconciliation.tieout_splits import match_splits
-from breakdesk.reconciliation.tieout_state import TieOutState
+from breakdesk.reconciliation.tieout import pairing
+from breakdesk.reconciliation.tieout.splits import match_splits
+from breakdesk.reconciliation.tieout.state import TieOutState
 from breakdesk.reference import Firms
 
 

@@ -1,0 +1,1 @@
+"""The tie-out: our executions against what the street has."""
