@@ -18,20 +18,24 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from benchmarks.measuring import BREAKDESK, measure
-from breakdesk.feeds.gsd.envelope import Detail, FileHeader
-from breakdesk.feeds.gsd.reports import EndOfDayReport
-from breakdesk.feeds.gsd.trades import ComparisonRequested, TradeAccepted
-from breakdesk.feeds.gsd.updates import Compared
-from breakdesk.feeds.gsd.writing import write_file
+from breakdesk.feeds.gsd.layouts import (
+    ComparisonRequested,
+    EndOfDayReport,
+    FileHeader,
+    GsdDetail,
+    TradeAccepted,
+    TradeCompared,
+)
+from breakdesk.feeds.gsd.writer import write_file
 from breakdesk.fixedwidth.output import Packing
 
 SMALL, FULL = 1_000, 99_999
 SENT_AT = datetime.fromisoformat("2026-03-05T18:45:00")
 
-Details = Callable[[], Iterator[tuple[Detail, str]]]
+Details = Callable[[], Iterator[tuple[GsdDetail, str]]]
 
 
-def trades() -> Iterator[tuple[Detail, str]]:
+def trades() -> Iterator[tuple[GsdDetail, str]]:
     """An advisory, our own side, and the comparison that closes both, again and again."""
     terms = {"transaction_type": "BUY", "trade_date": SENT_AT.date(), "cusip": "912828A18", "contra": "9502"}
     terms |= {"quantity": Decimal("1000000.00"), "price": Decimal("99.5"), "amount": Decimal("995000.00")}
@@ -40,10 +44,10 @@ def trades() -> Iterator[tuple[Detail, str]]:
         theirs, own, image = f"{2 * number:06}-0305", f"{2 * number + 1:06}-0305", "CONFIRMATION\tLINE\r\n" * 9
         yield replace(advisory, transaction_id=theirs, reference=f"C{number}"), image
         yield replace(ours, transaction_id=own, reference=f"M{number}"), image
-        yield Compared(record_type="01", transaction_id=own, contra_reference=f"C{number}"), ""
+        yield TradeCompared(record_type="01", transaction_id=own, contra_reference=f"C{number}"), ""
 
 
-def reports() -> Iterator[tuple[Detail, str]]:
+def reports() -> Iterator[tuple[GsdDetail, str]]:
     while True:
         yield EndOfDayReport(record_type="15", report_number="03"), ("A LINE\tOF A REPORT".ljust(130) + "\r\n") * 13
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from breakdesk.feeds.gsd import envelope
+from breakdesk.feeds.gsd import layouts
 from breakdesk.feeds.gsd.record_types import RECORD_TYPES
 from breakdesk.filings.bluesheet import layouts as bluesheet
 from breakdesk.filings.specialist import layouts as specialist
@@ -20,18 +20,18 @@ filler. Each GSD type begins with the columns that all detail records have, and 
 
 
 def _gsd() -> Iterator[tuple[str, str]]:
-    yield "Header", envelope.HEADER.reference_table()
-    yield "All detail records", envelope.DETAIL.reference_table()
+    yield "Header", layouts.HEADER.reference_table()
+    yield "All detail records", layouts.DETAIL.reference_table()
     for code, (name, layout, overflow) in RECORD_TYPES.items():
-        if layout is not envelope.DETAIL:
+        if layout is not layouts.DETAIL:
             yield f"Type {code}, `gsd-{name}`", _own_fields(layout)
         if overflow:
             yield f"Type {code}, `gsd-{name}-overflow`", _own_fields(overflow)
-    yield "Trailer", envelope.TRAILER.reference_table()
+    yield "Trailer", layouts.TRAILER.reference_table()
 
 
 def _own_fields(layout: Layout[Any]) -> str:
-    shared = envelope.DETAIL.reference_table().splitlines()[2:]
+    shared = layouts.DETAIL.reference_table().splitlines()[2:]
     return "\n".join(line for line in layout.reference_table().splitlines() if line not in shared)
 
 

@@ -6,7 +6,7 @@ from datetime import date
 import pytest
 
 from breakdesk.api import read_message
-from breakdesk.feeds.gsd.reading import read_file
+from breakdesk.feeds.gsd.reader import read_file
 from breakdesk.findings import Refused
 from breakdesk.fixedwidth.source import Source
 from breakdesk.reference import read_firms, read_securities

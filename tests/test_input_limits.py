@@ -11,7 +11,7 @@ import openpyxl
 import pytest
 
 from breakdesk.exports.archive import read_archive
-from breakdesk.feeds.gsd.composing import compose
+from breakdesk.feeds.gsd.writer import write_from_json
 from breakdesk.feeds.ocs.messages import MESSAGES
 from breakdesk.filings.bluesheet.layouts import BLUE_SHEET
 from breakdesk.findings import Refused
@@ -136,7 +136,7 @@ def test_an_endless_archive_is_refused(more, cause):
 
 def test_an_endless_line_of_json_is_refused():
     with pytest.raises(Refused, match="over 40,000,000 characters"):
-        list(compose(Source("in", Endless(b"", b"x", 40 * MB)), ebcdic=False))
+        list(write_from_json(Source("in", Endless(b"", b"x", 40 * MB)), ebcdic=False))
 
 
 def test_a_huge_row_of_a_workbook_is_refused():

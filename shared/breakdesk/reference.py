@@ -162,7 +162,7 @@ def read_securities(source: Source, profile: Profile | None = None) -> Securitie
     return _SecuritiesFile(source, securities)
 
 
-def _security(row: "_Row") -> tuple[str, Security]:
+def _security(row: "_ReferenceRow") -> tuple[str, Security]:
     row.refuse_spreadsheet_errors("symbol", "cusip", "round_lot", "when_issued")
     symbol = row.cells["symbol"]
     if not symbol:
@@ -206,7 +206,7 @@ class _BadCell(Refused):
         self.finding = finding
 
 
-class _Row:
+class _ReferenceRow:
     def __init__(self, source: Source, row: TableRow) -> None:
         self._source, self.line, self.cells = source, row.line, row.cells
 
@@ -235,7 +235,7 @@ def _rows(
     profile: Profile | None,
     published: Sequence[PublishedFormat] = (),
     bad_row: Report | None = None,
-) -> Iterator[_Row]:
+) -> Iterator[_ReferenceRow]:
     table = TableReader(
         source,
         required,
@@ -255,7 +255,7 @@ def _rows(
     present = {_OTHER_HEADINGS.get(name, name) for name in table.positions}
     if not is_mapped and not present.issuperset(optional):
         rows = with_columns_checked(source.name, rows, [*required, *optional], source.report)
-    return (_Row(source, row) for row in rows)
+    return (_ReferenceRow(source, row) for row in rows)
 
 
 def _with_our_headings(row: TableRow) -> TableRow:
@@ -265,7 +265,7 @@ def _with_our_headings(row: TableRow) -> TableRow:
     return row
 
 
-def _cusip(row: _Row) -> str:
+def _cusip(row: _ReferenceRow) -> str:
     from stdnum.cusip import is_valid  # slow to import, and often not needed
 
     cusip = row.cells["cusip"].upper()

@@ -8,12 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from breakdesk.feeds.gsd.envelope import HEADER, Detail, FileHeader
 from breakdesk.feeds.gsd.fields import Figure
-from breakdesk.feeds.gsd.reading import read_file
+from breakdesk.feeds.gsd.layouts import HEADER, FileHeader, GsdDetail, TradeAccepted
+from breakdesk.feeds.gsd.reader import read_file
 from breakdesk.feeds.gsd.record_types import RECORD_TYPES, type_of
-from breakdesk.feeds.gsd.trades import TradeAccepted
-from breakdesk.feeds.gsd.writing import write_file
+from breakdesk.feeds.gsd.writer import write_file
 from breakdesk.findings import BadRecord
 from breakdesk.fixedwidth.output import Packing
 from tests.fixedwidth.forms import source
@@ -217,7 +216,7 @@ def test_the_sample_is_written_back_as_it_was_but_for_its_passwords(encoding):
         TradeAccepted(record_type="07", quantity=Decimal(10) ** 30),
         TradeAccepted(record_type="07", reference="x" * 17),
         TradeAccepted(record_type="22", trade_date=date(2026, 3, 5)),
-        Detail(record_type="07"),
+        GsdDetail(record_type="07"),
     ],
 )
 def test_what_does_not_fit_is_not_written(unfit):

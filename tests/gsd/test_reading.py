@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from breakdesk.feeds.gsd import segments
+from breakdesk.feeds.gsd import reader
 from breakdesk.feeds.gsd.framing import MARK
-from breakdesk.feeds.gsd.printing import as_text
-from breakdesk.feeds.gsd.reading import read_file
+from breakdesk.feeds.gsd.print_images import as_text
+from breakdesk.feeds.gsd.reader import read_file
 from breakdesk.fixedwidth.recognition import recognise
 from tests.fixedwidth.forms import ENCODINGS, FRAMINGS, packed, put, source
 from tests.gsd.files import about, detail, physical, sample_records, terms, write
@@ -148,9 +148,9 @@ def test_an_overflow_record_and_its_first_record_each_miss_the_other():
 
 
 def test_a_logical_record_past_the_limit_is_refused_and_reading_goes_on(monkeypatch):
-    monkeypatch.setattr(segments, "MAX_SEGMENTS", 4)
+    monkeypatch.setattr(reader, "MAX_SEGMENTS", 4)
     assert read(TRICKY)[1] == []
-    monkeypatch.setattr(segments, "MAX_SEGMENTS", 3)
+    monkeypatch.setattr(reader, "MAX_SEGMENTS", 3)
     records, rules = read(TRICKY)
     assert (numbers(records), rules) == ([1, 2, 3, 8], ["long-record"])
 

@@ -11,7 +11,7 @@ from breakdesk.book.events import Outcome
 from breakdesk.book.sequences import GOOD_NIGHT
 from breakdesk.exports.book_csv import line_of
 from breakdesk.feeds.gsd.raw_records import raw_records
-from breakdesk.feeds.gsd.reading import read_file
+from breakdesk.feeds.gsd.reader import read_file
 from breakdesk.feeds.registry import AnyEntry, new_book
 from breakdesk.findings import BadRecord
 from tests import books

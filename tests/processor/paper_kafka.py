@@ -11,7 +11,7 @@ from types import SimpleNamespace
 from aiokafka import ConsumerRecord
 
 from breakdesk.feeds.gsd.raw_records import raw_records
-from breakdesk.feeds.gsd.reading import read_file
+from breakdesk.feeds.gsd.reader import read_file
 from breakdesk.reference import Firms
 from breakdesk_services.bridge.router import Router
 from breakdesk_services.kafka.published_note import read_note

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import click
 
-from breakdesk.feeds.gsd.composing import compose
 from breakdesk.feeds.gsd.framing import MARK
-from breakdesk.feeds.gsd.printing import Printer
+from breakdesk.feeds.gsd.print_images import PrintImageWriter
 from breakdesk.feeds.gsd.raw_records import raw_records
-from breakdesk.feeds.gsd.reading import NAME, Item, read_file
+from breakdesk.feeds.gsd.reader import NAME, PairedRecord, read_file
+from breakdesk.feeds.gsd.writer import write_from_json
 from breakdesk.findings import Finding, Refused, Report, printable
 from breakdesk.fixedwidth.recognition import recognise
 from breakdesk.fixedwidth.source import JunkError
@@ -55,7 +55,7 @@ def write(lines: str, out: Path, fixed_block: bool, ebcdic: bool, code_page: str
     """Write a file as GSD would send it, from the lines that `decode` prints. `-` is standard input."""
     inputs.refuse_to_overwrite([out], [lines])
     with inputs.opened(lines) as source:
-        write_whole(out, inputs.packing(fixed_block, ebcdic, code_page).pack(compose(source, ebcdic)))
+        write_whole(out, inputs.packing(fixed_block, ebcdic, code_page).pack(write_from_json(source, ebcdic)))
     click.echo(f"Wrote {out}.")
 
 
@@ -137,8 +137,8 @@ def _publish(name: str | Path, code_page: str, out: Path | None, report: Report,
     return publish(settings, records, printable(Path(name).name))
 
 
-def _items(name: str | Path, code_page: str, out: Path | None, report: Report) -> Iterator[Item]:
-    with inputs.opened(name) as source, Printer(out) if out else nullcontext() as printer:
+def _items(name: str | Path, code_page: str, out: Path | None, report: Report) -> Iterator[PairedRecord]:
+    with inputs.opened(name) as source, PrintImageWriter(out) if out else nullcontext() as printer:
         _, encoding = recognise(source, {NAME: MARK}, code_page, NAME)
         items = read_file(source, encoding, report)
         yield from printer.printing(items) if printer else items

@@ -1,4 +1,4 @@
-"""What a GSD trade is made of: GSD's records about it, and what other records mean for it."""
+"""The entries that a GSD trade holds: its own records, and the effects on it of other trades and later files."""
 
 from collections import defaultdict
 from datetime import date, datetime, time, timedelta
@@ -8,10 +8,17 @@ from msgspec.structs import replace
 from breakdesk.book.rows import Rows
 from breakdesk.book.trades import Description, Entries, Entry, Order, Rejection, in_order
 from breakdesk.calendars import NEW_YORK
-from breakdesk.feeds.gsd.envelope import RECORD_TYPE
-from breakdesk.feeds.gsd.explaining import explain_rejection, rejection_in_words
-from breakdesk.feeds.gsd.fold import TRANSITIONS, Transaction
-from breakdesk.feeds.gsd.record_types import RECORD_TYPES, REJECTIONS, Values, type_of, values_of
+from breakdesk.feeds.gsd.fold import TRANSITIONS, TransactionRows
+from breakdesk.feeds.gsd.layouts import RECORD_TYPE
+from breakdesk.feeds.gsd.record_types import (
+    RECORD_TYPES,
+    REJECTIONS,
+    Values,
+    explain_rejection,
+    rejection_in_words,
+    type_of,
+    values_of,
+)
 from breakdesk.feeds.gsd.rows import PRODUCT
 
 _IDENTIFIERS = 1_000_000  # six digits, after which they must wrap
@@ -34,19 +41,20 @@ class GsdEntry(Entry, frozen=True, gc=False):
         return at.date(), tenths, self.number, self._tie_break()
 
     def _tie_break(self) -> str:
-        return type(self).__name__
+        """Stored entries are identified by their order, so these texts must never change."""
+        raise NotImplementedError
 
     def apply(self, rows: Rows, earlier: Entries) -> Rows:
-        transaction = Transaction.after(rows)
+        transaction = TransactionRows.after(rows)
         if self._alters_earlier_entries(transaction):
             return _fold_again((*earlier, self))
         self._apply_to(transaction)
         return transaction.shown_rows()
 
-    def _alters_earlier_entries(self, transaction: Transaction) -> bool:
+    def _alters_earlier_entries(self, transaction: TransactionRows) -> bool:
         return False
 
-    def _apply_to(self, transaction: Transaction) -> None:
+    def _apply_to(self, transaction: TransactionRows) -> None:
         return
 
     def describe(self) -> Description:
@@ -83,13 +91,13 @@ class Confirmation(GsdEntry, frozen=True, gc=False, tag="gsd"):
     def _tie_break(self) -> str:
         return self.text + self.overflow  # so a copy that lost its overflow record applies before the whole one
 
-    def _alters_earlier_entries(self, transaction: Transaction) -> bool:
+    def _alters_earlier_entries(self, transaction: TransactionRows) -> bool:
         if not self.identifier or not transaction.identifiers:
             return False
         file, lowest, highest = transaction.identifiers
         return file == self.sent_at and not highest <= self.identifier < lowest + _IDENTIFIERS // 2
 
-    def _apply_to(self, transaction: Transaction) -> None:
+    def _apply_to(self, transaction: TransactionRows) -> None:
         transaction.firm, transaction.shown_date = self.firm, self.filed_under
         if identifier := self.identifier:
             file, *seen = transaction.identifiers or (None,)
@@ -115,7 +123,7 @@ class Confirmation(GsdEntry, frozen=True, gc=False, tag="gsd"):
         )
 
 
-class Closing(GsdEntry, frozen=True, gc=False, tag="gsd-closing"):
+class AdvisoryClosure(GsdEntry, frozen=True, gc=False, tag="gsd-closing"):
     """Another trade has compared, which closes this contra's advisories that have this reference."""
 
     by: str
@@ -123,22 +131,22 @@ class Closing(GsdEntry, frozen=True, gc=False, tag="gsd-closing"):
     contra: str
     reference: str
     revision: int = 0
-    """Odd if withdrawn: a file that came late showed that the trade had another contra. The highest stands."""
+    """The highest revision applies. An odd one withdraws the closure: a late file showed another contra."""
 
     @property
     def withdrawn(self) -> bool:
         return self.revision % 2 == 1
 
-    def revised(self, revision: int) -> "Closing":
+    def revised(self, revision: int) -> "AdvisoryClosure":
         return replace(self, revision=revision)
 
     def _tie_break(self) -> str:
         return f"Closing {self.by} {self.contra} {self.reference} {self.revision:06}"
 
-    def _alters_earlier_entries(self, transaction: Transaction) -> bool:
+    def _alters_earlier_entries(self, transaction: TransactionRows) -> bool:
         return self.revision > 0
 
-    def _apply_to(self, transaction: Transaction) -> None:
+    def _apply_to(self, transaction: TransactionRows) -> None:
         if not self.withdrawn:
             transaction.close_advisories(lambda row: (row.contra, row.reference) == (self.contra, self.reference))
 
@@ -146,28 +154,36 @@ class Closing(GsdEntry, frozen=True, gc=False, tag="gsd-closing"):
         return Description(source=f"GSD's comparison of {self.by}", at=self.sent_at.replace(tzinfo=NEW_YORK))
 
 
-class Lapse(GsdEntry, frozen=True, gc=False, tag="gsd-lapse"):
+class AdvisoryExpiry(GsdEntry, frozen=True, gc=False, tag="gsd-lapse"):
     """A night has passed, so an advisory that was sent for the last time is gone."""
 
     @classmethod
-    def after(cls, session: date) -> "Lapse":
-        """The same entry whichever later file shows it."""
+    def after(cls, session: date) -> "AdvisoryExpiry":
+        """Dated at the next midnight, so that every later file gives the same entry."""
         return cls(datetime.combine(session + timedelta(days=1), time()), -1)
 
-    def _apply_to(self, transaction: Transaction) -> None:
+    def _tie_break(self) -> str:
+        return "Lapse"
+
+    def _apply_to(self, transaction: TransactionRows) -> None:
         transaction.close_advisories(lambda row: row.deleted_tonight)
 
 
 class FileRead(GsdEntry, frozen=True, gc=False, tag="gsd-file"):
     """A file's header. It is kept so that the firm's latest day is known even if the file had no trade."""
 
+    def _tie_break(self) -> str:
+        return "FileRead"
+
 
 def _fold_again(entries: Entries) -> Rows:
-    """Applies the records in the order of their Identifiers, and only the highest revision of each closing."""
-    standing = {entry.revised(0): entry for entry in entries if isinstance(entry, Closing)}
-    transaction = Transaction()
+    """Applies the records in the order of their Identifiers, and only the highest revision of each closure."""
+    in_force = {entry.revised(0): entry for entry in entries if isinstance(entry, AdvisoryClosure)}
+    transaction = TransactionRows()
     for entry in as_applied(entries):
-        if isinstance(entry, GsdEntry) and (not isinstance(entry, Closing) or standing[entry.revised(0)] is entry):
+        if isinstance(entry, GsdEntry) and (
+            not isinstance(entry, AdvisoryClosure) or in_force[entry.revised(0)] is entry
+        ):
             entry._apply_to(transaction)
     return transaction.shown_rows()
 
@@ -183,7 +199,7 @@ def as_applied(entries: Entries) -> Entries:
 
 
 def in_applied_order(entries: Entries) -> Entries:
-    """The same order, with every entry as it is stored."""
+    """Like `as_applied`, but each entry keeps its own record number."""
     moves = _moves(entries)
     return tuple(sorted(entries, key=lambda entry: _moved(entry, moves).order())) if moves else entries
 

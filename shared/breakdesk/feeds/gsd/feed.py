@@ -16,32 +16,37 @@ from breakdesk.book.payloads import FORMAT
 from breakdesk.book.retention import prunable
 from breakdesk.book.trades import Trade, fold
 from breakdesk.calendars import add_business_days
-from breakdesk.feeds.gsd import decoding
-from breakdesk.feeds.gsd.entries import Closing, Confirmation, FileRead, Lapse, in_applied_order
-from breakdesk.feeds.gsd.envelope import DATA_LENGTH, RECORD_TYPE, STANDARD
-from breakdesk.feeds.gsd.explaining import Explained, explain_rejection, rejection_in_words
-from breakdesk.feeds.gsd.print_spool import PrintSpool
-from breakdesk.feeds.gsd.printing import Printer
+from breakdesk.feeds.gsd import decoder
+from breakdesk.feeds.gsd.entries import AdvisoryClosure, AdvisoryExpiry, Confirmation, FileRead, in_applied_order
+from breakdesk.feeds.gsd.layouts import DATA_LENGTH, RECORD_TYPE, SEGMENT_PREFIX
+from breakdesk.feeds.gsd.print_images import PrintImageWriter, PrintSpool
 from breakdesk.feeds.gsd.raw_records import KIND, GsdValue, raw_records, value_of
-from breakdesk.feeds.gsd.reading import can_book, read_file
-from breakdesk.feeds.gsd.record_types import ABOUT_TRADES, REJECTIONS, check_usable
-from breakdesk.feeds.gsd.router import Router
+from breakdesk.feeds.gsd.reader import is_usable_header, read_file
+from breakdesk.feeds.gsd.record_types import (
+    REJECTIONS,
+    TRADE_TYPES,
+    RejectionSummary,
+    check_usable,
+    explain_rejection,
+    rejection_in_words,
+)
+from breakdesk.feeds.gsd.router import TradeRouter
 from breakdesk.feeds.gsd.rows import GsdRow
 from breakdesk.findings import BadRecord, Finding, Refused
 from breakdesk.fixedwidth.source import Source
 
 _FOLDER = "gsd-output"  # no firm's name is this long
 _TRADES_TABLE, _REJECTIONS_TABLE = f"{_FOLDER}/trades.csv", f"{_FOLDER}/rejections.csv"
-_read_number = STANDARD.reader("number")
+_read_number = SEGMENT_PREFIX.reader("number")
 
 
-class FileValue(FeedState, frozen=True, tag="gsd-file"):
+class FileState(FeedState, frozen=True, tag="gsd-file"):
     """A file that was read down to its trailer, or that closed a trade which has since been pruned."""
 
     firm: str
     sent_at: datetime
     retired: bool = False
-    """Its trades may have been pruned, so its records are passed over if they come again."""
+    """Its trades may have been pruned, so its records are ignored if they come again."""
     whole: bool = True
     """False if its trailer never came."""
 
@@ -52,26 +57,26 @@ class FileValue(FeedState, frozen=True, tag="gsd-file"):
 class GsdFeed(Feed):
     kinds = (KIND,)
     row_types = (GsdRow,)
-    entry_types = Confirmation, Closing, Lapse, FileRead
-    state_types = (FileValue,)
-    decoders = decoding.DECODERS
+    entry_types = Confirmation, AdvisoryClosure, AdvisoryExpiry, FileRead
+    state_types = (FileState,)
+    decoders = decoder.DECODERS
     not_by_mq = "GSD's output does not go by MQ; use breakdesk gsd publish"
     folder = _FOLDER, "GSD's tables and print images"
     tables = _TRADES_TABLE, _REJECTIONS_TABLE
 
     def __init__(self, book: Book) -> None:
         self.book = book
-        self._routers: dict[str, Router] = {}
-        self._files: dict[tuple[str, datetime], FileValue] = {}
+        self._routers: dict[str, TradeRouter] = {}
+        self._files: dict[tuple[str, datetime], FileState] = {}
         self._file_outcome = Outcome.APPLIED
         """A record that the book does not keep, such as a report, is a repeat if its file's header was."""
         self._unpruned_days: dict[str, date] = {}
-        """For a firm, the day of its latest whole file, until the pruning that follows it is done."""
+        """For each firm that is due for pruning, the day of its latest whole file."""
         self._pruned_until: defaultdict[str, date] = defaultdict(lambda: date.min)
-        """For a firm, the last day on which a trade that has since been pruned may have been heard of."""
+        """For each firm, the latest day whose file may have had a record of a trade that is now pruned."""
 
     def read_file(self, source: Source, encoding: str, options: ReadOptions) -> Iterator[RawRecord]:
-        with Printer(options.out / _FOLDER) if options.out else nullcontext() as printer:
+        with PrintImageWriter(options.out / _FOLDER) if options.out else nullcontext() as printer:
             items = read_file(source, encoding, options.report)
             yield from raw_records(printer.printing(items) if printer else items, source.name)
 
@@ -79,7 +84,7 @@ class GsdFeed(Feed):
         value = value_of(record)
         if value.fault:
             raise Refused(value.fault)
-        if not value.sent_at or not can_book(value.firm, value.sent_at):
+        if not value.sent_at or not is_usable_header(value.firm, value.sent_at):
             if value.kind in ("header", "detail"):
                 raise Refused("GSD record: it has no usable firm and date")
             return Result(record, self._file_outcome)
@@ -87,7 +92,7 @@ class GsdFeed(Feed):
         if file and file.whole and (file.retired or file.sent_at.date() <= self.book.pruned_until):
             return Result(record, Outcome.REPEAT)
         if value.kind == "trailer":
-            self.restore_state(file := FileValue(FORMAT, value.firm, value.sent_at, bool(file and file.retired)))
+            self.restore_state(file := FileState(FORMAT, value.firm, value.sent_at, bool(file and file.retired)))
             return Result(record, self._file_outcome, states=[file])
         if value.kind == "header":
             changes = list(self._router(value.firm).begin_file(value.sent_at))
@@ -102,24 +107,24 @@ class GsdFeed(Feed):
         text, router = value.text, self._router(value.firm)
         if len(text) != DATA_LENGTH or len(value.overflow) not in (0, DATA_LENGTH):
             raise Refused(f"GSD record: its text is not {DATA_LENGTH} characters")
-        if text[RECORD_TYPE] not in ABOUT_TRADES and text[RECORD_TYPE] not in REJECTIONS:
+        if text[RECORD_TYPE] not in TRADE_TYPES and text[RECORD_TYPE] not in REJECTIONS:
             return []
         check_usable(text)
         entry = Confirmation(sent_at, _read_number(text)[0] or 0, value.firm, text, value.overflow)
         if entry.is_rejection:
             return [router.reject(entry)]
         pruned_until = max(self._pruned_until[value.firm], self.book.pruned_until)
-        if entry.session <= pruned_until and not router.remembers(entry, pruned_until):
+        if entry.session <= pruned_until and not router.still_has_trade(entry, pruned_until):
             raise BadRecord(_too_old(entry, pruned_until))
         return list(router.receive(entry))
 
-    def _router(self, firm: str) -> Router:
+    def _router(self, firm: str) -> TradeRouter:
         if firm not in self._routers:
-            self._routers[firm] = Router(firm, self.book)
+            self._routers[firm] = TradeRouter(firm, self.book)
         return self._routers[firm]
 
     def restore_state(self, state: FeedState) -> None:
-        assert isinstance(state, FileValue)
+        assert isinstance(state, FileState)
         firm, day = state.firm, state.sent_at.date()
         if state.retired:
             self._pruned_until[firm] = max(day, self._pruned_until[firm])
@@ -141,8 +146,10 @@ class GsdFeed(Feed):
             firm = identity_of(key).firm
             if any(prunable([(key, trade)], last_days.get(firm, until))):
                 pruned[key] = Trade(in_applied_order(trade.entries))
-                if heard := [entry.sent_at for entry in trade.entries if isinstance(entry, Confirmation | Closing)]:
-                    self._files.setdefault((firm, max(heard)), FileValue(FORMAT, firm, max(heard), whole=False))
+                if times := [
+                    entry.sent_at for entry in trade.entries if isinstance(entry, Confirmation | AdvisoryClosure)
+                ]:
+                    self._files.setdefault((firm, max(times)), FileState(FORMAT, firm, max(times), whole=False))
         retired: list[FeedState] = [
             replace(file, retired=True)
             for file in self._files.values()
@@ -167,12 +174,12 @@ class GsdFeed(Feed):
 
     @classmethod
     def table_lines(cls, table: str, trades: Iterable[Trade]) -> Iterator[Sequence[object]]:
-        """What book.csv has no columns for: every term of the rows, and the rejections."""
+        """The two tables that hold what book.csv has no columns for: all terms of the trades, and rejections."""
         if table == _TRADES_TABLE:
             yield GsdRow.__struct_fields__
             yield from (astuple(row) for trade in trades for row in fold(trade.entries))
             return
-        yield "firm", "sent_at", "number", *Explained._fields
+        yield "firm", "sent_at", "number", *RejectionSummary._fields
         for entry in (entry for trade in trades for entry in trade.entries):
             if isinstance(entry, Confirmation) and entry.is_rejection:
                 explained = explain_rejection(entry.text + entry.overflow)

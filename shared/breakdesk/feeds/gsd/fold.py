@@ -25,11 +25,11 @@ _OWN, _ADVISORY = "own", "advisory"
 class _ShownRows(tuple[GsdRow, ...]):
     """A trade's rows, with the state that the next record needs."""
 
-    transaction: "Transaction"
+    transaction: "TransactionRows"
 
 
 @dataclass
-class Transaction:
+class TransactionRows:
     """The rows of one transaction ID, on every trade date."""
 
     firm: str = ""
@@ -41,7 +41,7 @@ class Transaction:
     """The trade date that a record without one is about."""
 
     @classmethod
-    def after(cls, rows: Rows) -> "Transaction":
+    def after(cls, rows: Rows) -> "TransactionRows":
         """A copy of the state behind these rows."""
         if not isinstance(rows, _ShownRows):
             return cls()
@@ -58,7 +58,7 @@ class Transaction:
         day = trade_date or self._current
         return next((place for place in ((day, _OWN), (day, _ADVISORY)) if place in self.rows), None)
 
-    def _take(self, values: Values) -> GsdRow | None:
+    def _pop_row(self, values: Values) -> GsdRow | None:
         """Removes the row that a record is about. A row that compared under another date is another trade's."""
         if place := self._place(values.get("trade_date")):
             return self.rows.pop(place)
@@ -96,11 +96,11 @@ class Transaction:
         self._put(self._new_row("advisory", values, {"deleted_tonight": values["last_time"]}))
 
     def compare(self, values: Values) -> None:
-        if row := self._take(values):
+        if row := self._pop_row(values):
             self._put(replace(row, status="compared", deleted_tonight=False, **_details(values)))
 
     def compare_modified(self, values: Values) -> None:
-        row = self._take(values)
+        row = self._pop_row(values)
         earlier = {name: getattr(row, name) for name in (*_DETAILS, "incomplete")} if row else {"incomplete": True}
         modified = flagged(values, "_modified")
         blanked = {name: values[name] for name in modified if name in _DETAILS}
@@ -109,7 +109,7 @@ class Transaction:
         )
 
     def remove(self, values: Values) -> None:
-        self._take(values)
+        self._pop_row(values)
 
     def amend(self, values: Values) -> None:
         self._update(**_details(values))
@@ -119,7 +119,7 @@ class Transaction:
 
     def recalculate(self, values: Values) -> None:
         self._update(**_details(values, "amount"))
-        if self._place() == (self._current, _OWN):  # an advisory's warning is its own last-time flag
+        if self._place() == (self._current, _OWN):  # an advisory gets this flag from its own type 22 record
             self._update(deleted_tonight=values["deleted_tonight"])
 
     def change_commission(self, values: Values) -> None:
@@ -129,22 +129,22 @@ class Transaction:
         self.rows = {place: row for place, row in self.rows.items() if place[1] == _OWN or not closes(row)}
 
 
-TRANSITIONS: dict[str, Callable[[Transaction, Values], None]] = {
-    "07": Transaction.accept,
-    "22": Transaction.advise,
-    "01": Transaction.compare,
-    "32": Transaction.compare,
-    "02": Transaction.compare_modified,
-    "03": Transaction.remove,
-    "24": Transaction.remove,
-    "06": Transaction.amend,
-    "13": Transaction.request_cancel,
-    "29": Transaction.recalculate,
-    "33": Transaction.change_commission,
+TRANSITIONS: dict[str, Callable[[TransactionRows, Values], None]] = {
+    "07": TransactionRows.accept,
+    "22": TransactionRows.advise,
+    "01": TransactionRows.compare,
+    "32": TransactionRows.compare,
+    "02": TransactionRows.compare_modified,
+    "03": TransactionRows.remove,
+    "24": TransactionRows.remove,
+    "06": TransactionRows.amend,
+    "13": TransactionRows.request_cancel,
+    "29": TransactionRows.recalculate,
+    "33": TransactionRows.change_commission,
 }
 
 
 def _details(values: Values, *only: str) -> dict[str, Any]:
-    """What a record says of a row beyond book.csv's columns. A blank says nothing."""
+    """A record's values for the fields that only a GSD row has. Blanks are left out, so they change nothing."""
     names = only or _DETAILS.intersection(values)
     return {name: values[name] for name in names if values[name] is not None and values[name] != ""}

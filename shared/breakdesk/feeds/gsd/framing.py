@@ -1,24 +1,24 @@
 """Cuts a GSD file into physical records.
 
-Print images hold line ends, and may hold text that looks like a record, so neither is trusted alone. A record ends
-at its stated length if the one that should come next stands there, after any padding.
+Print images hold line ends, and may hold text that looks like a record, so neither shows where a record ends. A
+record ends at its stated length if the next record by number begins there, after any padding.
 """
 
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from breakdesk.feeds.gsd.envelope import (
+from breakdesk.feeds.gsd.layouts import (
     CONTINUED,
     DATA_LENGTH,
     HEADER,
     IS_OVERFLOW,
     PHYSICAL_LENGTH,
-    STANDARD,
-    STANDARD_LENGTH,
+    PREFIX_LENGTH,
+    SEGMENT_PREFIX,
     TRAILER,
 )
-from breakdesk.feeds.gsd.record_types import RECORD_TYPES, shortest, type_of
+from breakdesk.feeds.gsd.record_types import RECORD_TYPES, min_length, type_of
 from breakdesk.fixedwidth import encodings
 from breakdesk.fixedwidth.descriptors import has_descriptor_words
 from breakdesk.fixedwidth.source import HEAD_BYTES, JunkError, Source
@@ -28,24 +28,24 @@ _HEADER = "[AE][ 0-9]{5}IONS"
 _AFTER_NUMBER = _LENGTH + "[^\r\n]{5}[0-3]"
 _TRAILER = f"TRAIL(?P<count>[0-9]{{5}})(?!{_AFTER_NUMBER})"  # not a print image's last word, and the next record
 _START = re.compile(f"(?P<number>[0-9]{{5}}){_AFTER_NUMBER}|(?P<header>{_HEADER})|{_TRAILER}")
-# Other formats have long runs of digits too, so only a file's first record is known by them whatever its checksum.
+# Other formats have long runs of digits too. So a detail record with a checksum counts only at the start of a file.
 MARK = re.compile(
     rf"{_HEADER}|(?:\A[0-9]{{5}}{_LENGTH}[0-9A-F]{{5}}|[0-9]{{5}}{_LENGTH}[ \0]{{5}})[13](?:{'|'.join(RECORD_TYPES)})"
 )
 
-_LINE_ENDS = "\r\n\x85\udc85\x8e"  # U+008E is ASCII's LF, put between EBCDIC records by a tool that knows no better
+_LINE_ENDS = "\r\n\x85\udc85\x8e"  # U+008E is what an ASCII LF between EBCDIC records decodes to
 _PADDING = " \t\0\x1a" + _LINE_ENDS
 _BLANKS = re.compile(f"[{_PADDING}]*")
 _LINE_END = re.compile(f"[{_LINE_ENDS}]")
 _BARE_LF = re.compile("(?<!\r)\n")
-_NUMBER, _STATED_LENGTH, _LOCATION = (STANDARD.slice(name) for name in ("number", "length", "location"))
+_NUMBER, _STATED_LENGTH, _LOCATION = (SEGMENT_PREFIX.slice(name) for name in ("number", "length", "location"))
 _HEADER_END, _TRAILER_END = HEADER.slice("sent_at").stop, TRAILER.slice("checksum").stop
 _LOOKAHEAD = 4 * PHYSICAL_LENGTH
 MAX_OUT_OF_SEQUENCE = 200
-_NEAR = 100  # a record number this far ahead is believed, even inside another record
+_MAX_NUMBER_JUMP = 100  # text inside a record is taken for a later record only if its number is this close
 
 
-class Physical(NamedTuple):
+class PhysicalRecord(NamedTuple):
     kind: str
     """`header`, `detail`, `trailer`, or `stray` for text that is no record."""
     text: str
@@ -53,15 +53,15 @@ class Physical(NamedTuple):
     cut: bool = False
 
 
-def physical_records(source: Source, encoding: str) -> Iterator[Physical]:
-    """In flat memory. A damaged record costs no other."""
+def physical_records(source: Source, encoding: str) -> Iterator[PhysicalRecord]:
+    """Memory does not grow with the file, and reading goes on after a damaged record."""
     data = encodings.without_final_ctrl_z(source.chunks(), encoding)
     chunks = encodings.decode_chunks(data, encoding, encodings.escaping_errors(encoding))
     splitter = _Splitter(source.name, chunks, encoding, _word_size(source.head, encoding))
     return _until_out_of_sequence(splitter.records(), source.name)
 
 
-def _until_out_of_sequence(records: Iterator[Physical], file: str) -> Iterator[Physical]:
+def _until_out_of_sequence(records: Iterator[PhysicalRecord], file: str) -> Iterator[PhysicalRecord]:
     """A long run of digits looks like one record after another, but their numbers do not count up."""
     previous_number = out_of_sequence = 0
     for record in records:
@@ -92,10 +92,10 @@ class _Splitter:
         self._line_end = ""  # what follows each record, as the header shows
         self._trimmed = True  # whether trailing blanks may be gone, as the header shows
 
-    def records(self) -> Iterator[Physical]:
+    def records(self) -> Iterator[PhysicalRecord]:
         while True:
             if self._skip_to_record():
-                yield Physical("stray", "")
+                yield PhysicalRecord("stray", "")
             if not (start := _START.match(self._text, self._at)):
                 return
             if start["number"]:
@@ -103,7 +103,7 @@ class _Splitter:
             elif start["header"]:
                 yield self._header()
             else:
-                yield Physical("trailer", self._take_up_to(_TRAILER_END))
+                yield PhysicalRecord("trailer", self._take_up_to(_TRAILER_END))
 
     def _fill(self) -> None:
         while len(self._text) - self._at < _LOOKAHEAD and not self._at_end:
@@ -133,27 +133,27 @@ class _Splitter:
         text, size = self._text, self._word_size
         padding = _BLANKS.match(text, at)
         assert padding
-        for place in range(padding.end(), padding.end() + size + 1):  # part of a word may pass for padding
+        for place in range(padding.end(), padding.end() + size + 1):  # a descriptor word can look like padding
             if (found := _START.match(text, place)) and (place == padding.end() or text[place - 1] == "\0"):
                 return found
         return None
 
     def _take_up_to(self, size: int) -> str:
         """The fields of a header or trailer, which state no length."""
-        found = _START.search(self._text, self._at + _NUMBER.stop * 2, self._at + size + STANDARD_LENGTH * 2)
+        found = _START.search(self._text, self._at + _NUMBER.stop * 2, self._at + size + PREFIX_LENGTH * 2)
         end = min(self._at + size, found.start() - self._word_size if found else len(self._text))
         text, self._at = self._text[self._at : end], end
         return encodings.unescaped(_LINE_END.split(text)[0]).replace("\0", " ").ljust(PHYSICAL_LENGTH)
 
-    def _header(self) -> Physical:
+    def _header(self) -> PhysicalRecord:
         text, following = self._take_up_to(_HEADER_END), self._start_after_padding(self._at)
         gap = self._text[self._at : following.start() - self._word_size] if following else ""
         self._line_end, self._trimmed = gap.lstrip(" \0"), not gap.startswith((" ", "\0"))
-        return Physical("header", text)
+        return PhysicalRecord("header", text)
 
-    def _detail(self, number: int) -> Physical:
+    def _detail(self, number: int) -> PhysicalRecord:
         text, at = self._text, self._at
-        length = int(text[at : at + STANDARD_LENGTH][_STATED_LENGTH])
+        length = int(text[at : at + PREFIX_LENGTH][_STATED_LENGTH])
         following = self._start_after_padding(at + length) if at + length <= len(text) else None
         if not (following and _comes_next(following, number)):
             following = self._start_within(at, length, number) or following
@@ -164,18 +164,18 @@ class _Splitter:
             piece = piece.removesuffix(self._line_end)
         elif self._word_size:
             ended = self._described_size(at) <= len(piece.encode(self._encoding, "replace"))
-        if len(piece) < STANDARD_LENGTH:  # so little is left that its first 16 bytes were partly the next one's
-            return Physical("stray", "")
+        if len(piece) < PREFIX_LENGTH:  # so little is left that its first 16 bytes were partly the next one's
+            return PhysicalRecord("stray", "")
         if self._encoding == "utf-8" and not piece.isascii():
             piece = encodings.unescaped(_by_characters(piece, length))
-        whole = len(piece) >= length or _lost_only_layout(piece, length, ended and self._trimmed)
+        whole = len(piece) >= length or _lost_only_whitespace(piece, length, ended and self._trimmed)
         piece = piece[:length].replace("\0", " ")
-        return Physical("detail", _restored(piece, length) if whole else piece, not whole)
+        return PhysicalRecord("detail", _restored(piece, length) if whole else piece, not whole)
 
     def _start_within(self, at: int, length: int, number: int) -> re.Match[str] | None:
         """Where another record begins inside this one's stated length, which shows that it was cut or trimmed."""
         starts, place, stop = [], at + 1, at + length + self._word_size
-        while (found := _START.search(self._text, place, stop + STANDARD_LENGTH)) and found.start() < stop:
+        while (found := _START.search(self._text, place, stop + PREFIX_LENGTH)) and found.start() < stop:
             starts.append(found)
             place = found.start() + 1
         likely = (found for found in starts if _comes_next(found, number))
@@ -183,7 +183,7 @@ class _Splitter:
 
     def _could_follow(self, found: re.Match[str], number: int) -> bool:
         if found["number"]:
-            return number <= int(found["number"]) <= number + _NEAR
+            return number <= int(found["number"]) <= number + _MAX_NUMBER_JUMP
         if found["header"]:
             return True
         after = self._text[found.start() + _TRAILER_END : found.start() + DATA_LENGTH].lstrip(_PADDING)
@@ -213,9 +213,9 @@ def _comes_next(found: re.Match[str], number: int) -> bool:
     return bool(found["count"]) and int(found["count"]) in (number, number + 2)
 
 
-def _lost_only_layout(piece: str, length: int, trimmed: bool) -> bool:
+def _lost_only_whitespace(piece: str, length: int, trimmed: bool) -> bool:
     """True of a short record whose trailing blanks were trimmed, or whose print image had its line ends converted."""
-    if trimmed and not piece.endswith(" ") and (piece[_LOCATION] in "02" or len(piece) >= shortest(piece)):
+    if trimmed and not piece.endswith(" ") and (piece[_LOCATION] in "02" or len(piece) >= min_length(piece)):
         return True
     return len(piece) + len(_BARE_LF.findall(piece)) >= length and "\r" not in piece
 

@@ -2,26 +2,24 @@
 
 import re
 
-from breakdesk.feeds.gsd.envelope import DATA_LENGTH, RECORD_TYPE
-from breakdesk.feeds.gsd.rejections import CANCEL_REJECTED
-from breakdesk.feeds.gsd.reports import ALL_REJECTS, REPORT
+from breakdesk.feeds.gsd.layouts import ALL_REJECTS, CANCEL_REJECTED, DATA_LENGTH, RECORD_TYPE, REPORT
 
 _WITH_PASSWORD = ("09", "10")
 _PASSWORD = CANCEL_REJECTED.slice("password")
 _MASK = "*"
-_REMEMBERED = 32
-_DISTINCTIVE = 6
-"""A shorter password may well be other text. Outside its own record, only the report of all rejects loses it."""
+_MAX_REMEMBERED = 32
+_MIN_DISTINCTIVE_LENGTH = 6
+"""A shorter password may match ordinary text, so it is masked only in its record and the all-rejects report."""
 
 
-class Passwords:
+class PasswordMasker:
     """Remembers one file's latest passwords, since its report of all rejections may print them again."""
 
     def __init__(self) -> None:
         self._known: dict[str, None] = {}
 
     def masked(self, text: str, print_image: str, cut: bool) -> tuple[str, str]:
-        """For any record but an overflow record, which has its reference where the first record has the password."""
+        """Masks a record and its print image. Not for overflow records, whose reference is in those columns."""
         if text[RECORD_TYPE] in _WITH_PASSWORD:
             password = text[_PASSWORD].strip()
             echoed = text[_PASSWORD.stop : DATA_LENGTH]
@@ -30,21 +28,21 @@ class Passwords:
             text = text[: _PASSWORD.start] + _MASK * len(text[_PASSWORD]) + self.hidden(echoed)
             print_image = _hide(password, print_image, cut)
         elif text[RECORD_TYPE] == "15" and text[REPORT.slice("report_number")] == ALL_REJECTS:
-            print_image = self._without_short_ones(self.hidden(print_image, cut))
+            print_image = self._mask_short_passwords(self.hidden(print_image, cut))
         return text, self.hidden(print_image, cut)
 
     def hidden(self, text: str, cut: bool = False) -> str:
         """The text with every distinctive password seen so far masked, column for column."""
         if text:
             for password in self._known:
-                if len(password) >= _DISTINCTIVE:
+                if len(password) >= _MIN_DISTINCTIVE_LENGTH:
                     text = _hide(password, text, cut)
         return text
 
-    def _without_short_ones(self, text: str) -> str:
-        """Where they stand as a word."""
+    def _mask_short_passwords(self, text: str) -> str:
+        """Masks each short password where it is a whole word."""
         for password in self._known:
-            if len(password) < _DISTINCTIVE:
+            if len(password) < _MIN_DISTINCTIVE_LENGTH:
                 word = rf"(?<![0-9A-Z]){re.escape(password)}(?![0-9A-Z])"
                 text = re.sub(word, _MASK * len(password), text, flags=re.IGNORECASE)
         return text
@@ -52,7 +50,7 @@ class Passwords:
     def _remember(self, password: str) -> None:
         self._known.pop(password, None)
         self._known[password] = None
-        if len(self._known) > _REMEMBERED:
+        if len(self._known) > _MAX_REMEMBERED:
             del self._known[next(iter(self._known))]
 
 

@@ -7,7 +7,7 @@ import msgspec
 
 from breakdesk.book.feed import RawRecord
 from breakdesk.book.payloads import FORMAT, ValueReader, encode
-from breakdesk.feeds.gsd.reading import Item
+from breakdesk.feeds.gsd.reader import PairedRecord
 
 KIND = "gsd"
 
@@ -37,7 +37,7 @@ def value_of(record: RawRecord) -> GsdValue:
     return _read(record.text.encode())
 
 
-def raw_records(items: Iterable[Item], source: str) -> Iterator[RawRecord]:
+def raw_records(items: Iterable[PairedRecord], source: str) -> Iterator[RawRecord]:
     for item in items:
         firm, sent_at = (item.header.firm, item.header.sent_at) if item.header else ("", None)
         image, text = item.print_image, item.record.text if item.record.kind == "detail" else item.record.text.rstrip()

@@ -7,15 +7,15 @@ from datetime import datetime
 from typing import NamedTuple
 
 from breakdesk.book.trades import Entries
-from breakdesk.feeds.gsd.entries import Closing, Confirmation
-from breakdesk.feeds.gsd.record_types import WITH_TERMS
+from breakdesk.feeds.gsd.entries import AdvisoryClosure, Confirmation
+from breakdesk.feeds.gsd.record_types import TYPES_WITH_TERMS
 
 _COMPARING = frozenset({"01", "02", "32"})
-_SETTING_CONTRA = WITH_TERMS | {"03", "24"}
+_SETTING_CONTRA = TYPES_WITH_TERMS | {"03", "24"}
 
 
-class Mention(NamedTuple):
-    """From this record on, an advisory may have this reference. The fold decides whether it does."""
+class AdvisoryReference(NamedTuple):
+    """A record (type 22 or 06) that gives an advisory a reference. The fold decides if the advisory still has it."""
 
     sent_at: datetime
     number: int
@@ -24,23 +24,23 @@ class Mention(NamedTuple):
     reference: str
 
 
-def closings_in(entries: Entries, start: int) -> list[Closing]:
-    """Those that a transaction's records make, from that entry on."""
-    closings = []
+def closures_in(entries: Entries, start: int) -> list[AdvisoryClosure]:
+    """The closures that a transaction's comparisons cause, from the entry at `start` on."""
+    closures = []
     for index, entry in _confirmations(entries, start, _COMPARING):
         values, contra = entry.values(), _contra_at(entries, index, _SETTING_CONTRA)
         references = {values["contra_reference"], values.get("additional_contra_reference", "")} - {""}
         if contra is not None:
             by = values["transaction_id"]
-            closings += [Closing(entry.sent_at, entry.number, by, contra, name) for name in sorted(references)]
-    return closings
+            closures += [AdvisoryClosure(entry.sent_at, entry.number, by, contra, name) for name in sorted(references)]
+    return closures
 
 
-def mentions_in(entries: Entries, start: int) -> Iterator[Mention]:
+def references_in(entries: Entries, start: int) -> Iterator[AdvisoryReference]:
     for index, entry in _confirmations(entries, start, frozenset({"22", "06"})):
         if (contra := _contra_at(entries, index, frozenset({"22"}))) is not None:
             values = entry.values()
-            yield Mention(entry.sent_at, entry.number, values["transaction_id"], contra, values["reference"])
+            yield AdvisoryReference(entry.sent_at, entry.number, values["transaction_id"], contra, values["reference"])
 
 
 def _confirmations(entries: Entries, start: int, types: frozenset[str]) -> Iterator[tuple[int, Confirmation]]:
@@ -50,54 +50,54 @@ def _confirmations(entries: Entries, start: int, types: frozenset[str]) -> Itera
 
 
 def _contra_at(entries: Entries, index: int, types: frozenset[str]) -> str | None:
-    """By the latest record of those types, up to that entry. None if there is none, or it removed the row."""
+    """The contra in the latest record of those types up to `index`. None if there is none, or it removed the row."""
     for earlier in range(index, -1, -1):
         if isinstance(entry := entries[earlier], Confirmation) and entry.record_type in types:
-            return str(entry.values()["contra"]) if entry.record_type in WITH_TERMS else None
+            return str(entry.values()["contra"]) if entry.record_type in TYPES_WITH_TERMS else None
     return None
 
 
-class References:
-    """One firm's mentions and closings, each in GSD's order.
+class ReferenceIndex:
+    """One firm's advisory references and closures, each in GSD's order.
 
-    Contras use a reference again and again, so a mention is tied only to the first closing after it.
+    Contras use a reference again and again, so each use is tied only to the first closure after it.
     """
 
     def __init__(self) -> None:
-        self._mentions: defaultdict[tuple[str, str], list[Mention]] = defaultdict(list)
-        self._closings: defaultdict[tuple[str, str], list[Closing]] = defaultdict(list)
+        self._references: defaultdict[tuple[str, str], list[AdvisoryReference]] = defaultdict(list)
+        self._closures: defaultdict[tuple[str, str], list[AdvisoryClosure]] = defaultdict(list)
 
-    def add_mention(self, mention: Mention) -> None:
-        mentions = self._mentions[mention.contra, mention.reference]
-        at = bisect_left(mentions, mention)
-        if mentions[at : at + 1] != [mention]:
-            mentions.insert(at, mention)
+    def add_reference(self, reference: AdvisoryReference) -> None:
+        references = self._references[reference.contra, reference.reference]
+        at = bisect_left(references, reference)
+        if references[at : at + 1] != [reference]:
+            references.insert(at, reference)
 
-    def add_closing(self, closing: Closing) -> None:
-        closings = self._closings[closing.contra, closing.reference]
-        at = bisect_left(closings, closing.order(), key=Closing.order)
-        if closings[at : at + 1] != [closing]:
-            closings.insert(at, closing)
+    def add_closure(self, closure: AdvisoryClosure) -> None:
+        closures = self._closures[closure.contra, closure.reference]
+        at = bisect_left(closures, closure.order(), key=AdvisoryClosure.order)
+        if closures[at : at + 1] != [closure]:
+            closures.insert(at, closure)
 
-    def remove_closing(self, closing: Closing) -> list[Mention]:
-        """Returns every mention that it may have been tied to."""
-        name = closing.contra, closing.reference
-        self._closings[name] = [other for other in self._closings[name] if other != closing]
-        return [mention for mention in self._mentions[name] if _place(mention) < _place(closing)]
+    def remove_closure(self, closure: AdvisoryClosure) -> list[AdvisoryReference]:
+        """Returns every reference that it may have been tied to."""
+        name = closure.contra, closure.reference
+        self._closures[name] = [other for other in self._closures[name] if other != closure]
+        return [reference for reference in self._references[name] if _place(reference) < _place(closure)]
 
-    def closing_of(self, mention: Mention) -> Closing | None:
-        closings = self._closings.get((mention.contra, mention.reference), [])
-        at = bisect_left(closings, _place(mention), key=_place)
-        return closings[at] if at < len(closings) else None
+    def closure_of(self, reference: AdvisoryReference) -> AdvisoryClosure | None:
+        closures = self._closures.get((reference.contra, reference.reference), [])
+        at = bisect_left(closures, _place(reference), key=_place)
+        return closures[at] if at < len(closures) else None
 
-    def mentions_of(self, closing: Closing) -> list[Mention]:
-        """Those since the closing before it."""
-        name = closing.contra, closing.reference
-        closings, mentions = self._closings[name], self._mentions.get(name, [])
-        at = bisect_left(closings, _place(closing), key=_place)
-        first = bisect_left(mentions, _place(closings[at - 1]), key=_place) if at else 0
-        return mentions[first : bisect_left(mentions, _place(closing), key=_place)]
+    def references_of(self, closure: AdvisoryClosure) -> list[AdvisoryReference]:
+        """The references that were given between the previous closure and this one."""
+        name = closure.contra, closure.reference
+        closures, references = self._closures[name], self._references.get(name, [])
+        at = bisect_left(closures, _place(closure), key=_place)
+        first = bisect_left(references, _place(closures[at - 1]), key=_place) if at else 0
+        return references[first : bisect_left(references, _place(closure), key=_place)]
 
 
-def _place(record: Mention | Closing) -> tuple[datetime, int]:
+def _place(record: AdvisoryReference | AdvisoryClosure) -> tuple[datetime, int]:
     return record.sent_at, record.number

@@ -21,7 +21,7 @@ CANNED_FIELDS = ("canned_comment_1", "canned_comment_2")
 
 
 @dataclass(frozen=True)
-class Position(Number):
+class SignedShares(Number):
     """Shares, then a sign. A short position is negative."""
 
     kind = "position"
@@ -57,11 +57,11 @@ class SharedColumns(msgspec.Struct, frozen=True):
 
 
 class OpeningRecord(SharedColumns, frozen=True):
-    dealer: Annotated[int | None, Position(20, 29, "the dealer account")] = None
-    firm_investment: Annotated[int | None, Position(30, 39)] = None
-    personal_investment: Annotated[int | None, Position(40, 49)] = None
-    arbitrage: Annotated[int | None, Position(50, 59)] = None
-    ordinary: Annotated[int | None, Position(60, 69)] = None
+    dealer: Annotated[int | None, SignedShares(20, 29, "the dealer account")] = None
+    firm_investment: Annotated[int | None, SignedShares(30, 39)] = None
+    personal_investment: Annotated[int | None, SignedShares(40, 49)] = None
+    arbitrage: Annotated[int | None, SignedShares(50, 59)] = None
+    ordinary: Annotated[int | None, SignedShares(60, 69)] = None
     comment: Annotated[str, Text(80, 129, "why the position differs from Position Minder's")] = ""
 
 
@@ -99,7 +99,7 @@ DATATRAK_HEADER, DATATRAK_TRAILER = DATATRAK.header_layout, DATATRAK.trailer_lay
 SYSTEM_TRAILER = Layout(SystemTrailer, LENGTH, [(17, 160)])
 OPENING = Layout(OpeningRecord, LENGTH, [(70, 71), (130, 150)])
 DETAIL = Layout(DetailRecord, LENGTH, [(26, 27), (53, 62), (101, 101), (116, 148)])
-POSITIONS = tuple(name for name, field in OPENING.fields.items() if isinstance(field, Position))
+POSITIONS = tuple(name for name, field in OPENING.fields.items() if isinstance(field, SignedShares))
 
 NAMES: dict[Layout[Any], str] = {
     DATATRAK_HEADER: "datatrak-header",

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 
-from breakdesk.feeds.gsd.envelope import HEADER, RECORD_TYPE, TRAILER
 from breakdesk.feeds.gsd.framing import MARK
-from breakdesk.feeds.gsd.reading import NAME, Item, read_file
+from breakdesk.feeds.gsd.layouts import HEADER, RECORD_TYPE, TRAILER
+from breakdesk.feeds.gsd.reader import NAME, LogicalRecord, PairedRecord, read_file
 from breakdesk.feeds.gsd.record_types import REJECTIONS, flagged, type_of
-from breakdesk.feeds.gsd.segments import Logical
 from breakdesk.findings import Report
 from breakdesk.fixedwidth.decoder import DecodedRecord, Decoder, describe_with
 from breakdesk.fixedwidth.source import Source
@@ -21,7 +20,7 @@ def _decode(source: Source, encoding: str, report: Report, show_tax_ids: bool) -
             yield described
 
 
-def _describe(part: Logical, item: Item) -> DecodedRecord:
+def _describe(part: LogicalRecord, item: PairedRecord) -> DecodedRecord:
     if part.kind in ("header", "trailer"):
         return describe_with(HEADER if part.kind == "header" else TRAILER, f"gsd-{part.kind}", part.text)[0]
     if part.unreadable:
