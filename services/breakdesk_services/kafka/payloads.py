@@ -38,6 +38,8 @@ class EventValue(msgspec.Struct, gc=False):
     before: AnyRow | None
     after: AnyRow | None
     rejection: Rejection | None = None
+    at: datetime | None = None
+    """When the record that caused it was put on MQ or, if it did not come by MQ, published to `raw`."""
 
 
 class SequenceValue(SessionNumbers, frozen=True):

@@ -3,7 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, datetime
 
 from aiokafka import ConsumerRecord
 
@@ -66,7 +66,7 @@ class Batch:
             return
         for change in result.changes:
             if change.after:
-                self._add_change(change, version=record.offset + 1)
+                self._add_change(change, record.offset + 1, (result.record or envelope).put_at)
         if result.states or not result.record:
             self.sequences_changelog += map(state_record, result.states)
             self._earliest_session = date.min
@@ -80,7 +80,7 @@ class Batch:
             self.counts["message", envelope.kind or product] += 1
             self.counts["outcome", result.outcome] += 1
 
-    def _add_change(self, change: Change, version: int) -> None:
+    def _add_change(self, change: Change, version: int, at: datetime | None) -> None:
         key, entry = change.key, change.entry
         self._touched[key] = version, change.after
         self._earliest_session = min(self._earliest_session, entry.session)
@@ -89,7 +89,7 @@ class Batch:
         if change.replaced:
             self.trades_changelog.append((entry_key(key, change.replaced), None))
             self._earliest_session = date.min
-        for event in events_of(change, version):
+        for event in events_of(change, version, at):
             self.events.append((key.encode(), encode(event)))
             self.counts["event", event.kind] += 1
             if event.rejection:
@@ -108,10 +108,11 @@ class Batch:
         self.unreadable.append((None, encode(UnreadableValue(FORMAT, record.value or b"", reason, *origin, *place))))
 
 
-def events_of(change: Change, version: int) -> Iterator[EventValue]:
+def events_of(change: Change, version: int, at: datetime | None = None) -> Iterator[EventValue]:
     session = change.entry.session if change.entry.session > date.min else None
     for number, transition in enumerate(change.transitions()):
         kind, before, after = transition.kind, transition.before, transition.after
         rejection = change.entry.rejection() if kind == "rejected" else None
         identity = identity_of(change.key)
-        yield EventValue(FORMAT, change.event_id(number), version, kind, *identity, session, before, after, rejection)
+        event_id = change.event_id(number)
+        yield EventValue(FORMAT, event_id, version, kind, *identity, session, before, after, rejection, at)
