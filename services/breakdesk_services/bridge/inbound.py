@@ -16,7 +16,7 @@ from breakdesk_services.kafka.firm_numbers import NumberUse, check_firms_file, r
 from breakdesk_services.kafka.raw import now_ms
 from breakdesk_services.kafka.topics import Topics
 from breakdesk_services.mq.clients import ReconnectingReader
-from breakdesk_services.mq.interface import QueueMessage, configured_codec
+from breakdesk_services.mq.interface import QueueMessage, configured_codec, execution_queues
 from breakdesk_services.runtime.reference_file import ReferenceFile
 from breakdesk_services.runtime.service import Service
 from breakdesk_services.runtime.settings import Settings
@@ -37,12 +37,14 @@ log = logging.getLogger(__name__)
 
 
 def run_inbound(service: Service, settings: Settings, firms: ReferenceFile[Firms]) -> None:
-    router, metrics = Router(Topics(settings), configured_codec(settings)), _InboundMetrics(settings.inbound_queues)
-    with RawPublisher(service, settings) as kafka, ReconnectingReader(service, settings, settings.inbound_queues) as mq:
+    firm_of_queue = execution_queues(settings)
+    queues = (*settings.inbound_queues, *firm_of_queue)
+    router, metrics = Router(Topics(settings), configured_codec(settings), firm_of_queue), _InboundMetrics(queues)
+    with RawPublisher(service, settings) as kafka, ReconnectingReader(service, settings, queues) as mq:
         check_firms_file(service, settings, firms)
         recorded: set[NumberUse] = set()
         service.ready = True
-        log.info("carrying %s to %s", ", ".join(settings.inbound_queues), Topics(settings).raw)
+        log.info("carrying %s to %s", ", ".join(queues), Topics(settings).raw)
         while not service.stopping:
             service.heartbeat()
             firms.refresh()

@@ -11,14 +11,15 @@ from breakdesk_services.kafka.clients import client_options
 from breakdesk_services.kafka.cluster_watch import ClusterWatch
 from breakdesk_services.kafka.topics import Topics
 from breakdesk_services.mq.clients import check_client
-from breakdesk_services.mq.interface import configured_codec
+from breakdesk_services.mq.interface import configured_codec, execution_queues
 from breakdesk_services.runtime.reference_file import ReferenceFile
 from breakdesk_services.runtime.service import Service, StopRequested
 from breakdesk_services.runtime.settings import Settings
 
 
 def run_bridge(settings: Settings, firms: ReferenceFile[Firms]) -> None:
-    for check in (client_options, check_client, configured_codec):  # refuse a bad setting before waiting for any broker
+    # Refuse a bad setting before waiting for any broker.
+    for check in (client_options, check_client, configured_codec, execution_queues):
         check(settings)
     gc.set_threshold(50_000)  # at the default, the garbage collector would scan each batch many times
     OUTBOUND_ENABLED.set(settings.outbound)

@@ -1,7 +1,7 @@
 """Finds the firm that owns each message, which gives its key and partition. Damaged messages are routed too."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from msgspec.structs import replace
 
@@ -11,6 +11,7 @@ from breakdesk.feeds.ocs.ownership import firms_named, owner_of
 from breakdesk.feeds.ocs.status import StatusMessage
 from breakdesk.findings import BadRecord
 from breakdesk.reference import Firms, is_firm_name
+from breakdesk_services.bridge.executions import fix_values
 from breakdesk_services.kafka.firm_numbers import NumberUse, uses_of
 from breakdesk_services.kafka.raw import PART_BYTES, Envelope, ProducerRecord, is_put_time, text_of
 from breakdesk_services.kafka.topics import Topics
@@ -25,7 +26,9 @@ NAMELESS_PARTITION = 0
 
 
 class Router:
-    def __init__(self, topics: Topics, configured_charset: str) -> None:
+    def __init__(self, topics: Topics, configured_charset: str, firm_of_queue: Mapping[str, str] = {}) -> None:
+        """`firm_of_queue` names the queues that carry executions, and not OCS's messages."""
+        self._firm_of_queue = firm_of_queue
         self._topics, self._configured_charset = topics, configured_charset
         self.number_uses: set[NumberUse] = set()
         """Each clearing number seen so far, with the firm that it was taken for."""
@@ -41,6 +44,11 @@ class Router:
             if not is_put_time(put_time_ms):
                 anomalies["undated"] += 1
                 put_time_ms = now_ms
+            if message.queue in self._firm_of_queue:
+                owner = firms.alpha(self._firm_of_queue[message.queue])
+                values = fix_values(body, Envelope(message.queue, put_time_ms, message.charset))
+                records += (ProducerRecord(self._topics.partition_for(owner), owner.encode(), *one) for one in values)
+                continue
             envelope = Envelope(message.queue, put_time_ms, self._configured_charset or message.charset)
             if len(body) > PART_BYTES:
                 anomalies["oversized"] += 1

@@ -30,7 +30,12 @@ def records_in(book: Book, names: Iterable[str], code_page: str, options: ReadOp
     marks = {archive.NAME: archive.MARK, **marks, EVENING_FILE.name: mark_of(EVENING_FILE)}
     for name in names:
         with opened(name) as source:
-            found, encoding = recognise(source, marks, code_page, names_of([*feeds, archive.NAME]))
+            try:
+                found, encoding = recognise(source, marks, code_page, names_of([*feeds, archive.NAME]))
+            except Refused:
+                if not (readers := [name for name, feed in feeds.items() if feed.reads_unmarked(source, options)]):
+                    raise
+                found, encoding = readers[0], ""
             if found == EVENING_FILE.name:
                 raise Refused(f"{source.name}: this is a 400-byte file; give it with --opening")
             if found == archive.NAME:

@@ -4,15 +4,21 @@ It polls, because a network share gives no notice of a change.
 """
 
 import json
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from stat import S_ISREG
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import msgspec
 
 from breakdesk.findings import Refused
 from breakdesk.fixedwidth.output import replacing
+from breakdesk_services.runtime.settings import Settings
+
+if TYPE_CHECKING:
+    from prometheus_client import Counter
 
 _FORMAT = 1
 _UNFINISHED = (".part", ".partial", ".filepart", ".tmp", "~")
@@ -76,6 +82,28 @@ class WatchedFolder:
                         access = status.st_mode, status.st_uid, status.st_gid
                         files[path.name] = _FileStatus(status.st_size, status.st_mtime_ns, access)
         return files
+
+
+def watch_folder(
+    name: str, settings: Settings, folder: Path, state: Path | None, take: Callable[[Path], str], taken: "Counter"
+) -> None:
+    """Runs as a service. `take` publishes a file, and says whether it was `clean`, had `findings` or was `refused`."""
+    from breakdesk_services.kafka.topics import ensure_topics
+    from breakdesk_services.runtime.service import Service
+
+    outcomes = {outcome: taken.labels(outcome) for outcome in ("clean", "findings", "refused")}
+    watched = WatchedFolder(folder, state or folder / ".published.json")
+    with Service(name, settings) as service:
+        service.wait_for("Kafka", partial(ensure_topics, settings))
+        service.ready = True
+        while not service.stopping:
+            for path in watched.ready():
+                outcome = service.wait_for("Kafka", partial(take, path))
+                outcomes[outcome].inc()
+                (watched.mark_refused if outcome == "refused" else watched.mark_done)(path)
+                service.heartbeat()
+            service.heartbeat()
+            service.pause(1)
 
 
 def _read(state_file: Path) -> dict[str, Stamp]:

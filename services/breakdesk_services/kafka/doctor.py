@@ -13,7 +13,7 @@ from breakdesk_services.kafka.cluster import Cluster, describe_cluster
 from breakdesk_services.kafka.topics import Topics, check_topics, topic_configs, wanted_replicas
 from breakdesk_services.mq.address import parse_address
 from breakdesk_services.mq.clients import open_reader, open_writer
-from breakdesk_services.mq.interface import QueueInUseError, configured_codec
+from breakdesk_services.mq.interface import QueueInUseError, configured_codec, execution_queues
 from breakdesk_services.runtime.configuration import CONFIG_VARIABLE, SETTINGS, VARIABLE_PREFIX
 from breakdesk_services.runtime.network import is_loopback
 from breakdesk_services.runtime.service import BrokerUnavailableError
@@ -146,7 +146,7 @@ def check_mq(settings: Settings) -> Iterator[Result]:
     try:
         address = parse_address(settings)
         configured_codec(settings)
-        for queue in settings.inbound_queues:
+        for queue in (*settings.inbound_queues, *execution_queues(settings)):
             try:
                 open_reader(settings, [queue]).close()
                 yield Result("ok", "MQ", f"{queue} at {address} can be read")

@@ -9,6 +9,7 @@ from typing import Protocol
 import msgspec
 
 from breakdesk.findings import Refused
+from breakdesk.reference import is_firm_name
 from breakdesk_services.runtime.charsets import codec_for
 from breakdesk_services.runtime.service import BrokerUnavailableError
 from breakdesk_services.runtime.settings import Settings
@@ -58,6 +59,19 @@ def configured_codec(settings: Settings) -> str:
     if codec := codec_for(settings.mq_charset):
         return codec
     raise Refused(f"mq_charset: {settings.mq_charset!r} is not a character set; try utf-8, 819, 037 or 1047")
+
+
+def execution_queues(settings: Settings) -> dict[str, str]:
+    """For each queue of executions, the firm whose they are."""
+    firms: dict[str, str] = {}
+    for written in settings.execution_queues:
+        firm, _, queue = written.partition("=")
+        if not queue or not is_firm_name(firm):
+            raise Refused(f"execution_queues: {written!r} is not a firm and a queue, such as ALDR=NSCC.TO.ALDR")
+        if queue in firms or queue in settings.inbound_queues:
+            raise Refused(f"execution_queues: {queue} is named twice, here or in inbound_queues")
+        firms[queue] = firm.upper()
+    return firms
 
 
 def text_message(text: str, codec: str = "", put_time_ms: int = 0, expires_ms: int = 0) -> QueueMessage:

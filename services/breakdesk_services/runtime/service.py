@@ -15,7 +15,15 @@ from breakdesk_services.runtime.settings import Settings
 
 T = TypeVar("T")
 
-METRICS_PORTS = {"bridge": 9461, "processor": 9462, "sink": 9463, "venue": 9464, "gsd": 9465, "desk": 9466}
+METRICS_PORTS = {
+    "bridge": 9461,
+    "processor": 9462,
+    "sink": 9463,
+    "venue": 9464,
+    "gsd": 9465,
+    "desk": 9466,
+    "executions": 9467,
+}
 STUCK_SECONDS = 120
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 _OUTAGE_LOG_SECONDS = 30

@@ -60,6 +60,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
 
     mq: Annotated[str, about(MQ, "amqp://host:port, amqps://host:port or ibmmq://host:port/MANAGER/CHANNEL.")] = ""
     inbound_queues: Annotated[tuple[str, ...], about(MQ, "The queues from OCS.", min_length=1)] = ("OCS.TO.FIRM",)
+    execution_queues: Annotated[tuple[str, ...], about(MQ, "Queues of FIX executions, each as FIRM=QUEUE.")] = ()
     outbound_queue: Annotated[str, about(MQ, "The queue to OCS.", min_length=1)] = "FIRM.TO.OCS"
     mq_user: Annotated[str, about(MQ, "Log in as this user.")] = ""
     mq_password: Annotated[Secret, about(MQ, "That user's password.")] = _NO_SECRET

@@ -1,8 +1,9 @@
 """What the book needs from a source of trades. docs/architecture.md has the recipe for adding one."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from datetime import date, datetime
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
 
@@ -16,6 +17,7 @@ from breakdesk.book.trades import Entry, Trade
 from breakdesk.findings import BadRecord, Finding, Refused, Report
 from breakdesk.fixedwidth.decoder import Decoder
 from breakdesk.fixedwidth.source import Source
+from breakdesk.tables.profile import Profile
 
 if TYPE_CHECKING:
     from breakdesk.book.book import Book
@@ -98,6 +100,11 @@ class ReadOptions:
     """The day that the user gave, for records that nothing else dates."""
     out: Path | None = None
     """The output folder, for what a file holds besides trades."""
+    firm: str = ""
+    """The firm that the user gave, for files that name none."""
+    profile: Profile = field(default_factory=Profile)
+    """For files that are tables."""
+    now: Callable[[], datetime] = field(default=partial(datetime.now, UTC))
 
 
 class RejectionWords(NamedTuple):
@@ -143,6 +150,10 @@ class Feed(Protocol):
 
     def __init__(self, book: "Book") -> None:
         self.book = book
+
+    def reads_unmarked(self, source: Source, options: ReadOptions) -> bool:
+        """Whether `read_file` should get a file that has no feed's mark, as a table has none."""
+        return False
 
     def read_file(self, source: Source, encoding: str, options: ReadOptions) -> Iterator[RawRecord]: ...
 

@@ -11,7 +11,7 @@ from breakdesk.book.rows import Row
 from breakdesk.book.trades import Entry, TradeTable
 from breakdesk.reference import Firms
 
-FOLDERS = ["ocs", "gsd"]
+FOLDERS = ["ocs", "gsd", "executions"]
 """Each of these folders has a module `feed`, whose `FEED` is its Feed class."""
 
 FEEDS: list[type[Feed]] = [import_module(f"breakdesk.feeds.{folder}.feed").FEED for folder in FOLDERS]

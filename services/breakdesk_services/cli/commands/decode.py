@@ -14,7 +14,7 @@ from breakdesk_services.cli.console import Findings
 from breakdesk_services.cli.inputs import code_page_option, opened, profile_option
 
 _FEED_DECODERS = [decoder for feed in reversed(FEEDS) for decoder in feed.decoders]
-_DECODERS = [*bluesheet.DECODERS, *_FEED_DECODERS, *specialist.DECODERS, archives.DECODER, *executions.DECODERS]
+_DECODERS = [*bluesheet.DECODERS, *_FEED_DECODERS, *specialist.DECODERS, archives.DECODER]
 
 
 @click.command("decode")

@@ -18,7 +18,7 @@ from breakdesk_services.cli import inputs
 from breakdesk_services.cli.console import Findings, counted
 from breakdesk_services.cli.filings import write_whole
 from breakdesk_services.cli.settings import with_settings
-from breakdesk_services.cli.watched_folder import WatchedFolder
+from breakdesk_services.cli.watched_folder import watch_folder
 from breakdesk_services.runtime.settings import KAFKA, SERVICE, Settings
 
 log = logging.getLogger(__name__)
@@ -88,23 +88,8 @@ def watch(folder: Path, out: Path | None, state: Path | None, code_page: str, se
     """Publish each file that lands in FOLDER, once it has stopped growing."""
     from prometheus_client import Counter
 
-    from breakdesk_services.kafka.topics import ensure_topics
-    from breakdesk_services.runtime.service import Service
-
     taken = Counter("breakdesk_gsd_files", "GSD files taken from the folder.", ["outcome"])
-    outcomes = {outcome: taken.labels(outcome) for outcome in ("clean", "findings", "refused")}
-    watched = WatchedFolder(folder, state or folder / ".published.json")
-    with Service("gsd", settings) as service:
-        service.wait_for("Kafka", partial(ensure_topics, settings))
-        service.ready = True
-        while not service.stopping:
-            for path in watched.ready():
-                outcome = service.wait_for("Kafka", partial(_take, path, code_page, out, settings))
-                outcomes[outcome].inc()
-                (watched.mark_refused if outcome == "refused" else watched.mark_done)(path)
-                service.heartbeat()
-            service.heartbeat()
-            service.pause(1)
+    watch_folder("gsd", settings, folder, state, lambda path: _take(path, code_page, out, settings), taken)
 
 
 def _take(path: Path, code_page: str, out: Path | None, settings: Settings) -> str:

@@ -16,10 +16,12 @@ from breakdesk.book.sequences import Gap
 from breakdesk.book.trades import TradesInMemory
 from breakdesk.exports.book_csv import ExportSource, MemorySource
 from breakdesk.exports.folder import Folder, refuse_a_sinks_folder
+from breakdesk.feeds.executions.raw_records import TABLE_OPTIONS
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES
 from breakdesk.feeds.registry import FEEDS, new_book
 from breakdesk.findings import Finding
 from breakdesk.fixedwidth.output import replacing
+from breakdesk.tables.profile import Profile
 from breakdesk_services.cli import inputs, reference
 from breakdesk_services.cli.console import Findings, counted, progress
 from breakdesk_services.cli.replay_input import ReplayCounts, opening_records, records_in
@@ -35,6 +37,8 @@ _MAX_FIRMS_LISTED = 20
 @reference.home_option
 @reference.opening_option
 @click.option("--db", type=inputs.FILE, metavar="PATH", help="A database in which the book lasts from run to run.")
+@click.option("--firm", default="", metavar="FIRM", help="Whose the blotters and FIX logs among the files are.")
+@inputs.profile_option(table="a blotter", own=TABLE_OPTIONS)
 @inputs.session_option
 @click.option("--shared-sequence", is_flag=True, help="OCS numbers a firm's equities and step-outs together.")
 @inputs.code_page_option
@@ -48,6 +52,8 @@ def command(
     home: tuple[str, ...],
     opening: tuple[Path, ...],
     db: Path | None,
+    firm: str,
+    profile: Profile,
     session: date | None,
     shared_sequence: bool,
     code_page: str,
@@ -60,11 +66,13 @@ def command(
     """
     refuse_a_sinks_folder(out)
     findings, known_firms = Findings(), reference.load_firms(firms, home)
+    if firm and not db:
+        findings(Finding(rule="no-database", severity="warning", message="executions are kept only with --db"))
     packing = inputs.packing(fixed_block, ebcdic, code_page)
     folder = Folder(out, findings, known_firms, reference.load_securities(securities), packing)
 
     def records_for(book: Book) -> Iterator[RawRecord]:
-        options = ReadOptions(findings, session, out)
+        options = ReadOptions(findings, session, out, known_firms.alpha(firm.upper()), profile)
         return chain(opening_records(book, opening, code_page, findings), records_in(book, files, code_page, options))
 
     source: ExportSource

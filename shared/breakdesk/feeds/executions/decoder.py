@@ -18,6 +18,10 @@ from breakdesk.tables.profile import Profile
 _TABLE = re.compile(r"\APK\x03\x04|^(?=.*trade.?date)(?=.*side)(?=.*symbol)(?=.*quantity)(?=.*price)", re.I | re.M)
 
 
+def has_our_headings(source: Source) -> bool:
+    return bool(_TABLE.search(source.head.replace(b"\0", b"").decode("latin-1")))
+
+
 def decode_blotter(source: Source, profile: Profile, report: Report) -> Iterator[DecodedRecord]:
     executions = (execution for some in read_blotter(source, profile, report) for execution in some)
     return map(_describe, blotter_reports(executions))

@@ -22,6 +22,7 @@ _LONGEST_START = 32
 _MESSAGE_TYPE = re.compile("\x0135=([^\x01]+)\x01")
 _TRAILER = re.compile("\x0110=([0-9]{1,3})")
 _LOGIN_FIELD = re.compile("\x01(?:553|554|925|96)=[^\x01]*")
+_LOOSE_LOGIN_FIELD = re.compile("(?<![0-9])(?:553|554|925|96)=[^\x01]*")
 _RAW_DATA = re.compile("\x0195=([0-9]{1,7})\x0196=")
 _NUMBER = re.compile(r"-?(?:[0-9]{1,30}\.?[0-9]{0,20}|\.[0-9]{1,20})")
 _SIDES = {"1": "buy", "3": "buy", "B": "buy", "2": "sell", "4": "sell", "5": "sell", "6": "sell"}
@@ -52,6 +53,18 @@ def read_messages(file: str, texts: Iterable[str], report: Report) -> Iterator[L
             message = "the checksum or body length is wrong, here and perhaps further on; was the log edited?"
             report(Finding(file=place(file, line), rule="fix-checksum", severity="warning", message=message))
         yield LoggedMessage(record, line, _without_logins(logged[: trailer.end()]) + SOH)
+
+
+def without_logins(body: str) -> list[str]:
+    """Each FIX message in the body of an MQ message, with SOH between its fields. A body with none is kept whole."""
+    with suppress(Refused):
+        if messages := [_without_logins(logged).rstrip("\r\n") for _, logged in _split_at_starts("", [body])]:
+            return messages
+    return [_LOOSE_LOGIN_FIELD.sub("", _without_logins(body))]  # its separator is not known
+
+
+def is_whole_message(text: str) -> bool:
+    return bool(MESSAGE_START.match(text) and _TRAILER.search(text))
 
 
 def _split_at_starts(file: str, texts: Iterable[str]) -> Iterator[tuple[int, str]]:

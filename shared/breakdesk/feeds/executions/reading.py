@@ -61,6 +61,18 @@ def read_fix_log(source: Source, encoding: str, report: Report) -> Iterator[Exec
         raise Refused(str(source.damage))
 
 
+def senders_in(profile: Profile) -> list[str]:
+    """The SenderCompIDs whose messages are wanted. None means all."""
+    senders = profile.options.get("sender", [])
+    return senders if isinstance(senders, list) else [str(senders)]
+
+
+def check_senders(wanted: Collection[str], seen: set[str]) -> None:
+    if absent := sorted(set(wanted) - seen):
+        present = ", ".join(sorted(seen)[:20]) or "none"
+        raise Refused(f"no execution is from the sender {absent[0]}; the senders are: {present}")
+
+
 class SideReader:
     """Collects one side of a tie-out from its files. A bust in one log may be of an execution in another."""
 
@@ -73,8 +85,7 @@ class SideReader:
     ) -> None:
         """With `senders`, here or in the profile, FIX messages from any other SenderCompID are passed over."""
         self._report, self._profile = report, profile or Profile()
-        in_profile = self._profile.options.get("sender", [])
-        self._wanted_senders = senders or (in_profile if isinstance(in_profile, list) else [str(in_profile)])
+        self._wanted_senders = senders or senders_in(self._profile)
         self._cache = cache
         self._rows: list[Execution] = []
         self._reports: list[ExecutionReport] = []
@@ -105,11 +116,9 @@ class SideReader:
 
     def executions(self) -> list[Execution]:
         """Those that stand, once every file has been read."""
-        if absent := sorted(set(self._wanted_senders) - self._senders):
-            present = ", ".join(sorted(self._senders)[:20]) or "none"
-            raise Refused(f"no execution is from the sender {absent[0]}; the senders are: {present}")
+        check_senders(self._wanted_senders, self._senders)
         resolution = resolve(self._reports)
-        for finding in (*resolution.findings, *_logged_twice(self._reports)):
+        for finding in (*resolution.findings, *logged_twice(self._reports)):
             self._report(finding)
         return self._rows + resolution.executions
 
@@ -140,7 +149,7 @@ class _FileFindings:
             raise Refused(f"{self.errors[0]}; over {MAX_UNREADABLE:,} trades in the file cannot be read")
 
 
-def _logged_twice(reports: list[ExecutionReport]) -> Iterator[Finding]:
+def logged_twice(reports: list[ExecutionReport]) -> Iterator[Finding]:
     """A router logs each fill as it comes in, and again as it goes out under the router's own name."""
     if len({report.sender for report in reports}) < 2:
         return
@@ -153,6 +162,6 @@ def _logged_twice(reports: list[ExecutionReport]) -> Iterator[Finding]:
         first = next(iter(twice[0].values()))
         message = (
             f"executions that are logged under several senders ({senders}) count once for each, here and "
-            f"{len(twice) - 1:,} more; choose a sender with --ours-sender or --theirs-sender"
+            f"{len(twice) - 1:,} more; choose a sender with --ours-sender, --theirs-sender or a profile"
         )
         yield Finding(file=place(first.file, first.line), rule="several-senders", message=message)
