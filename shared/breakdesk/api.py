@@ -7,7 +7,7 @@ from typing import Any
 from breakdesk.book.feed import RawRecord
 from breakdesk.book.rows import Row
 from breakdesk.book.sequences import Gap
-from breakdesk.feeds.executions.reading import SideReader
+from breakdesk.feeds.executions.files import SideReader
 from breakdesk.feeds.executions.records import Execution
 from breakdesk.feeds.ocs.builders import Builder, Equity, StepOut, Tables
 from breakdesk.feeds.ocs.control_records import MESSAGE

@@ -9,7 +9,7 @@ import pytest
 
 from breakdesk.feeds.executions import reading
 from breakdesk.feeds.executions.blotter import blotter_reports
-from breakdesk.feeds.executions.resolution import resolve
+from breakdesk.feeds.executions.corrections import resolve
 from breakdesk.findings import Refused
 from breakdesk.fixedwidth.source import Source
 from breakdesk.tables.profile import Profile

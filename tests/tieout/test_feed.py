@@ -131,7 +131,10 @@ def test_old_executions_are_pruned_with_no_good_night():
 def test_the_bridge_drops_logins_and_nothing_else():
     one, two = fill(DAYS[0], "E1", extra="554=hunter2\x01"), fill(DAYS[0], "E2", extra="96=hunter2\x01")
     bodies = [(one + two).encode(), two.replace("\x01", "|").encode("cp037"), b"", b"junk|554=hunter2"]
-    bodies += [b"8=FIX.4.2\x019=5\x0135=A\x01554=hunter2\x0110=000\x01", fill(DAYS[0], "E3")[:-9].encode() + b"x" * (2 << 20)]
+    bodies += [
+        b"8=FIX.4.2\x019=5\x0135=A\x01554=hunter2\x0110=000\x01",
+        fill(DAYS[0], "E3")[:-9].encode() + b"x" * (2 << 20),
+    ]
     router = Router(Topics(Settings()), "", {"FILLS": "ALDR"})
     routed, _ = router.route([QueueMessage(body, queue="FILLS") for body in bodies], Firms(), 1)
     assert not any(b"hunter2" in record.value for record in routed)

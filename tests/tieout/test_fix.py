@@ -6,9 +6,9 @@ from datetime import date, time
 
 import pytest
 
+from breakdesk.feeds.executions.corrections import resolve
+from breakdesk.feeds.executions.files import SideReader, parse_message
 from breakdesk.feeds.executions.fix import MAX_MESSAGE_LENGTH, read_messages
-from breakdesk.feeds.executions.reading import SideReader, parse_message
-from breakdesk.feeds.executions.resolution import resolve
 from breakdesk.findings import Refused
 from breakdesk.fixedwidth.source import Source
 

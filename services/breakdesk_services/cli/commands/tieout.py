@@ -12,7 +12,7 @@ import msgspec
 
 from breakdesk.book.sequences import SHARED
 from breakdesk.feeds.executions.blotter import ValueCache
-from breakdesk.feeds.executions.reading import SideReader
+from breakdesk.feeds.executions.files import SideReader
 from breakdesk.feeds.executions.records import MAX_PRICE, Execution
 from breakdesk.findings import Finding, Refused, printable
 from breakdesk.fixedwidth.output import replacing

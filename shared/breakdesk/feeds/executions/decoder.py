@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import msgspec
 
 from breakdesk.feeds.executions.blotter import blotter_reports, read_blotter
+from breakdesk.feeds.executions.files import read_fix_log
 from breakdesk.feeds.executions.fix import MESSAGE_START
-from breakdesk.feeds.executions.reading import read_fix_log
 from breakdesk.feeds.executions.records import ExecutionReport
 from breakdesk.findings import Report
 from breakdesk.fixedwidth.decoder import DecodedRecord, Decoder

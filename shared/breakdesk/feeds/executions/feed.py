@@ -9,9 +9,9 @@ from breakdesk.book.keys import identity_of
 from breakdesk.calendars import add_business_days
 from breakdesk.feeds.executions import decoder
 from breakdesk.feeds.executions.entries import PRODUCT, ExecutionEntry, FixReport, TableLoad, TableRows
+from breakdesk.feeds.executions.files import parse_message
 from breakdesk.feeds.executions.fix import is_whole_message
 from breakdesk.feeds.executions.raw_records import FIX, TABLE, checked_firm, file_records, read_table_value
-from breakdesk.feeds.executions.reading import parse_message
 from breakdesk.findings import Refused
 from breakdesk.fixedwidth.source import ZIP_SIGNATURE, Source
 

@@ -12,8 +12,8 @@ from msgspec.structs import replace
 from breakdesk.book.feed import RawRecord
 from breakdesk.book.payloads import FORMAT, ValueReader, encode
 from breakdesk.feeds.executions.entries import ExecutionSource, TableLoad, TableRows
+from breakdesk.feeds.executions.files import SideReader, check_senders, fix_encoding, parse_message, senders_in
 from breakdesk.feeds.executions.fix import read_messages
-from breakdesk.feeds.executions.reading import SideReader, check_senders, fix_encoding, parse_message, senders_in
 from breakdesk.feeds.executions.records import Execution
 from breakdesk.findings import BadRecord, Finding, Refused, Report, printable
 from breakdesk.fixedwidth import encodings

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from breakdesk.book.trades import Trade
+from breakdesk.feeds.executions.corrections import resolve
 from breakdesk.feeds.executions.entries import ExecutionSource, FixReport, TableLoad, TableRows, key_of
-from breakdesk.feeds.executions.reading import logged_twice
+from breakdesk.feeds.executions.files import logged_twice
 from breakdesk.feeds.executions.records import Execution, ExecutionReport
-from breakdesk.feeds.executions.resolution import resolve
 
 CHANGE_WITHIN_DAYS = 7
 """A bust or a correction is applied if it is dated within this many calendar days of its execution."""

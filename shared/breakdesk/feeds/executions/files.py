@@ -6,10 +6,10 @@ from datetime import date
 
 from breakdesk.feeds.executions import trade_capture
 from breakdesk.feeds.executions.blotter import ValueCache, read_blotter
+from breakdesk.feeds.executions.corrections import resolve
 from breakdesk.feeds.executions.drop_copy import parse_execution_report
 from breakdesk.feeds.executions.fix import MESSAGE_START, FixMessage, read_messages
 from breakdesk.feeds.executions.records import Action, Execution, ExecutionReport, place
-from breakdesk.feeds.executions.resolution import resolve
 from breakdesk.findings import BadRecord, Finding, Refused, Report
 from breakdesk.fixedwidth import encodings
 from breakdesk.fixedwidth.recognition import is_empty, recognise
