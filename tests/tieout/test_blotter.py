@@ -7,7 +7,7 @@ from decimal import Decimal
 import openpyxl
 import pytest
 
-from breakdesk.feeds.executions import reading
+from breakdesk.feeds.executions import files
 from breakdesk.feeds.executions.blotter import blotter_reports
 from breakdesk.feeds.executions.corrections import resolve
 from breakdesk.findings import Refused
@@ -23,7 +23,7 @@ def read(*changes, content=None, profile=None):
         rows = [[(ROW | change).get(name, "") for name in names] for change in changes]
         content = "\n".join(";".join(row) for row in [names, *rows]).encode()
     findings = []
-    reader = reading.SideReader(findings.append, profile)
+    reader = files.SideReader(findings.append, profile)
     reader.read(Source("b.csv", io.BytesIO(content), findings.append))
     return reader.executions(), [str(finding) for finding in findings]
 
@@ -101,7 +101,7 @@ def test_limits(monkeypatch):
         read({"trade_date": "03/09/2026"})
     with pytest.raises(Refused, match="over 1,000 trades in the file cannot be read"):
         read({}, *[{"side": "X"}] * 1001)
-    monkeypatch.setattr(reading, "MAX_EXECUTIONS", 2)
+    monkeypatch.setattr(files, "MAX_EXECUTIONS", 2)
     with pytest.raises(Refused, match="at most 2 trades"):
         read({}, {}, {})
 
