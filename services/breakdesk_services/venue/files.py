@@ -13,7 +13,9 @@ from breakdesk.fixedwidth.recognition import recognise
 from breakdesk.fixedwidth.source import Source
 from breakdesk.matching.engine import Engine
 from breakdesk.matching.evening import evening_files
+from breakdesk.matching.simulation.executions import PlantedBreak, firm_records
 from breakdesk.matching.simulation.mistakes import Mistake
+from breakdesk.matching.simulation.simulator import Simulator
 from breakdesk.reference import Firms, Securities
 from breakdesk.tables.reader import read_table
 from breakdesk.tables.writer import csv_line
@@ -79,6 +81,16 @@ def write_truth(path: Path, mistakes: Iterable[Mistake]) -> None:
 
     columns = ["cause", "trade_date", "firm", "control_number", "erring_firm", "wrong_control_numbers", "settled"]
     _write_csv(path, columns, map(cells, mistakes))
+
+
+def write_executions(folder: Path, simulator: Simulator) -> None:
+    """Writes each firm's blotter, drop copy and cleared trades under `folder/FIRM`, and `folder/truth.csv`."""
+    by_firm = firm_records(simulator.plan, simulator.executed)
+    for firm, records in by_firm.items():
+        for name, lines in records.files().items():
+            with replacing(folder / firm / name) as file:
+                file.writelines(lines)
+    _write_csv(folder / "truth.csv", PlantedBreak._fields, (one for firm in by_firm.values() for one in firm.planted))
 
 
 def _write_csv(path: Path, columns: Sequence[str], lines: Iterable[Sequence[object]]) -> None:

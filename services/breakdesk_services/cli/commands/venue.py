@@ -192,6 +192,7 @@ def serve(
 @securities_option
 @click.option("--reference", type=FOLDER, metavar="DIR", help="Write firms.csv and securities.csv there.")
 @click.option("--truth", type=CSV_OUTPUT, metavar="CSV", help="Write each planted mistake and its cause.")
+@click.option("--executions", type=FOLDER, metavar="DIR", help="Write the firms' blotters and FIX logs there.")
 @evening_option
 @with_faults
 @with_settings(MQ, SERVICE)
@@ -206,6 +207,7 @@ def simulate(
     securities: Path | None,
     reference: Path | None,
     truth: Path | None,
+    executions: Path | None,
     evening: Path | None,
     faults: "Faults",
     **planned: Any,
@@ -219,6 +221,7 @@ def simulate(
         planned["firms"] = load_firms(firms)
     if securities:
         planned["securities"] = load_securities(securities)
+    planned["keeps_executed"] = bool(executions)
     plan, findings = SimulationPlan(inputs.check_business_day(day), faults.seed, **planned), Findings()
     simulator = Simulator(plan)
     exchange = Exchange(simulator.engine, plan.securities)
@@ -231,4 +234,6 @@ def simulate(
         simulation.to_mq(settings, linger)
     if truth:
         files.write_truth(truth, simulator.mistakes)
+    if executions:
+        files.write_executions(executions, simulator)
     return findings.exit_status

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date, time
 from random import Random
+from typing import NamedTuple
 
 from breakdesk.calendars import add_business_days
 from breakdesk.feeds.ocs.trades import Equity
@@ -21,6 +22,17 @@ NEXT_DAY = 24 * 3600
 _STEP_OUT_RATE, _AS_OF_RATE, _STAMP_RATE, _INVALID_RATE, _REVERSAL_RATE = 0.04, 0.02, 0.05, 0.005, 0.003
 
 
+class ExecutedTrade(NamedTuple):
+    """An equity trade as it really happened, whatever the firms then entered."""
+
+    entry: FirmTrade
+    mistake: Mistake | None = None
+
+    @property
+    def has_compared(self) -> bool:
+        return not self.mistake or self.mistake.settled or self.mistake.cause is MistakeKind.DUPLICATE
+
+
 @dataclass
 class Scenarios:
     firms: SimulatedFirms
@@ -30,6 +42,8 @@ class Scenarios:
     fix_rate: float
     crowded: bool
     mistakes: list[Mistake] = field(default_factory=list)
+    executed: list[ExecutedTrade] | None = None
+    """None unless it is wanted, since it grows with every trade."""
 
     def start_trade(self, today: date, moment: time) -> list[Scenario]:
         """The scenario of one new trade, or if `crowded`, perhaps those of several similar trades."""
@@ -37,7 +51,11 @@ class Scenarios:
         if self._happens(_STEP_OUT_RATE):
             return [self._step_out(self.market.step_out(day))]
         entry = self.market.equity(day, moment)
-        return list(self._start_mistakes(entry)) if self._happens(self.mistake_rate) else [self._matched_trade(entry)]
+        if self._happens(self.mistake_rate):
+            return list(self._start_mistakes(entry))
+        if self.executed is not None:
+            self.executed.append(ExecutedTrade(entry))
+        return [self._matched_trade(entry)]
 
     def _matched_trade(self, entry: FirmTrade) -> Scenario:
         if self._happens(_INVALID_RATE) and isinstance(entry.trade, Equity):
@@ -100,6 +118,8 @@ class Scenarios:
             cause, entry.trade.trade_date, original.entry.firm, original.control_number, right.firm, numbers
         )
         self.mistakes.append(mistake)
+        if self.executed is not None:
+            self.executed.append(ExecutedTrade(entry, mistake))
         if cause in (MistakeKind.CONTRA, MistakeKind.DUPLICATE, MistakeKind.MISSING) and self._happens(0.5):
             yield self.random.randint(120, 1800)
             self.firms.dk(entered[0] if entered else side)

@@ -15,7 +15,7 @@ from breakdesk.matching.engine import Engine
 from breakdesk.matching.simulation.firms import SimulatedFirms
 from breakdesk.matching.simulation.market import SimulatedMarket, invented_firms, invented_securities
 from breakdesk.matching.simulation.mistakes import Mistake
-from breakdesk.matching.simulation.scenarios import Scenario, Scenarios
+from breakdesk.matching.simulation.scenarios import ExecutedTrade, Scenario, Scenarios
 from breakdesk.reference import Firms, Securities
 
 _MARKET_OPEN = time(9, 30)
@@ -35,6 +35,8 @@ class SimulationPlan:
     crowded: bool = False
     firms: Firms = field(default_factory=invented_firms)
     securities: Securities = field(default_factory=invented_securities)
+    keeps_executed: bool = False
+    """Keep every equity trade, for the firms' blotters."""
 
 
 class Simulator:
@@ -47,6 +49,9 @@ class Simulator:
         self._firms = SimulatedFirms(self.engine, random, hours.at(plan.first_day, _MARKET_OPEN))
         market = SimulatedMarket(random, plan.firms, plan.securities)
         self._scenarios = Scenarios(self._firms, market, random, plan.mistake_rate, plan.fix_rate, plan.crowded)
+        self.executed: list[ExecutedTrade] = []
+        """Every equity trade so far, if the plan keeps them. `executions.firm_records` makes files of them."""
+        self._scenarios.executed = self.executed if plan.keeps_executed else None
         self._waiting: list[tuple[int, int, Scenario]] = []
         self._tomorrow: list[Scenario] = []
         self._tie_breaker = count()
