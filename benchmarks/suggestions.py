@@ -15,7 +15,7 @@ from random import Random
 from msgspec.structs import replace
 
 from breakdesk.api import Book
-from breakdesk.desk.board import Break, board_of
+from breakdesk.desk.breaks import Break, rank_breaks
 from breakdesk.feeds.ocs.rows import EquityRow
 from breakdesk.matching.simulation.mistakes import Mistake
 from breakdesk.matching.simulation.simulator import SimulationPlan, Simulator
@@ -51,10 +51,10 @@ def score(rows: list[EquityRow], mistakes: list[Mistake], clock: Clock) -> Count
     for row in rows:
         if not row.is_open:
             compared[_terms(row)].append(row)
-    board = board_of((row for row in rows if row.is_open), lambda row: compared[_terms(row)], "", None)
-    held = {(one.row.firm, one.row.control_number) for one in board.ranked}
+    break_list = rank_breaks((row for row in rows if row.is_open), lambda row: compared[_terms(row)], "", None)
+    held = {(one.row.firm, one.row.control_number) for one in break_list.ranked}
     planted = {number: one for one in mistakes for number in (one.control_number, *one.wrong_control_numbers)}
-    cases = ((one, planted[one.row.control_number]) for one in board.ranked if one.row.control_number in planted)
+    cases = ((one, planted[one.row.control_number]) for one in break_list.ranked if one.row.control_number in planted)
     return Counter((mistake.cause.value, _is_true(one, mistake, held)) for one, mistake in cases)
 
 

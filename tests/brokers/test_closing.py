@@ -14,7 +14,7 @@ from breakdesk_services.kafka.raw import now_ms
 from breakdesk_services.kafka.topics import ensure_topics
 from breakdesk_services.runtime.service import BrokerUnavailableError
 from breakdesk_services.web.app import create_app
-from breakdesk_services.web.authentication import Door
+from breakdesk_services.web.authentication import HostPolicy
 from breakdesk_services.web.publisher import KafkaPublisher
 from deploy.brokers import Kafka
 from tests.brokers.fault_run import configure
@@ -54,7 +54,7 @@ def test_nothing_is_reported_as_done_while_kafka_fails_and_a_retry_works(kafka, 
     stack.wait_for(lambda: kafka_answers(stack))
     carry(stack, feed)
     stack.start("processor"), stack.start("sink", "--out", "out", "--db", scene.db)
-    scene.office.line = KafkaPublisher(stack.settings)
+    scene.state.publisher = KafkaPublisher(stack.settings)
 
     def has_the_day():
         if not scene.db.exists():
@@ -64,7 +64,7 @@ def test_nothing_is_reported_as_done_while_kafka_fails_and_a_retry_works(kafka, 
                 len(open_rows(scene)) == 3 and len(store.gaps()) == 2 and "ALDR" in store.firms() and store.closings()
             )
 
-    with TestClient(create_app(scene.office, Door()), base_url="http://127.0.0.1:8080") as client:
+    with TestClient(create_app(scene.state, HostPolicy()), base_url="http://127.0.0.1:8080") as client:
         pat = Caller(client, scene, "pat")
         stack.wait_for(has_the_day, 180)
         stack.wait_for(lambda: pat.read("close", **THE_DAY)["good_night"])
@@ -106,5 +106,5 @@ def kafka_answers(stack):
 
 def done(scene):
     with open_journal(scene.db) as journal:
-        whats = [deed.what for deed in reversed(journal.audit.trail(None))]
+        whats = [entry.what for entry in reversed(journal.audit.trail(None))]
     return [what for what in whats if what in ("adopted", "wrote off", "undid an adoption")]

@@ -8,7 +8,7 @@ import uvicorn
 from litestar.testing import TestClient
 
 from breakdesk_services.web.app import create_app
-from breakdesk_services.web.authentication import Door
+from breakdesk_services.web.authentication import HostPolicy
 from tests.desk.browsing import chromium, logged_in
 from tests.desk.scene import Scene
 
@@ -23,7 +23,7 @@ class Caller:
         self.headers = {"Authorization": f"Bearer {scene.tokens[name]}"} if name else {}
 
     def get(self, path, /, **parameters):
-        self.scene.office.catch_up()  # as the server's own thread would
+        self.scene.state.refresh()  # as the server's own thread would
         return self.client.get(path, params=parameters, headers=self.headers, follow_redirects=False)
 
     def read(self, path, /, **parameters):
@@ -50,7 +50,7 @@ class Caller:
 @pytest.fixture(scope="session")
 def _client():
     with TestClient(
-        create_app(None, Door()), base_url="http://127.0.0.1:8080", raise_server_exceptions=False
+        create_app(None, HostPolicy()), base_url="http://127.0.0.1:8080", raise_server_exceptions=False
     ) as client:
         yield client
 
@@ -65,7 +65,7 @@ def scene(tmp_path):
 @pytest.fixture
 def client(_client, scene):
     """One app serves every test, since it is slow to make."""
-    _client.app.state.update(office=scene.office, door=Door())
+    _client.app.state.update(desk=scene.state, host_policy=HostPolicy())
     _client.cookies.clear()
     return _client
 
@@ -87,7 +87,7 @@ def pat(as_user):
 
 @pytest.fixture(scope="module")
 def served():
-    app = create_app(None, Door())
+    app = create_app(None, HostPolicy())
     server = uvicorn.Server(uvicorn.Config(app, log_config=None))
     with socket.create_server(("127.0.0.1", 0)) as listener, chromium() as browser:
         thread = threading.Thread(target=server.run, args=([listener],))
@@ -100,6 +100,6 @@ def served():
 @pytest.fixture
 def visit(served, scene):
     app, browser, site = served
-    app.state.office = scene.office
-    with scene.office.watching(), ExitStack() as pages:
+    app.state.desk = scene.state
+    with scene.state.refreshing(), ExitStack() as pages:
         yield lambda name, path="/": pages.enter_context(logged_in(browser, site, name, path))

@@ -11,7 +11,7 @@ import pytest
 
 from breakdesk.book.feed import RawRecord
 from breakdesk.desk import logins
-from breakdesk.desk.context import Rules
+from breakdesk.desk.context import DeskOptions
 from breakdesk.desk.users import Role, User, add_user
 from breakdesk.feeds.ocs import hours
 from breakdesk.feeds.ocs.builders import Builder, Equity, StepOut, Tables
@@ -61,8 +61,8 @@ class Scene:
         self.engine, self.now = engine or Engine(Tables(FIRMS, SECURITIES)), hours.at(DAY, time(12))
         self.sent, self.held, self.booked, self.answering, self.tokens = [], [], [], True, {}
         self._references = count(1)
-        rules = Rules(FIRMS, SECURITIES, self.evening, **{"outbound": True} | rules)
-        self.office = AppState(self.db, rules, self, lambda: self.now)
+        rules = DeskOptions(FIRMS, SECURITIES, self.evening, **{"outbound": True} | rules)
+        self.state = AppState(self.db, rules, self, lambda: self.now)
         self.hear([] if engine else self.engine.advance(self.now))
 
     def send(self, firm, text, not_after):
@@ -74,7 +74,7 @@ class Scene:
     def answer(self):
         self.hear(self.held)
         self.held = []
-        self.office.catch_up()
+        self.state.refresh()
 
     def publish(self, records):
         self.booked += records

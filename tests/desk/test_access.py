@@ -7,7 +7,7 @@ import pytest
 
 from breakdesk.desk import logins, users
 from breakdesk.storage.location import journal_path
-from breakdesk_services.web.authentication import Door
+from breakdesk_services.web.authentication import HostPolicy
 from tests.desk.scene import DAY, PASSWORD, equity, row_id
 
 MARKUP = '<img src=x onerror="alert(1)">'
@@ -68,9 +68,9 @@ def answers(client, requests, method=None, headers=None):
 
 def refusals_since(trail, caller):
     """Who was refused, by the lines that the audit trail has gained. It must have gained no others."""
-    gained = [deed for deed in caller.read("audit") if deed["number"] > trail[0]["number"]]
-    assert {deed["what"] for deed in gained} == {"refused"}
-    return [deed["user"] for deed in gained]
+    gained = [entry for entry in caller.read("audit") if entry["number"] > trail[0]["number"]]
+    assert {entry["what"] for entry in gained} == {"refused"}
+    return [entry["user"] for entry in gained]
 
 
 def writes(requests):
@@ -129,7 +129,7 @@ def test_with_no_users_loopback_may_read_and_nobody_may_act(scene, client, reque
     assert client.get("/").status_code == 200
     assert {response.status_code for _, response in answers(client, requests, "POST")} <= {401, 404}
     assert (client.get("/api/audit").json(), scene.sent) == ([], [])
-    client.app.state.door = Door(local_only=False)  # its last user was removed while it ran
+    client.app.state.host_policy = HostPolicy(local_only=False)  # its last user was removed while it ran
     assert client.get("/api/breaks").status_code == 401
 
 
@@ -177,7 +177,7 @@ def test_wrong_passwords_bring_a_pause_and_no_secret_is_stored(scene, client):
 
 
 def test_a_revoked_token_and_a_removed_user_are_shut_out_at_once(scene, ana, pat):
-    with scene.office.context() as context:
+    with scene.state.context() as context:
         logins.revoke_tokens(context.journal, "ana", "test", scene.now)
         users.remove_user(context.journal, "pat", "test", scene.now)
     assert [caller.get("/api/status").status_code for caller in (ana, pat)] == [401, 401]
@@ -237,7 +237,7 @@ def test_openapi_describes_every_route_of_the_api(client):
 
 
 def test_the_owner_filter_names_nobody_who_works_only_for_other_firms(scene, as_user):
-    with scene.office.context() as context:
+    with scene.state.context() as context:
         users.change_user(context.journal, users.User("ana", users.Role.ANALYST, frozenset({"ALDR"})), "it", scene.now)
     for name, named in ("birch", ["birch", "pat"]), ("vic", ["ana", "birch", "pat"]):
         assert re.findall('<option value="(ana|birch|pat|vic)"', as_user(name).get("/").text) == named

@@ -10,9 +10,11 @@ from kafka.errors import KafkaTimeoutError, TopicAuthorizationFailedError
 from msgspec.structs import replace
 
 from breakdesk.book.keys import trade_key
-from breakdesk.desk import acting, acts
-from breakdesk.desk.act_terms import in_full, terms_sent
-from breakdesk.desk.drafts import kinds_for, named_rows
+from breakdesk.desk.acts import workflow
+from breakdesk.desk.acts.forms import in_full, kinds_for, terms_sent
+from breakdesk.desk.acts.records import act_named
+from breakdesk.desk.acts.workflow import ActRequest
+from breakdesk.desk.row_ids import named_rows
 from breakdesk.feeds.ocs.builders import Builder
 from breakdesk.feeds.ocs.control_records import adoption, opening
 from breakdesk.feeds.ocs.entries import Adopted
@@ -29,8 +31,8 @@ from tests.desk.test_acts import NEW_SIDE, OURS
 
 
 def stored(scene, act):
-    with scene.office.context() as context:
-        return acts.act_named(context.journal, act["reference"])
+    with scene.state.context() as context:
+        return act_named(context.journal, act["reference"])
 
 
 def test_an_add_is_described_with_every_term_its_firm_and_its_warnings(scene, ana):
@@ -70,8 +72,8 @@ def advisory(scene, **fields):
 @pytest.mark.parametrize("kind", ["dk", "stamp", "change", "delete"])
 def test_the_reference_files_do_not_stand_between_a_row_and_its_act(scene, ana, kind):
     number = scene.add() if kind in ("change", "delete") else scene.add("BRCH", "ALDR")
-    scene.office.rules = replace_rules(
-        scene.office.rules, firms=Firms([Firm("ALDR", "0101")]), securities={"BOLT": Security()}
+    scene.state.options = replace_rules(
+        scene.state.options, firms=Firms([Firm("ALDR", "0101")]), securities={"BOLT": Security()}
     )
     terms = {"stamp": OURS, "change": {"quantity": "600", "symbol": "ACME", "contra_firm": "BRCH"}}.get(kind, {})
     act = ana.act(kind, row_id(number, "U" if kind in ("change", "delete") else "A"), terms=terms)
@@ -79,8 +81,8 @@ def test_the_reference_files_do_not_stand_between_a_row_and_its_act(scene, ana, 
 
 
 def test_a_typed_name_that_the_reference_files_lack_is_a_warning(scene, ana):
-    scene.office.rules = replace_rules(
-        scene.office.rules, firms=Firms([Firm("CEDR", "0303")]), securities={"BOLT": Security()}
+    scene.state.options = replace_rules(
+        scene.state.options, firms=Firms([Firm("CEDR", "0303")]), securities={"BOLT": Security()}
     )
     scene.add(symbol="BOLT")
     act = ana.act("add", firm="ALDR", terms=NEW_SIDE)
@@ -184,14 +186,14 @@ def test_an_unknown_firm_is_named(scene, ana):
     subject = row_id(scene.add())
     assert "ALDE is in neither" in ana.ask("add", firm="ALDE", terms=NEW_SIDE).json()["fields"]["firm"]
     assert ana.ask("delete", subject, firm="BRCH").json()["fields"] == {"firm": "the row is ALDR's"}
-    scene.office.rules = replace_rules(scene.office.rules, firms=Firms())
+    scene.state.options = replace_rules(scene.state.options, firms=Firms())
     assert "0101 is in neither" in ana.ask("add", firm="0101", terms=NEW_SIDE).json()["fields"]["firm"]
     assert scene.sent == []
 
 
 def test_new_side_on_an_empty_book(scene, ana):
     assert "<option selected>ALDR</option>" in ana.get("/acts/new", kind="add").text
-    scene.office.rules = replace_rules(scene.office.rules, firms=Firms())
+    scene.state.options = replace_rules(scene.state.options, firms=Firms())
     assert "the book has no firm yet" in ana.get("/acts/new", kind="add").text
 
 
@@ -202,7 +204,7 @@ def test_an_analyst_is_not_shown_the_kafka_clients_errors(scene, ana, monkeypatc
             raise error
 
     monkeypatch.setattr(publisher, "ensure_topics", fail)
-    scene.office.line = publisher.KafkaPublisher(None)
+    scene.state.publisher = publisher.KafkaPublisher(None)
     act = ana.act("delete", row_id(scene.add()))
     assert (act["state"], "Nothing went to OCS" in act["outcome"], "Error" in act["outcome"]) == (
         "not sent",
@@ -233,8 +235,8 @@ def test_the_engine_takes_an_act_on_any_open_row_of_a_simulated_day(tmp_path, se
     scene = Scene(tmp_path, simulator.engine, approval_above=Decimal("Infinity"))
     scene.hear_timed([(sent.at, sent.text) for step in simulator.steps() for sent in step])
     scene.now = simulator.now
-    scene.office.rules = replace_rules(scene.office.rules, firms=Firms([Firm("ALDR", "0101")]), securities={})
-    with scene.office.context() as context:
+    scene.state.options = replace_rules(scene.state.options, firms=Firms([Firm("ALDR", "0101")]), securities={})
+    with scene.state.context() as context:
         context, states = replace_rules(context, user=USERS["ana"]), []
         for key in [
             key for (key,) in context.store.database.driver.execute("SELECT DISTINCT trade FROM open_rows ORDER BY 1")
@@ -244,6 +246,6 @@ def test_the_engine_takes_an_act_on_any_open_row_of_a_simulated_day(tmp_path, se
                     kind = random.choice(kinds)
                     terms = {"change": {"quantity": str(row.quantity + 1)}}.get(kind, {})
                     terms |= OURS if (kind, row.product) == ("stamp", "equity") else {}
-                    act = acting.ask(context, acting.Ask(subject, kind, subject, terms=terms))
-                    states.append(acts.act_named(context.journal, act.reference).state)
+                    act = workflow.ask(context, ActRequest(subject, kind, subject, terms=terms))
+                    states.append(act_named(context.journal, act.reference).state)
     assert (len(states) > 20, set(states)) == (True, {"accepted"})

@@ -36,7 +36,7 @@ def test_a_change_is_pending_and_then_the_trade_compares(scene, ana):
     scene.answer()
     assert ana.read(f"acts/{act['reference']}")["outcome"] == "The trade has compared."
     assert ana.ids() == []
-    assert [(deed["user"], deed["what"]) for deed in ana.read("audit")[2::-1]] == [
+    assert [(entry["user"], entry["what"]) for entry in ana.read("audit")[2::-1]] == [
         *(("ana", "asked"), ("ana", "sent"), ("OCS", "accepted"))
     ]
 
@@ -167,7 +167,7 @@ def test_a_second_person_approves_above_the_amount(scene, ana, pat, as_user):
 
 
 def test_the_amount_is_the_larger_of_before_and_after(scene, ana):
-    scene.office.rules = replace(scene.office.rules, approval_above=Decimal(20125))
+    scene.state.options = replace(scene.state.options, approval_above=Decimal(20125))
     at_the_limit, growing, shrinking = scene.add(), scene.add(), scene.add(quantity=501)
     assert ana.act("delete", row_id(at_the_limit))["state"] == "accepted"
     assert ana.act("change", row_id(growing), terms={"quantity": "501"})["state"] == "awaiting approval"
@@ -203,9 +203,9 @@ def test_an_early_close_ends_the_day_too(scene, ana):
 
 def test_acts_are_off_with_no_broker_or_no_outbound(scene, ana):
     subject = row_id(scene.add())
-    scene.office.rules = replace(scene.office.rules, outbound=False)
+    scene.state.options = replace(scene.state.options, outbound=False)
     assert "outbound setting is off" in ana.ask("delete", subject).json()["error"]
-    scene.office.line = None
+    scene.state.publisher = None
     assert "no broker" in ana.ask("delete", subject).json()["error"]
     assert ana.post("notes", subject=subject, text="Notes still work").status_code == 204
 
@@ -215,5 +215,5 @@ def test_acts_are_off_with_no_broker_or_no_outbound(scene, ana):
     ["UPDATE audit SET user = 'x'", "DELETE FROM audit", "REPLACE INTO audit VALUES (1, '', '', '', '', '', '')"],
 )
 def test_the_audit_trail_only_grows(scene, statement):
-    with scene.office.context() as context, pytest.raises(sqlite3.IntegrityError, match="only grows"):
+    with scene.state.context() as context, pytest.raises(sqlite3.IntegrityError, match="only grows"):
         context.journal.database.driver.execute(statement)

@@ -24,7 +24,7 @@ def test_the_approver_and_the_audit_trail_see_every_term_and_warning(scene, ana,
     ]:
         page = " ".join(re.sub("<.*?>", " ", pat.get(f"/acts/{act['reference']}").text).split())
         pat.post(f"acts/{act['reference']}/approve")
-        lines = {deed["what"]: deed["detail"] for deed in pat.read("audit") if act["reference"] in deed["detail"]}
+        lines = {entry["what"]: entry["detail"] for entry in pat.read("audit") if act["reference"] in entry["detail"]}
         for text in page, lines["asked"], lines["approved"]:
             assert [words for words in expected if not re.search(words, text)] == [], text
 
@@ -42,7 +42,7 @@ def test_an_act_waits_only_while_its_asker_could_ask_again(scene, ana, pat, beco
     subject = row_id(scene.add(**LARGE))
     path = f"acts/{ana.act('delete', subject)['reference']}"
     ana.post("owners", subject=subject, owner="ana")
-    with scene.office.context() as context:
+    with scene.state.context() as context:
         if becomes:
             users.change_user(context.journal, becomes, "it", scene.now)
         else:
@@ -55,7 +55,7 @@ def test_an_act_waits_only_while_its_asker_could_ask_again(scene, ana, pat, beco
 
 def test_an_act_that_format_1_left_waiting_for_a_removed_user_is_not_sent(scene, ana, pat):
     reference = ana.act("delete", row_id(scene.add(**LARGE)))["reference"]
-    with scene.office.context() as context:
+    with scene.state.context() as context:
         context.journal.database.driver.execute("DELETE FROM users WHERE name = 'ana'")
     assert (pat.post(f"acts/{reference}/approve").json()["state"], scene.sent) == ("declined", [])
 
@@ -88,8 +88,8 @@ def test_acts_that_need_a_person_stay_on_top_and_the_rest_are_paged(scene, ana, 
 
 def test_refusals_and_logging_out_are_in_the_audit_trail(scene, client, pat):
     def last():
-        deed = pat.read("audit")[0]
-        return deed["user"], deed["what"], deed["firm"], deed["subject"], deed["detail"]
+        entry = pat.read("audit")[0]
+        return entry["user"], entry["what"], entry["firm"], entry["subject"], entry["detail"]
 
     subject = row_id(scene.add(**LARGE))
     approve = f"acts/{pat.act('delete', subject)['reference']}/approve"

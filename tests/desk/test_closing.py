@@ -42,7 +42,7 @@ def test_lost_last_messages_are_shown_adopted_and_signed_for(scene, ana, pat, lo
 
     signature = THE_DAY | {"version": equities(ana)["version"]}
     assert [caller.post("close/sign-off", **signature).status_code for caller in (ana, pat, pat)] == [403, 204, 204]
-    assert [deed["what"] for deed in ana.read("close", **THE_DAY)["deeds"]] == ["adopted", "signed off"]
+    assert [entry["what"] for entry in ana.read("close", **THE_DAY)["deeds"]] == ["adopted", "signed off"]
 
 
 def test_the_next_days_messages_change_neither_the_frozen_book_nor_are_undone(scene, ana, lost):
@@ -117,12 +117,12 @@ def test_a_replayed_book_is_adopted_into_and_never_the_live_one(scene, ana, lost
 
 def test_a_sinks_book_is_adopted_into_only_through_the_line(scene, ana, lost):
     scene.write_evening()
-    with scene.office.context() as context:
+    with scene.state.context() as context:
         context.store.database.driver.execute("INSERT INTO offsets VALUES ('trades', 0, 'id', 1)")
     before = equities(ana)
     assert ana.post("close/adopt", version=before["version"], **THE_DAY).json() == {"adopted": 2}
     assert (len(scene.booked), equities(ana)) == (2, before)
-    scene.office.line = None
+    scene.state.publisher = None
     assert "give --kafka" in ana.post("close/adopt", version=before["version"], **THE_DAY).json()["error"]
 
 

@@ -158,7 +158,7 @@ def test_after_an_undo_late_and_later_messages_count_and_a_signature_does_not(sc
 
 
 def test_an_adoption_that_the_book_does_not_hold_yet_is_not_undone(scene, ana, mixed):
-    with scene.office.context() as context:
+    with scene.state.context() as context:
         context.store.database.driver.execute("INSERT INTO offsets VALUES ('trades', 0, 'id', 1)")
     adopt(ana)
     assert "on its way" in ana.get("/close").text
@@ -166,16 +166,16 @@ def test_an_adoption_that_the_book_does_not_hold_yet_is_not_undone(scene, ana, m
 
 
 def test_an_adoption_that_half_failed_is_undone_together_with_its_retry(scene, ana, mixed, monkeypatch):
-    before, book = open_rows(scene), RequestContext.book
+    before, ingest = open_rows(scene), RequestContext.ingest
 
     def take_half(context, adoptions):
-        book(context, adoptions[:2])
+        ingest(context, adoptions[:2])
         raise DeliveryUnknownError("Kafka does not answer")
 
     with monkeypatch.context() as patch:
-        patch.setattr(RequestContext, "book", take_half)
+        patch.setattr(RequestContext, "ingest", take_half)
         assert adopt(ana).status_code == 503
-    assert [deed["what"] for deed in ana.read("close", **THE_DAY)["deeds"]] == ["tried to adopt"]
+    assert [entry["what"] for entry in ana.read("close", **THE_DAY)["deeds"]] == ["tried to adopt"]
     assert adopt(ana).json() == {"adopted": 2}
     assert (undo(ana).json(), open_rows(scene)) == ({"undone": 4}, before)
 

@@ -6,7 +6,7 @@ from random import Random
 
 import pytest
 
-from breakdesk.desk.wording import why
+from breakdesk.desk.display import why
 from breakdesk.feeds.ocs.rows import EquityRow
 from breakdesk.reconciliation.suggestions import suggest
 from tests.desk.scene import DAY, row_id, step_out

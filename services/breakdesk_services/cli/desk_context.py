@@ -8,10 +8,10 @@ from pathlib import Path
 
 import click
 
-from breakdesk.desk.context import Line, RequestContext, Rules
-from breakdesk.desk.logins import check_password, holder_of
-from breakdesk.desk.refusals import NotLoggedIn
-from breakdesk.desk.users import VISITOR, User
+from breakdesk.desk.context import DeskOptions, Publisher, RequestContext
+from breakdesk.desk.errors import NotLoggedIn
+from breakdesk.desk.logins import check_password, user_of_secret
+from breakdesk.desk.users import ANONYMOUS, User
 from breakdesk.findings import Refused
 from breakdesk.reference import Firms
 from breakdesk.storage.records import REFUSED
@@ -20,13 +20,17 @@ TOKEN_VARIABLE = "BREAKDESK_TOKEN"
 
 
 @contextmanager
-def open_context(db: Path, rules: Rules | None = None, line: Line | None = None) -> Iterator[RequestContext]:
+def open_context(
+    db: Path, options: DeskOptions | None = None, publisher: Publisher | None = None
+) -> Iterator[RequestContext]:
     """Without a login the user may read everything, since they can read the database, but may change nothing."""
     from breakdesk.storage.journal import open_journal
     from breakdesk.storage.store import open_store
 
     with open_store(db, create=False) as store, open_journal(db) as journal:
-        yield RequestContext(store, journal, VISITOR, datetime.now(UTC), rules or Rules(Firms(), {}), line)
+        yield RequestContext(
+            store, journal, ANONYMOUS, datetime.now(UTC), options or DeskOptions(Firms(), {}), publisher
+        )
 
 
 @contextmanager
@@ -44,5 +48,5 @@ def logged_in(context: RequestContext, name: str | None) -> User:
         password = click.prompt("Password", hide_input=True, err=True)
         return check_password(context.journal, name, password, context.now)
     if token := os.environ.get(TOKEN_VARIABLE):
-        return holder_of(context.journal, token, context.now)
+        return user_of_secret(context.journal, token, context.now)
     raise NotLoggedIn(f"nothing can be done without a login: give --user, or set {TOKEN_VARIABLE}")

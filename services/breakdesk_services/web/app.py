@@ -17,20 +17,20 @@ from litestar.static_files import create_static_files_router
 from litestar.types import Scope
 
 from breakdesk.desk.context import DeliveryUnknownError
-from breakdesk.desk.refusals import Invalid, NotAllowed, NotFound, NotLoggedIn
+from breakdesk.desk.errors import Forbidden, Invalid, NotFound, NotLoggedIn
 from breakdesk.findings import Refused
 from breakdesk_services.web import api
 from breakdesk_services.web.audit import record_refusal
-from breakdesk_services.web.authentication import HEADERS, Call, Door, check_origin
-from breakdesk_services.web.pages import acts, breaks, closing, login, records, troubles
-from breakdesk_services.web.rendering import fragment, url
+from breakdesk_services.web.authentication import HEADERS, HostPolicy, HttpRequest, check_origin
+from breakdesk_services.web.pages import acts, breaks, day_close, login, records, rejections_and_gaps
+from breakdesk_services.web.responses import fragment, url
 from breakdesk_services.web.state import AppState
 
 MAX_BODY_BYTES = 64 << 10
 _STATUSES: dict[type[Exception], HTTPStatus] = {
     Invalid: HTTPStatus.BAD_REQUEST,
     NotLoggedIn: HTTPStatus.UNAUTHORIZED,
-    NotAllowed: HTTPStatus.FORBIDDEN,
+    Forbidden: HTTPStatus.FORBIDDEN,
     NotFound: HTTPStatus.NOT_FOUND,
     DeliveryUnknownError: HTTPStatus.SERVICE_UNAVAILABLE,
 }
@@ -49,8 +49,12 @@ class _Request(Request[Any, Any, Any]):
             raise Invalid(body="must be UTF-8") from None
 
 
-def create_app(office: AppState, door: Door) -> Litestar:
-    pages = [handler for module in (acts, breaks, closing, login, records, troubles) for handler in module.HANDLERS]
+def create_app(state: AppState, host_policy: HostPolicy) -> Litestar:
+    pages = [
+        handler
+        for module in (acts, breaks, day_close, login, records, rejections_and_gaps)
+        for handler in module.HANDLERS
+    ]
     static = Path(__file__).with_name("static")
     return Litestar(
         [
@@ -58,7 +62,7 @@ def create_app(office: AppState, door: Door) -> Litestar:
             Router("/", route_handlers=pages, include_in_schema=False),
             create_static_files_router("/static", [static], cache_control=CacheControlHeader(max_age=300)),
         ],
-        state=State({"office": office, "door": door}),
+        state=State({"desk": state, "host_policy": host_policy}),
         before_request=check_origin,
         response_headers=HEADERS,
         cache_control=CacheControlHeader(no_store=True),
@@ -87,7 +91,7 @@ def _audit(error: Exception, scope: Scope) -> None:
         log.exception("cannot put a refusal into the audit trail")
 
 
-def _answer(request: Call, error: Exception) -> Response[Any]:
+def _answer(request: HttpRequest, error: Exception) -> Response[Any]:
     status, words = _explained(error)
     if status == HTTPStatus.INTERNAL_SERVER_ERROR:
         log.error("a request failed", exc_info=error)

@@ -10,12 +10,12 @@ from urllib.parse import urlsplit
 from litestar import Request
 
 from breakdesk.desk.context import RequestContext
-from breakdesk.desk.logins import csrf_token, holder_of
-from breakdesk.desk.refusals import Invalid, NotAllowed
+from breakdesk.desk.errors import Forbidden, Invalid
+from breakdesk.desk.logins import csrf_token, user_of_secret
 from breakdesk.desk.users import all_users
 from breakdesk_services.web.state import AppState
 
-Call: TypeAlias = Request[Any, Any, Any]
+HttpRequest: TypeAlias = Request[Any, Any, Any]
 
 COOKIE, CSRF_HEADER = "breakdesk", "x-csrf-token"
 LOOPBACK_NAMES = frozenset({"localhost", "127.0.0.1", "::1"})
@@ -28,48 +28,48 @@ _READING = ("GET", "HEAD", "OPTIONS")
 
 
 @dataclass(frozen=True)
-class Door:
+class HostPolicy:
     hosts: frozenset[str] = LOOPBACK_NAMES
     """The names by which the desk may be addressed. Any other might be a hostile site's, pointed at us."""
     local_only: bool = True
     """It listens on loopback, and has no name by which a proxy could pass others on to it."""
 
 
-def office_of(request: Call) -> AppState:
-    office: AppState = request.app.state.office
-    return office
+def app_state(request: HttpRequest) -> AppState:
+    state: AppState = request.app.state.desk
+    return state
 
 
-async def check_origin(request: Call) -> None:
+async def check_origin(request: HttpRequest) -> None:
     """Runs before every handler."""
     host = request.headers.get("host", "").lower()
     try:
         name, origin = urlsplit(f"//{host}").hostname, urlsplit(request.headers.get("origin", f"//{host}")).netloc
     except ValueError:
         name = origin = None
-    if name not in request.app.state.door.hosts:
+    if name not in request.app.state.host_policy.hosts:
         raise Invalid(host="is not a name of this desk; see --allow-host")
     if request.method not in _READING and (origin or "").lower() != host:
-        raise NotAllowed("the request came from another site")
+        raise Forbidden("the request came from another site")
 
 
-def credentials(request: Call) -> tuple[str, bool]:
+def credentials(request: HttpRequest) -> tuple[str, bool]:
     """The API token or the browser's session secret, and whether it is the former."""
     scheme, _, token = request.headers.get("authorization", "").partition(" ")
     return (token.strip(), True) if scheme.lower() == "bearer" else (request.cookies.get(COOKIE, ""), False)
 
 
 @contextmanager
-def visit(request: Call) -> Iterator[RequestContext]:
+def authenticate(request: HttpRequest) -> Iterator[RequestContext]:
     """Raises NotLoggedIn, unless the desk is for this machine only and has no users."""
     secret, is_program = credentials(request)
-    with office_of(request).context() as context:
-        if request.app.state.door.local_only and not all_users(context.journal):
+    with app_state(request).context() as context:
+        if request.app.state.host_policy.local_only and not all_users(context.journal):
             yield context
             return
-        user = holder_of(context.journal, secret, context.now)
+        user = user_of_secret(context.journal, secret, context.now)
         if not is_program and request.method not in _READING:
             given = request.headers.get(CSRF_HEADER, "")
             if not secrets.compare_digest(given.encode(), csrf_token(secret).encode()):
-                raise NotAllowed("the page is out of date; load it again")
+                raise Forbidden("the page is out of date; load it again")
         yield replace(context, user=user)

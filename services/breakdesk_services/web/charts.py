@@ -8,7 +8,7 @@ from breakdesk.desk.overview import HalfHour
 WIDTH, HEIGHT = 1000, 150
 _TALLEST_BAR = 0.3 * HEIGHT
 _STEPS = (0.5, 1, 2, 5, 10, 25)
-_RULES = 4
+_GRIDLINES = 4
 
 
 class Point(NamedTuple):
@@ -22,7 +22,7 @@ class Point(NamedTuple):
 
 class Chart(NamedTuple):
     points: list[Point]
-    rules: list[tuple[float, float]]
+    gridlines: list[tuple[float, float]]
     """A percentage and its y."""
     column: float
     width: int = WIDTH
@@ -35,14 +35,14 @@ def rate_chart(half_hours: list[HalfHour]) -> Chart | None:
         return None
     sides = [one.compared + one.uncompared for one in half_hours]
     percents = [floor(1000 * one.compared / total) / 10 for one, total in zip(half_hours, sides, strict=True)]
-    step = next((step for step in _STEPS if 100 - step * (_RULES - 1.3) <= min(percents)), _STEPS[-1])
+    step = next((step for step in _STEPS if 100 - step * (_GRIDLINES - 1.3) <= min(percents)), _STEPS[-1])
     column = WIDTH / len(half_hours)
 
     def y_of(percent: float) -> float:
-        return round(HEIGHT * (100 - percent) / (step * _RULES), 1)
+        return round(HEIGHT * (100 - percent) / (step * _GRIDLINES), 1)
 
     points = [
         Point(one, percent, round(column * (at + 0.5), 1), y_of(percent), round(_TALLEST_BAR * total / max(sides), 1))
         for at, (one, percent, total) in enumerate(zip(half_hours, percents, sides, strict=True))
     ]
-    return Chart(points, [(100 - step * rule, y_of(100 - step * rule)) for rule in range(_RULES + 1)], column)
+    return Chart(points, [(100 - step * line, y_of(100 - step * line)) for line in range(_GRIDLINES + 1)], column)

@@ -1,4 +1,4 @@
-"""The desk's way to OCS and to the live book: Kafka's `outbound` and `raw` topics."""
+"""Publishes to Kafka: acts to the `outbound` topic, and adoptions and write-offs to `raw`."""
 
 import logging
 from collections.abc import Iterable
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class KafkaPublisher:
-    """It connects for each act. They are few, and so the desk needs no broker in order to start or to be read."""
+    """Connects anew for each act. Acts are rare, and this lets the desk start and be read without a broker."""
 
     settings: Settings
 

@@ -21,8 +21,8 @@ from breakdesk_services.runtime.network import is_loopback
 from breakdesk_services.runtime.service import METRICS_PORTS
 from breakdesk_services.runtime.settings import Settings
 from breakdesk_services.web.app import create_app
-from breakdesk_services.web.authentication import LOOPBACK_NAMES, Door
-from breakdesk_services.web.rendering import compile_templates
+from breakdesk_services.web.authentication import LOOPBACK_NAMES, HostPolicy
+from breakdesk_services.web.responses import compile_templates
 from breakdesk_services.web.state import AppState
 
 log = logging.getLogger(__name__)
@@ -36,21 +36,21 @@ class Address(NamedTuple):
     key: Path | None = None
 
 
-def serve(office: AppState, address: Address, settings: Settings) -> None:
+def serve(state: AppState, address: Address, settings: Settings) -> None:
     start_logging("desk", settings.json_logs)
-    with open_store(office.db, create=bool(office.line)):  # among services, the desk may start before the sink
+    with open_store(state.db, create=bool(state.publisher)):  # among services, the desk may start before the sink
         pass
     with ExitStack() as stack:
         listener = stack.enter_context(_bound(address))
         names = LOOPBACK_NAMES | {name.lower() for name in (address.host, *address.other_names)}
         exposure = _exposure(address, listener, names)
-        with open_journal(office.db) as journal:
+        with open_journal(state.db) as journal:
             if exposure and not all_users(journal):
                 raise Refused(f"the desk has no users, so it will not {exposure}; see `breakdesk users add`")
-        config = _config(create_app(office, Door(names, local_only=not exposure)), address)
-        if monitoring := _monitoring(office, settings):
+        config = _config(create_app(state, HostPolicy(names, local_only=not exposure)), address)
+        if monitoring := _monitoring(state, settings):
             stack.enter_context(closing(monitoring))
-        stack.enter_context(office.watching())
+        stack.enter_context(state.refreshing())
         compile_templates()
         listener.listen()
         host = f"[{address.host}]" if ":" in address.host else address.host
@@ -97,9 +97,9 @@ def _config(app: Litestar, address: Address) -> uvicorn.Config:
     return config
 
 
-def _monitoring(office: AppState, settings: Settings) -> MonitoringServer | None:
-    """A second desk on one machine finds the usual port taken, and is none the worse for it."""
-    checks = {"/live": lambda: "", "/ready": lambda: office.fault}
+def _monitoring(state: AppState, settings: Settings) -> MonitoringServer | None:
+    """If the default port is taken, as by a second desk on this machine, the desk runs without metrics."""
+    checks = {"/live": lambda: "", "/ready": lambda: state.fault}
     try:
         return MonitoringServer(settings.metrics_host, settings.metrics_port or METRICS_PORTS["desk"], checks)
     except Refused as why:

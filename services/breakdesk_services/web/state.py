@@ -1,4 +1,4 @@
-"""What all requests share: the database's place, the rules, the clock, and the board as it was last read."""
+"""What all requests share: the database's location, the options, the clock and the list of breaks."""
 
 import logging
 import threading
@@ -9,17 +9,17 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 
-from breakdesk.desk.answers import hear_answers
-from breakdesk.desk.board import Board, read_board
-from breakdesk.desk.context import Line, RequestContext, Rules
-from breakdesk.desk.past import Moment, board_at, parse_moment
-from breakdesk.desk.users import VISITOR
+from breakdesk.desk.acts.workflow import record_answers
+from breakdesk.desk.breaks import BreakList, read_breaks
+from breakdesk.desk.context import DeskOptions, Publisher, RequestContext
+from breakdesk.desk.past import Moment, breaks_at, parse_moment
+from breakdesk.desk.users import ANONYMOUS
 from breakdesk.storage.journal import open_journal
 from breakdesk.storage.store import Store, open_store
 
 _QUICK_SECONDS = 0.03
 _SHORTEST_REST_SECONDS, _REST_TO_WORK = 0.5, 4
-_PAST_BOARDS, _PAST_SECONDS = 4, 60
+_PAST_LISTS, _PAST_SECONDS = 4, 60
 
 log = logging.getLogger(__name__)
 
@@ -27,48 +27,48 @@ log = logging.getLogger(__name__)
 @dataclass
 class AppState:
     db: Path
-    rules: Rules
-    line: Line | None = None
+    options: DeskOptions
+    publisher: Publisher | None = None
     clock: Callable[[], datetime] = lambda: datetime.now(UTC)
     fault: str = ""
     """Why the book could not be read at the last try."""
-    _board: Board = field(default_factory=Board)
+    _break_list: BreakList = field(default_factory=BreakList)
     _took: float = 0
     _reading: threading.Lock = field(default_factory=threading.Lock)
-    _past: dict[Moment, tuple[float, Board]] = field(default_factory=dict)
+    _past: dict[Moment, tuple[float, BreakList]] = field(default_factory=dict)
     _reading_past: threading.Lock = field(default_factory=threading.Lock)
 
     @contextmanager
     def context(self) -> Iterator[RequestContext]:
         """The files are opened each time, so that a book that was made again is found without a restart."""
         with open_store(self.db, create=False) as store, open_journal(self.db) as journal:
-            yield RequestContext(store, journal, VISITOR, self.clock(), self.rules, self.line)
+            yield RequestContext(store, journal, ANONYMOUS, self.clock(), self.options, self.publisher)
 
-    def board(self, store: Store, at: str = "") -> Board:
-        """A small book is read on the spot. A large one would keep the page waiting, so `watching` reads that."""
+    def break_list(self, store: Store, at: str = "") -> BreakList:
+        """A small book is read at once. A large one would keep the page waiting, so `refreshing` reads it."""
         if at:
-            return self._past_board(store, parse_moment(at))
-        if self._took < _QUICK_SECONDS and store.revision() != self._board.revision:
+            return self._past_break_list(store, parse_moment(at))
+        if self._took < _QUICK_SECONDS and store.revision() != self._break_list.revision:
             self.read(store)
-        return self._board
+        return self._break_list
 
     def read(self, store: Store) -> None:
         with self._reading:
-            began, board = time.monotonic(), read_board(store, self._board)
-            if board is not self._board:
-                self._board, self._took = board, time.monotonic() - began
+            began, break_list = time.monotonic(), read_breaks(store, self._break_list)
+            if break_list is not self._break_list:
+                self._break_list, self._took = break_list, time.monotonic() - began
 
-    def catch_up(self) -> None:
+    def refresh(self) -> None:
         with self.context() as context:
             self.read(context.store)
-            hear_answers(context.store, context.journal, context.now)
+            record_answers(context)
 
     @contextmanager
-    def watching(self) -> Iterator[None]:
-        """Keeps the board and the acts current meanwhile."""
-        self.catch_up()
+    def refreshing(self) -> Iterator[None]:
+        """Runs a thread that keeps the breaks and the acts up to date."""
+        self.refresh()
         done = threading.Event()
-        thread = threading.Thread(target=self._watch, args=(done,), name="board", daemon=True)
+        thread = threading.Thread(target=self._refresh_until, args=(done,), name="refresh", daemon=True)
         thread.start()
         try:
             yield
@@ -76,13 +76,13 @@ class AppState:
             done.set()
             thread.join()
 
-    def _watch(self, done: threading.Event) -> None:
-        """It rests for most of the time, since pages share the interpreter with it."""
+    def _refresh_until(self, done: threading.Event) -> None:
+        """Sleeps most of the time, since it shares the interpreter with the pages."""
         worked = 0.0
         while not done.wait(max(_SHORTEST_REST_SECONDS, _REST_TO_WORK * worked)):
             began = time.monotonic()
             try:
-                self.catch_up()
+                self.refresh()
                 self.fault = ""
             except Exception as error:  # every page shows the fault, and the next turn tries again
                 if self.fault != (fault := str(error) or repr(error)):
@@ -90,11 +90,13 @@ class AppState:
                 self.fault = fault
             worked = time.monotonic() - began
 
-    def _past_board(self, store: Store, moment: Moment) -> Board:
-        """Only a late resend changes the past, so a live feed need not make it be read again at each click."""
+    def _past_break_list(self, store: Store, moment: Moment) -> BreakList:
+        """Cached for a minute, since only a late resend changes the past."""
         with self._reading_past:
-            read_at, board = self._past.pop(moment, (0, None))
-            if board is None or (board.revision != store.revision() and time.monotonic() > read_at + _PAST_SECONDS):
-                board, read_at = board_at(store, moment), time.monotonic()
-            self._past = dict(list(self._past.items())[1 - _PAST_BOARDS :]) | {moment: (read_at, board)}
-            return board
+            read_at, break_list = self._past.pop(moment, (0, None))
+            if break_list is None or (
+                break_list.revision != store.revision() and time.monotonic() > read_at + _PAST_SECONDS
+            ):
+                break_list, read_at = breaks_at(store, moment), time.monotonic()
+            self._past = dict(list(self._past.items())[1 - _PAST_LISTS :]) | {moment: (read_at, break_list)}
+            return break_list

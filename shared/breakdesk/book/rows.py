@@ -42,6 +42,10 @@ class Row(msgspec.Struct, frozen=True, gc=False, tag_field="product"):
     """Whose business days a break's age is counted in."""
     section: ClassVar[str] = ""
     """A heading under which the worklist lists this product apart, if its amounts would dwarf the others."""
+    venue: ClassVar[str] = ""
+    """Where a product with a section is compared. It labels that section's total."""
+    urgent_flags: ClassVar[tuple[str, ...]] = ()
+    """The `flags` that the desk shows in red, as it does a refusal."""
 
     firm: str
     trade_date: date

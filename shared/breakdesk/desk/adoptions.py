@@ -1,4 +1,4 @@
-"""Makes the exchange's rows ours, and takes that back. `closing` decides whether either may be done."""
+"""Adopts the rows of the exchange's evening file, and undoes that. `day_close` checks that either is allowed."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -8,10 +8,10 @@ from typing import NamedTuple
 import msgspec
 
 from breakdesk.book.trades import Trade
-from breakdesk.desk.board import id_of
 from breakdesk.desk.context import DeliveryUnknownError, RequestContext
 from breakdesk.desk.differences import Difference, Effect, differences_in, effect_of
-from breakdesk.desk.verdicts import Comparison, Search, Verdict
+from breakdesk.desk.evening_files import Comparison, FileSearch, FileStatus
+from breakdesk.desk.row_ids import id_of
 from breakdesk.feeds.ocs.control_records import adoption
 from breakdesk.feeds.ocs.entries import Adopted
 from breakdesk.feeds.ocs.rows import OcsRow
@@ -34,7 +34,7 @@ class AdoptionPlan(msgspec.Struct, frozen=True):
     files: list[str]
     effect: Effect
     open_rows: int
-    """The firm's, at that Good Night."""
+    """How many rows the firm had open at that Good Night."""
     needs_insist: str
     """Why it is refused without `insist`. Empty if it is not."""
 
@@ -49,15 +49,15 @@ def plan_of(comparisons: Sequence[Comparison], open_rows: int) -> AdoptionPlan |
     if not comparisons:
         return None
     effect = effect_of([row for one in comparisons for row in one.rows])
-    doubts = [f"{one.file} is old. {one.why}" for one in comparisons if one.verdict is Verdict.OLD]
+    warnings = [f"{one.file} is old. {one.why}" for one in comparisons if one.verdict is FileStatus.OLD]
     if effect.closed > _ROWS_CLOSED_FREELY and 10 * effect.closed > open_rows:
-        doubts.append(
+        warnings.append(
             f"It closes {effect.closed:,} of our {open_rows:,} open rows, as a file that was cut short would."
         )
-    return AdoptionPlan([one.file for one in comparisons], effect, open_rows, " ".join(doubts))
+    return AdoptionPlan([one.file for one in comparisons], effect, open_rows, " ".join(warnings))
 
 
-def adopt_rows(context: RequestContext, firm: str, session: date, version: str, searches: Sequence[Search]) -> int:
+def adopt_rows(context: RequestContext, firm: str, session: date, version: str, searches: Sequence[FileSearch]) -> int:
     """Returns how many rows were adopted."""
     subject = day_subject(firm, session)
     context = _after(context, context.journal.audit.about(subject))
@@ -73,33 +73,33 @@ def adopt_rows(context: RequestContext, firm: str, session: date, version: str, 
     return len(rows)
 
 
-def last_adoption(deeds: Sequence[AuditEntry]) -> list[AuditEntry]:
-    """Each try at the day's last adoption, oldest first. Empty if there was none, or it has been undone.
+def last_adoption(trail: Sequence[AuditEntry]) -> list[AuditEntry]:
+    """The attempts at the day's last adoption, oldest first. Empty if there was none, or it has been undone.
 
-    An adoption is one with the try before it if that failed, or was for the same differences.
+    An attempt is a retry of the one before it if that one failed, or was for the same differences.
     """
     tries: list[AuditEntry] = []
-    for deed in deeds:
-        if deed.what == UNDID:
+    for entry in trail:
+        if entry.what == UNDID:
             tries = []
-        elif deed.what in (ADOPTED, TRIED_TO_ADOPT):
-            repeats = tries and (tries[-1].what == TRIED_TO_ADOPT or _version_of(tries[-1]) == _version_of(deed) != "")
-            tries = [*tries, deed] if repeats else [deed]
+        elif entry.what in (ADOPTED, TRIED_TO_ADOPT):
+            repeats = tries and (tries[-1].what == TRIED_TO_ADOPT or _version_of(tries[-1]) == _version_of(entry) != "")
+            tries = [*tries, entry] if repeats else [entry]
     return tries
 
 
-def is_on_its_way(context: RequestContext, deeds: Sequence[AuditEntry], version: str) -> bool:
-    """Kafka has the last adoption, and the differences are still those that it was for."""
-    tries = last_adoption(deeds)
+def is_pending(context: RequestContext, trail: Sequence[AuditEntry], version: str) -> bool:
+    """True if the last adoption went to Kafka and the book does not show it yet."""
+    tries = last_adoption(trail)
     return bool(tries) and tries[-1].what == ADOPTED and _version_of(tries[-1]) == version and context.is_live
 
 
 def plan_undo(context: RequestContext, firm: str, session: date) -> UndoPlan:
     """Raises Refused unless the day has an adoption to undo, and the book holds it."""
-    deeds = context.journal.audit.about(day_subject(firm, session))
-    if not (tries := last_adoption(deeds)):
+    trail = context.journal.audit.about(day_subject(firm, session))
+    if not (tries := last_adoption(trail)):
         raise Refused(f"{firm} has no adoption of {session} to undo")
-    since, now = tries[0].at, _after(context, deeds).now
+    since, now = tries[0].at, _after(context, trail).now
     entries: list[tuple[str, Adopted]] = []
     present: list[str] = []
     former: list[str] = []
@@ -127,7 +127,7 @@ def undo_rows(context: RequestContext, firm: str, session: date, plan: UndoPlan)
 
 
 def day_subject(firm: str, session: date) -> str:
-    """What the audit trail keeps a firm's day under."""
+    """The subject under which the audit trail records a firm's day."""
     return f"day/{firm}/{session}"
 
 
@@ -148,9 +148,9 @@ def _send(
     context.record(done, firm, subject, detail)
 
 
-def _after(context: RequestContext, deeds: Sequence[AuditEntry]) -> RequestContext:
-    """The book applies adoptions in order of their times, so each must be later than the last, whatever the clock."""
-    earliest = (deed.at + timedelta(milliseconds=1) for deed in deeds if deed.what in ADOPTION_STEPS)
+def _after(context: RequestContext, trail: Sequence[AuditEntry]) -> RequestContext:
+    """Moves `now` past the last adoption if need be, since the book applies adoptions in order of their times."""
+    earliest = (entry.at + timedelta(milliseconds=1) for entry in trail if entry.what in ADOPTION_STEPS)
     return replace(context, now=max([context.now, *earliest]))
 
 
@@ -158,9 +158,9 @@ def _record_for(row: Difference, records: dict[str, str]) -> str:
     return "" if row.effect == "closed" else records[row.id]
 
 
-def _version_of(deed: AuditEntry) -> str:
+def _version_of(entry: AuditEntry) -> str:
     """Empty for an adoption of format 1."""
-    return "".join(deed.subject.split("/")[3:])
+    return "".join(entry.subject.split("/")[3:])
 
 
 def _rows_in(adoption: AuditEntry) -> int:
@@ -181,4 +181,4 @@ def _adopted_trades(context: RequestContext, firm: str, session: date) -> Iterat
 def _open_records(context: RequestContext, trade: Trade) -> dict[str, str]:
     """By CUA."""
     rows = (row for row in trade.rows if row.is_open and isinstance(row, OcsRow))
-    return {row.cua: record_of_row(row, context.rules.firms, context.rules.securities)[0] for row in rows}
+    return {row.cua: record_of_row(row, context.options.firms, context.options.securities)[0] for row in rows}

@@ -1,4 +1,4 @@
-"""One person at the desk at one moment: all that a page, an API call or a command works with."""
+"""What a page, an API call or a command works with: the databases, the user, the time and the options."""
 
 from __future__ import annotations
 
@@ -23,10 +23,10 @@ if TYPE_CHECKING:
 
 
 class DeliveryUnknownError(Refused):
-    """The line failed after it had been given the message."""
+    """The publisher failed after it was given the message, so the message may have been sent."""
 
 
-class Line(Protocol):
+class Publisher(Protocol):
     """Sends to OCS and to the live book. Raises Refused if nothing was sent, and DeliveryUnknownError if it may be."""
 
     def send(self, firm: str, text: str, not_after: datetime) -> None: ...
@@ -35,7 +35,7 @@ class Line(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Rules:
+class DeskOptions:
     """How this desk is set up."""
 
     firms: Firms
@@ -47,7 +47,7 @@ class Rules:
     approval_above: Decimal = Decimal(1_000_000)
     sequence_prefix: str = "BD"
     any_hour: bool = False
-    """The venue is a test one, whose day is not the wall clock's."""
+    """Send at any hour, for a test venue whose day does not follow the clock."""
 
 
 @dataclass(frozen=True)
@@ -56,23 +56,23 @@ class RequestContext:
     journal: Journal
     user: User
     now: datetime
-    rules: Rules
-    line: Line | None = None
+    options: DeskOptions
+    publisher: Publisher | None = None
 
     def record(self, what: str, firm: str, subject: str, detail: str = "") -> None:
         self.journal.audit.record(self.now, self.user.name, what, firm, subject, detail)
 
     @property
     def is_live(self) -> bool:
-        """A sink feeds the database. A line alone does not show that: the desk may be looking at a replayed copy."""
+        """True if a sink feeds the database. A desk with a publisher may still be reading a replayed copy."""
         return bool(self.store.offsets.topics())
 
     def ingest(self, records: list[RawRecord]) -> None:
         """Changes the book: through Kafka if a sink feeds the database, and else directly."""
         if self.is_live:
-            if not self.line:
+            if not self.publisher:
                 raise Refused("a sink feeds this database, so the change must go through Kafka: give --kafka")
-            self.line.publish(records)
+            self.publisher.publish(records)
             return
         with self.store.transaction():
             shared = any(sequence.product == SHARED for sequence in self.store.sequences())

@@ -8,7 +8,7 @@ from breakdesk.desk.context import RequestContext
 from breakdesk.feeds.ocs import hours
 
 
-class Window(msgspec.Struct, frozen=True):
+class InputWindow(msgspec.Struct, frozen=True):
     today: date | None
     """OCS's business day."""
     cut_off: datetime | None = None
@@ -19,9 +19,9 @@ class Window(msgspec.Struct, frozen=True):
     """Why this desk sends nothing now, if it does not."""
 
 
-def window(context: RequestContext) -> Window:
-    """The clock and OCS's own Not Available each end the day, whichever comes first."""
-    now, any_hour = hours.in_new_york(context.now), context.rules.any_hour
+def window(context: RequestContext) -> InputWindow:
+    """The day ends at the cut-off or at OCS's Not Available message, whichever comes first."""
+    now, any_hour = hours.in_new_york(context.now), context.options.any_hour
     today = context.store.sessions.latest() if any_hour else now.date()
     closed = ""
     if today in context.store.closings():
@@ -29,8 +29,8 @@ def window(context: RequestContext) -> Window:
     elif not any_hour and not hours.within_hours(now):
         closed = f"OCS takes input on business days from {hours.OPENS:%H:%M} to {hours.CLOSES:%H:%M} in New York"
     cut_off = None if closed or any_hour else hours.at(now.date(), hours.CLOSES)
-    if not context.line:
-        return Window(today, cut_off, closed, "this desk has no broker, so it sends nothing to OCS")
-    if not context.rules.outbound:
-        return Window(today, cut_off, closed, "the outbound setting is off, so nothing is sent to OCS")
-    return Window(today, cut_off, closed, closed)
+    if not context.publisher:
+        return InputWindow(today, cut_off, closed, "this desk has no broker, so it sends nothing to OCS")
+    if not context.options.outbound:
+        return InputWindow(today, cut_off, closed, "the outbound setting is off, so nothing is sent to OCS")
+    return InputWindow(today, cut_off, closed, closed)

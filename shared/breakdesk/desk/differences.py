@@ -9,9 +9,9 @@ import msgspec
 
 from breakdesk.book.keys import trade_key
 from breakdesk.book.rows import CUAS
-from breakdesk.desk.board import id_of
+from breakdesk.desk.row_ids import id_of
 from breakdesk.feeds.ocs.snapshots import row_of_record
-from breakdesk.reconciliation.compare_files import Item, Reconciliation
+from breakdesk.reconciliation.compare_files import Reconciliation, RowDifference
 
 _CENT = Decimal("0.01")
 
@@ -73,7 +73,7 @@ def differences_in(result: Reconciliation, ours: Sequence[str]) -> list[Differen
     return found
 
 
-def id_of_item(item: Item) -> str:
+def id_of_item(item: RowDifference) -> str:
     return f"{trade_key(item.product, item.firm, item.trade_date, item.control_number)}/{CUAS[item.status]}"
 
 
@@ -92,7 +92,9 @@ def effect_of(differences: Sequence[Difference]) -> Effect:
     )
 
 
-def _difference(item: Item, effect: Literal["closed", "opened", "changed"], terms: dict[str, str]) -> Difference:
+def _difference(
+    item: RowDifference, effect: Literal["closed", "opened", "changed"], terms: dict[str, str]
+) -> Difference:
     name = id_of_item(item)
     return Difference(
         *(name, name.rpartition("/")[0], item.control_number, item.trade_date, item.status, effect),

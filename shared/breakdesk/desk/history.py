@@ -10,16 +10,16 @@ from breakdesk.book.keys import identity_of
 from breakdesk.book.rows import Rows
 from breakdesk.book.trades import Entry
 from breakdesk.desk.context import RequestContext
-from breakdesk.desk.drafts import named_rows
-from breakdesk.desk.refusals import NotFound
-from breakdesk.desk.wording import label, shown, terms_of
+from breakdesk.desk.display import label, shown, terms_of
+from breakdesk.desk.errors import NotFound
+from breakdesk.desk.row_ids import named_rows
 from breakdesk.feeds.registry import AnyRow
 from breakdesk.storage.records import AuditEntry, firm_of
 
-_UNREMARKABLE = frozenset({"status", "price_places", "incomplete"})
+_NOT_WORTH_LISTING = frozenset({"status", "price_places", "incomplete"})
 
 
-class Step(msgspec.Struct, frozen=True, kw_only=True):
+class HistoryStep(msgspec.Struct, frozen=True, kw_only=True):
     kind: str
     """Opened, changed, refused, compared, paired, deleted, rejected; or noted, if no row changed."""
     told: tuple[str, ...]
@@ -29,10 +29,10 @@ class Step(msgspec.Struct, frozen=True, kw_only=True):
     sequence: int = 0
     at: datetime | None = None
     part: str = ""
-    """Of a pair-off, as OCS counted: `2 of 3`."""
+    """Which part of a pair-off it is, such as `2 of 3`."""
     fields: dict[str, Any] = {}
     text: str = ""
-    """As it came."""
+    """The record as it was received."""
 
 
 class History(msgspec.Struct, frozen=True):
@@ -43,7 +43,7 @@ class History(msgspec.Struct, frozen=True):
     control_number: str
     rows: dict[str, AnyRow]
     """As they stand now, by ID."""
-    steps: list[Step]
+    steps: list[HistoryStep]
     deeds: list[AuditEntry]
 
 
@@ -58,7 +58,7 @@ def history_of(context: RequestContext, key: str) -> History:
     trade = context.store.trade(key)
     if not trade or not context.user.sees(firm_of(key)):
         raise NotFound(f"the book has no trade {key}")
-    steps: list[Step] = []
+    steps: list[HistoryStep] = []
     before: Rows = ()
     for at, entry in enumerate(trade.entries):
         after = entry.apply(before, trade.entries[:at])
@@ -67,11 +67,11 @@ def history_of(context: RequestContext, key: str) -> History:
     return History(key, *identity_of(key), named_rows(key, before), steps, context.journal.audit.about(key))
 
 
-def _step(entry: Entry, changes: list[Transition]) -> Step:
+def _step(entry: Entry, changes: list[Transition]) -> HistoryStep:
     description = entry.describe()
-    return Step(
+    return HistoryStep(
         kind=changes[0].kind if changes else "noted",
-        told=tuple(filter(None, (*map(_told, changes), description.remark))),
+        told=tuple(filter(None, (*map(_describe, changes), description.remark))),
         source=description.source,
         session=entry.session if entry.session > date.min else None,
         sequence=description.sequence,
@@ -82,7 +82,7 @@ def _step(entry: Entry, changes: list[Transition]) -> Step:
     )
 
 
-def _told(change: Transition) -> str:
+def _describe(change: Transition) -> str:
     before, after = change.before, change.after
     if before is None or after is None:
         row = before or after
@@ -90,6 +90,6 @@ def _told(change: Transition) -> str:
     altered = [
         f"{label(name).lower()} {shown(before, name) or 'blank'} → {shown(after, name) or 'blank'}"
         for name in after.__struct_fields__
-        if name not in _UNREMARKABLE and getattr(before, name) != getattr(after, name)
+        if name not in _NOT_WORTH_LISTING and getattr(before, name) != getattr(after, name)
     ]
     return "; ".join([f"{after.status.capitalize()}: {terms_of(after)}", *altered])

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from argon2.exceptions import VerificationError
 
-from breakdesk.desk.refusals import NotLoggedIn
+from breakdesk.desk.errors import NotLoggedIn
 from breakdesk.desk.users import HASHER, PASSWORD_LENGTHS, User, user_named
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 SESSION = timedelta(hours=14)
 """As long as OCS's day."""
-MAX_FAILURES, PAUSE = 5, timedelta(minutes=5)
+MAX_FAILURES, LOCKOUT = 5, timedelta(minutes=5)
 
 
 def check_password(journal: Journal, name: str, password: str, now: datetime) -> User:
@@ -27,12 +27,12 @@ def check_password(journal: Journal, name: str, password: str, now: datetime) ->
     hashed = journal.users.password_hash(name)
     counted_as = name if hashed else _digest(name)  # people do type their password into the wrong box
     with journal.transaction():
-        if journal.logins.count_failures(counted_as, since=now - PAUSE) >= MAX_FAILURES:
-            raise NotLoggedIn(f"too many wrong passwords; wait {PAUSE.seconds // 60} minutes")
+        if journal.logins.count_failures(counted_as, since=now - LOCKOUT) >= MAX_FAILURES:
+            raise NotLoggedIn(f"too many wrong passwords; wait {LOCKOUT.seconds // 60} minutes")
         # Counted before the slow check, so that tries made at the same time count too.
         journal.logins.add_failure(counted_as, now)
     try:
-        HASHER.verify(hashed or _decoy(), password[: PASSWORD_LENGTHS.stop])
+        HASHER.verify(hashed or _dummy_hash(), password[: PASSWORD_LENGTHS.stop])
     except VerificationError:
         if hashed:
             journal.audit.record(now, name, "failed login")
@@ -71,7 +71,7 @@ def revoke_tokens(journal: Journal, name: str, by: str, now: datetime) -> int:
         return journal.logins.revoke_tokens_of(name)
 
 
-def holder_of(journal: Journal, secret: str, now: datetime) -> User:
+def user_of_secret(journal: Journal, secret: str, now: datetime) -> User:
     if name := journal.logins.user_of(_digest(secret), now):
         return user_named(journal, name)
     raise NotLoggedIn("log in, or give a valid API token")
@@ -93,5 +93,5 @@ def _digest(secret: str) -> str:
 
 
 @cache
-def _decoy() -> str:
+def _dummy_hash() -> str:
     return HASHER.hash(secrets.token_hex())

@@ -1,9 +1,10 @@
 """Notes and owners, for open rows, rejections and gaps alike."""
 
 from breakdesk.desk.context import RequestContext
-from breakdesk.desk.drafts import row_named
-from breakdesk.desk.refusals import Invalid
-from breakdesk.desk.troubles import checked_text, gaps_named, rejection_named
+from breakdesk.desk.errors import Invalid, checked_text
+from breakdesk.desk.gaps import gaps_named
+from breakdesk.desk.rejections import rejection_named
+from breakdesk.desk.row_ids import row_named
 from breakdesk.desk.users import Role, all_users
 from breakdesk.findings import Refused
 from breakdesk.storage.records import NOTED, firm_of
@@ -14,7 +15,7 @@ def add_note(context: RequestContext, subject: str, text: str) -> None:
 
 
 def set_owner(context: RequestContext, subject: str, owner: str, previous: str | None = None) -> None:
-    """An empty owner is nobody. `previous` is the owner that the user saw; without it, nobody takes another's work."""
+    """An empty owner is nobody. To take over another user's work, `previous` must name that user."""
     firm = _firm_to_work_for(context, subject)
     if owner and owner not in possible_owners(context, firm):
         raise Invalid(owner=f"must be an analyst or approver for {firm}")
@@ -35,7 +36,7 @@ def possible_owners(context: RequestContext, firm: str) -> list[str]:
 
 
 def colleagues(context: RequestContext) -> list[str]:
-    """Those who can own work of a firm that the user sees. Another firm's people are not the user's to know of."""
+    """The analysts and approvers who share a firm with the user."""
     firms = context.user.firms
     workers = (user for user in all_users(context.journal) if user.can(Role.ANALYST))
     return [user.name for user in workers if firms is None or any(map(user.sees, firms))]

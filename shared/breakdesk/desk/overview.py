@@ -8,17 +8,17 @@ from decimal import Decimal
 import msgspec
 
 from breakdesk.book.rows import CUAS, Cua
-from breakdesk.desk.board import Board, Break
+from breakdesk.desk.breaks import Break, BreakList
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.past import Moment, why_incomplete
-from breakdesk.desk.worklist import Filter, matching
+from breakdesk.desk.worklist import BreakFilter, matching
 from breakdesk.feeds.registry import ROW_TYPES
 
 OLDEST = 5
 """Rows of this age and more are counted together."""
 
 
-class Share(msgspec.Struct, frozen=True):
+class Subtotal(msgspec.Struct, frozen=True):
     name: str
     rows: int
     exposure: Decimal
@@ -39,9 +39,9 @@ class Overview(msgspec.Struct, frozen=True):
     half_hours: list[HalfHour]
     open_rows: int
     exposure: Decimal
-    by_age: list[Share]
-    by_contra: list[Share]
-    by_cause: list[Share]
+    by_age: list[Subtotal]
+    by_contra: list[Subtotal]
+    by_cause: list[Subtotal]
     incomplete: str
     """Why compared sides of that trade date may be missing. Empty if none is."""
 
@@ -55,12 +55,12 @@ class _Group(msgspec.Struct, frozen=True):
 
 
 def overview(
-    context: RequestContext, board: Board, firm: str = "", product: str = "", day: date | None = None
+    context: RequestContext, break_list: BreakList, firm: str = "", product: str = "", day: date | None = None
 ) -> Overview:
     """Unless a product is named, those with a section of their own are left out."""
     products = (product,) if product else tuple(name for name, row_type in ROW_TYPES.items() if not row_type.section)
-    groups = _groups(matching(context, board, Filter(firm=firm)), products)
-    day = day or board.session
+    groups = _groups(matching(context, break_list, BreakFilter(firm=firm)), products)
+    day = day or break_list.session
     counts = _sides(context, firm.upper(), products, day)
     starts = sorted({start for start, _ in counts if start})
     ages = {share.name: share for share in _shares(groups, lambda one: min(one.age, OLDEST))}
@@ -71,7 +71,7 @@ def overview(
         [HalfHour(f"{at[:2]}:{at[2:]}", counts[at, Cua.COMPARED], counts[at, Cua.UNCOMPARED]) for at in starts],
         sum(one.rows for one in groups),
         sum((one.exposure for one in groups), Decimal(0)),
-        [ages.get(str(age), Share(str(age), 0, Decimal(0))) for age in range(OLDEST + 1)],
+        [ages.get(str(age), Subtotal(str(age), 0, Decimal(0))) for age in range(OLDEST + 1)],
         _shares(groups, lambda one: one.contra),
         _shares(groups, lambda one: one.cause),
         why_incomplete(context.store, Moment(day, time.min)) if day else "",
@@ -98,12 +98,12 @@ def _groups(breaks: Iterable[Break], products: tuple[str, ...]) -> list[_Group]:
     return [_Group(*alike, len(exposures), sum(exposures, Decimal(0))) for alike, exposures in amounts.items()]
 
 
-def _shares(groups: Iterable[_Group], name_of: Callable[[_Group], str | int]) -> list[Share]:
+def _shares(groups: Iterable[_Group], name_of: Callable[[_Group], str | int]) -> list[Subtotal]:
     """The most rows first."""
     rows: Counter[str] = Counter()
     exposures: defaultdict[str, Decimal] = defaultdict(Decimal)
     for group in groups:
         rows[name := str(name_of(group))] += group.rows
         exposures[name] += group.exposure
-    shares = (Share(name, rows[name], exposures[name]) for name in rows)
+    shares = (Subtotal(name, rows[name], exposures[name]) for name in rows)
     return sorted(shares, key=lambda share: (-share.rows, share.name))

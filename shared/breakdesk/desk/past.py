@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, NamedTuple
 from breakdesk.book.rows import Row
 from breakdesk.book.trades import END_OF_SESSION, Trade
 from breakdesk.calendars import NEW_YORK
-from breakdesk.desk.board import Board, board_of, compared_like, key_of
-from breakdesk.desk.refusals import Invalid
+from breakdesk.desk.breaks import BreakList, compared_like, rank_breaks
+from breakdesk.desk.errors import Invalid
+from breakdesk.desk.row_ids import key_of
 from breakdesk.feeds.ocs.hours import in_new_york
 from breakdesk.storage.store import Store
 from breakdesk.storage.timing import stream_of
@@ -38,7 +39,7 @@ def parse_moment(text: str) -> Moment:
         raise Invalid(at="must be a date or a New York time, such as 2026-03-05 or 2026-03-05T14:30") from None
 
 
-def board_at(store: Store, moment: Moment) -> Board:
+def breaks_at(store: Store, moment: Moment) -> BreakList:
     def compared(row: Row) -> list[Row]:
         keys = dict.fromkeys(map(key_of, compared_like(store, row)))
         return [part for key in keys for part in trade_at(store, key, moment).rows if not part.is_open]
@@ -48,8 +49,8 @@ def board_at(store: Store, moment: Moment) -> Board:
         if moment.session > latest:
             raise Invalid(at=f"{moment.session} is in the future; give {latest} or earlier")
         rows = (row for stream in store.search.prefixes(2) for row in _open_rows_at(store, stream, moment))
-        board = board_of(rows, compared, store.revision(), moment.session)
-        return replace(board, incomplete=why_incomplete(store, moment))
+        break_list = rank_breaks(rows, compared, store.revision(), moment.session)
+        return replace(break_list, incomplete=why_incomplete(store, moment))
 
 
 def why_incomplete(store: Store, moment: Moment) -> str:

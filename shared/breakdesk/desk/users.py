@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING
 import msgspec
 from argon2 import PasswordHasher
 
-from breakdesk.desk.refusals import Invalid, NotAllowed, NotFound, NotLoggedIn
+from breakdesk.desk.acts import records
+from breakdesk.desk.acts.records import ActState
+from breakdesk.desk.errors import Forbidden, Invalid, NotFound, NotLoggedIn
 from breakdesk.findings import Refused
 from breakdesk.reference import is_firm_name
 from breakdesk.storage.records import firm_of
@@ -58,10 +60,10 @@ class User(msgspec.Struct, frozen=True):
             raise NotLoggedIn("nothing can be done without a login; `breakdesk users add` makes one")
         self.must_see(firm)
         if not self.can(role):
-            raise NotAllowed(f"this takes an {role}, and {self.name}'s role is {self.role}")
+            raise Forbidden(f"this takes an {role}, and {self.name}'s role is {self.role}")
 
 
-VISITOR = User("", Role.VIEWER)
+ANONYMOUS = User("", Role.VIEWER)
 """Someone who reads the database itself, or a desk on loopback that has no users."""
 
 
@@ -121,14 +123,12 @@ def remove_user(journal: Journal, name: str, by: str, now: datetime) -> None:
 
 
 def withdraw_unauthorized_acts(journal: Journal, by: str, now: datetime) -> None:
-    """Within a transaction. An act awaits approval only as long as whoever asked could ask for it again."""
-    from breakdesk.desk import acts
-
+    """Withdraws the waiting acts of users who have lost the role or the firm. Call it inside a transaction."""
     users = {user.name: user for user in all_users(journal)}
-    for act in acts.acts_in(journal, acts.State.TO_APPROVE):
+    for act in records.acts_in(journal, ActState.TO_APPROVE):
         if act.by not in users or not users[act.by].works_for(act.firm):
             why = f"Withdrawn, since {act.by} may no longer act for {act.firm}."
-            acts.move(journal, act, acts.State.DECLINED, by, now, outcome=why)
+            records.move(journal, act, ActState.DECLINED, by, now, outcome=why)
 
 
 def _end_work_without_rights(journal: Journal, by: str, now: datetime) -> None:

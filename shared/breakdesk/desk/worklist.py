@@ -1,4 +1,4 @@
-"""The breaks that a person asked to see, a page at a time."""
+"""Filters, sorts and pages the open rows."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
@@ -8,18 +8,19 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta
 
-from breakdesk.desk.acts import Act, acts_on
-from breakdesk.desk.board import Board, Break
+from breakdesk.desk.acts.records import Act, acts_on
+from breakdesk.desk.breaks import Break, BreakList
 from breakdesk.desk.context import RequestContext
-from breakdesk.desk.drafts import version_of
-from breakdesk.desk.refusals import NotFound, converted
+from breakdesk.desk.display import labelled_totals
+from breakdesk.desk.errors import NotFound, converted
+from breakdesk.desk.row_ids import version_of
 from breakdesk.desk.users import ME, NOBODY
 from breakdesk.feeds.registry import AnyRow, Product
 from breakdesk.reconciliation.scoring import Cause
 from breakdesk.reconciliation.suggestions import Suggestion
 from breakdesk.storage.records import NOTED
 
-MAX_A_PAGE = 1000
+MAX_PAGE_SIZE = 1000
 Order = Literal["exposure", "at_stake", "age", "symbol", "contra"]
 
 _ORDERS: dict[str, Callable[[Break], Any]] = {
@@ -30,8 +31,8 @@ _ORDERS: dict[str, Callable[[Break], Any]] = {
 }
 
 
-class Filter(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
-    """Its fields are the worklist's URL parameters. One that is left out lets every row through."""
+class BreakFilter(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
+    """The worklist's URL parameters."""
 
     q: Annotated[str, Meta(max_length=200, description="Words, each of which is in the row or in a note on it.")] = ""
     firm: str = ""
@@ -46,10 +47,10 @@ class Filter(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fie
     at: Annotated[str, Meta(description="A past date (its Good Night) or New York time: 2026-03-05T14:30.")] = ""
     sort: Order = "exposure"
     page: Annotated[int, Meta(ge=1, le=10**9)] = 1
-    limit: Annotated[int, Meta(ge=1, le=MAX_A_PAGE)] = 50
+    limit: Annotated[int, Meta(ge=1, le=MAX_PAGE_SIZE)] = 50
 
 
-class Item(msgspec.Struct, frozen=True):
+class BreakItem(msgspec.Struct, frozen=True):
     """A break, with the work done on it."""
 
     id: str
@@ -65,30 +66,30 @@ class Item(msgspec.Struct, frozen=True):
     """The latest."""
 
 
-class Page(msgspec.Struct, frozen=True):
+class BreakPage(msgspec.Struct, frozen=True):
     total: int
     """How many open rows pass the filter."""
     exposure: Decimal
-    """Theirs in all, GSD's aside."""
+    """Their total, leaving out products that have a section of their own."""
     gsd_exposure: Decimal
+    """The total of the products that have a section of their own."""
     page: int
     pages: int
-    breaks: list[Item]
+    breaks: list[BreakItem]
     incomplete: str
     """Why rows may be missing from the past that was asked for. Empty if none is."""
 
     def totals(self) -> list[tuple[Decimal, str]]:
-        """The exposures that are not zero, each with the words that follow it."""
-        return [total for total in ((self.exposure, ""), (self.gsd_exposure, " at GSD")) if total[0]]
+        return labelled_totals(self.exposure, self.gsd_exposure)
 
 
-def read_filter(given: Mapping[str, object]) -> Filter:
-    """From a URL's parameters or a command's flags. An empty one was not given."""
-    return converted({name: value for name, value in given.items() if value not in ("", None)}, Filter)
+def read_filter(given: Mapping[str, object]) -> BreakFilter:
+    """Reads a URL's parameters or a command's flags, ignoring empty ones."""
+    return converted({name: value for name, value in given.items() if value not in ("", None)}, BreakFilter)
 
 
-def matching(context: RequestContext, board: Board, wanted: Filter) -> list[Break]:
-    found = board.ranked
+def matching(context: RequestContext, break_list: BreakList, wanted: BreakFilter) -> list[Break]:
+    found = break_list.ranked
     if (firms := context.user.firms) is not None:
         found = [one for one in found if one.row.firm in firms]
     for name in "firm", "product", "status", "side", "symbol", "contra":
@@ -113,38 +114,38 @@ def matching(context: RequestContext, board: Board, wanted: Filter) -> list[Brea
     return found
 
 
-def page_of(context: RequestContext, board: Board, wanted: Filter) -> Page:
-    found, start = matching(context, board, wanted), (wanted.page - 1) * wanted.limit
-    gsd = sum((one.exposure for one in found if one.row.section), Decimal(0))
-    exposure = sum((one.exposure for one in found), Decimal(0)) - gsd
+def page_of(context: RequestContext, break_list: BreakList, wanted: BreakFilter) -> BreakPage:
+    found, start = matching(context, break_list, wanted), (wanted.page - 1) * wanted.limit
+    apart = sum((one.exposure for one in found if one.row.section), Decimal(0))
+    exposure = sum((one.exposure for one in found), Decimal(0)) - apart
     pages = max(1, -(-len(found) // wanted.limit))
     listed = list(items(context, found[start : start + wanted.limit]))
-    return Page(len(found), exposure, gsd, wanted.page, pages, listed, board.incomplete)
+    return BreakPage(len(found), exposure, apart, wanted.page, pages, listed, break_list.incomplete)
 
 
-def causes(context: RequestContext, board: Board, wanted: Filter) -> list[tuple[Cause, int]]:
+def causes(context: RequestContext, break_list: BreakList, wanted: BreakFilter) -> list[tuple[Cause, int]]:
     """How many rows each cause would leave, the commonest first."""
-    found = matching(context, board, msgspec.structs.replace(wanted, cause=None, sort="exposure"))
+    found = matching(context, break_list, msgspec.structs.replace(wanted, cause=None, sort="exposure"))
     return Counter(one.suggestions[0].cause for one in found).most_common()
 
 
-def firms_to_choose(context: RequestContext, board: Board) -> list[str]:
-    """OCS's firms, and any other that has an open row."""
-    return sorted(filter(context.user.sees, {firm for _, firm in board.streams} | context.store.firms()))
+def firms_to_choose(context: RequestContext, break_list: BreakList) -> list[str]:
+    """The firms for the firm picker: OCS's, and any other that has an open row."""
+    return sorted(filter(context.user.sees, {firm for _, firm in break_list.streams} | context.store.firms()))
 
 
-def item_named(context: RequestContext, board: Board, name: str) -> Item:
-    one = board.by_id.get(name)
+def item_named(context: RequestContext, break_list: BreakList, name: str) -> BreakItem:
+    one = break_list.by_id.get(name)
     if one is None or not context.user.sees(one.row.firm):
         raise NotFound(f"{name} is not an open row")
     return next(items(context, [one]))
 
 
-def items(context: RequestContext, breaks: list[Break]) -> Iterator[Item]:
+def items(context: RequestContext, breaks: list[Break]) -> Iterator[BreakItem]:
     owners, notes = context.journal.owners.all(), context.journal.audit.latest(NOTED)
     for one in breaks:
         work = owners.get(one.id, ""), notes.get(one.id, ""), next(iter(acts_on(context.journal, one.id)), None)
-        yield Item(one.id, version_of(one.row), one.row, one.exposure, one.age, one.suggestions, *work)
+        yield BreakItem(one.id, version_of(one.row), one.row, one.exposure, one.age, one.suggestions, *work)
 
 
 def _as_stored(word: str) -> str:

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from datetime import date
 from decimal import ROUND_HALF_UP, Decimal
 
-from breakdesk.desk.wording import why
-from breakdesk.desk.worklist import Item
+from breakdesk.desk.display import why
+from breakdesk.desk.worklist import BreakItem
 from breakdesk.exports.book_csv import COLUMNS as BOOK_COLUMNS
 from breakdesk.tables.writer import csv_line
 
@@ -17,12 +17,12 @@ COLUMNS = (*_OF_THE_ROW, "exposure", "age", "cause", "at_stake", "other_side", "
 _EXACT_DIGITS = 15  # a spreadsheet's numbers hold no more
 
 
-def as_csv(items: Iterable[Item]) -> bytes:
+def as_csv(items: Iterable[BreakItem]) -> bytes:
     rows = ([f"{cell:f}" if isinstance(cell, Decimal) else str(cell) for cell in _cells(item)] for item in items)
     return b"".join(csv_line(row, line_end=b"\r\n") for row in (COLUMNS, *rows))
 
 
-def as_xlsx(items: Iterable[Item]) -> bytes:
+def as_xlsx(items: Iterable[BreakItem]) -> bytes:
     from xlsxwriter import Workbook
 
     file, last = io.BytesIO(), 0
@@ -46,7 +46,7 @@ def as_xlsx(items: Iterable[Item]) -> bytes:
     return file.getvalue()
 
 
-def _cells(item: Item) -> list[Cell]:
+def _cells(item: BreakItem) -> list[Cell]:
     row, first = item.row, item.suggestions[0]
     others = " ".join(other.control_number for other in first.others)
     return [

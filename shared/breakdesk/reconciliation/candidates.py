@@ -1,4 +1,4 @@
-"""Every way in which some of a firm's open rows might explain one another."""
+"""Finds the candidate explanations of a firm's open rows: pairs, splits and duplicates."""
 
 from bisect import bisect_left
 from collections import defaultdict
@@ -7,18 +7,26 @@ from itertools import combinations
 from typing import NamedTuple
 
 from breakdesk.book.rows import Row
-from breakdesk.reconciliation.scoring import MAX_DOUBT, Cause, Terms, cause_of, differing, doubt, time_doubt
+from breakdesk.reconciliation.scoring import (
+    MAX_MATCH_COST,
+    Cause,
+    MatchTerms,
+    cause_of,
+    differing,
+    match_cost,
+    time_cost,
+)
 
-Compared = Callable[[Row], list[Row]]
+FindCompared = Callable[[Row], list[Row]]
 """The firm's compared parts that have a row's date, symbol, price and quantity."""
 
 NEIGHBOURS = 8
-"""A row is held against so many on either side of it in time, which bounds the work in a crowd."""
+"""A row is compared with this many rows before and after it in time, which bounds the work among look-alikes."""
 MAX_PIECES = 6
-_SPLIT_DOUBT, _DUPLICATE_DOUBT = 1.0, 2.2
+_SPLIT_COST, _DUPLICATE_COST = 1.0, 2.2
 
 # Rows that differ in only one or two fields agree on at least one of these.
-_SHARED: tuple[Callable[[Row], Hashable], ...] = (
+_GROUP_KEYS: tuple[Callable[[Row], Hashable], ...] = (
     lambda row: (row.symbol, row.contra, row.price),
     lambda row: (row.symbol, row.contra, row.quantity),
     lambda row: (row.price, row.quantity),
@@ -27,89 +35,95 @@ _SHARED: tuple[Callable[[Row], Hashable], ...] = (
 
 
 class Candidate(NamedTuple):
-    doubt: float
+    cost: float
     cause: Cause
-    row: Terms
-    others: tuple[Terms, ...]
+    row: MatchTerms
+    others: tuple[MatchTerms, ...]
     fields: tuple[str, ...]
 
     @property
-    def explained(self) -> tuple[Terms, ...]:
-        """A duplicate says nothing about its original."""
+    def explained(self) -> tuple[MatchTerms, ...]:
+        """The rows that it accounts for. A duplicate does not account for its original."""
         return (self.row,) if self.cause is Cause.DUPLICATE else (self.row, *self.others)
 
 
-def pairs(ours: Sequence[Terms], theirs: Sequence[Terms]) -> Iterator[Candidate]:
+def pairs(ours: Sequence[MatchTerms], theirs: Sequence[MatchTerms]) -> Iterator[Candidate]:
     seen = set()
-    for shared in _SHARED:
-        crowds = _crowds(theirs, shared)
+    for group_key in _GROUP_KEYS:
+        groups = _groups(theirs, group_key)
         for row in ours:
-            for other in _near(row, crowds.get(shared(row.row))):
+            for other in _near(row, groups.get(group_key(row.row))):
                 if (row, other) not in seen and row.row.control_number != other.row.control_number:
                     seen.add((row, other))
                     fields = differing(row, other)
-                    if (weight := doubt(row, other, fields)) <= MAX_DOUBT:
-                        yield Candidate(weight, cause_of(fields), row, (other,), fields)
+                    if (cost := match_cost(row, other, fields)) <= MAX_MATCH_COST:
+                        yield Candidate(cost, cause_of(fields), row, (other,), fields)
 
 
-def splits(wholes: Sequence[Terms], pieces: Sequence[Terms]) -> Iterator[Candidate]:
+def splits(wholes: Sequence[MatchTerms], pieces: Sequence[MatchTerms]) -> Iterator[Candidate]:
     """Rows on one side whose quantities add up to that of a row on the other."""
-    crowds = _crowds(pieces, _deal)
+    groups = _groups(pieces, _terms_but_quantity)
     for whole in wholes:
         smaller = [
-            piece for piece in _near(whole, crowds.get(_deal(whole.row))) if piece.row.quantity < whole.row.quantity
+            piece
+            for piece in _near(whole, groups.get(_terms_but_quantity(whole.row)))
+            if piece.row.quantity < whole.row.quantity
         ]
         if len(smaller) < 2:
             continue
-        doubts = {piece: doubt(whole, piece, _size_aside(differing(whole, piece))) for piece in smaller}
-        nearest = sorted(smaller, key=doubts.__getitem__)[:NEIGHBOURS]
+        costs = {piece: match_cost(whole, piece, _without_size(differing(whole, piece))) for piece in smaller}
+        nearest = sorted(smaller, key=costs.__getitem__)[:NEIGHBOURS]
         for count in range(2, MAX_PIECES + 1):
             for chosen in combinations(nearest, count):
-                weight = _SPLIT_DOUBT + doubts[chosen[-1]]
-                if weight <= MAX_DOUBT and sum(piece.row.quantity for piece in chosen) == whole.row.quantity:
-                    yield Candidate(weight, Cause.SPLIT, whole, chosen, ("quantity",))
+                cost = _SPLIT_COST + costs[chosen[-1]]
+                if cost <= MAX_MATCH_COST and sum(piece.row.quantity for piece in chosen) == whole.row.quantity:
+                    yield Candidate(cost, Cause.SPLIT, whole, chosen, ("quantity",))
 
 
-def duplicates(rows: Sequence[Terms], compared: Compared) -> Iterator[Candidate]:
+def duplicates(rows: Sequence[MatchTerms], compared: FindCompared) -> Iterator[Candidate]:
     """A row like a part that has compared already, or like an earlier open row of the same kind."""
-    crowds = _crowds(rows, lambda row: (_deal(row), row.quantity))
+    groups = _groups(rows, lambda row: (_terms_but_quantity(row), row.quantity))
     for row in rows:
-        earlier = [one for one in _near(row, crowds[_deal(row.row), row.row.quantity]) if _before(one.row, row.row)]
-        parts = [Terms(part) for part in compared(row.row) if part.control_number != row.row.control_number]
+        earlier = [
+            one
+            for one in _near(row, groups[_terms_but_quantity(row.row), row.row.quantity])
+            if _before(one.row, row.row)
+        ]
+        parts = [MatchTerms(part) for part in compared(row.row) if part.control_number != row.row.control_number]
         for other in (*earlier, *parts):
             if not differing(row, other):
                 # Equal orders are common in a day, so only the same moment makes one a repeat of the other.
-                weight = _DUPLICATE_DOUBT + 3 * time_doubt(row, other) + other.row.is_open
-                if weight <= MAX_DOUBT:
-                    yield Candidate(weight, Cause.DUPLICATE, row, (other,), ())
+                cost = _DUPLICATE_COST + 3 * time_cost(row, other) + other.row.is_open
+                if cost <= MAX_MATCH_COST:
+                    yield Candidate(cost, Cause.DUPLICATE, row, (other,), ())
 
 
-def _size_aside(fields: tuple[str, ...]) -> tuple[str, ...]:
+def _without_size(fields: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(name for name in fields if name not in ("quantity", "net_money", "amount", "start_amount"))
 
 
 def _before(one: Row, other: Row) -> bool:
-    """A control number's prefix says how it came in; its serial, when."""
+    """True if `one` was entered first, going by the day and serial in the control numbers."""
     return (one.control_number[8:], one.control_number[1:]) < (other.control_number[8:], other.control_number[1:])
 
 
-def _deal(row: Row) -> Hashable:
+def _terms_but_quantity(row: Row) -> Hashable:
     return row.trade_date, row.side, row.symbol, row.contra, row.price
 
 
-def _moment(terms: Terms) -> int:
+def _second(terms: MatchTerms) -> int:
     return terms.second or 0
 
 
-def _crowds(rows: Sequence[Terms], shared: Callable[[Row], Hashable]) -> dict[Hashable, list[Terms]]:
-    crowds = defaultdict(list)
-    for terms in sorted(rows, key=_moment):
-        crowds[shared(terms.row)].append(terms)
-    return crowds
+def _groups(rows: Sequence[MatchTerms], group_key: Callable[[Row], Hashable]) -> dict[Hashable, list[MatchTerms]]:
+    groups = defaultdict(list)
+    for terms in sorted(rows, key=_second):
+        groups[group_key(terms.row)].append(terms)
+    return groups
 
 
-def _near(row: Terms, crowd: list[Terms] | None) -> list[Terms]:
-    if not crowd or len(crowd) <= 2 * NEIGHBOURS:
-        return crowd or []
-    start = max(0, bisect_left(crowd, _moment(row), key=_moment) - NEIGHBOURS)
-    return crowd[start : start + 2 * NEIGHBOURS]
+def _near(row: MatchTerms, group: list[MatchTerms] | None) -> list[MatchTerms]:
+    if not group or len(group) <= 2 * NEIGHBOURS:
+        return group or []
+    start = max(0, bisect_left(group, _second(row), key=_second) - NEIGHBOURS)
+    return group[start : start + 2 * NEIGHBOURS]

@@ -1,4 +1,4 @@
-"""Holds our 400-byte records against the exchange's."""
+"""Compares our 400-byte records with the exchange's."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -18,7 +18,7 @@ NOTE_FIELDS = frozenset(
 """A difference in these is worth a note, but is no finding."""
 
 
-class Item(msgspec.Struct, frozen=True, omit_defaults=True):
+class RowDifference(msgspec.Struct, frozen=True, omit_defaults=True):
     """One open row, and how the two files differ on it."""
 
     product: str
@@ -32,10 +32,10 @@ class Item(msgspec.Struct, frozen=True, omit_defaults=True):
 
 
 class Reconciliation(msgspec.Struct):
-    only_ours: list[Item] = []
-    only_theirs: list[Item] = []
-    different: list[Item] = []
-    notes: list[Item] = []
+    only_ours: list[RowDifference] = []
+    only_theirs: list[RowDifference] = []
+    different: list[RowDifference] = []
+    notes: list[RowDifference] = []
     agreed: int = 0
 
     @property
@@ -48,7 +48,7 @@ _SUMMARY = ("side", "symbol", "quantity", "price", "contra_firm")
 
 
 def reconcile(ours: Iterable[str], theirs: Iterable[str]) -> Reconciliation:
-    """Both are records that make rows, in any order."""
+    """Takes the detail records of both files, in any order."""
     ours = list(ours)
     theirs = with_our_control_numbers(ours, list(theirs), only_whole=True)
     ours = with_our_control_numbers(theirs, ours, only_whole=True)
@@ -62,8 +62,8 @@ def reconcile(ours: Iterable[str], theirs: Iterable[str]) -> Reconciliation:
                 result.agreed += 1
         while left and right:
             _compare(identity, _values(left.pop(0)), _values(right.pop(0)), result)
-        result.only_ours += [Item(*identity, ours=_only(_values(text), _SUMMARY)) for text in left]
-        result.only_theirs += [Item(*identity, theirs=_only(_values(text), _SUMMARY)) for text in right]
+        result.only_ours += [RowDifference(*identity, ours=_only(_values(text), _SUMMARY)) for text in left]
+        result.only_theirs += [RowDifference(*identity, theirs=_only(_values(text), _SUMMARY)) for text in right]
     return result
 
 
@@ -94,4 +94,4 @@ def _compare(identity: _Identity, ours: dict[str, str], theirs: dict[str, str], 
     result.agreed += not serious
     for names, items in (serious, result.different), (noted, result.notes):
         if names:
-            items.append(Item(*identity, names, _only(ours, names), _only(theirs, names)))
+            items.append(RowDifference(*identity, names, _only(ours, names), _only(theirs, names)))

@@ -24,7 +24,7 @@ class Cause(StrEnum):
     """Nothing in the firm's book looks like the other side."""
 
 
-# The fields on which sides must agree: the cause that a difference is given, and how much doubt it casts.
+# The fields on which sides must agree, each with the cause that a difference is given and its match cost.
 _FIELDS = {
     "side": (Cause.SIDE, 3.0),
     "symbol": (Cause.SYMBOL, 3.5),
@@ -47,13 +47,13 @@ _FIELDS = {
     "start_amount": (Cause.PRICE, 1.0),
 }
 MATCHED_ON = tuple(_FIELDS)
-MAX_DOUBT = 8.0
-"""Two rows that leave more doubt than this are different trades."""
-_UNKNOWN_TIME = 1.0
+MAX_MATCH_COST = 8.0
+"""Two rows whose match cost is higher than this are different trades."""
+_UNKNOWN_TIME_COST = 1.0
 
 
-class Terms:
-    """What is compared of one row, read once."""
+class MatchTerms:
+    """The values of a row that matching compares."""
 
     __slots__ = ("row", "second", "values")
 
@@ -63,40 +63,40 @@ class Terms:
         self.second = _second_of(row)
 
 
-def differing(one: Terms, other: Terms) -> tuple[str, ...]:
-    """The most telling field comes first."""
+def differing(one: MatchTerms, other: MatchTerms) -> tuple[str, ...]:
+    """The fields that differ, the most significant first."""
     return tuple(
         [name for name, ours, theirs in zip(MATCHED_ON, one.values, other.values, strict=True) if ours != theirs]
     )
 
 
 def cause_of(fields: tuple[str, ...]) -> Cause:
-    """Sides that agree on all that we can see are held apart by something that we cannot."""
+    """If no field that we can see differs, some other term must."""
     return _FIELDS[fields[0]][0] if fields else Cause.TERMS
 
 
-def doubt(one: Terms, other: Terms, fields: tuple[str, ...]) -> float:
-    """Zero for equal sides executed at the same second. It is a rank, not a probability."""
-    total = time_doubt(one, other)
+def match_cost(one: MatchTerms, other: MatchTerms, fields: tuple[str, ...]) -> float:
+    """How unlike two rows are: zero for equal sides executed in the same second. It is not a probability."""
+    total = time_cost(one, other)
     for name in fields:
         total += _FIELDS[name][1]
     if "price" in fields:
-        total += _price_doubt(one.row.price, other.row.price)
+        total += _price_cost(one.row.price, other.row.price)
     if "trade_date" in fields:
         total += min(3.0, abs((one.row.trade_date - other.row.trade_date).days) / 5)
     return total
 
 
-def time_doubt(one: Terms, other: Terms) -> float:
-    """The very same second is telling. Beyond that, two brokers' clocks often differ by up to a minute."""
+def time_cost(one: MatchTerms, other: MatchTerms) -> float:
+    """The same second is strong evidence. A minute apart is common, since brokers' clocks differ."""
     if one.second is None or other.second is None:
-        return _UNKNOWN_TIME
+        return _UNKNOWN_TIME_COST
     apart = abs(one.second - other.second)
     return min(4.0, 0.5 + log2(1 + apart / 60) * 0.8) if apart else 0.0
 
 
-def _price_doubt(one: Decimal, other: Decimal) -> float:
-    """A few cents are likelier than a few dollars, unless the point has merely slipped."""
+def _price_cost(one: Decimal, other: Decimal) -> float:
+    """A small difference is likelier than a large one, unless only the decimal point is misplaced."""
     if one.normalize().as_tuple().digits == other.normalize().as_tuple().digits:
         return 0.5
     return min(2.0, float(abs(one - other) / max(abs(one), abs(other))) * 20)

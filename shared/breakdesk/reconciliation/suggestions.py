@@ -9,12 +9,12 @@ import msgspec
 
 from breakdesk.book.rows import Cua, Row
 from breakdesk.feeds.registry import AnyRow
-from breakdesk.reconciliation.candidates import Candidate, Compared, duplicates, pairs, splits
-from breakdesk.reconciliation.scoring import Cause, Terms
+from breakdesk.reconciliation.candidates import Candidate, FindCompared, duplicates, pairs, splits
+from breakdesk.reconciliation.scoring import Cause, MatchTerms
 from breakdesk.reconciliation.selection import choose
 
 MAX_SUGGESTIONS = 3
-_SURE_DOUBT, _SURE_LEAD = 5.0, 1.0
+_SURE_COST, _SURE_LEAD = 5.0, 1.0
 
 
 class Suggestion(msgspec.Struct, frozen=True, gc=False):
@@ -31,38 +31,39 @@ class Suggestion(msgspec.Struct, frozen=True, gc=False):
     """The sides are very alike, and nothing else comes close."""
 
 
-def suggest(rows: Sequence[Row], compared: Compared) -> list[tuple[Suggestion, ...]]:
+def suggest(rows: Sequence[Row], compared: FindCompared) -> list[tuple[Suggestion, ...]]:
     """For each of one firm's open rows of one product, its suggestions, the likeliest first.
 
     Among look-alikes, a row is not first offered a side that another row needs more. That is a later suggestion.
     """
-    everyone = [Terms(row) for row in rows]
-    ours = [terms for terms in everyone if terms.row.cua is Cua.UNCOMPARED]
-    theirs = [terms for terms in everyone if terms.row.cua is Cua.ADVISORY]
+    all_terms = [MatchTerms(row) for row in rows]
+    ours = [terms for terms in all_terms if terms.row.cua is Cua.UNCOMPARED]
+    theirs = [terms for terms in all_terms if terms.row.cua is Cua.ADVISORY]
     found = chain(
         *(pairs(ours, theirs), splits(ours, theirs), splits(theirs, ours)),
         *(duplicates(ours, compared), duplicates(theirs, compared)),
     )
-    candidates = sorted(found, key=lambda candidate: candidate.doubt)
+    candidates = sorted(found, key=lambda candidate: candidate.cost)
     chosen = {terms: candidate for candidate in choose(candidates) for terms in candidate.explained}
     of_row = defaultdict(list)
     for candidate in candidates:
         for terms in candidate.explained:
             of_row[terms].append(candidate)
-    return [_suggestions(terms, chosen.get(terms), of_row[terms]) for terms in everyone]
+    return [_suggestions(terms, chosen.get(terms), of_row[terms]) for terms in all_terms]
 
 
-def _suggestions(terms: Terms, best: Candidate | None, rest: list[Candidate]) -> tuple[Suggestion, ...]:
+def _suggestions(terms: MatchTerms, best: Candidate | None, rest: list[Candidate]) -> tuple[Suggestion, ...]:
     if best:
-        rest = [one for one in rest if not {one.row, *one.others} <= {best.row, *best.others}]  # part of the same story
-        sure = best.doubt <= _SURE_DOUBT and (not rest or rest[0].doubt >= best.doubt + _SURE_LEAD)
+        # A candidate made of the chosen one's own rows is not an alternative to it.
+        rest = [one for one in rest if not {one.row, *one.others} <= {best.row, *best.others}]
+        sure = best.cost <= _SURE_COST and (not rest or rest[0].cost >= best.cost + _SURE_LEAD)
         first = _seen_from(terms, best, sure)
     else:
         first = Suggestion(Cause.ALONE, (), (), terms.row.exposure)
     return first, *(_seen_from(terms, candidate, False) for candidate in rest[: MAX_SUGGESTIONS - 1])
 
 
-def _seen_from(terms: Terms, candidate: Candidate, sure: bool) -> Suggestion:
+def _seen_from(terms: MatchTerms, candidate: Candidate, sure: bool) -> Suggestion:
     row, group = terms.row, tuple(other.row for other in candidate.others if other is not terms)
     others, along_with = (group, ()) if terms is candidate.row else ((candidate.row.row,), group)
     at_stake = row.exposure

@@ -4,9 +4,9 @@ from typing import get_args, get_type_hints
 import click
 
 from breakdesk.desk import worklist, worklist_export
-from breakdesk.desk.board import read_board
-from breakdesk.desk.past import board_at, parse_moment
-from breakdesk.desk.wording import shown, why
+from breakdesk.desk.breaks import read_breaks
+from breakdesk.desk.display import shown, why
+from breakdesk.desk.past import breaks_at, parse_moment
 from breakdesk.findings import Finding, Refused
 from breakdesk.fixedwidth.output import replacing
 from breakdesk.reconciliation.scoring import Cause
@@ -19,7 +19,7 @@ _WRITERS = {".csv": worklist_export.as_csv, ".xlsx": worklist_export.as_xlsx}
 
 
 def _choices(name: str) -> click.Choice[str]:
-    return click.Choice([choice for choice in get_args(get_type_hints(worklist.Filter)[name]) if choice])
+    return click.Choice([choice for choice in get_args(get_type_hints(worklist.BreakFilter)[name]) if choice])
 
 
 @click.command("breaks", short_help="List the open breaks, each with its likely cause.")
@@ -40,7 +40,7 @@ def _choices(name: str) -> click.Choice[str]:
 @click.option("--sort", type=_choices("sort"), help="The order.  [default: exposure]")
 @click.option(
     "--limit",
-    type=click.IntRange(1, worklist.MAX_A_PAGE),
+    type=click.IntRange(1, worklist.MAX_PAGE_SIZE),
     default=15,
     show_default=True,
     metavar="N",
@@ -55,10 +55,12 @@ def command(words: tuple[str, ...], db: Path, out: Path | None, as_json: bool, *
     if out and out.suffix.lower() not in _WRITERS:
         raise Refused(f"{out}: the name must end in .csv or .xlsx")
     with open_context(db) as context:
-        board = board_at(context.store, parse_moment(wanted.at)) if wanted.at else read_board(context.store)
-        page = worklist.page_of(context, board, wanted)
+        break_list = breaks_at(context.store, parse_moment(wanted.at)) if wanted.at else read_breaks(context.store)
+        page = worklist.page_of(context, break_list, wanted)
         if out:
-            content = _WRITERS[out.suffix.lower()](worklist.items(context, worklist.matching(context, board, wanted)))
+            content = _WRITERS[out.suffix.lower()](
+                worklist.items(context, worklist.matching(context, break_list, wanted))
+            )
             with replacing(out) as file:
                 file.write(content)
     if as_json:
@@ -73,7 +75,7 @@ def command(words: tuple[str, ...], db: Path, out: Path | None, as_json: bool, *
     return findings.exit_status
 
 
-def _print(page: worklist.Page) -> None:
+def _print(page: worklist.BreakPage) -> None:
     if page.breaks:
         echo_table(_HEADS, [_line(item) for item in page.breaks], right=("quantity", "price", "exposure", "age"))
         click.echo()
@@ -82,7 +84,7 @@ def _print(page: worklist.Page) -> None:
     click.echo(f"{len(page.breaks):,} of {counted(page.total, 'open row')}{worth}.")
 
 
-def _line(item: worklist.Item) -> list[str]:
+def _line(item: worklist.BreakItem) -> list[str]:
     row = item.row
     return [
         *(row.firm, row.control_number, f"{row.status} {row.refusal}".strip()),

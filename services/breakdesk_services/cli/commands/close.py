@@ -6,9 +6,9 @@ from pathlib import Path
 
 import click
 
-from breakdesk.desk import closing
-from breakdesk.desk.closing import Day
-from breakdesk.desk.context import RequestContext, Rules
+from breakdesk.desk import day_close
+from breakdesk.desk.context import DeskOptions, RequestContext
+from breakdesk.desk.day_close import Day
 from breakdesk.findings import Refused, printable
 from breakdesk_services.cli import inputs, reference
 from breakdesk_services.cli.commands.reconcile import lines_of
@@ -55,19 +55,19 @@ def command(
     """Hold the book at Good Night against the exchange's evening files; adopt their rows; sign off."""
     if undo and (adopt or sign_off):
         raise Refused("--undo goes with neither --adopt nor --sign-off")
-    rules = Rules(reference.load_firms(firms), reference.load_securities(securities), evening, code_page)
-    with open_context(db, rules, publisher_for(settings)) as context, ExitStack() as stack:
+    options = DeskOptions(reference.load_firms(firms), reference.load_securities(securities), evening, code_page)
+    with open_context(db, options, publisher_for(settings)) as context, ExitStack() as stack:
         if adopt or undo or sign_off:
             context = replace(context, user=logged_in(context, user))
             stack.enter_context(auditing_refusals(context, "breakdesk close"))
         if adopt and sign_off and context.is_live:
             raise Refused("adopted rows reach a live book a little later: run --sign-off once the day agrees")
-        session = session or next(iter(closing.closed_sessions(context)), None)
+        session = session or next(iter(day_close.closed_sessions(context)), None)
         if session is None:
             raise Refused(f"{db}: no session has had its Good Night")
         days, undone = [], False
-        for firm in [rules.firms.alpha(firm.upper()) for firm in only] or closing.firms_to_close(context):
-            day = closing.day_of(context, firm, session)
+        for firm in [options.firms.alpha(firm.upper()) for firm in only] or day_close.firms_to_close(context):
+            day = day_close.day_of(context, firm, session)
             if adopt and (day.incomplete or day.too_old):
                 raise Refused(day.too_old or f"{session} can no longer be adopted. {day.incomplete}")
             if adopt and not day.good_night:
@@ -77,9 +77,9 @@ def command(
             if undo and day.last_adoption:
                 day, undone = _undo(context, day), True
             if sign_off:
-                closing.sign_off(context, firm, session, day.version, comment)
+                day_close.sign_off(context, firm, session, day.version, comment)
                 click.echo(f"{firm}: signed off.", err=True)  # a later firm may yet be refused
-                day = closing.day_of(context, firm, session)
+                day = day_close.day_of(context, firm, session)
             days.append(day)
     if undo and not undone:
         raise Refused(f"there is no adoption of {session} to undo")
@@ -87,7 +87,7 @@ def command(
         echo_json(days)
     else:
         click.echo("\n".join(printable(line) for day in days for line in _lines(day)))
-    return 0 if all(comparison.settled for day in days for comparison in day.comparisons) else 1
+    return 0 if all(comparison.agrees for day in days for comparison in day.comparisons) else 1
 
 
 def _adopt(context: RequestContext, day: Day, insist: bool) -> Day:
@@ -98,16 +98,16 @@ def _adopt(context: RequestContext, day: Day, insist: bool) -> Day:
         click.echo(printable(f"{day.firm}: nothing was adopted without --insist. {plan.needs_insist}"), err=True)
         return day
     click.echo(f"{day.firm}: adopting will have {plan.effect}.", err=True)
-    count = closing.adopt(context, day.firm, day.session, day.version, insist)
+    count = day_close.adopt(context, day.firm, day.session, day.version, insist)
     click.echo(f"{day.firm}: adopted {counted(count, 'row')}.{_when_shown(context)}", err=True)
-    return closing.day_of(context, day.firm, day.session)
+    return day_close.day_of(context, day.firm, day.session)
 
 
 def _undo(context: RequestContext, day: Day) -> Day:
-    click.echo(f"{day.firm}: undoing will have {closing.plan_undo(context, day).effect}.", err=True)
-    count = closing.undo(context, day.firm, day.session, day.version)
+    click.echo(f"{day.firm}: undoing will have {day_close.plan_undo(context, day).effect}.", err=True)
+    count = day_close.undo(context, day.firm, day.session, day.version)
     click.echo(f"{day.firm}: undid the adoption of {counted(count, 'row')}.{_when_shown(context)}", err=True)
-    return closing.day_of(context, day.firm, day.session)
+    return day_close.day_of(context, day.firm, day.session)
 
 
 def _when_shown(context: RequestContext) -> str:

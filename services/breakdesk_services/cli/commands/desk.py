@@ -62,7 +62,7 @@ def command(
     settings: Settings,
 ) -> None:
     """Serve the desk: find a break, see why, fix it, close the day."""
-    from breakdesk.desk.context import Rules
+    from breakdesk.desk.context import DeskOptions
     from breakdesk_services.web.publisher import publisher_for
     from breakdesk_services.web.server import Address, serve
     from breakdesk_services.web.state import AppState
@@ -71,9 +71,9 @@ def command(
         raise click.UsageError("--tls-key needs --tls-certificate")
     tables = reference.load_firms(firms), reference.load_securities(securities)
     amount = Decimal(approval_above)
-    rules = Rules(*tables, evening, code_page, settings.outbound, amount, sequence_prefix, settings.any_hour)
+    options = DeskOptions(*tables, evening, code_page, settings.outbound, amount, sequence_prefix, settings.any_hour)
     serve(
-        AppState(db, rules, publisher_for(settings)),
+        AppState(db, options, publisher_for(settings)),
         Address(host, port, allow_host, tls_certificate, tls_key),
         settings,
     )

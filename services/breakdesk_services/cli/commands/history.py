@@ -4,8 +4,8 @@ from pathlib import Path
 import click
 
 from breakdesk.calendars import NEW_YORK
+from breakdesk.desk.display import terms_of
 from breakdesk.desk.history import History, find_trades, history_of
-from breakdesk.desk.wording import terms_of
 from breakdesk.findings import Refused, printable
 from breakdesk_services.cli.console import echo_json
 from breakdesk_services.cli.desk_context import open_context
@@ -37,8 +37,8 @@ def _lines(history: History) -> Iterator[str]:
         number, part = f" #{step.sequence}" * bool(step.sequence), f", part {step.part}" * bool(step.part)
         yield f"  {step.session or 'before'}{time}{number}: {step.kind}{part}; from {step.source}"
         yield from (f"      {told}" for told in step.told)
-    for deed in history.deeds:
-        yield f"  {deed.at.astimezone(NEW_YORK):%Y-%m-%d %H:%M:%S} {deed.user} {deed.what}: {deed.detail}"
+    for entry in history.deeds:
+        yield f"  {entry.at.astimezone(NEW_YORK):%Y-%m-%d %H:%M:%S} {entry.user} {entry.what}: {entry.detail}"
     yield from (f"  Now {row.status}: {terms_of(row)}" for row in history.rows.values())
     if not history.rows:
         yield "  No row stands now."

@@ -6,7 +6,7 @@ import click
 from breakdesk.feeds.ocs.evening_damage import read_exchange_file
 from breakdesk.feeds.ocs.evening_file import read_evening_file
 from breakdesk.findings import printable
-from breakdesk.reconciliation.compare_files import Item, Reconciliation, reconcile
+from breakdesk.reconciliation.compare_files import Reconciliation, RowDifference, reconcile
 from breakdesk_services.cli import inputs, reference
 from breakdesk_services.cli.console import Findings, counted, echo_json
 
@@ -46,5 +46,5 @@ def lines_of(result: Reconciliation, notes: bool = True) -> Iterator[str]:
     yield "{} agreed; {:,} only ours, {:,} only theirs, {:,} different.".format(counted(result.agreed, "row"), *counts)
 
 
-def _name(item: Item) -> str:
+def _name(item: RowDifference) -> str:
     return f"{item.firm} {item.trade_date} {item.control_number} {item.status}"

@@ -6,53 +6,55 @@ from collections.abc import Mapping
 import msgspec
 from litestar.params import FromPath, FromQuery
 
-from breakdesk.desk import act_checks, act_terms, acting, acts, drafts, forms
+from breakdesk.desk.acts import checks, forms, messages, records, workflow
+from breakdesk.desk.acts.records import Act, ActKind, ActState
+from breakdesk.desk.acts.workflow import ActRequest
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.cutoff import window
-from breakdesk.desk.drafts import Kind
+from breakdesk.desk.errors import Invalid, NotFound, converted
 from breakdesk.desk.notes import colleagues
-from breakdesk.desk.refusals import Invalid, NotFound, converted
+from breakdesk.desk.row_ids import row_named, version_of
 from breakdesk_services.web import bodies
 from breakdesk_services.web.audit import record_refusal
-from breakdesk_services.web.authentication import Call, visit
+from breakdesk_services.web.authentication import HttpRequest, authenticate
 from breakdesk_services.web.pages.breaks import why_acts_are_off
-from breakdesk_services.web.rendering import CHANGED, FormData, Html, done, fragment, page
-from breakdesk_services.web.routing import read, write
+from breakdesk_services.web.responses import CHANGED, FormData, Html, done, fragment, page
+from breakdesk_services.web.routes import read, write
 
 _TERM = "terms."
 _AT_FAULT = 422
 
 
 @read("/acts")
-def latest(request: Call) -> Html:
-    with visit(request) as context:
-        wanted = acts.read_act_filter(request.query_params, context.rules.firms)
+def latest(request: HttpRequest) -> Html:
+    with authenticate(request) as context:
+        wanted = records.read_act_filter(request.query_params, context.options.firms)
         return page(
             *(request, context, "acts"),
             wanted=wanted,
             given=msgspec.to_builtins(msgspec.structs.replace(wanted, page=1)),
-            found=acts.page_of_acts(context.journal, context.user.firms, wanted),
+            found=records.page_of_acts(context.journal, context.user.firms, wanted),
             firms=sorted(filter(context.user.sees, context.journal.acts.firms())),
             askers=colleagues(context),
-            kinds=list(Kind),
+            kinds=list(ActKind),
             off=why_acts_are_off(context),
         )
 
 
 @read("/acts/new")
 def new(
-    request: Call,
-    kind: FromQuery[Kind],
+    request: HttpRequest,
+    kind: FromQuery[ActKind],
     subject: FromQuery[str] = "",
     other: FromQuery[str] = "",
     firm: FromQuery[str] = "",
     product: FromQuery[str] = "equity",
     previous_firm: FromQuery[str] = "",
 ) -> Html:
-    with visit(request) as context:
+    with authenticate(request) as context:
         if not subject:
-            firms = act_checks.firms_for_new_side(context)
-            firm = context.rules.firms.alpha(firm.upper()) or firms[0]
+            firms = checks.firms_for_new_side(context)
+            firm = context.options.firms.alpha(firm.upper()) or firms[0]
             context.user.must_see(firm)
             terms = {"trade_date": str(window(context).today or "")}
             if previous_firm:  # the form is drawn again, for another firm or product
@@ -61,59 +63,59 @@ def new(
                 terms, context.journal.defaults.of(previous_firm), context.journal.defaults.of(firm)
             )
             keep = "keep_defaults" in request.query_params
-            return _form(context, acting.Ask(secrets.token_hex(), Kind.ADD, "", "", terms, firm, product, keep))
-        row = drafts.row_named(context, subject)
-        act_checks.check(context, kind, "", subject, row)
-        like = drafts.row_named(context, other) if other else None
-        terms = drafts.first_form(context, kind, row, like if like and like.product == row.product else None)
-        return _form(context, acting.Ask(secrets.token_hex(), kind, subject, drafts.version_of(row), terms))
+            return _form(context, ActRequest(secrets.token_hex(), ActKind.ADD, "", "", terms, firm, product, keep))
+        row = row_named(context, subject)
+        checks.check(context, kind, "", subject, row)
+        like = row_named(context, other) if other else None
+        terms = messages.initial_form(context, kind, row, like if like and like.product == row.product else None)
+        return _form(context, ActRequest(secrets.token_hex(), kind, subject, version_of(row), terms))
 
 
 @write("/acts")
-def ask(request: Call, data: FormData) -> Html:
+def ask(request: HttpRequest, data: FormData) -> Html:
     terms = _terms_in(data)
     asked = converted(
-        {name: text for name, text in data.items() if not name.startswith(_TERM)} | {"terms": terms}, acting.Ask
+        {name: text for name, text in data.items() if not name.startswith(_TERM)} | {"terms": terms}, ActRequest
     )
-    with visit(request) as context:
+    with authenticate(request) as context:
         try:
-            return fragment("dialogs/asked", 200, CHANGED, act=acting.ask(context, asked))
+            return fragment("dialogs/asked", 200, CHANGED, act=workflow.ask(context, asked))
         except Invalid as invalid:
             record_refusal(request, str(invalid))
             return _form(context, asked, invalid.fields)
 
 
 @read("/acts/{reference:str}")
-def one_act(request: Call, reference: FromPath[str]) -> Html:
-    """The only place where an act is approved, so that no list can put another act under the pointer."""
-    with visit(request) as context:
-        act = acting.act_for(context, reference)
-        described = {"terms": act_terms.terms_sent(act), "warnings": act_terms.warnings_of(act)}
+def one_act(request: HttpRequest, reference: FromPath[str]) -> Html:
+    """Acts are approved only here, since a list that refreshes could move another act under the pointer."""
+    with authenticate(request) as context:
+        act = workflow.act_for(context, reference)
+        described = {"terms": forms.terms_sent(act), "warnings": forms.warnings_of(act)}
         return page(request, context, "act", act=act, off=why_acts_are_off(context), **described)
 
 
 @write("/acts/{reference:str}/approve")
-def approve(request: Call, reference: FromPath[str]) -> Html:
-    with visit(request) as context:
-        return done(_result(acting.approve(context, reference)))
+def approve(request: HttpRequest, reference: FromPath[str]) -> Html:
+    with authenticate(request) as context:
+        return done(_result(workflow.approve(context, reference)))
 
 
 @write("/acts/{reference:str}/decline")
-def decline(request: Call, reference: FromPath[str]) -> Html:
-    with visit(request) as context:
-        return done(_result(acting.decline(context, reference)))
+def decline(request: HttpRequest, reference: FromPath[str]) -> Html:
+    with authenticate(request) as context:
+        return done(_result(workflow.decline(context, reference)))
 
 
 @write("/acts/{reference:str}/check")
-def check(request: Call, reference: FromPath[str], data: FormData) -> Html:
-    with visit(request) as context:
-        acting.mark_checked(context, reference, converted(data, bodies.Check).comment)
+def check(request: HttpRequest, reference: FromPath[str], data: FormData) -> Html:
+    with authenticate(request) as context:
+        workflow.mark_checked(context, reference, converted(data, bodies.CheckBody).comment)
     return done(f"{reference} is marked as checked.")
 
 
-def _result(act: acts.Act) -> str:
+def _result(act: Act) -> str:
     """What became of the act, which someone else may have decided first."""
-    if act.state in (acts.State.DECLINED, acts.State.NOT_SENT):
+    if act.state in (ActState.DECLINED, ActState.NOT_SENT):
         return f"{act.reference} was not sent. {act.outcome}"
     approved = f"approved by {act.approver} and " if act.approver else ""
     return f"{act.reference} was {approved}sent to OCS."
@@ -123,29 +125,29 @@ def _terms_in(form: Mapping[str, str]) -> dict[str, str]:
     return {name.removeprefix(_TERM): text for name, text in form.items() if name.startswith(_TERM)}
 
 
-def _form(context: RequestContext, asked: acting.Ask, faults: dict[str, str] | None = None) -> Html:
-    row = drafts.row_named(context, asked.subject) if asked.subject else None
+def _form(context: RequestContext, asked: ActRequest, faults: dict[str, str] | None = None) -> Html:
+    row = row_named(context, asked.subject) if asked.subject else None
     product = row.product if row else asked.product
-    if product not in forms.SHAPES:
+    if product not in forms.TRADE_TYPES:
         raise NotFound(f"no message can be sent for {product}")
-    warnings = act_checks.check(context, asked.kind, asked.firm, asked.subject, row)
+    warnings = checks.check(context, asked.kind, asked.firm, asked.subject, row)
     return fragment(
         "dialogs/act",
         _AT_FAULT if faults else 200,
         asked=asked,
         row=row,
-        was=drafts.first_form(context, asked.kind, row) if row and asked.kind is Kind.CHANGE else asked.terms,
+        was=messages.initial_form(context, asked.kind, row) if row and asked.kind is ActKind.CHANGE else asked.terms,
         fields={
-            name: forms.choices_of(product, name) for name in drafts.typed_fields(context, asked.kind, product, row)
+            name: forms.choices_of(product, name) for name in messages.typed_fields(context, asked.kind, product, row)
         },
-        net_money_field=drafts.net_money_field(context, asked.kind, row),
+        net_money_field=messages.net_money_field(context, asked.kind, row),
         warnings=warnings,
-        warnings_digest=act_checks.digest(warnings),
+        warnings_digest=checks.digest(warnings),
         off=window(context).off,
         own_details=[name for name in forms.OWN_DETAILS if name not in forms.DEFAULTS],
         faults=faults or {},
-        firms=[] if row else sorted({asked.firm, *act_checks.firms_for_new_side(context)}),
-        approval_above=context.rules.approval_above,
+        firms=[] if row else sorted({asked.firm, *checks.firms_for_new_side(context)}),
+        approval_above=context.options.approval_above,
     )
 
 

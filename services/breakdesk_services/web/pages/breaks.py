@@ -7,21 +7,21 @@ from litestar import Response
 from litestar.params import FromQuery
 
 from breakdesk.desk import worklist, worklist_export
-from breakdesk.desk.acts import Act, acts_on
-from breakdesk.desk.board import id_of
+from breakdesk.desk.acts.forms import fixes_for
+from breakdesk.desk.acts.records import Act, acts_on
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.cutoff import window
-from breakdesk.desk.fixes import fixes_for
+from breakdesk.desk.errors import NotFound
 from breakdesk.desk.notes import colleagues, possible_owners
 from breakdesk.desk.past import parse_moment
-from breakdesk.desk.refusals import NotFound
+from breakdesk.desk.row_ids import id_of
 from breakdesk.desk.users import Role
-from breakdesk.desk.worklist import Filter
+from breakdesk.desk.worklist import BreakFilter
 from breakdesk.reconciliation.scoring import MATCHED_ON
 from breakdesk.storage.records import firm_of
-from breakdesk_services.web.authentication import Call, office_of, visit
-from breakdesk_services.web.rendering import Html, fragment, page
-from breakdesk_services.web.routing import read
+from breakdesk_services.web.authentication import HttpRequest, app_state, authenticate
+from breakdesk_services.web.responses import Html, fragment, page
+from breakdesk_services.web.routes import read
 
 _EXPORTS = {
     "csv": (worklist_export.as_csv, "text/csv; charset=utf-8"),
@@ -33,34 +33,36 @@ _SHOWN_ELSEWHERE = frozenset({*_COMPARED, "firm", "control_number", "status", "r
 
 
 @read("/")
-def breaks(request: Call) -> Html:
-    with visit(request) as context:
+def breaks(request: HttpRequest) -> Html:
+    with authenticate(request) as context:
         wanted = _wanted(request)
-        board = office_of(request).board(context.store, wanted.at)
+        break_list = app_state(request).break_list(context.store, wanted.at)
         return page(
             *(request, context, "breaks"),
             wanted=wanted,
             given=msgspec.to_builtins(msgspec.structs.replace(wanted, page=1)),
             moment=parse_moment(wanted.at) if wanted.at else None,
-            found=worklist.page_of(context, board, wanted),
-            causes=worklist.causes(context, board, wanted),
-            firms=worklist.firms_to_choose(context, board),
+            found=worklist.page_of(context, break_list, wanted),
+            causes=worklist.causes(context, break_list, wanted),
+            firms=worklist.firms_to_choose(context, break_list),
             unknown_firms=sorted(context.user.firms - context.store.firms_of_any_product())
             if context.user.firms
             else [],
             owners=colleagues(context),
-            choices={field.name: get_args(field.type)[1:] for field in msgspec.structs.fields(Filter)},
+            choices={field.name: get_args(field.type)[1:] for field in msgspec.structs.fields(BreakFilter)},
         )
 
 
 @read("/break")
-def panel(request: Call, subject: FromQuery[str], at: FromQuery[str] = "") -> Html:
-    with visit(request) as context:
+def panel(request: HttpRequest, subject: FromQuery[str], at: FromQuery[str] = "") -> Html:
+    with authenticate(request) as context:
         context.user.must_see(firm_of(subject))
         try:
-            item = worklist.item_named(context, office_of(request).board(context.store, at), subject)
+            item = worklist.item_named(context, app_state(request).break_list(context.store, at), subject)
         except NotFound:
-            return fragment("panels/closed", at=at, acts=_latest_acts(context, [subject]), **work_on(context, subject))
+            return fragment(
+                "panels/closed", at=at, acts=_latest_acts(context, [subject]), **owner_and_notes(context, subject)
+            )
         return fragment(
             "panels/break",
             item=item,
@@ -70,28 +72,28 @@ def panel(request: Call, subject: FromQuery[str], at: FromQuery[str] = "") -> Ht
             details=[name for name in item.row.__struct_fields__ if name not in _SHOWN_ELSEWHERE],
             fixes=fixes_for(item.row, item.suggestions[0]),
             off="This is the past." if at else why_acts_are_off(context),
-            **work_on(context, subject),
+            **owner_and_notes(context, subject),
         )
 
 
 @read("/export")
-def spreadsheet(request: Call, form: FromQuery[Literal["csv", "xlsx"]]) -> Response[bytes]:
-    with visit(request) as context:
+def spreadsheet(request: HttpRequest, form: FromQuery[Literal["csv", "xlsx"]]) -> Response[bytes]:
+    with authenticate(request) as context:
         wanted, (write, media_type) = _wanted(request), _EXPORTS[form]
-        board = office_of(request).board(context.store, wanted.at)
-        content = write(worklist.items(context, worklist.matching(context, board, wanted)))
-    name = f"breaks-{board.session or 'none'}{'-incomplete' if board.incomplete else ''}.{form}"
+        break_list = app_state(request).break_list(context.store, wanted.at)
+        content = write(worklist.items(context, worklist.matching(context, break_list, wanted)))
+    name = f"breaks-{break_list.session or 'none'}{'-incomplete' if break_list.incomplete else ''}.{form}"
     return Response(content, media_type=media_type, headers={"Content-Disposition": f'attachment; filename="{name}"'})
 
 
-def work_on(context: RequestContext, subject: str) -> dict[str, Any]:
-    """What every panel ends with: the owner, and what has been said and done."""
+def owner_and_notes(context: RequestContext, subject: str) -> dict[str, Any]:
+    """The values for the foot of a panel: the owner, the notes and the other audit entries."""
     return {
         "user": context.user,
         "subject": subject,
         "owner": context.journal.owners.all().get(subject, ""),
         "owners": possible_owners(context, firm_of(subject)),
-        "deeds": context.journal.audit.about(subject),
+        "entries": context.journal.audit.about(subject),
     }
 
 
@@ -107,8 +109,8 @@ def _latest_acts(context: RequestContext, subjects: list[str]) -> list[Act]:
     return [act for subject in subjects for act in acts_on(context.journal, subject)[:1]]
 
 
-def _wanted(request: Call) -> Filter:
-    """`open` names the row in the panel, which is the browser's affair."""
+def _wanted(request: HttpRequest) -> BreakFilter:
+    """Ignores `open`, which only the browser uses, to choose the row in the panel."""
     return worklist.read_filter(
         {name: text for name, text in request.query_params.items() if name not in ("open", "form")}
     )

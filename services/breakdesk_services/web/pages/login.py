@@ -7,10 +7,10 @@ from litestar.params import FromQuery
 from litestar.response import Redirect
 
 from breakdesk.desk import logins
-from breakdesk.desk.refusals import NotLoggedIn
-from breakdesk_services.web.authentication import COOKIE, Call, office_of, visit
-from breakdesk_services.web.rendering import FormData, Html, fragment
-from breakdesk_services.web.routing import read, write
+from breakdesk.desk.errors import NotLoggedIn
+from breakdesk_services.web.authentication import COOKIE, HttpRequest, app_state, authenticate
+from breakdesk_services.web.responses import FormData, Html, fragment
+from breakdesk_services.web.routes import read, write
 
 _is_our_page = re.compile(r"/(?!/)[!-\[\]-~]*").fullmatch  # a browser reads `//` and `/\` as another host
 
@@ -21,9 +21,9 @@ def form(then: FromQuery[str] = "/") -> Html:
 
 
 @write("/login")
-def log_in(request: Call, data: FormData) -> Html:
+def log_in(request: HttpRequest, data: FormData) -> Html:
     name, then = data.get("name", ""), data.get("then", "/")
-    with office_of(request).context() as context:
+    with app_state(request).context() as context:
         try:
             secret = logins.log_in(context.journal, name, data.get("password", ""), context.now)
         except NotLoggedIn as why:
@@ -34,8 +34,8 @@ def log_in(request: Call, data: FormData) -> Html:
 
 
 @write("/logout")
-def log_out(request: Call) -> Html:
-    with visit(request) as context:
+def log_out(request: HttpRequest) -> Html:
+    with authenticate(request) as context:
         logins.log_out(context.journal, request.cookies.get(COOKIE, ""), context.now)
     response = Response("", headers={"HX-Redirect": "/login"})
     response.delete_cookie(COOKIE)

@@ -7,50 +7,50 @@ from litestar.params import FromQuery
 from breakdesk.desk.history import find_trades, history_of
 from breakdesk.desk.overview import OLDEST, overview
 from breakdesk.desk.worklist import firms_to_choose
-from breakdesk_services.web.authentication import Call, office_of, visit
+from breakdesk_services.web.authentication import HttpRequest, app_state, authenticate
 from breakdesk_services.web.charts import rate_chart
 from breakdesk_services.web.pages.breaks import why_acts_are_off
-from breakdesk_services.web.rendering import CHANGED, Html, bar, fragment, page
-from breakdesk_services.web.routing import Before, read
+from breakdesk_services.web.responses import CHANGED, Html, bar, fragment, page
+from breakdesk_services.web.routes import Before, read
 
 
 @read("/history")
-def history(request: Call, trade: FromQuery[str] = "") -> Html:
-    with visit(request) as context:
+def history(request: HttpRequest, trade: FromQuery[str] = "") -> Html:
+    with authenticate(request) as context:
         found = [history_of(context, key) for key in find_trades(context, trade)] if trade else []
         return page(request, context, "history", trade=trade, histories=found, off=why_acts_are_off(context))
 
 
 @read("/overview")
 def figures(
-    request: Call, firm: FromQuery[str] = "", product: FromQuery[str] = "", day: FromQuery[date | None] = None
+    request: HttpRequest, firm: FromQuery[str] = "", product: FromQuery[str] = "", day: FromQuery[date | None] = None
 ) -> Html:
-    with visit(request) as context:
-        board = office_of(request).board(context.store)
-        found = overview(context, board, firm, product, day)
+    with authenticate(request) as context:
+        break_list = app_state(request).break_list(context.store)
+        found = overview(context, break_list, firm, product, day)
         return page(
             *(request, context, "overview"),
             found=found,
             chart=rate_chart(found.half_hours),
             given={"firm": firm, "product": product},
             day=day,
-            firms=firms_to_choose(context, board),
+            firms=firms_to_choose(context, break_list),
             oldest=str(OLDEST),
         )
 
 
 @read("/audit")
-def audit(request: Call, before: Before = None) -> Html:
-    with visit(request) as context:
+def audit(request: HttpRequest, before: Before = None) -> Html:
+    with authenticate(request) as context:
         return page(
-            request, context, "audit", deeds=context.journal.audit.trail(context.user.firms, before), before=before
+            request, context, "audit", entries=context.journal.audit.trail(context.user.firms, before), before=before
         )
 
 
 @read("/pulse")
-def pulse(request: Call, seen: FromQuery[str] = "") -> Html:
-    """Every page asks for its bar every few seconds, and so learns that something has changed."""
-    with visit(request) as context:
+def pulse(request: HttpRequest, seen: FromQuery[str] = "") -> Html:
+    """Every page polls for its bar. If the revision has changed, the answer tells the page to refresh."""
+    with authenticate(request) as context:
         values = bar(request, context)
     return fragment("bar", 200, None if seen == values["status"].revision else CHANGED, **values)
 

@@ -147,7 +147,7 @@ const missed = new Set();
 on("htmx:afterRequest", ({ detail }) => {
   const { elt: source, verb } = detail.requestConfig;
   if (source.id === "bar") {
-    document.body.classList.toggle("cut-adrift", detail.xhr.status === 0);
+    document.body.classList.toggle("offline", detail.xhr.status === 0);
     if (detail.successful) readMissed();
   } else if (verb === "post" && source.matches("[data-resets]") && (detail.successful || source.matches("[data-assigns]"))) {
     source.reset(); // refused text stays in its box, but a menu must not show an owner that was refused

@@ -16,6 +16,8 @@ class GsdRow(Row, frozen=True, gc=False, tag="gsd"):
     product: ClassVar[str] = PRODUCT
     market: ClassVar[Market] = Market.BONDS
     section: ClassVar[str] = "GSD: Treasuries and repos, ranked by amount"
+    venue: ClassVar[str] = "GSD"
+    urgent_flags: ClassVar[tuple[str, ...]] = ("deleted tonight",)
 
     transaction_type: str = ""
     """`BUY`, `SELL`, `REPO` or `REVR`."""

@@ -11,7 +11,7 @@ from operator import attrgetter
 from breakdesk.feeds.executions.records import Execution
 from breakdesk.feeds.ocs.rows import EquityRow
 from breakdesk.reconciliation.candidates import Candidate
-from breakdesk.reconciliation.scoring import MAX_DOUBT, Terms, cause_of, doubt
+from breakdesk.reconciliation.scoring import MAX_MATCH_COST, MatchTerms, cause_of, match_cost
 from breakdesk.reconciliation.selection import choose
 from breakdesk.reconciliation.tieout.splits import adds_up
 from breakdesk.reconciliation.tieout.state import NO_TIME, TieOutState
@@ -242,14 +242,14 @@ def _pair_by_score(state: TieOutState, near: list[tuple[int, int]]) -> bool:
     candidates = []
     for one, other in near:
         fields = state.differing(one, other)
-        if (cost := doubt(terms[one], terms[other], fields)) < MAX_DOUBT:
+        if (cost := match_cost(terms[one], terms[other], fields)) < MAX_MATCH_COST:
             candidates.append(Candidate(cost, cause_of(fields), terms[one], (terms[other],), fields))
     for chosen in choose(candidates):
         state.pair(number_of[chosen.row], number_of[chosen.others[0]])
     return bool(candidates)
 
 
-def _scoring_terms(trade: Execution) -> Terms:
+def _scoring_terms(trade: Execution) -> MatchTerms:
     row = EquityRow(
         firm="",
         control_number="",
@@ -262,7 +262,7 @@ def _scoring_terms(trade: Execution) -> Terms:
         contra=trade.contra,
         execution_time=f"{trade.execution_time:%H%M%S}" if trade.execution_time else "",
     )
-    return Terms(row)
+    return MatchTerms(row)
 
 
 def find_duplicates(state: TieOutState) -> dict[int, int]:

@@ -1,9 +1,9 @@
-"""An act is one message for OCS, from the asking to the answer. This is how acts are kept."""
+"""An act as it is stored, its states, and the ways to look acts up."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,15 +11,27 @@ from typing import TYPE_CHECKING, Annotated, Any
 import msgspec
 from msgspec import Meta
 
-from breakdesk.desk.drafts import Kind
-from breakdesk.desk.refusals import converted
+from breakdesk.desk.errors import converted
 from breakdesk.reference import Firms
 
 if TYPE_CHECKING:
     from breakdesk.storage.journal import Journal
 
 
-class State(StrEnum):
+class ActKind(StrEnum):
+    ADD = "add"
+    STAMP = "stamp"
+    DK = "dk"
+    CHANGE = "change"
+    DELETE = "delete"
+    REVERSAL = "reversal"
+    CORRECTION = "correction"
+
+
+ADDS = (ActKind.ADD, ActKind.REVERSAL, ActKind.CORRECTION)
+
+
+class ActState(StrEnum):
     TO_APPROVE = "awaiting approval"
     DECLINED = "declined"
     NOT_SENT = "not sent"
@@ -27,23 +39,25 @@ class State(StrEnum):
     ACCEPTED = "accepted"
     REJECTED = "rejected"
     UNKNOWN = "outcome unknown"
-    """No answer came in the time for which the message could be sent. A late one still counts."""
+    """OCS did not answer in time. A late answer is still recorded."""
 
 
-IN_HAND = (State.TO_APPROVE, State.PENDING)
+IN_PROGRESS = (ActState.TO_APPROVE, ActState.PENDING)
+LATE_ANSWER_WINDOW = timedelta(days=7)
+"""How long an answer is still looked for, since a resend can bring it days late."""
 
 
 class Act(msgspec.Struct, frozen=True, kw_only=True):
     reference: str
     """The firm sequence that the message carries."""
-    kind: Kind
+    kind: ActKind
     product: str
     firm: str
     trade_date: date
     subject: str
     """The ID of the row acted on. An add that has none gets `act/` and its reference."""
     version: str
-    """Of that row, when the act was asked for."""
+    """The version of that row when the act was requested."""
     summary: str
     amount: Decimal
     text: str
@@ -52,13 +66,13 @@ class Act(msgspec.Struct, frozen=True, kw_only=True):
     warnings: tuple[str, ...] = ()
     by: str
     at: datetime
-    state: State
+    state: ActState
     approver: str = ""
     not_after: datetime | None = None
     heard_up_to: tuple[str, int] = ("", 0)
-    """The session and position that the firm's messages had reached when it was sent. The answer comes later."""
+    """The session and position of the firm's last message when the act was sent. The answer comes after it."""
     outcome: str = ""
-    """In plain words."""
+    """What became of it, in a sentence."""
     trade: str = ""
     """The key of the trade that holds the answer."""
     checked: str = ""
@@ -66,12 +80,12 @@ class Act(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class ActFilter(msgspec.Struct, frozen=True, omit_defaults=True):
-    """Its fields are the URL parameters of the list of acts. One that is left out lets every act through."""
+    """The URL parameters of the list of acts."""
 
     q: Annotated[str, Meta(max_length=200, description="Words, each in its terms, row, outcome or firm sequence.")] = ""
     firm: str = ""
-    kind: Kind | None = None
-    state: State | None = None
+    kind: ActKind | None = None
+    state: ActState | None = None
     by: Annotated[str, Meta(description="Who asked for it.")] = ""
     page: Annotated[int, Meta(ge=1, le=10**9)] = 1
     limit: Annotated[int, Meta(ge=1, le=1000)] = 100
@@ -79,7 +93,7 @@ class ActFilter(msgspec.Struct, frozen=True, omit_defaults=True):
 
 class ActPage(msgspec.Struct, frozen=True):
     needing_attention: list[Act]
-    """All of them, oldest first, on the first page. No number of later acts can push one out of sight."""
+    """Oldest first, and all on the first page, so that newer acts cannot hide them."""
     others: list[Act]
     """Newest first."""
     total: int
@@ -90,7 +104,7 @@ class ActPage(msgspec.Struct, frozen=True):
 _decode = msgspec.json.Decoder(Act).decode
 
 
-def put_new(journal: Journal, number: int, once: str, act: Act) -> None:
+def insert(journal: Journal, number: int, once: str, act: Act) -> None:
     journal.acts.add(number, once, act.firm, act.subject, act.state, msgspec.json.encode(act).decode())
 
 
@@ -98,17 +112,17 @@ def save(journal: Journal, act: Act) -> None:
     journal.acts.update(number_of(act.reference), act.state, msgspec.json.encode(act).decode())
 
 
-def move(journal: Journal, act: Act, state: State, by: str, now: datetime, **changes: Any) -> Act:
-    """Within a transaction. Every change of state is in the audit trail."""
+def move(journal: Journal, act: Act, state: ActState, by: str, now: datetime, **changes: Any) -> Act:
+    """Changes the act's state, and records that in the audit trail. Call it inside a transaction."""
     act = msgspec.structs.replace(act, state=state, **changes)
     save(journal, act)
-    what = "sent" if state is State.PENDING else state
+    what = "sent" if state is ActState.PENDING else state
     journal.audit.record(now, by, what, act.firm, act.subject, f"{act.kind} {act.reference}. {act.outcome}".strip())
     return act
 
 
 def next_number(journal: Journal, now: datetime) -> int:
-    """It starts from the clock, so that no number comes round again even if the desk's file is lost."""
+    """Numbers follow the clock, so that none is used twice even if the desk's database is lost."""
     return max(journal.acts.last_number() + 1, int(now.timestamp() * 100))
 
 
@@ -126,7 +140,7 @@ def act_named(journal: Journal, reference: str) -> Act | None:
     return next((act for act in found if act.reference == reference), None)
 
 
-def act_asked_as(journal: Journal, once: str) -> Act | None:
+def act_with_once(journal: Journal, once: str) -> Act | None:
     return next(map(_decode, journal.acts.find(once=once)), None)
 
 
@@ -135,12 +149,12 @@ def acts_on(journal: Journal, subject: str) -> list[Act]:
     return list(map(_decode, journal.acts.on(subject)))
 
 
-def acts_in(journal: Journal, state: State, firms: Collection[str] | None = None) -> list[Act]:
+def acts_in(journal: Journal, state: ActState, firms: Collection[str] | None = None) -> list[Act]:
     return list(map(_decode, journal.acts.find(firms, state=state)))
 
 
 def read_act_filter(given: Mapping[str, object], firms: Firms) -> ActFilter:
-    """From a URL's parameters. An empty one was not given."""
+    """Reads a URL's parameters, ignoring empty ones."""
     wanted = converted({name: value for name, value in given.items() if value != ""}, ActFilter)
     return msgspec.structs.replace(wanted, firm=firms.alpha(wanted.firm.strip().upper()))
 

@@ -1,4 +1,4 @@
-"""The open rows of the whole book, each with its suggestions, ranked once for all who look at them."""
+"""The open rows of the whole book, each with its suggestions, largest first."""
 
 from __future__ import annotations
 
@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
-from breakdesk.book.keys import trade_key
 from breakdesk.book.rows import Row
 from breakdesk.calendars import business_days_between
-from breakdesk.reconciliation.candidates import Compared
+from breakdesk.desk.row_ids import id_of
+from breakdesk.reconciliation.candidates import FindCompared
 from breakdesk.reconciliation.suggestions import Suggestion, suggest
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ class Break(msgspec.Struct, frozen=True, gc=False):
 
 
 @dataclass(frozen=True)
-class Board:
+class BreakList:
     revision: str | None = None
     session: date | None = None
     streams: Mapping[Stream, list[Break]] = field(default_factory=dict)
@@ -48,29 +48,21 @@ class Board:
     """Largest exposure first. A product with a section of its own follows the others."""
     by_id: Mapping[str, Break] = field(default_factory=dict)
     incomplete: str = ""
-    """Why rows may be missing from a past board, if they may."""
+    """Why rows may be missing from a list of the past. Empty if none is."""
 
 
-def key_of(row: Row) -> str:
-    return trade_key(row.product, row.firm, row.trade_date, row.control_number)
-
-
-def id_of(row: Row) -> str:
-    return f"{key_of(row)}/{row.cua}"
-
-
-def read_board(store: Store, last: Board | None = None) -> Board:
-    """Firms whose open rows are as they were on the `last` board keep their suggestions."""
+def read_breaks(store: Store, last: BreakList | None = None) -> BreakList:
+    """Firms whose open rows are the same as in `last` keep their suggestions."""
     with store.transaction(write=False):
         revision, session = store.revision(), store.sessions.latest()
         if last and (last.revision, last.session) == (revision, session):
             return last
-        return board_of(store.search.all_open_rows(), partial(compared_like, store), revision, session, last)
+        return rank_breaks(store.search.all_open_rows(), partial(compared_like, store), revision, session, last)
 
 
-def board_of(
-    rows: Iterable[Row], compared: Compared, revision: str, session: date | None, last: Board | None = None
-) -> Board:
+def rank_breaks(
+    rows: Iterable[Row], compared: FindCompared, revision: str, session: date | None, last: BreakList | None = None
+) -> BreakList:
     by_stream: defaultdict[Stream, list[Row]] = defaultdict(list)
     for row in rows:
         by_stream[row.product, row.firm].append(row)
@@ -84,7 +76,7 @@ def board_of(
             streams[stream] = [_break(row, suggestions, session) for row, suggestions in explained]
     ranked = [one for breaks in streams.values() for one in breaks]
     ranked.sort(key=lambda one: (one.row.section, -one.exposure))
-    return Board(revision, session, streams, ranked, {one.id: one for one in ranked})
+    return BreakList(revision, session, streams, ranked, {one.id: one for one in ranked})
 
 
 def compared_like(store: Store, row: Row) -> list[Row]:

@@ -1,4 +1,4 @@
-"""Closes a firm's day: holds the frozen book against the exchange's files, adopts their rows, and signs off."""
+"""Closes a firm's day: compares the book at Good Night with the exchange's files, adopts rows, and signs off."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -10,19 +10,19 @@ from breakdesk.book.sequences import GOOD_NIGHT
 from breakdesk.desk import adoptions
 from breakdesk.desk.adoptions import ADOPTION_STEPS, AdoptionPlan, UndoPlan, day_subject
 from breakdesk.desk.context import RequestContext
-from breakdesk.desk.evening import listed_in
+from breakdesk.desk.errors import Invalid, checked_text
+from breakdesk.desk.evening_files import Comparison, FileSearch, FileStatus, search_folder
+from breakdesk.desk.evening_folder import list_folder
+from breakdesk.desk.gaps import gaps
 from breakdesk.desk.past import Moment, why_incomplete
-from breakdesk.desk.refusals import Invalid
-from breakdesk.desk.troubles import checked_text, gaps
 from breakdesk.desk.users import Role
-from breakdesk.desk.verdicts import Comparison, Search, Verdict, search_folder
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES
 from breakdesk.findings import Refused
 from breakdesk.reconciliation.compare_files import Reconciliation
 from breakdesk.storage.records import AuditEntry
 
 SIGNED_OFF = "signed off"
-_VERSIONED = ("product", "verdict", "why", "file", "result")  # the arrival of a file that is not used changes nothing
+_VERSIONED = ("product", "verdict", "why", "file", "result")  # an unused file does not change the version
 
 
 class Day(msgspec.Struct, frozen=True):
@@ -41,6 +41,7 @@ class Day(msgspec.Struct, frozen=True):
     reopened: bool
     """It was signed off, and its differences have changed since."""
     deeds: list[AuditEntry]
+    """The day's entries in the audit trail."""
     adoption: AdoptionPlan | None = None
     """What adopting the current files would do, if anything."""
     insisted_adoption: AdoptionPlan | None = None
@@ -52,12 +53,12 @@ class Day(msgspec.Struct, frozen=True):
 
 
 def day_of(context: RequestContext, firm: str, session: date) -> Day:
-    return _examine(context, firm, session)[0]
+    return _compare_day(context, firm, session)[0]
 
 
 def adopt(context: RequestContext, firm: str, session: date, version: str, insist: bool = False) -> int:
     """Makes the exchange's rows ours as of that Good Night. Returns how many rows that changed."""
-    day, searches = _to_work_on(context, firm, session, version, Role.ANALYST)
+    day, searches = _checked_day(context, firm, session, version, Role.ANALYST)
     if day.too_old:
         raise Refused(day.too_old)
     plan = day.insisted_adoption if insist else day.adoption or day.insisted_adoption
@@ -79,19 +80,19 @@ def plan_undo(context: RequestContext, day: Day) -> UndoPlan:
 
 def undo(context: RequestContext, firm: str, session: date, version: str, adoption: int | None = None) -> int:
     """Takes back the day's last adoption, which must be the one numbered, if any is. Returns how many rows it had."""
-    day, _ = _to_work_on(context, firm, session, version, Role.ANALYST)
+    day, _ = _checked_day(context, firm, session, version, Role.ANALYST)
     if day.last_adoption and adoption not in (None, day.last_adoption.number):
         raise Refused(f"{day.last_adoption.user} has adopted since you looked; look again")
     return adoptions.undo_rows(context, firm, session, plan_undo(context, day))
 
 
 def sign_off(context: RequestContext, firm: str, session: date, version: str, comment: str) -> None:
-    day, searches = _to_work_on(context, firm, session, version, Role.APPROVER)
-    unsettled = [state_of(one) for one in day.comparisons if not one.settled]
-    if unsettled and not comment.strip():
-        raise Invalid(comment=f"is needed, since the day does not agree ({'; '.join(unsettled)})")
+    day, searches = _checked_day(context, firm, session, version, Role.APPROVER)
+    disagreeing = [state_of(one) for one in day.comparisons if not one.agrees]
+    if disagreeing and not comment.strip():
+        raise Invalid(comment=f"is needed, since the day does not agree ({'; '.join(disagreeing)})")
     said = [checked_text("comment", comment)] if comment.strip() else []
-    # Unused files are signed for too, so that one of them is no news when the file in use is moved away.
+    # The signature covers unused files too, so that moving the file in use away does not reopen the day.
     digests = {_digest(search.comparison.product, result) for search in searches for result in search.results}
     with context.journal.transaction():
         subject, detail = day_subject(firm, session), "; ".join([*map(state_of, day.comparisons), *said])
@@ -100,8 +101,8 @@ def sign_off(context: RequestContext, firm: str, session: date, version: str, co
 
 
 def adoptable(day: Day, insist: bool = False) -> list[Comparison]:
-    """Never from a test file, nor from a damaged one, whose lost records would take our rows with them."""
-    verdicts = (Verdict.CURRENT, Verdict.OLD) if insist else (Verdict.CURRENT,)
+    """Never a test file, or a damaged one: adopting it would close the rows whose records were lost."""
+    verdicts = (FileStatus.CURRENT, FileStatus.OLD) if insist else (FileStatus.CURRENT,)
     if day.incomplete or day.too_old or not day.good_night:
         return []
     return [one for one in day.comparisons if one.verdict in verdicts and one.rows]
@@ -117,49 +118,49 @@ def closed_sessions(context: RequestContext) -> list[date]:
 
 
 def signature_of(context: RequestContext, firm: str, session: date) -> AuditEntry | None:
-    """If it still stands."""
-    deeds = context.journal.audit.about(day_subject(firm, session))
-    return day_of(context, firm, session).signed_off if _signature(deeds) else None
+    """The day's sign-off, unless the day has been reopened."""
+    trail = context.journal.audit.about(day_subject(firm, session))
+    return day_of(context, firm, session).signed_off if _signature(trail) else None
 
 
-def _to_work_on(
+def _checked_day(
     context: RequestContext, firm: str, session: date, version: str, role: Role
-) -> tuple[Day, list[Search]]:
+) -> tuple[Day, list[FileSearch]]:
     context.user.must_be(role, firm)
-    day, searches = _examine(context, firm, session)
+    day, searches = _compare_day(context, firm, session)
     if not day.good_night:
         raise Refused(f"OCS has not said Good Night for {session}")
-    if day.incomplete:  # to adopt would open again the trades that have closed since, and are gone
+    if day.incomplete:  # adopting would reopen trades that have since closed and been pruned
         raise Refused(f"{session} can no longer be adopted or signed off. {day.incomplete}")
     if version != day.version:
         raise Refused("the differences have changed since you saw them; look again")
     return day, searches
 
 
-def _examine(context: RequestContext, firm: str, session: date) -> tuple[Day, list[Search]]:
+def _compare_day(context: RequestContext, firm: str, session: date) -> tuple[Day, list[FileSearch]]:
     context.user.must_see(firm)
     if firm not in context.store.firms():
         raise Invalid(firm=f"the book has no firm {firm!r}")
-    files = listed_in(context.rules.evening) if context.rules.evening else []
+    files = list_folder(context.options.evening) if context.options.evening else []
     with context.store.transaction(write=False):
         searches = [search_folder(context, files, firm, product, session) for product in FILE_NAMES]
     comparisons = [search.comparison for search in searches]
     seen = [{name: getattr(one, name) for name in _VERSIONED} for one in comparisons]
     version = blake2b(msgspec.json.encode(seen), digest_size=8).hexdigest()
     missing = sum(one.messages for one in gaps(context) if one.firm == firm and one.session <= session)
-    deeds = context.journal.audit.about(day_subject(firm, session))
+    trail = context.journal.audit.about(day_subject(firm, session))
     good_night, incomplete = session in closed_sessions(context), why_incomplete(context.store, Moment(session))
-    signed = _signature(deeds, () if incomplete else comparisons)  # what pruning took is no change
-    reopened = not signed and any(deed.what == SIGNED_OFF for deed in deeds)
+    signed = _signature(trail, () if incomplete else comparisons)  # pruning does not reopen a day
+    reopened = not signed and any(entry.what == SIGNED_OFF for entry in trail)
     too_old = _why_too_old(context, session)
-    day = Day(firm, session, good_night, missing, incomplete, too_old, comparisons, version, signed, reopened, deeds)
-    open_rows, tries = sum(len(search.ours) for search in searches), adoptions.last_adoption(deeds)
+    day = Day(firm, session, good_night, missing, incomplete, too_old, comparisons, version, signed, reopened, trail)
+    open_rows, tries = sum(len(search.ours) for search in searches), adoptions.last_adoption(trail)
     day = msgspec.structs.replace(
         day,
         adoption=adoptions.plan_of(adoptable(day), open_rows),
         insisted_adoption=adoptions.plan_of(adoptable(day, insist=True), open_rows),
         last_adoption=tries[-1] if tries else None,
-        adoption_pending=adoptions.is_on_its_way(context, deeds, version),
+        adoption_pending=adoptions.is_pending(context, trail, version),
     )
     return day, searches
 
@@ -172,23 +173,23 @@ def _why_too_old(context: RequestContext, session: date) -> str:
 
 
 def state_of(comparison: Comparison) -> str:
-    if comparison.verdict is not Verdict.CURRENT or comparison.result is None:
+    if comparison.verdict is not FileStatus.CURRENT or comparison.result is None:
         return f"{comparison.product}: {comparison.verdict} file"
     return f"{comparison.product}: {comparison.result.agreed:,} agreed, {comparison.result.differences:,} differed"
 
 
-def _signature(deeds: list[AuditEntry], comparisons: Sequence[Comparison] = ()) -> AuditEntry | None:
-    """Adopting or undoing opens the day again, as do differences from that evening's file that were not signed for."""
-    steps = [deed for deed in deeds if deed.what in (SIGNED_OFF, *ADOPTION_STEPS)]
+def _signature(trail: list[AuditEntry], comparisons: Sequence[Comparison] = ()) -> AuditEntry | None:
+    """The sign-off in force. An adoption, an undo or differences that were not signed for reopen the day."""
+    steps = [entry for entry in trail if entry.what in (SIGNED_OFF, *ADOPTION_STEPS)]
     if not steps or steps[-1].what != SIGNED_OFF:
         return None
     signed_for = steps[-1].subject.split("/")
-    evenings = [one for one in comparisons if one.verdict in (Verdict.CURRENT, Verdict.DAMAGED)]
+    evenings = [one for one in comparisons if one.verdict in (FileStatus.CURRENT, FileStatus.DAMAGED)]
     return steps[-1] if all(_digest(one.product, one.result) in signed_for for one in evenings) else None
 
 
 def _digest(product: str, result: Reconciliation | None) -> str:
-    """Of the differences alone, so that the same file may come again under another name."""
+    """Covers only the differences, so that renaming a file does not reopen the day."""
     result = result or Reconciliation()
     differences = product, result.only_ours, result.only_theirs, result.different
     return blake2b(msgspec.json.encode(differences), digest_size=6).hexdigest()

@@ -1,4 +1,4 @@
-"""Why the desk will not do something. A plain `Refused` means that it cannot be done as things stand."""
+"""The errors of a request that the desk refuses. A plain `Refused` is a conflict with the current state."""
 
 from collections.abc import Mapping
 from typing import TypeVar
@@ -7,6 +7,7 @@ import msgspec
 
 from breakdesk.findings import Refused
 
+MAX_TEXT_LENGTH = 2000
 T = TypeVar("T")
 
 
@@ -14,16 +15,16 @@ class NotLoggedIn(Refused):
     pass
 
 
-class NotAllowed(Refused):
+class Forbidden(Refused):
     pass
 
 
 class NotFound(Refused):
-    """Also said of what belongs to a firm that the user may not see."""
+    """Also raised for what belongs to a firm that the user may not see."""
 
 
 class Invalid(Refused):
-    """What was asked for makes no sense. `fields` says what is wrong with each."""
+    """Bad input. `fields` says what is wrong with each field."""
 
     def __init__(self, /, **fields: str) -> None:
         super().__init__("; ".join(f"{name}: {problem}" for name, problem in fields.items()))
@@ -37,3 +38,9 @@ def converted(given: Mapping[str, object], shape: type[T]) -> T:
     except msgspec.ValidationError as error:
         problem, _, place = str(error).partition(" - at `$.")
         raise Invalid(**{place.rstrip("`") or "request": problem}) from None
+
+
+def checked_text(name: str, text: str) -> str:
+    if not 0 < len(text := text.strip()) <= MAX_TEXT_LENGTH:
+        raise Invalid(**{name: f"must have 1 to {MAX_TEXT_LENGTH:,} characters"})
+    return text

@@ -1,4 +1,4 @@
-"""Litestar's decorators as the desk uses them: SQLite blocks, so every handler runs in a thread."""
+"""Litestar's route decorators, set to run each handler in a thread because database calls block."""
 
 from functools import partial
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""Picks the exchange's evening files out of a folder."""
+"""Lists and reads the files in the folder where the exchange's evening files arrive."""
 
 import re
 from collections import defaultdict
@@ -18,7 +18,7 @@ from breakdesk.fixedwidth.source import Source
 from breakdesk.reference import Firms
 
 MAX_FILES_READ = 400
-"""In search of one firm's file. Those named for the day, and for no other firm, come first; then the newest."""
+"""The limit on files read for one firm. Those named for the day and no other firm come first, then the newest."""
 
 # The records carry neither the file's date nor whether it is a test, so the name must: by Autoroute's ID, or a word.
 _PRODUCT_NAMES = {
@@ -30,32 +30,32 @@ _DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)-?(\d\d)-?(\d\d)(?!\d)")
 _read_owner = EVENING.reader("major_firm", "system")
 
 
-class Listed(NamedTuple):
-    """What a file's place in the folder says of it."""
+class FolderEntry(NamedTuple):
+    """A file, and what its path says about it."""
 
     path: Path
     name: str
     dated: date | None
     is_test: bool
     stamp: tuple[int, int, int]
-    """When it was written, when it was last touched in any way, and its size."""
+    """Its modification time, change time and size, so that a changed file is read again."""
 
     @property
     def words(self) -> list[str]:
         return re.split("[^0-9A-Z&]", self.name.upper())
 
     def names(self, firm: str, product: str) -> bool:
-        """An empty file has only its name to say whose it is."""
+        """True if the path names the firm and product. An empty file has no other way to say whose it is."""
         return bool(_PRODUCT_NAMES[product].search(self.name.lower())) and firm in self.words
 
 
-class Content(NamedTuple):
+class FileContent(NamedTuple):
     records: dict[tuple[str, str], list[str]]
     """By firm and product."""
     faults: list[str]
 
 
-def listed_in(folder: Path) -> list[Listed]:
+def list_folder(folder: Path) -> list[FolderEntry]:
     """The newest first."""
     if not folder.is_dir():
         raise Refused(f"{folder}: there is no such folder")
@@ -65,12 +65,12 @@ def listed_in(folder: Path) -> list[Listed]:
             if not path.name.startswith(".") and path.is_file():
                 name, facts = path.relative_to(folder).as_posix(), path.stat()
                 stamp = facts.st_mtime_ns, facts.st_ctime_ns, facts.st_size
-                files.append(Listed(path, name, _date_in(name), bool(_TEST_NAME.search(name.lower())), stamp))
+                files.append(FolderEntry(path, name, _date_in(name), bool(_TEST_NAME.search(name.lower())), stamp))
     return sorted(files, key=lambda file: (file.stamp[0], file.path), reverse=True)
 
 
 @lru_cache(MAX_FILES_READ)
-def content_of(file: Listed, firms: Firms, code_page: str) -> Content:
+def content_of(file: FolderEntry, firms: Firms, code_page: str) -> FileContent:
     records: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
     findings: list[Finding] = []
     try:
@@ -80,12 +80,12 @@ def content_of(file: Listed, firms: Firms, code_page: str) -> Content:
                 firm, system = _read_owner(text)
                 records[firm, PRODUCTS[system]].append(text)
     except (Refused, OSError) as error:
-        return Content({}, [str(error)])
-    return Content(dict(records), list(dict.fromkeys(_unquoted(one) for one in (*findings, source.damage) if one)))
+        return FileContent({}, [str(error)])
+    return FileContent(dict(records), list(dict.fromkeys(_unquoted(one) for one in (*findings, source.damage) if one)))
 
 
 def _unquoted(finding: Finding) -> str:
-    """A file may hold several firms' records, and whose a damaged one is cannot be known."""
+    """The finding without the field's value, since a damaged record may be another firm's."""
     quotes = finding.field and finding.rule != DAMAGED_FIELD
     return str(replace(finding, message="it is not valid") if quotes else finding)
 

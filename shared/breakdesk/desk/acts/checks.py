@@ -1,26 +1,25 @@
-"""Checks an act against the book and the other acts. OCS does not: it takes any reversal or add as a new trade."""
+"""Checks an act against the book and other acts, since OCS accepts any add or reversal as a new trade."""
 
 from collections.abc import Iterator, Sequence
 from hashlib import blake2b
 
 from breakdesk.book.rows import Cua, Row
-from breakdesk.desk import acts, drafts
-from breakdesk.desk.acts import IN_HAND, Act, State
-from breakdesk.desk.answers import LOOKED_FOR
+from breakdesk.desk.acts import forms, records
+from breakdesk.desk.acts.records import ADDS, IN_PROGRESS, LATE_ANSWER_WINDOW, Act, ActKind, ActState
 from breakdesk.desk.context import RequestContext
-from breakdesk.desk.drafts import ADDS, Kind
-from breakdesk.desk.refusals import Invalid, NotFound
+from breakdesk.desk.errors import Invalid, NotFound
+from breakdesk.desk.row_ids import row_named, version_of
 from breakdesk.feeds.ocs.fold import row_added_by
 from breakdesk.findings import Refused
 from breakdesk.reconciliation.candidates import pairs
-from breakdesk.reconciliation.scoring import Terms
+from breakdesk.reconciliation.scoring import MatchTerms
 
-_CAN_COMPARE = (*ADDS, Kind.CHANGE, Kind.STAMP)
+_CAN_COMPARE = (*ADDS, ActKind.CHANGE, ActKind.STAMP)
 
 
-def check(context: RequestContext, kind: Kind, firm: str, subject: str, row: Row | None) -> list[str]:
+def check(context: RequestContext, kind: ActKind, firm: str, subject: str, row: Row | None) -> list[str]:
     """The warnings for an act, whatever its terms. Raises Refused if it must not be sent."""
-    if row is None and kind is not Kind.ADD:
+    if row is None and kind is not ActKind.ADD:
         raise Invalid(subject=f"a {kind} needs the ID of a row")
     if row and firm and firm != row.firm:
         raise Invalid(firm=f"the row is {row.firm}'s")
@@ -28,24 +27,24 @@ def check(context: RequestContext, kind: Kind, firm: str, subject: str, row: Row
 
 
 def why_outdated(context: RequestContext, act: Act) -> str:
-    """Why an act that waited for approval is no longer what its asker and approver judged. Empty if it still is."""
+    """Why an act that waited for approval must not be sent any more. Empty if it can be."""
     if not act.version:
         return ""
     row = _row_of(context, act)
-    if row is None or drafts.version_of(row) != act.version:
+    if row is None or version_of(row) != act.version:
         return "The row changed while the act waited for approval."
-    if act.kind is not Kind.REVERSAL:
+    if act.kind is not ActKind.REVERSAL:
         return ""
     try:
-        is_news = any(words not in act.warnings for words in _earlier_reversals(_with_same_terms(context, row), row))
+        is_new = any(words not in act.warnings for words in _earlier_reversals(_with_same_terms(context, row), row))
     except Refused:
-        is_news = True
-    return "A reversal of these terms was entered while the act waited for approval." if is_news else ""
+        is_new = True
+    return "A reversal of these terms was entered while the act waited for approval." if is_new else ""
 
 
 def firms_for_new_side(context: RequestContext) -> list[str]:
-    """The book's firms or, before OCS has told of any, the user's own or those of the firms file."""
-    for firms in context.store.firms(), context.user.firms or (), context.rules.firms.by_alpha:
+    """The firms that a new side can be for: the book's, or while it is empty the user's or the firms file's."""
+    for firms in context.store.firms(), context.user.firms or (), context.options.firms.by_alpha:
         if visible := sorted(filter(context.user.sees, firms)):
             return visible
     raise Refused(
@@ -54,18 +53,18 @@ def firms_for_new_side(context: RequestContext) -> list[str]:
 
 
 def digest(warnings: Sequence[str]) -> str:
-    """A form sends this back, so that no act goes with a warning that arose after the form was opened."""
+    """A form sends this back, so that we can tell whether new warnings arose after it was opened."""
     return blake2b("\n".join(warnings).encode(), digest_size=8).hexdigest()
 
 
-def _check_row(context: RequestContext, kind: Kind, subject: str, row: Row) -> list[str]:
-    if kind not in drafts.kinds_for(row):
-        state = "itself a reversal" if kind is Kind.REVERSAL and _mark(row) == "R" else row.refusal or row.status
+def _check_row(context: RequestContext, kind: ActKind, subject: str, row: Row) -> list[str]:
+    if kind not in forms.kinds_for(row):
+        state = "itself a reversal" if kind is ActKind.REVERSAL and _mark(row) == "R" else row.refusal or row.status
         raise Refused(f"Not sent: no {kind} can be sent for this {row.product} row, which is {state}.")
     warnings = list(_earlier_acts(context, kind, subject))
-    if kind is Kind.REVERSAL:
+    if kind is ActKind.REVERSAL:
         warnings += _earlier_reversals(_with_same_terms(context, row), row)
-    if kind is Kind.CORRECTION:
+    if kind is ActKind.CORRECTION:
         warnings += _missing_reversal(_with_same_terms(context, row))
     if kind in _CAN_COMPARE:
         warnings += _acts_on_other_side(context, subject, row)
@@ -73,7 +72,7 @@ def _check_row(context: RequestContext, kind: Kind, subject: str, row: Row) -> l
 
 
 def _check_new_side(context: RequestContext, firm: str) -> list[str]:
-    known = context.store.firms() | context.rules.firms.by_alpha.keys()
+    known = context.store.firms() | context.options.firms.by_alpha.keys()
     if not firm:
         raise Invalid(firm="is needed")
     if firm not in known and (firm.isdigit() or (known and firm not in (context.user.firms or ()))):
@@ -81,25 +80,25 @@ def _check_new_side(context: RequestContext, firm: str) -> list[str]:
         raise Invalid(firm=f"{firm[:20]} is in neither the book nor the desk's firms file{hint}")
     return [
         f"{act.by}'s add {act.reference} ({act.summary}) {_progress(act)}. Do not enter that side again."
-        for act in _unsettled(context, firm)
-        if act.kind is Kind.ADD and not act.version
+        for act in _unanswered_acts(context, firm)
+        if act.kind is ActKind.ADD and not act.version
     ]
 
 
-def _earlier_acts(context: RequestContext, kind: Kind, subject: str) -> Iterator[str]:
-    for act in acts.acts_on(context.journal, subject):
+def _earlier_acts(context: RequestContext, kind: ActKind, subject: str) -> Iterator[str]:
+    for act in records.acts_on(context.journal, subject):
         whose = f"{act.by}'s {act.kind} of this row"
-        if act.state in IN_HAND:
+        if act.state in IN_PROGRESS:
             raise Refused(f"Not sent: {whose} is still {act.state}.")
-        if act.state is State.ACCEPTED and act.kind is kind and kind in ADDS and context.store.trade(act.trade).rows:
+        if act.state is ActState.ACCEPTED and act.kind is kind and kind in ADDS and context.store.trade(act.trade).rows:
             raise Refused(f"Not sent: OCS has {whose} already, and would take another as a second trade.")
-        if act.state is State.UNKNOWN:
+        if act.state is ActState.UNKNOWN:
             advice = f"Checked by {act.checked}" if act.checked else "Check with OCS first, or this may be done twice"
             yield f"{whose} {_progress(act)}. {advice.removesuffix('.')}."
 
 
 def _earlier_reversals(alike: list[Row], part: Row) -> Iterator[str]:
-    """A reversal does not name its trade, so among trades with equal terms only their number tells."""
+    """A reversal does not name its trade, so we can only count the trades and reversals that have these terms."""
     reversals = [row for row in alike if _mark(row) == "R"]
     ours = [row.control_number for row in reversals if row.cua is not Cua.ADVISORY]
     if len(ours) >= sum(row.cua is Cua.COMPARED and _mark(row) != "R" for row in alike):
@@ -121,14 +120,14 @@ def _missing_reversal(alike: list[Row]) -> Iterator[str]:
 
 
 def _acts_on_other_side(context: RequestContext, subject: str, row: Row) -> Iterator[str]:
-    for act in _unsettled(context, row.firm):
+    for act in _unanswered_acts(context, row.firm):
         if act.kind not in _CAN_COMPARE or act.product != row.product or act.subject == subject:
             continue
         other = row_added_by(act.text) if act.kind in ADDS else _row_of(context, act)
         if (
             other
             and {row.cua, other.cua} == {Cua.UNCOMPARED, Cua.ADVISORY}
-            and any(pairs([Terms(row)], [Terms(other)]))
+            and any(pairs([MatchTerms(row)], [MatchTerms(other)]))
         ):
             yield (
                 f"{act.by}'s {act.kind} {act.reference}, of what looks like this trade's other side, {_progress(act)}. "
@@ -138,18 +137,24 @@ def _acts_on_other_side(context: RequestContext, subject: str, row: Row) -> Iter
 
 def _row_of(context: RequestContext, act: Act) -> Row | None:
     try:
-        return drafts.row_named(context, act.subject)
+        return row_named(context, act.subject)
     except NotFound:
         return None
 
 
-def _unsettled(context: RequestContext, firm: str) -> list[Act]:
-    found = (act for state in (*IN_HAND, State.UNKNOWN) for act in acts.acts_in(context.journal, state, [firm]))
-    return [act for act in found if act.state in IN_HAND or (not act.checked and context.now < act.at + LOOKED_FOR)]
+def _unanswered_acts(context: RequestContext, firm: str) -> list[Act]:
+    found = (
+        act for state in (*IN_PROGRESS, ActState.UNKNOWN) for act in records.acts_in(context.journal, state, [firm])
+    )
+    return [
+        act
+        for act in found
+        if act.state in IN_PROGRESS or (not act.checked and context.now < act.at + LATE_ANSWER_WINDOW)
+    ]
 
 
 def _progress(act: Act) -> str:
-    return "has had no answer, so its outcome is unknown" if act.state is State.UNKNOWN else f"is {act.state}"
+    return "has had no answer, so its outcome is unknown" if act.state is ActState.UNKNOWN else f"is {act.state}"
 
 
 def _with_same_terms(context: RequestContext, part: Row) -> list[Row]:

@@ -1,31 +1,41 @@
-"""The terms of a side as a person types them, to and from rows and the builders' types."""
+"""Which acts a row offers, and a side's terms as a person types and reads them."""
 
 import re
 from collections.abc import Callable, Mapping
 from datetime import date, datetime, time
 from decimal import Decimal
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 import msgspec
 
-from breakdesk.book.rows import Row
-from breakdesk.desk.refusals import Invalid
-from breakdesk.desk.wording import at_least_cents, shown
+from breakdesk.book.rows import Cua, Row
+from breakdesk.desk.acts.records import Act, ActKind
+from breakdesk.desk.display import at_least_cents, label, shown, term_in_words
+from breakdesk.desk.errors import Invalid
 from breakdesk.feeds.ocs.edits import clears
+from breakdesk.feeds.ocs.fold import before_and_after
 from breakdesk.feeds.ocs.rows import EquityRow
-from breakdesk.feeds.ocs.trades import Equity, StepOut, Trade
+from breakdesk.feeds.ocs.trades import Equity, StepOut
+from breakdesk.reconciliation.scoring import Cause
+from breakdesk.reconciliation.suggestions import Suggestion
 
 Form = Mapping[str, str]
+Side = Equity | StepOut
 
-SHAPES: dict[str, type[Equity] | type[StepOut]] = {"equity": Equity, "step-out": StepOut}
+TRADE_TYPES: dict[str, type[Side]] = {"equity": Equity, "step-out": StepOut}
 OWN_DETAILS = (
     *("entering_firm", "account_type", "order_id", "turnaround_number", "order_date", "order_instruction"),
     *("report_link_id", "inhibitor", "comment_1", "comment_2", "send_to", "bill_to", "comments"),
 )
-"""What a firm says for itself, and the contra neither sees nor must agree with."""
+"""Fields that are private to a firm. The contra does not see them, and they need not match."""
 DEFAULTS = ("entering_firm", "account_type")
-"""What a firm can have filled in for it."""
+"""The fields for which a firm can save a default."""
 
+_KINDS = {
+    Cua.UNCOMPARED: (ActKind.CHANGE, ActKind.DELETE),
+    Cua.ADVISORY: (ActKind.STAMP, ActKind.DK, ActKind.ADD),
+    Cua.COMPARED: (ActKind.REVERSAL, ActKind.CORRECTION),
+}
 _STEPS = {"I": "in", "O": "out"}
 _AS_TYPED = frozenset({"comment_1", "comment_2", "comments", "order_id"})
 _is_amount = re.compile(r"(?:[0-9]{1,15}|[1-9][0-9]{0,2}(?:,[0-9]{3}){1,4})?(?:\.[0-9]{1,15})?").fullmatch
@@ -33,13 +43,24 @@ _is_time = re.compile("[0-9]{2}:?[0-9]{2}(:?[0-9]{2})?").fullmatch
 _TWO_DIGIT_YEARS = range(1969, 2069)
 
 
+def kinds_for(row: Row) -> tuple[ActKind, ...]:
+    """OCS lets no one stamp an advisory that was refused, or refuse it twice. A reversal cannot be reversed."""
+    if row.product not in TRADE_TYPES:
+        return ()
+    if row.cua is Cua.COMPARED and getattr(row, "reversal", "") == "R":
+        return (ActKind.CORRECTION,)
+    return (ActKind.ADD,) if row.cua is Cua.ADVISORY and row.refusal else _KINDS[row.cua]
+
+
 def fields_of(product: str) -> tuple[str, ...]:
-    return SHAPES[product].__struct_fields__
+    return TRADE_TYPES[product].__struct_fields__
 
 
 def choices_of(product: str, name: str) -> tuple[str, ...]:
-    """The values that a field may have, if they are few."""
-    [field] = (field for field in msgspec.structs.fields(SHAPES[product]) if field.name == name.removeprefix("old_"))
+    """The choices for a field that has a fixed list of values. Empty for any other field."""
+    [field] = (
+        field for field in msgspec.structs.fields(TRADE_TYPES[product]) if field.name == name.removeprefix("old_")
+    )
     return ("", "yes") if field.type is bool else tuple(one for one in get_args(field.type) if isinstance(one, str))
 
 
@@ -63,8 +84,8 @@ def with_defaults(form: Form, previous: Form, defaults: Form) -> dict[str, str]:
     return {**defaults, **{name: text for name, text in form.items() if text and text != previous.get(name)}}
 
 
-def trade_of_row(row: Row) -> Trade:
-    """The row's values as they stand, unchecked, since OCS gave them. Net money that we do not know is zero here."""
+def side_of_row(row: Row) -> Side:
+    """The row's values, unchecked, since OCS gave them. Unknown net money becomes zero."""
     form = form_of(row)
     values: dict[str, Any] = form | {"trade_date": row.trade_date, "price": row.price, "quantity": int(row.quantity)}
     if isinstance(row, EquityRow):
@@ -74,12 +95,12 @@ def trade_of_row(row: Row) -> Trade:
             values[name] = _READERS[name][0](form[name]) if form[name] else None
     else:
         values["net_money"] = getattr(row, "net_money", None) or Decimal(0)
-    return SHAPES[row.product](**values)
+    return TRADE_TYPES[row.product](**values)
 
 
 def typed_values(product: str, form: Form) -> dict[str, Any]:
     """The value of each field in the form. Raises Invalid, naming every one that cannot be read."""
-    fields = {field.name: field for field in msgspec.structs.fields(SHAPES[product])}
+    fields = {field.name: field for field in msgspec.structs.fields(TRADE_TYPES[product])}
     values, faults = {}, {}
     for name, text in form.items():
         field = fields[name.removeprefix("old_")]
@@ -139,7 +160,7 @@ def _order_date(text: str) -> date:
 
 
 def _rewritten(text: str, written: str, wanted: str) -> str:
-    """OCS passes these on unchecked, so one may make no sense."""
+    """Converts a date or time to another format. OCS does not check these fields, so an invalid one becomes blank."""
     try:
         return datetime.strptime(f"{text}Z", f"{written}%z").strftime(wanted) if text else ""
     except ValueError:
@@ -154,3 +175,78 @@ _READERS: dict[str, tuple[Callable[[str], Any], str]] = {
     "net_money": (_amount, "an amount such as 40250.00"),
     "quantity": (_shares, "a whole number of shares"),
 }
+
+
+_BUTTONS = {
+    ActKind.CHANGE: "Change",
+    ActKind.DELETE: "Delete ours",
+    ActKind.STAMP: "Stamp theirs",
+    ActKind.DK: "DK theirs",
+    ActKind.ADD: "Add ours",
+}
+
+
+class Fix(NamedTuple):
+    kind: ActKind
+    row: Row
+    other: Row | None
+    """The side whose terms or details fill the form."""
+    words: str
+    likeliest: bool
+
+
+def fixes_for(row: Row, suggestion: Suggestion) -> list[Fix]:
+    """The acts for the row, and for its other side if it has exactly one. The likeliest comes first."""
+    is_pair = suggestion.cause not in (Cause.ALONE, Cause.DUPLICATE, Cause.SPLIT)
+    sides = [(row, suggestion.others[0]), (suggestion.others[0], row)] if is_pair else [(row, None)]
+    likeliest, fixes = _likeliest(row, suggestion), []
+    for side, other in sides:
+        for kind in kinds_for(side):
+            words = "Change ours to match" if kind is ActKind.CHANGE and kind is likeliest else _BUTTONS[kind]
+            if not (kind is ActKind.ADD and is_pair and ActKind.STAMP in kinds_for(side)):
+                fixes.append(Fix(kind, side, other, words, kind is likeliest))
+    return sorted(fixes, key=lambda fix: (not fix.likeliest, list(_BUTTONS).index(fix.kind)))
+
+
+def _likeliest(row: Row, suggestion: Suggestion) -> ActKind | None:
+    if suggestion.cause is Cause.DUPLICATE:
+        return ActKind.DELETE if row.cua is Cua.UNCOMPARED else ActKind.DK
+    if suggestion.cause in (Cause.ALONE, Cause.SPLIT):
+        return None
+    return ActKind.STAMP if "trade_date" in suggestion.fields else ActKind.CHANGE  # no change can alter a date
+
+
+class Term(msgspec.Struct, frozen=True):
+    label: str
+    value: str
+    was: str | None = None
+    """The row's value, if the act sends another."""
+
+    def __str__(self) -> str:
+        return f"{self.label} {self.value}" + ("" if self.was is None else f" (was {self.was})")
+
+
+def terms_sent(act: Act) -> list[Term]:
+    """The firm, the product, and every term that the message carries or clears."""
+    key, changed = before_and_after(act.text)
+    before, after = form_of(key), form_of(changed)
+    # Acts stored before `was` existed have the old values only in the key section of their message.
+    was = {name: value for name, value in before.items() if value and value != after[name]} | act.was
+    terms = [Term("Firm", act.firm), Term("Product", act.product)]
+    if key.control_number:
+        terms.append(Term("Control number", key.control_number))
+    return terms + [
+        Term(label(name), term_in_words(name, value), term_in_words(name, was[name]) if name in was else None)
+        for name, value in after.items()
+        if value or name in was
+    ]
+
+
+def in_full(act: Act) -> str:
+    """The terms and the asker's warnings, on one line."""
+    return " ".join(["; ".join(map(str, terms_sent(act))) + ".", *(f"Warning: {words}" for words in warnings_of(act))])
+
+
+def warnings_of(act: Act) -> list[str]:
+    """The act's warnings as sentences. One about a field is stored as a phrase that begins with the field's name."""
+    return [warning if warning.endswith(".") else f"The {warning}." for warning in act.warnings]

@@ -1,4 +1,4 @@
-"""Turns templates into responses. All that they are given is escaped."""
+"""Turns templates into responses. Every value is escaped."""
 
 import json
 from datetime import datetime
@@ -13,16 +13,17 @@ from litestar import MediaType, Response
 from litestar.params import URLEncodedBody
 
 from breakdesk.calendars import NEW_YORK
-from breakdesk.desk import drafts, wording
-from breakdesk.desk.act_terms import warnings_of
-from breakdesk.desk.acts import State
-from breakdesk.desk.board import id_of, key_of
+from breakdesk.desk import display
+from breakdesk.desk.acts import forms
+from breakdesk.desk.acts.forms import warnings_of
+from breakdesk.desk.acts.records import ActState
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.logins import csrf_token
+from breakdesk.desk.row_ids import id_of, key_of
 from breakdesk.desk.status import status_of
 from breakdesk.desk.users import Role
 from breakdesk.feeds.registry import ROW_TYPES
-from breakdesk_services.web.authentication import COOKIE, Call, office_of
+from breakdesk_services.web.authentication import COOKIE, HttpRequest, app_state
 
 Html: TypeAlias = Response[str]
 FormData: TypeAlias = URLEncodedBody[dict[str, str]]
@@ -60,15 +61,15 @@ _templates = Environment(
     auto_reload=False,
 )
 _templates.filters |= {"dollars": dollars, "in_short": in_short, "when": when, "n": "{:,}".format}
-_templates.filters |= {"label": wording.label, "shown": wording.shown, "terms": wording.terms_of}
-_templates.filters |= {"flags": methodcaller("flags"), "id": id_of, "key": key_of, "kinds": drafts.kinds_for}
+_templates.filters |= {"label": display.label, "shown": display.shown, "terms": display.terms_of}
+_templates.filters |= {"flags": methodcaller("flags"), "id": id_of, "key": key_of, "kinds": forms.kinds_for}
 _templates.filters |= {"warnings": warnings_of}
-_templates.filters["at_least_cents"] = wording.at_least_cents
-_templates.globals |= {"url": url, "why": wording.why, "Role": Role, "State": State, "products": tuple(ROW_TYPES)}
+_templates.filters["at_least_cents"] = display.at_least_cents
+_templates.globals |= {"url": url, "why": display.why, "Role": Role, "ActState": ActState, "products": tuple(ROW_TYPES)}
 
 
 def compile_templates() -> None:
-    """Or else the first to see each page would wait for it."""
+    """Done at start-up, so that the first view of each page is not slow."""
     for name in _templates.list_templates():
         _templates.get_template(name)
 
@@ -78,15 +79,15 @@ def fragment(template: str, status: int = 200, headers: dict[str, str] | None = 
     return Response(text, media_type=MediaType.HTML, status_code=status, headers=headers)
 
 
-def page(request: Call, context: RequestContext, template: str, /, **values: Any) -> Html:
+def page(request: HttpRequest, context: RequestContext, template: str, /, **values: Any) -> Html:
     """A whole page, with the bar on top."""
     csrf = csrf_token(request.cookies.get(COOKIE, ""))
     return fragment(template, csrf=csrf, **bar(request, context), **values)
 
 
-def bar(request: Call, context: RequestContext) -> dict[str, Any]:
-    office = office_of(request)
-    return {"user": context.user, "status": status_of(context, office.board(context.store)), "fault": office.fault}
+def bar(request: HttpRequest, context: RequestContext) -> dict[str, Any]:
+    state = app_state(request)
+    return {"user": context.user, "status": status_of(context, state.break_list(context.store)), "fault": state.fault}
 
 
 def done(result: str = "") -> Html:

@@ -1,10 +1,11 @@
-"""The book's facts in an analyst's words."""
+"""How rows, fields and suggestions are written for an analyst."""
 
 import re
 from datetime import date, time
 from decimal import Decimal
 
 from breakdesk.book.rows import Cua, Row
+from breakdesk.feeds.registry import ROW_TYPES
 from breakdesk.reconciliation.scoring import Cause
 from breakdesk.reconciliation.suggestions import Suggestion
 
@@ -51,6 +52,12 @@ def term_in_words(field: str, value: str) -> str:
 
 def at_least_cents(amount: Decimal) -> str:
     return f"{amount:,.2f}" if amount == round(amount, 2) else f"{amount:,f}"
+
+
+def labelled_totals(main: Decimal, apart: Decimal) -> list[tuple[Decimal, str]]:
+    """The totals that are not zero, each with its label. `apart` is of the products with a section of their own."""
+    venues = " and ".join(row_type.venue for row_type in ROW_TYPES.values() if row_type.section)
+    return [total for total in ((main, ""), (apart, f" at {venues}")) if total[0]]
 
 
 def terms_of(row: Row) -> str:
