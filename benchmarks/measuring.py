@@ -15,7 +15,10 @@ from breakdesk.fixedwidth.output import replacing
 
 BREAKDESK = Path(sys.executable).with_name("breakdesk")
 FEEDS = Path(tempfile.gettempdir()) / "breakdesk-feeds"
-MIXED_DAY = Path(__file__).parents[1] / "tests" / "samples" / "mixed-day.dat.gz"
+REPOSITORY = Path(__file__).parents[1]
+MIXED_DAY = REPOSITORY / "tests" / "samples" / "mixed-day.dat.gz"
+RELEASE = "a8ade00"
+"""The commit of release 0.1.0, which the services are measured against."""
 
 
 class Cost(NamedTuple):
@@ -33,6 +36,25 @@ def measure(*command: object, expected_status: int = 0) -> Cost:
     if child.returncode != expected_status:
         sys.exit(f"{' '.join(map(str, command))} ended with status {child.returncode}")
     return Cost(time.monotonic() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024)
+
+
+def cpu_seconds(pid: int) -> float:
+    """User and system time so far of a running process, with all its threads. Needs Linux."""
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def released_breakdesk() -> Path:
+    """The `breakdesk` command of RELEASE. It is installed from git history once, and kept for the next run."""
+    folder = Path(tempfile.gettempdir()) / f"breakdesk-{RELEASE}"
+    command = folder / "bin" / "breakdesk"
+    if not command.exists():
+        print(f"Installing {RELEASE} into {folder}", file=sys.stderr)
+        subprocess.run([sys.executable, "-m", "venv", "--clear", folder], check=True)
+        source = folder / "source.tar"
+        subprocess.run(["git", "-C", REPOSITORY, "archive", "--prefix=breakdesk/", "-o", source, RELEASE], check=True)
+        subprocess.run([folder / "bin" / "pip", "install", "--quiet", f"{source}[amqp]"], check=True)
+    return command
 
 
 class Feed(NamedTuple):
