@@ -60,7 +60,7 @@ def test_new_topics_follow_the_clusters_size(stack):
         described = admin.describe_topics(list(topics.retentions))
     assert {len(partition["replica_nodes"]) for topic in described for partition in topic["partitions"]} == {3}
     assert {topic.configs["min.insync.replicas"] for topic in look(stack).topics.values()} == {"2"}
-    assert lines_about_topics(stack) == ["ok       topics      10 exist; partitions of each: 4; copies: 3"]
+    assert lines_about_topics(stack) == ["ok       topics      11 exist; partitions of each: 4; copies: 3"]
 
     configure(stack, "raw", min_insync_replicas=1)
     configure(stack, "days", min_insync_replicas=3)
@@ -75,7 +75,7 @@ def test_doctor_counts_the_real_copies_whatever_the_setting(stack):
     del stack.env["BREAKDESK_REPLICATION"]
     for verdict, arguments in ("warning", []), ("problem", ["--replication", 3]):
         lines = lines_about_topics(stack, *arguments)
-        assert len(lines) == 10
+        assert len(lines) == 11
         assert all(line.startswith(verdict) and "has 1 of the 3 copies" in line for line in lines)
 
 

@@ -9,6 +9,7 @@ from aiokafka import AIOKafkaConsumer
 from aiokafka.consumer.fetcher import Fetcher
 from aiokafka.consumer.group_coordinator import GroupCoordinator
 from faust.types import TP
+from packaging.requirements import Requirement
 
 from breakdesk_services.kafka.topics import Topics
 from breakdesk_services.processor.faust_app import FaustApp
@@ -17,7 +18,8 @@ from breakdesk_services.runtime.settings import Settings
 
 @pytest.mark.parametrize("library", ["faust-streaming", "aiokafka"])
 def test_the_installed_release_is_the_pinned_one(library):
-    assert f"{library}=={version(library)}" in requires("breakdesk")
+    pins = {requirement.name: str(requirement.specifier) for requirement in map(Requirement, requires("breakdesk"))}
+    assert pins[library] == f"=={version(library)}"
 
 
 def test_faust_uses_our_stores_and_has_a_thread_with_a_consumer(tmp_path):
