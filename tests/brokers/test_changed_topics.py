@@ -168,3 +168,22 @@ def test_every_codec_is_read_by_both_clients(stack, tmp_path):
         expected = contents(replay(days[: number + 1], tmp_path / codec))
         stack.wait_for(lambda expected=expected: contents(out) == expected)
     assert len(stack.read("unreadable")) == 2
+
+
+def test_the_compression_setting_reaches_every_producer(stack, tmp_path):
+    days, out = list(simulated_days(4, 1, 1000)), tmp_path / "out"
+    stack.env["BREAKDESK_COMPRESSION"] = "zstd"
+    start_all(stack, out)
+    send(stack, days[0])
+    expected = contents(replay(days, tmp_path / "clean"))
+    stack.wait_for(lambda: contents(out) == expected)
+    with new_admin(stack.settings) as admin:
+        (broker,) = admin.describe_log_dirs()
+    stored = {
+        topic["name"]: sum(partition["partition_size"] for partition in topic["partitions"])
+        for folder in broker["log_dirs"]
+        for topic in folder["topics"]
+    }
+    for topic in "raw", "trades", "events", "trades-changelog":
+        plain = sum(len(record.value) for record in stack.read(topic))
+        assert 0 < stored[stack.settings.topic_prefix + topic] < plain / 2, topic

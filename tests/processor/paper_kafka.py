@@ -14,7 +14,7 @@ from breakdesk.feeds.gsd.raw_records import raw_records
 from breakdesk.feeds.gsd.reader import read_file
 from breakdesk.reference import Firms
 from breakdesk_services.bridge.router import Router
-from breakdesk_services.kafka.published_note import read_note
+from breakdesk_services.kafka.published_metadata import parse_metadata
 from breakdesk_services.kafka.raw import Envelope, now_ms
 from breakdesk_services.kafka.topics import Topics
 from breakdesk_services.processor.backlog import Backlog
@@ -127,7 +127,7 @@ def recover(kafka, owner_class=Owner):
     partition.recover_trades(kafka.logs[TOPICS.trades_changelog])
     partition.recover_sequences(kafka.logs[TOPICS.sequences_changelog])
     partition.finish_recovery(kafka.committed, kafka.published_to)
-    producers, note = (_Producer(kafka), _Producer(kafka)), read_note(kafka.note)
+    producers, note = (_Producer(kafka), _Producer(kafka)), parse_metadata(kafka.note)
     return owner_class(partition, TOPICS, *producers, kafka.commit_offset, "published", note, kafka.topic_ids)
 
 

@@ -13,7 +13,7 @@ from breakdesk.feeds.ocs.snapshots import row_of_record
 from breakdesk.findings import Refused, refuse
 from breakdesk.fixedwidth.output import Packing
 from breakdesk.storage.store import open_store
-from breakdesk_services.kafka.published_note import read_note
+from breakdesk_services.kafka.published_metadata import parse_metadata
 from breakdesk_services.kafka.raw import now_ms
 from breakdesk_services.sink.files import PROVISIONAL, Files
 from breakdesk_services.sink.projector import Projector
@@ -35,7 +35,7 @@ class Sink:
 
     def read(self, kafka, topics=READ, most=None):
         mirror = Projector(self.store, TOPICS, dict.fromkeys(READ, "id") | kafka.topic_ids)
-        offsets = mirror.offsets(read_note(kafka.note).pruned_until)
+        offsets = mirror.offsets(parse_metadata(kafka.note).pruned_until)
         unread = {(t, 0): [r for r in kafka.logs[t] if r.offset >= offsets.get((t, 0), 0)][:most] for t in topics}
         mirror.apply({place: records for place, records in unread.items() if records})
         return mirror.changed

@@ -99,6 +99,12 @@ def new_admin(settings: Settings) -> KafkaAdminClient:
     return _connect(KafkaAdminClient, settings, {"request_timeout_ms": 10_000})
 
 
+def producer_options(settings: Settings) -> dict[str, Any]:
+    """What every producer is given, of either library."""
+    compression = None if settings.compression == "none" else settings.compression
+    return {"compression_type": compression, "max_request_size": MAX_REQUEST_BYTES}
+
+
 def new_producer(settings: Settings, **options: Any) -> KafkaProducer:
     """Idempotent, and acknowledged by all in-sync replicas. `flush` hides failures, so check each future."""
     defaults = {
@@ -106,14 +112,13 @@ def new_producer(settings: Settings, **options: Any) -> KafkaProducer:
         "acks": "all",
         "allow_auto_create_topics": False,
         "batch_size": 256 << 10,
-        "max_request_size": MAX_REQUEST_BYTES,
         "metrics_enabled": False,
     }
-    return _connect(KafkaProducer, settings, defaults | options)
+    return _connect(KafkaProducer, settings, producer_options(settings) | defaults | options)
 
 
 def new_consumer(settings: Settings, **options: Any) -> KafkaConsumer:
-    """It reads committed records from the beginning, and commits no offset unless requests."""
+    """It reads committed records from the beginning, and commits an offset only when told to."""
     defaults = {
         "isolation_level": "read_committed",
         "auto_offset_reset": "earliest",

@@ -13,7 +13,7 @@ from itertools import chain
 from aiokafka import AIOKafkaProducer, ConsumerRecord, TopicPartition, errors
 from aiokafka.producer.message_accumulator import BatchBuilder
 
-from breakdesk_services.kafka.published_note import PublishedNote
+from breakdesk_services.kafka.published_metadata import PublishedMetadata
 from breakdesk_services.kafka.topics import Topics
 from breakdesk_services.processor.batch import Batch
 from breakdesk_services.processor.partition import KeyValue, Partition, entry_key, state_record
@@ -44,7 +44,7 @@ class Owner:
     commit_offset: Callable[[int, str], Awaitable[None]]
     published_group: str
     """A consumer group with no members. Its offset says how much of `raw` is published."""
-    note: PublishedNote = field(default_factory=PublishedNote)
+    note: PublishedMetadata = field(default_factory=PublishedMetadata)
     """Kept with that offset."""
     topic_ids: dict[str, str] = field(default_factory=dict)
     """As they are now. If the note has others, the topics lack what was published."""
@@ -89,7 +89,7 @@ class Owner:
             await self._publish(outputs)
             on_progress()
         retired = (sequence.session for sequence in partition.book.sequences() if sequence.ledger.retired)
-        self.note = PublishedNote(self.topic_ids, max(retired, default=None))
+        self.note = PublishedMetadata(self.topic_ids, max(retired, default=None))
         if lost or partition.committed:
             await self._publish({})
 

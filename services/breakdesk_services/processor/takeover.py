@@ -6,8 +6,8 @@ from functools import partial
 from aiokafka import AIOKafkaProducer
 
 from breakdesk.findings import Refused
-from breakdesk_services.kafka.clients import MAX_REQUEST_BYTES, client_options, without_hung_servers
-from breakdesk_services.kafka.published_note import read_note, refillable_topic_ids
+from breakdesk_services.kafka.clients import client_options, producer_options, without_hung_servers
+from breakdesk_services.kafka.published_metadata import parse_metadata, refillable_topic_ids
 from breakdesk_services.kafka.topics import Topics
 from breakdesk_services.processor.commit import Owner, changelog_ends
 from breakdesk_services.processor.faust_app import FaustApp, RestartRequired
@@ -49,13 +49,13 @@ async def take_over(settings: Settings, topics: Topics, app: FaustApp, partition
 
     topic_ids = await asyncio.to_thread(refillable_topic_ids, settings)
     for owner in owners:
-        owner.note, owner.topic_ids = read_note(marks[owner.partition.number].note), topic_ids
+        owner.note, owner.topic_ids = parse_metadata(marks[owner.partition.number].note), topic_ids
     return owners
 
 
 def _producer(settings: Settings, **options: object) -> AIOKafkaProducer:
-    sizes = {"max_batch_size": 1 << 20, "max_request_size": MAX_REQUEST_BYTES}
-    return AIOKafkaProducer(**client_options(settings), **sizes, retry_backoff_ms=20, **options)
+    options |= client_options(settings) | producer_options(settings)
+    return AIOKafkaProducer(max_batch_size=1 << 20, retry_backoff_ms=20, **options)
 
 
 def _check_recovery(settings: Settings, partition: Partition, needed: dict[str, int]) -> None:

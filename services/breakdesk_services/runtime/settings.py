@@ -40,6 +40,7 @@ def about(group: SettingGroup, description: str, **limits: Any) -> msgspec.Meta:
 
 KAFKA, MQ, BRIDGE, PROCESSOR, SINK, TESTING, SERVICE = SettingGroup
 Mechanism = Literal["SCRAM-SHA-512", "SCRAM-SHA-256", "PLAIN"]
+Codec = Literal["none", "gzip", "snappy", "lz4", "zstd"]
 _NO_SECRET = Secret()
 _TOPIC_NAME = r"^[A-Za-z0-9._-]{0,200}\Z"
 
@@ -50,6 +51,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     partitions: Annotated[int, about(KAFKA, "Partitions of each topic. Fixed once they exist.", ge=1, le=1000)] = 4
     replication: Annotated[int, about(KAFKA, "Copies of a new topic; 0 is one a broker, up to 3.", ge=0, le=9)] = 0
     max_message_bytes: Annotated[int, about(KAFKA, "A new topic's largest record.", ge=2 << 20, le=8 << 20)] = 8 << 20
+    compression: Annotated[Codec, about(KAFKA, "The codec for the records that are written.")] = "none"
     kafka_tls: Annotated[bool, about(KAFKA, "Use TLS, and check the broker's certificate and name.")] = False
     kafka_ca: Annotated[str, about(KAFKA, "PEM file of the authorities to trust, in place of the system's.")] = ""
     kafka_certificate: Annotated[str, about(KAFKA, "PEM file of our certificate, if the broker asks for one.")] = ""

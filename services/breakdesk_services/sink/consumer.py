@@ -8,7 +8,7 @@ from kafka import TopicPartition
 from kafka.admin import OffsetSpec
 
 from breakdesk_services.kafka.clients import kafka_errors, new_admin, new_consumer
-from breakdesk_services.kafka.published_note import PublishedNote, read_note
+from breakdesk_services.kafka.published_metadata import PublishedMetadata, parse_metadata
 from breakdesk_services.kafka.topics import Topics, ensure_topics
 from breakdesk_services.runtime.settings import Settings
 
@@ -56,15 +56,15 @@ class Feed:
             committed = self._admin.list_group_offsets({group: list(raw_ends)})[group]
         return all(not end or (at in committed and committed[at].offset >= end) for at, end in raw_ends.items())
 
-    def published_notes(self) -> dict[int, PublishedNote]:
+    def published_notes(self) -> dict[int, PublishedMetadata]:
         """For each partition of which anything has been published."""
         group, raw = self.topics.published_group, self.topics.raw
         partitions = [TopicPartition(raw, number) for number in range(self.topics.partitions)]
         with kafka_errors():
             marks = self._admin.list_group_offsets({group: partitions})[group]
-        return {at.partition: read_note(mark.metadata) for at, mark in marks.items() if mark.offset > 0}
+        return {at.partition: parse_metadata(mark.metadata) for at, mark in marks.items() if mark.offset > 0}
 
-    def lost_topics(self, notes: Mapping[int, PublishedNote]) -> list[str]:
+    def lost_topics(self, notes: Mapping[int, PublishedMetadata]) -> list[str]:
         """Those that lack what was published on them."""
         lost = {name for note in notes.values() for name in note.lost_topics(self.topic_ids)}
         # Release 0.1.0 left no note, but it never published a firm's sequence without a trade.

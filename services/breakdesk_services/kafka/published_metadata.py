@@ -13,9 +13,9 @@ from breakdesk_services.kafka.topics import Topics
 from breakdesk_services.runtime.settings import Settings
 
 
-class PublishedNote(msgspec.Struct, frozen=True):
+class PublishedMetadata(msgspec.Struct, frozen=True):
     topic_ids: dict[str, str] = {}
-    """By name. Empty if no processor has left a note."""
+    """By name. Empty if no processor has stored any."""
     pruned_until: date | None = None
     """When the topics were last refilled, the trades that closed in this session or before had been pruned."""
 
@@ -26,12 +26,12 @@ class PublishedNote(msgspec.Struct, frozen=True):
         return [name for name, topic_id in self.topic_ids.items() if current_ids.get(name) != topic_id]
 
 
-def read_note(text: str | None) -> PublishedNote:
-    """An offset that was set by an operator, or by release 0.1.0, has no note."""
+def parse_metadata(text: str | None) -> PublishedMetadata:
+    """An offset that was set by an operator, or by release 0.1.0, has no metadata."""
     try:
-        return msgspec.json.decode(text or "{}", type=PublishedNote)
+        return msgspec.json.decode(text or "{}", type=PublishedMetadata)
     except ValueError:
-        return PublishedNote()
+        return PublishedMetadata()
 
 
 def refillable_topic_ids(settings: Settings) -> dict[str, str]:
