@@ -55,10 +55,10 @@ class StoredBook:
                 raise Refused(f"the database was made {made} --shared-sequence, and must be used that way")
             if sequence.firm not in renamed:
                 book.restore_state(SequenceStateValue(FORMAT, sequence.ledger))
-        for (state,) in store.sql.execute("SELECT value FROM facts WHERE name LIKE ?", (f"{_STATE_FACT}%",)):
+        for state in store.facts_with_prefix(_STATE_FACT):
             book.restore_state(_read_state(state.encode()))
         row_mover = book.feed(OcsFeed).row_mover
-        for (key,) in store.sql.execute(f"SELECT DISTINCT trade FROM open_rows WHERE product IN {tuple(FILE_NAMES)}"):
+        for key in store.search.keys_with_open_rows(FILE_NAMES):
             row_mover.note_row_from_file(key)
         for number in sorted(renamed):
             for result in book.ingest(take_out_for_refiling(number, store, firms)):

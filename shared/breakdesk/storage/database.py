@@ -9,14 +9,13 @@ from typing import Any, ClassVar
 
 from sqlalchemy import (
     ClauseElement,
+    Column,
     ColumnElement,
     Connection,
     CursorResult,
     Dialect,
     Executable,
     Table,
-    exists,
-    select,
     true,
 )
 
@@ -40,6 +39,7 @@ class Database(ABC):
         self.name, self.schema, self.connection = name, schema, connection
         self.driver: Any = connection.connection.driver_connection
         self._in_transaction = False
+        self._upserts: dict[Table, Executable] = {}
 
     def execute(self, statement: Executable, values: Any = None) -> CursorResult[Any]:
         return self.connection.execute(statement, values)
@@ -54,9 +54,6 @@ class Database(ABC):
         """None if the query finds no row."""
         return self.execute(query).scalar()
 
-    def exists(self, table: Table, *conditions: Condition) -> bool:
-        return bool(self.value(select(exists().select_from(table).where(*conditions))))
-
     def execute_prepared(self, statement: ClauseElement, **values: object) -> Any:
         """Straight to the driver, for a statement that is built once and run for each trade. Returns the cursor."""
         text, constants = _compiled(statement, self.connection.dialect)
@@ -67,6 +64,12 @@ class Database(ABC):
         insert = self.insert(table)
         others = {column.name: insert.excluded[column.name] for column in table.c if not column.primary_key}
         return insert.on_conflict_do_update(index_elements=list(table.primary_key), set_=others, where=where)
+
+    def put(self, table: Table, **values: object) -> None:
+        """Inserts a whole row, or replaces the one with its primary key."""
+        if table not in self._upserts:
+            self._upserts[table] = self.upsert(table)
+        self.execute(self._upserts[table], values)
 
     @contextmanager
     def transaction(self, write: bool = True) -> Iterator[None]:
@@ -83,7 +86,7 @@ class Database(ABC):
             yield
             self.driver.commit()
         except BaseException:
-            self._roll_back()
+            self.driver.rollback()
             raise
         finally:
             self._in_transaction = False
@@ -126,9 +129,6 @@ class Database(ABC):
             for script in reversed(list(scripts.iterate_revisions(str(self.schema.format), str(found)))):
                 script.module.upgrade()
 
-    def _roll_back(self) -> None:
-        self.driver.rollback()
-
     @abstractmethod
     def insert(self, table: Table) -> Any:
         """An INSERT that has the `on_conflict` methods."""
@@ -136,6 +136,10 @@ class Database(ABC):
     @abstractmethod
     def insert_many(self, table: Table, rows: Iterable[Sequence[Any]]) -> None:
         """By the driver's bulk call. Each row has a value for each column, in order."""
+
+    @abstractmethod
+    def delete_many(self, column: Column[Any], values: Sequence[str]) -> None:
+        """Deletes the rows that have one of these values in that column."""
 
     @abstractmethod
     def stream(self, query: ClauseElement) -> Iterator[Any]:

@@ -160,7 +160,7 @@ class Defaults(Repository):
 
     def put(self, firm: str, values: Mapping[str, str]) -> None:
         for name, value in values.items():
-            self.database.execute(self.database.upsert(defaults).values(firm=firm, name=name, value=value))
+            self.database.put(defaults, firm=firm, name=name, value=value)
 
 
 def _stamp(moment: datetime) -> str:

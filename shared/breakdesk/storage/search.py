@@ -30,9 +30,16 @@ def in_range(key: ColumnElement[str], product: str, firm: str | None = None) -> 
 
 
 class Search(Repository):
+    def open_rows(self, *conditions: Condition) -> Iterator[tuple[str, Row]]:
+        """With their trades' keys, in order."""
+        query = select(open_rows.c.trade, open_rows.c.row).where(*conditions).order_by(*open_rows.primary_key)
+        return ((key, decode_row(row)) for key, row in self.database.stream(query))
+
     def all_open_rows(self) -> Iterator[Row]:
-        query = select(open_rows.c.row).order_by(open_rows.c.trade, open_rows.c.part)
-        return (decode_row(row) for (row,) in self.database.stream(query))
+        return (row for _, row in self.open_rows())
+
+    def keys_with_open_rows(self, products: Collection[str]) -> list[str]:
+        return self.database.column(select(open_rows.c.trade).distinct().where(open_rows.c.product.in_(products)))
 
     def keys_with_terms(self, row: Row) -> list[str]:
         """The firm's trades that have a row with this one's date, symbol, price and quantity."""
@@ -66,8 +73,7 @@ class Search(Repository):
 
     def open_rows_unchanged_since(self, stream: str, place: Place) -> list[Row]:
         is_unchanged = exists().where(trades.c.key == open_rows.c.trade, _last_place <= place)
-        query = select(open_rows.c.row).where(in_range(open_rows.c.trade, *stream.split("/")), is_unchanged)
-        return list(map(decode_row, self.database.column(query.order_by(open_rows.c.trade, open_rows.c.part))))
+        return [row for _, row in self.open_rows(in_range(open_rows.c.trade, *stream.split("/")), is_unchanged)]
 
     def trades_under_way(self, stream: str, place: Place) -> Iterator[tuple[str, Trade]]:
         """Those that had begun at that place, and have changed since."""
@@ -79,20 +85,20 @@ class Search(Repository):
 
     def trades_with_adoptions(self, product: str, firm: str, since: date) -> Iterator[tuple[str, Trade]]:
         conditions = trades.c.last_session >= since.isoformat(), trades.c.entries.contains('"adopted"')
-        return self._trades(select(trades).where(in_range(trades.c.key, product, firm), *conditions).order_by("key"))
+        return self.trades(select(trades).where(in_range(trades.c.key, product, firm), *conditions).order_by("key"))
 
     def trades_with_firm_numbers(self) -> Iterator[tuple[str, Trade]]:
         """Those with a message in which a clearing number was replaced by an alpha."""
-        return self._trades(select(trades).where(trades.c.entries.contains('"as_sent":')))
+        return self.trades(select(trades).where(trades.c.entries.contains('"as_sent":')))
 
     def keys(self, product: str, firm: str) -> list[str]:
         return self.database.column(select(trades.c.key).where(in_range(trades.c.key, product, firm)))
 
     def _changed_since(self, stream: str, place: Place, condition: Condition) -> Iterator[tuple[str, Trade]]:
         query = select(trades).where(trades.c.stream == stream, _last_place > place, condition)
-        return self._trades(query.with_hint(trades, "INDEXED BY trades_by_span", "sqlite"))
+        return self.trades(query.with_hint(trades, "INDEXED BY trades_by_span", "sqlite"))
 
-    def _trades(self, query: Select[Any]) -> Iterator[tuple[str, Trade]]:
+    def trades(self, query: Select[Any]) -> Iterator[tuple[str, Trade]]:
         found = self.database.stream(query.with_only_columns(trades.c.key, trades.c.entries))
         return ((key, decode_trade(entries)) for key, entries in found)
 

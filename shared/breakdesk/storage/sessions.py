@@ -27,8 +27,7 @@ class Sessions(Repository):
         return date.fromisoformat(found) if found else date.min
 
     def note_pruned(self, until: date) -> None:
-        value = max(until, self.pruned_until()).isoformat()
-        self.database.execute(self.database.upsert(facts), {"name": _PRUNED_UNTIL, "value": value})
+        self.database.put(facts, name=_PRUNED_UNTIL, value=max(until, self.pruned_until()).isoformat())
 
     def latest_retired_after(self, session: date) -> date | None:
         """The latest session after this one whose closed trades the processor no longer holds, though the sink may."""

@@ -32,8 +32,7 @@ class Offsets(Repository):
         return self.database.rows(select(offsets.c.topic, offsets.c.topic_id).distinct())
 
     def put(self, topic: str, partition: int, topic_id: str, next_offset: int) -> None:
-        values = {"topic": topic, "part": partition, "topic_id": topic_id, "next": next_offset}
-        self.database.execute(self.database.upsert(offsets), values)
+        self.database.put(offsets, topic=topic, part=partition, topic_id=topic_id, next=next_offset)
 
     def forget(self, topic: str) -> None:
         self.database.execute(offsets.delete().where(offsets.c.topic == topic))

@@ -7,7 +7,19 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, ClassVar
 
-from sqlalchemy import ClauseElement, ColumnElement, Engine, Integer, NullPool, Table, Text, cast, create_engine, func
+from sqlalchemy import (
+    ClauseElement,
+    Column,
+    ColumnElement,
+    Engine,
+    Integer,
+    NullPool,
+    Table,
+    Text,
+    cast,
+    create_engine,
+    func,
+)
 from sqlalchemy.dialects.sqlite import base, insert
 from sqlalchemy.exc import DBAPIError
 
@@ -49,6 +61,9 @@ class Sqlite(Database):
     def insert_many(self, table: Table, rows: Iterable[Sequence[Any]]) -> None:
         places = ", ".join("?" for column in table.c if not column.system)
         self.driver.executemany(f"INSERT INTO {table.name} VALUES ({places})", rows)
+
+    def delete_many(self, column: Column[Any], values: Sequence[str]) -> None:
+        self.driver.executemany(f"DELETE FROM {column.table.name} WHERE {column.name} = ?", zip(values))
 
     def stream(self, query: ClauseElement) -> Iterator[Any]:
         compiled = query.compile(self.connection)

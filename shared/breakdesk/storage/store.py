@@ -1,5 +1,6 @@
-"""The book in SQLite."""
+"""The book in a database: trades, their rows, sequences and closings."""
 
+import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date
@@ -8,27 +9,48 @@ from itertools import islice
 from pathlib import Path
 
 import msgspec
+from sqlalchemy import bindparam, func, select, union
 
 from breakdesk.book.feed import Unreadable
-from breakdesk.book.keys import identity_of, keys_of
+from breakdesk.book.keys import identity_of
 from breakdesk.book.rows import Row
 from breakdesk.book.sequences import GOOD_NIGHT, Gap, SessionNumbers
 from breakdesk.book.trades import END_OF_SESSION, NO_TRADE, Trade
 from breakdesk.exports.book_csv import COLUMNS, Line, line_of
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES
 from breakdesk.reference import Firms
-from breakdesk.storage.database import Database
-from breakdesk.storage.records import Folded, decode_row, decode_sequence, decode_trade
-from breakdesk.storage.search import Rejections, Search
+from breakdesk.storage.database import Condition, Database
+from breakdesk.storage.records import Folded, decode_sequence, decode_trade
+from breakdesk.storage.search import KEYS_PER_STATEMENT, Rejections, Search, in_range
 from breakdesk.storage.sessions import Sessions
 from breakdesk.storage.sink_state import Freezing, Mirrored, Offsets
 from breakdesk.storage.sqlite import open_sqlite
-from breakdesk.storage.tables import BOOK
+from breakdesk.storage.tables import (
+    BOOK,
+    clock,
+    closings,
+    facts,
+    open_rows,
+    rejections,
+    rows,
+    sequences,
+    tallies,
+    trades,
+    unreadable,
+)
 from breakdesk.storage.timing import clock_readings, half_hour_of, stream_of
 from breakdesk.storage.totals import Totals
 
 _OCS_PRODUCTS = tuple(FILE_NAMES)
-_MAX_CENTS = 2**53  # only for ranking and sums, which must stay within SQLite's integers
+_MAX_CENTS = 2**53  # only for ranking and sums, which must stay within 64 bits
+
+
+# These run for each trade or batch, so they are built once.
+_TRADE = select(trades.c.entries).where(trades.c.key == bindparam("wanted", ""))
+_HAD_TRADE = _TRADE.where(trades.c.first_session <= bindparam("session", ""))
+_SEQUENCE = select(sequences.c.sequence).where(*(key == bindparam(key.name, "") for key in sequences.primary_key))
+_FACT = select(facts.c.value).where(facts.c.name == bindparam("name", ""))
+_CONTRA = COLUMNS.index("contra")
 
 _encode = msgspec.json.Encoder().encode
 
@@ -41,61 +63,48 @@ def open_store(path: Path, create: bool = True) -> Iterator["Store"]:
 
 class Store:
     def __init__(self, database: Database) -> None:
-        self.database, self.transaction, self.sql = database, database.transaction, database.driver
+        self.database, self.transaction = database, database.transaction
         self.search, self.rejections, self.totals = Search(database), Rejections(database), Totals(database)
         self.offsets, self.mirrored, self.freezing = Offsets(database), Mirrored(database), Freezing(database)
         self.sessions = Sessions(database)
 
     def trade(self, key: str) -> Trade:
-        found = self.sql.execute("SELECT entries FROM trades WHERE key = ?", (key,)).fetchone()
+        found = self.database.execute_prepared(_TRADE, wanted=key).fetchone()
         return decode_trade(found[0]) if found else NO_TRADE
 
     def had_trade(self, key: str, session: date) -> bool:
         """Whether the database has anything of that trade from that session or before."""
-        query = "SELECT 1 FROM trades WHERE key = ? AND first_session <= ?"
-        return bool(self.sql.execute(query, (key, session.isoformat())).fetchone())
+        return bool(self.database.execute_prepared(_HAD_TRADE, wanted=key, session=str(session)).fetchone())
 
     def trades_of(self, product: str) -> Iterator[tuple[str, Trade]]:
         return self.trades_with_prefix(f"{product}/")
 
     def trades_with_prefix(self, prefix: str) -> Iterator[tuple[str, Trade]]:
         """With their keys, in order."""
-        keys = prefix, f"{prefix}\U0010ffff"
-        found = self.sql.execute("SELECT key, entries FROM trades WHERE key >= ? AND key < ? ORDER BY key", keys)
-        return ((key, decode_trade(entries)) for key, entries in found)
+        has_prefix = trades.c.key >= prefix, trades.c.key < f"{prefix}\U0010ffff"
+        return self.search.trades(select(trades).where(*has_prefix).order_by("key"))
 
-    def put_trades(self, trades: Iterable[Folded]) -> None:
+    def put_trades(self, changed: Iterable[Folded]) -> None:
         """Each key at most once."""
-        trades = iter(trades)
-        while batch := list(islice(trades, 2_000)):
-            self._delete(("rows", "open_rows", "rejections"), [trade.key for trade in batch])
-            self.sql.executemany(f"INSERT OR REPLACE INTO trades VALUES (?{', ?' * 7})", map(_trade_columns, batch))
-            self.sql.executemany(
-                "INSERT INTO clock VALUES (?1, ?2, ?3, ?4) ON CONFLICT DO UPDATE SET position = min(position, ?4)",
-                clock_readings((one.key, one.trade) for one in batch),
-            )
+        changed, database = iter(changed), self.database
+        keep_earliest = database.upsert(clock, where=clock.c.position > database.insert(clock).excluded.position)
+        while batch := list(islice(changed, KEYS_PER_STATEMENT)):
+            self.delete_trades([trade.key for trade in batch])
+            database.insert_many(trades, map(_trade_columns, batch))
+            if readings := list(clock_readings((one.key, one.trade) for one in batch)):
+                database.execute(keep_earliest, [dict(zip(clock.c.keys(), one, strict=True)) for one in readings])
             parts = [(trade.key, part, row) for trade in batch for part, row in enumerate(trade.rows)]
-            self.sql.executemany(
-                f"INSERT INTO rows VALUES (?, ?, ?{', ?' * len(COLUMNS)})",
-                ((key, part, *line_of(row), half_hour_of(row)) for key, part, row in parts),
+            database.insert_many(rows, ((key, part, *line_of(row), half_hour_of(row)) for key, part, row in parts))
+            database.insert_many(
+                open_rows, ((key, part, *_open_row_columns(row)) for key, part, row in parts if row.is_open)
             )
-            self.sql.executemany(
-                "INSERT INTO open_rows VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-                ((key, part, *_open_row_columns(row)) for key, part, row in parts if row.is_open),
-            )
-            self.sql.executemany(
-                "INSERT OR REPLACE INTO rejections VALUES (?, ?, ?, ?, ?, ?, ?)",
-                (columns for trade in batch for columns in _rejection_columns(trade)),
-            )
+            rejected = {columns[:2]: columns for trade in batch for columns in _rejection_columns(trade)}
+            database.insert_many(rejections, rejected.values())
 
     def delete_trades(self, keys: list[str]) -> None:
-        self._delete(("rows", "open_rows", "rejections"), keys)
-        self.sql.executemany("DELETE FROM trades WHERE key = ?", zip(keys))
-
-    def _delete(self, tables: Iterable[str], keys: list[str]) -> None:
-        for table in tables:
-            self.sql.executemany(f"DELETE FROM {table} WHERE trade = ?", zip(keys))
-        self.sql.execute("INSERT OR REPLACE INTO facts VALUES ('revision', hex(randomblob(8)))")
+        for column in rows.c.trade, open_rows.c.trade, rejections.c.trade, trades.c.key:
+            self.database.delete_many(column, keys)
+        self.put_fact("revision", secrets.token_hex(8))
 
     def revision(self) -> str:
         """Changes whenever a trade does, and when the book is made again."""
@@ -103,15 +112,15 @@ class Store:
 
     def lines(self, firms: Firms | None = None) -> Iterator[Line]:
         """A contra that was stored by number has the alpha that `firms` gives it."""
-        self.sql.create_function("alpha", 1, (firms or Firms()).alpha)
-        contra = f"CASE WHEN contra GLOB '[0-9]*' AND product IN {_OCS_PRODUCTS} THEN alpha(contra) ELSE contra END"
-        columns = ", ".join(contra if name == "contra" else name for name in COLUMNS)
-        lines: Iterator[Line] = self.sql.execute(f"SELECT {columns} FROM rows ORDER BY trade, part")
-        return lines
+        alpha = (firms or Firms()).alpha
+        for line in self.database.stream(select(*rows.c[COLUMNS]).order_by(rows.c.trade, rows.c.part)):
+            if line[_CONTRA][:1].isdigit() and line[0] in _OCS_PRODUCTS:
+                yield *line[:_CONTRA], alpha(line[_CONTRA]), *line[_CONTRA + 1 :]
+            else:
+                yield line
 
     def open_rows(self, product: str, firm: str) -> Iterator[Row]:
-        query = "SELECT row FROM open_rows WHERE trade >= ? AND trade < ? ORDER BY trade, part"
-        return (decode_row(row) for (row,) in self.sql.execute(query, keys_of(product, firm)))
+        return (row for _, row in self.search.open_rows(in_range(open_rows.c.trade, product, firm)))
 
     def open_rows_as_of(self, session: date, product: str, firm: str, position: int = END_OF_SESSION) -> list[Row]:
         """The rows that were open after that position in that session, by all that is known now."""
@@ -123,73 +132,72 @@ class Store:
 
     def tallies(self) -> list[tuple[str, str, str, int]]:
         """Product, firm, status and the number of rows."""
-        return list(self.sql.execute("SELECT product, firm, status, sum(rows) FROM tallies GROUP BY 1, 2, 3"))
+        group = tallies.c.product, tallies.c.firm, tallies.c.status
+        found = self.database.rows(select(*group, func.sum(tallies.c.rows)).group_by(*group).order_by(*group))
+        return [(product, firm, status, int(count)) for product, firm, status, count in found]
 
     def firms(self) -> set[str]:
         """Every firm that OCS has told of anything."""
-        query = f"""SELECT firm FROM sequences UNION SELECT firm FROM tallies WHERE product IN {_OCS_PRODUCTS}
-                    UNION SELECT firm FROM rejections WHERE product IN {_OCS_PRODUCTS}"""
-        return {firm for (firm,) in self.sql.execute(query)}
+        others = (select(table.c.firm).where(table.c.product.in_(_OCS_PRODUCTS)) for table in (tallies, rejections))
+        return set(self.database.column(union(select(sequences.c.firm), *others)))
 
     def firms_of_any_product(self) -> set[str]:
         """Those that only another feed knows, too."""
-        query = "SELECT firm FROM sequences UNION SELECT firm FROM tallies UNION SELECT firm FROM rejections"
-        return {firm for (firm,) in self.sql.execute(query)}
+        return set(self.database.column(union(*(select(table.c.firm) for table in (sequences, tallies, rejections)))))
 
     def forget_firm(self, firm: str) -> None:
         """Deletes the sequences and tallies that OCS's messages left under that name."""
-        self.sql.execute("DELETE FROM sequences WHERE firm = ?", (firm,))
-        self.sql.execute(f"DELETE FROM tallies WHERE firm = ? AND product IN {_OCS_PRODUCTS}", (firm,))
+        for table in sequences, tallies:
+            self.database.execute(table.delete().where(table.c.firm == firm, table.c.product.in_(_OCS_PRODUCTS)))
 
-    def sequences(self) -> list[SessionNumbers]:
-        return self._sequences("")
+    def sequences(self, *conditions: Condition) -> list[SessionNumbers]:
+        query = select(sequences.c.sequence).where(*conditions).order_by(*sequences.primary_key)
+        return list(map(decode_sequence, self.database.column(query)))
 
     def gaps(self) -> list[Gap]:
-        return [gap for sequence in self._sequences("WHERE gaps") for gap in sequence.open_gaps()]
-
-    def _sequences(self, where: str) -> list[SessionNumbers]:
-        query = f"SELECT sequence FROM sequences {where} ORDER BY product, firm, session"
-        return [decode_sequence(sequence) for (sequence,) in self.sql.execute(query)]
+        return [gap for sequence in self.sequences(sequences.c.gaps != 0) for gap in sequence.open_gaps()]
 
     def put_sequence(self, sequence: SessionNumbers) -> bool:
         """True if its numbers differ from what was stored."""
-        name = sequence.product, sequence.firm, sequence.session.isoformat()
-        query = "SELECT sequence FROM sequences WHERE (product, firm, session) = (?, ?, ?)"
-        stored = [decode_sequence(found) for (found,) in self.sql.execute(query, name)]
-        values = len(sequence.gaps), len(sequence.conflicts), _encode(sequence).decode()
-        self.sql.execute("INSERT OR REPLACE INTO sequences VALUES (?, ?, ?, ?, ?, ?)", (*name, *values))
-        return [(old.seen, old.gaps, old.conflicts) for old in stored] != [
-            (sequence.seen, sequence.gaps, sequence.conflicts)
-        ]
+        name = {"product": sequence.product, "firm": sequence.firm, "session": sequence.session.isoformat()}
+        found = self.database.execute_prepared(_SEQUENCE, **name).fetchone()
+        counts = {"gaps": len(sequence.gaps), "conflicts": len(sequence.conflicts)}
+        self.database.put(sequences, **name, **counts, sequence=_encode(sequence).decode())
+        if not found:
+            return True
+        old = decode_sequence(found[0])
+        return (old.seen, old.gaps, old.conflicts) != (sequence.seen, sequence.gaps, sequence.conflicts)
 
     def closings(self) -> dict[date, str]:
-        found = self.sql.execute("SELECT session, indicator FROM closings")
-        return {date.fromisoformat(session): indicator for session, indicator in found}
+        return {date.fromisoformat(session): indicator for session, indicator in self.database.rows(select(closings))}
 
     def put_closing(self, session: date, indicator: str) -> None:
-        self.sql.execute(
-            "INSERT INTO closings VALUES (?1, ?2) ON CONFLICT DO UPDATE SET indicator = ?2 WHERE indicator != ?3",
-            (session.isoformat(), indicator, GOOD_NIGHT),
-        )
+        """No later indicator replaces Good Night."""
+        upsert = self.database.upsert(closings, where=closings.c.indicator != GOOD_NIGHT)
+        self.database.execute(upsert, {"session": session.isoformat(), "indicator": indicator})
 
     def put_unreadable(self, record: Unreadable) -> None:
         name = blake2b(record.source.encode(errors="replace") + record.content, digest_size=12).hexdigest()
-        session = record.session.isoformat() if record.session else None
-        self.sql.execute("INSERT OR IGNORE INTO unreadable VALUES (?, ?, ?, ?, ?)", (name, session, *record[1:]))
+        values = record._asdict() | {"id": name, "session": record.session.isoformat() if record.session else None}
+        self.database.execute(self.database.insert(unreadable).on_conflict_do_nothing(), values)
 
     def fact(self, name: str) -> str | None:
-        found = self.sql.execute("SELECT value FROM facts WHERE name = ?", (name,)).fetchone()
+        found = self.database.execute_prepared(_FACT, name=name).fetchone()
         return found[0] if found else None
 
+    def facts_with_prefix(self, prefix: str) -> list[str]:
+        return self.database.column(select(facts.c.value).where(facts.c.name.startswith(prefix, autoescape=True)))
+
     def put_fact(self, name: str, value: str) -> None:
-        self.sql.execute("INSERT OR REPLACE INTO facts VALUES (?, ?)", (name, value))
+        self.database.put(facts, name=name, value=value)
 
 
-def _trade_columns(folded: Folded) -> tuple[str, str, str, bool, str, int, int, str]:
+def _trade_columns(folded: Folded) -> tuple[str, str, str, int, str, int, int, str]:
     entries, last = folded.trade.entries, folded.trade.last_session
     begins = entries[0].session.isoformat() if entries[0].session > date.min else ""
     span = stream_of(folded.key), entries[0].position, entries[-1].position
-    return folded.key, begins, last.isoformat() if last else "", folded.mirrored, *span, _encode(entries).decode()
+    ends = last.isoformat() if last else ""
+    return folded.key, begins, ends, int(folded.mirrored), *span, _encode(entries).decode()
 
 
 def _open_row_columns(row: Row) -> tuple[str, str, str, str, int, str]:
