@@ -8,11 +8,11 @@ WORKDIR /source
 COPY pyproject.toml README.md ./
 COPY shared shared
 COPY services services
-RUN /opt/breakdesk/bin/pip install --no-cache-dir '.[amqp]'
+RUN /opt/breakdesk/bin/pip install --no-cache-dir '.[amqp,postgres]'
 
 # Apart, because where ibmmq has no wheel it cannot be built without IBM's headers.
 FROM build AS build-with-ibmmq
-RUN /opt/breakdesk/bin/pip install --no-cache-dir '.[ibmmq]'
+RUN /opt/breakdesk/bin/pip install --no-cache-dir '.[ibmmq,postgres]'
 
 FROM python:3.11-slim-bookworm AS runtime
 RUN useradd --system --create-home --uid 10001 breakdesk && install -d -o breakdesk /data

@@ -4,6 +4,10 @@ import subprocess
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.databases import database_kind, db, postgres, postgres_db
+
+__all__ = ["database_kind", "db", "postgres", "postgres_db"]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 settings.load_profile("seeded")
 

@@ -7,10 +7,13 @@ import pytest
 import uvicorn
 from litestar.testing import TestClient
 
+from breakdesk.storage.location import journal_path
+from breakdesk.storage.store import open_store
+from breakdesk.storage.upkeep import copy_database
 from breakdesk_services.web.app import create_app
 from breakdesk_services.web.authentication import HostPolicy
 from tests.desk.browsing import chromium, logged_in
-from tests.desk.scene import Scene
+from tests.desk.scene import Scene, journal_with_users
 
 _ONCE = count()
 
@@ -55,11 +58,36 @@ def _client():
         yield client
 
 
+@pytest.fixture(scope="session")
+def _postgres_with_users(postgres, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("template")
+    journal_path(folder / "book.db").write_bytes(journal_with_users()[0])
+    with open_store(folder / "book.db"), postgres.database() as template:
+        copy_database(folder / "book.db", template)
+        yield template
+
+
 @pytest.fixture
-def scene(tmp_path):
-    scene = Scene(tmp_path)
-    scene.add_users()
-    return scene
+def scene(request, database_kind, tmp_path):
+    if database_kind == "sqlite":
+        scene = Scene(tmp_path)
+        scene.add_users()
+        yield scene
+        return
+    with request.getfixturevalue("postgres").database(request.getfixturevalue("_postgres_with_users")) as url:
+        scene = Scene(tmp_path, db=url)
+        scene.tokens = journal_with_users()[1]
+        yield scene
+
+
+def pytest_collection_modifyitems(items):
+    """A browser is slow, and sees nothing of the database, so its tests run on SQLite alone."""
+    items[:] = [item for item in items if not _is_browser_on_postgres(item)]
+
+
+def _is_browser_on_postgres(item):
+    kind = item.callspec.params.get("database_kind") if hasattr(item, "callspec") else None
+    return kind == "postgres" and "served" in item.fixturenames
 
 
 @pytest.fixture

@@ -55,8 +55,8 @@ def step_out(firm="ALDR", contra="BRCH", **terms):
 class Scene:
     """It is the desk's line too: what the desk sends goes to the engine, whose answers go into the book."""
 
-    def __init__(self, folder, engine=None, **rules):
-        self.db, self.evening = folder / "book.db", folder / "evening"
+    def __init__(self, folder, engine=None, db=None, **rules):
+        self.db, self.evening = db or folder / "book.db", folder / "evening"
         self.evening.mkdir(parents=True, exist_ok=True)
         self.engine, self.now = engine or Engine(Tables(FIRMS, SECURITIES)), hours.at(DAY, time(12))
         self.sent, self.held, self.booked, self.answering, self.tokens = [], [], [], True, {}
@@ -104,7 +104,11 @@ class Scene:
         self.hear(self.engine.advance(self.now))
 
     def lose_book(self):
-        """Deletes the book's own files, as before a rebuild."""
+        """Deletes the book's own tables, as before a rebuild."""
+        if not isinstance(self.db, Path):
+            with open_store(self.db) as store:
+                store.database.driver.execute("DROP SCHEMA breakdesk_book CASCADE")
+            return
         for suffix in "", "-wal", "-shm":
             self.db.with_name(self.db.name + suffix).unlink(missing_ok=True)
 
@@ -116,12 +120,12 @@ class Scene:
             path.write_text("".join(f"{record}\n" for record in records))
 
     def add_users(self):
-        content, self.tokens = _journal_with_users()
+        content, self.tokens = journal_with_users()
         journal_path(self.db).write_bytes(content)
 
 
 @cache
-def _journal_with_users():
+def journal_with_users():
     """Made once, since argon2 is slow on purpose."""
     with TemporaryDirectory() as folder:
         book, now, tokens = Path(folder, "book.db"), hours.at(DAY, time(6)), {}

@@ -8,6 +8,7 @@ import pytest
 from breakdesk.desk import logins, users
 from breakdesk.storage.location import journal_path
 from breakdesk_services.web.authentication import HostPolicy
+from tests.databases import sqlite_only
 from tests.desk.scene import DAY, PASSWORD, equity, row_id
 
 MARKUP = '<img src=x onerror="alert(1)">'
@@ -123,6 +124,7 @@ def test_another_firms_approver_sees_and_does_nothing_of_ours(scene, client, req
     assert [one["firm"] for one in birch.read("history", trade=number)] == ["BRCH"]
 
 
+@sqlite_only
 def test_with_no_users_loopback_may_read_and_nobody_may_act(scene, client, requests):
     journal_path(scene.db).unlink()
     assert client.get("/api/breaks").json()["total"] == 4
@@ -164,6 +166,7 @@ def test_a_session_begins_safely_and_ends(scene, client):
     assert client.get("/api/status").status_code == 401
 
 
+@sqlite_only
 def test_wrong_passwords_bring_a_pause_and_no_secret_is_stored(scene, client):
     assert [log_in(client, password="a wrong guess").status_code for _ in range(5)] == [401] * 5
     assert "wait 5 minutes" in log_in(client).text

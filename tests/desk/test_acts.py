@@ -11,6 +11,7 @@ import pytest
 from breakdesk.desk.context import DeliveryUnknownError
 from breakdesk.feeds.ocs import hours
 from breakdesk.findings import Refused
+from tests.databases import sqlite_only
 from tests.desk.scene import DAY, equity, row_id, step_out
 from tests.feeds import good_night
 
@@ -214,6 +215,7 @@ def test_acts_are_off_with_no_broker_or_no_outbound(scene, ana):
     "statement",
     ["UPDATE audit SET user = 'x'", "DELETE FROM audit", "REPLACE INTO audit VALUES (1, '', '', '', '', '', '')"],
 )
+@sqlite_only
 def test_the_audit_trail_only_grows(scene, statement):
     with scene.state.context() as context, pytest.raises(sqlite3.IntegrityError, match="only grows"):
         context.journal.database.driver.execute(statement)

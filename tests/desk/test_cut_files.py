@@ -197,10 +197,13 @@ def test_the_command_insists_and_undoes(scene, breakdesk, monkeypatch):
 
 
 def test_a_lossy_feeds_files_are_current_and_adopting_them_settles_and_can_be_undone(scene, breakdesk, monkeypatch):
-    feed, simulate = scene.db.with_name("feed.dat"), ("venue", "simulate", "--days", 2, "--messages", 600, "--seed", 1)
+    feed, simulate = (
+        scene.evening.with_name("feed.dat"),
+        ("venue", "simulate", "--days", 2, "--messages", 600, "--seed", 1),
+    )
     breakdesk(*simulate, "--drop", 0.03, "--mistakes", 0.3, "--out", feed, "--evening", scene.evening)
     scene.lose_book()
-    breakdesk("replay", feed, "--out", scene.db.with_name("out"), "--db", scene.db)
+    breakdesk("replay", feed, "--out", scene.evening.with_name("out"), "--db", scene.db)
     monkeypatch.delenv("BREAKDESK_KAFKA", raising=False)
     monkeypatch.setenv("BREAKDESK_TOKEN", scene.tokens["ana"])
     close, before = ("close", "--db", scene.db, "--evening", scene.evening), open_rows(scene)

@@ -7,16 +7,12 @@ from contextlib import closing
 
 import pytest
 
+from tests.databases import sqlite_only
 from tests.feeds import FRIDAY, THURSDAY, capture, equity, good_night, resent
 from tests.outputs import book_lines, contents, summary
 from tests.support import BREAKDESK, REFERENCE, SAMPLES
 
 TWO_DAYS = SAMPLES / "two-days"
-
-
-@pytest.fixture
-def db(tmp_path):
-    return tmp_path / "book.db"
 
 
 @pytest.fixture
@@ -61,7 +57,7 @@ def test_a_firm_first_known_by_its_number_moves_to_its_alpha(replay, tmp_path):
 def test_a_killed_run_leaves_the_database_as_it_was(replay, tmp_path, db):
     replay(equity(1))
     before = contents(tmp_path / "out")
-    command = [BREAKDESK, "replay", TWO_DAYS / "feed.dat", "-", "--out", tmp_path / "out", "--db", db]
+    command = [BREAKDESK, "replay", TWO_DAYS / "feed.dat", "-", "--out", tmp_path / "out", "--db", str(db)]
     with subprocess.Popen(command, stdin=subprocess.PIPE) as run:
         run.stdin.write((TWO_DAYS / "feed.dat").read_bytes())  # more than a pipe holds, so the first file is folded
         run.kill()
@@ -73,6 +69,7 @@ def test_a_killed_run_leaves_the_database_as_it_was(replay, tmp_path, db):
     ("statement", "cause"),
     [("PRAGMA user_version = 99", "format 99, which needs a later release"), ("PRAGMA application_id = 0", "is not a")],
 )
+@sqlite_only
 def test_a_later_or_foreign_database_is_refused_and_left_alone(replay, db, statement, cause):
     replay(equity(1))
     with closing(sqlite3.connect(db)) as connection:
@@ -83,6 +80,7 @@ def test_a_later_or_foreign_database_is_refused_and_left_alone(replay, db, state
     assert cause in result.stderr
 
 
+@sqlite_only
 def test_a_file_that_is_no_database_is_refused(replay, db):
     db.write_text("firm,number\n" * 100)
     result = replay(equity(1))

@@ -8,6 +8,7 @@ import pytest
 
 from breakdesk.storage.journal import open_journal
 from breakdesk.storage.store import open_store
+from tests.databases import sqlite_only
 from tests.feeds import FRIDAY, MONDAY, THURSDAY, capture, equity, good_night, resent
 from tests.outputs import book_lines, contents, snapshots, summary
 from tests.support import REFERENCE, SAMPLES
@@ -18,57 +19,56 @@ LATER = [equity(1, "2C", 3), good_night(FRIDAY), equity(1, "1C", 4, date=MONDAY)
 
 
 @pytest.fixture
-def book(breakdesk, tmp_path):
+def book(breakdesk, tmp_path, db):
     """Replays messages into one database, and gives the serial of each row that it then has."""
 
     def replay(*messages):
         feed = capture(tmp_path / "feed.dat", *messages, *([] if messages else [good_night(MONDAY)]))
-        assert breakdesk("replay", feed, "--out", tmp_path, "--db", tmp_path / "book.db").returncode != 2
+        assert breakdesk("replay", feed, "--out", tmp_path, "--db", db).returncode != 2
         return sorted(int(line[3][1:8]) for line in book_lines(tmp_path)[1:])
 
     return replay
 
 
 @pytest.mark.parametrize(("days", "left"), [(3, [1, 2, 3, 4]), (2, [2, 3, 4]), (1, [2, 4])])
-def test_a_closed_trade_goes_by_the_business_day_it_was_last_heard_of(days, left, book, breakdesk, tmp_path):
+def test_a_closed_trade_goes_by_the_business_day_it_was_last_heard_of(days, left, book, breakdesk, db):
     book(*ON_THURSDAY, *LATER)
-    result = breakdesk("db", "prune", "--db", tmp_path / "book.db", "--keep-days", days)
+    result = breakdesk("db", "prune", "--db", db, "--keep-days", days)
     assert (result.returncode, result.stdout.split()[:2]) == (0, ["Deleted", str(4 - len(left))])
     assert book() == left
 
 
-def test_a_late_repeat_does_not_bring_a_pruned_trade_back(book, breakdesk, tmp_path):
+def test_a_late_repeat_does_not_bring_a_pruned_trade_back(book, breakdesk, tmp_path, db):
     book(*ON_THURSDAY, *LATER)
-    breakdesk("db", "prune", "--db", tmp_path / "book.db", "--keep-days", 1)
+    breakdesk("db", "prune", "--db", db, "--keep-days", 1)
     assert book(ON_THURSDAY[0], good_night(THURSDAY), resent(ON_THURSDAY[0]), good_night(MONDAY)) == [2, 4]
     assert [summary(tmp_path)[name] for name in ("duplicates", "conflicts", "gaps")] == [2, 0, []]
 
 
-def test_a_trade_that_a_gap_may_belong_to_stays(book, breakdesk, tmp_path):
+def test_a_trade_that_a_gap_may_belong_to_stays(book, breakdesk, db):
     book(*ON_THURSDAY[:2], *ON_THURSDAY[3:], *LATER)
-    breakdesk("db", "prune", "--db", tmp_path / "book.db", "--keep-days", 1)
+    breakdesk("db", "prune", "--db", db, "--keep-days", 1)
     assert book() == [1, 3, 4]
 
 
 @pytest.mark.parametrize(
     "sink_says", ["UPDATE trades SET mirrored = 1", "INSERT INTO to_freeze VALUES ('2026-03-04', '')"]
 )
-def test_what_the_processor_holds_or_the_sink_has_yet_to_freeze_stays(sink_says, book, breakdesk, tmp_path):
+def test_what_the_processor_holds_or_the_sink_has_yet_to_freeze_stays(sink_says, book, breakdesk, db):
     book(*ON_THURSDAY, *LATER)
-    with open_store(tmp_path / "book.db") as store:
+    with open_store(db) as store:
         store.database.driver.execute(sink_says)
-    breakdesk("db", "prune", "--db", tmp_path / "book.db", "--keep-days", 1)
+    breakdesk("db", "prune", "--db", db, "--keep-days", 1)
     assert book() == [1, 2, 3, 4]
 
 
-def test_a_message_dated_years_ahead_does_not_empty_the_book(book, breakdesk, tmp_path):
+def test_a_message_dated_years_ahead_does_not_empty_the_book(book, breakdesk, db):
     book(*ON_THURSDAY, *LATER, equity(1, "1U", 5), good_night(date(2099, 3, 5)))
-    breakdesk("db", "prune", "--db", tmp_path / "book.db", "--keep-days", 10_000)
+    breakdesk("db", "prune", "--db", db, "--keep-days", 10_000)
     assert book() == [1, 2, 3, 4, 5]
 
 
-def test_pruning_the_sample_changes_no_snapshot(book, breakdesk, tmp_path):
-    db = tmp_path / "book.db"
+def test_pruning_the_sample_changes_no_snapshot(book, breakdesk, tmp_path, db):
     breakdesk("replay", TWO_DAYS / "feed.dat", "--out", tmp_path, "--db", db, *REFERENCE)
     breakdesk("db", "prune", "--db", db, "--keep-days", 1)
     nothing = capture(tmp_path / "nothing.dat", good_night(FRIDAY))
@@ -96,6 +96,7 @@ def test_a_backup_taken_during_a_write_has_what_was_committed_and_can_be_used(br
     assert contents(tmp_path / "restored") == contents(TWO_DAYS / "expected")
 
 
+@sqlite_only
 def test_a_backup_replaces_nothing_and_keeps_no_damaged_copy(book, breakdesk, tmp_path):
     book(*ON_THURSDAY)
     db, copy = tmp_path / "book.db", tmp_path / "backups" / "copy.db"

@@ -59,8 +59,8 @@ class Sink:
 
 
 @pytest.fixture
-def sink(tmp_path):
-    with open_store(tmp_path / "book.db") as store:
+def sink(tmp_path, db):
+    with open_store(db) as store:
         yield Sink(store, tmp_path / "out")
 
 

@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from pathlib import Path
 
 import click
 
@@ -14,6 +13,7 @@ from breakdesk.desk.logins import check_password, user_of_secret
 from breakdesk.desk.users import ANONYMOUS, User
 from breakdesk.findings import Refused
 from breakdesk.reference import Firms
+from breakdesk.storage.location import Location
 from breakdesk.storage.records import REFUSED
 
 TOKEN_VARIABLE = "BREAKDESK_TOKEN"
@@ -21,7 +21,7 @@ TOKEN_VARIABLE = "BREAKDESK_TOKEN"
 
 @contextmanager
 def open_context(
-    db: Path, options: DeskOptions | None = None, publisher: Publisher | None = None
+    db: Location, options: DeskOptions | None = None, publisher: Publisher | None = None
 ) -> Iterator[RequestContext]:
     """Without a login the user may read everything, since they can read the database, but may change nothing."""
     from breakdesk.storage.journal import open_journal

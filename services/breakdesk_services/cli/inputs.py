@@ -13,6 +13,7 @@ from breakdesk.findings import Refused
 from breakdesk.fixedwidth.encodings import DEFAULT_EBCDIC, ebcdic_codec
 from breakdesk.fixedwidth.output import Packing
 from breakdesk.fixedwidth.source import Source
+from breakdesk.storage.location import parse_location
 from breakdesk.tables.profile import Profile, column_name, read_profile, suggestion
 from breakdesk_services.cli.console import Findings
 
@@ -41,6 +42,15 @@ class OutputFile(click.Path):
         return super().convert(value, param, ctx)
 
 
+class _Database(click.ParamType):
+    name = "path|url"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        location = parse_location(value) if isinstance(value, str) else value
+        return FILE.convert(value, param, ctx) if isinstance(location, Path) else location
+
+
+DATABASE = _Database()
 CSV_OUTPUT = OutputFile("CSV", ".csv")
 RECORDS_OUTPUT = OutputFile("fixed-width records")
 
@@ -124,7 +134,7 @@ class _IsoDate(click.ParamType):
 
 DATE = _IsoDate()
 
-db_option = click.option("--db", type=FILE, required=True, metavar="PATH", help="The book's database.")
+db_option = click.option("--db", type=DATABASE, required=True, help="A SQLite file, or postgresql://HOST/NAME.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 session_option = click.option(
     "--session", type=DATE, help="The day on which messages with no Good Night after them were sent."

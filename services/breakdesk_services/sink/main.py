@@ -1,6 +1,5 @@
 """The sink's loop."""
 
-import fcntl
 import logging
 import time
 from collections.abc import Iterator
@@ -17,6 +16,7 @@ from breakdesk.exports.folder import Folder
 from breakdesk.findings import Finding, Refused
 from breakdesk.fixedwidth.output import Packing
 from breakdesk.reference import Firms, Securities
+from breakdesk.storage.location import Location
 from breakdesk.storage.store import Store, open_store
 from breakdesk_services.kafka.clients import probe
 from breakdesk_services.kafka.cluster_watch import ClusterWatch
@@ -64,9 +64,9 @@ class Output:
         return Folder(self.path, report, self.firms.value, self.securities.value, self.packing)
 
 
-def run_sink(settings: Settings, output: Output, db: Path, take_over: bool = False) -> None:
+def run_sink(settings: Settings, output: Output, db: Location, take_over: bool = False) -> None:
     claim, topics = FolderClaim(output.path, settings.topic_prefix, take_over), Topics(settings)
-    with Service("sink", settings) as service, open_store(db) as store, _alone(db), ExitStack() as stack:
+    with Service("sink", settings) as service, open_store(db) as store, _alone(store), ExitStack() as stack:
         if not take_over:
             check_database(store, db, book_topics(topics))
         sink = _Sink(settings, service, store, output)
@@ -90,12 +90,10 @@ def run_sink(settings: Settings, output: Output, db: Path, take_over: bool = Fal
 
 
 @contextmanager
-def _alone(db: Path) -> Iterator[None]:
-    with db.with_name(f"{db.name}.lock").open("w") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise Refused(f"{db}: another sink is using this database") from None
+def _alone(store: Store) -> Iterator[None]:
+    with store.database.sink_lock() as is_held:
+        if not is_held:
+            raise Refused(f"{store.database.name}: another sink is using this database")
         yield
 
 

@@ -12,6 +12,7 @@ import msgspec
 from breakdesk.exports.folder import OWNER_FILE
 from breakdesk.findings import Refused
 from breakdesk.fixedwidth.output import replacing
+from breakdesk.storage.location import Location
 from breakdesk.storage.store import Store
 from breakdesk_services.sink.archiver import archived_topic_id, locked
 
@@ -29,7 +30,7 @@ class _Owner(msgspec.Struct):
     """Of the database that wrote here last. That one keeps the folder even if `raw` is created again."""
 
 
-def check_database(store: Store, db: Path, topic_names: list[str]) -> None:
+def check_database(store: Store, db: Location, topic_names: list[str]) -> None:
     for followed, _ in store.offsets.topics():
         if followed not in topic_names:
             raise Refused(f"{db}: this database follows the topic {followed}; give another --db, or, {_TAKE_OVER}")
@@ -45,7 +46,7 @@ class FolderClaim:
             raise self._refusal(f"the topics that begin with {owner.topic_prefix!r}, not {topic_prefix!r}")
 
     @contextmanager
-    def held(self, raw_topic_id: str, store: Store, db: Path) -> Iterator[None]:
+    def held(self, raw_topic_id: str, store: Store, db: Location) -> Iterator[None]:
         """Nothing in the folder may be changed before this is entered."""
         claimant = _Owner(_FORMAT, self._topic_prefix, raw_topic_id, _database_id(store))
         self._folder.mkdir(parents=True, exist_ok=True)
@@ -85,10 +86,12 @@ class FolderClaim:
             raise Refused(f"{path}: the file has format {owner.format}, which needs a later release of breakdesk")
         return owner
 
-    def _unrecorded_owner(self, claimant: _Owner, store: Store, db: Path) -> _Owner:
+    def _unrecorded_owner(self, claimant: _Owner, store: Store, db: Location) -> _Owner:
         """Release 0.1.0 wrote no owner, but its archive says which `raw` it copied. A folder with neither is free."""
         has_read_topics = bool(store.offsets.topics())
-        is_folders_own = has_read_topics and db.resolve() == (self._folder / "book.db").resolve()
+        is_folders_own = (
+            has_read_topics and isinstance(db, Path) and db.resolve() == (self._folder / "book.db").resolve()
+        )
         return _Owner(
             _FORMAT,
             claimant.topic_prefix,

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from pathlib import Path
 
 from breakdesk.desk.acts.workflow import record_answers
 from breakdesk.desk.breaks import BreakList, read_breaks
@@ -15,6 +14,7 @@ from breakdesk.desk.context import DeskOptions, Publisher, RequestContext
 from breakdesk.desk.past import Moment, breaks_at, parse_moment
 from breakdesk.desk.users import ANONYMOUS
 from breakdesk.storage.journal import open_journal
+from breakdesk.storage.location import Location
 from breakdesk.storage.store import Store, open_store
 
 _QUICK_SECONDS = 0.03
@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class AppState:
-    db: Path
+    db: Location
     options: DeskOptions
     publisher: Publisher | None = None
     clock: Callable[[], datetime] = lambda: datetime.now(UTC)

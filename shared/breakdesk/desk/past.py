@@ -13,7 +13,6 @@ from breakdesk.desk.breaks import BreakList, compared_like, rank_breaks
 from breakdesk.desk.errors import Invalid
 from breakdesk.desk.row_ids import key_of
 from breakdesk.feeds.ocs.hours import in_new_york
-from breakdesk.storage.store import Store
 from breakdesk.storage.timing import stream_of
 
 if TYPE_CHECKING:

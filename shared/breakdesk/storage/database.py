@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar
@@ -150,13 +150,17 @@ class Database(ABC):
         """Ignores the case of ASCII letters."""
 
     @abstractmethod
-    def json_field(self, document: ColumnElement[str], *path: str) -> ColumnElement[str]:
-        """A value of a JSON document, as text. NULL if it is absent."""
+    def json_field(self, document: ColumnElement[str], name: str) -> ColumnElement[str]:
+        """A field of a JSON object, as text. NULL if it is absent."""
 
     @staticmethod
     @abstractmethod
     def leading_number(text: ColumnElement[str]) -> ColumnElement[int]:
         """The digits with which the text begins, or 0."""
+
+    @abstractmethod
+    def sink_lock(self) -> AbstractContextManager[bool]:
+        """Tries to become the database's only sink, and says whether it has. It lasts until the connection closes."""
 
     @abstractmethod
     def _begin(self, write: bool) -> None: ...

@@ -3,16 +3,15 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any
 
 from sqlalchemy import Select, bindparam, func, select
 
 from breakdesk.storage.acts import Acts
 from breakdesk.storage.database import Database, Repository, of_firms
-from breakdesk.storage.location import journal_path
+from breakdesk.storage.location import Location
+from breakdesk.storage.opening import open_database
 from breakdesk.storage.records import NOTED, REFUSED, AuditEntry
-from breakdesk.storage.sqlite import open_sqlite
 from breakdesk.storage.tables import DESK, audit, defaults, failed_logins, owners, secrets, users
 
 # Every request runs these, and building a statement takes longer than running it.
@@ -35,12 +34,8 @@ class Journal:
 
 
 @contextmanager
-def open_journal(book: Path) -> Iterator[Journal]:
-    path = journal_path(book)
-    if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.touch(0o600)  # it holds password hashes
-    with open_sqlite(path, DESK, create=True) as database:
+def open_journal(book: Location) -> Iterator[Journal]:
+    with open_database(book, DESK) as database:
         yield Journal(database)
 
 

@@ -1,5 +1,6 @@
 """What is particular to SQLite. Each schema is a file of its own."""
 
+import fcntl
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -26,6 +27,7 @@ from sqlalchemy.exc import DBAPIError
 from breakdesk.findings import Refused
 from breakdesk.storage.database import WAIT_SECONDS, Condition, Database
 from breakdesk.storage.disk import describe_sqlite_error
+from breakdesk.storage.location import NoSuchDatabase
 from breakdesk.storage.tables import Schema
 
 _COUNT_ROWS = [
@@ -73,12 +75,22 @@ class Sqlite(Database):
     def contains(self, text: ColumnElement[str], word: str) -> Condition:
         return func.instr(func.lower(text), func.lower(word)) > 0  # LIKE would stop at a NUL
 
-    def json_field(self, document: ColumnElement[str], *path: str) -> ColumnElement[str]:
-        return cast(func.json_extract(document, ".".join(("$", *path))), Text)
+    def json_field(self, document: ColumnElement[str], name: str) -> ColumnElement[str]:
+        return cast(func.json_extract(document, f"$.{name}"), Text)
 
     @staticmethod
     def leading_number(text: ColumnElement[str]) -> ColumnElement[int]:
         return cast(text, Integer)
+
+    @contextmanager
+    def sink_lock(self) -> Iterator[bool]:
+        with Path(f"{self.name}.lock").open("w") as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                is_held = True
+            except BlockingIOError:
+                is_held = False
+            yield is_held
 
     def migrate(self, create: bool) -> None:
         if create and not self._pragma("page_count"):
@@ -109,7 +121,7 @@ def open_sqlite(path: Path, schema: Schema, create: bool) -> Iterator[Database]:
     if create:
         path.parent.mkdir(parents=True, exist_ok=True)
     elif not path.exists():
-        raise Refused(f"{path}: there is no such database")
+        raise NoSuchDatabase(f"{path}: there is no such database")
     with ExitStack() as stack:
         try:
             database = Sqlite(str(path), schema, stack.enter_context(_engine(path).connect()))

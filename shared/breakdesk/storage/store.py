@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from datetime import date
 from hashlib import blake2b
 from itertools import islice
-from pathlib import Path
 
 import msgspec
 from sqlalchemy import bindparam, func, select, union
@@ -20,11 +19,12 @@ from breakdesk.exports.book_csv import COLUMNS, Line, line_of
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES
 from breakdesk.reference import Firms
 from breakdesk.storage.database import Condition, Database
+from breakdesk.storage.location import Location
+from breakdesk.storage.opening import open_database
 from breakdesk.storage.records import Folded, decode_sequence, decode_trade
 from breakdesk.storage.search import KEYS_PER_STATEMENT, Rejections, Search, in_range
 from breakdesk.storage.sessions import Sessions
 from breakdesk.storage.sink_state import Freezing, Mirrored, Offsets
-from breakdesk.storage.sqlite import open_sqlite
 from breakdesk.storage.tables import (
     BOOK,
     clock,
@@ -56,8 +56,8 @@ _encode = msgspec.json.Encoder().encode
 
 
 @contextmanager
-def open_store(path: Path, create: bool = True) -> Iterator["Store"]:
-    with open_sqlite(path, BOOK, create) as database:
+def open_store(location: Location, create: bool = True) -> Iterator["Store"]:
+    with open_database(location, BOOK, create) as database:
         yield Store(database)
 
 

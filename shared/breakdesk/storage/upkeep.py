@@ -1,8 +1,8 @@
-"""Backing up and pruning. Both are safe while a sink and a desk use the database."""
+"""Backing up, copying and pruning. Each is safe while a sink and a desk use the database."""
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from datetime import date
 from pathlib import Path
 
@@ -15,9 +15,11 @@ from breakdesk.findings import Refused
 from breakdesk.fixedwidth.output import replacing
 from breakdesk.storage.database import Database
 from breakdesk.storage.disk import describe_sqlite_error
+from breakdesk.storage.location import Location, journal_path
+from breakdesk.storage.opening import open_database
 from breakdesk.storage.records import decode_trade
 from breakdesk.storage.store import Store
-from breakdesk.storage.tables import clock, half_hours, tallies, trades
+from breakdesk.storage.tables import BOOK, DESK, clock, half_hours, tallies, trades
 
 _TRADES_A_STEP = 2_000
 
@@ -35,6 +37,34 @@ def back_up(database: Database, source: Path, copy: Path) -> None:
             (verdict,) = target.execute("PRAGMA integrity_check(1)").fetchone()
         if verdict != "ok":
             raise Refused(f"{source}: the database is damaged, so no copy was kept: {verdict}")
+
+
+def copy_database(source: Location, target: Location) -> None:
+    """The book and the desk's tables, each as it stood at one moment. The target must have nothing in it."""
+    has_desk = not isinstance(source, Path) or journal_path(source).exists()
+    with ExitStack() as transactions:
+        pairs = []
+        for schema in BOOK, DESK:
+            reader = None
+            if schema is BOOK or has_desk:
+                reader = transactions.enter_context(open_database(source, schema, create=schema is DESK))
+                transactions.enter_context(reader.transaction(write=False))
+            writer = transactions.enter_context(open_database(target, schema))
+            transactions.enter_context(writer.transaction())
+            if any(writer.rows(select(table).limit(1)) for table in schema.metadata.tables.values()):
+                raise Refused(f"{writer.name}: the database is not empty, and a copy replaces nothing")
+            pairs += [(reader, writer)] if reader else []
+        for reader, writer in pairs:
+            _copy_tables(reader, writer)
+
+
+def _copy_tables(source: Database, target: Database) -> None:
+    for table in source.schema.metadata.tables.values():
+        if table in (tallies, half_hours):  # the triggers have counted the rows, but left out the counts of zero
+            target.execute(table.delete())
+        query = select(*(column for column in table.c if not column.system))
+        in_order = query.order_by(*(column for column in table.c if column.system))
+        target.insert_many(table, source.stream(in_order))
 
 
 def last_to_prune(store: Store, keep_days: int, today: date) -> date | None:

@@ -10,6 +10,7 @@ from breakdesk.desk.past import breaks_at, parse_moment
 from breakdesk.findings import Finding, Refused
 from breakdesk.fixedwidth.output import replacing
 from breakdesk.reconciliation.scoring import Cause
+from breakdesk.storage.location import Location
 from breakdesk_services.cli.console import Findings, counted, echo_json, echo_table
 from breakdesk_services.cli.desk_context import open_context
 from breakdesk_services.cli.inputs import FILE, db_option, json_option
@@ -49,7 +50,7 @@ def _choices(name: str) -> click.Choice[str]:
 @click.option("--page", type=click.IntRange(min=1), metavar="N", help="Which page.")
 @click.option("--out", type=FILE, metavar="FILE", help="Write all of them to a .csv or .xlsx file.")
 @json_option
-def command(words: tuple[str, ...], db: Path, out: Path | None, as_json: bool, **filters: str | int | None) -> int:
+def command(words: tuple[str, ...], db: Location, out: Path | None, as_json: bool, **filters: str | int | None) -> int:
     """List the open breaks, largest first, each with its likely cause. WORDS are searched for."""
     wanted = worklist.read_filter(filters | {"q": " ".join(words)})
     if out and out.suffix.lower() not in _WRITERS:

@@ -10,6 +10,7 @@ from breakdesk.desk import day_close
 from breakdesk.desk.context import DeskOptions, RequestContext
 from breakdesk.desk.day_close import Day
 from breakdesk.findings import Refused, printable
+from breakdesk.storage.location import Location
 from breakdesk_services.cli import inputs, reference
 from breakdesk_services.cli.commands.reconcile import lines_of
 from breakdesk_services.cli.console import counted, echo_json
@@ -36,7 +37,7 @@ from breakdesk_services.web.publisher import publisher_for
 @inputs.code_page_option
 @with_settings(SettingGroup.KAFKA)
 def command(
-    db: Path,
+    db: Location,
     evening: Path,
     session: date | None,
     only: tuple[str, ...],

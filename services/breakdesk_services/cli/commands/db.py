@@ -6,16 +6,16 @@ import click
 
 from breakdesk.feeds.ocs.hours import in_new_york
 from breakdesk.findings import Refused
-from breakdesk.storage.location import journal_path
+from breakdesk.storage.location import Location, journal_path
 from breakdesk_services.cli.console import counted
-from breakdesk_services.cli.inputs import OutputFile, db_option
+from breakdesk_services.cli.inputs import DATABASE, OutputFile, db_option
 
 _TURN_SECONDS = 0.1  # SQLite has no queue of writers: one that waits looks again this often
 
 
 @click.group("db")
 def command() -> None:
-    """Back up or prune the book's database, even while it is in use."""
+    """Back up, copy or prune the book's database, even while it is in use."""
 
 
 @command.command("backup")
@@ -27,12 +27,14 @@ def command() -> None:
     metavar="PATH",
     help="The copy, which must not exist yet.",
 )
-def backup(db: Path, out: Path) -> None:
+def backup(db: Location, out: Path) -> None:
     """Copy the book, and the desk's users and audit trail beside it, and check the copies."""
     from breakdesk.storage import upkeep
     from breakdesk.storage.journal import open_journal
     from breakdesk.storage.store import open_store
 
+    if not isinstance(db, Path):
+        raise Refused(f"{db}: back up PostgreSQL with pg_dump, or copy it to a SQLite file with `breakdesk db copy`")
     for path in out, journal_path(out), *(out.with_name(f"{out.name}{end}") for end in ("-wal", ".desk-wal")):
         if path.exists():
             raise Refused(f"{path}: the file exists already, and a backup replaces nothing")
@@ -45,6 +47,20 @@ def backup(db: Path, out: Path) -> None:
         click.echo(f"Copied {journal_path(db)} to {journal_path(out)}.")
 
 
+@command.command("copy")
+@click.argument("source", type=DATABASE)
+@click.argument("target", type=DATABASE)
+def copy(source: Location, target: Location) -> None:
+    """Copy a whole book, with its users, notes and audit trail, into an empty database.
+
+    SOURCE and TARGET are each a SQLite file or a postgresql:// URL.
+    """
+    from breakdesk.storage import upkeep
+
+    upkeep.copy_database(source, target)
+    click.echo(f"Copied {source} to {target}.")
+
+
 @command.command("prune")
 @db_option
 @click.option(
@@ -54,7 +70,7 @@ def backup(db: Path, out: Path) -> None:
     metavar="N",
     help="Business days of closed trades to keep, the book's latest session included.",
 )
-def prune(db: Path, keep_days: int) -> None:
+def prune(db: Location, keep_days: int) -> None:
     """Delete old closed trades. Open ones always stay."""
     from breakdesk.storage import upkeep
     from breakdesk.storage.store import open_store

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from breakdesk.storage.location import Location
 from breakdesk_services.cli import inputs, reference
 from breakdesk_services.cli.settings import with_settings
 from breakdesk_services.runtime.settings import SettingGroup, Settings
@@ -47,7 +48,7 @@ def _matching(pattern: str, expected: str) -> Callable[[click.Context, click.Par
 @inputs.code_page_option
 @with_settings(SettingGroup.KAFKA, SettingGroup.BRIDGE, SettingGroup.TESTING, SettingGroup.SERVICE)
 def command(
-    db: Path,
+    db: Location,
     port: int,
     host: str,
     allow_host: tuple[str, ...],

@@ -1,5 +1,4 @@
 from collections.abc import Iterator
-from pathlib import Path
 
 import click
 
@@ -7,6 +6,7 @@ from breakdesk.calendars import NEW_YORK
 from breakdesk.desk.display import terms_of
 from breakdesk.desk.history import History, find_trades, history_of
 from breakdesk.findings import Refused, printable
+from breakdesk.storage.location import Location
 from breakdesk_services.cli.console import echo_json
 from breakdesk_services.cli.desk_context import open_context
 from breakdesk_services.cli.inputs import db_option, json_option
@@ -17,7 +17,7 @@ from breakdesk_services.cli.inputs import db_option, json_option
 @db_option
 @click.option("--firm", help="Only this firm's side.")
 @json_option
-def command(control_number: str, db: Path, firm: str | None, as_json: bool) -> None:
+def command(control_number: str, db: Location, firm: str | None, as_json: bool) -> None:
     """Show each message of a control number, and what it did."""
     with open_context(db) as context:
         histories = [history_of(context, key) for key in find_trades(context, control_number)]

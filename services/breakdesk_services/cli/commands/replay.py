@@ -21,6 +21,7 @@ from breakdesk.feeds.ocs.snapshots import FILE_NAMES
 from breakdesk.feeds.registry import FEEDS, new_book
 from breakdesk.findings import Finding
 from breakdesk.fixedwidth.output import replacing
+from breakdesk.storage.location import Location
 from breakdesk.tables.profile import Profile
 from breakdesk_services.cli import inputs, reference
 from breakdesk_services.cli.console import Findings, counted, progress
@@ -36,7 +37,7 @@ _MAX_FIRMS_LISTED = 20
 @reference.securities_option
 @reference.home_option
 @reference.opening_option
-@click.option("--db", type=inputs.FILE, metavar="PATH", help="A database in which the book lasts from run to run.")
+@click.option("--db", type=inputs.DATABASE, help="A database in which the book lasts from run to run.")
 @click.option("--firm", default="", metavar="FIRM", help="Whose the blotters and FIX logs among the files are.")
 @inputs.profile_option(table="a blotter", own=TABLE_OPTIONS)
 @inputs.session_option
@@ -51,7 +52,7 @@ def command(
     securities: Path | None,
     home: tuple[str, ...],
     opening: tuple[Path, ...],
-    db: Path | None,
+    db: Location | None,
     firm: str,
     profile: Profile,
     session: date | None,

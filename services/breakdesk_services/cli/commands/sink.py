@@ -2,6 +2,7 @@ from pathlib import Path
 
 import click
 
+from breakdesk.storage.location import Location
 from breakdesk_services.cli import inputs, reference
 from breakdesk_services.cli.settings import with_settings
 from breakdesk_services.runtime.settings import BRIDGE, KAFKA, SERVICE, SINK, TESTING, Settings
@@ -11,7 +12,7 @@ from breakdesk_services.runtime.settings import BRIDGE, KAFKA, SERVICE, SINK, TE
 @click.option("--out", type=inputs.FOLDER, required=True, metavar="DIR", help="For the book, snapshots and archive.")
 @reference.firms_option
 @reference.securities_option
-@click.option("--db", type=inputs.FILE, metavar="PATH", help="The book's database.  [default: DIR/book.db]")
+@click.option("--db", type=inputs.DATABASE, help="The book's database.  [default: DIR/book.db]")
 @click.option("--take-over", is_flag=True, help="Use DIR and the database though they were kept from other topics.")
 @inputs.code_page_option
 @inputs.fixed_block_option
@@ -22,7 +23,7 @@ def command(
     out: Path,
     firms: Path | None,
     securities: Path | None,
-    db: Path | None,
+    db: Location | None,
     take_over: bool,
     code_page: str,
     fixed_block: bool,

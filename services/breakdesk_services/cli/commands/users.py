@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from breakdesk.desk import logins, users
 from breakdesk.desk.users import Role, User
 from breakdesk.findings import Refused
-from breakdesk.storage.location import journal_path
+from breakdesk.storage.location import Location, NoSuchDatabase, journal_path
 from breakdesk_services.cli.console import counted, echo_table
 from breakdesk_services.cli.inputs import db_option
 from breakdesk_services.cli.reference import firms_option, load_firms
@@ -38,7 +38,7 @@ def command() -> None:
 @click.option("--role", type=_ROLES, default=Role.ANALYST.value, show_default=True, help="What they may do.")
 @_firm_option
 @firms_option
-def add(name: str, db: Path, role: str, firm: tuple[str, ...], firms: Path | None) -> None:
+def add(name: str, db: Location, role: str, firm: tuple[str, ...], firms: Path | None) -> None:
     """Add a user, for every firm unless some are named."""
     user, password = User(name.lower(), Role(role), _firms(firm, db, firms)), _new_password()
     with _administering(db, create=True) as (journal, by, now):
@@ -52,7 +52,7 @@ def add(name: str, db: Path, role: str, firm: tuple[str, ...], firms: Path | Non
 @click.option("--role", type=_ROLES, help="What they may do.")
 @_firm_option
 @firms_option
-def change(name: str, db: Path, role: str | None, firm: tuple[str, ...], firms: Path | None) -> None:
+def change(name: str, db: Location, role: str | None, firm: tuple[str, ...], firms: Path | None) -> None:
     """Change a user's role or firms."""
     if not role and not firm:
         raise click.UsageError("give --role or --firm")
@@ -65,7 +65,7 @@ def change(name: str, db: Path, role: str | None, firm: tuple[str, ...], firms: 
 @command.command("password")
 @_name_argument
 @db_option
-def password(name: str, db: Path) -> None:
+def password(name: str, db: Location) -> None:
     """Set a user's password, and end their sessions."""
     new = _new_password()
     with _administering(db) as (journal, by, now):
@@ -75,7 +75,7 @@ def password(name: str, db: Path) -> None:
 @command.command("remove")
 @_name_argument
 @db_option
-def remove(name: str, db: Path) -> None:
+def remove(name: str, db: Location) -> None:
     """Remove a user, with their sessions and tokens."""
     with _administering(db) as (journal, by, now):
         users.remove_user(journal, name.lower(), by, now)
@@ -85,7 +85,7 @@ def remove(name: str, db: Path) -> None:
 @_name_argument
 @db_option
 @click.option("--revoke", is_flag=True, help="Revoke all of the user's tokens instead.")
-def token(name: str, db: Path, revoke: bool) -> None:
+def token(name: str, db: Location, revoke: bool) -> None:
     """Print a new API token for a user. It cannot be shown again."""
     with _administering(db) as (journal, by, now):
         if revoke:
@@ -96,7 +96,7 @@ def token(name: str, db: Path, revoke: bool) -> None:
 
 @command.command("list")
 @db_option
-def list_users(db: Path) -> None:
+def list_users(db: Location) -> None:
     """List the users."""
     with _administering(db) as (journal, _, _):
         lines = [(user.name, user.role, " ".join(sorted(user.firms or ["all"]))) for user in users.all_users(journal)]
@@ -104,11 +104,12 @@ def list_users(db: Path) -> None:
 
 
 @contextmanager
-def _administering(db: Path, create: bool = False) -> Iterator[tuple[Journal, str, datetime]]:
+def _administering(db: Location, create: bool = False) -> Iterator[tuple[Journal, str, datetime]]:
     """Anyone who can write to the database may manage users, so the audit trail names their shell account."""
     from breakdesk.storage.journal import open_journal
 
-    if not (create or db.exists() or journal_path(db).exists()):  # the first user may come before the book does
+    # The first user may come before the book does.
+    if isinstance(db, Path) and not (create or db.exists() or journal_path(db).exists()):
         raise Refused(f"{db}: there is no such database")
     try:
         account = getpass.getuser()
@@ -118,7 +119,7 @@ def _administering(db: Path, create: bool = False) -> Iterator[tuple[Journal, st
         yield journal, f"{account} (shell)", datetime.now(UTC)
 
 
-def _firms(given: tuple[str, ...], db: Path, firms_file: Path | None) -> frozenset[str] | None:
+def _firms(given: tuple[str, ...], db: Location, firms_file: Path | None) -> frozenset[str] | None:
     """Maps the firms to the book's names, and refuses an unknown one: its user would see no breaks and trust that."""
     firms = load_firms(firms_file)
     names = frozenset(firms.alpha(name.upper()) for one in given for name in one.split(","))
@@ -137,13 +138,14 @@ def _firms(given: tuple[str, ...], db: Path, firms_file: Path | None) -> frozens
     return names
 
 
-def _firms_in_book(db: Path) -> set[str]:
+def _firms_in_book(db: Location) -> set[str]:
     from breakdesk.storage.store import open_store
 
-    if not db.exists():
+    try:
+        with open_store(db, create=False) as store:
+            return store.firms_of_any_product()
+    except NoSuchDatabase:
         return set()
-    with open_store(db, create=False) as store:
-        return store.firms_of_any_product()
 
 
 def _new_password() -> str:

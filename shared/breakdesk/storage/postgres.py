@@ -1,0 +1,179 @@
+"""What is particular to PostgreSQL. The tables lie in the schemas `breakdesk_book` and `breakdesk_desk`."""
+
+import atexit
+import secrets
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any, ClassVar
+
+import psycopg
+from psycopg.abc import Buffer
+from psycopg.adapt import Dumper, Loader
+from psycopg.conninfo import conninfo_to_dict
+from sqlalchemy import JSON, BigInteger, ClauseElement, Column, ColumnElement, Engine, Table, cast, create_engine, func
+from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.exc import DBAPIError
+
+from breakdesk.findings import Refused
+from breakdesk.storage.database import WAIT_SECONDS, Condition, Database
+from breakdesk.storage.location import BAD_URL, NoSuchDatabase, PostgresUrl
+from breakdesk.storage.tables import Schema
+
+_SINK_LOCK = 0x42524B53  # "BRKS". A schema's own lock has its application ID.
+_NUL = "\uffff"
+"""PostgreSQL's text cannot hold NUL, which a mainframe's can. This noncharacter is stored in its place."""
+
+# The triggers run once a statement. A count that was updated once for each row would take quadratic time.
+_BOOK_SETUP = [
+    "ALTER TABLE rejections ADD rowid bigint GENERATED ALWAYS AS IDENTITY",
+    """CREATE FUNCTION count_rows() RETURNS trigger LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+    DECLARE sign integer := CASE TG_OP WHEN 'INSERT' THEN 1 ELSE -1 END;
+    BEGIN
+        INSERT INTO tallies SELECT product, firm, trade_date, status, sign * count(*) FROM changed GROUP BY 1, 2, 3, 4
+        ON CONFLICT (product, firm, trade_date, status) DO UPDATE SET rows = tallies.rows + excluded.rows;
+        INSERT INTO half_hours
+        SELECT trade_date, product, firm, half_hour, status, sign * count(*) FROM changed GROUP BY 1, 2, 3, 4, 5
+        ON CONFLICT (trade_date, product, firm, half_hour, status) DO UPDATE SET rows = half_hours.rows + excluded.rows;
+        RETURN NULL;
+    END $$""",
+    "CREATE TRIGGER count_rows AFTER INSERT ON rows REFERENCING NEW TABLE changed EXECUTE FUNCTION count_rows()",
+    "CREATE TRIGGER uncount_rows AFTER DELETE ON rows REFERENCING OLD TABLE changed EXECUTE FUNCTION count_rows()",
+]
+_GUARD_AUDIT = [
+    """CREATE FUNCTION refuse_change() RETURNS trigger LANGUAGE plpgsql AS $$
+    BEGIN RAISE integrity_constraint_violation USING MESSAGE = 'the audit trail only grows'; END $$""",
+    "CREATE TRIGGER audit_only_grows BEFORE UPDATE OR DELETE OR TRUNCATE ON audit EXECUTE FUNCTION refuse_change()",
+]
+
+
+class Postgres(Database):
+    setup: ClassVar = {"book": _BOOK_SETUP, "desk": _GUARD_AUDIT}
+
+    def insert(self, table: Table) -> Any:
+        return insert(table)
+
+    def insert_many(self, table: Table, rows: Iterable[Sequence[Any]]) -> None:
+        names = ", ".join(f'"{column.name}"' for column in table.c if not column.system)
+        with self.driver.cursor().copy(f"COPY {table.name} ({names}) FROM STDIN") as copy:
+            for row in rows:
+                copy.write_row(row)
+
+    def delete_many(self, column: Column[Any], values: Sequence[str]) -> None:
+        statement = f"DELETE FROM {column.table.name} WHERE {column.name} = ANY(%s)"
+        self.driver.execute(statement, [list(values)], prepare=False)  # a plan made for a small table would scan it all
+
+    def stream(self, query: ClauseElement) -> Iterator[Any]:
+        compiled = query.compile(self.connection)
+        with self.driver.cursor(f"stream_{secrets.token_hex(4)}", withhold=not self._in_transaction) as cursor:
+            cursor.itersize = 2_000
+            yield from cursor.execute(str(compiled), compiled.params)
+
+    def contains(self, text: ColumnElement[str], word: str) -> Condition:
+        return text.icontains(word, autoescape=True)
+
+    def json_field(self, document: ColumnElement[str], name: str) -> ColumnElement[str]:
+        field: ColumnElement[str] = cast(func.replace(document, r"\u0000", r"\uffff"), JSON)[name].as_string()
+        return field
+
+    @staticmethod
+    def leading_number(text: ColumnElement[str]) -> ColumnElement[int]:
+        return func.coalesce(cast(func.substring(text, "^[0-9]+"), BigInteger), 0)
+
+    @contextmanager
+    def sink_lock(self) -> Iterator[bool]:
+        self.connection.detach()  # the lock ends with the connection, so that must not go back to the pool
+        yield self.driver.execute("SELECT pg_try_advisory_lock(%s)", [_SINK_LOCK]).fetchone()[0]
+
+    def discard_if_broken(self) -> None:
+        """SQLAlchemy does not see the errors of statements that went straight to the driver."""
+        if self.driver.closed:
+            self.connection.invalidate()
+
+    def _begin(self, write: bool) -> None:
+        if write:  # each statement after the lock sees all that the writer before it committed
+            lock = f"SELECT pg_advisory_xact_lock({self.schema.application_id})"
+            self.driver.execute(f"BEGIN ISOLATION LEVEL READ COMMITTED; {lock}", prepare=False)
+        else:
+            self.driver.execute("BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+
+    def _read_format(self, create: bool) -> int:
+        query = "SELECT 1 FROM pg_tables WHERE schemaname = %s AND tablename = 'format'"
+        if self.driver.execute(query, [_schema_name(self.schema.name)]).fetchone():
+            table = f"{_schema_name(self.schema.name)}.format"
+            return int(self.driver.execute(f"SELECT number FROM {table}").fetchone()[0])
+        if not create:
+            raise NoSuchDatabase(f"{self.name}: the database holds no book")
+        return 0
+
+    def _create(self) -> None:
+        (encoding,) = self.driver.execute("SHOW server_encoding").fetchone()
+        if encoding != "UTF8":
+            raise Refused(f"{self.name}: the database's encoding is {encoding}; create it with ENCODING 'UTF8'")
+        self.driver.execute(f"CREATE SCHEMA IF NOT EXISTS {_schema_name(self.schema.name)}")
+        self.driver.execute("CREATE TABLE format AS SELECT 0 AS number")
+        super()._create()
+
+    def _write_format(self) -> None:
+        self.driver.execute("UPDATE format SET number = %s", [self.schema.format])
+
+
+@contextmanager
+def open_postgres(url: PostgresUrl, schema: Schema, create: bool) -> Iterator[Database]:
+    """A fault of the server or the network inside the block becomes a refusal."""
+    with ExitStack() as stack:
+        try:
+            connection = stack.enter_context(_engine(url, schema.name).connect())
+            database = Postgres(str(url), schema, connection)
+            stack.callback(database.discard_if_broken)
+            database.migrate(create)
+            yield database
+        except (DBAPIError, psycopg.Error) as error:
+            cause = error.orig if isinstance(error, DBAPIError) else error
+            if isinstance(cause, psycopg.IntegrityError):
+                raise  # our own mistake
+            if isinstance(cause, psycopg.errors.LockNotAvailable):
+                raise Refused(f"{url}: another program is writing to the database") from None
+            raise Refused(f"{url}: {str(cause).splitlines()[0]}") from None  # later lines may quote a row's values
+
+
+class _TextDumper(Dumper):
+    def dump(self, text: str) -> bytes:
+        return text.replace("\0", _NUL).encode()
+
+
+class _TextLoader(Loader):
+    def load(self, data: Buffer) -> str:
+        return str(data, "utf-8").replace(_NUL, "\0")
+
+
+def _schema_name(name: str) -> str:
+    return f"breakdesk_{name}"
+
+
+@cache
+def _engine(url: PostgresUrl, schema: str) -> Engine:
+    try:
+        options: dict[str, Any] = {"connect_timeout": WAIT_SECONDS, "application_name": "breakdesk"}
+        options |= conninfo_to_dict(url.secret, client_encoding="UTF8")
+    except (psycopg.ProgrammingError, UnicodeError):
+        raise Refused(f"{BAD_URL}, and only libpq's options after it") from None  # libpq's message would quote the URL
+
+    def connect() -> psycopg.Connection[Any]:
+        connection = psycopg.connect(**options, autocommit=True)
+        connection.adapters.register_dumper(str, _TextDumper)
+        connection.adapters.register_loader("text", _TextLoader)
+        connection.execute(f"SET search_path = {_schema_name(schema)}; SET lock_timeout = '{WAIT_SECONDS}s'")
+        return connection
+
+    engine = create_engine(
+        "postgresql+psycopg://",
+        creator=connect,
+        isolation_level="AUTOCOMMIT",
+        pool_pre_ping=True,
+        max_overflow=-1,  # the desk's threads are the limit
+        hide_parameters=True,
+        use_native_hstore=False,
+    )
+    atexit.register(engine.dispose)
+    return engine

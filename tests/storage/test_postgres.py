@@ -1,0 +1,155 @@
+"""What only PostgreSQL has: URLs, copies between the two kinds, and several desks on one database."""
+
+import sqlite3
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
+
+import psycopg
+import pytest
+
+from breakdesk.desk.acts import records, workflow
+from breakdesk.desk.context import RequestContext
+from breakdesk.findings import Refused
+from breakdesk.storage.journal import open_journal
+from breakdesk.storage.store import open_store
+from tests.compatibility import recorded
+from tests.desk.scene import USERS, Scene, row_id
+from tests.outputs import contents
+from tests.support import REFERENCE, SAMPLES
+
+TWO_DAYS = SAMPLES / "two-days"
+
+
+def all_rows(path):
+    with closing(sqlite3.connect(path)) as sql:
+        names = [name for (name,) in sql.execute("SELECT name FROM sqlite_schema WHERE type = 'table'")]
+        found = {name: sorted(sql.execute(f"SELECT * FROM {name}"), key=repr) for name in names}
+        if "rejections" in names:
+            found["order of rejections"] = sql.execute("SELECT id FROM rejections ORDER BY rowid").fetchall()
+    return found
+
+
+def test_a_replay_gives_the_expected_files_and_a_second_changes_nothing(breakdesk, postgres_db, tmp_path):
+    for _ in range(2):
+        result = breakdesk("replay", TWO_DAYS / "feed.dat", "--out", tmp_path, "--db", postgres_db.secret, *REFERENCE)
+        assert result.returncode == 0, result.stderr
+        assert contents(tmp_path) == contents(TWO_DAYS / "expected")
+
+
+@pytest.mark.parametrize("book", ["replayed", "live"])
+def test_a_released_book_goes_to_postgres_and_back_whole(breakdesk, postgres_db, tmp_path, book):
+    recorded.unpack(tmp_path)
+    source, back = tmp_path / book / "book.db", tmp_path / "back.db"
+    assert breakdesk("db", "copy", source, postgres_db.secret).stdout == f"Copied {source} to {postgres_db}.\n"
+    assert breakdesk("db", "copy", postgres_db, back).returncode == 0
+    assert all_rows(back) == all_rows(source)
+    if book == "live":  # no desk has opened the other
+        assert all_rows(f"{back}.desk") == all_rows(f"{source}.desk")
+    assert Path(f"{back}.desk").stat().st_mode & 0o777 == 0o600
+    for command in ("breaks", "--json"), ("breaks", "--json", "--at", "2026-03-05T12:00"), ("users", "list"):
+        assert breakdesk(*command, "--db", postgres_db).stdout == breakdesk(*command, "--db", source).stdout != ""
+    assert "not empty" in breakdesk("db", "copy", source, postgres_db).stderr
+
+
+def test_a_copy_into_a_database_that_has_users_leaves_no_book_there(breakdesk, postgres_db, tmp_path):
+    source = Scene(tmp_path)
+    source.add()
+    with open_journal(postgres_db) as journal:
+        journal.users.add("ann", "viewer", "*", "hash")
+    assert "not empty" in breakdesk("db", "copy", source.db, postgres_db).stderr
+    with open_store(postgres_db) as store:
+        assert list(store.lines()) == []
+
+
+@pytest.mark.parametrize(
+    ("url", "cause"),
+    [
+        ("postgresql://breakdesk:sesame@{place}", "password authentication failed"),
+        ("postgres://{place}?password=sesame", "password authentication failed"),
+        ("postgresql://breakdesk:se%zzsame@{place}", "%25"),
+        ("postgresql://breakdesk:se@same@{place}", "%40"),
+        ("postgresql://breakdesk:se/same@{place}", "%2F"),
+        ("postgresql://{place}?password=se@same", "%40"),
+        ("postgresql://{place}?sesame=1", "libpq's options"),
+        ("postgresql+psycopg://breakdesk:sesame@{place}", "must be postgresql://"),
+    ],
+)
+def test_a_password_is_never_shown(breakdesk, postgres, url, cause):
+    result = breakdesk("breaks", "--db", url.format(place=postgres.place))
+    assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
+    assert cause in result.stderr
+    assert "same" not in result.stderr
+
+
+def test_what_cannot_be_done_says_why(breakdesk, postgres_db, tmp_path):
+    assert "holds no book" in breakdesk("breaks", "--db", postgres_db).stderr
+    assert "pg_dump" in breakdesk("db", "backup", "--db", postgres_db, "--out", tmp_path / "copy.db").stderr
+    with open_store(postgres_db) as store:
+        store.database.driver.execute("UPDATE format SET number = 99")
+    assert "format 99, which needs a later release" in breakdesk("breaks", "--db", postgres_db).stderr
+
+
+def test_a_lost_connection_is_a_refusal_and_the_next_one_works(postgres, postgres_db):
+    def write_while_cut_off():
+        with open_store(postgres_db) as store, store.transaction():
+            store.put_fact("kept", "no")
+            postgres.disconnect(str(postgres_db).rpartition("/")[2])
+            store.fact("kept")
+
+    with pytest.raises(Refused, match=str(postgres_db)):
+        write_while_cut_off()
+    with open_store(postgres_db) as store:
+        assert store.fact("kept") is None
+
+
+def test_one_sink_at_a_time(db):
+    for _ in range(2):
+        with open_store(db) as one, one.database.sink_lock() as first:
+            with open_store(db) as other, other.database.sink_lock() as second:
+                assert (first, second) == (True, False)
+            if not isinstance(db, Path):  # the server lets go a moment after the connection closes
+                one.database.driver.execute("SELECT pg_advisory_unlock_all()")
+
+
+def test_text_comes_back_as_it_went_in(db, tmp_path):
+    text, scene = "NUL \0, 100%, a_b, \\u0000, é\t\n'", Scene(tmp_path, db=db)
+    with open_journal(db) as journal:
+        journal.audit.record(scene.now, "ann", "noted", "ALDR", "one", text)
+        journal.audit.record(scene.now, "ann", "noted", "ALDR", "other", "1000 axb")
+        journal.acts.add(1, "once", "ALDR", "one", "outcome unknown", r'{"checked": "asked \u0000"}')
+        assert journal.audit.latest("noted")["one"] == text
+        assert [journal.audit.subjects_noted_with(word) for word in ("100%", "A_B", "é")] == [{"one"}] * 3
+        assert journal.acts.count_needing_attention(None) == 0
+        assert records.page_of_acts(journal, [], records.ActFilter(page=10**9, limit=1000)).others == []
+
+
+def test_desks_that_are_asked_the_same_at_once_send_it_once(postgres_db, tmp_path):
+    scene = Scene(tmp_path, db=postgres_db)
+    asked = workflow.ActRequest("the same press", records.ActKind.DELETE, row_id(scene.add()))
+    scene.answering = False
+
+    def ask(_):
+        with open_store(postgres_db) as store, open_journal(postgres_db) as journal:
+            context = RequestContext(store, journal, USERS["ana"], scene.now, scene.state.options, scene)
+            context.record("noted", "ALDR", asked.subject)
+            return workflow.ask(context, asked).reference
+
+    with ThreadPoolExecutor(8) as pool:
+        assert len(set(pool.map(ask, range(8)))) == len(scene.sent) == 1
+    with open_journal(postgres_db) as journal:
+        assert [entry.number for entry in journal.audit.trail(None)] == list(range(10, 0, -1))
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "UPDATE audit SET what = 'x'",
+        "DELETE FROM audit",
+        "TRUNCATE audit",
+        "INSERT INTO audit VALUES (1, '', '', '', '', '', '') ON CONFLICT (number) DO UPDATE SET what = 'x'",
+    ],
+)
+def test_the_audit_trail_only_grows(postgres_db, statement):
+    with open_journal(postgres_db) as journal, pytest.raises(psycopg.IntegrityError, match="only grows"):
+        journal.database.driver.execute(statement)
