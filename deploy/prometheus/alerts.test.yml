@@ -100,7 +100,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: page}
             exp_annotations:
-              summary: "OCS is open, but no message has reached the book for half an hour."
+              summary: "The market is open, but no message has reached the book for half an hour."
               runbook: docs/runbook.md#feedsilent
       - {alertname: FeedSilent, eval_time: 45m, exp_alerts: []}
       - alertname: FeedSilent
@@ -108,41 +108,52 @@ tests:
         exp_alerts:
           - exp_labels: {severity: page}
             exp_annotations:
-              summary: "OCS is open, but no message has reached the book for half an hour."
+              summary: "The market is open, but no message has reached the book for half an hour."
               runbook: docs/runbook.md#feedsilent
 
-  # Time zero is the cut-off.
+  # Time zero is 16:00.
   - interval: 5m
     input_series:
-      - {series: 'breakdesk_cut_off_timestamp_seconds', values: 0x1}
+      - {series: 'breakdesk_cut_off_timestamp_seconds', values: 10800x1}
       - {series: 'breakdesk_last_message_timestamp_seconds', values: -50000x1}
     alert_rule_test:
       - {alertname: FeedSilent, eval_time: 0m, exp_alerts: []}
 
-  # Time zero is 17:55.
+  # A book with only GSD. Time zero is noon.
   - interval: 5m
     input_series:
-      - {series: 'breakdesk_cut_off_timestamp_seconds', values: 3900x13}
-      - {series: 'breakdesk_open_rows{product="equity", firm="ALDR", status="advisory"}', values: 2x13}
-      - {series: 'breakdesk_open_rows{product="step-out", firm="ALDR", status="alert"}', values: 1x13}
-      - {series: 'breakdesk_open_rows{product="equity", firm="BRCH", status="advisory"}', values: 0x13}
-      - {series: 'breakdesk_open_rows{product="gsd", firm="9501", status="advisory"}', values: 4x13}
+      - {series: 'breakdesk_cut_off_timestamp_seconds', values: 25200x100}
+      - {series: 'breakdesk_last_message_timestamp_seconds', values: 0x100}
+      - {series: 'breakdesk_last_good_night_timestamp_seconds', values: -99999x100}
     alert_rule_test:
-      - {alertname: BreaksNearCutOff, eval_time: 4m, exp_alerts: []}
+      - {alertname: FeedSilent, eval_time: 1h, exp_alerts: []}
+      - {alertname: NoGoodNight, eval_time: 8h, exp_alerts: []}
+
+  # Time zero is 18:00 on the day before.
+  - interval: 5m
+    input_series:
+      - {series: 'breakdesk_cut_off_timestamp_seconds', values: 3600x137 90000x170}
+      - {series: 'breakdesk_open_rows{product="equity", firm="ALDR", status="advisory"}', values: 20x200 52x100}
+      - {series: 'breakdesk_open_rows{product="step-out", firm="ALDR", status="alert"}', values: 1x301}
+      - {series: 'breakdesk_open_rows{product="equity", firm="BRCH", status="advisory"}', values: 20x200 50x100}
+      - {series: 'breakdesk_open_rows{product="gsd", firm="9501", status="advisory"}', values: 4x200 400x100}
+    alert_rule_test:
+      - {alertname: BreaksNearCutOff, eval_time: 23h59m, exp_alerts: []}
       - alertname: BreaksNearCutOff
-        eval_time: 5m
+        eval_time: 24h
         exp_alerts:
           - exp_labels: {severity: desk, firm: ALDR}
             exp_annotations:
-              summary: "ALDR has 3 open rows, and OCS closes within the hour."
+              summary: "ALDR has 53 open rows, far more than usual, and OCS closes within the hour."
               runbook: docs/runbook.md#breaksnearcutoff
-      - {alertname: BreaksNearCutOff, eval_time: 65m, exp_alerts: []}
+      - {alertname: BreaksNearCutOff, eval_time: 25h, exp_alerts: []}
 
   # Time zero is the cut-off, 19 hours into the day. Good Night comes at 19:35.
   - interval: 5m
     input_series:
       - {series: 'breakdesk_cut_off_timestamp_seconds', values: 0x7}
       - {series: 'breakdesk_last_good_night_timestamp_seconds', values: -154800x6 -68400}
+      - {series: 'breakdesk_last_message_timestamp_seconds', values: -9000x7}
     alert_rule_test:
       - {alertname: NoGoodNight, eval_time: 30m, exp_alerts: []}
       - alertname: NoGoodNight

@@ -41,29 +41,33 @@ groups:
           runbook: docs/runbook.md#callocs
 
   # The cut-off is 19:00 in New York on the last business day that has begun.
+  # A book that has never had a message from OCS, such as one with only GSD, expects none.
   - name: day
     rules:
       - alert: FeedSilent
-        # From 10:00: OCS opens at 05:30, but there may be nothing to compare until trading has begun.
+        # From 10:00 to 16:00. OCS is open for longer, but outside trading hours a quiet feed is normal.
         expr: >
-          time() - breakdesk_last_message_timestamp_seconds > 30 * 60
-          and breakdesk_cut_off_timestamp_seconds - time() > 0 <= 9 * 3600
+          time() - (breakdesk_last_message_timestamp_seconds != 0) > 30 * 60
+          and breakdesk_cut_off_timestamp_seconds - time() > 3 * 3600 <= 9 * 3600
         labels: {severity: page}
         annotations:
-          summary: OCS is open, but no message has reached the book for half an hour.
+          summary: The market is open, but no message has reached the book for half an hour.
           runbook: docs/runbook.md#feedsilent
       - alert: BreaksNearCutOff
+        # Some rows are open every evening, so this compares them with the most that the firm had in the past week.
         expr: >
-          sum by (firm) (breakdesk_open_rows{product!="gsd"}) > 0
+          sum by (firm) (breakdesk_open_rows{product!="gsd"})
+          > 10 + 2 * max_over_time(sum by (firm) (breakdesk_open_rows{product!="gsd"})[7d:30m] offset 14h)
           and on () breakdesk_cut_off_timestamp_seconds - time() > 0 <= 3600
         labels: {severity: desk}
         annotations:
-          summary: "{{ $labels.firm }} has {{ $value }} open rows, and OCS closes within the hour."
+          summary: "{{ $labels.firm }} has {{ $value }} open rows, far more than usual, and OCS closes within the hour."
           runbook: docs/runbook.md#breaksnearcutoff
       - alert: NoGoodNight
         expr: >
           time() - breakdesk_cut_off_timestamp_seconds > 30 * 60
           and breakdesk_cut_off_timestamp_seconds - breakdesk_last_good_night_timestamp_seconds > 24 * 3600
+          and breakdesk_last_message_timestamp_seconds != 0
         labels: {severity: page}
         annotations:
           summary: OCS has closed but no Good Night has come, so the day is not frozen.

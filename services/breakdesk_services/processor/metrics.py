@@ -32,8 +32,8 @@ def _rejections(code: str) -> Counter:
     return REJECTIONS.labels(known, str(explain(code).call_ocs).lower())
 
 
-# Prometheus sees a counter rise only if it has seen it before, and the first of these must raise an alert.
-_ALERTING = [_rejections(code) for code in (*ERROR_CODES, "other") if explain(code).call_ocs]
+# Prometheus sees a counter rise only if it has seen it before, so it would miss the first rejection with each code.
+_FROM_ZERO = [_rejections(code) for code in (*ERROR_CODES, "other")]
 
 
 def count(batch: Batch, seconds: float) -> None:

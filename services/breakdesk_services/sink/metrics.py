@@ -82,7 +82,7 @@ def _rows(store: Store, today: date) -> Iterator[Metric]:
             compared[product, firm] += number * (status not in OPEN_STATUSES)
     value = zeros | {book: cents / 100 for book, cents in store.totals.open_cents().items()}
     yield _gauge("open_rows", "Open rows.", labels, rows)
-    yield _gauge("open_value_dollars", "The money at stake in them.", labels, value)
+    yield _gauge("open_value_dollars", "Their exposure.", labels, value)
     yield _gauge("open_rows_by_age", "Open rows by business days since the trade.", [*labels[:2], "age"], ages)
     ratios = {book: compared[book] / sides[book] for book in sides}
     yield _gauge(

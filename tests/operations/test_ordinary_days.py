@@ -1,0 +1,65 @@
+"""No alert fires on ordinary days. Their series are a simulated firm's, and promtool runs the real rules over them."""
+
+import subprocess
+from bisect import bisect_right
+from datetime import UTC, date, time, timedelta
+
+import yaml
+
+from breakdesk.feeds.ocs import hours
+from breakdesk.feeds.ocs.ownership import owner_of
+from breakdesk.matching.simulation.simulator import SimulationPlan, Simulator
+from tests.operations.manual import DEPLOY, program
+
+FIRM, DAYS, STEP = "ALDR", 4, timedelta(minutes=15)
+THURSDAY = date(2026, 3, 12)  # so that a weekend is among them
+START = hours.at(THURSDAY, time(9, 35)).astimezone(UTC)
+
+
+def simulated_readings():
+    """After each of the firm's messages: the time, and the firm's open rows."""
+    simulator = Simulator(SimulationPlan(THURSDAY, messages=800, mistake_rate=0.15))
+    for _ in range(DAYS):
+        for at, text in simulator.day():
+            if owner_of(text, simulator.plan.firms) == FIRM:
+                rows = (side.row() for side in simulator.engine.sides.open_sides())
+                yield at, sum(FIRM in (row.major_firm, row.contra_firm) for row in rows)
+
+
+def gauges(now, last_message, open_rows):
+    """Timestamps count from `START`, which promtool takes for time zero."""
+
+    def since_start(moment):
+        return int((moment - START).total_seconds())
+
+    cut_off = hours.cut_off(now)
+    ended = cut_off if now >= cut_off + timedelta(minutes=5) else hours.cut_off(cut_off - timedelta(days=1))
+    return {
+        "breakdesk_cut_off_timestamp_seconds": since_start(cut_off),
+        "breakdesk_last_message_timestamp_seconds": since_start(last_message) or 1,
+        "breakdesk_last_good_night_timestamp_seconds": since_start(hours.at(ended.date(), time())),
+        f'breakdesk_open_rows{{product="equity", firm="{FIRM}", status="advisory"}}': open_rows,
+    }
+
+
+def test_no_alert_fires(tmp_path):
+    readings = list(simulated_readings())
+    times = [at for at, _ in readings]
+    steps = (hours.at(times[-1].date(), time(23)) - START) // STEP
+    moments = [START + STEP * step for step in range(steps + 1)]
+    samples = [gauges(now, *readings[bisect_right(times, now) - 1]) for now in moments]
+    assert readings[-1][1] > 10
+    span = f"{steps * STEP.seconds}s"
+    test = {
+        "interval": f"{STEP.seconds}s",
+        "input_series": [
+            {"series": name, "values": " ".join(str(one[name]) for one in samples)} for name in samples[0]
+        ],
+        "promql_expr_test": [
+            {"expr": f'count_over_time(ALERTS{{alertstate="firing"}}[{span}])', "eval_time": span, "exp_samples": []}
+        ],
+    }
+    rules = {"rule_files": [str(DEPLOY / "prometheus" / "alerts.yml")], "evaluation_interval": test["interval"]}
+    (path := tmp_path / "test.yml").write_text(yaml.safe_dump(rules | {"tests": [test]}))
+    result = subprocess.run([program("promtool"), "test", "rules", path], capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
