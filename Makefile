@@ -2,24 +2,23 @@ PYTHON ?= python3
 BIN := .venv/bin
 DAY := examples/day
 
-.PHONY: demo desk test lint bench
+.PHONY: demo desk live test lint bench
 
-# At a terminal it ends by offering the desk.
+# At a terminal it ends by offering `breakdesk demo`.
 demo: .venv/plain
 	@$(BIN)/breakdesk replay $(DAY)/feed.dat.gz --out out --db out/book.db \
 		--firms $(DAY)/firms.csv --securities $(DAY)/securities.csv
 	@echo
 	@$(BIN)/breakdesk breaks --db out/book.db --limit 10
 	@echo
-	@if [ -t 0 ] && bash -c 'read -r -t 15 -p "Press Enter to open the desk, or wait to end here. "'; \
-		then $(MAKE) --no-print-directory desk; else echo 'To work these breaks in a browser: make desk'; fi
+	@if [ -t 0 ] && bash -c 'read -r -t 15 -p "Press Enter to fix breaks in a browser, or wait to end here. "'; \
+		then $(MAKE) --no-print-directory desk; else echo 'To fix breaks in a browser: make desk, which runs breakdesk demo'; fi
 
-desk: .venv/plain out/book.db
-	$(BIN)/breakdesk desk --db out/book.db --evening $(DAY)/evening \
-		--firms $(DAY)/firms.csv --securities $(DAY)/securities.csv
+desk: .venv/plain
+	$(BIN)/breakdesk demo
 
-out/book.db:
-	@$(MAKE) --no-print-directory demo </dev/null
+live: .venv/amqp
+	deploy/with-brokers $(BIN)/breakdesk demo --live --out out/live
 
 test: .venv/dev
 	$(BIN)/pytest -n 2 --dist loadgroup
@@ -41,9 +40,13 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
+.venv/amqp: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[amqp]'
+	@touch $@ .venv/plain
+
 .venv/dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
-	@touch $@ .venv/plain
+	@touch $@ .venv/plain .venv/amqp
 
 .venv/bench: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[amqp,bench]'

@@ -6,6 +6,7 @@ import zipfile
 
 import pytest
 
+from tests.demo.running import running_demo
 from tests.outputs import contents
 from tests.support import REFERENCE, ROOT, SAMPLES
 
@@ -38,6 +39,8 @@ def test_a_plain_install_needs_no_compiler_and_runs_every_command(wheel, tmp_pat
     run(pip, "install", "--quiet", "--no-compile", "--only-binary", ":all:", wheel)
     run(breakdesk, "replay", SAMPLES / "two-days" / "feed.dat", "--out", "out", *REFERENCE, cwd=tmp_path)
     assert contents(tmp_path / "out") == contents(SAMPLES / "two-days" / "expected")
+    with running_demo(tmp_path, program=breakdesk) as demo:
+        assert demo.api("breaks")["total"] > 0
     listed = run(breakdesk, "--help", cwd=tmp_path)
     for command in [
         "replay",

@@ -3,7 +3,7 @@
 import logging
 import signal
 import socket
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import NamedTuple
@@ -36,7 +36,13 @@ class Address(NamedTuple):
     key: Path | None = None
 
 
-def serve(state: AppState, address: Address, settings: Settings) -> None:
+def _print_address(site: str) -> None:
+    print(f"The desk is at {site}/", flush=True)
+
+
+def serve(
+    state: AppState, address: Address, settings: Settings, on_listening: Callable[[str], None] = _print_address
+) -> None:
     start_logging("desk", settings.json_logs)
     with open_store(state.db, create=bool(state.publisher)):  # among services, the desk may start before the sink
         pass
@@ -54,10 +60,11 @@ def serve(state: AppState, address: Address, settings: Settings) -> None:
         compile_templates()
         listener.listen()
         host = f"[{address.host}]" if ":" in address.host else address.host
-        print(f"The desk is at {'https' if config.ssl else 'http'}://{host}:{listener.getsockname()[1]}/", flush=True)
+        server = uvicorn.Server(config)
         for number in signal.SIGINT, signal.SIGTERM:
-            signal.signal(number, lambda *_: None)  # uvicorn drains, and then raises the signal again
-        uvicorn.Server(config).run([listener])
+            signal.signal(number, server.handle_exit)  # uvicorn drains, and then raises the signal again
+        on_listening(f"{'https' if config.ssl else 'http'}://{host}:{listener.getsockname()[1]}")
+        server.run([listener])
 
 
 def _exposure(address: Address, listener: socket.socket, names: frozenset[str]) -> str:

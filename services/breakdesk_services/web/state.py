@@ -30,6 +30,8 @@ class AppState:
     options: DeskOptions
     publisher: Publisher | None = None
     clock: Callable[[], datetime] = lambda: datetime.now(UTC)
+    login_links: dict[str, str] = field(default_factory=dict)
+    """The user that each link's key logs in, with no password. Only the demo has any."""
     fault: str = ""
     """Why the book could not be read at the last try."""
     _break_list: BreakList = field(default_factory=BreakList)

@@ -43,11 +43,15 @@ def check_password(journal: Journal, name: str, password: str, now: datetime) ->
 
 def log_in(journal: Journal, name: str, password: str, now: datetime) -> str:
     """The secret of a new browser session."""
-    user = check_password(journal, name, password, now)
+    return begin_session(journal, check_password(journal, name, password, now).name, now)
+
+
+def begin_session(journal: Journal, name: str, now: datetime) -> str:
+    """For a user who has proved who they are. Returns the session's secret."""
     with journal.transaction():
         journal.logins.end_expired_sessions(now)
-        journal.audit.record(now, user.name, "logged in")
-        return _new_secret(journal, user.name, now + SESSION)
+        journal.audit.record(now, name, "logged in")
+        return _new_secret(journal, name, now + SESSION)
 
 
 def log_out(journal: Journal, secret: str, now: datetime) -> None:

@@ -3,7 +3,7 @@
 import re
 
 from litestar import Response
-from litestar.params import FromQuery
+from litestar.params import FromPath, FromQuery
 from litestar.response import Redirect
 
 from breakdesk.desk import logins
@@ -28,7 +28,21 @@ def log_in(request: HttpRequest, data: FormData) -> Html:
             secret = logins.log_in(context.journal, name, data.get("password", ""), context.now)
         except NotLoggedIn as why:
             return fragment("login", 401, then=then, name=name, fault=str(why))
-    response = Redirect(then if _is_our_page(then) else "/", status_code=303)
+    return _with_session(request, secret, then if _is_our_page(then) else "/")
+
+
+@read("/login/{key:str}")
+def follow_link(request: HttpRequest, key: FromPath[str]) -> Html:
+    state = app_state(request)
+    if key not in state.login_links:
+        return fragment("login", 401, then="/", name="", fault="this link is not valid, or its demo has ended")
+    with state.context() as context:
+        secret = logins.begin_session(context.journal, state.login_links[key], context.now)
+    return _with_session(request, secret, "/")
+
+
+def _with_session(request: HttpRequest, secret: str, then: str) -> Html:
+    response = Redirect(then, status_code=303)
     response.set_cookie(COOKIE, secret, httponly=True, samesite="lax", secure=request.url.scheme == "https")
     return response
 
@@ -42,4 +56,4 @@ def log_out(request: HttpRequest) -> Html:
     return response
 
 
-HANDLERS = [form, log_in, log_out]
+HANDLERS = [form, log_in, follow_link, log_out]

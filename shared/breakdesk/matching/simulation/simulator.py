@@ -72,7 +72,10 @@ class Simulator:
         yield from self.close()
 
     def steps(self) -> Iterator[list[Sent]]:
-        """The next business day's messages, step by step. Between steps, and until `close`, the engine takes input."""
+        """The next business day's messages, step by step. Between steps, and until `close`, the engine takes input.
+
+        An empty list comes before each step, with `now` at the step's time, so that a caller can wait for it.
+        """
         today = add_business_days(self.engine.today or self.plan.first_day - timedelta(days=1), 1)
         market_open = self._firms.now = hours.at(today, _MARKET_OPEN)
         self.engine.advance(market_open)
@@ -88,6 +91,7 @@ class Simulator:
                     self._schedule(scenario, second)
             second, _, scenario = heappop(self._waiting)
             now = self._firms.now = max(self._firms.now, market_open + timedelta(seconds=second))
+            yield []
             if (wait := next(scenario, None)) is not None:
                 self._schedule(scenario, second + wait)
             sent += len(self._firms.sent)

@@ -1,0 +1,3 @@
+from breakdesk_services.cli.main import main
+
+main()

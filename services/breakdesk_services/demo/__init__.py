@@ -1,0 +1,1 @@
+"""`breakdesk demo`: a desk with an invented firm, its history, and an exchange that answers."""

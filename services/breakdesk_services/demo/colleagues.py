@@ -1,0 +1,30 @@
+"""The demo's users, and the work that they did at the desk on the days before."""
+
+import secrets
+from dataclasses import replace
+from datetime import date
+
+from breakdesk.desk import day_close, notes, rejections
+from breakdesk.desk.breaks import BreakList
+from breakdesk.desk.context import RequestContext
+from breakdesk.desk.users import Role, User, add_user
+
+NEWCOMER, ANALYST, APPROVER = User("you", Role.APPROVER), User("ana", Role.ANALYST), User("pat", Role.APPROVER)
+_BREAKS_TAKEN = 3
+
+
+def add_users(context: RequestContext) -> None:
+    """Nobody knows their passwords, so the only ways in are the link and the token that the demo prints."""
+    for user in NEWCOMER, ANALYST, APPROVER:
+        add_user(context.journal, user, secrets.token_urlsafe(), "demo", context.now)
+
+
+def end_day(context: RequestContext, break_list: BreakList, firm: str, session: date) -> None:
+    """The analyst clears the rejections and takes the largest new breaks. Then the approver signs the day off."""
+    analyst, approver = replace(context, user=ANALYST), replace(context, user=APPROVER)
+    for rejection in rejections.rejection_ids(analyst):
+        rejections.resolve(analyst, rejection, "Corrected and sent again.")
+    for one in [one for one in break_list.ranked if one.age == 0][:_BREAKS_TAKEN]:
+        notes.set_owner(analyst, one.id, ANALYST.name)
+        notes.add_note(analyst, one.id, f"Called {one.row.contra}. They will check their ticket in the morning.")
+    day_close.sign_off(approver, firm, session, day_close.day_of(approver, firm, session).version, "Carried over.")

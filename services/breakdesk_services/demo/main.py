@@ -1,0 +1,124 @@
+"""Sets the demo up in a folder, plays its earlier days, and serves the desk while today goes on."""
+
+import fcntl
+import secrets
+import shutil
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from datetime import UTC, date, datetime, time
+from decimal import Decimal
+from pathlib import Path
+
+from breakdesk.calendars import add_business_days
+from breakdesk.desk.context import DeskOptions
+from breakdesk.desk.logins import new_token
+from breakdesk.feeds.ocs import hours
+from breakdesk.findings import Refused
+from breakdesk.matching.simulation.simulator import SimulationPlan, Simulator
+from breakdesk.storage.store import open_store
+from breakdesk_services.demo import colleagues
+from breakdesk_services.demo.connections import LOGS, SINK, Connection, InProcess, through_brokers
+from breakdesk_services.demo.exchange import EVENING, EXECUTIONS, Exchange
+from breakdesk_services.runtime.settings import Settings
+from breakdesk_services.venue.files import write_reference
+from breakdesk_services.web.server import Address, serve
+from breakdesk_services.web.state import AppState
+
+FIRM, EARLIER_DAYS, STARTS_AT = "ALDR", 7, time(14)
+
+_MARKER = ".demo"
+_OWN_FILES = "book.db*", "firms.csv", "securities.csv", EVENING, EXECUTIONS, SINK, LOGS
+_NO_APPROVAL = Decimal(10**12)  # the newcomer is alone, so nobody could approve
+_WELCOME = """\
+Open this link, which logs you in:
+
+    {link}
+
+You are at {firm}, at {now:%H:%M} on {now:%A %B %d}. Choose a break, and accept the contra's terms or change ours.
+The exchange answers within seconds. For the API, send the header `Authorization: Bearer` with this token:
+
+token: {token}
+
+The book, the evening files and the executions are in {folder}. Ctrl-C ends the demo."""
+
+
+def run_demo(folder: Path, port: int, live: bool) -> None:
+    """If `live`, every message goes through MQ and Kafka, and the bridge, the processor and the sink run too."""
+    today, db = hours.cut_off(datetime.now(UTC)).date(), folder / "book.db"
+    plan = SimulationPlan(
+        add_business_days(today, -EARLIER_DAYS), messages=2000, mistake_rate=0.1, fix_rate=0.9, keeps_executed=True
+    )
+    options = DeskOptions(plan.firms, plan.securities, folder / EVENING, outbound=True, approval_above=_NO_APPROVAL)
+    with ExitStack() as stack:
+        stack.enter_context(_cleared(folder))
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a stop during the set-up cleans up too
+        write_reference(folder, plan.firms, plan.securities)
+        with open_store(db):
+            pass
+        connection: Connection = stack.enter_context(through_brokers(folder, db)) if live else InProcess(db, plan.firms)
+        print(f"Playing {EARLIER_DAYS} earlier days of an invented firm...", file=sys.stderr)
+        exchange = Exchange(Simulator(plan), FIRM, connection, folder)
+        state = AppState(db, options, connection.publisher, exchange.clock)
+        token = _play_history(state, exchange, connection, today)
+        if live:  # the bridge drops an act that is late by the real clock, so the desk must follow that one
+            state = AppState(db, replace(options, any_hour=True), connection.publisher)
+        state.login_links[key := secrets.token_urlsafe(24)] = colleagues.NEWCOMER.name
+
+        def on_listening(site: str) -> None:
+            stack.enter_context(_following_clock(exchange))
+            about = {"firm": FIRM, "now": exchange.clock(), "folder": folder}
+            print(_WELCOME.format(link=f"{site}/login/{key}", token=token, **about), flush=True)
+
+        serve(state, Address("127.0.0.1", port), Settings(), on_listening)
+
+
+def _play_history(state: AppState, exchange: Exchange, connection: Connection, today: date) -> str:
+    """Returns the newcomer's API token."""
+
+    def on_good_night(session: date) -> None:
+        connection.wait_for_good_night(session)
+        state.refresh()
+        with state.context() as context:
+            colleagues.end_day(context, state.break_list(context.store), FIRM, session)
+
+    with state.context() as context:
+        colleagues.add_users(context)
+    exchange.skip_to(hours.at(today, STARTS_AT), state.refresh, on_good_night)
+    with state.context() as context:
+        return new_token(context.journal, colleagues.NEWCOMER.name, "demo", context.now)
+
+
+@contextmanager
+def _following_clock(exchange: Exchange) -> Iterator[None]:
+    """If the exchange fails, the desk is stopped too, and the failure is raised."""
+    stop = threading.Event()
+    with ThreadPoolExecutor(thread_name_prefix="exchange") as threads:
+        running = threads.submit(exchange.follow_clock, stop)
+        running.add_done_callback(lambda _: None if stop.is_set() else signal.raise_signal(signal.SIGTERM))
+        try:
+            yield
+        finally:
+            stop.set()
+    running.result()
+
+
+@contextmanager
+def _cleared(folder: Path) -> Iterator[None]:
+    """Holds the folder against a second demo, and removes an earlier demo's files. Nobody else's are touched."""
+    folder.mkdir(parents=True, exist_ok=True)
+    found = sorted(path for pattern in _OWN_FILES for path in folder.glob(pattern))
+    if found and not (folder / _MARKER).exists():
+        raise Refused(f"{found[0]}: the demo would replace this, and did not make it; give another --out")
+    with (folder / _MARKER).open("w") as marker:
+        try:
+            fcntl.flock(marker, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise Refused(f"{folder}: another demo is running here; give another --out") from None
+        for path in found:
+            (shutil.rmtree if path.is_dir() else Path.unlink)(path)
+        yield

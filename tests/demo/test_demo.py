@@ -1,0 +1,51 @@
+"""A newcomer's first minute."""
+
+import httpx
+import pytest
+
+from tests.demo.running import running_demo
+
+pytestmark = pytest.mark.xdist_group("demo")
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    for name in ".demo", "book.db", "mine.txt":  # as if an earlier demo had run here
+        (folder / name).write_text("earlier")
+    with running_demo(folder, "--out", folder) as demo:
+        yield demo
+
+
+def test_a_fix_compares(demo):
+    assert demo.fix_a_price() == "The trade has compared."
+
+
+def test_it_has_one_firm_earlier_days_that_agree_and_a_day_in_progress(demo):
+    status, breaks = demo.api("status"), demo.api("breaks", limit=1000)["breaks"]
+    assert {one["row"]["firm"] for one in breaks} == {"ALDR"}
+    assert {0, 1} <= {one["age"] for one in breaks}
+    assert (status["window"]["off"], status["missing_messages"]) == ("", 0)
+    sessions = sorted(path.name for path in (demo.folder / "evening").iterdir())
+    assert len(sessions) == 7
+    for session in sessions:
+        day = demo.api("close", firm="ALDR", session=session)
+        assert day["signed_off"]["user"] == "pat"
+        assert [(one["verdict"], one["rows"]) for one in day["comparisons"]] == [("current", [])] * 2
+
+
+def test_only_the_printed_link_logs_in(demo):
+    with httpx.Client(trust_env=False, follow_redirects=True, timeout=60) as browser:
+        assert browser.get(demo.link[:-1]).status_code == 401
+        assert browser.get(demo.client.base_url.join("/api/breaks")).status_code == 401
+        assert ">you</span>" in browser.get(demo.link).text
+
+
+def test_it_replaces_no_file_but_an_ended_demos(demo, breakdesk, tmp_path):
+    assert (demo.folder / "mine.txt").read_text() == "earlier"
+    second = breakdesk("demo", "--out", demo.folder)
+    assert (second.returncode, "another demo is running" in second.stderr) == (2, True)
+    (tmp_path / "book.db").write_text("a real book")
+    refused = breakdesk("demo", "--out", tmp_path)
+    assert (refused.returncode, "book.db: the demo would replace this" in refused.stderr) == (2, True)
+    assert (tmp_path / "book.db").read_text() == "a real book"
