@@ -152,6 +152,12 @@ def test_an_unknown_host_name_is_refused(client, ana, host):
         assert client.get(path, headers=ana.headers | {"Host": host}).status_code == 400, path
 
 
+@pytest.mark.parametrize("host", ["desk.example", "Desk.Example:8443", "localhost:18080", "[::1]:1"])
+def test_an_allowed_name_is_answered_on_any_port_as_behind_a_proxy_or_a_tunnel(client, ana, host):
+    client.app.state.host_policy = HostPolicy(HostPolicy().hosts | {"desk.example"}, local_only=False)
+    assert client.get("/api/breaks", headers=ana.headers | {"Host": host}).status_code == 200
+
+
 def test_a_session_begins_safely_and_ends(scene, client):
     response = log_in(client, "Ana", then="/gaps")
     assert response.headers["location"] == "/gaps"

@@ -1,4 +1,7 @@
-"""Who is asking, and whether the request really is theirs."""
+"""Who is asking, and whether the request really is theirs.
+
+docs/architecture.md says why this does not use Litestar's sessions, CSRF or allowed hosts.
+"""
 
 import secrets
 from collections.abc import Iterator
