@@ -156,14 +156,14 @@ def wrapped_refusal(source: Source) -> Refused:
 def _refuse_junk(pieces: Iterable[Piece], source: Source, form: Format) -> Iterator[Piece]:
     """Refuses a file that has turned into something else. Unrecognised pieces wait until a record follows."""
     held: list[Piece] = []
-    held_size, last_codes = 0, ""
+    held_size, last_codes, starts_record = 0, "", form.start.match
     for number, piece in enumerate(pieces, 1):
         text = piece[0]
         if form.in_order:  # `start` matches junk by chance, but hardly several times in the right order
             last_codes = (last_codes + text[:1])[-_MIN_ORDERED_RUN:]
             is_record = form.in_order(last_codes) or bool(form.mark and form.mark.match(text.ljust(form.length)))
         else:
-            is_record = bool(form.start.match(text.ljust(form.length)))
+            is_record = starts_record(text.ljust(form.length)) is not None
         if is_record:
             if held:
                 yield from held

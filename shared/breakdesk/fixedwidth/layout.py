@@ -106,6 +106,11 @@ class Layout(Generic[R]):
 
         return read
 
+    def text_reader(self, **sources: str) -> Callable[[str], dict[str, str]]:
+        """A function that gives the text of each source field that is not blank, under the name given for it here."""
+        steps = [f"if value := {self._cut(field)}.rstrip(): found[{name!r}] = value" for name, field in sources.items()]
+        return self._function(["found = {}", *steps, "return found"], {})
+
     def builder(self, struct_type: type[S], **sources: str | Derived) -> Callable[[str], S]:
         """A function that reads a record straight into another Struct. A value that cannot be read becomes None.
 
@@ -130,13 +135,18 @@ class Layout(Generic[R]):
                 function, names = source if isinstance(source, Derived) else Derived(lambda value: value, (source,))
                 scope[field.name] = lru_cache(_REMEMBERED_VALUES)(partial(self._derive, function, names))
                 arguments.append(f"{field.name}({', '.join(map(self._cut, names))})")
-        build: Callable[[str], S] = eval(f"lambda text: make({', '.join(arguments)})", scope)
-        return build
+        return self._function([f"return make({', '.join(arguments)})"], scope)
+
+    def _function(self, lines: Iterable[str], scope: dict[str, Any]) -> Callable[[str], Any]:
+        """Compiles the body of a function of `text`. No input reaches it: the lines come from the layout alone."""
+        scope |= {f"{name}_columns": where for name, where in self._slices.items()}
+        exec("\n    ".join(["def read(text):", *lines]), scope)
+        function: Callable[[str], Any] = scope["read"]
+        return function
 
     def _cut(self, name: str) -> str:
         """The Python expression for a field's text."""
-        where = self._slices[name]
-        return f"text[{where.start}]" if self.fields[name].width == 1 else f"text[{where.start}:{where.stop}]"
+        return f"text[{self._slices[name].start}]" if self.fields[name].width == 1 else f"text[{name}_columns]"
 
     def _derive(self, function: Callable[..., Any], names: Sequence[str], *texts: str) -> Any:
         try:

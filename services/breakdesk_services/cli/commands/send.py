@@ -73,8 +73,8 @@ def _dated_texts(
     """A damaged record is sent too, so that it is kept as unreadable, unless the bridge could not see the damage."""
     for name in files:
         with opened(name) as source:
-            for day, run in sessions.runs(records_of(source, MESSAGES, code_page)):
-                for record in run:
+            for day, held in sessions.split(records_of(source, MESSAGES, code_page)):
+                for record in held.raw_records(day or date.min, source.name):
                     if record.fault:
                         findings(record.fault)
                         if fit(record.text, MESSAGES)[1]:

@@ -3,10 +3,12 @@
 from collections import deque
 from collections.abc import Iterable, Iterator
 from datetime import date
-from itertools import starmap
+from itertools import repeat
 
+from breakdesk.book.feed import RawRecord
 from breakdesk.book.sequences import GOOD_NIGHT
 from breakdesk.calendars import add_business_days
+from breakdesk.feeds.ocs.control_records import MESSAGE
 from breakdesk.feeds.ocs.message_key import MessageKey, read_message_key
 from breakdesk.feeds.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID
 from breakdesk.feeds.ocs.status import STATUS_ID, StatusMessage
@@ -23,82 +25,78 @@ class Sessions:
         self._given = given
         self._last_good_night = last_good_night
 
-    def runs(self, records: Iterable[Record]) -> Iterator[tuple[date | None, "Run"]]:
+    def split(self, records: Iterable[Record]) -> Iterator[tuple[date | None, "HeldRecords"]]:
         """The file's records in order, a session at a time. Each is held until the Good Night that dates it.
 
         The session is None only if nothing in or before the records gives a date.
         """
-        run, good_night = Run(), None
+        held, good_night = HeldRecords(1), None
         for record in records:
-            run.append(record)
-            if record.text.startswith(STATUS_ID) and not record.fault:
+            held.texts.append(record.text)
+            if record.fault:
+                held.faults[record.number] = record.fault
+            elif record.text.startswith(STATUS_ID):
                 status = _key_of(record.text)
                 if not isinstance(status, StatusMessage) or not status.day:
                     continue
                 if status.indicator == GOOD_NIGHT:
                     good_night = status.day
                     self._last_good_night = _latest([good_night, self._last_good_night])
-                    yield from run.by_day(good_night)
-                    run = Run()
+                    yield from held.by_day(good_night)
+                    held = HeldRecords(record.number + 1)
                 elif status.day > (self._last_good_night or date.min):  # or else it is only a late copy
-                    run.close(status.day)
-        if run and self._given:
-            yield self._given, run
-        elif run:
-            yield from run.by_day(_unfinished_session(run, good_night or self._last_good_night))
+                    held.note_not_available(status.day)
+        if held.texts and self._given:
+            yield self._given, held
+        elif held.texts:
+            yield from held.by_day(_unfinished_session(held, good_night or self._last_good_night))
 
 
-class Run:
-    """Consecutive records, kept as bare text to save memory, and let go as they are read."""
+class HeldRecords:
+    """Consecutive records that wait for a date. They are kept as bare text to save memory, and let go when read."""
 
-    def __init__(self, first: int = 0, held: Iterable[str | Record] = ()) -> None:
+    def __init__(self, first: int, texts: Iterable[str] = (), faults: dict[int, Finding] | None = None) -> None:
         self._first = first
-        self._held = deque(held)
-        self._closed: dict[date, int] = {}
+        self.texts = deque(texts)
+        self.faults = faults or {}
+        """By record number."""
+        self._day_ends: dict[date, int] = {}
         """For each day, the number of the record after its Not Available."""
 
-    def append(self, record: Record) -> None:
-        self._first = self._first or record.number
-        self._held.append(record if record.fault else record.text)
+    def note_not_available(self, day: date) -> None:
+        """The last record is that day's Not Available."""
+        if day > max(self._day_ends, default=date.min):
+            self._day_ends[day] = self._first + len(self.texts)
 
-    def close(self, day: date) -> None:
-        """Notes that the last record is that day's Not Available."""
-        if day > max(self._closed, default=date.min):
-            self._closed[day] = self._first + len(self._held)
-
-    def by_day(self, last_day: date | None) -> Iterator[tuple[date | None, "Run"]]:
-        """Parts the run where Not Available ended an earlier day, whose Good Night was lost."""
-        for day, end in self._closed.items():
+    def by_day(self, last_day: date | None) -> Iterator[tuple[date | None, "HeldRecords"]]:
+        """Splits the records where Not Available ended an earlier day, whose Good Night was lost."""
+        for day, end in self._day_ends.items():
             if last_day and day < last_day:
                 first, self._first = self._first, end
-                yield day, Run(first, (self._held.popleft() for _ in range(end - first)))
-        if self._held:
+                yield day, HeldRecords(first, self._take(end - first), self.faults)
+        if self.texts:
             yield last_day, self
 
     def whole_texts(self) -> Iterator[str]:
-        return (held for held in self._held if isinstance(held, str))
+        return (text for number, text in enumerate(self.texts, self._first) if number not in self.faults)
 
     def has_messages(self) -> bool:
         """Whether any record is a readable message about a trade."""
         return any(isinstance(_key_of(text), MessageKey) for text in self.whole_texts())
 
-    def __len__(self) -> int:
-        return len(self._held)
+    def raw_records(self, session: date, source: str) -> Iterator[RawRecord]:
+        numbers = range(self._first, self._first + len(self.texts))
+        texts, faults = self._take(len(numbers)), map(self.faults.get, numbers)
+        return map(RawRecord, repeat(MESSAGE), texts, repeat(session), repeat(source), numbers, faults)
 
-    def records(self) -> Iterator[tuple[int, str, Finding | None]]:
-        """The number, text and fault of each."""
-        for number in range(self._first, self._first + len(self._held)):
-            held = self._held.popleft()
-            yield (number, held, None) if isinstance(held, str) else (number, held.text, held.fault)
-
-    def __iter__(self) -> Iterator[Record]:
-        return starmap(Record, self.records())
+    def _take(self, count: int) -> Iterator[str]:
+        return map(deque.popleft, repeat(self.texts, count))
 
 
-def _unfinished_session(run: Run, good_night: date | None) -> date | None:
+def _unfinished_session(held: HeldRecords, good_night: date | None) -> date | None:
     """The latest date that the records show, or the business day after the last Good Night if that is later."""
     sure, doubtful = {}, set()
-    for text in run.whole_texts():
+    for text in held.whole_texts():
         written = text[_TRADE_DATES.get(text[SYSTEM_ID], slice(None))]
         if written not in sure:  # one readable message a date is enough
             match _key_of(text):

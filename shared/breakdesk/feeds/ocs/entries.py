@@ -36,16 +36,14 @@ class Message(Entry, frozen=True, gc=False, tag="message"):
     """The session and lap in which it came, if it is a resend that belongs to an earlier session."""
 
     def order(self) -> Order:
-        return self.session, 0, self.position, self.text[_BODY]
+        return self.session, 0, self.lap * LAST_SEQUENCE + _sequence_in(self.text), self.text[_BODY]
 
     def apply(self, rows: Rows, earlier: Entries) -> Rows:
         return apply_message(rows, self.text)
 
     @property
     def sequence(self) -> int:
-        """Zero for a rejection that has none."""
-        digits = self.text[SEQUENCE].lstrip(" ")
-        return int(digits) if digits.isascii() and digits.isdigit() else 0
+        return _sequence_in(self.text)
 
     @property
     def position(self) -> int:
@@ -108,6 +106,12 @@ class Message(Entry, frozen=True, gc=False, tag="message"):
             text=self.as_sent or self.text,
             remark="" if fields.get("error_code", "") in NO_ERROR else error_in_words(self.text),
         )
+
+
+def _sequence_in(text: str) -> int:
+    """Zero for a rejection that has no number."""
+    digits = text[SEQUENCE].lstrip(" ")
+    return int(digits) if digits.isascii() and digits.isdigit() else 0
 
 
 def _who_acted(fields: dict[str, Any]) -> str:

@@ -79,12 +79,10 @@ class OcsFeed(Feed):
             good_nights = (day for day, indicator in self.book.closings.items() if indicator == GOOD_NIGHT)
             self._sessions = Sessions(options.session, max(good_nights, default=None))
         name = source.name
-        for session, run in self._sessions.runs(read_records(source, MESSAGES, encoding)):
-            if session is None and run.has_messages():
+        for session, held in self._sessions.split(read_records(source, MESSAGES, encoding)):
+            if session is None and held.has_messages():
                 raise Refused(f"{name}: nothing in the file tells on which day it was sent; give --session")
-            day = session or date.min
-            for number, text, fault in run.records():
-                yield RawRecord(MESSAGE, text, day, name, number, fault)
+            yield from held.raw_records(session or date.min, name)
 
     def take(self, record: RawRecord) -> Result:
         if record.kind == MESSAGE:

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from breakdesk.book.rows import CUAS, Cua, Row, Rows, plain
 from breakdesk.feeds.ocs.equity import DK, EQUITY, EQUITY_ID
-from breakdesk.feeds.ocs.header import FROM_BOOTH, Action
+from breakdesk.feeds.ocs.header import FROM_BOOTH, REJECTED, Action
 from breakdesk.feeds.ocs.message_key import is_rejection
 from breakdesk.feeds.ocs.messages import ACTION, RESEND_ACTIONS
 from breakdesk.feeds.ocs.omnibus import contra_name
@@ -44,11 +44,11 @@ SIDES = {"B": "buy", "S": "sell"}
 
 _CLEAR = "*"
 _RANKS = {status: (C, U, A).index(cua) for status, cua in CUAS.items()}
-_ACTION = ACTION.start
+_ACTION, _STATUS = ACTION.start, EQUITY.slice("status").start
 
 
 def apply_message(rows: Rows, text: str) -> Rows:
-    if is_rejection(text) or text[_ACTION] in RESEND_ACTIONS:
+    if text[_ACTION] in RESEND_ACTIONS or (text[_STATUS] == REJECTED and is_rejection(text)):
         return rows
     product = _PRODUCTS[text[0]]
     taken, becomes = TRANSITIONS[text[_ACTION], text[product.cua_column]]
@@ -117,11 +117,10 @@ class _Product:
         self.cua_column = layout.slice("cua").start
         self._indicator, self._refuse = layout.slice(sections.indicator), sections.refuse
         key = [name for name in sections.key if layout.fields[name].kind == "text" and name != "price_code"]
-        details = [*sections.details, "entry_time"]
-        self._key_names = [name.replace("contra_firm", "contra") for name in key]
-        self._new_names = [*self._key_names, *details]
-        self._read_key = layout.reader(*key)
-        self._read_new = layout.reader(*(f"new_{name}" for name in key), *details)
+        key_fields = {name.replace("contra_firm", "contra"): name for name in key}
+        details = {name: name for name in (*sections.details, "entry_time")}
+        self._read_key = layout.text_reader(**key_fields)
+        self._read_new = layout.text_reader(**{name: f"new_{field}" for name, field in key_fields.items()}, **details)
         self._new_section = slice(layout.slice("new_side").start, max(layout.slice(name).stop for name in details))
 
     def row_never_added(self, change: str) -> Row:
@@ -131,9 +130,9 @@ class _Product:
 
     def changed(self, row: Any, text: str, becomes: Cua) -> Row:
         """The key section applies first, since it has what a lost message would have told. Then the new values do."""
-        values = {name: value for name, value in zip(self._key_names, self._read_key(text), strict=False) if value}
+        values = self._read_key(text)
         if not text[self._new_section].isspace():
-            values |= {name: value for name, value in zip(self._new_names, self._read_new(text), strict=False) if value}
+            values |= self._read_new(text)
         if _CLEAR in text:
             values |= {name: "" for name, value in values.items() if not value.strip(f"{_CLEAR} ")}
         if "side" in values:

@@ -41,7 +41,7 @@ def record_of_row(row: OcsRow, firms: Firms, securities: Securities) -> tuple[st
         contra_number=firms.number(contra),
         cusip=security.cusip,
         symbol=row.symbol,
-        status=row.cua.value,
+        status=str(row.cua),
         side=_SIDE_CODES.get(row.side, row.side),
         quantity=int(row.quantity),
         price=digits,
@@ -51,9 +51,9 @@ def record_of_row(row: OcsRow, firms: Firms, securities: Securities) -> tuple[st
         when_issued="1" if security.when_issued else "0",
         control_number=row.control_number,
         refusal=row.refusal,
+        **(_equity_fields(row, security) if isinstance(row, EquityRow) else _step_out_fields(row)),
     )
-    fields = _equity_fields(row, security) if isinstance(row, EquityRow) else _step_out_fields(row)
-    return EVENING.write_leniently(replace(record, **fields))
+    return EVENING.write_leniently(record)
 
 
 def _equity_fields(row: EquityRow, security: Security) -> dict[str, Any]:
