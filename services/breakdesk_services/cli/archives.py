@@ -12,7 +12,7 @@ from breakdesk.book.feed import RawRecord
 from breakdesk.exports.archive import MARK, NAME, read_archive
 from breakdesk.feeds.executions.raw_records import FIX
 from breakdesk.feeds.ocs.control_records import MESSAGE, OPENING, refiled
-from breakdesk.feeds.ocs.decoding import describe_message
+from breakdesk.feeds.ocs.decoder import describe_message
 from breakdesk.feeds.ocs.ownership import firms_named
 from breakdesk.findings import BAD_JSON, Finding, Refused, Report
 from breakdesk.fixedwidth.decoder import DecodedRecord, Decoder

@@ -107,7 +107,7 @@ class ReadOptions:
     now: Callable[[], datetime] = field(default=partial(datetime.now, UTC))
 
 
-class RejectionWords(NamedTuple):
+class RejectionText(NamedTuple):
     """A rejection as the desk shows it."""
 
     headline: str
@@ -194,9 +194,9 @@ class Feed(Protocol):
         return record.text
 
     @classmethod
-    def explain_rejection(cls, text: str) -> RejectionWords:
+    def explain_rejection(cls, text: str) -> RejectionText:
         """Takes the text of an entry's `rejection()`."""
-        return RejectionWords("Rejected", text, "")
+        return RejectionText("Rejected", text, "")
 
     @classmethod
     def table_lines(cls, table: str, trades: Iterable[Trade]) -> Iterable[Sequence[object]]:

@@ -10,7 +10,7 @@ SHARED = "shared"
 NOT_AVAILABLE, GOOD_NIGHT = "N", "G"
 """The two steps of a day's end: no more input is taken, and then no more output is sent."""
 
-Run = tuple[int, int]
+NumberRange = tuple[int, int]
 """First and last, both included."""
 
 
@@ -51,10 +51,10 @@ class SequenceState(msgspec.Struct, frozen=True):
     product: str
     firm: str
     session: date
-    positions: list[Run]
+    positions: list[NumberRange]
     repeated: list[int]
-    strays: list[LateResend]
-    written_off: list[Run]
+    late_resends: list[LateResend] = msgspec.field(name="strays")  # the name that format 1 stores
+    written_off: list[NumberRange]
     retired: bool = False
 
 
@@ -62,12 +62,12 @@ class SessionNumbers(msgspec.Struct, frozen=True):
     product: str
     firm: str
     session: date
-    seen: list[Run]
+    seen: list[NumberRange]
     """Runs of sequence numbers, in OCS's order."""
-    gaps: list[Run]
+    gaps: list[NumberRange]
     conflicts: list[int]
     """Numbers that came more than once, with other bytes."""
-    written_off: list[Run]
+    written_off: list[NumberRange]
     not_available: bool
     good_night: bool
     ledger: SequenceState

@@ -11,10 +11,10 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from breakdesk.feeds.ocs.evening import EVENING, PRODUCTS
-from breakdesk.feeds.ocs.evening_damage import DAMAGED_FIELD, read_exchange_file
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES
 from breakdesk.findings import Finding, Refused
 from breakdesk.fixedwidth.source import Source
+from breakdesk.reconciliation.evening_damage import DAMAGED_FIELD, read_exchange_file
 from breakdesk.reference import Firms
 
 MAX_FILES_READ = 400

@@ -5,7 +5,7 @@ from hashlib import blake2b
 
 import msgspec
 
-from breakdesk.book.sequences import Gap, Run, WriteOff
+from breakdesk.book.sequences import Gap, NumberRange, WriteOff
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.errors import NotFound, checked_text
 from breakdesk.desk.users import Role
@@ -23,7 +23,7 @@ class SessionGaps(msgspec.Struct, frozen=True):
     product: str
     firm: str
     session: date
-    missing: list[Run]
+    missing: list[NumberRange]
     messages: int
     owner: str
     note: str
@@ -33,7 +33,7 @@ class SessionGaps(msgspec.Struct, frozen=True):
 
 def gaps(context: RequestContext) -> list[SessionGaps]:
     """Newest first."""
-    missing: dict[tuple[date, str, str], list[Run]] = {}
+    missing: dict[tuple[date, str, str], list[NumberRange]] = {}
     for gap in context.store.gaps():
         if context.user.sees(gap.firm):
             missing.setdefault((gap.session, gap.product, gap.firm), []).append((gap.first, gap.last))

@@ -3,10 +3,10 @@ from pathlib import Path
 
 import click
 
-from breakdesk.feeds.ocs.evening_damage import read_exchange_file
 from breakdesk.feeds.ocs.evening_file import read_evening_file
 from breakdesk.findings import printable
 from breakdesk.reconciliation.compare_files import Reconciliation, RowDifference, reconcile
+from breakdesk.reconciliation.evening_damage import read_exchange_file
 from breakdesk_services.cli import inputs, reference
 from breakdesk_services.cli.console import Findings, counted, echo_json
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from breakdesk.feeds.ocs.capture import Sessions
+from breakdesk.feeds.ocs.capture import SessionDates
 from breakdesk.feeds.ocs.messages import MESSAGES
 from breakdesk.feeds.registry import FEEDS
 from breakdesk.findings import Refused
@@ -38,7 +38,7 @@ def command(settings: Settings, files: tuple[str, ...], session: date | None, ra
     _check_files(files, code_page)
     queue, codec, findings, sent = settings.inbound_queues[0], configured_codec(settings), Findings(), 0
     size = min(max(rate // _PACED_BATCHES_A_SECOND, 1), _BATCH) if rate else _BATCH
-    texts = iter(progress(_dated_texts(files, Sessions(session), code_page, findings), "Sending", None))
+    texts = iter(progress(_dated_texts(files, SessionDates(session), code_page, findings), "Sending", None))
     batch = list(itertools.islice(texts, size))  # read before connecting: the broker drops an idle connection
     try:
         with closing(open_writer(settings, queue, backdating=True)) as writer:
@@ -68,7 +68,7 @@ def _check_files(files: tuple[str, ...], code_page: str) -> None:
 
 
 def _dated_texts(
-    files: tuple[str, ...], sessions: Sessions, code_page: str, findings: Findings
+    files: tuple[str, ...], sessions: SessionDates, code_page: str, findings: Findings
 ) -> Iterator[tuple[date | None, str]]:
     """A damaged record is sent too, so that it is kept as unreadable, unless the bridge could not see the damage."""
     for name in files:

@@ -17,7 +17,7 @@ from breakdesk.desk.cutoff import InputWindow, window
 from breakdesk.desk.errors import Forbidden, Invalid, NotFound, checked_text
 from breakdesk.desk.row_ids import row_named, version_of
 from breakdesk.desk.users import Role, withdraw_unauthorized_acts
-from breakdesk.feeds.ocs.decoding import error_in_words
+from breakdesk.feeds.ocs.decoder import error_in_words
 from breakdesk.feeds.ocs.entries import Message
 from breakdesk.feeds.ocs.equity import EQUITY
 from breakdesk.feeds.ocs.error_codes import BADGES_DIFFER

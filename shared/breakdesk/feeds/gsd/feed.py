@@ -10,7 +10,7 @@ from msgspec.structs import astuple, replace
 
 from breakdesk.book.book import Book
 from breakdesk.book.events import Change, Outcome
-from breakdesk.book.feed import Feed, FeedState, Pruned, RawRecord, ReadOptions, RejectionWords, Result, SideFiles
+from breakdesk.book.feed import Feed, FeedState, Pruned, RawRecord, ReadOptions, RejectionText, Result, SideFiles
 from breakdesk.book.keys import identity_of
 from breakdesk.book.payloads import FORMAT
 from breakdesk.book.retention import prunable
@@ -169,7 +169,7 @@ class GsdFeed(Feed):
         return record.text
 
     @classmethod
-    def explain_rejection(cls, text: str) -> RejectionWords:
+    def explain_rejection(cls, text: str) -> RejectionText:
         return rejection_in_words(text)
 
     @classmethod

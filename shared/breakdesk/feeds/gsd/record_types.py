@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from breakdesk.book.feed import RejectionWords
+from breakdesk.book.feed import RejectionText
 from breakdesk.feeds.gsd import layouts
 from breakdesk.feeds.gsd.layouts import DATA_LENGTH, DETAIL, RECORD_TYPE, REPORT
 from breakdesk.findings import BadRecord, Finding
@@ -124,10 +124,10 @@ def explain_rejection(text: str) -> RejectionSummary:
     return RejectionSummary(record_type, values["reference"], values.get("transaction_id", ""), fields, meaning)
 
 
-def rejection_in_words(text: str) -> RejectionWords:
+def rejection_in_words(text: str) -> RejectionText:
     explained, values = explain_rejection(text), values_of(text[:DATA_LENGTH], text[DATA_LENGTH:])
     echoed = (values.get(name) for name in _ECHOED)
     names = (explained.transaction_id, explained.reference and f"reference {explained.reference}")
     sent = ", ".join(filter(None, (" ".join(value.strip() for value in echoed if value), *names)))
     headline = f"GSD's record {explained.record_type}"
-    return RejectionWords(headline, sent, f"{explained.meaning.capitalize()}.", explained.fields_in_error)
+    return RejectionText(headline, sent, f"{explained.meaning.capitalize()}.", explained.fields_in_error)

@@ -16,11 +16,11 @@ from breakdesk.feeds.ocs.messages import PRODUCTS, RESEND_LAYOUTS, write_message
 from breakdesk.feeds.ocs.omnibus import E_QUOTE_ACCOUNT, SYSTEM_SIDE
 from breakdesk.feeds.ocs.sections import SECTIONS, Sections
 from breakdesk.feeds.ocs.step_out import STEP_OUT_ID
-from breakdesk.feeds.ocs.trades import Equity, StepOut, Trade
+from breakdesk.feeds.ocs.trades import Equity, StepOut, TradeTerms
 from breakdesk.findings import BadRecord, Finding
 from breakdesk.fixedwidth.layout import Layout
 
-__all__ = ["Builder", "Built", "Equity", "StepOut", "Tables", "Trade"]
+__all__ = ["Builder", "Built", "Equity", "StepOut", "Tables", "TradeTerms"]
 
 _SYSTEM_IDS = {product: system_id for system_id, product in PRODUCTS.items()}
 _EXPECTED_ON_ADD = {
@@ -52,22 +52,22 @@ class Builder:
     key_as_sent: Mapping[str, Any] | None = None
     """Give it if the row came from OCS. Its key then passes unchecked, with these fields spelled as they are here."""
 
-    def add(self, trade: Trade, reference: str) -> Built:
+    def add(self, trade: TradeTerms, reference: str) -> Built:
         if not reference.strip():
             problem = "is blank, so OCS could not tell this add from a repeat"
             raise BadRecord(_sections(trade).layout.finding("firm_sequence", "required", problem))
         _check_order_id(trade)
         return Built(self._write(trade, Action.ADD, reference, trade.fields()), tuple(self._lacking(trade)))
 
-    def reversal(self, compared: Trade, reference: str) -> Built:
+    def reversal(self, compared: TradeTerms, reference: str) -> Built:
         """The compared trade's own terms, marked as a reversal. The contra must enter or stamp one too."""
         return self.add(replace(compared, reversal="R"), reference)
 
-    def correction(self, corrected: Trade, reference: str) -> Built:
+    def correction(self, corrected: TradeTerms, reference: str) -> Built:
         """The right terms for a trade that was reversed."""
         return self.add(replace(corrected, reversal="C"), reference)
 
-    def change(self, old: Trade, new: Trade, control_number: str, reference: str) -> Built:
+    def change(self, old: TradeTerms, new: TradeTerms, control_number: str, reference: str) -> Built:
         """Sends whatever differs between the two."""
         sections = _sections(old)
         if type(new) is not type(old) or new.trade_date != old.trade_date:
@@ -80,10 +80,10 @@ class Builder:
         warnings = [found for found in self._lacking(new) if found.field == "entering_firm"]
         return Built(self._write(old, Action.CHANGE_UNCOMPARED, reference, fields), tuple(warnings))
 
-    def delete(self, trade: Trade, control_number: str, reference: str) -> Built:
+    def delete(self, trade: TradeTerms, control_number: str, reference: str) -> Built:
         return Built(self._write(trade, Action.DELETE, reference, _key(trade, control_number, Cua.UNCOMPARED)))
 
-    def stamp(self, advisory: Trade, control_number: str, reference: str) -> Built:
+    def stamp(self, advisory: TradeTerms, control_number: str, reference: str) -> Built:
         """Accepts the contra's terms. For an equity, give the advisory our entering firm and account type first."""
         sections = _sections(advisory)
         fields = _key(advisory, control_number, Cua.ADVISORY) | {sections.indicator: sections.stamp}
@@ -91,7 +91,7 @@ class Builder:
             fields["account_type"] = advisory.account_type
         return Built(self._write(advisory, Action.CHANGE_ADVISORY, reference, fields))
 
-    def dk(self, advisory: Trade, control_number: str, reference: str) -> Built:
+    def dk(self, advisory: TradeTerms, control_number: str, reference: str) -> Built:
         """Says that we do not know the trade. For a step-out, rejects the alert."""
         sections = _sections(advisory)
         fields = _key(advisory, control_number, Cua.ADVISORY) | {sections.indicator: sections.refuse}
@@ -117,7 +117,7 @@ class Builder:
         sender = {"major_firm": alpha, "operator_type": BY_FIRM, "operator_id": alpha, "operator_name": name}
         return sender | {"record_id": FIRM_INPUT, "action": action.value}
 
-    def _write(self, trade: Trade, action: Action, reference: str, fields: dict[str, Any]) -> str:
+    def _write(self, trade: TradeTerms, action: Action, reference: str, fields: dict[str, Any]) -> str:
         sections = _sections(trade)
         fields |= sections.constants | self._sender(action)
         if self.booth and isinstance(trade, Equity):
@@ -153,7 +153,7 @@ class Builder:
             return f"is needed for a stamp{types}"
         return explain(code).meaning
 
-    def _lacking(self, trade: Trade) -> Iterator[Finding]:
+    def _lacking(self, trade: TradeTerms) -> Iterator[Finding]:
         """What OCS accepts an add without, though sections 2.1 and 5.2.7 of the guide ask for it."""
         if isinstance(trade, StepOut):
             return
@@ -166,11 +166,11 @@ class Builder:
             yield _warning("report_link_id", "e-quote", f"an e-Quote execution against {E_QUOTE_ACCOUNT} needs it")
 
 
-def _sections(trade: Trade) -> Sections:
+def _sections(trade: TradeTerms) -> Sections:
     return SECTIONS[EQUITY_ID if isinstance(trade, Equity) else STEP_OUT_ID]
 
 
-def _key(trade: Trade, control_number: str, cua: Cua) -> dict[str, Any]:
+def _key(trade: TradeTerms, control_number: str, cua: Cua) -> dict[str, Any]:
     fields = trade.fields()
     key = {name: fields[name] for name in ("trade_date", *_sections(trade).key)}
     return key | {"control_number": control_number, "cua": cua.value}
@@ -191,7 +191,7 @@ def _changes(sections: Sections, old: dict[str, Any], new: dict[str, Any]) -> di
     return changes
 
 
-def _check_order_id(trade: Trade) -> None:
+def _check_order_id(trade: TradeTerms) -> None:
     """A long order ID runs on into the turnaround number's columns, where the layout would blame that field."""
     if isinstance(trade, Equity):
         own, shared = EQUITY.fields["order_id"].width, EQUITY.fields["turnaround_number"].width

@@ -18,7 +18,7 @@ from breakdesk.fixedwidth.framing import Record
 _TRADE_DATES = {system_id: layout.slice("trade_date") for system_id, layout in DETAIL_LAYOUTS.items()}
 
 
-class Sessions:
+class SessionDates:
     """Dates the records of one file after another."""
 
     def __init__(self, given: date | None = None, last_good_night: date | None = None) -> None:

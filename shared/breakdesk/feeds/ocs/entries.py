@@ -5,7 +5,7 @@ from typing import Any
 
 from breakdesk.book.rows import Cua, Rows
 from breakdesk.book.trades import Description, Entries, Entry, Order, Rejection, digest, fold
-from breakdesk.feeds.ocs.decoding import describe_message, error_in_words
+from breakdesk.feeds.ocs.decoder import describe_message, error_in_words
 from breakdesk.feeds.ocs.equity import EQUITY, EQUITY_ID
 from breakdesk.feeds.ocs.error_codes import NO_ERROR, explain
 from breakdesk.feeds.ocs.fold import apply_message, take_open_row, with_row

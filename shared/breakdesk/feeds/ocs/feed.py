@@ -7,15 +7,15 @@ from msgspec.structs import replace
 
 from breakdesk.book.book import Book
 from breakdesk.book.events import Change, Outcome
-from breakdesk.book.feed import DayEnd, Feed, FeedState, Pruned, RawRecord, ReadOptions, RejectionWords, Result
+from breakdesk.book.feed import DayEnd, Feed, FeedState, Pruned, RawRecord, ReadOptions, RejectionText, Result
 from breakdesk.book.keys import identity_of, trade_key
 from breakdesk.book.payloads import FORMAT
 from breakdesk.book.retention import prunable
 from breakdesk.book.rows import Cua
 from breakdesk.book.sequences import GOOD_NIGHT, SHARED, LateResend, SequenceState, SessionNumbers
 from breakdesk.book.trades import NO_TRADE, Entry
-from breakdesk.feeds.ocs import decoding
-from breakdesk.feeds.ocs.capture import Sessions
+from breakdesk.feeds.ocs import decoder
+from breakdesk.feeds.ocs.capture import SessionDates
 from breakdesk.feeds.ocs.control_records import (
     ADOPTED,
     MESSAGE,
@@ -44,7 +44,8 @@ from breakdesk.fixedwidth.source import Source
 MAX_ENTRIES = 2_000
 """In one trade. The largest pair-off takes a few dozen."""
 
-_APPLIED, _ASKS_RESEND = Outcome.APPLIED, Action.OCS_ASKS_RESEND.value  # looking up an enum's member is slow
+# Looking up the member of an enum is slow, and these two are needed for every message.
+_APPLIED, _OCS_ASKS_RESEND = Outcome.APPLIED, Action.OCS_ASKS_RESEND.value
 
 
 class SequenceStateValue(FeedState, frozen=True, tag="ledger"):
@@ -61,14 +62,14 @@ class OcsFeed(Feed):
     row_types = EquityRow, StepOutRow
     entry_types = Message, Opening, Adopted
     state_types = WriteOffValue, SequenceStateValue
-    decoders = decoding.DECODERS
+    decoders = decoder.DECODERS
 
     def __init__(self, book: Book) -> None:
         self.book = book
         self.row_mover = RowMover(book, lambda product, firm: self.numbering(product, firm).latest_session)
         self._numberings: dict[tuple[str, str], Numbering] = {}
         self._saved: dict[str, SequenceState] = {}
-        self._sessions: Sessions | None = None
+        self._sessions: SessionDates | None = None
 
     def numbering(self, product: str, firm: str) -> Numbering:
         name = SHARED if self.book.shared_sequence else product, firm
@@ -77,7 +78,7 @@ class OcsFeed(Feed):
     def read_file(self, source: Source, encoding: str, options: ReadOptions) -> Iterator[RawRecord]:
         if not self._sessions:  # one file's last Good Night dates the next file
             good_nights = (day for day, indicator in self.book.closings.items() if indicator == GOOD_NIGHT)
-            self._sessions = Sessions(options.session, max(good_nights, default=None))
+            self._sessions = SessionDates(options.session, max(good_nights, default=None))
         name = source.name
         for session, held in self._sessions.split(read_records(source, MESSAGES, encoding)):
             if session is None and held.has_messages():
@@ -109,7 +110,7 @@ class OcsFeed(Feed):
             change = self._add_message(key, message, position, numbering)
         result = Result(record, change.outcome, (change,))
         # A request with no number cannot be told from its repeat, so it is reported each time.
-        if text[ACTION] == _ASKS_RESEND and (change.outcome is not Outcome.REPEAT or not key.sequence):
+        if text[ACTION] == _OCS_ASKS_RESEND and (change.outcome is not Outcome.REPEAT or not key.sequence):
             request = ocs_resend_request(text)
             result.notice = EQUITY.finding("action", "resend-requested", request) if request else None
         return result
@@ -214,8 +215,8 @@ class OcsFeed(Feed):
         return Pruned(trades, [SequenceStateValue(FORMAT, one.ledger) for one in unsaved])
 
     @classmethod
-    def explain_rejection(cls, text: str) -> RejectionWords:
-        return decoding.rejection_in_words(text)
+    def explain_rejection(cls, text: str) -> RejectionText:
+        return decoder.rejection_in_words(text)
 
 
 def _copy_of(message: Message, entries: Iterable[Entry]) -> Message | None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from breakdesk.book.keys import identity_of
-from breakdesk.book.sequences import GOOD_NIGHT, NOT_AVAILABLE, LateResend, Run, SequenceState, SessionNumbers
+from breakdesk.book.sequences import GOOD_NIGHT, NOT_AVAILABLE, LateResend, NumberRange, SequenceState, SessionNumbers
 from breakdesk.feeds.ocs.entries import Message
 from breakdesk.feeds.ocs.header import LAST_SEQUENCE
 from breakdesk.feeds.ocs.message_key import MessageKey
@@ -24,7 +24,7 @@ class _Session:
     """Of the messages that were surely sent in this session: all but the late resends."""
     repeated: list[int] = field(default_factory=list)
     late_resends: list[LateResend] = field(default_factory=list)
-    written_off: list[Run] = field(default_factory=list)
+    written_off: list[NumberRange] = field(default_factory=list)
     highest: int | None = None
     retired: bool = False
 
@@ -95,7 +95,7 @@ class Numbering:
             session.positions.discard(position)
         session.find_highest()
 
-    def write_off(self, day: date, numbers: Run) -> None:
+    def write_off(self, day: date, numbers: NumberRange) -> None:
         session = self._session(day)
         session.written_off = list(Ranges([*session.written_off, numbers]))
 
@@ -167,8 +167,8 @@ class Numbering:
         session.positions = Ranges([*session.positions, *state.positions])
         session.repeated = list(state.repeated)
         session.late_resends = [
-            *state.strays,
-            *(resend for resend in session.late_resends if resend not in state.strays),
+            *state.late_resends,
+            *(resend for resend in session.late_resends if resend not in state.late_resends),
         ]
         session.written_off = list(Ranges([*session.written_off, *state.written_off]))
         session.find_highest()
@@ -216,7 +216,7 @@ def _is_expected(number: int, message: Message, sessions: list[SessionNumbers]) 
     return not message.resent and (restarts or number == latest.seen[-1][1] % LAST_SEQUENCE + 1)
 
 
-def _is_in(number: int, runs: list[Run]) -> bool:
+def _is_in(number: int, runs: list[NumberRange]) -> bool:
     return any(first <= number <= last for first, last in runs)
 
 
@@ -228,7 +228,7 @@ def _nearest(number: int, position: int) -> int:
     return number + (position - number + LAST_SEQUENCE // 2) // LAST_SEQUENCE * LAST_SEQUENCE
 
 
-def _missing(seen: Ranges, highest_before: int | None) -> Iterator[Run]:
+def _missing(seen: Ranges, highest_before: int | None) -> Iterator[NumberRange]:
     """A session should begin at 1 or just after the one before ended, whichever is nearer below its first number."""
     if seen and highest_before is not None:
         first, ended = _number(seen.lowest), _number(highest_before)
@@ -237,7 +237,7 @@ def _missing(seen: Ranges, highest_before: int | None) -> Iterator[Run]:
     yield from seen.holes()
 
 
-def _numbers(runs: Iterable[Run]) -> Iterator[Run]:
+def _numbers(runs: Iterable[NumberRange]) -> Iterator[NumberRange]:
     """Runs of positions as runs of sequence numbers, split where the numbering wraps."""
     for first, last in runs:
         while first <= last:

@@ -4,11 +4,11 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
-from breakdesk.book.sequences import Run
+from breakdesk.book.sequences import NumberRange
 
 
 class Ranges:
-    def __init__(self, runs: Iterable[Run] = ()) -> None:
+    def __init__(self, runs: Iterable[NumberRange] = ()) -> None:
         self._firsts: list[int] = []
         self._lasts: list[int] = []
         for first, last in sorted(runs):
@@ -21,7 +21,7 @@ class Ranges:
     def __bool__(self) -> bool:
         return bool(self._firsts)
 
-    def __iter__(self) -> Iterator[Run]:
+    def __iter__(self) -> Iterator[NumberRange]:
         return zip(self._firsts, self._lasts, strict=True)
 
     def __contains__(self, number: int) -> bool:
@@ -60,11 +60,11 @@ class Ranges:
             self._firsts[at : at + 1] = [first for first, _ in kept]
             self._lasts[at : at + 1] = [last for _, last in kept]
 
-    def holes(self) -> Iterator[Run]:
+    def holes(self) -> Iterator[NumberRange]:
         """What is missing between the lowest and the highest."""
         return ((last + 1, first - 1) for (_, last), (first, _) in pairwise(self))
 
-    def missing_from(self, run: Run) -> Iterator[Run]:
+    def missing_from(self, run: NumberRange) -> Iterator[NumberRange]:
         """The parts of `run` that are not in this set."""
         start, end = run
         for first, last in self:

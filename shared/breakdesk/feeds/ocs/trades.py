@@ -15,7 +15,7 @@ _SIDES = {"buy": "B", "sell": "S"}
 _STEPS = {"in": "I", "out": "O"}
 
 
-class _Trade(msgspec.Struct, frozen=True, kw_only=True):
+class _TradeTerms(msgspec.Struct, frozen=True, kw_only=True):
     trade_date: date
     side: Literal["buy", "sell"]
     symbol: str
@@ -34,7 +34,7 @@ class _Trade(msgspec.Struct, frozen=True, kw_only=True):
         return fields | {"side": _SIDES.get(self.side, self.side)}
 
 
-class Equity(_Trade, frozen=True, kw_only=True):
+class Equity(_TradeTerms, frozen=True, kw_only=True):
     special_trade: Literal["", "X", "E"] = ""
     settlement: str = ""
     entering_firm: str = ""
@@ -66,7 +66,7 @@ class Equity(_Trade, frozen=True, kw_only=True):
         return fields
 
 
-class StepOut(_Trade, frozen=True, kw_only=True):
+class StepOut(_TradeTerms, frozen=True, kw_only=True):
     net_money: Decimal
     step: Literal["", "in", "out"] = ""
     for_account_of: str = ""
@@ -77,7 +77,7 @@ class StepOut(_Trade, frozen=True, kw_only=True):
         return super().fields() | {"step": _STEPS.get(self.step, self.step)}
 
 
-Trade = Equity | StepOut
+TradeTerms = Equity | StepOut
 
 
 @cache

@@ -11,7 +11,7 @@ from stdnum.cusip import calc_check_digit
 
 from breakdesk.feeds.ocs.equity import EQUITY
 from breakdesk.feeds.ocs.omnibus import OMNIBUS
-from breakdesk.feeds.ocs.trades import Equity, StepOut, Trade
+from breakdesk.feeds.ocs.trades import Equity, StepOut, TradeTerms
 from breakdesk.findings import BadRecord, Refused
 from breakdesk.reference import Firm, Firms, Securities, Security
 
@@ -47,7 +47,7 @@ class FirmTrade(NamedTuple):
     """One firm's version of a trade."""
 
     firm: str
-    trade: Trade
+    trade: TradeTerms
 
     def with_changes(self, **changes: object) -> "FirmTrade":
         return FirmTrade(self.firm, replace(self.trade, **changes))

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 
-from breakdesk.book.feed import RejectionWords
+from breakdesk.book.feed import RejectionText
 from breakdesk.feeds.ocs.equity import EQUITY
 from breakdesk.feeds.ocs.error_codes import NO_ERROR, explain
 from breakdesk.feeds.ocs.evening import EVENING, EVENING_FILE, read_evening_record
@@ -50,7 +50,7 @@ def error_in_words(text: str) -> str:
     return f"{error.meaning} (Code {code}{': tell the OCS group' if error.call_ocs else ''}.)"
 
 
-def rejection_in_words(text: str) -> RejectionWords:
+def rejection_in_words(text: str) -> RejectionText:
     fields = {name: value for name, value in describe_message(text)[0].items() if value is not None}
     action, error = _ACTIONS.get(fields["action"], "input"), explain(fields["error_code"])
     if "first" in fields:
@@ -61,7 +61,7 @@ def rejection_in_words(text: str) -> RejectionWords:
         )
         terms = f"{SIDES.get(side, side)} {quantity} {symbol} at {price} with {contra}"
     meaning = error.meaning + " Tell the exchange's OCS group." * error.call_ocs
-    return RejectionWords(f"Rejected with code {fields['error_code']}", f"{action}: {terms}", meaning)
+    return RejectionText(f"Rejected with code {fields['error_code']}", f"{action}: {terms}", meaning)
 
 
 def _describe_evening_record(text: str, show_tax_ids: bool) -> tuple[DecodedRecord, list[Finding]]:
