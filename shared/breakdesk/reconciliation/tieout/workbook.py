@@ -2,9 +2,6 @@
 
 import io
 from collections.abc import Sequence
-from datetime import date, time
-from decimal import Decimal
-from functools import cache
 from itertools import product
 from pathlib import PurePath
 from typing import Any
@@ -13,22 +10,17 @@ from breakdesk.findings import Refused
 from breakdesk.reconciliation.tieout.breaks import TieOut, TieOutBreak
 from breakdesk.reconciliation.tieout.report import (
     SIDE_COLUMNS,
-    Cell,
     SideSummary,
     explanation,
     side_cells,
     totals_by_cause,
 )
+from breakdesk.tables.sheets import AFTER_NUMBER, HEADING, MONEY, PRICE, TOTAL, Sheet
 
 MAX_BREAKS = 100_000
 
-_EXACT_DIGITS = 15  # a spreadsheet's numbers hold no more
-_MONEY, _COUNT, _PRICE = "#,##0.00", "#,##0", "#,##0.00####"
-_HEADING = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#1F3552"}
-_THEIR_HEADING = _HEADING | {"bg_color": "#4A6785"}
+_THEIR_HEADING = HEADING | {"bg_color": "#4A6785"}
 _DIFFERS = {"bold": True, "bg_color": "#FFE8A3"}
-_TOTAL = {"bold": True, "top": 1}
-_AFTER_NUMBER = {"align": "left", "indent": 1}
 _SIDE_WIDTHS = dict(zip(SIDE_COLUMNS, (14, 11, 9, 6, 9, 11, 11, 9, 11, 26), strict=True))
 _FIRST_COLUMNS = {"Cause": 12, "At stake": 14, "Why": 46}
 
@@ -40,37 +32,9 @@ def as_workbook(result: TieOut, ours: SideSummary, theirs: SideSummary) -> bytes
         raise Refused(f"a workbook takes at most {MAX_BREAKS:,} breaks, and there are {len(result.breaks):,}; use CSV")
     file = io.BytesIO()
     with Workbook(file, {"in_memory": True}) as workbook:
-        _write_summary(_Sheet(workbook, "Summary"), result, ours, theirs)
-        _write_breaks(_Sheet(workbook, "Breaks"), result.breaks)
+        _write_summary(Sheet(workbook, "Summary"), result, ours, theirs)
+        _write_breaks(Sheet(workbook, "Breaks"), result.breaks)
     return file.getvalue()
-
-
-class _Sheet:
-    """Writes each value as its own kind of cell, so that text is never taken for a formula or a number."""
-
-    def __init__(self, workbook: Any, name: str) -> None:
-        self.worksheet = workbook.add_worksheet(name)
-        self.worksheet.fit_to_pages(1, 0)
-        self.worksheet.set_footer("&L&A&RPage &P of &N")
-        self._format = cache(lambda properties: workbook.add_format(dict(properties)))
-
-    def write(self, row: int, column: int, value: Cell | int, **style: object) -> None:
-        if value is None or value == "":
-            write = self.worksheet.write_blank
-        elif isinstance(value, date | time):
-            write = self.worksheet.write_datetime
-            style |= {"num_format": "yyyy-mm-dd" if isinstance(value, date) else "hh:mm:ss", "align": "left"}
-        elif isinstance(value, str) or len(Decimal(value).as_tuple().digits) > _EXACT_DIGITS:
-            write, value = self.worksheet.write_string, str(value)
-        else:
-            write = self.worksheet.write_number
-            style.setdefault("num_format", _COUNT if value == int(value) else _PRICE)
-        write(row, column, value, self._format(tuple(style.items())))
-
-    def write_headings(self, row: int, label: str, *figures: str) -> None:
-        self.write(row, 0, label, **_HEADING)
-        for column, heading in enumerate(figures, 1):
-            self.write(row, column, heading, align="right", **_HEADING)
 
 
 def _names(side: SideSummary) -> str:
@@ -78,7 +42,7 @@ def _names(side: SideSummary) -> str:
     return ", ".join(PurePath(source).name for source in side.sources)
 
 
-def _write_summary(sheet: _Sheet, result: TieOut, ours: SideSummary, theirs: SideSummary) -> None:
+def _write_summary(sheet: Sheet, result: TieOut, ours: SideSummary, theirs: SideSummary) -> None:
     sheet.worksheet.hide_gridlines(2)
     sheet.worksheet.set_column(0, 0, 26)
     sheet.worksheet.set_column(1, 3, 20)
@@ -100,18 +64,18 @@ def _write_summary(sheet: _Sheet, result: TieOut, ours: SideSummary, theirs: Sid
     for row, (label, (our_figure, their_figure)) in enumerate(figures.items(), 6):
         sheet.write(row, 0, label)
         for column, figure in enumerate((our_figure, their_figure, our_figure - their_figure), 1):
-            sheet.write(row, column, figure, **({"num_format": _MONEY} if label == "Money" else {}))
+            sheet.write(row, column, figure, **({"num_format": MONEY} if label == "Money" else {}))
 
     first_row, totals = 7 + len(figures), totals_by_cause(result)
     sheet.write_headings(first_row, "Cause", "Breaks", "At stake")
-    lines = [*((*total, {}) for total in totals), ("All", len(result.breaks), result.at_stake, _TOTAL)]
+    lines = [*((*total, {}) for total in totals), ("All", len(result.breaks), result.at_stake, TOTAL)]
     for row, (cause, count, at_stake, style) in enumerate(lines, first_row + 1):
         sheet.write(row, 0, cause, **style)
         sheet.write(row, 1, count, **style)
-        sheet.write(row, 2, at_stake, num_format=_MONEY, **style)
+        sheet.write(row, 2, at_stake, num_format=MONEY, **style)
 
 
-def _write_breaks(sheet: _Sheet, breaks: Sequence[TieOutBreak]) -> None:
+def _write_breaks(sheet: Sheet, breaks: Sequence[TieOutBreak]) -> None:
     lines = [{"Our": side_cells(one.ours), "Their": side_cells(one.theirs)} for one in breaks]
     # A column that a side's source does not have is left out.
     shown = [
@@ -121,20 +85,20 @@ def _write_breaks(sheet: _Sheet, breaks: Sequence[TieOutBreak]) -> None:
     widths = _FIRST_COLUMNS | {_heading(side, name): _SIDE_WIDTHS[name] for side, name in shown} | {"Break ID": 19}
     for column, (heading, width) in enumerate(widths.items()):
         sheet.worksheet.set_column(column, column, width)
-        colours = _THEIR_HEADING if heading.startswith("Their") else _HEADING
+        colours = _THEIR_HEADING if heading.startswith("Their") else HEADING
         alignment = _alignment(heading.rpartition(" ")[2].lower())
         sheet.write(0, column, heading, text_wrap=True, valign="top", **colours, **alignment)
     sheet.worksheet.set_row(0, 32)
 
     for row, (one, cells) in enumerate(zip(breaks, lines, strict=True), 1):
         sheet.write(row, 0, one.cause)
-        sheet.write(row, 1, one.at_stake, num_format=_MONEY)
-        sheet.write(row, 2, explanation(one), **_AFTER_NUMBER)
+        sheet.write(row, 1, one.at_stake, num_format=MONEY)
+        sheet.write(row, 2, explanation(one), **AFTER_NUMBER)
         for column, (side, name) in enumerate(shown, len(_FIRST_COLUMNS)):
             style = _alignment(name) | (_DIFFERS if name in one.fields else {})
             if name == "source" and (source := cells[side][name]):
                 cells[side][name] = PurePath(str(source)).name
-            sheet.write(row, column, cells[side][name], **style, **({"num_format": _PRICE} if name == "price" else {}))
+            sheet.write(row, column, cells[side][name], **style, **({"num_format": PRICE} if name == "price" else {}))
         sheet.write(row, len(widths) - 1, one.id)
 
     sheet.worksheet.freeze_panes(1, 2)
@@ -152,4 +116,4 @@ def _heading(side: str, name: str) -> str:
 def _alignment(name: str) -> dict[str, object]:
     if name in ("stake", "quantity", "price"):
         return {"align": "right"}
-    return dict(_AFTER_NUMBER) if name in ("why", "contra") else {}
+    return dict(AFTER_NUMBER) if name in ("why", "contra") else {}
