@@ -52,3 +52,14 @@ def test_a_rejection_names_the_fields_in_error_and_never_the_password(ana, read)
     for page in ana.get("/trouble", subject=rejection["id"]), ana.get("/history", trade=rejection["trade"]):
         assert "in error: cusip, price" in page.text
         assert "OPENSESAME" not in page.text
+
+
+def test_a_book_with_only_gsd_closes_the_days_that_had_a_file(scene, pat, read, breakdesk, monkeypatch):
+    read(files.terms("07", "000001-0305"))
+    assert "Sign off…" in pat.get("/close").text
+    later = pat.read("close", firm="9501", session="2026-03-06")
+    refused = pat.post("close/sign-off", firm="9501", session="2026-03-06", version=later["version"])
+    assert refused.json() == {"error": "The book has no file of 2026-03-06 for 9501"}
+    monkeypatch.setenv("BREAKDESK_TOKEN", scene.tokens["pat"])
+    closed = breakdesk("close", "--db", scene.db, "--sign-off")
+    assert (closed.returncode, closed.stdout) == (0, "9501 2026-03-05: signed off by pat\n")

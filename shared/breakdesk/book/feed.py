@@ -143,6 +143,8 @@ class Feed(Protocol):
     """Paths in the output folder of the CSV files that `table_lines` fills."""
     folder: ClassVar[tuple[str, str] | None] = None
     """The name of its own folder in the output folder, and what that holds, in words."""
+    day_marker: ClassVar[str] = ""
+    """If a firm's day ends with a file and not with Good Night: the control number under which that file is noted."""
     not_by_mq: ClassVar[str] = ""
     """If its files must not be put on a queue, what `send` says when it is given one."""
 

@@ -6,6 +6,7 @@ from hashlib import blake2b
 
 import msgspec
 
+from breakdesk.book.keys import identity_of
 from breakdesk.book.sequences import GOOD_NIGHT
 from breakdesk.desk import adoptions
 from breakdesk.desk.adoptions import ADOPTION_STEPS, AdoptionPlan, UndoPlan, day_subject
@@ -17,6 +18,7 @@ from breakdesk.desk.gaps import gaps
 from breakdesk.desk.past import Moment, why_incomplete
 from breakdesk.desk.users import Role
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES
+from breakdesk.feeds.registry import FEED_OF_PRODUCT
 from breakdesk.findings import Refused
 from breakdesk.reconciliation.compare_files import Reconciliation
 from breakdesk.storage.records import AuditEntry
@@ -29,6 +31,7 @@ class Day(msgspec.Struct, frozen=True):
     firm: str
     session: date
     good_night: bool
+    """The day has ended. For a firm that OCS does not know, that is when the day's file has come."""
     missing_messages: int
     incomplete: str
     """Why our side of the comparisons may lack rows. Empty if it lacks none."""
@@ -50,6 +53,11 @@ class Day(msgspec.Struct, frozen=True):
     """The one that an undo would take back."""
     adoption_pending: bool = False
     """Kafka has the last adoption, and the book does not show it yet."""
+
+    def why_not_ended(self) -> str:
+        if self.comparisons:
+            return f"OCS has not said Good Night for {self.session}"
+        return f"The book has no file of {self.session} for {self.firm}"
 
 
 def day_of(context: RequestContext, firm: str, session: date) -> Day:
@@ -95,7 +103,8 @@ def sign_off(context: RequestContext, firm: str, session: date, version: str, co
     # The signature covers unused files too, so that moving the file in use away does not reopen the day.
     digests = {_digest(search.comparison.product, result) for search in searches for result in search.results}
     with context.journal.transaction():
-        subject, detail = day_subject(firm, session), "; ".join([*map(state_of, day.comparisons), *said])
+        states = list(map(state_of, day.comparisons)) or ["no evening file to compare"]
+        subject, detail = day_subject(firm, session), "; ".join([*states, *said])
         if not _signature(context.journal.audit.about(subject), day.comparisons):
             context.record(SIGNED_OFF, firm, "/".join([subject, *sorted(digests)]), detail)
 
@@ -108,13 +117,16 @@ def adoptable(day: Day, insist: bool = False) -> list[Comparison]:
     return [one for one in day.comparisons if one.verdict in verdicts and one.rows]
 
 
-def firms_to_close(context: RequestContext) -> list[str]:
-    return sorted(firm for firm in context.store.firms() if context.user.sees(firm))
-
-
-def closed_sessions(context: RequestContext) -> list[date]:
-    """Newest first."""
-    return sorted((day for day, indicator in context.store.closings().items() if indicator == GOOD_NIGHT), reverse=True)
+def ended_days(context: RequestContext) -> dict[str, list[date]]:
+    """Each of the user's firms, in order, with the days that have ended for it, newest first."""
+    store = context.store
+    good_nights = {day for day, indicator in store.closings().items() if indicator == GOOD_NIGHT}
+    days = {firm: set(good_nights) for firm in store.firms()}
+    for product, feed in FEED_OF_PRODUCT.items():
+        for key in store.search.keys_numbered(product, feed.day_marker) if feed.day_marker else ():
+            _, firm, day, _ = identity_of(key)
+            days.setdefault(firm, set()).update([day] if day else [])
+    return {firm: sorted(days[firm], reverse=True) for firm in sorted(days) if context.user.sees(firm)}
 
 
 def signature_of(context: RequestContext, firm: str, session: date) -> AuditEntry | None:
@@ -129,7 +141,7 @@ def _checked_day(
     context.user.must_be(role, firm)
     day, searches = _compare_day(context, firm, session)
     if not day.good_night:
-        raise Refused(f"OCS has not said Good Night for {session}")
+        raise Refused(day.why_not_ended())
     if day.incomplete:  # adopting would reopen trades that have since closed and been pruned
         raise Refused(f"{session} can no longer be adopted or signed off. {day.incomplete}")
     if version != day.version:
@@ -139,20 +151,21 @@ def _checked_day(
 
 def _compare_day(context: RequestContext, firm: str, session: date) -> tuple[Day, list[FileSearch]]:
     context.user.must_see(firm)
-    if firm not in context.store.firms():
+    if (ended := ended_days(context).get(firm)) is None:
         raise Invalid(firm=f"the book has no firm {firm!r}")
+    products = list(FILE_NAMES) if firm in context.store.firms() else []  # only OCS sends evening files
     files = list_folder(context.options.evening) if context.options.evening else []
     with context.store.transaction(write=False):
-        searches = [search_folder(context, files, firm, product, session) for product in FILE_NAMES]
+        searches = [search_folder(context, files, firm, product, session) for product in products]
     comparisons = [search.comparison for search in searches]
     seen = [{name: getattr(one, name) for name in _VERSIONED} for one in comparisons]
     version = blake2b(msgspec.json.encode(seen), digest_size=8).hexdigest()
     missing = sum(one.messages for one in gaps(context) if one.firm == firm and one.session <= session)
     trail = context.journal.audit.about(day_subject(firm, session))
-    good_night, incomplete = session in closed_sessions(context), why_incomplete(context.store, Moment(session))
+    good_night, incomplete = session in ended, why_incomplete(context.store, Moment(session))
     signed = _signature(trail, () if incomplete else comparisons)  # pruning does not reopen a day
     reopened = not signed and any(entry.what == SIGNED_OFF for entry in trail)
-    too_old = _why_too_old(context, session)
+    too_old = _why_too_old(context, session) if products else ""
     day = Day(firm, session, good_night, missing, incomplete, too_old, comparisons, version, signed, reopened, trail)
     open_rows, tries = sum(len(search.ours) for search in searches), adoptions.last_adoption(trail)
     day = msgspec.structs.replace(

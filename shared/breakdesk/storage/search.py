@@ -91,6 +91,10 @@ class Search(Repository):
         """Those with a message in which a clearing number was replaced by an alpha."""
         return self.trades(select(trades).where(trades.c.entries.contains('"as_sent":')))
 
+    def keys_numbered(self, product: str, control_number: str) -> list[str]:
+        has_number = trades.c.key.endswith(f"/{control_number}", autoescape=True)
+        return self.database.column(select(trades.c.key).where(in_range(trades.c.key, product), has_number))
+
     def keys(self, product: str, firm: str) -> list[str]:
         return self.database.column(select(trades.c.key).where(in_range(trades.c.key, product, firm)))
 

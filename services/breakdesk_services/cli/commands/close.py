@@ -22,8 +22,8 @@ from breakdesk_services.web.publisher import publisher_for
 
 @click.command("close", short_help="Hold a day against the evening files, and sign it off.")
 @inputs.db_option
-@click.option("--evening", type=inputs.FOLDER, required=True, metavar="DIR", help="Where the evening files arrive.")
-@click.option("--session", type=inputs.DATE, help="The day to close.  [default: the latest with a Good Night]")
+@click.option("--evening", type=inputs.FOLDER, metavar="DIR", help="Where OCS's evening files arrive.")
+@click.option("--session", type=inputs.DATE, help="The day to close.  [default: the latest that has ended]")
 @click.option("--firm", "only", multiple=True, help="Only this firm; repeat for more.")
 @click.option("--adopt", is_flag=True, help="Make the exchange's rows ours, as of that Good Night.")
 @click.option("--insist", is_flag=True, help="Adopt though it closes many rows, or the file is old.")
@@ -38,7 +38,7 @@ from breakdesk_services.web.publisher import publisher_for
 @with_settings(SettingGroup.KAFKA)
 def command(
     db: Location,
-    evening: Path,
+    evening: Path | None,
     session: date | None,
     only: tuple[str, ...],
     adopt: bool,
@@ -63,16 +63,22 @@ def command(
             stack.enter_context(auditing_refusals(context, "breakdesk close"))
         if adopt and sign_off and context.is_live:
             raise Refused("adopted rows reach a live book a little later: run --sign-off once the day agrees")
-        session = session or next(iter(day_close.closed_sessions(context)), None)
+        ended, named = day_close.ended_days(context), [options.firms.alpha(firm.upper()) for firm in only]
+        with_evening_files = context.store.firms()
+        if not evening and with_evening_files.intersection(named or ended):
+            raise Refused("give --evening, the folder in which OCS's evening files arrive")
+        # OCS's firms come first, so that a GSD file of the next day does not move their day on.
+        leading = [firm for firm in named or ended if firm in with_evening_files] or named or list(ended)
+        session = session or max((day for firm in leading for day in ended.get(firm, [])), default=None)
         if session is None:
             raise Refused(f"{db}: no session has had its Good Night")
         days, undone = [], False
-        for firm in [options.firms.alpha(firm.upper()) for firm in only] or day_close.firms_to_close(context):
+        for firm in named or [firm for firm in ended if firm in with_evening_files or session in ended[firm]]:
             day = day_close.day_of(context, firm, session)
             if adopt and (day.incomplete or day.too_old):
                 raise Refused(day.too_old or f"{session} can no longer be adopted. {day.incomplete}")
             if adopt and not day.good_night:
-                raise Refused(f"OCS has not said Good Night for {session}")
+                raise Refused(day.why_not_ended())
             if adopt:
                 day = _adopt(context, day, insist)
             if undo and day.last_adoption:

@@ -13,7 +13,7 @@ from breakdesk_services.cli.inputs import DATABASE, OutputFile, db_option
 _TURN_SECONDS = 0.1  # SQLite has no queue of writers: one that waits looks again this often
 
 
-@click.group("db")
+@click.group("db", short_help="Back up, copy or prune the database.")
 def command() -> None:
     """Back up, copy or prune the book's database, even while it is in use."""
 

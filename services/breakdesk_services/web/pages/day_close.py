@@ -25,12 +25,14 @@ def day(
 ) -> Html:
     """The page polls with a digest of what it has `seen`, since a new file does not change the database."""
     with authenticate(request) as context:
-        sessions, firms = day_close.closed_sessions(context), day_close.firms_to_close(context)
-        session, firm = session or next(iter(sessions), None), firm or next(iter(firms), "")
+        ended = day_close.ended_days(context)
+        firm = firm or max(ended, key=lambda one: ended[one][:1], default="")
+        sessions = ended.get(firm, max(ended.values(), default=[]))  # an unknown firm is refused below
+        session = session or next(iter(sessions), None)
         found = day_close.day_of(context, firm, session) if session and firm else None
         signatures = {
             one: found.signed_off if one == firm else day_close.signature_of(context, one, found.session)
-            for one in firms
+            for one in ended
             if found
         }
         shown = blake2b(msgspec.json.encode((found, sessions, signatures)), digest_size=8).hexdigest()

@@ -30,7 +30,7 @@ from breakdesk.feeds.gsd.record_types import (
     explain_rejection,
     rejection_in_words,
 )
-from breakdesk.feeds.gsd.router import TradeRouter
+from breakdesk.feeds.gsd.router import FILE_MARKER, TradeRouter
 from breakdesk.feeds.gsd.rows import GsdRow
 from breakdesk.findings import BadRecord, Finding, Refused
 from breakdesk.fixedwidth.source import Source
@@ -60,6 +60,7 @@ class GsdFeed(Feed):
     entry_types = Confirmation, AdvisoryClosure, AdvisoryExpiry, FileRead
     state_types = (FileState,)
     decoders = decoder.DECODERS
+    day_marker = FILE_MARKER
     not_by_mq = "GSD's output does not go by MQ; use breakdesk gsd publish"
     folder = _FOLDER, "GSD's tables and print images"
     tables = _TRADES_TABLE, _REJECTIONS_TABLE

@@ -25,7 +25,7 @@ from breakdesk.findings import BadRecord, Finding
 MAX_ENTRIES = 10_000
 """In one trade. With more, it might not fit one Kafka record."""
 
-_FILE = "file"  # used as the control number in the key of a day's file headers
+FILE_MARKER = "file"  # used as the control number in the key of a day's file headers
 
 
 class TradeRouter:
@@ -62,7 +62,7 @@ class TradeRouter:
         return any(isinstance(entry, GsdEntry) and entry.session <= until for entries in known for entry in entries[:1])
 
     def begin_file(self, sent_at: datetime) -> Iterator[Change]:
-        yield self._add(sent_at.date(), _FILE, FileRead(sent_at, 0))
+        yield self._add(sent_at.date(), FILE_MARKER, FileRead(sent_at, 0))
         self._latest_day = max(self._latest_day, sent_at.date())
         for day, transaction_id in sorted(self._final_advisories):
             yield from self._expire(day, transaction_id)
