@@ -84,7 +84,7 @@ def test_a_backup_taken_during_a_write_has_what_was_committed_and_can_be_used(br
         breakdesk("replay", TWO_DAYS / "feed.dat", "--out", tmp_path / "out", "--db", db, *REFERENCE)
         desk.database.driver.execute("INSERT INTO owners VALUES ('a break', 'ann')")
         with sink.transaction():
-            sink.database.driver.execute("DELETE FROM rows")
+            sink.database.driver.execute("DELETE FROM trades")
             assert breakdesk("db", "backup", "--db", db, "--out", copy).returncode == 0
     assert sorted(path.name for path in copy.parent.iterdir()) == ["friday.db", "friday.db.desk"]
     assert (copy.parent / "friday.db.desk").stat().st_mode & 0o777 == 0o600
@@ -103,7 +103,7 @@ def test_a_backup_replaces_nothing_and_keeps_no_damaged_copy(book, breakdesk, tm
     assert "exists already" in breakdesk("db", "backup", "--db", db, "--out", db).stderr
     assert "no such database" in breakdesk("db", "backup", "--db", tmp_path / "none.db", "--out", copy).stderr
     with closing(sqlite3.connect(db)) as sql:
-        [(page,)] = sql.execute("SELECT rootpage FROM sqlite_schema WHERE name = 'trades_by_session'")
+        [(page,)] = sql.execute("SELECT rootpage FROM sqlite_schema WHERE name = 'trades_by_span'")
     with db.open("r+b") as file:
         file.seek((page - 1) * 4096)
         file.write(b"\xff" * 64)

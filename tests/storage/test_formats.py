@@ -1,28 +1,32 @@
-"""The declared tables are those of format 1, and a later format is reached whole or not at all."""
+"""The migrations lead from format 1 to the declared tables, and a database is migrated whole or not at all."""
 
 import shutil
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from alembic.script import ScriptDirectory
 
+from breakdesk.exports.book_csv import COLUMNS
 from breakdesk.findings import Refused
 from breakdesk.storage import database
 from breakdesk.storage.journal import open_journal
+from breakdesk.storage.records import decode_row
 from breakdesk.storage.sqlite import open_sqlite
 from breakdesk.storage.store import open_store
 from breakdesk.storage.tables import BOOK, DESK
 from tests.compatibility import recorded
 from tests.support import BREAKDESK, SAMPLES
 
-FORMAT_2 = """
+NEXT = BOOK.format + 1
+NEXT_MIGRATION = f"""
 import sqlalchemy
 from alembic import op
 
-revision, down_revision = "2", "1"
+revision, down_revision = "{NEXT}", "{BOOK.format}"
 
 def upgrade():
     op.add_column("closings", sqlalchemy.Column("remark", sqlalchemy.Text))
@@ -37,9 +41,9 @@ def released(tmp_path):
 
 
 @pytest.fixture
-def migration_to_2(tmp_path, monkeypatch):
+def next_migration(tmp_path, monkeypatch):
     monkeypatch.setattr(database, "MIGRATIONS", shutil.copytree(database.MIGRATIONS, tmp_path / "migrations"))
-    return database.MIGRATIONS / "book" / "format_2.py"
+    return database.MIGRATIONS / "book" / f"format_{NEXT}.py"
 
 
 def structure(path):
@@ -66,29 +70,56 @@ def test_a_new_database_has_the_structure_of_a_released_one_that_was_opened(rele
 
 
 @pytest.mark.parametrize("schema", [BOOK, DESK], ids=lambda schema: schema.name)
-def test_the_last_migration_leads_to_the_declared_format(schema):
-    scripts = ScriptDirectory(database.MIGRATIONS, version_locations=[database.MIGRATIONS / schema.name])
-    assert scripts.get_heads() == [str(schema.format)]
+def test_the_migrations_are_one_line_that_leads_to_the_declared_format(schema):
+    folder, formats = database.MIGRATIONS / schema.name, range(schema.format, 0, -1)
+    assert {path.name for path in folder.glob("*.py")} == {f"format_{number}.py" for number in formats}
+    scripts = ScriptDirectory(database.MIGRATIONS, version_locations=[folder])
+    steps = [(Path(script.path).stem, script.revision, script.down_revision) for script in scripts.walk_revisions()]
+    assert steps == [(f"format_{number}", str(number), str(number - 1) if number > 1 else None) for number in formats]
 
 
-def test_a_released_database_is_migrated_once_and_then_refused_by_an_earlier_release(released, migration_to_2):
-    migration_to_2.write_text(FORMAT_2)
+@pytest.mark.parametrize("name", ["live", "replayed"])
+def test_a_released_book_keeps_every_row_when_it_is_migrated(released, tmp_path, name):
+    book = tmp_path / name / "book.db"
+
+    def contents(columns):
+        with closing(sqlite3.connect(book)) as sql:
+            found = {table: sql.execute(f"SELECT {names} FROM {table}") for table, names in columns.items()}
+            return {table: {row for row in rows if row[0] != "revision"} for table, rows in found.items()}
+
+    with closing(sqlite3.connect(book)) as sql:
+        query = """SELECT one.name, group_concat(own.name) FROM sqlite_schema one, pragma_table_info(one.name) own
+            WHERE one.type = 'table' AND one.name != 'rows' GROUP BY 1"""
+        columns = dict(sql.execute(query))
+        lines = sql.execute(f"SELECT {', '.join(COLUMNS)} FROM rows ORDER BY trade, part").fetchall()
+    before = contents(columns)
+    with open_store(book) as store:
+        assert list(store.lines()) == lines != []
+    after = contents(columns)
+    open_before, open_after = (
+        {(*row[:-1], decode_row(row[-1])) for row in one.pop("open_rows")} for one in (before, after)
+    )
+    assert open_after == open_before != set()
+    assert after == before
+
+
+def test_a_released_database_is_migrated_once_and_then_refused_by_an_earlier_release(released, next_migration):
+    next_migration.write_text(NEXT_MIGRATION)
     with open_store(released) as store:
         before = store.database.driver.execute("SELECT session, indicator, NULL FROM closings").fetchall()
     for _ in range(2):
-        with open_sqlite(released, BOOK._replace(format=2), create=False) as migrated:
+        with open_sqlite(released, BOOK._replace(format=NEXT), create=False) as migrated:
             assert migrated.driver.execute("SELECT session, indicator, remark FROM closings").fetchall() == before != []
-    with pytest.raises(Refused, match="format 2, which needs a later release"), open_store(released):
+    with pytest.raises(Refused, match=f"format {NEXT}, which needs a later release"), open_store(released):
         pass
 
 
-def test_a_migration_that_fails_changes_nothing(released, migration_to_2):
-    migration_to_2.write_text(FORMAT_2 + "    raise KeyboardInterrupt\n")
+def test_a_migration_that_fails_changes_nothing(released, next_migration):
+    next_migration.write_text(NEXT_MIGRATION + "    raise KeyboardInterrupt\n")
     before = structure(released)
-    with pytest.raises(KeyboardInterrupt), open_sqlite(released, BOOK._replace(format=2), create=False):
+    with pytest.raises(KeyboardInterrupt), open_sqlite(released, BOOK._replace(format=NEXT), create=False):
         pass
-    with open_store(released):
-        assert structure(released) == before
+    assert structure(released) == before
 
 
 def test_a_command_imports_only_the_database_libraries_that_it_needs(released, tmp_path):
@@ -99,4 +130,5 @@ def test_a_command_imports_only_the_database_libraries_that_it_needs(released, t
 
     assert libraries("--help") == set()
     assert libraries("replay", SAMPLES / "two-days" / "feed.dat", "--out", tmp_path / "out") == set()
+    assert libraries("breaks", "--db", released) == {"alembic", "sqlalchemy"}
     assert libraries("breaks", "--db", released) == {"sqlalchemy"}

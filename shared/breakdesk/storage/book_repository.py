@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from functools import cache
 from itertools import chain
 from typing import TYPE_CHECKING
 
 from breakdesk.book.feed import FeedState, RawRecord, Result
 from breakdesk.book.payloads import FORMAT, ValueReader, encode
 from breakdesk.book.sequences import SHARED
-from breakdesk.book.trades import Trade, TradesInMemory, fold
+from breakdesk.book.trades import NO_TRADE, Trade, TradesInMemory, fold
 from breakdesk.feeds.ocs.feed import OcsFeed, SequenceStateValue
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES
 from breakdesk.feeds.registry import AnyFeedState, new_book
@@ -30,10 +31,11 @@ class _StoredTrades(TradesInMemory):
     """Holds the trades that have changed, and reads any other from the database."""
 
     def __init__(self, store: Store) -> None:
-        self._store = store
+        self._store, self._has_any = store, cache(store.has_trades_with_prefix)
 
     def __missing__(self, key: str) -> Trade:
-        return self._store.trade(key)
+        """Most trades are of a day that the database has nothing of, and need not be looked up one by one."""
+        return self._store.trade(key) if self._has_any(key.rpartition("/")[0]) else NO_TRADE
 
     def with_prefix(self, prefix: str) -> Iterable[tuple[str, Trade]]:
         unchanged = ((key, trade) for key, trade in self._store.trades_with_prefix(prefix) if key not in self)

@@ -26,6 +26,8 @@ MIGRATIONS = Path(__file__).with_name("migrations")
 WAIT_SECONDS = 10
 """How long a writer waits for the one before it."""
 
+KEYS_PER_STATEMENT = 2_000
+
 Condition = ColumnElement[bool]
 
 
@@ -58,6 +60,11 @@ class Database(ABC):
         """Straight to the driver, for a statement that is built once and run for each trade. Returns the cursor."""
         text, constants = _compiled(statement, self.connection.dialect)
         return self.driver.execute(text, constants | values)
+
+    def execute_prepared_many(self, statement: ClauseElement, rows: Sequence[dict[str, Any]]) -> None:
+        """Likewise, once for each row. A row has a value for every parameter."""
+        if rows:
+            self.driver.cursor().executemany(_compiled(statement, self.connection.dialect)[0], rows)
 
     def upsert(self, table: Table, where: Condition | None = None) -> Any:
         """An INSERT that updates the row with the same primary key, if there is one and it meets `where`."""
@@ -125,12 +132,17 @@ class Database(ABC):
         from alembic.script import ScriptDirectory
 
         scripts = ScriptDirectory(MIGRATIONS, version_locations=[MIGRATIONS / self.schema.name])
+        steps = [script.module for script in scripts.iterate_revisions(str(self.schema.format), str(found))][::-1]
         with Operations.context(MigrationContext.configure(self.connection)):
-            for script in reversed(list(scripts.iterate_revisions(str(self.schema.format), str(found)))):
-                script.module.upgrade()
+            for step in steps:
+                step.upgrade()
+        for step in steps:
+            if hasattr(step, "fill"):  # it calls today's repositories, so it has to wait for today's tables
+                step.fill(self)
 
+    @staticmethod
     @abstractmethod
-    def insert(self, table: Table) -> Any:
+    def insert(table: Table) -> Any:
         """An INSERT that has the `on_conflict` methods."""
 
     @abstractmethod
@@ -138,8 +150,12 @@ class Database(ABC):
         """By the driver's bulk call. Each row has a value for each column, in order."""
 
     @abstractmethod
-    def delete_many(self, column: Column[Any], values: Sequence[str]) -> None:
-        """Deletes the rows that have one of these values in that column."""
+    def delete_many(self, columns: Sequence[Column[Any]], rows: Sequence[Sequence[str]]) -> None:
+        """Deletes the rows that have these values in these columns of text."""
+
+    @abstractmethod
+    def delete_returning(self, key: Column[Any], keys: Sequence[str], column: Column[Any]) -> list[tuple[str, Any]]:
+        """Deletes the rows with these keys, at most `KEYS_PER_STATEMENT`. Returns the key and that column of each."""
 
     @abstractmethod
     def stream(self, query: ClauseElement) -> Iterator[Any]:

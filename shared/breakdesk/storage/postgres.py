@@ -24,22 +24,7 @@ _SINK_LOCK = 0x42524B53  # "BRKS". A schema's own lock has its application ID.
 _NUL = "\uffff"
 """PostgreSQL's text cannot hold NUL, which a mainframe's can. This noncharacter is stored in its place."""
 
-# The triggers run once a statement. A count that was updated once for each row would take quadratic time.
-_BOOK_SETUP = [
-    "ALTER TABLE rejections ADD rowid bigint GENERATED ALWAYS AS IDENTITY",
-    """CREATE FUNCTION count_rows() RETURNS trigger LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
-    DECLARE sign integer := CASE TG_OP WHEN 'INSERT' THEN 1 ELSE -1 END;
-    BEGIN
-        INSERT INTO tallies SELECT product, firm, trade_date, status, sign * count(*) FROM changed GROUP BY 1, 2, 3, 4
-        ON CONFLICT (product, firm, trade_date, status) DO UPDATE SET rows = tallies.rows + excluded.rows;
-        INSERT INTO half_hours
-        SELECT trade_date, product, firm, half_hour, status, sign * count(*) FROM changed GROUP BY 1, 2, 3, 4, 5
-        ON CONFLICT (trade_date, product, firm, half_hour, status) DO UPDATE SET rows = half_hours.rows + excluded.rows;
-        RETURN NULL;
-    END $$""",
-    "CREATE TRIGGER count_rows AFTER INSERT ON rows REFERENCING NEW TABLE changed EXECUTE FUNCTION count_rows()",
-    "CREATE TRIGGER uncount_rows AFTER DELETE ON rows REFERENCING OLD TABLE changed EXECUTE FUNCTION count_rows()",
-]
+_BOOK_SETUP = ["ALTER TABLE rejections ADD rowid bigint GENERATED ALWAYS AS IDENTITY"]
 _GUARD_AUDIT = [
     """CREATE FUNCTION refuse_change() RETURNS trigger LANGUAGE plpgsql AS $$
     BEGIN RAISE integrity_constraint_violation USING MESSAGE = 'the audit trail only grows'; END $$""",
@@ -50,7 +35,8 @@ _GUARD_AUDIT = [
 class Postgres(Database):
     setup: ClassVar = {"book": _BOOK_SETUP, "desk": _GUARD_AUDIT}
 
-    def insert(self, table: Table) -> Any:
+    @staticmethod
+    def insert(table: Table) -> Any:
         return insert(table)
 
     def insert_many(self, table: Table, rows: Iterable[Sequence[Any]]) -> None:
@@ -59,9 +45,16 @@ class Postgres(Database):
             for row in rows:
                 copy.write_row(row)
 
-    def delete_many(self, column: Column[Any], values: Sequence[str]) -> None:
-        statement = f"DELETE FROM {column.table.name} WHERE {column.name} = ANY(%s)"
-        self.driver.execute(statement, [list(values)], prepare=False)  # a plan made for a small table would scan it all
+    # Neither delete is prepared: a plan that was made while the table was small would go on scanning all of it.
+    def delete_many(self, columns: Sequence[Column[Any]], rows: Sequence[Sequence[str]]) -> None:
+        if rows:
+            names, arrays = ", ".join(column.name for column in columns), ", ".join(["%s::text[]"] * len(columns))
+            statement = f"DELETE FROM {columns[0].table.name} WHERE ({names}) IN (SELECT * FROM unnest({arrays}))"
+            self.driver.execute(statement, list(map(list, zip(*rows, strict=True))), prepare=False)
+
+    def delete_returning(self, key: Column[Any], keys: Sequence[str], column: Column[Any]) -> list[tuple[str, Any]]:
+        statement = f"DELETE FROM {key.table.name} WHERE {key.name} = ANY(%s) RETURNING {key.name}, {column.name}"
+        return list(self.driver.execute(statement, [list(keys)], prepare=False).fetchall())
 
     def stream(self, query: ClauseElement) -> Iterator[Any]:
         compiled = query.compile(self.connection)

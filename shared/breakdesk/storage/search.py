@@ -1,26 +1,29 @@
-"""The searches of the book that the desk makes: by terms, by position in a stream, and among the rejections."""
+"""Searches of the book: by reference or terms, by position in a stream, and among the rejections."""
 
 from collections.abc import Collection, Iterator
 from datetime import date
 from functools import cache
 from typing import Any
 
-from sqlalchemy import ColumnElement, Select, bindparam, exists, func, literal, or_, select, tuple_
+from sqlalchemy import ColumnElement, Select, Text, bindparam, exists, func, select, tuple_
 
 from breakdesk.book.keys import keys_of, trade_key
-from breakdesk.book.rows import OPEN_STATUSES, Row
+from breakdesk.book.rows import Row
 from breakdesk.book.trades import END_OF_SESSION, Trade
-from breakdesk.storage.database import Condition, Repository, of_firms
-from breakdesk.storage.records import decode_row, decode_trade
-from breakdesk.storage.tables import clock, open_rows, rejections, rows, trades
+from breakdesk.exports.book_csv import line_of
+from breakdesk.storage.database import KEYS_PER_STATEMENT, Condition, Repository, of_firms
+from breakdesk.storage.records import decode_row, decode_trade, firm_of
+from breakdesk.storage.summaries import COMPARED, search_word, terms_of, terms_prefix
+from breakdesk.storage.tables import clock, open_rows, rejections, trade_index, trades
 
 Place = tuple[str, int]
 """A session, and a position in its stream."""
 
-KEYS_PER_STATEMENT = 2_000
 _first_place = tuple_(trades.c.first_session, trades.c.first_position)
 _last_place = tuple_(trades.c.last_session, trades.c.last_position)
-_HAS_TERMS = [rows.c[name] == bindparam(name, "") for name in ("trade_date", "symbol", "price", "quantity")]
+_HAS_WORD = trade_index.c.trade_date == bindparam("day", ""), trade_index.c.word == bindparam("word", "")
+_KEYS_WITH_WORD = select(trade_index.c.trade).where(*_HAS_WORD).order_by(trade_index.c.terms, trade_index.c.trade)
+_DAY_BEFORE = select(func.max(trade_index.c.trade_date)).where(trade_index.c.trade_date < bindparam("day", ""))
 
 
 def in_range(key: ColumnElement[str], product: str, firm: str | None = None) -> Condition:
@@ -41,17 +44,33 @@ class Search(Repository):
     def keys_with_open_rows(self, products: Collection[str]) -> list[str]:
         return self.database.column(select(open_rows.c.trade).distinct().where(open_rows.c.product.in_(products)))
 
+    def keys_with_word(
+        self, text: str, firms: Collection[str] | None = None, trade_date: date | None = None
+    ) -> Iterator[str]:
+        """The trades, open or not, that have this symbol or reference. The latest trade date comes first."""
+        for day in [trade_date.isoformat()] if trade_date else self._indexed_days():
+            found = self.database.execute_prepared(_KEYS_WITH_WORD, day=day, word=search_word(text)).fetchall()
+            yield from sorted({key for (key,) in found if firms is None or firm_of(key) in firms})
+
+    def _indexed_days(self) -> Iterator[str]:
+        day = "~"
+        while day := self.database.execute_prepared(_DAY_BEFORE, day=day).fetchone()[0]:
+            yield day
+
     def keys_with_terms(self, row: Row) -> list[str]:
-        """The firm's trades that have a row with this one's date, symbol, price and quantity."""
-        query = select(rows.c.trade).distinct().filter_by(product=row.product, firm=row.firm, **_terms(row))
-        return self.database.column(query)
+        """The firm's trades that have or had a row with this one's date, symbol, price and quantity."""
+        terms, prefix = trade_index.c.terms, terms_prefix(row)
+        query = select(trade_index.c.trade).distinct().where(*_HAS_WORD, terms > prefix, terms < f"{prefix}\U0010ffff")
+        query = query.where(in_range(trade_index.c.trade, row.product, row.firm))
+        return [key for (key,) in self.database.rows(query, _day_and_symbol(row))]
 
     def keys_compared_like(self, row: Row, limit: int) -> list[str]:
         """The firm's trades that have a closed row with this one's terms, the nearest in control number first."""
-        day = trade_key(row.product, row.firm, row.trade_date, "")
+        prefix = trade_key(row.product, row.firm, row.trade_date, "")
+        values = {"terms": terms_of(line_of(row), COMPARED), "prefix": prefix, "end": f"{prefix}~"}
+        values |= {"number": row.control_number, **_day_and_symbol(row)}
         query = _compared_like(self.database.leading_number, limit)
-        others = {"side": row.side, "contra": row.contra, "number": row.control_number, "day": day, "end": f"{day}~"}
-        return [key for (key,) in self.database.execute_prepared(query, **_terms(row), **others).fetchall()]
+        return [key for (key,) in self.database.execute_prepared(query, **values).fetchall()]
 
     def prefixes(self, depth: int) -> Iterator[str]:
         """The distinct first `depth` parts of the trades' keys, found by skipping through the index."""
@@ -133,23 +152,19 @@ class Rejections(Repository):
         return self.database.execute(select(rejections).filter_by(trade=trade, id=own_id)).first()
 
 
-def _terms(row: Row) -> dict[str, str]:
-    amounts = {"price": f"{row.price:f}", "quantity": f"{row.quantity:f}"}
-    return {"trade_date": row.trade_date.isoformat(), "symbol": row.symbol, **amounts}
+def _day_and_symbol(row: Row) -> dict[str, str]:
+    return {"day": row.trade_date.isoformat(), "word": search_word(row.symbol)}
 
 
 @cache
 def _compared_like(leading_number: Any, limit: int) -> Select[Any]:
-    """Built once, since it is run for each open row."""
-    theirs = leading_number(func.substr(rows.c.control_number, 2, 7))
+    """Built once, since it is run for each open row. A control number's digits begin at its second character."""
+    key, prefix = trade_index.c.trade, bindparam("prefix", "", Text)
+    theirs = leading_number(func.substr(key, func.length(prefix) + 2, 7))
     ours = leading_number(func.substr(bindparam("number", ""), 2, 7))
     return (
-        select(rows.c.trade)
-        .with_hint(rows, "INDEXED BY rows_by_terms", "sqlite")
-        .where(*_HAS_TERMS, rows.c.side == bindparam("side", ""), rows.c.contra == bindparam("contra", ""))
-        .where(rows.c.trade > bindparam("day", ""), rows.c.trade < bindparam("end", ""))
-        .where(~or_(*(rows.c.status == literal(str(status)) for status in OPEN_STATUSES)))
-        .group_by(rows.c.trade)
-        .order_by(func.min(func.abs(theirs - ours)), rows.c.trade)
+        select(key)
+        .where(*_HAS_WORD, trade_index.c.terms == bindparam("terms", ""), key > prefix, key < bindparam("end", ""))
+        .order_by(func.abs(theirs - ours), key)
         .limit(limit)
     )

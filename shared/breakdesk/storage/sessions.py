@@ -1,25 +1,31 @@
 """Which sessions the database reaches to, and which of them it no longer has whole."""
 
 from datetime import date
+from typing import Any
 
-from sqlalchemy import ColumnElement, func, select
+from sqlalchemy import Select, func, select
 
 from breakdesk.storage.database import Repository
 from breakdesk.storage.records import decode_sequence
-from breakdesk.storage.tables import closings, facts, sequences, trades
+from breakdesk.storage.tables import closings, facts, revisions, sequences, trades
 
 _PRUNED_UNTIL = "pruned_until"
+
+# Asked of each stream in turn, since the index of the trades' sessions begins with the stream.
+_LAST_OF_STREAM = select(func.max(trades.c.last_session)).where(trades.c.stream == revisions.c.stream)
+_LAST_OF_TRADES = select(func.max(_LAST_OF_STREAM.scalar_subquery())).select_from(revisions)
+_LAST_CLOSED, _LAST_NUMBERED = select(func.max(closings.c.session)), select(func.max(sequences.c.session))
 
 
 class Sessions(Repository):
     def latest(self) -> date | None:
-        return self._latest(trades.c.last_session, closings.c.session)
+        return self._latest(_LAST_OF_TRADES, _LAST_CLOSED)
 
     def latest_with_trades(self) -> date | None:
-        return self._latest(trades.c.last_session)
+        return self._latest(_LAST_OF_TRADES)
 
     def latest_with_messages(self) -> date | None:
-        return self._latest(sequences.c.session, closings.c.session)
+        return self._latest(_LAST_NUMBERED, _LAST_CLOSED)
 
     def pruned_until(self) -> date:
         """The database lacks trades that closed in this session or before. What was open at its end is all there."""
@@ -35,6 +41,6 @@ class Sessions(Repository):
         later = map(decode_sequence, self.database.column(query))
         return max((sequence.session for sequence in later if sequence.ledger.retired), default=None)
 
-    def _latest(self, *columns: ColumnElement[str]) -> date | None:
-        found = (self.database.value(select(func.max(column))) for column in columns)
+    def _latest(self, *queries: Select[Any]) -> date | None:
+        found = (self.database.value(query) for query in queries)
         return max(map(date.fromisoformat, filter(None, found)), default=None)

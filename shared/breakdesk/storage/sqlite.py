@@ -30,20 +30,6 @@ from breakdesk.storage.disk import describe_sqlite_error
 from breakdesk.storage.location import NoSuchDatabase
 from breakdesk.storage.tables import Schema
 
-_COUNT_ROWS = [
-    """CREATE TRIGGER count_row AFTER INSERT ON rows BEGIN
-        INSERT INTO tallies VALUES (new.product, new.firm, new.trade_date, new.status, 1)
-        ON CONFLICT DO UPDATE SET rows = rows + 1;
-        INSERT INTO half_hours VALUES (new.trade_date, new.product, new.firm, new.half_hour, new.status, 1)
-        ON CONFLICT DO UPDATE SET rows = rows + 1;
-    END""",
-    """CREATE TRIGGER uncount_row AFTER DELETE ON rows BEGIN
-        UPDATE tallies SET rows = rows - 1
-        WHERE (product, firm, trade_date, status) = (old.product, old.firm, old.trade_date, old.status);
-        UPDATE half_hours SET rows = rows - 1 WHERE (trade_date, product, firm, half_hour, status)
-            = (old.trade_date, old.product, old.firm, old.half_hour, old.status);
-    END""",
-]
 _REFUSE = "BEGIN SELECT raise(ABORT, 'the audit trail only grows'); END"
 _GUARD_AUDIT = [
     f"CREATE TRIGGER audit_is_never_changed BEFORE UPDATE ON audit {_REFUSE}",
@@ -55,17 +41,23 @@ _GUARD_AUDIT = [
 
 
 class Sqlite(Database):
-    setup: ClassVar = {"book": _COUNT_ROWS, "desk": _GUARD_AUDIT}
+    setup: ClassVar = {"book": [], "desk": _GUARD_AUDIT}
 
-    def insert(self, table: Table) -> Any:
+    @staticmethod
+    def insert(table: Table) -> Any:
         return insert(table)
 
     def insert_many(self, table: Table, rows: Iterable[Sequence[Any]]) -> None:
-        places = ", ".join("?" for column in table.c if not column.system)
-        self.driver.executemany(f"INSERT INTO {table.name} VALUES ({places})", rows)
+        names = [f'"{column.name}"' for column in table.c if not column.system]
+        self.driver.executemany(f"INSERT INTO {table.name} ({', '.join(names)}) VALUES ({_places(names)})", rows)
 
-    def delete_many(self, column: Column[Any], values: Sequence[str]) -> None:
-        self.driver.executemany(f"DELETE FROM {column.table.name} WHERE {column.name} = ?", zip(values))
+    def delete_many(self, columns: Sequence[Column[Any]], rows: Sequence[Sequence[str]]) -> None:
+        has_values = " AND ".join(f"{column.name} = ?" for column in columns)
+        self.driver.executemany(f"DELETE FROM {columns[0].table.name} WHERE {has_values}", rows)
+
+    def delete_returning(self, key: Column[Any], keys: Sequence[str], column: Column[Any]) -> list[tuple[str, Any]]:
+        delete = f"DELETE FROM {key.table.name} WHERE {key.name} IN ({_places(keys)})"
+        return list(self.driver.execute(f"{delete} RETURNING {key.name}, {column.name}", keys))
 
     def stream(self, query: ClauseElement) -> Iterator[Any]:
         compiled = query.compile(self.connection)
@@ -135,6 +127,10 @@ def open_sqlite(path: Path, schema: Schema, create: bool) -> Iterator[Database]:
             if getattr(cause, "sqlite_errorname", "").startswith("SQLITE_BUSY"):
                 raise Refused(f"{path}: another program is writing to the database") from error
             raise Refused(describe_sqlite_error(path, cause)) from error
+
+
+def _places(values: Sequence[object]) -> str:
+    return ",".join("?" * len(values))
 
 
 class _CompilerWithHints(base.SQLiteCompiler):

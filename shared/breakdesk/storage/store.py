@@ -1,55 +1,53 @@
 """The book in a database: trades, their rows, sequences and closings."""
 
-import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date
 from hashlib import blake2b
-from itertools import islice
 
 import msgspec
 from sqlalchemy import bindparam, func, select, union
 
 from breakdesk.book.feed import Unreadable
-from breakdesk.book.keys import identity_of
 from breakdesk.book.rows import Row
 from breakdesk.book.sequences import GOOD_NIGHT, Gap, SessionNumbers
 from breakdesk.book.trades import END_OF_SESSION, NO_TRADE, Trade
-from breakdesk.exports.book_csv import COLUMNS, Line, line_of
+from breakdesk.exports.book_csv import COLUMNS, Line
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES
 from breakdesk.reference import Firms
 from breakdesk.storage.database import Condition, Database
 from breakdesk.storage.location import Location
 from breakdesk.storage.opening import open_database
 from breakdesk.storage.records import Folded, decode_sequence, decode_trade
-from breakdesk.storage.search import KEYS_PER_STATEMENT, Rejections, Search, in_range
+from breakdesk.storage.search import Rejections, Search, in_range
 from breakdesk.storage.sessions import Sessions
 from breakdesk.storage.sink_state import Freezing, Mirrored, Offsets
+from breakdesk.storage.summaries import decode_lines
 from breakdesk.storage.tables import (
     BOOK,
-    clock,
     closings,
     facts,
     open_rows,
     rejections,
-    rows,
+    revisions,
     sequences,
     tallies,
     trades,
     unreadable,
 )
-from breakdesk.storage.timing import clock_readings, half_hour_of, stream_of
 from breakdesk.storage.totals import Totals
+from breakdesk.storage.trade_writer import TradeWriter
 
 _OCS_PRODUCTS = tuple(FILE_NAMES)
-_MAX_CENTS = 2**53  # only for ranking and sums, which must stay within 64 bits
 
 
 # These run for each trade or batch, so they are built once.
 _TRADE = select(trades.c.entries).where(trades.c.key == bindparam("wanted", ""))
 _HAD_TRADE = _TRADE.where(trades.c.first_session <= bindparam("session", ""))
+_FIRST_KEY = select(func.min(trades.c.key)).where(trades.c.key >= bindparam("start", ""))
 _SEQUENCE = select(sequences.c.sequence).where(*(key == bindparam(key.name, "") for key in sequences.primary_key))
 _FACT = select(facts.c.value).where(facts.c.name == bindparam("name", ""))
+_REVISIONS = select(revisions).order_by(revisions.c.stream)
 _CONTRA = COLUMNS.index("contra")
 
 _encode = msgspec.json.Encoder().encode
@@ -66,7 +64,7 @@ class Store:
         self.database, self.transaction = database, database.transaction
         self.search, self.rejections, self.totals = Search(database), Rejections(database), Totals(database)
         self.offsets, self.mirrored, self.freezing = Offsets(database), Mirrored(database), Freezing(database)
-        self.sessions = Sessions(database)
+        self.sessions, self._writer = Sessions(database), TradeWriter(database)
 
     def trade(self, key: str) -> Trade:
         found = self.database.execute_prepared(_TRADE, wanted=key).fetchone()
@@ -75,6 +73,10 @@ class Store:
     def had_trade(self, key: str, session: date) -> bool:
         """Whether the database has anything of that trade from that session or before."""
         return bool(self.database.execute_prepared(_HAD_TRADE, wanted=key, session=str(session)).fetchone())
+
+    def has_trades_with_prefix(self, prefix: str) -> bool:
+        first = self.database.execute_prepared(_FIRST_KEY, start=prefix).fetchone()[0]
+        return bool(first and first.startswith(prefix))
 
     def trades_of(self, product: str) -> Iterator[tuple[str, Trade]]:
         return self.trades_with_prefix(f"{product}/")
@@ -86,38 +88,30 @@ class Store:
 
     def put_trades(self, changed: Iterable[Folded]) -> None:
         """Each key at most once."""
-        changed, database = iter(changed), self.database
-        keep_earliest = database.upsert(clock, where=clock.c.position > database.insert(clock).excluded.position)
-        while batch := list(islice(changed, KEYS_PER_STATEMENT)):
-            self.delete_trades([trade.key for trade in batch])
-            database.insert_many(trades, map(_trade_columns, batch))
-            if readings := list(clock_readings((one.key, one.trade) for one in batch)):
-                database.execute(keep_earliest, [dict(zip(clock.c.keys(), one, strict=True)) for one in readings])
-            parts = [(trade.key, part, row) for trade in batch for part, row in enumerate(trade.rows)]
-            database.insert_many(rows, ((key, part, *line_of(row), half_hour_of(row)) for key, part, row in parts))
-            database.insert_many(
-                open_rows, ((key, part, *_open_row_columns(row)) for key, part, row in parts if row.is_open)
-            )
-            rejected = {columns[:2]: columns for trade in batch for columns in _rejection_columns(trade)}
-            database.insert_many(rejections, rejected.values())
+        self._writer.put(changed)
 
     def delete_trades(self, keys: list[str]) -> None:
-        for column in rows.c.trade, open_rows.c.trade, rejections.c.trade, trades.c.key:
-            self.database.delete_many(column, keys)
-        self.put_fact("revision", secrets.token_hex(8))
+        self._writer.delete(keys)
 
-    def revision(self) -> str:
-        """Changes whenever a trade does, and when the book is made again."""
-        return self.fact("revision") or ""
+    def revision(self, firm: str | None = None) -> str:
+        """Changes whenever a trade of that firm does, or without a firm any trade, and when the book is made again."""
+        found = [revision for stream, revision in self.revisions().items() if firm in (None, stream[1])]
+        return blake2b("".join(found).encode(), digest_size=8).hexdigest() if found else ""
+
+    def revisions(self) -> dict[tuple[str, ...], str]:
+        """By product and firm."""
+        found = self.database.execute_prepared(_REVISIONS).fetchall()
+        return {tuple(stream.split("/")): revision for stream, revision in found}
 
     def lines(self, firms: Firms | None = None) -> Iterator[Line]:
         """A contra that was stored by number has the alpha that `firms` gives it."""
         alpha = (firms or Firms()).alpha
-        for line in self.database.stream(select(*rows.c[COLUMNS]).order_by(rows.c.trade, rows.c.part)):
-            if line[_CONTRA][:1].isdigit() and line[0] in _OCS_PRODUCTS:
-                yield *line[:_CONTRA], alpha(line[_CONTRA]), *line[_CONTRA + 1 :]
-            else:
-                yield line
+        for (summary,) in self.database.stream(select(trades.c.summary).order_by(trades.c.key)):
+            for line in decode_lines(summary).lines:
+                if line[_CONTRA][:1].isdigit() and line[0] in _OCS_PRODUCTS:
+                    yield *line[:_CONTRA], alpha(line[_CONTRA]), *line[_CONTRA + 1 :]
+                else:
+                    yield line
 
     def open_rows(self, product: str, firm: str) -> Iterator[Row]:
         return (row for _, row in self.search.open_rows(in_range(open_rows.c.trade, product, firm)))
@@ -190,24 +184,3 @@ class Store:
 
     def put_fact(self, name: str, value: str) -> None:
         self.database.put(facts, name=name, value=value)
-
-
-def _trade_columns(folded: Folded) -> tuple[str, str, str, int, str, int, int, str]:
-    entries, last = folded.trade.entries, folded.trade.last_session
-    begins = entries[0].session.isoformat() if entries[0].session > date.min else ""
-    span = stream_of(folded.key), entries[0].position, entries[-1].position
-    ends = last.isoformat() if last else ""
-    return folded.key, begins, ends, int(folded.mirrored), *span, _encode(entries).decode()
-
-
-def _open_row_columns(row: Row) -> tuple[str, str, str, str, int, str]:
-    cents = min(round(row.exposure * 100), _MAX_CENTS)
-    return row.product, row.firm, row.trade_date.isoformat(), row.status, cents, _encode(row).decode()
-
-
-def _rejection_columns(folded: Folded) -> Iterator[tuple[str, ...]]:
-    for entry in folded.trade.entries:
-        if rejection := entry.rejection():
-            key, (product, firm, _, _) = folded.key, identity_of(folded.key)
-            code = rejection.error_code.removeprefix(f"{product}-")
-            yield key, entry.fingerprint(key), product, firm, entry.session.isoformat(), code, rejection.text

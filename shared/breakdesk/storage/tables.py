@@ -14,17 +14,17 @@ class Schema(NamedTuple):
     metadata: MetaData
 
 
-BOOK = Schema("book", 0x42524B44, 1, MetaData())  # "BRKD"
+BOOK = Schema("book", 0x42524B44, 2, MetaData())  # "BRKD"
 DESK = Schema("desk", 0x4252444B, 1, MetaData())  # "BRDK"
 """Kept apart from the book, so that users, acts and the audit trail survive a rebuild of it."""
 
 # Keys are searched by range, so PostgreSQL must sort text by its bytes, as SQLite does.
-_TEXT = Text().with_variant(Text(collation="C"), "postgresql")
+TEXT = Text().with_variant(Text(collation="C"), "postgresql")
 _INTEGER = BigInteger().with_variant(Integer(), "sqlite")
 
 
 def _text(*names: str) -> list[Column[Any]]:
-    return [Column(name, _TEXT, nullable=False) for name in names]
+    return [Column(name, TEXT, nullable=False) for name in names]
 
 
 def _integer(*names: str) -> list[Column[Any]]:
@@ -44,8 +44,7 @@ trades = _table(
     *_integer("mirrored"),  # the trades topic has all of it, so its next value can replace it
     *_text("stream"),
     *_integer("first_position", "last_position"),
-    *_text("entries"),
-    Index("trades_by_session", "last_session", "first_session"),
+    *_text("entries", "summary"),  # both are JSON; see `summaries`
     Index("trades_by_span", "stream", "last_session", "last_position", "first_session", "first_position"),
     key="key",
 )
@@ -60,18 +59,19 @@ clock = _table(
     rowid=False,
 )
 
-# The lines of book.csv. Amounts are text, so that they are never floats.
-rows = _table(
+# Finds any trade by a word: a reference, or its symbol. A symbol comes with the row's other terms, and a reference
+# with none. The date comes first, so that a day's writes fall on the same few pages however large the book is.
+trade_index = _table(
     BOOK,
-    "rows",
-    *_text("trade"),
-    *_integer("part"),
-    *_text("product", "firm", "trade_date", "control_number", "status", "side", "symbol", "quantity", "price"),
-    *_text("contra", "refusal", "incomplete", "half_hour"),
-    Index("rows_by_terms", "trade_date", "symbol", "price", "quantity"),
-    key="trade part",
+    "trade_index",
+    *_text("trade_date", "word", "terms", "trade"),
+    key="trade_date word terms trade",
     rowid=False,
 )
+
+# For each `product/firm`, a random value that changes whenever one of its trades does.
+revisions = _table(BOOK, "revisions", *_text("stream", "revision"), key="stream", rowid=False)
+
 open_rows = _table(
     BOOK,
     "open_rows",
@@ -83,7 +83,7 @@ open_rows = _table(
     key="trade part",
 )
 
-# Triggers on `rows` keep these two counts.
+# Counts of all rows, open and compared.
 tallies = _table(
     BOOK,
     "tallies",
@@ -122,7 +122,7 @@ unreadable = _table(
     BOOK,
     "unreadable",
     *_text("id"),
-    Column("session", _TEXT),
+    Column("session", TEXT),
     *_text("source", "reason"),
     Column("content", LargeBinary, nullable=False),
     key="id",
@@ -141,7 +141,7 @@ to_freeze = _table(BOOK, "to_freeze", *_text("session", "firm"), key="session fi
 users = _table(DESK, "users", *_text("name", "role", "firms", "password"), key="name")
 
 # Browser sessions and API tokens. Only a digest is kept, so a copy of the database lets nobody in.
-secrets = _table(DESK, "secrets", *_text("digest", "user"), Column("expires", _TEXT), key="digest")
+secrets = _table(DESK, "secrets", *_text("digest", "user"), Column("expires", TEXT), key="digest")
 failed_logins = _table(DESK, "failed_logins", *_text("name", "at"))
 
 # Notes, resolutions and sign-offs are entries of the audit trail. Triggers refuse any change but a new entry.
@@ -160,7 +160,7 @@ acts = _table(
     DESK,
     "acts",
     *_integer("number"),
-    Column("once", _TEXT, nullable=False, unique=True),
+    Column("once", TEXT, nullable=False, unique=True),
     *_text("firm", "subject", "state", "act"),
     Index("acts_by_subject", "subject"),
     Index("acts_by_state", "state"),

@@ -60,8 +60,6 @@ def copy_database(source: Location, target: Location) -> None:
 
 def _copy_tables(source: Database, target: Database) -> None:
     for table in source.schema.metadata.tables.values():
-        if table in (tallies, half_hours):  # the triggers have counted the rows, but left out the counts of zero
-            target.execute(table.delete())
         query = select(*(column for column in table.c if not column.system))
         in_order = query.order_by(*(column for column in table.c if column.system))
         target.insert_many(table, source.stream(in_order))
