@@ -2,6 +2,7 @@
 
     python -m benchmarks.replay [--tenfold]
 
+It runs on two kinds of day: the mixed day, which has many changes and breaks, and the simulator's, which has few.
 Whole processes, in turns; the best of three runs of each. pandas reads the equity layout's fields as text, which is
 its quickest way: it infers no type and looks for no missing value.
 """
@@ -9,8 +10,10 @@ its quickest way: it infers no type and looks for no missing value.
 import sys
 import tempfile
 from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
 
-from benchmarks.measuring import BREAKDESK, Cost, Feed, measure, simulated_feed
+from benchmarks.measuring import BREAKDESK, RELEASE, Cost, Feed, measure, mixed_feed, released_breakdesk, simulated_feed
 from breakdesk.feeds.ocs.equity import EQUITY
 from breakdesk.feeds.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID
 from breakdesk.fixedwidth.output import replacing
@@ -19,9 +22,9 @@ MESSAGES, ROUNDS = 400_000, 3
 READ_FWF = "import pandas; pandas.read_fwf({!r}, colspecs={!r}, header=None, dtype=str, na_filter=False)"
 
 
-def replay(feed: Feed, db: bool = False) -> Cost:
+def replay(feed: Feed, db: bool = False, command: Path = BREAKDESK) -> Cost:
     with tempfile.TemporaryDirectory() as out:
-        return measure(BREAKDESK, "replay", feed.capture, "--out", out, *feed.reference, *["--db", f"{out}/db"] * db)
+        return measure(command, "replay", feed.capture, "--out", out, *feed.reference, *["--db", f"{out}/db"] * db)
 
 
 def read_fwf(feed: Feed) -> Cost:
@@ -42,30 +45,30 @@ def ten_times(feed: Feed) -> Feed:
     return Feed(capture, feed.reference, capture.stat().st_size // 301)
 
 
-def results(tenfold: bool) -> Iterator[tuple[str, str, str]]:
+def results(day: str, feed: Feed, tenfold: bool = False) -> Iterator[tuple[str, str, str]]:
     """Rows of work, peer and result."""
-    feed = simulated_feed(MESSAGES)
-    rounds = [(replay(feed), read_fwf(feed)) for _ in range(ROUNDS)]
-    ours, theirs = (min(costs) for costs in zip(*rounds, strict=True))
+    release = released_breakdesk()
+    rounds = [
+        (replay(feed), read_fwf(feed), replay(feed, command=release), replay(feed, db=True)) for _ in range(ROUNDS)
+    ]
+    ours, pandas, released, stored = (min(costs) for costs in zip(*rounds, strict=True))
 
-    def told(cost: Cost, messages: int = feed.messages) -> str:
+    def each(cost: Cost, messages: int = feed.messages) -> str:
         return f"{cost.seconds / messages * 1e6:.1f} µs and {cost.peak_bytes / messages:,.0f} bytes a message"
 
-    yield (
-        f"`replay`, {feed.messages:,} messages: {told(ours)}",
-        f"`pandas.read_fwf`: {told(theirs)}",
-        f"{theirs.seconds / ours.seconds:.1f} times as fast",
-    )
-    stored = replay(feed, db=True)
-    yield f"`replay --db`: {told(stored)}", "the same", f"{theirs.seconds / stored.seconds:.1f} times as fast"
+    work = f"`replay`, {day}, {feed.messages:,} messages: {each(ours)}"
+    yield work, f"`pandas.read_fwf`: {each(pandas)}", f"{pandas.seconds / ours.seconds:.2f} times as fast"
+    yield "the same", f"{RELEASE}: {each(released)}", f"{released.seconds / ours.seconds:.2f} times as fast"
+    yield f"`replay --db`: {each(stored)}", "`replay`", f"{stored.seconds / ours.seconds:.2f} times the time"
     if tenfold:
         large = ten_times(feed)
         cost = replay(large)
         ratio = cost.seconds / large.messages / (ours.seconds / feed.messages)
-        work = f"`replay`, {large.messages:,} messages: {told(cost, large.messages)}"
+        work = f"`replay`, {large.messages:,} messages: {each(cost, large.messages)}"
         yield work, "`replay` on a tenth of them", f"{ratio:.2f} times the time a message"
 
 
 if __name__ == "__main__":
-    for row in results("--tenfold" in sys.argv):
+    mixed = results("mixed day", mixed_feed())
+    for row in chain(mixed, results("simulated day", simulated_feed(MESSAGES), "--tenfold" in sys.argv)):
         print(" | ".join(row), flush=True)

@@ -5,8 +5,9 @@ from decimal import Decimal
 
 import pytest
 
+from breakdesk.book.feed import RawRecord
 from breakdesk.feeds.ocs.control_records import adoption
-from breakdesk.feeds.ocs.entries import Adopted
+from breakdesk.feeds.ocs.entries import Adopted, Message
 from breakdesk.feeds.ocs.feed import MAX_ENTRIES
 from breakdesk.feeds.ocs.snapshots import record_of_row
 from breakdesk.feeds.registry import new_book
@@ -142,6 +143,15 @@ def test_adopted_rows_stand_between_two_sessions():
     assert rows_of(book.trades[KEY]) == []
     with pytest.raises(BadRecord, match="no open row of"):
         take(book, adoption(KEY, Adopted(THURSDAY, "A", theirs)))
+
+
+def test_a_long_trade_applies_each_message_once_while_they_come_in_order(monkeypatch):
+    applied, apply = [], Message.apply
+    monkeypatch.setattr(Message, "apply", lambda *arguments: applied.append(1) or apply(*arguments))
+    texts = [equity(1), *(equity(number, "2U", new_quantity=number) for number in range(2, MAX_ENTRIES + 1))]
+    results = new_book().ingest(RawRecord("", text, THURSDAY) for text in texts)
+    kinds = [transition.kind for result in results for transition in result.changes[0].transitions()]
+    assert (kinds[0], kinds[-1], len(applied)) == ("opened", "changed", MAX_ENTRIES)
 
 
 def test_a_trade_has_a_limit():

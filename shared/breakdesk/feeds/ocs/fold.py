@@ -3,6 +3,7 @@
 The rows stand in this order: the compared parts as they compared, then the uncompared row, then the advisory.
 """
 
+from bisect import bisect_right
 from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
@@ -86,7 +87,8 @@ def with_row(rows: Rows, row: Row) -> Rows:
         return (row,)
     if row.is_open:
         rows = take_open_row(rows, row.cua)[0]
-    return sorted([*rows, row], key=lambda one: _RANKS[one.status])
+    at = bisect_right(rows, _RANKS[row.status], key=lambda other: _RANKS[other.status])
+    return [*rows[:at], row, *rows[at:]]
 
 
 def take_open_row(rows: Rows, cua: Cua) -> tuple[Rows, Row | None]:
