@@ -15,10 +15,10 @@ from random import Random
 from msgspec.structs import replace
 
 from breakdesk.api import Book
-from breakdesk.desk.breaks import Break, rank_breaks
 from breakdesk.feeds.ocs.rows import EquityRow
 from breakdesk.matching.simulation.mistakes import Mistake
 from breakdesk.matching.simulation.simulator import SimulationPlan, Simulator
+from breakdesk.reconciliation.suggestions import Suggestion, suggest
 
 SEEDS, MESSAGES = (101, 102, 103, 701, 702, 703), 20_000
 """The last three were never seen while the weights were chosen."""
@@ -51,19 +51,25 @@ def score(rows: list[EquityRow], mistakes: list[Mistake], clock: Clock) -> Count
     for row in rows:
         if not row.is_open:
             compared[_terms(row)].append(row)
-    break_list = rank_breaks((row for row in rows if row.is_open), lambda row: compared[_terms(row)], "", None)
-    held = {(one.row.firm, one.row.control_number) for one in break_list.ranked}
+    by_firm = defaultdict(list)
+    for row in rows:
+        if row.is_open:
+            by_firm[row.firm].append(row)
+    held = {(row.firm, row.control_number) for row in rows if row.is_open}
     planted = {number: one for one in mistakes for number in (one.control_number, *one.wrong_control_numbers)}
-    cases = ((one, planted[one.row.control_number]) for one in break_list.ranked if one.row.control_number in planted)
-    return Counter((mistake.cause.value, _is_true(one, mistake, held)) for one, mistake in cases)
+    return Counter(
+        (mistake.cause.value, _is_true(row, suggestions[0], mistake, held))
+        for its_rows in by_firm.values()
+        for row, suggestions in zip(its_rows, suggest(its_rows, lambda row: compared[_terms(row)]), strict=True)
+        if (mistake := planted.get(row.control_number))
+    )
 
 
 def share_true(counts: Counter[tuple[str, bool]]) -> float:
     return sum(count for (_, true), count in counts.items() if true) / counts.total()
 
 
-def _is_true(one: Break, mistake: Mistake, held: set[tuple[str, str]]) -> bool:
-    row, first = one.row, one.suggestions[0]
+def _is_true(row: EquityRow, first: Suggestion, mistake: Mistake, held: set[tuple[str, str]]) -> bool:
     named = {other.control_number for other in first.others}
     if mistake.cause == "duplicate":  # the truth does not give the contra's own number for the original
         return first.cause == "duplicate" and (row.firm != mistake.firm or named == {mistake.control_number})

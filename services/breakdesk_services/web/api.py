@@ -47,7 +47,8 @@ class _FilteredActs(_Filtered):
 def status(request: HttpRequest) -> Status:
     """The session, the time to the cut-off, and how much work is open."""
     with authenticate(request) as context:
-        return status_of(context, app_state(request).break_list(context.store))
+        app_state(request).update_if_quick(context)
+        return status_of(context)
 
 
 @read("/breaks", operation_class=_Filtered)
@@ -55,7 +56,17 @@ def breaks(request: HttpRequest) -> worklist.BreakPage:
     """A page of the open rows, each with its suggestions. `total` counts all that pass the filter."""
     with authenticate(request) as context:
         wanted = worklist.read_filter(request.query_params)
-        return worklist.page_of(context, app_state(request).break_list(context.store, wanted.at), wanted)
+        with app_state(request).worklist(context, wanted.at) as listed:
+            return listed.row_page(wanted)
+
+
+@read("/disputes", operation_class=_Filtered)
+def disputes(request: HttpRequest) -> worklist.DisputePage:
+    """A page of the open disputes. Every open row is in exactly one, and its money is counted once."""
+    with authenticate(request) as context:
+        wanted = worklist.read_filter(request.query_params)
+        with app_state(request).worklist(context, wanted.at) as listed:
+            return listed.dispute_page(wanted)
 
 
 @read("/history")
@@ -86,8 +97,8 @@ def figures(
     request: HttpRequest, firm: FromQuery[str] = "", product: FromQuery[str] = "", day: FromQuery[date | None] = None
 ) -> Overview:
     """The comparison rate through a trade date, and the open rows by age, contra and cause."""
-    with authenticate(request) as context:
-        return overview(context, app_state(request).break_list(context.store), firm, product, day)
+    with authenticate(request) as context, app_state(request).worklist(context) as listed:
+        return overview(listed, firm, product, day)
 
 
 @read("/audit")
@@ -203,6 +214,7 @@ ROUTER = Router(
         *(
             status,
             breaks,
+            disputes,
             trade_history,
             list_rejections,
             list_gaps,

@@ -87,7 +87,8 @@ def page(request: HttpRequest, context: RequestContext, template: str, /, **valu
 
 def bar(request: HttpRequest, context: RequestContext) -> dict[str, Any]:
     state = app_state(request)
-    return {"user": context.user, "status": status_of(context, state.break_list(context.store)), "fault": state.fault}
+    state.update_if_quick(context)
+    return {"user": context.user, "status": status_of(context), "fault": state.fault}
 
 
 def done(result: str = "") -> Html:

@@ -1,27 +1,37 @@
-"""What all requests share: the database's location, the options, the clock and the list of breaks."""
+"""What all requests share: the database's location, the options and the clock."""
 
 import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from typing import NamedTuple
 
 from breakdesk.desk.acts.workflow import record_answers
-from breakdesk.desk.breaks import BreakList, read_breaks
 from breakdesk.desk.context import DeskOptions, Publisher, RequestContext
-from breakdesk.desk.past import Moment, breaks_at, parse_moment
+from breakdesk.desk.disputes.updating import update_disputes
+from breakdesk.desk.disputes.work import copy_work
+from breakdesk.desk.past import Moment, parse_moment
 from breakdesk.desk.users import ANONYMOUS
+from breakdesk.desk.worklist import Worklist, current_worklist, past_worklist
 from breakdesk.storage.journal import open_journal
 from breakdesk.storage.location import Location
-from breakdesk.storage.store import Store, open_store
+from breakdesk.storage.store import open_store
 
 _QUICK_SECONDS = 0.03
-_SHORTEST_REST_SECONDS, _REST_TO_WORK = 0.5, 4
+_SHORTEST_REST_SECONDS, _REST_TO_WORK = 0.3, 1
 _PAST_LISTS, _PAST_SECONDS = 4, 60
 
 log = logging.getLogger(__name__)
+
+
+class _Past(NamedTuple):
+    read_at: float
+    revision: str
+    audit_revision: int
+    saved: bytes
 
 
 @dataclass
@@ -34,10 +44,9 @@ class AppState:
     """The user that each link's key logs in, with no password. Only the demo has any."""
     fault: str = ""
     """Why the book could not be read at the last try."""
-    _break_list: BreakList = field(default_factory=BreakList)
     _took: float = 0
-    _reading: threading.Lock = field(default_factory=threading.Lock)
-    _past: dict[Moment, tuple[float, BreakList]] = field(default_factory=dict)
+    _updating: threading.Lock = field(default_factory=threading.Lock)
+    _past: dict[Moment, _Past] = field(default_factory=dict)
     _reading_past: threading.Lock = field(default_factory=threading.Lock)
 
     @contextmanager
@@ -46,28 +55,31 @@ class AppState:
         with open_store(self.db, create=False) as store, open_journal(self.db) as journal:
             yield RequestContext(store, journal, ANONYMOUS, self.clock(), self.options, self.publisher)
 
-    def break_list(self, store: Store, at: str = "") -> BreakList:
-        """A small book is read at once. A large one would keep the page waiting, so `refreshing` reads it."""
+    def worklist(self, context: RequestContext, at: str = "") -> AbstractContextManager[Worklist]:
         if at:
-            return self._past_break_list(store, parse_moment(at))
-        if self._took < _QUICK_SECONDS and store.revision() != self._break_list.revision:
-            self.read(store)
-        return self._break_list
+            return self._past_worklist(context, parse_moment(at))
+        self.update_if_quick(context)
+        return current_worklist(context)
 
-    def read(self, store: Store) -> None:
-        with self._reading:
-            began, break_list = time.monotonic(), read_breaks(store, self._break_list)
-            if break_list is not self._break_list:
-                self._break_list, self._took = break_list, time.monotonic() - began
+    def update_if_quick(self, context: RequestContext) -> None:
+        """A quiet book is followed at once. A busy one would keep the page waiting, so `refreshing` follows it."""
+        if self._took < _QUICK_SECONDS and not self._updating.locked():
+            self.update_disputes(context)
 
     def refresh(self) -> None:
         with self.context() as context:
-            self.read(context.store)
+            self.update_disputes(context)
             record_answers(context)
+
+    def update_disputes(self, context: RequestContext) -> None:
+        with self._updating:
+            began = time.monotonic()
+            if update_disputes(context.store, context.journal):
+                self._took = time.monotonic() - began
 
     @contextmanager
     def refreshing(self) -> Iterator[None]:
-        """Runs a thread that keeps the breaks and the acts up to date."""
+        """Runs a thread that keeps the disputes and the acts up to date."""
         self.refresh()
         done = threading.Event()
         thread = threading.Thread(target=self._refresh_until, args=(done,), name="refresh", daemon=True)
@@ -79,7 +91,7 @@ class AppState:
             thread.join()
 
     def _refresh_until(self, done: threading.Event) -> None:
-        """Sleeps most of the time, since it shares the interpreter with the pages."""
+        """Sleeps at least half of the time, since it shares the interpreter with the pages."""
         worked = 0.0
         while not done.wait(max(_SHORTEST_REST_SECONDS, _REST_TO_WORK * worked)):
             began = time.monotonic()
@@ -92,13 +104,18 @@ class AppState:
                 self.fault = fault
             worked = time.monotonic() - began
 
-    def _past_break_list(self, store: Store, moment: Moment) -> BreakList:
-        """Cached for a minute, since only a late resend changes the past."""
+    @contextmanager
+    def _past_worklist(self, context: RequestContext, moment: Moment) -> Iterator[Worklist]:
+        """Scored again at most once a minute, since only a late resend changes the past."""
+        journal, revision = context.journal, context.store.revision()
         with self._reading_past:
-            read_at, break_list = self._past.pop(moment, (0, None))
-            if break_list is None or (
-                break_list.revision != store.revision() and time.monotonic() > read_at + _PAST_SECONDS
-            ):
-                break_list, read_at = breaks_at(store, moment), time.monotonic()
-            self._past = dict(list(self._past.items())[1 - _PAST_LISTS :]) | {moment: (read_at, break_list)}
-            return break_list
+            past = self._past.pop(moment, None)
+            if past is None or (past.revision != revision and time.monotonic() > past.read_at + _PAST_SECONDS):
+                audit_revision = journal.audit.revision()
+                with past_worklist(context, moment) as worklist:
+                    past = _Past(time.monotonic(), revision, audit_revision, worklist.stored.save())
+            self._past = dict(list(self._past.items())[1 - _PAST_LISTS :]) | {moment: past}
+        with past_worklist(context, moment, past.saved) as worklist:
+            for subject in journal.audit.subjects_since(past.audit_revision):
+                copy_work(journal, worklist.stored, subject)
+            yield worklist

@@ -1,6 +1,7 @@
-"""Notes and owners, for open rows, rejections and gaps alike."""
+"""Notes and owners, for disputes, rejections and gaps alike. Any row of a dispute stands for the dispute."""
 
 from breakdesk.desk.context import RequestContext
+from breakdesk.desk.disputes.work import copy_work
 from breakdesk.desk.errors import Invalid, checked_text
 from breakdesk.desk.gaps import gaps_named
 from breakdesk.desk.rejections import rejection_named
@@ -11,24 +12,30 @@ from breakdesk.storage.records import NOTED, firm_of
 
 
 def add_note(context: RequestContext, subject: str, text: str) -> None:
-    context.record(NOTED, _firm_to_work_for(context, subject), subject, checked_text("text", text))
+    firm = _firm_to_work_for(context, subject)
+    with context.journal.transaction():
+        context.record(NOTED, firm, subject, checked_text("text", text))
+        copy_work(context.journal, context.journal.disputes, subject)
 
 
 def set_owner(context: RequestContext, subject: str, owner: str, previous: str | None = None) -> None:
     """An empty owner is nobody. To take over another user's work, `previous` must name that user."""
-    firm = _firm_to_work_for(context, subject)
+    firm, journal = _firm_to_work_for(context, subject), context.journal
     if owner and owner not in possible_owners(context, firm):
         raise Invalid(owner=f"must be an analyst or approver for {firm}")
-    with context.journal.transaction():
-        current = context.journal.owners.all().get(subject, "")
+    with journal.transaction():
+        dispute = journal.disputes.of_row(subject)
+        current = dispute.owner if dispute else journal.owners.of([subject]).get(subject, "")
         if current == owner:
             return
         if previous is None and current and owner == context.user.name:
             raise Refused(f"{current} has taken this already; to take it over, assign it to yourself")
         if previous is not None and previous != current:
             raise Refused(f"this has been assigned to {current or 'nobody'} since you looked; nothing was changed")
-        context.journal.owners.put(subject, owner)
+        for name in [row.id for row in journal.disputes.rows_of([dispute.id])[dispute.id]] if dispute else [subject]:
+            journal.owners.put(name, owner)
         context.record("assigned", firm, subject, f"to {owner or 'nobody'}")
+        copy_work(journal, journal.disputes, subject)
 
 
 def possible_owners(context: RequestContext, firm: str) -> list[str]:
@@ -44,6 +51,8 @@ def colleagues(context: RequestContext) -> list[str]:
 
 def _firm_to_work_for(context: RequestContext, subject: str) -> str:
     context.user.must_be(Role.ANALYST, firm := firm_of(subject))
+    if context.journal.disputes.of_row(subject):
+        return firm
     if not (context.store.trade(subject) or rejection_named(context, subject) or gaps_named(context, subject)):
         row_named(context, subject)
     return firm

@@ -1,22 +1,21 @@
-"""The book as it stood at a past minute, by all that is known now."""
+"""The book as it stands, or as it stood at a past minute by all that is known now."""
 
 from __future__ import annotations
 
-from dataclasses import replace
 from datetime import date, datetime, time
 from typing import TYPE_CHECKING, NamedTuple
 
 from breakdesk.book.rows import Row
-from breakdesk.book.trades import END_OF_SESSION, Trade
+from breakdesk.book.trades import END_OF_SESSION, Entry, Trade
 from breakdesk.calendars import NEW_YORK
-from breakdesk.desk.breaks import BreakList, compared_like, rank_breaks
 from breakdesk.desk.errors import Invalid
-from breakdesk.desk.row_ids import key_of
 from breakdesk.feeds.ocs.hours import in_new_york
 from breakdesk.storage.timing import stream_of
 
 if TYPE_CHECKING:
     from breakdesk.storage.store import Store
+
+_MAX_TWINS = 20
 
 
 class Moment(NamedTuple):
@@ -38,18 +37,34 @@ def parse_moment(text: str) -> Moment:
         raise Invalid(at="must be a date or a New York time, such as 2026-03-05 or 2026-03-05T14:30") from None
 
 
-def breaks_at(store: Store, moment: Moment) -> BreakList:
-    def compared(row: Row) -> list[Row]:
-        keys = dict.fromkeys(map(key_of, compared_like(store, row)))
-        return [part for key in keys for part in trade_at(store, key, moment).rows if not part.is_open]
+class BookView:
+    """With no moment, the book as it stands. Use it within one transaction of the store."""
 
-    with store.transaction(write=False):
-        latest = max(datetime.now(NEW_YORK).date(), store.sessions.latest() or date.min)
-        if moment.session > latest:
-            raise Invalid(at=f"{moment.session} is in the future; give {latest} or earlier")
-        rows = (row for stream in store.search.prefixes(2) for row in _open_rows_at(store, stream, moment))
-        break_list = rank_breaks(rows, compared, store.revision(), moment.session)
-        return replace(break_list, incomplete=why_incomplete(store, moment))
+    def __init__(self, store: Store, moment: Moment | None = None) -> None:
+        self.store, self.moment = store, moment
+        self.session = moment.session if moment else store.sessions.latest()
+
+    def open_rows(self, product: str, firm: str) -> list[Row]:
+        if not self.moment:
+            return list(self.store.open_rows(product, firm))
+        position = _last_position(self.store, f"{product}/{firm}", self.moment)
+        return self.store.open_rows_as_of(self.moment.session, product, firm, position)
+
+    def trade(self, key: str) -> Trade:
+        return trade_at(self.store, key, self.moment) if self.moment else self.store.trade(key)
+
+    def trades_compared_like(self, row: Row) -> list[Trade]:
+        """The firm's trades that compared on this row's terms, those nearest to it in control number first."""
+        return [self.trade(key) for key in self.store.search.keys_compared_like(row, _MAX_TWINS)]
+
+    def compared_like(self, row: Row) -> list[Row]:
+        return [part for trade in self.trades_compared_like(row) for part in trade.rows if not part.is_open]
+
+
+def check_not_future(store: Store, moment: Moment) -> None:
+    latest = max(datetime.now(NEW_YORK).date(), store.sessions.latest() or date.min)
+    if moment.session > latest:
+        raise Invalid(at=f"{moment.session} is in the future; give {latest} or earlier")
 
 
 def why_incomplete(store: Store, moment: Moment) -> str:
@@ -64,9 +79,15 @@ def trade_at(store: Store, key: str, moment: Moment) -> Trade:
     return store.trade(key).as_of(moment.session, _last_position(store, stream_of(key), moment))
 
 
-def _open_rows_at(store: Store, stream: str, moment: Moment) -> list[Row]:
-    product, firm = stream.split("/")
-    return store.open_rows_as_of(moment.session, product, firm, _last_position(store, stream, moment))
+def time_of(store: Store, key: str, entry: Entry) -> datetime | None:
+    """When the entry was sent. For a message from a file, the minute that the messages around it show."""
+    if (put_at := getattr(entry, "put_at", None)) and not getattr(entry, "resent", False):
+        return in_new_york(put_at)
+    if entry.position == END_OF_SESSION:
+        return getattr(entry, "at", None)
+    minute = store.search.minute_at(stream_of(key), entry.session, entry.position)
+    is_a_time = minute and minute[:2] < "24" and minute[2:] < "60"
+    return datetime.combine(entry.session, time(int(minute[:2]), int(minute[2:])), NEW_YORK) if is_a_time else None
 
 
 def _last_position(store: Store, stream: str, moment: Moment) -> int:

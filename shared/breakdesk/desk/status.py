@@ -5,7 +5,6 @@ from datetime import date
 import msgspec
 
 from breakdesk.desk.acts.records import ActState, acts_in
-from breakdesk.desk.breaks import BreakList
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.cutoff import InputWindow, window
 from breakdesk.desk.gaps import gaps
@@ -19,6 +18,7 @@ class Status(msgspec.Struct, frozen=True):
     minutes_left: int | None
     """Until the cut-off, rounded down."""
     open_rows: int
+    disputes: int
     rejections: int
     missing_messages: int
     to_approve: int
@@ -28,17 +28,19 @@ class Status(msgspec.Struct, frozen=True):
     """Changes when anything on the desk does."""
 
 
-def status_of(context: RequestContext, break_list: BreakList) -> Status:
+def status_of(context: RequestContext) -> Status:
     hours, user = window(context), context.user
     missing = sum(one.messages for one in gaps(context))
+    progress, (disputes, open_rows) = context.journal.disputes.progress(), context.journal.disputes.count(user.firms)
     return Status(
-        break_list.session,
+        progress.session,
         hours,
         int((hours.cut_off - context.now).total_seconds() // 60) if hours.cut_off else None,
-        sum(len(breaks) for (_, firm), breaks in break_list.streams.items() if user.sees(firm)),
+        open_rows,
+        disputes,
         count_unresolved(context),
         missing,
         len(acts_in(context.journal, ActState.TO_APPROVE, user.firms)),
         context.journal.acts.count_needing_attention(user.firms),
-        f"{break_list.revision}.{context.journal.audit.revision()}.{missing}.{int(bool(hours.closed))}",
+        f"{progress.revision}.{context.journal.audit.revision()}.{missing}.{int(bool(hours.closed))}",
     )

@@ -1,42 +1,49 @@
-"""Filters, sorts and pages the open rows."""
+"""Filters, sorts and pages the open disputes, and the open rows."""
+
+from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date, timedelta
 from decimal import Decimal
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta
 
-from breakdesk.desk.acts.records import Act, acts_on
-from breakdesk.desk.breaks import Break, BreakList
+from breakdesk.desk.acts.records import Act, latest_acts_on
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.display import labelled_totals
-from breakdesk.desk.errors import NotFound, converted
+from breakdesk.desk.disputes.updating import age_of, follow_book
+from breakdesk.desk.errors import converted
+from breakdesk.desk.past import BookView, Moment, check_not_future, why_incomplete
 from breakdesk.desk.row_ids import version_of
+from breakdesk.desk.search_words import search_terms
 from breakdesk.desk.users import ME, NOBODY
-from breakdesk.feeds.registry import AnyRow, Product
+from breakdesk.feeds.registry import ROW_TYPES, AnyRow, Product
+from breakdesk.reconciliation.disputes import Dispute, DisputeRow
 from breakdesk.reconciliation.scoring import Cause
+from breakdesk.reconciliation.settlement import settlement_date
 from breakdesk.reconciliation.suggestions import Suggestion
-from breakdesk.storage.records import NOTED
+from breakdesk.storage.records import DisputeQuery, Tally
+
+if TYPE_CHECKING:
+    from breakdesk.storage.disputes import Disputes
 
 MAX_PAGE_SIZE = 1000
-Order = Literal["exposure", "at_stake", "age", "symbol", "contra"]
-
-_ORDERS: dict[str, Callable[[Break], Any]] = {
-    "at_stake": lambda one: -one.suggestions[0].at_stake,
-    "age": lambda one: -one.age,
-    "symbol": lambda one: one.row.symbol,
-    "contra": lambda one: one.row.contra,
-}
+_MAX_AGE = 10**6
+Order = Literal["", "exposure", "at_stake", "age", "settlement", "symbol", "contra"]
 
 
 class BreakFilter(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
-    """The worklist's URL parameters."""
+    """The worklist's URL parameters. A dispute has whatever one of its open rows has."""
 
-    q: Annotated[str, Meta(max_length=200, description="Words, each of which is in the row or in a note on it.")] = ""
+    q: Annotated[str, Meta(max_length=200, description="Words, each in the row, its owner or a note on it.")] = ""
     firm: str = ""
     product: Product = ""
+    section: Annotated[Literal["", "main"], Meta(description="`main` leaves out products that are listed apart.")] = ""
     status: Literal["", "uncompared", "advisory", "unaffirmed", "alert"] = ""
     side: Literal["", "buy", "sell"] = ""
     symbol: str = ""
@@ -44,14 +51,17 @@ class BreakFilter(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknow
     cause: Cause | None = None
     owner: Annotated[str, Meta(description="A user, `me` or `nobody`.")] = ""
     min_age: Annotated[int, Meta(ge=0, description="In business days.")] = 0
+    max_age: Annotated[int, Meta(ge=-1, description="In business days; -1 for no limit.")] = -1
+    settles: Annotated[Literal["", "past", "today", "later"], Meta(description="Today is the book's session.")] = ""
+    chase: Annotated[Literal["", "waiting", "due"], Meta(description="Waiting on the contra; due a follow-up.")] = ""
     at: Annotated[str, Meta(description="A past date (its Good Night) or New York time: 2026-03-05T14:30.")] = ""
-    sort: Order = "exposure"
+    sort: Annotated[Order, Meta(description="By default, rows by exposure and disputes by money at stake.")] = ""
     page: Annotated[int, Meta(ge=1, le=10**9)] = 1
     limit: Annotated[int, Meta(ge=1, le=MAX_PAGE_SIZE)] = 50
 
 
 class BreakItem(msgspec.Struct, frozen=True):
-    """A break, with the work done on it."""
+    """An open row, with the work done on its dispute."""
 
     id: str
     version: str
@@ -63,7 +73,10 @@ class BreakItem(msgspec.Struct, frozen=True):
     note: str
     """The latest."""
     act: Act | None
-    """The latest."""
+    """The latest on this row."""
+    dispute: str
+    settlement_date: date
+    follow_up: date | None
 
 
 class BreakPage(msgspec.Struct, frozen=True):
@@ -83,74 +96,156 @@ class BreakPage(msgspec.Struct, frozen=True):
         return labelled_totals(self.exposure, self.gsd_exposure)
 
 
+class DisputeItem(Dispute, frozen=True, kw_only=True):
+    rows: list[str]
+    """The IDs of its open rows, ours first."""
+    sides: list[AnyRow]
+    """Those rows, in the same order."""
+    suggestion: Suggestion
+    """Why they are open, as seen from the first."""
+    act: Act | None
+    """The latest on any of its rows."""
+
+
+class DisputePage(msgspec.Struct, frozen=True):
+    total: int
+    """How many open disputes pass the filter."""
+    at_stake: Decimal
+    """Their total."""
+    gsd_at_stake: Decimal
+    """How much of that is in products that have a section of their own."""
+    page: int
+    pages: int
+    disputes: list[DisputeItem]
+    incomplete: str
+    """Why disputes may be missing from the past that was asked for. Empty if none is."""
+
+    def totals(self) -> list[tuple[Decimal, str]]:
+        return labelled_totals(self.at_stake - self.gsd_at_stake, self.gsd_at_stake)
+
+
 def read_filter(given: Mapping[str, object]) -> BreakFilter:
     """Reads a URL's parameters or a command's flags, ignoring empty ones."""
     return converted({name: value for name, value in given.items() if value not in ("", None)}, BreakFilter)
 
 
-def matching(context: RequestContext, break_list: BreakList, wanted: BreakFilter) -> list[Break]:
-    found = break_list.ranked
-    if (firms := context.user.firms) is not None:
-        found = [one for one in found if one.row.firm in firms]
-    for name in "firm", "product", "status", "side", "symbol", "contra":
-        if value := getattr(wanted, name).strip():
-            spellings = {value, value.upper()}
-            found = [one for one in found if getattr(one.row, name) in spellings]
-    if wanted.cause:
-        found = [one for one in found if one.suggestions[0].cause is wanted.cause]
-    if wanted.min_age:
-        found = [one for one in found if one.age >= wanted.min_age]
-    if wanted.owner:
-        owners, owner = (
-            context.journal.owners.all(),
-            {ME: context.user.name, NOBODY: None}.get(wanted.owner, wanted.owner),
+@dataclass(frozen=True)
+class Worklist:
+    """What one user sees of the open disputes, now or at a past moment."""
+
+    context: RequestContext
+    stored: Disputes
+    session: date | None
+    incomplete: str = ""
+
+    def dispute_page(self, wanted: BreakFilter) -> DisputePage:
+        total, main, apart = _totals(self.stored.tally(self.query(wanted), "section"))
+        listed = self.disputes(wanted, (wanted.page - 1) * wanted.limit, wanted.limit)
+        return DisputePage(total, main + apart, apart, wanted.page, _pages(total, wanted), listed, self.incomplete)
+
+    def row_page(self, wanted: BreakFilter) -> BreakPage:
+        total, main, apart = _totals(self.stored.tally_rows(self.query(wanted), "section"))
+        listed = self.rows(wanted, (wanted.page - 1) * wanted.limit, wanted.limit)
+        return BreakPage(total, main, apart, wanted.page, _pages(total, wanted), listed, self.incomplete)
+
+    def disputes(self, wanted: BreakFilter, offset: int = 0, limit: int | None = None) -> list[DisputeItem]:
+        found = self.stored.page(self.query(wanted), wanted.sort or "at_stake", offset, limit)
+        members = self.stored.rows_of(dispute.id for dispute in found)
+        acts = latest_acts_on(self.context.journal, [member.id for its in members.values() for member in its])
+        return [_dispute_item(dispute, members[dispute.id], acts) for dispute in found]
+
+    def rows(self, wanted: BreakFilter, offset: int = 0, limit: int | None = None) -> list[BreakItem]:
+        return self.items(self.stored.page_of_rows(self.query(wanted), wanted.sort or "exposure", offset, limit))
+
+    def items(self, members: list[DisputeRow]) -> list[BreakItem]:
+        disputes = self.stored.named({member.dispute for member in members})
+        acts = latest_acts_on(self.context.journal, [member.id for member in members])
+        listed = []
+        for member in members:
+            row, dispute = member.row, disputes[member.dispute]
+            figures = row.exposure, age_of(row.product, row.trade_date, self.session), member.suggestions
+            work = dispute.owner, dispute.note, acts.get(member.id)
+            dates = settlement_date(row), dispute.follow_up
+            listed.append(BreakItem(member.id, version_of(row), row, *figures, *work, dispute.id, *dates))
+        return listed
+
+    def causes(self, wanted: BreakFilter, of_rows: bool) -> list[tuple[str, int]]:
+        """How many each cause would leave, the commonest first."""
+        tally = self.stored.tally_rows if of_rows else self.stored.tally
+        found = tally(self.query(msgspec.structs.replace(wanted, cause=None)), "cause")
+        return Counter({cause: its.number for (cause,), its in sorted(found.items())}).most_common()
+
+    def firms(self) -> list[str]:
+        """The firms for the firm picker: OCS's, and any other that has an open row."""
+        firms = {firm for _, firm in self.stored.streams()} | self.context.store.firms()
+        return sorted(filter(self.context.user.sees, firms))
+
+    def query(self, wanted: BreakFilter) -> DisputeQuery:
+        user, today, day = self.context.user, self.session or date(1900, 1, 1), timedelta(days=1)
+        firms = list(filter(user.sees, _spellings(wanted.firm))) if wanted.firm.strip() else user.firms
+        values = {name: getattr(wanted, name) for name in ("status", "side", "symbol", "contra")}
+        products = [
+            name
+            for name, row_type in ROW_TYPES.items()
+            if wanted.product in ("", name) and not (wanted.section and row_type.section)
+        ]
+        return DisputeQuery(
+            firms=firms,
+            products=products if len(products) < len(ROW_TYPES) else None,
+            row_values={name: _spellings(value) for name, value in values.items() if value.strip()},
+            words=search_terms(wanted.q),
+            cause=wanted.cause,
+            owner={"": None, ME: user.name or ME, NOBODY: ""}.get(wanted.owner, wanted.owner),
+            min_age=min(wanted.min_age, _MAX_AGE),
+            max_age=min(wanted.max_age, _MAX_AGE) if wanted.max_age >= 0 else None,
+            settles_from={"today": today, "later": today + day}.get(wanted.settles),
+            settles_until={"past": today - day, "today": today}.get(wanted.settles),
+            follow_up_until={"waiting": date.max, "due": today}.get(wanted.chase),
         )
-        found = [one for one in found if owners.get(one.id) == owner]
-    for word in wanted.q.split():
-        noted, plain = context.journal.audit.subjects_noted_with(word), _as_stored(word)
-        found = [one for one in found if plain in one.words or one.id in noted]
-    if order := _ORDERS.get(wanted.sort):
-        found = sorted(sorted(found, key=order), key=lambda one: one.row.section)
-    return found
 
 
-def page_of(context: RequestContext, break_list: BreakList, wanted: BreakFilter) -> BreakPage:
-    found, start = matching(context, break_list, wanted), (wanted.page - 1) * wanted.limit
-    apart = sum((one.exposure for one in found if one.row.section), Decimal(0))
-    exposure = sum((one.exposure for one in found), Decimal(0)) - apart
-    pages = max(1, -(-len(found) // wanted.limit))
-    listed = list(items(context, found[start : start + wanted.limit]))
-    return BreakPage(len(found), exposure, apart, wanted.page, pages, listed, break_list.incomplete)
+@contextmanager
+def current_worklist(context: RequestContext) -> Iterator[Worklist]:
+    """As of the last `update_disputes`. It does not change inside the block, so totals agree with pages."""
+    with context.journal.transaction(write=False):
+        yield Worklist(context, context.journal.disputes, context.journal.disputes.progress().session)
 
 
-def causes(context: RequestContext, break_list: BreakList, wanted: BreakFilter) -> list[tuple[Cause, int]]:
-    """How many rows each cause would leave, the commonest first."""
-    found = matching(context, break_list, msgspec.structs.replace(wanted, cause=None, sort="exposure"))
-    return Counter(one.suggestions[0].cause for one in found).most_common()
+@contextmanager
+def past_worklist(context: RequestContext, moment: Moment, saved: bytes | None = None) -> Iterator[Worklist]:
+    """The past is scored into tables in memory, so the same queries serve it. `saved` is an earlier `stored.save()`."""
+    from breakdesk.storage.disputes import disputes_in_memory
+
+    store = context.store
+    check_not_future(store, moment)
+    with disputes_in_memory(saved) as stored:
+        if saved is None:
+            with store.transaction(write=False), stored.database.transaction():
+                follow_book(BookView(store, moment), context.journal, stored)
+        yield Worklist(context, stored, moment.session, why_incomplete(store, moment))
 
 
-def firms_to_choose(context: RequestContext, break_list: BreakList) -> list[str]:
-    """The firms for the firm picker: OCS's, and any other that has an open row."""
-    return sorted(filter(context.user.sees, {firm for _, firm in break_list.streams} | context.store.firms()))
+def _dispute_item(dispute: Dispute, members: list[DisputeRow], acts: Mapping[str, Act]) -> DisputeItem:
+    still_open = [member for member in members if not member.resolution]
+    its_acts = (acts[member.id] for member in members if member.id in acts)
+    return DisputeItem(
+        **msgspec.structs.asdict(dispute),
+        rows=[member.id for member in still_open],
+        sides=[member.row for member in still_open],
+        suggestion=still_open[0].suggestions[0],
+        act=max(its_acts, key=lambda act: act.reference[-8:], default=None),
+    )
 
 
-def item_named(context: RequestContext, break_list: BreakList, name: str) -> BreakItem:
-    one = break_list.by_id.get(name)
-    if one is None or not context.user.sees(one.row.firm):
-        raise NotFound(f"{name} is not an open row")
-    return next(items(context, [one]))
+def _totals(by_section: Mapping[tuple[Any, ...], Tally]) -> tuple[int, Decimal, Decimal]:
+    """The number, the amount of the main section, and that of the products that are listed apart."""
+    apart = sum((tally.amount for (section,), tally in by_section.items() if section), Decimal(0))
+    return sum(tally.number for tally in by_section.values()), by_section.get(("",), Tally()).amount, apart
 
 
-def items(context: RequestContext, breaks: list[Break]) -> Iterator[BreakItem]:
-    owners, notes = context.journal.owners.all(), context.journal.audit.latest(NOTED)
-    for one in breaks:
-        work = owners.get(one.id, ""), notes.get(one.id, ""), next(iter(acts_on(context.journal, one.id)), None)
-        yield BreakItem(one.id, version_of(one.row), one.row, one.exposure, one.age, one.suggestions, *work)
+def _pages(total: int, wanted: BreakFilter) -> int:
+    return max(1, -(-total // wanted.limit))
 
 
-def _as_stored(word: str) -> str:
-    """`1,500` and `40.50` find 1500 and 40.5."""
-    digits = word.lstrip("$").replace(",", "")
-    if not digits.replace(".", "", 1).isdecimal():
-        return word.lower()
-    return digits.rstrip("0").rstrip(".") if "." in digits else digits
+def _spellings(typed: str) -> set[str]:
+    return {typed.strip(), typed.strip().upper()}

@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
-from breakdesk.book.rows import Row
+from breakdesk.book.rows import Cua, Row
 from breakdesk.reconciliation.scoring import (
     MAX_MATCH_COST,
     Cause,
@@ -96,6 +96,21 @@ def duplicates(rows: Sequence[MatchTerms], compared: FindCompared) -> Iterator[C
                 cost = _DUPLICATE_COST + 3 * time_cost(row, other) + other.row.is_open
                 if cost <= MAX_MATCH_COST:
                     yield Candidate(cost, Cause.DUPLICATE, row, (other,), ())
+
+
+def linked_rows(seeds: Sequence[Row], others: Sequence[Row]) -> list[Row]:
+    """Those of `others` that could be in one candidate with a seed, and so may be explained anew if it changes."""
+    near: set[int] = set()
+    for group_key in _GROUP_KEYS:
+        keys = set(map(group_key, seeds))
+        near.update(place for place, row in enumerate(others) if group_key(row) in keys)
+    of_seeds, of_others = list(map(MatchTerms, seeds)), [MatchTerms(others[place]) for place in sorted(near)]
+    alike = set(map(_terms_but_quantity, seeds))  # the rows of a split or a duplicate have these in common
+    linked = {terms for terms in of_others if _terms_but_quantity(terms.row) in alike}
+    for cua in Cua.UNCOMPARED, Cua.ADVISORY:
+        opposite = [terms for terms in of_others if terms.row.cua is not cua]
+        linked.update(found.others[0] for found in pairs([one for one in of_seeds if one.row.cua is cua], opposite))
+    return [terms.row for terms in linked]
 
 
 def _without_size(fields: tuple[str, ...]) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """Why each of a firm's open rows is open. Only that firm's own book is used, since it is all that a firm has."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from decimal import Decimal
 from itertools import chain
 
@@ -10,7 +10,7 @@ import msgspec
 from breakdesk.book.rows import Cua, Row
 from breakdesk.feeds.registry import AnyRow
 from breakdesk.reconciliation.candidates import Candidate, FindCompared, duplicates, pairs, splits
-from breakdesk.reconciliation.scoring import Cause, MatchTerms
+from breakdesk.reconciliation.scoring import Cause, MatchTerms, cause_of, differing
 from breakdesk.reconciliation.selection import choose
 
 MAX_SUGGESTIONS = 3
@@ -29,27 +29,63 @@ class Suggestion(msgspec.Struct, frozen=True, gc=False):
     """If this row is one piece of a split, the other pieces."""
     sure: bool = False
     """The sides are very alike, and nothing else comes close."""
+    by_user: bool = False
+    """A user paired these rows."""
+    stamped: bool = False
+    """This is our side of a trade that compared when we stamped the contra's."""
 
 
-def suggest(rows: Sequence[Row], compared: FindCompared) -> list[tuple[Suggestion, ...]]:
+def suggest(
+    rows: Sequence[Row],
+    compared: FindCompared,
+    paired: Sequence[tuple[Row, Row]] = (),
+    parted: Collection[frozenset[Row]] = (),
+) -> list[tuple[Suggestion, ...]]:
     """For each of one firm's open rows of one product, its suggestions, the likeliest first.
 
     Among look-alikes, a row is not first offered a side that another row needs more. That is a later suggestion.
+    `paired` and `parted` are what users have decided. A row that is paired with several is the whole of a split.
     """
-    all_terms = [MatchTerms(row) for row in rows]
+    decided = dict(_decided(paired))
+    all_terms = [MatchTerms(row) for row in rows if not decided or row not in decided]
     ours = [terms for terms in all_terms if terms.row.cua is Cua.UNCOMPARED]
     theirs = [terms for terms in all_terms if terms.row.cua is Cua.ADVISORY]
     found = chain(
         *(pairs(ours, theirs), splits(ours, theirs), splits(theirs, ours)),
         *(duplicates(ours, compared), duplicates(theirs, compared)),
     )
-    candidates = sorted(found, key=lambda candidate: candidate.cost)
+    candidates = sorted(
+        (one for one in found if not (parted and _is_parted(one, parted))), key=lambda candidate: candidate.cost
+    )
     chosen = {terms: candidate for candidate in choose(candidates) for terms in candidate.explained}
     of_row = defaultdict(list)
     for candidate in candidates:
         for terms in candidate.explained:
             of_row[terms].append(candidate)
-    return [_suggestions(terms, chosen.get(terms), of_row[terms]) for terms in all_terms]
+    scored = (_suggestions(terms, chosen.get(terms), of_row[terms]) for terms in all_terms)
+    return [(decided[row],) if decided and row in decided else next(scored) for row in rows]
+
+
+def _decided(paired: Sequence[tuple[Row, Row]]) -> Iterator[tuple[Row, Suggestion]]:
+    partners = defaultdict(list)
+    for one, other in paired:
+        partners[one].append(other)
+        partners[other].append(one)
+    for row, others in partners.items():
+        whole, pieces = MatchTerms(row), tuple(map(MatchTerms, others))
+        if len(pieces) > 1:
+            candidate = Candidate(0, Cause.SPLIT, whole, pieces, ("quantity",))
+        elif row.cua is Cua.UNCOMPARED and len(partners[others[0]]) == 1:
+            fields = differing(whole, pieces[0])
+            candidate = Candidate(0, cause_of(fields), whole, pieces, fields)
+        else:
+            continue
+        for terms in candidate.explained:
+            yield terms.row, msgspec.structs.replace(_seen_from(terms, candidate, True), by_user=True)
+
+
+def _is_parted(candidate: Candidate, parted: Collection[frozenset[Row]]) -> bool:
+    return any(frozenset((candidate.row.row, other.row)) in parted for other in candidate.others)
 
 
 def _suggestions(terms: MatchTerms, best: Candidate | None, rest: list[Candidate]) -> tuple[Suggestion, ...]:

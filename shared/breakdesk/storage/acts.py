@@ -1,10 +1,10 @@
 """The desk's acts. Each is stored as a JSON document, beside the columns that it is searched by."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from sqlalchemy import ColumnElement, and_, bindparam, func, select
 
-from breakdesk.storage.database import Condition, Repository, of_firms
+from breakdesk.storage.database import Condition, Repository, among, of_firms
 from breakdesk.storage.tables import acts
 
 _TO_APPROVE, _UNKNOWN = "awaiting approval", "outcome unknown"
@@ -31,8 +31,14 @@ class Acts(Repository):
         return self.database.column(query.order_by(acts.c.number))
 
     def on(self, subject: str) -> list[str]:
-        """Newest first. A worklist asks this for each of its rows."""
+        """Newest first."""
         return [document for (document,) in self.database.execute_prepared(_ON_SUBJECT, subject=subject)]
+
+    def latest_on(self, subjects: Iterable[str]) -> dict[str, str]:
+        """By subject, for those that have an act."""
+        query = select(acts.c.subject, acts.c.act).order_by(acts.c.number)
+        parts = among(acts.c.subject, subjects)
+        return {subject: document for part in parts for subject, document in self.database.rows(query.where(part))}
 
     def count_needing_attention(self, firms: Collection[str] | None) -> int:
         return self._count(of_firms(acts, firms) & self._needs_attention())

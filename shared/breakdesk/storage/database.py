@@ -196,6 +196,13 @@ class Repository:
         self.database = database
 
 
+def among(column: Column[str], values: Iterable[str]) -> Iterator[Condition]:
+    """Conditions that between them match these values, since one statement takes only so many."""
+    listed = list(values)
+    for start in range(0, len(listed), KEYS_PER_STATEMENT):
+        yield column.in_(listed[start : start + KEYS_PER_STATEMENT])
+
+
 def of_firms(table: Table, firms: Collection[str] | None) -> Condition:
     """None is every firm."""
     return true() if firms is None else table.c.firm.in_(list(firms))

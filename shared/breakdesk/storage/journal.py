@@ -1,6 +1,6 @@
 """The desk's repositories: users, logins, the audit trail, owners, form defaults and acts."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Any
@@ -8,10 +8,11 @@ from typing import Any
 from sqlalchemy import Select, bindparam, func, select
 
 from breakdesk.storage.acts import Acts
-from breakdesk.storage.database import Database, Repository, of_firms
+from breakdesk.storage.database import Database, Repository, among, of_firms
+from breakdesk.storage.disputes import Disputes
 from breakdesk.storage.location import Location
 from breakdesk.storage.opening import open_database
-from breakdesk.storage.records import NOTED, REFUSED, AuditEntry
+from breakdesk.storage.records import REFUSED, AuditEntry
 from breakdesk.storage.tables import DESK, audit, defaults, failed_logins, owners, secrets, users
 
 # Every request runs these, and building a statement takes longer than running it.
@@ -31,6 +32,7 @@ class Journal:
         self.database, self.transaction = database, database.transaction
         self.users, self.logins, self.audit = Users(database), Logins(database), Audit(database)
         self.owners, self.defaults, self.acts = Owners(database), Defaults(database), Acts(database)
+        self.disputes = Disputes(database)
 
 
 @contextmanager
@@ -126,9 +128,13 @@ class Audit(Repository):
         """The detail of the latest such entry, for each subject that has one."""
         return dict(self.database.rows(_DETAILS, {"what": what}))
 
-    def subjects_noted_with(self, words: str) -> set[str]:
-        has_words = self.database.contains(audit.c.detail, words)
-        return set(self.database.column(select(audit.c.subject).where(audit.c.what == NOTED, has_words)))
+    def on_subjects(self, subjects: Iterable[str]) -> list[AuditEntry]:
+        """What was done, and not refused, to any of these. Each subject's entries are in order."""
+        query = select(audit).where(audit.c.what != REFUSED).order_by(audit.c.number)
+        return [entry for part in among(audit.c.subject, subjects) for entry in self._entries(query.where(part))]
+
+    def subjects_since(self, revision: int) -> list[str]:
+        return self.database.column(select(audit.c.subject).where(audit.c.number > revision).distinct())
 
     def _entries(self, query: Select[Any]) -> list[AuditEntry]:
         found = self.database.rows(query)
@@ -139,6 +145,10 @@ class Owners(Repository):
     def all(self) -> dict[str, str]:
         """By subject."""
         return dict(self.database.rows(select(owners)))
+
+    def of(self, subjects: Iterable[str]) -> dict[str, str]:
+        parts = among(owners.c.subject, subjects)
+        return {subject: owner for part in parts for subject, owner in self.database.rows(select(owners).where(part))}
 
     def put(self, subject: str, owner: str) -> None:
         """An empty owner is nobody."""

@@ -1,6 +1,8 @@
 """What goes into the repositories and comes out. Importing it does not import SQLAlchemy."""
 
-from datetime import datetime
+from collections.abc import Collection, Sequence
+from datetime import date, datetime
+from decimal import Decimal
 from typing import NamedTuple
 
 import msgspec
@@ -9,6 +11,7 @@ from breakdesk.book.rows import Rows
 from breakdesk.book.sequences import SessionNumbers
 from breakdesk.book.trades import Trade
 from breakdesk.feeds.registry import AnyEntry, AnyRow
+from breakdesk.reconciliation.disputes import DisputeRow
 
 NOTED, REFUSED = "noted", "refused"
 """Kinds of audit entry."""
@@ -44,3 +47,34 @@ class AuditEntry(msgspec.Struct, frozen=True):
 def firm_of(subject: str) -> str:
     """Every ID begins with a product and a firm."""
     return subject.partition("/")[2].partition("/")[0]
+
+
+class IndexedRow(NamedTuple):
+    """A row, with what it is searched by that the row itself does not say."""
+
+    member: DisputeRow
+    version: str
+    age: int
+    words: str
+
+
+class DisputeQuery(msgspec.Struct, frozen=True, kw_only=True):
+    """Chooses among the open disputes, or among the open rows. A dispute has whatever one of its open rows has."""
+
+    firms: Collection[str] | None = None
+    products: Collection[str] | None = None
+    row_values: dict[str, Collection[str]] = {}
+    """For status, side, symbol or contra, the values that pass."""
+    words: Sequence[str] = ()
+    cause: str | None = None
+    owner: str | None = None
+    min_age: int = 0
+    max_age: int | None = None
+    settles_from: date | None = None
+    settles_until: date | None = None
+    follow_up_until: date | None = None
+
+
+class Tally(NamedTuple):
+    number: int = 0
+    amount: Decimal = Decimal(0)

@@ -24,6 +24,11 @@ _last_place = tuple_(trades.c.last_session, trades.c.last_position)
 _HAS_WORD = trade_index.c.trade_date == bindparam("day", ""), trade_index.c.word == bindparam("word", "")
 _KEYS_WITH_WORD = select(trade_index.c.trade).where(*_HAS_WORD).order_by(trade_index.c.terms, trade_index.c.trade)
 _DAY_BEFORE = select(func.max(trade_index.c.trade_date)).where(trade_index.c.trade_date < bindparam("day", ""))
+_MINUTE_AT = select(func.max(clock.c.minute)).where(
+    clock.c.stream == bindparam("stream", ""),
+    clock.c.session == bindparam("session", ""),
+    clock.c.position <= bindparam("position", 0),
+)
 
 
 def in_range(key: ColumnElement[str], product: str, firm: str | None = None) -> Condition:
@@ -89,6 +94,11 @@ class Search(Repository):
         query = select(func.min(clock.c.position)).filter_by(stream=stream, session=session.isoformat())
         position: int | None = self.database.value(query.where(clock.c.minute > minute))
         return position
+
+    def minute_at(self, stream: str, session: date, position: int) -> str:
+        """HHMM: the latest minute that had begun by that position. Empty if none is known to have."""
+        found = self.database.execute_prepared(_MINUTE_AT, stream=stream, session=str(session), position=position)
+        return found.fetchone()[0] or ""
 
     def open_rows_unchanged_since(self, stream: str, place: Place) -> list[Row]:
         is_unchanged = exists().where(trades.c.key == open_rows.c.trade, _last_place <= place)

@@ -15,7 +15,7 @@ class Schema(NamedTuple):
 
 
 BOOK = Schema("book", 0x42524B44, 2, MetaData())  # "BRKD"
-DESK = Schema("desk", 0x4252444B, 1, MetaData())  # "BRDK"
+DESK = Schema("desk", 0x4252444B, 2, MetaData())  # "BRDK"
 """Kept apart from the book, so that users, acts and the audit trail survive a rebuild of it."""
 
 # Keys are searched by range, so PostgreSQL must sort text by its bytes, as SQLite does.
@@ -166,3 +166,34 @@ acts = _table(
     Index("acts_by_state", "state"),
     key="number",
 )
+
+# The columns up to `note` are the fields of a `Dispute`, in order. The others are for ranking and searching.
+disputes = _table(
+    DESK,
+    "disputes",
+    *_text("id", "product", "firm", "contra", "symbol", "trade_date", "settlement_date"),
+    *_text("cause", "at_stake", "exposure"),
+    *_integer("age"),
+    *_text("opened_session"),
+    *(Column(name, _TEXT) for name in ("opened_at", "resolution", "resolved_session", "resolved_at", "follow_up")),
+    *_text("owner", "note", "section"),
+    *_integer("at_stake_cents", "exposure_cents"),
+    *_text("words"),
+    Index("disputes_by_resolution", "resolution", "firm"),
+    key="id",
+)
+dispute_rows = _table(
+    DESK,
+    "dispute_rows",
+    *_text("id", "dispute", "version", "product", "firm", "status", "side", "symbol", "contra"),
+    *_text("trade_date", "settlement_date", "cause", "exposure", "section", "words"),
+    *_integer("age", "at_stake_cents", "exposure_cents"),
+    Column("resolution", _TEXT),
+    *_text("document"),
+    Index("dispute_rows_by_dispute", "dispute", "resolution"),
+    Index("dispute_rows_by_stream", "resolution", "product", "firm", "dispute", "id", "version"),
+    key="id",
+)
+row_links = _table(DESK, "row_links", *_text("one", "other"), *_integer("paired"), key="one other")
+dispute_progress = _table(DESK, "dispute_progress", *_text("revision", "session", "streams"), key="revision")
+contacts = _table(DESK, "contacts", *_text("firm", "contra", "name", "email", "phone"), key="firm contra")

@@ -4,9 +4,10 @@ from typing import get_args, get_type_hints
 import click
 
 from breakdesk.desk import worklist, worklist_export
-from breakdesk.desk.breaks import read_breaks
 from breakdesk.desk.display import shown, why
-from breakdesk.desk.past import breaks_at, parse_moment
+from breakdesk.desk.disputes.updating import update_disputes
+from breakdesk.desk.past import parse_moment
+from breakdesk.desk.worklist import current_worklist, past_worklist
 from breakdesk.findings import Finding, Refused
 from breakdesk.fixedwidth.output import replacing
 from breakdesk.reconciliation.scoring import Cause
@@ -56,12 +57,11 @@ def command(words: tuple[str, ...], db: Location, out: Path | None, as_json: boo
     if out and out.suffix.lower() not in _WRITERS:
         raise Refused(f"{out}: the name must end in .csv or .xlsx")
     with open_context(db) as context:
-        break_list = breaks_at(context.store, parse_moment(wanted.at)) if wanted.at else read_breaks(context.store)
-        page = worklist.page_of(context, break_list, wanted)
+        update_disputes(context.store, context.journal)
+        with past_worklist(context, parse_moment(wanted.at)) if wanted.at else current_worklist(context) as listed:
+            page, rows = listed.row_page(wanted), listed.rows(wanted) if out else []
         if out:
-            content = _WRITERS[out.suffix.lower()](
-                worklist.items(context, worklist.matching(context, break_list, wanted))
-            )
+            content = _WRITERS[out.suffix.lower()](rows)
             with replacing(out) as file:
                 file.write(content)
     if as_json:

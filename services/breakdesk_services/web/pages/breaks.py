@@ -11,7 +11,6 @@ from breakdesk.desk.acts.forms import fixes_for
 from breakdesk.desk.acts.records import Act, acts_on
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.cutoff import window
-from breakdesk.desk.errors import NotFound
 from breakdesk.desk.notes import colleagues, possible_owners
 from breakdesk.desk.past import parse_moment
 from breakdesk.desk.row_ids import id_of
@@ -36,15 +35,16 @@ _SHOWN_ELSEWHERE = frozenset({*_COMPARED, "firm", "control_number", "status", "r
 def breaks(request: HttpRequest) -> Html:
     with authenticate(request) as context:
         wanted = _wanted(request)
-        break_list = app_state(request).break_list(context.store, wanted.at)
+        with app_state(request).worklist(context, wanted.at) as listed:
+            found, causes, firms = listed.row_page(wanted), listed.causes(wanted, True), listed.firms()
         return page(
             *(request, context, "breaks"),
             wanted=wanted,
             given=msgspec.to_builtins(msgspec.structs.replace(wanted, page=1)),
             moment=parse_moment(wanted.at) if wanted.at else None,
-            found=worklist.page_of(context, break_list, wanted),
-            causes=worklist.causes(context, break_list, wanted),
-            firms=worklist.firms_to_choose(context, break_list),
+            found=found,
+            causes=causes,
+            firms=firms,
             unknown_firms=sorted(context.user.firms - context.store.firms_of_any_product())
             if context.user.firms
             else [],
@@ -57,9 +57,10 @@ def breaks(request: HttpRequest) -> Html:
 def panel(request: HttpRequest, subject: FromQuery[str], at: FromQuery[str] = "") -> Html:
     with authenticate(request) as context:
         context.user.must_see(firm_of(subject))
-        try:
-            item = worklist.item_named(context, app_state(request).break_list(context.store, at), subject)
-        except NotFound:
+        with app_state(request).worklist(context, at) as listed:
+            items = listed.items([one for one in listed.stored.rows_named([subject]).values() if not one.resolution])
+        item = next(iter(items), None)
+        if not item:
             return fragment(
                 "panels/closed", at=at, acts=_latest_acts(context, [subject]), **owner_and_notes(context, subject)
             )
@@ -80,9 +81,9 @@ def panel(request: HttpRequest, subject: FromQuery[str], at: FromQuery[str] = ""
 def spreadsheet(request: HttpRequest, form: FromQuery[Literal["csv", "xlsx"]]) -> Response[bytes]:
     with authenticate(request) as context:
         wanted, (write, media_type) = _wanted(request), _EXPORTS[form]
-        break_list = app_state(request).break_list(context.store, wanted.at)
-        content = write(worklist.items(context, worklist.matching(context, break_list, wanted)))
-    name = f"breaks-{break_list.session or 'none'}{'-incomplete' if break_list.incomplete else ''}.{form}"
+        with app_state(request).worklist(context, wanted.at) as listed:
+            content = write(listed.rows(wanted))
+    name = f"breaks-{listed.session or 'none'}{'-incomplete' if listed.incomplete else ''}.{form}"
     return Response(content, media_type=media_type, headers={"Content-Disposition": f'attachment; filename="{name}"'})
 
 

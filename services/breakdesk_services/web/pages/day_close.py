@@ -60,7 +60,7 @@ def adopt(request: HttpRequest, data: FormData) -> Html:
     with authenticate(request) as context:
         given = converted(data, bodies.AdoptBody)
         day_close.adopt(context, given.firm, given.session, given.version, given.insist)
-        app_state(request).read(context.store)
+        app_state(request).update_disputes(context)
     return _back_to(given)
 
 
@@ -80,7 +80,7 @@ def undo(request: HttpRequest, data: FormData) -> Html:
     with authenticate(request) as context:
         given = converted(data, bodies.UndoBody)
         day_close.undo(context, given.firm, given.session, given.version, given.adoption)
-        app_state(request).read(context.store)
+        app_state(request).update_disputes(context)
     return _back_to(given)
 
 

@@ -6,7 +6,6 @@ from litestar.params import FromQuery
 
 from breakdesk.desk.history import find_trades, history_of
 from breakdesk.desk.overview import OLDEST, overview
-from breakdesk.desk.worklist import firms_to_choose
 from breakdesk_services.web.authentication import HttpRequest, app_state, authenticate
 from breakdesk_services.web.charts import rate_chart
 from breakdesk_services.web.pages.breaks import why_acts_are_off
@@ -26,15 +25,15 @@ def figures(
     request: HttpRequest, firm: FromQuery[str] = "", product: FromQuery[str] = "", day: FromQuery[date | None] = None
 ) -> Html:
     with authenticate(request) as context:
-        break_list = app_state(request).break_list(context.store)
-        found = overview(context, break_list, firm, product, day)
+        with app_state(request).worklist(context) as worklist:
+            found, firms = overview(worklist, firm, product, day), worklist.firms()
         return page(
             *(request, context, "overview"),
             found=found,
             chart=rate_chart(found.half_hours),
             given={"firm": firm, "product": product},
             day=day,
-            firms=firms_to_choose(context, break_list),
+            firms=firms,
             oldest=str(OLDEST),
         )
 

@@ -149,6 +149,10 @@ def acts_on(journal: Journal, subject: str) -> list[Act]:
     return list(map(_decode, journal.acts.on(subject)))
 
 
+def latest_acts_on(journal: Journal, subjects: Collection[str]) -> dict[str, Act]:
+    return {subject: _decode(document) for subject, document in journal.acts.latest_on(subjects).items()}
+
+
 def acts_in(journal: Journal, state: ActState, firms: Collection[str] | None = None) -> list[Act]:
     return list(map(_decode, journal.acts.find(firms, state=state)))
 

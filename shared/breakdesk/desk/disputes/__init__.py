@@ -1,0 +1,1 @@
+"""Disputes: how they follow the book, and what users do to them."""
