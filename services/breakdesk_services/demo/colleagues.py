@@ -4,8 +4,9 @@ import secrets
 from dataclasses import replace
 from datetime import date
 
-from breakdesk.desk import day_close, notes, rejections
 from breakdesk.desk.breaks import BreakList
+
+from breakdesk.desk import day_close, notes, rejections
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.users import Role, User, add_user
 
