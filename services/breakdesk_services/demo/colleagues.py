@@ -4,11 +4,10 @@ import secrets
 from dataclasses import replace
 from datetime import date
 
-from breakdesk.desk.breaks import BreakList
-
 from breakdesk.desk import day_close, notes, rejections
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.users import Role, User, add_user
+from breakdesk.storage.records import DisputeQuery
 
 NEWCOMER, ANALYST, APPROVER = User("you", Role.APPROVER), User("ana", Role.ANALYST), User("pat", Role.APPROVER)
 _BREAKS_TAKEN = 3
@@ -20,12 +19,12 @@ def add_users(context: RequestContext) -> None:
         add_user(context.journal, user, secrets.token_urlsafe(), "demo", context.now)
 
 
-def end_day(context: RequestContext, break_list: BreakList, firm: str, session: date) -> None:
+def end_day(context: RequestContext, firm: str, session: date) -> None:
     """The analyst clears the rejections and takes the largest new breaks. Then the approver signs the day off."""
     analyst, approver = replace(context, user=ANALYST), replace(context, user=APPROVER)
     for rejection in rejections.rejection_ids(analyst):
         rejections.resolve(analyst, rejection, "Corrected and sent again.")
-    for one in [one for one in break_list.ranked if one.age == 0][:_BREAKS_TAKEN]:
+    for one in context.journal.disputes.page(DisputeQuery(max_age=0), "at_stake", limit=_BREAKS_TAKEN):
         notes.set_owner(analyst, one.id, ANALYST.name)
-        notes.add_note(analyst, one.id, f"Called {one.row.contra}. They will check their ticket in the morning.")
+        notes.add_note(analyst, one.id, f"Called {one.contra}. They will check their ticket in the morning.")
     day_close.sign_off(approver, firm, session, day_close.day_of(approver, firm, session).version, "Carried over.")

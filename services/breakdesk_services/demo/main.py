@@ -84,7 +84,7 @@ def _play_history(state: AppState, exchange: Exchange, connection: Connection, t
         connection.wait_for_good_night(session)
         state.refresh()
         with state.context() as context:
-            colleagues.end_day(context, state.break_list(context.store), FIRM, session)
+            colleagues.end_day(context, FIRM, session)
 
     with state.context() as context:
         colleagues.add_users(context)

@@ -78,7 +78,7 @@ class Disputes(Repository):
     def replace(self, old: Collection[str], new: Iterable[tuple[Dispute, str]], rows: Iterable[IndexedRow]) -> None:
         """Deletes the old disputes with their rows. Each new one comes with the words of its owner and notes."""
         for column in disputes.c.id, dispute_rows.c.dispute:
-            self.database.delete_many(column, list(old))
+            self.database.delete_many([column], [(name,) for name in old])
         self.database.insert_many(disputes, [_dispute_columns(*one) for one in new])
         self.database.insert_many(dispute_rows, [_row_columns(*one) for one in rows])
 

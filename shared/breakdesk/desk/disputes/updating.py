@@ -192,8 +192,9 @@ class StreamUpdate:
     def _dispute(self, name: str, members: list[DisputeRow], follow_up: date | None, work: Work) -> Dispute:
         still_open = [member for member in members if not member.resolution]
         in_order = sorted(members, key=lambda member: _when(member.closed_session, member.closed_at))
-        # A fix in two steps leaves one side alone for a while. What was in dispute is what the first step found.
-        lead = (still_open or [member for member in in_order if member.resolution not in ORDINARY] or in_order[-1:])[0]
+        # A fix in two steps leaves one side alone for a while. The record keeps what the two sides disagreed on.
+        fixed = [one for one in in_order if one.resolution not in ORDINARY and one.suggestions[0].fields]
+        lead = (still_open or fixed or in_order[-1:])[0]
         first, last = min(members, key=_opening), None if still_open else in_order[-1]
         rows = rows_in_dispute(lead.row, lead.suggestions[0])
         trade_date = min(row.trade_date for row in rows)
