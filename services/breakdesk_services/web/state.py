@@ -21,7 +21,7 @@ from breakdesk.storage.location import Location
 from breakdesk.storage.store import open_store
 
 _QUICK_SECONDS = 0.03
-_SHORTEST_REST_SECONDS, _REST_TO_WORK = 0.3, 1
+_SHORTEST_REST_SECONDS = 0.3
 _PAST_LISTS, _PAST_SECONDS = 4, 60
 
 log = logging.getLogger(__name__)
@@ -45,6 +45,7 @@ class AppState:
     fault: str = ""
     """Why the book could not be read at the last try."""
     _took: float = 0
+    """How many seconds the last turn of `refreshing` took."""
     _updating: threading.Lock = field(default_factory=threading.Lock)
     _past: dict[Moment, _Past] = field(default_factory=dict)
     _reading_past: threading.Lock = field(default_factory=threading.Lock)
@@ -73,9 +74,7 @@ class AppState:
 
     def update_disputes(self, context: RequestContext) -> None:
         with self._updating:
-            began = time.monotonic()
-            if update_disputes(context.store, context.journal):
-                self._took = time.monotonic() - began
+            update_disputes(context.store, context.journal)
 
     @contextmanager
     def refreshing(self) -> Iterator[None]:
@@ -92,8 +91,7 @@ class AppState:
 
     def _refresh_until(self, done: threading.Event) -> None:
         """Sleeps at least half of the time, since it shares the interpreter with the pages."""
-        worked = 0.0
-        while not done.wait(max(_SHORTEST_REST_SECONDS, _REST_TO_WORK * worked)):
+        while not done.wait(max(_SHORTEST_REST_SECONDS, self._took)):
             began = time.monotonic()
             try:
                 self.refresh()
@@ -102,7 +100,7 @@ class AppState:
                 if self.fault != (fault := str(error) or repr(error)):
                     log.exception("cannot read the book")
                 self.fault = fault
-            worked = time.monotonic() - began
+            self._took = time.monotonic() - began
 
     @contextmanager
     def _past_worklist(self, context: RequestContext, moment: Moment) -> Iterator[Worklist]:

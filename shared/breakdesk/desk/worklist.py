@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from breakdesk.storage.disputes import Disputes
 
 MAX_PAGE_SIZE = 1000
-_MAX_AGE = 10**6
+_MAX_AGE, _LONG_AGO = 10**6, date(1900, 1, 1)
 Order = Literal["", "exposure", "at_stake", "age", "settlement", "symbol", "contra"]
 
 
@@ -181,7 +181,7 @@ class Worklist:
         return sorted(filter(self.context.user.sees, firms))
 
     def query(self, wanted: BreakFilter) -> DisputeQuery:
-        user, today, day = self.context.user, self.session or date(1900, 1, 1), timedelta(days=1)
+        user, today, day = self.context.user, max(self.session or _LONG_AGO, _LONG_AGO), timedelta(days=1)
         firms = list(filter(user.sees, _spellings(wanted.firm))) if wanted.firm.strip() else user.firms
         values = {name: getattr(wanted, name) for name in ("status", "side", "symbol", "contra")}
         products = [

@@ -46,11 +46,8 @@ _MAX_LINK_STEPS = 4
 """How far a change is followed from row to look-alike, which bounds the work when thousands look alike."""
 
 
-def update_disputes(store: Store, journal: Journal) -> bool:
-    """False if there was nothing to do.
-
-    The Good Nights that passed unseen are gone through first, to find each dispute that stood overnight.
-    """
+def update_disputes(store: Store, journal: Journal) -> None:
+    """The Good Nights that passed unseen are gone through first, to find each dispute that stood overnight."""
     while (store.revision(), store.sessions.latest()) != journal.disputes.progress():
         # The book is read after the lock is taken, so no desk can store an older state over a newer one.
         with journal.transaction(), store.transaction(write=False):
@@ -59,9 +56,8 @@ def update_disputes(store: Store, journal: Journal) -> bool:
             follow_book(book, journal, journal.disputes)
             if not unseen:
                 journal.disputes.set_progress(store.revision(), book.session, store.revisions())
-                return True
+                return
             journal.disputes.set_progress("", unseen + timedelta(days=1), {})  # from there on, nothing has been seen
-    return False
 
 
 def follow_book(book: BookView, journal: Journal, stored: Disputes) -> None:
