@@ -103,15 +103,6 @@ def test_a_lost_connection_is_a_refusal_and_the_next_one_works(postgres, postgre
         assert store.fact("kept") is None
 
 
-def test_one_sink_at_a_time(db):
-    for _ in range(2):
-        with open_store(db) as one, one.database.sink_lock() as first:
-            with open_store(db) as other, other.database.sink_lock() as second:
-                assert (first, second) == (True, False)
-            if not isinstance(db, Path):  # the server lets go a moment after the connection closes
-                one.database.driver.execute("SELECT pg_advisory_unlock_all()")
-
-
 def test_text_comes_back_as_it_went_in(db, tmp_path):
     text, scene = "NUL \0, 100%, a_b, \\u0000, é\t\n'", Scene(tmp_path, db=db)
     with open_journal(db) as journal:

@@ -4,52 +4,59 @@ import fcntl
 import logging
 import os
 import secrets
+import shutil
 import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
+from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import msgspec
 
 from breakdesk.book.feed import RawRecord
 from breakdesk.exports.archive import SUFFIX, Archived, Seal, find_end, offsets_in, write_block
+from breakdesk.exports.fencing import check_not_fenced
 from breakdesk.exports.folder import ARCHIVE_FOLDER
 from breakdesk.feeds.registry import FEEDS
 from breakdesk.fixedwidth.output import replacing
 from breakdesk_services.kafka.raw import raw_record, read_envelope
 from breakdesk_services.runtime.settings import Settings
 from breakdesk_services.sink import metrics
-from breakdesk_services.sink.consumer import Feed
+from breakdesk_services.sink.consumer import TopicReader
 
 _POSITION_FILE = ".position"
 _BLOCK_SECONDS = 1
 _BLOCK_RECORDS = 10_000
 _DRAIN_SECONDS = 10
 _SIZES_KEPT = 10
+_LOCK_TRIES, _LOCK_RETRY_SECONDS = 100, 0.05
 
 log = logging.getLogger(__name__)
 
 
 class Archiver:
-    def __init__(self, settings: Settings, out: Path) -> None:
-        self._feed = feed = Feed(settings, lambda topics: [topics.raw])
-        self._archive = Archive(out / ARCHIVE_FOLDER, feed.topic_ids[feed.topics.raw])
-        wanted = {one.kinds: one.side_files(out, feed.topic_ids[feed.topics.raw]) for one in FEEDS}
-        self._side_files = {kind.encode(): files for kinds, files in wanted.items() if files for kind in kinds}
-        feed.seek({(feed.topics.raw, number): at for number, at in self._archive.next_offsets.items()})
+    def __init__(self, settings: Settings, out: Path, drafts: Path | None) -> None:
+        self._reader, self._drafts = TopicReader(settings, lambda topics: [topics.raw]), drafts
+        topics, topic_id = self._reader.topics, self._reader.topic_ids[self._reader.topics.raw]
+        self._archive = Archive(out / ARCHIVE_FOLDER, topic_id, drafts)
+        by_kinds = {feed.kinds: feed.side_files(out, topic_id) for feed in FEEDS}
+        self._side_files = {kind.encode(): files for kinds, files in by_kinds.items() if files for kind in kinds}
+        offsets = {(topics.raw, number): offset for number, offset in self._archive.next_offsets.items()}
+        self._reader.assign(range(topics.partitions), offsets)
         self._held: list[Any] = []
         self._written = 0.0
         self.is_behind = False
 
-    def tend(self) -> None:
-        for records in self._feed.poll(50 if self.is_behind else 0).values():
+    def poll(self) -> None:
+        for records in self._reader.poll(50 if self.is_behind else 0).values():
             self._held += records
+        check_not_fenced(self._drafts)
         if len(self._held) >= _BLOCK_RECORDS or time.monotonic() - self._written >= _BLOCK_SECONDS:
             self._write()
-        lag = self._feed.lag()
+        lag = self._reader.lag()
         self.is_behind = lag > 0
         for files in self._side_files.values():
             files.flush()
@@ -57,10 +64,10 @@ class Archiver:
 
     def drain(self) -> None:
         """What there is no time for stays on the topic for the next run."""
-        ends, deadline = self._feed.ends(), time.monotonic() + _DRAIN_SECONDS
-        while not self._feed.has_reached(ends) and time.monotonic() < deadline:
+        ends, deadline = self._reader.ends(), time.monotonic() + _DRAIN_SECONDS
+        while not self._reader.has_reached(ends) and time.monotonic() < deadline:
             self.is_behind = True
-            self.tend()
+            self.poll()
         self._write()
         for files in self._side_files.values():
             files.flush(everything=True)
@@ -81,7 +88,7 @@ class Archiver:
             self._side_files[kind].add(partition, of_kind)
 
     def close(self) -> None:
-        self._feed.close()
+        self._reader.close()
 
 
 class _Position(msgspec.Struct):
@@ -106,13 +113,14 @@ def archived_topic_id(out: Path) -> str:
 
 
 class Archive:
-    def __init__(self, folder: Path, topic_id: str) -> None:
-        self._folder, self._topic_id, self._position_file = folder, topic_id, folder / _POSITION_FILE
+    def __init__(self, folder: Path, topic_id: str, drafts: Path | None = None) -> None:
+        self._folder, self._topic_id, self._drafts = folder, topic_id, drafts
+        self._position_file = folder / _POSITION_FILE
         self._ends: dict[date, tuple[int, Seal]] = {}
         """The size and last seal of the files that this run has seen."""
-        with locked(folder):
-            for draft in folder.glob(f".{self._position_file.name}.*.part"):  # left by a sink that was killed
-                draft.unlink()
+        folder.mkdir(parents=True, exist_ok=True)
+        for draft in folder.glob(f".{_POSITION_FILE}.*.part"):  # left by a sink that was killed
+            draft.unlink(missing_ok=True)
         position = _read_position(self._position_file)
         self._sizes = position.sizes
         self.next_offsets = position.next_offsets if position.topic_id == topic_id else {}
@@ -128,59 +136,81 @@ class Archive:
                 metrics.ARCHIVE_FAULTS.labels("expired").inc()
             offsets[record.partition] = record.offset + 1
             days[read_envelope(record.headers, record.timestamp).session].append(_archived(record))
-        with locked(self._folder) as folder:
-            for session, archived in days.items():
-                self._append(session, archived)
-            os.fsync(folder)  # a new file's name must be as safe as its content
-            with replacing(self._position_file) as file:
-                file.write(msgspec.json.encode(_Position(self._topic_id, offsets, self._sizes)))
+        for session, archived in days.items():
+            self._append(session, archived)
+        _sync_folder(self._folder)  # a new file's name must be as safe as its content
+        with replacing(self._position_file, self._drafts) as file:
+            file.write(msgspec.json.encode(_Position(self._topic_id, offsets, self._sizes)))
         self.next_offsets = offsets
 
     def _append(self, session: date, records: list[Archived]) -> None:
         path = self._folder / f"{session}{SUFFIX}"
-        size, seal = self._ends.get(session, (0, Seal()))
-        if size != (path.stat().st_size if path.exists() else 0):  # new to this run, or changed behind its back
-            size, seal = _make_sound(path, self._sizes.get(session, 0))
-        held = offsets_in(seal, self._topic_id)
-        if new := [record for record in records if record.offset >= held.get(record.partition, 0)]:
-            block, seal = write_block(session, new, seal, self._topic_id)
-            try:
-                with path.open("ab") as file:
-                    size += file.write(block)
-                    file.flush()
-                    os.fsync(file.fileno())
-            except OSError as error:
-                error.filename = str(path)
-                raise
-            metrics.ARCHIVED.inc(len(new))
+        with self._locked(path) as file:
+            size, seal = self._ends.get(session, (0, Seal()))
+            if size != os.fstat(file.fileno()).st_size:  # new to this run, or another sink has added to it
+                file.seek(0)
+                size, seal, is_damaged = find_end(file)
+                is_new = not file.tell()
+                if is_damaged or (not is_new and size < self._sizes.get(session, 0)):
+                    self._set_aside(path, session, size)
+                    self._append(session, records)
+                    return
+                file.truncate(size)  # cuts off a block that a crash left half written
+            held = offsets_in(seal, self._topic_id)
+            if new := [record for record in records if record.offset >= held.get(record.partition, 0)]:
+                block, seal = write_block(session, new, seal, self._topic_id)
+                size += file.write(block)
+                file.flush()
+                os.fsync(file.fileno())
+                metrics.ARCHIVED.inc(len(new))
         self._ends[session] = size, seal
         self._sizes.pop(session, None)
         self._sizes = dict([*self._sizes.items(), (session, size)][-_SIZES_KEPT:])
 
+    @contextmanager
+    def _locked(self, path: Path) -> Iterator[IO[bytes]]:
+        """A day's file, open for reading and appending, which no other sink changes meanwhile.
 
-def _make_sound(path: Path, least_size: int) -> tuple[int, Seal]:
-    """Cuts off a block that a crash left half written. A file that is damaged otherwise is kept, under another name."""
-    if not path.exists():
-        return 0, Seal()
-    with path.open("r+b") as file:
-        size, seal, damaged = find_end(file)
-        if not damaged and size >= least_size:
-            file.truncate(size)
-            return size, seal
-    kept = path.rename(path.with_name(path.name.replace(SUFFIX, f".damaged-{secrets.token_hex(3)}{SUFFIX}")))
-    log.error("%s fails its check after byte %d; it is kept as %s, and a new file is begun", path, size, kept.name)
-    metrics.ARCHIVE_FAULTS.labels("damaged").inc()
-    return 0, Seal()
+        A sink that keeps the lock for seconds has frozen in the middle of a write, and may wake at any time. The file
+        is then replaced by a copy, so that the rest of that write goes to a file that no longer has a name.
+        """
+        try:
+            for tries in count(1):
+                with path.open("a+b") as file:
+                    if _try_lock(file) and os.path.samestat(os.fstat(file.fileno()), path.stat()):
+                        check_not_fenced(self._drafts)
+                        yield file
+                        return
+                    if tries % _LOCK_TRIES == 0:
+                        log.warning("another sink has stalled while writing %s; going on with a copy of it", path)
+                        file.seek(0)
+                        with replacing(path, self._drafts) as copy:
+                            shutil.copyfileobj(file, copy)
+                time.sleep(_LOCK_RETRY_SECONDS)
+        except OSError as error:
+            error.filename = error.filename or str(path)
+            raise
+
+    def _set_aside(self, path: Path, session: date, sound_bytes: int) -> None:
+        kept = path.rename(path.with_name(f"{session}.damaged-{secrets.token_hex(3)}{SUFFIX}"))
+        problem = f"{path} fails its check after byte {sound_bytes}"
+        log.error("%s; it is kept as %s, and a new file is begun", problem, kept.name)
+        metrics.ARCHIVE_FAULTS.labels("damaged").inc()
+        self._ends.pop(session, None)
 
 
-@contextmanager
-def locked(folder: Path) -> Iterator[int]:
-    """Two sinks that were given one folder take turns."""
-    folder.mkdir(parents=True, exist_ok=True)
+def _try_lock(file: IO[bytes]) -> bool:
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+def _sync_folder(folder: Path) -> None:
     descriptor = os.open(folder, os.O_RDONLY)
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield descriptor
+        os.fsync(descriptor)
     finally:
         os.close(descriptor)
 

@@ -1,18 +1,17 @@
-"""The sink's reading of Kafka. It is one reader of every partition, so it needs no group."""
+"""The sink's reading of Kafka: records from given offsets, and how far the topics and the processors have got."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from typing import Any
 
 from kafka import TopicPartition
 from kafka.admin import OffsetSpec
 
+from breakdesk.storage.sink_state import OffsetsByPartition
 from breakdesk_services.kafka.clients import kafka_errors, new_admin, new_consumer
 from breakdesk_services.kafka.published_metadata import PublishedMetadata, parse_metadata
 from breakdesk_services.kafka.topics import Topics, ensure_topics
 from breakdesk_services.runtime.settings import Settings
-
-Offsets = Mapping[tuple[str, int], int]
 
 _MAX_RECORDS = 10_000
 
@@ -21,20 +20,23 @@ def book_topics(topics: Topics) -> list[str]:
     return [topics.trades, topics.sequences, topics.days, topics.unreadable]
 
 
-class Feed:
+class TopicReader:
     def __init__(self, settings: Settings, choose: Callable[[Topics], list[str]] = book_topics) -> None:
         self.topics = topics = ensure_topics(settings)
         names = choose(topics)
         self._partitions = [TopicPartition(name, number) for name in names for number in range(topics.partitions)]
-        with kafka_errors(), ExitStack() as unless_whole:
-            self._admin = unless_whole.enter_context(new_admin(settings))
+        self._assigned: list[TopicPartition] = []
+        with kafka_errors(), ExitStack() as on_failure:
+            self._admin = on_failure.enter_context(new_admin(settings))
             self.topic_ids = {topic["name"]: str(topic["topic_id"]) for topic in self._admin.describe_topics(names)}
             self._consumer = new_consumer(settings, fetch_max_wait_ms=100, max_partition_fetch_bytes=4 << 20)
-            self._consumer.assign(self._partitions)
-            unless_whole.pop_all()
+            on_failure.pop_all()
 
-    def seek(self, offsets: Offsets) -> None:
-        for partition in self._partitions:
+    def assign(self, numbers: Iterable[int], offsets: OffsetsByPartition) -> None:
+        """From now on it reads the partitions with these numbers, each from its offset or else from its start."""
+        self._assigned = [partition for partition in self._partitions if partition.partition in set(numbers)]
+        self._consumer.assign(self._assigned)
+        for partition in self._assigned:
             self._consumer.seek(partition, offsets.get(partition, 0))
 
     def poll(self, wait_ms: int = 200) -> dict[tuple[str, int], list[Any]]:
@@ -42,14 +44,14 @@ class Feed:
             fetched = self._consumer.poll(timeout_ms=wait_ms, max_records=_MAX_RECORDS)
         return {partition: records for partition, records in fetched.items() if records}
 
-    def ends(self) -> Offsets:
+    def ends(self) -> OffsetsByPartition:
         """The high watermarks. They lie past any transaction of which a part has been seen, decided or not."""
         return self._ends_of(self._partitions)
 
-    def raw_ends(self) -> Offsets:
+    def raw_ends(self) -> OffsetsByPartition:
         return self._ends_of([TopicPartition(self.topics.raw, number) for number in range(self.topics.partitions)])
 
-    def is_processed(self, raw_ends: Offsets) -> bool:
+    def is_processed(self, raw_ends: OffsetsByPartition) -> bool:
         """Whether the processors have published all that `raw` held up to there."""
         group = self.topics.processor_group
         with kafka_errors():
@@ -78,22 +80,24 @@ class Feed:
         with kafka_errors():
             return str(self._admin.describe_topics([self.topics.raw])[0]["topic_id"])
 
-    def _ends_of(self, partitions: list[TopicPartition]) -> Offsets:
+    def _ends_of(self, partitions: list[TopicPartition]) -> OffsetsByPartition:
         with kafka_errors():
             found = self._admin.list_partition_offsets(dict.fromkeys(partitions, OffsetSpec.LATEST))
         return {partition: end.offset for partition, end in found.items()}
 
-    def has_reached(self, ends: Offsets) -> bool:
+    def positions(self) -> OffsetsByPartition:
+        """Past the records returned so far, and past the ends of transactions that follow them."""
         with kafka_errors():
-            return all(self._position(partition) >= end for partition, end in ends.items())
+            found = {partition: self._consumer.position(partition, timeout_ms=0) for partition in self._assigned}
+        return {partition: offset for partition, offset in found.items() if offset is not None}
+
+    def has_reached(self, ends: OffsetsByPartition) -> bool:
+        positions = self.positions()
+        return all(positions.get(partition, 0) >= end for partition, end in ends.items())
 
     def lag(self) -> int:
-        with kafka_errors():
-            ends = ((self._consumer.highwater(partition), partition) for partition in self._partitions)
-            return sum(max(0, end - self._position(partition)) for end, partition in ends if end)
-
-    def _position(self, partition: tuple[str, int]) -> int:
-        return self._consumer.position(partition) or 0  # None while the client looks for the partition's beginning
+        positions = self.positions()
+        return sum(max(0, (self._consumer.highwater(one) or 0) - positions.get(one, 0)) for one in self._assigned)
 
     def close(self) -> None:
         self._consumer.close(timeout_ms=1000)

@@ -4,26 +4,28 @@ import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
-from pathlib import PurePath
+from pathlib import Path, PurePath
 
 from breakdesk.book.keys import trade_key
 from breakdesk.book.sequences import SHARED, Gap
+from breakdesk.exports.fencing import DRAFTS_PREFIX, remove
 from breakdesk.exports.folder import FROZEN_FOLDER, OWNER_FILE, Folder
 from breakdesk.feeds.ocs.evening_file import read_evening_file
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES, row_of_record
 from breakdesk.feeds.registry import FEED_OF_PRODUCT, FEEDS
-from breakdesk.findings import Refused
+from breakdesk.findings import Finding, Refused
 from breakdesk.fixedwidth.encodings import DEFAULT_EBCDIC, is_ebcdic
-from breakdesk.fixedwidth.output import replacing
+from breakdesk.fixedwidth.output import Packing, replacing
 from breakdesk.fixedwidth.source import Source
-from breakdesk.reference import Firms
+from breakdesk.reference import Firms, Securities
 from breakdesk.storage.store import Store
+from breakdesk_services.runtime.reference_file import ReferenceFile
+from breakdesk_services.sink import metrics
+from breakdesk_services.sink.throttle import Throttle
 
 PROVISIONAL = "PROVISIONAL"
-MISSED_TRADES = "missed_trades"
-"""A fact in the database, until the next freezing: some trades left the topic before the sink had read them."""
 
 _QUIET_SECONDS = 2.0
 _TABLES = [PurePath(table).name for feed in FEEDS for table in feed.tables]
@@ -33,29 +35,34 @@ _DRAFTS += (".confirmations.txt.", ".broadcasts.txt.", ".report")
 log = logging.getLogger(__name__)
 
 
-class Throttle:
-    """Lets a job run at most once a second, and take no more than its share of the time."""
+@dataclass
+class Output:
+    """Where the files go, and what they are made with."""
 
-    def __init__(self, share: float) -> None:
-        self._share, self._began, self._next = share, 0.0, 0.0
+    path: Path
+    firms: ReferenceFile[Firms]
+    securities: ReferenceFile[Securities]
+    packing: Packing
 
-    def is_due(self) -> bool:
-        return time.monotonic() >= self._next
+    def folder(self, drafts: Path | None) -> Folder:
+        logged: set[str] = set()
 
-    def __enter__(self) -> None:
-        self._began = time.monotonic()
+        def report(finding: Finding) -> None:
+            metrics.LEFT_BLANK.inc()
+            if finding.message not in logged:  # a file is written again and again
+                logged.add(finding.message)
+                log.error("%s", finding)
 
-    def __exit__(self, *_: object) -> None:
-        self._next = self._began + max(1.0, (time.monotonic() - self._began) / self._share)
+        return Folder(self.path, report, self.firms.value, self.securities.value, self.packing, drafts)
 
 
 class Files:
     def __init__(self, store: Store, folder: Folder) -> None:
-        self._store, self._snapshot_pace, self._book_pace = store, Throttle(0.3), Throttle(0.1)
-        self._last_change = 0.0
+        self._store, self._snapshot_throttle, self._book_throttle = store, Throttle(0.3), Throttle(0.1)
+        self._changes, self._last_change = store.progress.changes(), 0.0
         for draft in folder.path.rglob(".*.part"):  # left by a sink that was killed as it wrote
-            if draft.name.startswith(_DRAFTS):
-                draft.unlink()
+            if draft.name.startswith(_DRAFTS) and not draft.parent.name.startswith(DRAFTS_PREFIX):
+                remove(draft, folder.drafts)
         self.start_afresh(folder)
 
     def start_afresh(self, folder: Folder) -> None:
@@ -64,58 +71,53 @@ class Files:
         self._firms = self._store.firms() | folder.firms_written()
         self._behind = {(product, firm) for product in FILE_NAMES for firm in self._firms}
 
-    def note(self, changed: set[tuple[str, str]]) -> None:
-        """Takes the products and firms that have changed out of `changed`."""
-        if changed:
+    def _find_changes(self) -> None:
+        before, self._changes = self._changes, self._store.progress.changes()
+        if changed := {name for name, token in self._changes.items() if token != before.get(name)}:
             self._book_is_behind, self._last_change = True, time.monotonic()
             self._behind |= {(product, firm) for product, firm in changed if product in FILE_NAMES}
             self._tables_behind |= {FEED_OF_PRODUCT[product] for product, _ in changed if product in FEED_OF_PRODUCT}
             new = {firm for product, firm in changed if product in (*FILE_NAMES, SHARED)} - self._firms
             self._behind |= {(product, firm) for product in FILE_NAMES for firm in new}
             self._firms |= new
-            changed.clear()
 
     def write(self, everything: bool = False, before_book: Callable[[], None] = lambda: None) -> None:
-        still = time.monotonic() - self._last_change
-        if self._behind and (everything or self._snapshot_pace.is_due() or still > _QUIET_SECONDS):
-            with self._snapshot_pace:
+        self._find_changes()
+        quiet_for = time.monotonic() - self._last_change
+        if self._behind and (everything or self._snapshot_throttle.is_due() or quiet_for > _QUIET_SECONDS):
+            with self._snapshot_throttle, self._store.transaction(write=False):
                 for product, firm in sorted(self._behind):
                     self._folder.write_snapshot(firm, product, self._store.open_rows(product, firm))
             self._behind.clear()
-        if self._book_is_behind and (everything or self._book_pace.is_due() or still > _QUIET_SECONDS):
+        if self._book_is_behind and (everything or self._book_throttle.is_due() or quiet_for > _QUIET_SECONDS):
             before_book()
-            with self._book_pace:
+            with self._book_throttle, self._store.transaction(write=False):
                 for feed in self._tables_behind:
                     self._folder.write_tables(feed, self._store)
                 self._folder.write_book(self._store)
             self._book_is_behind, self._tables_behind = False, set()
 
-    def to_freeze(self) -> list[tuple[str, str]]:
-        """Sessions and firms. No firm means every firm."""
-        return self._store.freezing.due()
-
-    def freeze(self, wanted: list[tuple[str, str]], gaps_then: list[Gap], final: bool) -> None:
-        """Unless `final`, more has come to light since these were listed, and they stay on the list.
+    def freeze(self, copies: list[tuple[str, str]], gaps_then: list[Gap]) -> None:
+        """Each copy is a session and a firm, and no firm means every firm. `gaps_then` were open when it was listed.
 
         A gap that has healed since then still counts: the trades that healed it may not have been read yet.
         """
-        whole_from, every_firm = self._whole_from(), self._store.firms()
-        gaps = sorted({*gaps_then, *self._store.gaps()})
-        for session in sorted({session for session, _ in wanted if session >= whole_from}):
-            firms = {firm for day, firm in wanted if day == session}
-            for firm in sorted(every_firm if "" in firms else firms):
-                self._freeze(date.fromisoformat(session), firm, gaps)
-            log.info("froze %s for %s", session, "every firm" if "" in firms else ", ".join(sorted(firms)))
-        if final:
-            self._store.freezing.clear()
+        first_whole_session = self._first_whole_session()
+        with self._store.transaction(write=False):
+            every_firm, gaps = self._store.firms(), sorted({*gaps_then, *self._store.gaps()})
+            for session in sorted({session for session, _ in copies if session >= first_whole_session}):
+                firms = {firm for day, firm in copies if day == session}
+                for firm in sorted(every_firm if "" in firms else firms):
+                    self._freeze(date.fromisoformat(session), firm, gaps)
+                log.info("froze %s for %s", session, "every firm" if "" in firms else ", ".join(sorted(firms)))
 
-    def _whole_from(self) -> str:
+    def _first_whole_session(self) -> str:
         """The first session of which the database has every open row. An earlier copy is better left as it is."""
         with self._store.transaction():
-            if self._store.fact(MISSED_TRADES):
+            if self._store.progress.has_missed_trades():
                 retired = (sequence.session for sequence in self._store.sequences() if sequence.ledger.retired)
                 self._store.sessions.note_pruned(max(retired, default=date.min))
-                self._store.put_fact(MISSED_TRADES, "")
+                self._store.progress.set_missed_trades(False)
             return self._store.sessions.pruned_until().isoformat()
 
     def _freeze(self, session: date, firm: str, gaps: list[Gap]) -> None:
@@ -126,12 +128,12 @@ class Files:
         mark = folder.path / firm / PROVISIONAL
         gaps = [gap for gap in gaps if gap.firm == firm and gap.session <= session]
         if gaps:  # the mark comes first and goes last, so that no doubtful copy is ever seen without it
-            with replacing(mark) as file:
+            with replacing(mark, folder.drafts) as file:
                 file.writelines(f"{gap}\n".encode() for gap in gaps)
         for product in FILE_NAMES:
             folder.write_snapshot(firm, product, self._store.open_rows_as_of(session, product, firm))
         if not gaps:
-            mark.unlink(missing_ok=True)
+            remove(mark, folder.drafts)
 
 
 def _trades_in(folder: Folder, firm: str) -> Iterator[str]:

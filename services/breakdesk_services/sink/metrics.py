@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from datetime import UTC, date, datetime, time
 from typing import Any
 
-from prometheus_client import Counter, Gauge, Histogram
+from prometheus_client import REGISTRY, Counter, Gauge, Histogram
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
@@ -20,8 +20,9 @@ from breakdesk.feeds.registry import ROW_TYPES
 from breakdesk.storage.store import Store
 
 LAG = Gauge("breakdesk_sink_lag_records", "Records of the processor's topics that the sink has yet to read.")
-LAST_MESSAGE = Gauge("breakdesk_last_message_timestamp_seconds", "The put time of the newest message in the book.")
-MISFITS = Counter("breakdesk_sink_values_left_blank", "Times that a value did not fit its field in a snapshot.")
+PARTITIONS = Gauge("breakdesk_sink_partitions", "The partitions that this sink reads.")
+LEADER = Gauge("breakdesk_sink_leader", "1 for the sink that writes the files and the archive.")
+LEFT_BLANK = Counter("breakdesk_sink_values_left_blank", "Times that a value did not fit its field in a snapshot.")
 PUT_TO_BOOK = Histogram(
     "breakdesk_put_to_book_seconds",
     "From the put on MQ to the database, for the newest message of each batch.",
@@ -41,17 +42,29 @@ class BookMetrics(Collector):
     """Measured on the sink's own thread, so that a scrape never waits for the database."""
 
     def __init__(self) -> None:
-        self._families: list[Metric] = []
+        self.families: list[Metric] = []
 
     def collect(self) -> Iterator[Metric]:
-        yield from self._families
+        yield from self.families
         cut_off = hours.cut_off(datetime.now(UTC)).timestamp()  # PromQL knows neither New York nor NYSE's holidays
         yield _gauge("cut_off_timestamp_seconds", "19:00 on the last day that OCS opened.", [], {(): cut_off})
 
     def measure(self, store: Store) -> None:
         with store.transaction(write=False):
             today = store.sessions.latest() or date.min
-            self._families = [*_rows(store, today), *_sequences(store, today), *_days(store)]
+            self.families = [*_rows(store, today), *_sequences(store, today), *_days(store)]
+
+
+BOOK = BookMetrics()
+REGISTRY.register(BOOK)
+
+
+def forget_leaders_gauges() -> None:
+    """Only one sink shows them, so that a sum over all sinks is right."""
+    BOOK.families = []
+    GAPS_BY_STATE.clear()
+    ARCHIVE_LAG.set(0)
+    LEADER.set(0)
 
 
 def _gauge(name: str, about: str, labels: list[str], values: Mapping[Any, float]) -> Metric:
@@ -114,3 +127,5 @@ def _days(store: Store) -> Iterator[Metric]:
     start = datetime.combine(max(good_nights), time(), NEW_YORK).timestamp() if good_nights else 0
     about = "Midnight in New York at the start of the latest session that has had its Good Night; 0 if none."
     yield _gauge("last_good_night_timestamp_seconds", about, [], {(): start})
+    about = "The put time of the newest message in the book."
+    yield _gauge("last_message_timestamp_seconds", about, [], {(): store.progress.last_put()})

@@ -14,10 +14,9 @@ from breakdesk.findings import Refused
 from breakdesk.fixedwidth.output import replacing
 from breakdesk.storage.location import Location
 from breakdesk.storage.store import Store
-from breakdesk_services.sink.archiver import archived_topic_id, locked
+from breakdesk_services.sink.archiver import archived_topic_id
 
 _FORMAT = 1
-_DATABASE_ID = "database_id"
 _TAKE_OVER = "if the book has really moved to these topics, add --take-over once"
 
 
@@ -28,6 +27,8 @@ class _Owner(msgspec.Struct):
     """It tells apart topics that have the same names on two clusters."""
     database_id: str
     """Of the database that wrote here last. That one keeps the folder even if `raw` is created again."""
+    folder_id: str = ""
+    """By this, the sinks of one database check that they have one folder, whatever its path is on their machines."""
 
 
 def check_database(store: Store, db: Location, topic_names: list[str]) -> None:
@@ -46,22 +47,23 @@ class FolderClaim:
             raise self._refusal(f"the topics that begin with {owner.topic_prefix!r}, not {topic_prefix!r}")
 
     @contextmanager
-    def held(self, raw_topic_id: str, store: Store, db: Location) -> Iterator[None]:
-        """Nothing in the folder may be changed before this is entered."""
-        claimant = _Owner(_FORMAT, self._topic_prefix, raw_topic_id, _database_id(store))
+    def held(self, raw_topic_id: str, store: Store, db: Location) -> Iterator[str]:
+        """Nothing in the folder may be changed before this is entered. Yields the folder's ID."""
+        claimant = _Owner(_FORMAT, self._topic_prefix, raw_topic_id, store.progress.database_id())
         self._folder.mkdir(parents=True, exist_ok=True)
         in_use = os.open(self._folder / ".owner.lock", os.O_RDWR | os.O_CREAT, 0o666)
         try:
-            with locked(self._folder):
+            with _locked(self._folder):
                 owner = self._owner() or self._unrecorded_owner(claimant, store, db)
                 if (owner.topic_prefix, owner.raw_topic_id) != (self._topic_prefix, raw_topic_id):
                     self._check_change_of_topics(owner, claimant, in_use)
                 fcntl.flock(in_use, fcntl.LOCK_SH)
+                claimant.folder_id = owner.folder_id or secrets.token_hex(8)
                 if self._owner() != claimant:
                     with replacing(self._folder / OWNER_FILE) as file:
                         file.write(msgspec.json.encode(claimant))
             self._take_over = False
-            yield
+            yield claimant.folder_id
         finally:
             os.close(in_use)
 
@@ -103,7 +105,12 @@ class FolderClaim:
         return Refused(f"{self._folder}: this folder holds the book of {owner}; give another --out, or, {_TAKE_OVER}")
 
 
-def _database_id(store: Store) -> str:
-    if not (found := store.fact(_DATABASE_ID)):
-        store.put_fact(_DATABASE_ID, found := secrets.token_hex(8))
-    return found
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Sinks that start at once take turns."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)

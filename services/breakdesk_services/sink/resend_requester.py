@@ -10,14 +10,15 @@ from kafka import KafkaProducer
 from breakdesk.book.sequences import Gap
 from breakdesk.feeds.ocs.resend_plan import MAX_TRIES, Attempt, Healing, Plan, State
 from breakdesk.reference import Firms
+from breakdesk.storage.sink_state import OffsetsByPartition
 from breakdesk.storage.store import Store
 from breakdesk_services.kafka import outbound
 from breakdesk_services.kafka.clients import abandon, new_producer
 from breakdesk_services.runtime.reference_file import ReferenceFile
 from breakdesk_services.runtime.settings import Settings
 from breakdesk_services.sink import metrics
-from breakdesk_services.sink.consumer import Feed, Offsets
-from breakdesk_services.sink.files import Throttle
+from breakdesk_services.sink.consumer import TopicReader
+from breakdesk_services.sink.throttle import Throttle
 
 _ATTEMPTS = "resend_attempts"
 _read_attempts = msgspec.json.Decoder(list[tuple[Gap, Attempt]]).decode
@@ -33,19 +34,19 @@ log = logging.getLogger(__name__)
 
 
 class ResendRequester:
-    def __init__(self, settings: Settings, store: Store, firms: ReferenceFile[Firms], feed: Feed) -> None:
-        self._settings, self._store, self._firms, self._feed = settings, store, firms, feed
+    def __init__(self, settings: Settings, store: Store, firms: ReferenceFile[Firms], reader: TopicReader) -> None:
+        self._settings, self._store, self._firms, self._reader = settings, store, firms, reader
         self._attempts = dict(_read_attempts(store.fact(_ATTEMPTS) or "[]"))
-        self._pace = Throttle(0.05)
+        self._throttle = Throttle(0.05)
         self._producer: KafkaProducer | None = None
-        self._must_process: Offsets | None = None
-        self._must_read: Offsets | None = None
-        self._told: set[tuple[str, date, State]] = set()
+        self._must_process: OffsetsByPartition | None = None
+        self._must_read: OffsetsByPartition | None = None
+        self._logged: set[tuple[str, date, State]] = set()
 
-    def tend(self) -> None:
-        if not self._pace.is_due():
+    def poll(self) -> None:
+        if not self._throttle.is_due():
             return
-        with self._pace:
+        with self._throttle:
             plan = self._plan(datetime.now(UTC))
             self._show(plan)
         if plan.requests and not self._has_caught_up():
@@ -57,18 +58,18 @@ class ResendRequester:
         for wanted, texts, not_after in plan.requests:
             self._producer = self._producer or new_producer(self._settings, max_block_ms=5000)
             for text in texts:
-                outbound.publish(self._producer, self._feed.topics, wanted.firm, text, not_after)
+                outbound.publish(self._producer, self._reader.topics, wanted.firm, text, not_after)
                 metrics.RESEND_REQUESTS.inc()
             log.info("asked for %s's %s messages %d-%d again", wanted.firm, wanted.product, wanted.first, wanted.last)
 
     def _has_caught_up(self) -> bool:
         """Whether the book has all that `raw` held when a request fell due: that may fill the gap, or end the day."""
         if self._must_read is None:
-            self._must_process = self._must_process or self._feed.raw_ends()
-            if not self._feed.is_processed(self._must_process):
+            self._must_process = self._must_process or self._reader.raw_ends()
+            if not self._reader.is_processed(self._must_process):
                 return False
-            self._must_read = self._feed.ends()
-        return self._feed.has_reached(self._must_read)
+            self._must_read = self._reader.ends()
+        return self._store.offsets.have_reached(self._must_read)
 
     def _plan(self, now: datetime) -> Plan:
         settings, store = self._settings, self._store
@@ -82,9 +83,9 @@ class ResendRequester:
         for state in State:
             metrics.GAPS_BY_STATE.labels(state).set(counts[state])
         found = {(gap.firm, gap.session, state) for gap, state in plan.states.items() if state in _WHY_NOT_ASKED}
-        for firm, session, state in sorted(found - self._told):
+        for firm, session, state in sorted(found - self._logged):
             log.warning("not asking for %s's missing messages of %s: %s", firm, session, _WHY_NOT_ASKED[state])
-        self._told = found
+        self._logged = found
 
     def close(self) -> None:
         if self._producer:

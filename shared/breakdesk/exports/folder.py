@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from breakdesk.book.feed import Feed
 from breakdesk.book.rows import Row
 from breakdesk.exports.book_csv import COLUMNS, ExportSource
+from breakdesk.exports.fencing import remove
 from breakdesk.feeds.ocs.evening import EVENING
 from breakdesk.feeds.ocs.rows import OcsRow
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES, record_of_row
@@ -31,6 +32,8 @@ class Folder:
     firms: Firms = field(default_factory=Firms)
     securities: Securities = field(default_factory=dict)
     packing: Packing = field(default_factory=Packing)
+    drafts: Path | None = None
+    """For a writer that can be fenced."""
 
     def firms_written(self) -> set[str]:
         """The firms that have files here already, which must not be left stale."""
@@ -45,7 +48,7 @@ class Folder:
                 self.write_snapshot(firm, product, book.open_rows(product, firm))
 
     def write_book(self, book: ExportSource) -> None:
-        _write_csv(self.path / "book.csv", chain([COLUMNS], book.lines(self.firms)))
+        self._write_csv(self.path / "book.csv", chain([COLUMNS], book.lines(self.firms)))
 
     def write_tables(self, feed: type[Feed], book: ExportSource) -> None:
         """If the feed has no trade, no table of an earlier run is left behind."""
@@ -53,13 +56,13 @@ class Folder:
             trades = (trade for row_type in feed.row_types for _, trade in book.trades_of(row_type.product))
             if first := next(trades, None):
                 lines = feed.table_lines(table, chain([first], trades))
-                _write_csv(self.path / table, ([_cell(value) for value in line] for line in lines))
+                self._write_csv(self.path / table, ([_cell(value) for value in line] for line in lines))
             else:
-                (self.path / table).unlink(missing_ok=True)
+                remove(self.path / table, self.drafts)
 
     def write_snapshot(self, firm: str, product: str, open_rows: Iterable[Row]) -> None:
         path = self.path / firm / FILE_NAMES[product]
-        with replacing(path) as file:
+        with replacing(path, self.drafts) as file:
             for number, row in enumerate(open_rows, 1):
                 assert isinstance(row, OcsRow)
                 record, findings = record_of_row(row, self.firms, self.securities)
@@ -68,6 +71,10 @@ class Folder:
                     message = f"control number {row.control_number}: {finding.message}; left blank"
                     self.report(replace(finding, message=message).at(str(path), number))
                 file.writelines(self.packing.pack([record]))
+
+    def _write_csv(self, path: Path, lines: Iterable[Sequence[str]]) -> None:
+        with replacing(path, self.drafts) as file:
+            file.writelines(csv_chunks(lines))
 
 
 def refuse_a_sinks_folder(path: Path) -> None:
@@ -78,11 +85,6 @@ def refuse_a_sinks_folder(path: Path) -> None:
         # Release 0.1.0 wrote no owner file.
         if (folder / OWNER_FILE).exists() or (folder / ARCHIVE_FOLDER / ".position").exists():
             raise Refused(f"{path}: a sink keeps its files here, and they would be replaced; give another --out")
-
-
-def _write_csv(path: Path, lines: Iterable[Sequence[str]]) -> None:
-    with replacing(path) as file:
-        file.writelines(csv_chunks(lines))
 
 
 def _cell(value: object) -> str:

@@ -30,10 +30,13 @@ class Packing:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` if the block ends without an error. Readers never see it half written."""
+def replacing(path: Path, drafts: Path | None = None) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` if the block ends without an error. Readers never see it half written.
+
+    It is written in the folder `drafts`, or else beside `path`.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
+    temporary = (drafts or path.parent) / f".{path.name}.{secrets.token_hex(4)}.part"
     try:
         with temporary.open("xb") as file:
             yield file

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar
@@ -173,10 +173,6 @@ class Database(ABC):
     @abstractmethod
     def leading_number(text: ColumnElement[str]) -> ColumnElement[int]:
         """The digits with which the text begins, or 0."""
-
-    @abstractmethod
-    def sink_lock(self) -> AbstractContextManager[bool]:
-        """Tries to become the database's only sink, and says whether it has. It lasts until the connection closes."""
 
     @abstractmethod
     def _begin(self, write: bool) -> None: ...

@@ -20,6 +20,10 @@ class NoSuchDatabase(Refused):
     """There is no book at that location yet."""
 
 
+class DatabaseUnavailableError(Refused):
+    """PostgreSQL is down, out of reach or busy, so a later try may succeed. A service waits, and a command ends."""
+
+
 @dataclass(frozen=True)
 class PostgresUrl:
     name: str

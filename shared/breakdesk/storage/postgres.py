@@ -8,21 +8,23 @@ from functools import cache
 from typing import Any, ClassVar
 
 import psycopg
+from psycopg import pq
 from psycopg.abc import Buffer
 from psycopg.adapt import Dumper, Loader
-from psycopg.conninfo import conninfo_to_dict
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from sqlalchemy import JSON, BigInteger, ClauseElement, Column, ColumnElement, Engine, Table, cast, create_engine, func
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.exc import DBAPIError
 
 from breakdesk.findings import Refused
 from breakdesk.storage.database import WAIT_SECONDS, Condition, Database
-from breakdesk.storage.location import BAD_URL, NoSuchDatabase, PostgresUrl
+from breakdesk.storage.location import BAD_URL, DatabaseUnavailableError, NoSuchDatabase, PostgresUrl
 from breakdesk.storage.tables import Schema
 
-_SINK_LOCK = 0x42524B53  # "BRKS". A schema's own lock has its application ID.
 _NUL = "\uffff"
 """PostgreSQL's text cannot hold NUL, which a mainframe's can. This noncharacter is stored in its place."""
+_KEEPALIVE = {"keepalives_idle": 10, "keepalives_interval": 5, "keepalives_count": 4, "tcp_user_timeout": 30_000}
+"""A server that the network has cut off is given up after half a minute, and not after the system's two hours."""
 
 _BOOK_SETUP = ["ALTER TABLE rejections ADD rowid bigint GENERATED ALWAYS AS IDENTITY"]
 _GUARD_AUDIT = [
@@ -73,11 +75,6 @@ class Postgres(Database):
     def leading_number(text: ColumnElement[str]) -> ColumnElement[int]:
         return func.coalesce(cast(func.substring(text, "^[0-9]+"), BigInteger), 0)
 
-    @contextmanager
-    def sink_lock(self) -> Iterator[bool]:
-        self.connection.detach()  # the lock ends with the connection, so that must not go back to the pool
-        yield self.driver.execute("SELECT pg_try_advisory_lock(%s)", [_SINK_LOCK]).fetchone()[0]
-
     def discard_if_broken(self) -> None:
         """SQLAlchemy does not see the errors of statements that went straight to the driver."""
         if self.driver.closed:
@@ -126,8 +123,31 @@ def open_postgres(url: PostgresUrl, schema: Schema, create: bool) -> Iterator[Da
             if isinstance(cause, psycopg.IntegrityError):
                 raise  # our own mistake
             if isinstance(cause, psycopg.errors.LockNotAvailable):
-                raise Refused(f"{url}: another program is writing to the database") from None
-            raise Refused(f"{url}: {str(cause).splitlines()[0]}") from None  # later lines may quote a row's values
+                raise DatabaseUnavailableError(f"{url}: another program is writing to the database") from None
+            refusal = DatabaseUnavailableError if _may_pass(cause) else Refused
+            raise refusal(f"{url}: {str(cause).splitlines()[0]}") from None  # later lines may quote a row's values
+
+
+class _LoginError(psycopg.Error):
+    """The server is up, and turns this client away."""
+
+
+def _may_pass(error: BaseException | None) -> bool:
+    """A lost connection has no SQLSTATE. Class 08 is a connection fault, 40 a deadlock, and 57P a shutdown."""
+    return isinstance(error, psycopg.OperationalError) and (error.sqlstate or "08").startswith(("08", "40", "57P"))
+
+
+def _connect(options: dict[str, Any]) -> psycopg.Connection[Any]:
+    """libpq gives a wrong password and a server that is still starting the same kind of error. A ping tells which."""
+    try:
+        return psycopg.connect(**options, autocommit=True)
+    except psycopg.OperationalError:
+        if pq.PGconn.ping(make_conninfo(**options).encode()) in (pq.Ping.REJECT, pq.Ping.NO_RESPONSE):
+            raise
+    try:
+        return psycopg.connect(**options, autocommit=True)  # it may have come up just before the ping
+    except psycopg.OperationalError as error:
+        raise _LoginError(str(error)) from None
 
 
 class _TextDumper(Dumper):
@@ -148,12 +168,13 @@ def _schema_name(name: str) -> str:
 def _engine(url: PostgresUrl, schema: str) -> Engine:
     try:
         options: dict[str, Any] = {"connect_timeout": WAIT_SECONDS, "application_name": "breakdesk"}
+        options |= _KEEPALIVE
         options |= conninfo_to_dict(url.secret, client_encoding="UTF8")
     except (psycopg.ProgrammingError, UnicodeError):
         raise Refused(f"{BAD_URL}, and only libpq's options after it") from None  # libpq's message would quote the URL
 
     def connect() -> psycopg.Connection[Any]:
-        connection = psycopg.connect(**options, autocommit=True)
+        connection = _connect(options)
         connection.adapters.register_dumper(str, _TextDumper)
         connection.adapters.register_loader("text", _TextLoader)
         connection.execute(f"SET search_path = {_schema_name(schema)}; SET lock_timeout = '{WAIT_SECONDS}s'")

@@ -1,6 +1,5 @@
 """What is particular to SQLite. Each schema is a file of its own."""
 
-import fcntl
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -73,16 +72,6 @@ class Sqlite(Database):
     @staticmethod
     def leading_number(text: ColumnElement[str]) -> ColumnElement[int]:
         return cast(text, Integer)
-
-    @contextmanager
-    def sink_lock(self) -> Iterator[bool]:
-        with Path(f"{self.name}.lock").open("w") as lock:
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                is_held = True
-            except BlockingIOError:
-                is_held = False
-            yield is_held
 
     def migrate(self, create: bool) -> None:
         if create and not self._pragma("page_count"):

@@ -21,7 +21,7 @@ from breakdesk.storage.opening import open_database
 from breakdesk.storage.records import Folded, decode_sequence, decode_trade
 from breakdesk.storage.search import Rejections, Search, in_range
 from breakdesk.storage.sessions import Sessions
-from breakdesk.storage.sink_state import Freezing, Mirrored, Offsets
+from breakdesk.storage.sink_state import Freezing, Mirrored, Offsets, Progress
 from breakdesk.storage.summaries import decode_lines
 from breakdesk.storage.tables import (
     BOOK,
@@ -64,7 +64,7 @@ class Store:
         self.database, self.transaction = database, database.transaction
         self.search, self.rejections, self.totals = Search(database), Rejections(database), Totals(database)
         self.offsets, self.mirrored, self.freezing = Offsets(database), Mirrored(database), Freezing(database)
-        self.sessions, self._writer = Sessions(database), TradeWriter(database)
+        self.sessions, self.progress, self._writer = Sessions(database), Progress(database), TradeWriter(database)
 
     def trade(self, key: str) -> Trade:
         found = self.database.execute_prepared(_TRADE, wanted=key).fetchone()

@@ -31,7 +31,8 @@ def command(
 ) -> None:
     """Keep the database, the snapshots, the archive and the metrics current, and ask OCS for what is missing."""
     from breakdesk_services.runtime.reference_file import ReferenceFile
-    from breakdesk_services.sink.main import Output, run_sink
+    from breakdesk_services.sink.files import Output
+    from breakdesk_services.sink.main import run_sink
 
     references = ReferenceFile(firms, reference.load_firms), ReferenceFile(securities, reference.load_securities)
     output = Output(out, *references, inputs.packing(fixed_block, ebcdic, code_page))
