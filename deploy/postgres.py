@@ -32,35 +32,56 @@ def _programs() -> Path:
     raise OSError("PostgreSQL is not installed; on Debian: apt-get install postgresql")
 
 
-@contextmanager
-def postgres_server(port: int) -> Iterator[str]:
-    """Yields the URL of an empty database, whose user may create others."""
-    programs, password = _programs(), secrets.token_hex(12)
-    is_root = os.geteuid() == 0  # PostgreSQL refuses to run as root, and root's TMPDIR may be closed to others
-    with tempfile.TemporaryDirectory(prefix="breakdesk-postgres-", dir="/tmp" if is_root else None) as folder:
-        home, log = Path(folder), Path(folder, "server.log")
+class PostgresServer:
+    def __init__(self, home: Path, port: int) -> None:
+        """Creates an empty database, whose user may create others."""
+        self._programs, self._port, self._log = _programs(), port, home / "server.log"
+        password = secrets.token_hex(12)
+        self.url = f"postgresql://breakdesk:{password}@127.0.0.1:{port}/postgres"
+        self._process: subprocess.Popen[bytes] | None = None
+        self._how: dict[str, Any] = {"cwd": home, "stdin": subprocess.DEVNULL, "stderr": subprocess.STDOUT}
         (home / "password").write_text(password)
-        account: dict[str, Any] = {}
-        if is_root:
+        if os.geteuid() == 0:  # PostgreSQL refuses to run as root
             nobody = pwd.getpwnam("nobody")
-            account = {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
+            self._how |= {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
             for path in home, home / "password":
                 os.chown(path, nobody.pw_uid, nobody.pw_gid)
-        with log.open("ab") as output:
-            how = {"cwd": home, "stdin": subprocess.DEVNULL, "stdout": output, "stderr": output, **account}
-            options = "--username=breakdesk", "--pwfile=password", "--auth=scram-sha-256", "--encoding=UTF8"
-            if subprocess.run([programs / "initdb", "data", *options, "--no-locale", "--no-sync"], **how).returncode:
-                raise OSError(f"PostgreSQL's initdb failed:\n{log.read_text()[-2000:]}")
-            settings = [f"--{name}={value}" for name, value in {**_SETTINGS, "port": port}.items()]
-            # In a session of its own, so that it outlasts a Ctrl-C for as long as the services drain.
-            server = subprocess.Popen([programs / "postgres", "-D", "data", *settings], start_new_session=True, **how)
+        options = "--username=breakdesk", "--pwfile=password", "--auth=scram-sha-256", "--encoding=UTF8"
+        if self._run("initdb", "data", *options, "--no-locale", "--no-sync").wait():
+            raise OSError(f"PostgreSQL's initdb failed:\n{self._log.read_text()[-2000:]}")
+
+    def start(self) -> None:
+        settings = [f"--{name}={value}" for name, value in {**_SETTINGS, "port": self._port}.items()]
+        deadline, was_killed = time.monotonic() + _START_SECONDS, self._process is not None
+        self._process = self._run("postgres", "-D", "data", *settings)
+        while subprocess.run([self._programs / "pg_isready", "-q", "-h", "127.0.0.1", f"-p{self._port}"]).returncode:
+            has_ended = self._process.poll() is not None
+            if (has_ended and not was_killed) or time.monotonic() > deadline:
+                raise OSError(f"PostgreSQL did not start:\n{self._log.read_text()[-2000:]}")
+            if has_ended:  # it will not start until the children of the killed one have gone
+                self._process = self._run("postgres", "-D", "data", *settings)
+            time.sleep(0.05)
+
+    def stop(self, how: signal.Signals = signal.SIGQUIT) -> None:
+        """SIGQUIT is its immediate shutdown, which ends its children too. SIGINT is its orderly one."""
+        if self._process:
+            self._process.send_signal(how)
+            self._process.wait()
+
+    def _run(self, program: str, *arguments: str) -> "subprocess.Popen[bytes]":
+        """In a session of its own, so that it outlasts a Ctrl-C for as long as the services drain."""
+        with self._log.open("ab") as log:
+            command = [self._programs / program, *arguments]
+            return subprocess.Popen(command, stdout=log, start_new_session=True, **self._how)
+
+
+@contextmanager
+def postgres_server(port: int) -> Iterator[PostgresServer]:
+    parent = "/tmp" if os.geteuid() == 0 else None  # root's TMPDIR may be closed to the server's user
+    with tempfile.TemporaryDirectory(prefix="breakdesk-postgres-", dir=parent) as home:
+        server = PostgresServer(Path(home), port)
         try:
-            deadline = time.monotonic() + _START_SECONDS
-            while subprocess.run([programs / "pg_isready", "-q", "-h", "127.0.0.1", "-p", str(port)]).returncode:
-                if server.poll() is not None or time.monotonic() > deadline:
-                    raise OSError(f"PostgreSQL did not start:\n{log.read_text()[-2000:]}")
-                time.sleep(0.05)
-            yield f"postgresql://breakdesk:{password}@127.0.0.1:{port}/postgres"
+            server.start()
+            yield server
         finally:
-            server.send_signal(signal.SIGQUIT)  # its immediate shutdown, which ends its children too
-            server.wait()
+            server.stop()

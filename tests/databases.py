@@ -36,7 +36,7 @@ def postgres():
     import psycopg
 
     with ExitStack() as stack:
-        url = os.environ.get("BREAKDESK_POSTGRES") or stack.enter_context(postgres_server(free_port()))
+        url = os.environ.get("BREAKDESK_POSTGRES") or stack.enter_context(postgres_server(free_port())).url
         admin = stack.enter_context(psycopg.connect(url, autocommit=True))
         # Tests pass a database to a command as `str(db)`, which has neither user nor password.
         environment = stack.enter_context(pytest.MonkeyPatch.context())

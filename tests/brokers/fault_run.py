@@ -1,4 +1,4 @@
-"""The three services under load, with brokers of their own, and the check that ends a fault run."""
+"""The services under load, with two sinks and with servers of their own, and the check that ends a fault run."""
 
 import json
 import subprocess
@@ -11,6 +11,9 @@ from random import Random
 
 from kafka.admin import ConfigResource
 
+from breakdesk.exports.archive import read_archive
+from breakdesk.findings import refuse
+from breakdesk.fixedwidth.source import Source
 from breakdesk_services.kafka.clients import new_admin
 from breakdesk_services.kafka.raw import PART_BYTES
 from breakdesk_services.kafka.topics import ensure_topics
@@ -42,8 +45,31 @@ def replay(days, folder):
     return folder
 
 
+def leader_among(stack, *sinks):
+    """Waits until each sink has its share of the partitions, and returns the one that writes the files."""
+
+    def leader():
+        shown = {sink: stack.metrics(sink) for sink in sinks}
+        shares = [metrics("breakdesk_sink_partitions") for metrics in shown.values()]
+        leaders = [sink for sink, metrics in shown.items() if metrics("breakdesk_sink_leader")]
+        return all(shares) and sum(shares) == stack.settings.partitions and len(leaders) == 1 and leaders[0]
+
+    return stack.wait_for(leader, 120)
+
+
+def archived_offsets(out):
+    """The partition and offset of each record in the archive, in order. A block that fails its check fails the test."""
+    places = []
+    for path in out.glob("archive/*.jsonl.gz"):
+        with path.open("rb") as file:
+            places += [(one.partition, one.offset) for _, one in read_archive(Source(path.name, file), "utf-8", refuse)]
+    return sorted(places)
+
+
 class FaultRun:
-    def __init__(self, stack, kafka, artemis, seed, messages, processor=(BREAKDESK,)):
+    def __init__(self, stack, kafka, artemis, postgres, seed, messages, processor=(BREAKDESK,)):
+        """With no `postgres`, there is one sink, on SQLite."""
+        self.postgres, self.sinks = postgres, ["sink", "second sink"] if postgres else ["sink"]
         self.stack, self.kafka, self.artemis, self.random = stack, kafka, artemis, Random(seed)
         self.days = list(simulated_days(seed, DAYS, messages // DAYS))
         self.unsent = [sent.on_queue() for sent in with_repeats_and_resends(self.days, seed)]
@@ -59,10 +85,21 @@ class FaultRun:
         configure(stack, "trades", segment_ms=1000, min_compaction_lag_ms=86_400_000)  # the audit needs every version
 
     def start(self, service):
-        arguments = ("--out", self.out) if service == "sink" else ()
+        command, arguments = service.removeprefix("second "), []
+        if command == "sink":
+            arguments = ["--out", self.out, *(["--db", self.postgres.url] if self.postgres else [])]
         program = self._processor if service == "processor" else (BREAKDESK,)
-        self.services[service] = self.stack.start(service, *arguments, program=program)
+        self.services[service] = self.stack.start(command, *arguments, program=program)
         return self.services[service]
+
+    def start_all(self):
+        for service in *self.sinks, "processor", "bridge":
+            self.start(service)
+
+    def leader(self):
+        """The name of the sink that writes the files, once the sinks have shared out the partitions."""
+        sinks = {self.services[name]: name for name in self.sinks}
+        return sinks[leader_among(self.stack, *sinks)]
 
     def restart(self, service):
         self.services[service].kill()
@@ -111,6 +148,14 @@ class FaultRun:
             ours, clean = Counter(book_lines(self.out)), Counter(book_lines(self._expected[-1]))
             lines = f"book.csv lacks {(clean - ours).total():,} lines and has {(ours - clean).total():,} wrong ones"
             raise AssertionError(f"{otherwise}; {lines}")
+
+    def audit_archive(self):
+        """Stops the sinks, so that no block is half written. The archive must have each record of `raw` once."""
+        leader = self.services[self.leader()]
+        self.until_ready()
+        assert leader.stop() == 0
+        assert [self.services[name].stop() for name in self.sinks] == [0] * len(self.sinks)
+        assert archived_offsets(self.out) == [(record.partition, record.offset) for record in self.stack.read("raw")]
 
     def audit_topics(self):
         records = self.stack.read("trades")

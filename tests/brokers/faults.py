@@ -5,8 +5,10 @@ import shutil
 import signal
 import time
 
+import psycopg
+
 from breakdesk_services.kafka.clients import MAX_REQUEST_BYTES
-from tests.brokers.fault_run import configure
+from tests.brokers.fault_run import configure, leader_among
 
 LOAD_SECONDS = 2
 _LARGEST_FILE = 64 << 10  # room for the log, and none for a batch
@@ -19,12 +21,33 @@ def _at_a_random_moment(run, load):
 
 
 def kill_bridge_and_sink(run, load):
-    """The second death of each falls in its start."""
+    """The sink is the one that writes the files. The second death of each falls in its start."""
+    leader = run.leader()
     _at_a_random_moment(run, load)
     for _ in range(2):
-        started = [run.restart(service) for service in ("bridge", "sink")]
+        started = [run.restart(service) for service in ("bridge", leader)]
         run.stack.wait_for(lambda started=started: all("started" in process.log() for process in started))
         time.sleep(run.random.uniform(0, 0.5))
+
+
+def freeze_a_sink(run, load):
+    """The one that writes the files. It wakes once the other has taken over all its work."""
+    frozen = run.services[run.leader()]
+    [other] = [run.services[name] for name in run.sinks if run.services[name] is not frozen]
+    _at_a_random_moment(run, load)
+    frozen.send_signal(signal.SIGSTOP)
+    leader_among(run.stack, other)
+    load()
+    time.sleep(run.random.uniform(0, LOAD_SECONDS / 2))
+    frozen.send_signal(signal.SIGCONT)
+
+
+def kill_postgres(run, load):
+    _at_a_random_moment(run, load)
+    logged = {run.services[name]: len(run.services[name].log()) for name in run.sinks}
+    run.postgres.stop(signal.SIGKILL)
+    run.stack.wait_for(lambda: all("waiting for PostgreSQL" in sink.log()[at:] for sink, at in logged.items()))
+    run.postgres.start()
 
 
 def kill_processor(run, load):
@@ -89,12 +112,12 @@ def refuse_a_write(run, load):
 def fill_the_sinks_disk(run, load):
     """No file can grow any further. test_faults_ending.py fills a whole file system."""
     run.until_ready()
-    sink = run.services["sink"]
+    sink = run.services[leader := run.leader()]
     resource.prlimit(sink.pid, resource.RLIMIT_FSIZE, (_LARGEST_FILE, _LARGEST_FILE))
     load()
     assert sink.wait() == 2
     assert sink.log().splitlines()[-1].startswith(f"breakdesk: {run.out}")
-    run.start("sink")
+    run.start(leader)
 
 
 def recover_from_a_compacted_changelog(run, load):
@@ -105,13 +128,15 @@ def recover_from_a_compacted_changelog(run, load):
 
 
 def rebuild_sink(run):
-    """Comes after the audit, since it has the older versions of the trades compacted away."""
+    """Comes after the audits, since it needs the sinks stopped, and has the trades' older versions compacted away."""
     before = len(run.stack.read("trades"))
     configure(run.stack, "trades", min_compaction_lag_ms=0, min_cleanable_dirty_ratio=0)
-    assert run.services["sink"].stop() == 0
     shutil.rmtree(run.out)
+    if run.postgres:
+        with psycopg.connect(run.postgres.url, autocommit=True) as database:
+            database.execute("DROP SCHEMA breakdesk_book CASCADE")
     run.stack.wait_for(lambda: len(run.stack.read("trades")) < before)
-    run.until_ready(run.start("sink"))
+    run.until_ready(*map(run.start, run.sinks))
     time.sleep(run.random.uniform(0, 0.5))
     run.restart("sink")
 
@@ -125,21 +150,24 @@ FAULTS = [
     *(kill_bridge_and_sink, kill_processor, kill_processor_in_recovery),
     *(join_freeze_and_leave, kill_both_brokers, refuse_a_write, fill_the_sinks_disk),
 ]
-_LOADS = 12  # that the faults of one round call for
+FAULTS_WITH_POSTGRES = [freeze_a_sink, kill_postgres]
+_LOADS = 15  # that the faults of one round call for
 
 
 def every_fault(run, rounds=1, say=print):
     share = len(run.unsent) // (rounds * _LOADS + 1)
-    for service in "sink", "processor", "bridge":
-        run.start(service)
+    run.start_all()
+    faults = FAULTS + (FAULTS_WITH_POSTGRES if run.postgres else [])
     for _ in range(rounds):
-        for fault in *run.random.sample(FAULTS, len(FAULTS)), recover_from_a_compacted_changelog:
+        for fault in *run.random.sample(faults, len(faults)), recover_from_a_compacted_changelog:
             say(fault.__name__)
             fault(run, lambda: run.send(share, LOAD_SECONDS))
     say("the files")
     run.until_exact()
     say("the topics")
     run.audit_topics()
+    say("the archive")
+    run.audit_archive()
     say(rebuild_sink.__name__)
     rebuild_sink(run)
     run.until_exact()
@@ -147,17 +175,20 @@ def every_fault(run, rounds=1, say=print):
 
 def kills_under_a_flood(run, kills, services, say=print):
     """Returns the seconds from the first message to exact files."""
-    for service in "sink", "processor", "bridge":
-        run.start(service)
+    run.start_all()
     run.until_ready()
     began, messages = time.monotonic(), len(run.unsent)
     for number in range(kills):
         victim = services[number % len(services)]
-        run.until_ready(run.services[victim])
+        run.until_ready(*(run.services[name] for name in (run.sinks if victim == "PostgreSQL" else [victim])))
         run.send(messages // kills // 2).result()  # or on a slow machine every kill would fall in the first day
         run.send(messages // kills // 2)
         time.sleep(run.random.uniform(1, 4))
         say(f"kill {victim}")
-        run.restart(victim)
+        if victim == "PostgreSQL":
+            run.postgres.stop(signal.SIGKILL)
+            run.postgres.start()
+        else:
+            run.restart(victim)
     run.until_exact()
     return time.monotonic() - began

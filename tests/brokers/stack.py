@@ -20,6 +20,17 @@ from tests.support import BREAKDESK
 _HTTP = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
+def http_get(port, path):
+    """The status and the body; status 0 if nothing listens yet."""
+    try:
+        with _HTTP.open(f"http://127.0.0.1:{port}{path}", timeout=10) as response:
+            return response.status, response.read().decode()
+    except urllib.error.HTTPError as error:
+        return error.code, error.read().decode()
+    except OSError:
+        return 0, ""
+
+
 class Addresses(NamedTuple):
     kafka: str
     mq: str
@@ -39,14 +50,7 @@ class Process(subprocess.Popen):
         return self._log.read_text(errors="replace")
 
     def get(self, path):
-        """The status and the body; status 0 if nothing listens yet."""
-        try:
-            with _HTTP.open(f"http://127.0.0.1:{self.port}{path}", timeout=10) as response:
-                return response.status, response.read().decode()
-        except urllib.error.HTTPError as error:
-            return error.code, error.read().decode()
-        except OSError:
-            return 0, ""
+        return http_get(self.port, path)
 
     def is_ready(self):
         return self.get("/ready")[0] == 200

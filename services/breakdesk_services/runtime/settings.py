@@ -52,6 +52,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     replication: Annotated[int, about(KAFKA, "Copies of a new topic; 0 is one a broker, up to 3.", ge=0, le=9)] = 0
     max_message_bytes: Annotated[int, about(KAFKA, "A new topic's largest record.", ge=2 << 20, le=8 << 20)] = 8 << 20
     compression: Annotated[Codec, about(KAFKA, "The codec for the records that are written.")] = "none"
+    session_timeout: Annotated[int, about(KAFKA, "Seconds to replace a silent processor or sink.", ge=6, le=60)] = 6
     kafka_tls: Annotated[bool, about(KAFKA, "Use TLS, and check the broker's certificate and name.")] = False
     kafka_ca: Annotated[str, about(KAFKA, "PEM file of the authorities to trust, in place of the system's.")] = ""
     kafka_certificate: Annotated[str, about(KAFKA, "PEM file of our certificate, if the broker asks for one.")] = ""
@@ -78,7 +79,6 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
 
     retention_days: Annotated[int, about(PROCESSOR, "Business days that a closed trade stays.", ge=1, le=2500)] = 5
     shared_sequence: Annotated[bool, about(PROCESSOR, "OCS numbers a firm's equities and step-outs together.")] = False
-    session_timeout: Annotated[int, about(PROCESSOR, "Seconds until a silent processor is replaced.", ge=6, le=60)] = 6
 
     resend_after: Annotated[int, about(SINK, "Seconds that a gap stays open before we ask for it.", ge=1, le=600)] = 10
 

@@ -55,10 +55,6 @@ class BookMetrics(Collector):
             self.families = [*_rows(store, today), *_sequences(store, today), *_days(store)]
 
 
-BOOK = BookMetrics()
-REGISTRY.register(BOOK)
-
-
 def forget_leaders_gauges() -> None:
     """Only one sink shows them, so that a sum over all sinks is right."""
     BOOK.families = []
@@ -129,3 +125,7 @@ def _days(store: Store) -> Iterator[Metric]:
     yield _gauge("last_good_night_timestamp_seconds", about, [], {(): start})
     about = "The put time of the newest message in the book."
     yield _gauge("last_message_timestamp_seconds", about, [], {(): store.progress.last_put()})
+
+
+BOOK = BookMetrics()
+REGISTRY.register(BOOK)

@@ -19,6 +19,7 @@ from litestar.types import Scope
 from breakdesk.desk.context import DeliveryUnknownError
 from breakdesk.desk.errors import Forbidden, Invalid, NotFound, NotLoggedIn
 from breakdesk.findings import Refused
+from breakdesk.storage.location import DatabaseUnavailableError
 from breakdesk_services.web import api
 from breakdesk_services.web.audit import record_refusal
 from breakdesk_services.web.authentication import HEADERS, HostPolicy, HttpRequest, check_origin
@@ -33,6 +34,7 @@ _STATUSES: dict[type[Exception], HTTPStatus] = {
     Forbidden: HTTPStatus.FORBIDDEN,
     NotFound: HTTPStatus.NOT_FOUND,
     DeliveryUnknownError: HTTPStatus.SERVICE_UNAVAILABLE,
+    DatabaseUnavailableError: HTTPStatus.SERVICE_UNAVAILABLE,
 }
 
 log = logging.getLogger(__name__)

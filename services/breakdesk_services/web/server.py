@@ -3,6 +3,7 @@
 import logging
 import signal
 import socket
+import time
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -14,6 +15,7 @@ from litestar import Litestar
 from breakdesk.desk.users import all_users
 from breakdesk.findings import Refused
 from breakdesk.storage.journal import open_journal
+from breakdesk.storage.location import DatabaseUnavailableError
 from breakdesk.storage.store import open_store
 from breakdesk_services.runtime.logs import start_logging
 from breakdesk_services.runtime.metrics_server import MonitoringServer
@@ -44,9 +46,10 @@ def serve(
     state: AppState, address: Address, settings: Settings, on_listening: Callable[[str], None] = _print_address
 ) -> None:
     start_logging("desk", settings.json_logs)
-    with open_store(state.db, create=bool(state.publisher)):  # among services, the desk may start before the sink
-        pass
     with ExitStack() as stack:
+        if monitoring := _monitoring(state, settings):
+            stack.enter_context(closing(monitoring))
+        _wait_for_database(state)
         listener = stack.enter_context(_bound(address))
         names = LOOPBACK_NAMES | {name.lower() for name in (address.host, *address.other_names)}
         exposure = _exposure(address, listener, names)
@@ -54,9 +57,8 @@ def serve(
             if exposure and not all_users(journal):
                 raise Refused(f"the desk has no users, so it will not {exposure}; see `breakdesk users add`")
         config = _config(create_app(state, HostPolicy(names, local_only=not exposure)), address)
-        if monitoring := _monitoring(state, settings):
-            stack.enter_context(closing(monitoring))
         stack.enter_context(state.refreshing())
+        state.fault = ""
         compile_templates()
         listener.listen()
         host = f"[{address.host}]" if ":" in address.host else address.host
@@ -65,6 +67,17 @@ def serve(
             signal.signal(number, server.handle_exit)  # uvicorn drains, and then raises the signal again
         on_listening(f"{'https' if config.ssl else 'http'}://{host}:{listener.getsockname()[1]}")
         server.run([listener])
+
+
+def _wait_for_database(state: AppState) -> None:
+    state.fault = "starting"
+    while True:
+        try:
+            with open_store(state.db, create=bool(state.publisher)):  # the desk may start before the sink
+                return
+        except DatabaseUnavailableError as error:
+            state.note_outage(error)
+            time.sleep(1)
 
 
 def _exposure(address: Address, listener: socket.socket, names: frozenset[str]) -> str:

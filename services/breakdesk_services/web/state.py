@@ -17,7 +17,7 @@ from breakdesk.desk.past import Moment, parse_moment
 from breakdesk.desk.users import ANONYMOUS
 from breakdesk.desk.worklist import Worklist, current_worklist, past_worklist
 from breakdesk.storage.journal import open_journal
-from breakdesk.storage.location import Location
+from breakdesk.storage.location import DatabaseUnavailableError, Location
 from breakdesk.storage.store import open_store
 
 _QUICK_SECONDS = 0.03
@@ -96,11 +96,18 @@ class AppState:
             try:
                 self.refresh()
                 self.fault = ""
+            except DatabaseUnavailableError as error:
+                self.note_outage(error)
             except Exception as error:  # every page shows the fault, and the next turn tries again
                 if self.fault != (fault := str(error) or repr(error)):
                     log.exception("cannot read the book")
                 self.fault = fault
             self._took = time.monotonic() - began
+
+    def note_outage(self, error: DatabaseUnavailableError) -> None:
+        if self.fault != (fault := f"waiting for PostgreSQL: {error}"):
+            log.warning("%s", fault)
+        self.fault = fault
 
     @contextmanager
     def _past_worklist(self, context: RequestContext, moment: Moment) -> Iterator[Worklist]:

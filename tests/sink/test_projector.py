@@ -1,4 +1,4 @@
-"""The sink's database and files, fed with what the processor's own code publishes."""
+"""The sink's database and files, without a broker: fed with what the processor's own code publishes."""
 
 import dataclasses
 import shutil
@@ -27,29 +27,37 @@ READ = TOPICS.trades, TOPICS.sequences, TOPICS.days, TOPICS.unreadable
 DAYS = list(simulated_days(1, 4, 200, mistake_rate=0.3))
 
 
+def read_on(projector, offsets, kafka, topics=READ, limit=None):
+    unread = {(t, 0): [r for r in kafka.logs[t] if r.offset >= offsets.get((t, 0), 0)][:limit] for t in topics}
+    fetched = {place: records for place, records in unread.items() if records}
+    return projector.apply(fetched, {place: records[-1].offset + 1 for place, records in fetched.items()})
+
+
 class Sink:
     """A new one for each reading, as after a kill."""
 
     def __init__(self, store, out, packing=None):
         self.store, self.out, self.packing = store, out, packing or Packing()
 
-    def read(self, kafka, topics=READ, most=None):
-        mirror = Projector(self.store, TOPICS, dict.fromkeys(READ, "id") | kafka.topic_ids)
-        offsets = mirror.offsets(parse_metadata(kafka.note).pruned_until)
-        unread = {(t, 0): [r for r in kafka.logs[t] if r.offset >= offsets.get((t, 0), 0)][:most] for t in topics}
-        mirror.apply({place: records for place, records in unread.items() if records})
-        return mirror.changed
+    def read(self, kafka, topics=READ, limit=None):
+        projector = self.projector(kafka)
+        projector.prepare(parse_metadata(kafka.note).pruned_until)
+        assert read_on(projector, projector.resume([0]), kafka, topics, limit)
+
+    def projector(self, kafka):
+        return Projector(self.store, TOPICS, dict.fromkeys(READ, "id") | kafka.topic_ids)
 
     def files(self):
         return Files(self.store, Folder(self.out, refuse, packing=self.packing))
 
     def catch_up(self, kafka):
         self.read(kafka)
-        if (mirror := Projector(self.store, TOPICS, {})).is_rereading:
-            mirror.end_rereading()
+        if token := self.store.progress.rereading():
+            assert self.projector(kafka).end_rereading(token)
         files = self.files()
         files.write(everything=True)
-        files.freeze(files.to_freeze(), [], final=True)
+        files.freeze(self.store.freezing.due(), [])
+        self.store.freezing.clear(self.store.freezing.revision())
 
     def frozen(self, day):
         return filled_snapshots(self.out / "frozen" / str(day[0].session))
@@ -97,7 +105,7 @@ def test_gsd_tables_are_as_replay_writes_them(sink, breakdesk, tmp_path):
     files.write(everything=True)
     assert not (sink.out / "gsd-output").exists()
     kafka.land(gsd.sample_records())
-    files.note(sink.read(published(kafka=kafka)))
+    sink.read(published(kafka=kafka))
     files.write(everything=True)
     assert breakdesk("replay", gsd.SAMPLE, "--out", tmp_path).returncode == 0
     for name in "trades.csv", "rejections.csv":
@@ -129,9 +137,37 @@ def test_the_mark_stays_while_the_trade_that_healed_the_gap_is_unread(sink, with
     marks, gaps, files = sink.marks(), sink.store.gaps(), sink.files()
     sink.read(published(DAYS[2][:-2], [resend], kafka=kafka), [TOPICS.sequences])
     assert not sink.store.gaps()
-    files.freeze(files.to_freeze(), gaps, final=False)
+    files.freeze(sink.store.freezing.due(), gaps)
     assert sink.marks() == marks
-    assert files.to_freeze()
+
+
+def test_a_copy_that_falls_due_again_while_it_is_being_made_stays_on_the_list(sink, with_a_gap):
+    kafka, resend = with_a_gap
+    sink.store.freezing.add(str(DAYS[0][0].session))
+    listed_at = sink.store.freezing.revision()
+    sink.read(published(DAYS[2][:-2], [resend], kafka=kafka))
+    sink.store.freezing.clear(listed_at)
+    assert sink.store.freezing.due()
+
+
+def test_a_sink_at_work_reads_again_when_another_begins_a_rereading(sink, replayed):
+    kafka = published(DAYS[0])
+    at_work = sink.projector(kafka)
+    assert read_on(at_work, at_work.resume([0]), kafka)
+    offsets = sink.store.offsets.all()
+    tokens = []
+    for _ in range(2):
+        sink.store.progress.note_reading(now_ms=1)
+        sink.projector(kafka).prepare()
+        tokens.append(sink.store.progress.rereading())
+    assert not read_on(at_work, offsets, kafka)
+    assert not read_on(at_work, offsets, published(DAYS[1], kafka=kafka))
+    assert not at_work.end_rereading(tokens[0])
+
+    assert read_on(at_work, at_work.resume([0]), kafka)
+    assert at_work.end_rereading(tokens[1])
+    sink.files().write(everything=True)
+    assert contents(sink.out) == contents(replayed(DAYS[:2]))
 
 
 def test_a_write_off_takes_the_mark_away(sink, with_a_gap):
@@ -159,7 +195,7 @@ def test_a_sink_that_was_away_keeps_no_open_row_of_a_trade_pruned_meanwhile(sink
     sink.catch_up(kafka := published(DAYS[0]))
     published(*DAYS[1:], kafka=kafka).compact(TOPICS.trades, drop_tombstones=days_away > 7)
     monkeypatch.setattr("breakdesk_services.sink.projector.now_ms", lambda: now_ms() + days_away * 86_400_000)
-    sink.read(kafka, most=20)
+    sink.read(kafka, limit=20)
     sink.catch_up(kafka)
     assert filled_snapshots(sink.out) == filled_snapshots(replayed(DAYS))
     assert sink.frozen(DAYS[0]) == filled_snapshots(replayed(DAYS[:1]))
@@ -231,7 +267,7 @@ def test_a_value_from_a_later_release_is_refused_and_nothing_is_passed_over(sink
     with pytest.raises(Refused, match="later release"):
         sink.read(kafka)
     assert not sink.store.firms()
-    assert not Projector(sink.store, TOPICS, {}).offsets()
+    assert not sink.store.offsets.all()
 
 
 def test_drafts_that_a_kill_left_are_removed_and_no_other_file(sink):
