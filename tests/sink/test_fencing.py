@@ -45,6 +45,19 @@ def test_the_new_owner_of_a_partition_undoes_the_old_owners_open_transaction(pos
         assert new.offsets.all() == {("trades", 1): 5}
 
 
+def test_sinks_write_side_by_side_and_any_other_writer_waits_for_them(postgres_db):
+    def write_beside_a_sink(shared):
+        with open_store(postgres_db) as other:
+            other.database.driver.execute("SET lock_timeout = 1")
+            with other.transaction(shared=shared):
+                other.offsets.put("trades", 1, "id", 1)
+
+    with open_store(postgres_db) as sink, sink.transaction(shared=True):
+        write_beside_a_sink(shared=True)
+        with pytest.raises(DatabaseUnavailableError, match="another program is writing"):
+            write_beside_a_sink(shared=False)
+
+
 def test_an_owner_that_lets_go_is_not_cut_off_and_nor_is_another_databases(postgres, postgres_db):
     with postgres.database() as elsewhere, ExitStack() as stack:
         stores = [stack.enter_context(open_store(db)) for db in (postgres_db, elsewhere, postgres_db)]

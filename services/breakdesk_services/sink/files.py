@@ -9,7 +9,7 @@ from datetime import date
 from pathlib import Path, PurePath
 
 from breakdesk.book.keys import trade_key
-from breakdesk.book.sequences import SHARED, Gap
+from breakdesk.book.sequences import Gap
 from breakdesk.exports.fencing import DRAFTS_PREFIX, remove
 from breakdesk.exports.folder import FROZEN_FOLDER, OWNER_FILE, Folder
 from breakdesk.feeds.ocs.evening_file import read_evening_file
@@ -59,7 +59,7 @@ class Output:
 class Files:
     def __init__(self, store: Store, folder: Folder) -> None:
         self._store, self._snapshot_throttle, self._book_throttle = store, Throttle(0.3), Throttle(0.1)
-        self._changes, self._last_change = store.progress.changes(), 0.0
+        self._revisions, self._last_change, self._firms_throttle = store.revisions(), 0.0, Throttle(0.02)
         for draft in folder.path.rglob(".*.part"):  # left by a sink that was killed as it wrote
             if draft.name.startswith(_DRAFTS) and not draft.parent.name.startswith(DRAFTS_PREFIX):
                 remove(draft, folder.drafts)
@@ -71,18 +71,22 @@ class Files:
         self._firms = self._store.firms() | folder.firms_written()
         self._behind = {(product, firm) for product in FILE_NAMES for firm in self._firms}
 
-    def _find_changes(self) -> None:
-        before, self._changes = self._changes, self._store.progress.changes()
-        if changed := {name for name, token in self._changes.items() if token != before.get(name)}:
+    def _find_changes(self, thoroughly: bool) -> None:
+        before, self._revisions = self._revisions, self._store.revisions()
+        changed = {(product, firm) for (product, firm), _ in self._revisions.items() - before.items()}
+        firms = {firm for product, firm in changed if product in FILE_NAMES}
+        if thoroughly or self._firms_throttle.is_due():
+            with self._firms_throttle:
+                firms |= self._store.firms()  # a firm may have had messages, and yet no trade
+        self._behind |= {(product, firm) for product in FILE_NAMES for firm in firms - self._firms}
+        self._firms |= firms
+        if changed:
             self._book_is_behind, self._last_change = True, time.monotonic()
             self._behind |= {(product, firm) for product, firm in changed if product in FILE_NAMES}
             self._tables_behind |= {FEED_OF_PRODUCT[product] for product, _ in changed if product in FEED_OF_PRODUCT}
-            new = {firm for product, firm in changed if product in (*FILE_NAMES, SHARED)} - self._firms
-            self._behind |= {(product, firm) for product in FILE_NAMES for firm in new}
-            self._firms |= new
 
     def write(self, everything: bool = False, before_book: Callable[[], None] = lambda: None) -> None:
-        self._find_changes()
+        self._find_changes(thoroughly=everything)
         quiet_for = time.monotonic() - self._last_change
         if self._behind and (everything or self._snapshot_throttle.is_due() or quiet_for > _QUIET_SECONDS):
             with self._snapshot_throttle, self._store.transaction(write=False):

@@ -23,6 +23,9 @@ from breakdesk_services.kafka.topics import TOMBSTONE_RETENTION, Topics
 
 Records = list[Any]
 
+_FROM_FILES = (Adopted, Opening)
+"""Entries that have no sequence number, so no change on `sequences` tells of them."""
+
 _read_trade = ValueReader[payloads.TradeValue]("trades", payloads.TradeValue)
 _read_sequence = ValueReader[payloads.SequenceValue]("sequences", payloads.SequenceValue)
 _read_day = ValueReader[payloads.DayValue]("days", payloads.DayValue)
@@ -37,8 +40,6 @@ class Projector:
         self._partitions: Collection[int] = ()
         self._offsets: dict[tuple[str, int], int] = {}
         """What the database should hold for those partitions."""
-        self._changed: set[tuple[str, str]] = set()
-        """The products and firms whose files the batch in hand puts behind."""
         self._changed_since: dict[str, date] = {}
         """By firm, the earliest session on which the batch in hand bears."""
         self.newest_put: datetime | None = None
@@ -107,18 +108,18 @@ class Projector:
             topics.days: self._put_days,
             topics.unreadable: self._put_unreadable,
         }
-        self.newest_put, self._changed, self._changed_since = None, set(), {}
+        self.newest_put, self._changed_since = None, {}
         moved = {place: offset for place, offset in positions.items() if offset != self._offsets.get(place, 0)}
         if not moved:
             return self._stored_offsets() == self._offsets
-        with store.transaction():
+        # A Good Night is counted over all partitions, and bears on every firm, so no other sink may write meanwhile.
+        with store.transaction(shared=all(topic != topics.days for topic, _ in fetched)):
             if self._stored_offsets() != self._offsets:
                 return False
             for (topic, _), records in fetched.items():
                 appliers[topic](records)
             for (topic, partition), offset in moved.items():
                 store.offsets.put(topic, partition, self._topic_ids[topic], offset)
-            store.progress.note_changes(self._changed)
             store.progress.note_reading(now_ms(), self.newest_put.timestamp() if self.newest_put else 0)
             self._list_outdated_copies()
         self._offsets = self._offsets | moved
@@ -132,30 +133,32 @@ class Projector:
                 latest[key] = record.value
                 continue
             if key in latest:
-                self._store.put_trades([self._folded(key, latest.pop(key))])
+                self._put_values({key: latest.pop(key)})
             self._note_pruned(key)
-        self._store.put_trades([self._folded(key, value) for key, value in latest.items()])
+        self._put_values(latest)
 
-    def _folded(self, key: str, value: bytes) -> Folded:
+    def _put_values(self, values: dict[str, bytes]) -> None:
+        unmirrored = self._store.mirrored.unmirrored_trades(list(values))
+        self._store.put_trades([self._folded(key, value, unmirrored.get(key)) for key, value in values.items()])
+
+    def _folded(self, key: str, value: bytes, unmirrored: Trade | None) -> Folded:
+        """If the database has entries of the trade that the topic has lost, the two parts are joined."""
         trade = _read_trade(value)
-        self._changed.add((trade.product, trade.firm))
         for entry in trade.messages:
-            if isinstance(entry, Adopted | Opening) and entry not in self._store.trade(key).entries:
+            if isinstance(entry, _FROM_FILES) and entry not in self._store.trade(key).entries:
                 self._note_change_since(trade.firm, entry.session)
         if isinstance(last := trade.messages[-1], Message) and last.put_at:
             self.newest_put = max(last.put_at, self.newest_put or last.put_at)
-        stored = self._store.mirrored.unmirrored_trade(key)
-        if stored and (only_stored := _missing_from(key, trade.messages, stored.entries)):
+        if unmirrored and (only_stored := _missing_from(key, trade.messages, unmirrored.entries)):
             joined = Trade(in_order(trade.messages + only_stored))
             return Folded(key, joined, joined.rows)
         return Folded(key, Trade(trade.messages), trade.rows, mirrored=True)
 
     def _note_pruned(self, key: str) -> None:
-        """The sink keeps a trade that the processor has pruned. If it is heard of again, the two parts are joined."""
+        """The sink keeps a trade that the processor has pruned."""
         if self._store.mirrored.is_open_and_mirrored(key):
             log.error("%s closed and was pruned while this sink was away; its history is in the archive alone", key)
             self._store.delete_trades([key])
-            self._changed.add(identity_of(key)[:2])
         held = self._store.mirrored.unmark(key)
         if not held and identity_of(key).product in FILE_NAMES:
             self._store.progress.set_missed_trades(True)
@@ -168,7 +171,6 @@ class Projector:
                 self._store.progress.set_missed_trades(True)
             if self._store.put_sequence(sequence):
                 self._note_change_since(sequence.firm, sequence.session)
-                self._changed.add((sequence.product, sequence.firm))
 
     def _put_days(self, records: Records) -> None:
         for day in map(_read_day, _latest_values(records)):

@@ -79,17 +79,18 @@ class Database(ABC):
         self.execute(self._upserts[table], values)
 
     @contextmanager
-    def transaction(self, write: bool = True) -> Iterator[None]:
+    def transaction(self, write: bool = True, shared: bool = False) -> Iterator[None]:
         """All or nothing, and one writer to a schema at a time. Without `write`, one unchanging view.
 
-        Inside another transaction it is a part of that one.
+        On PostgreSQL, `shared` writers run beside each other, though not beside any other writer. They must keep to
+        different firms. Inside another transaction it is a part of that one.
         """
         if self._in_transaction:
             yield
             return
         self._in_transaction = True
         try:
-            self._begin(write)
+            self._begin(write, shared)
             yield
             self.driver.commit()
         except BaseException:
@@ -175,7 +176,7 @@ class Database(ABC):
         """The digits with which the text begins, or 0."""
 
     @abstractmethod
-    def _begin(self, write: bool) -> None: ...
+    def _begin(self, write: bool, shared: bool) -> None: ...
 
     @abstractmethod
     def _read_format(self, create: bool) -> int:

@@ -80,9 +80,9 @@ class Postgres(Database):
         if self.driver.closed:
             self.connection.invalidate()
 
-    def _begin(self, write: bool) -> None:
+    def _begin(self, write: bool, shared: bool) -> None:
         if write:  # each statement after the lock sees all that the writer before it committed
-            lock = f"SELECT pg_advisory_xact_lock({self.schema.application_id})"
+            lock = f"SELECT pg_advisory_xact_lock{'_shared' if shared else ''}({self.schema.application_id})"
             self.driver.execute(f"BEGIN ISOLATION LEVEL READ COMMITTED; {lock}", prepare=False)
         else:
             self.driver.execute("BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY")

@@ -1,14 +1,14 @@
 """What the sink keeps about its own progress: offsets, which trades the topic still has, and what to freeze."""
 
 import secrets
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 from sqlalchemy import bindparam, exists, func, select
 
 from breakdesk.book.sequences import GOOD_NIGHT
-from breakdesk.book.trades import NO_TRADE, Trade
-from breakdesk.storage.database import Repository
+from breakdesk.book.trades import Trade
+from breakdesk.storage.database import KEYS_PER_STATEMENT, Repository
 from breakdesk.storage.records import decode_trade
 from breakdesk.storage.tables import closings, facts, offsets, open_rows, partition_closings, to_freeze, trades
 
@@ -17,19 +17,17 @@ OffsetsByPartition = Mapping[tuple[str, int], int]
 
 # Names in the table `facts`.
 _DATABASE_ID, _LAST_PUT, _LAST_READ_MS, _REREADING = "database_id", "last_put", "last_read_ms", "rereading"
-_MISSED_TRADES, _FREEZING_REVISION, _CHANGED = "missed_trades", "freezing_revision", "changed/"
+_MISSED_TRADES, _FREEZING_REVISION = "missed_trades", "freezing_revision"
 
 _UNCONFIRMED = 2
 """In the column `mirrored`: the topic had the trade once, and has not shown it since the rereading began."""
 
 _HAS_KEY, _IS_MIRRORED = trades.c.key == bindparam("wanted", ""), trades.c.mirrored != 0
-_UNMIRRORED_TRADE = select(trades.c.entries).where(_HAS_KEY, ~_IS_MIRRORED)
 _OPEN_AND_MIRRORED = select(trades.c.key).where(
     _HAS_KEY, _IS_MIRRORED, exists().where(open_rows.c.trade == trades.c.key)
 )
 _UNMARK = trades.update().where(_HAS_KEY).values(mirrored=0)
 _FACT = select(facts.c.value).where(facts.c.name == bindparam("name", ""))
-_CHANGES = select(facts.c.name, facts.c.value).where(facts.c.name > _CHANGED, facts.c.name < f"{_CHANGED}\U0010ffff")
 _OFFSETS = select(offsets.c.topic, offsets.c.part, offsets.c.next)
 _DUE = select(to_freeze).order_by(*to_freeze.c)
 
@@ -79,16 +77,6 @@ class Progress(_Facts):
     def set_missed_trades(self, has_missed: bool) -> None:
         self._put(_MISSED_TRADES, "yes" if has_missed else "")
 
-    def changes(self) -> dict[tuple[str, str], str]:
-        """By product and firm, a token that is new whenever the files of that product and firm fall behind."""
-        found = ((name.split("/", 2), token) for name, token in self.database.rows(_CHANGES))
-        return {(product, firm): token for (_, product, firm), token in found}
-
-    def note_changes(self, products_and_firms: Iterable[tuple[str, str]]) -> None:
-        token = secrets.token_hex(8)
-        if rows := [{"name": f"{_CHANGED}{product}/{firm}", "value": token} for product, firm in products_and_firms]:
-            self.database.execute(self.database.upsert(facts), rows)
-
 
 class Offsets(Repository):
     def all(self) -> dict[tuple[str, int], int]:
@@ -113,9 +101,13 @@ class Offsets(Repository):
 class Mirrored(Repository):
     """A trade is mirrored while the `trades` topic has all of its entries."""
 
-    def unmirrored_trade(self, key: str) -> Trade:
-        found = self.database.execute_prepared(_UNMIRRORED_TRADE, wanted=key).fetchone()
-        return decode_trade(found[0]) if found else NO_TRADE
+    def unmirrored_trades(self, keys: Sequence[str]) -> dict[str, Trade]:
+        found = {}
+        for start in range(0, len(keys), KEYS_PER_STATEMENT):
+            some = keys[start : start + KEYS_PER_STATEMENT]
+            query = select(trades.c.key, trades.c.entries).where(trades.c.key.in_(some), ~_IS_MIRRORED)
+            found |= {key: decode_trade(entries) for key, entries in self.database.rows(query)}
+        return found
 
     def is_open_and_mirrored(self, key: str) -> bool:
         return bool(self.database.execute_prepared(_OPEN_AND_MIRRORED, wanted=key).fetchone())

@@ -79,7 +79,7 @@ class Sqlite(Database):
         super().migrate(create)
         self.driver.execute("PRAGMA cache_size = -65536")
 
-    def _begin(self, write: bool) -> None:
+    def _begin(self, write: bool, shared: bool) -> None:
         self.driver.execute("BEGIN IMMEDIATE" if write else "BEGIN")
 
     def _read_format(self, create: bool) -> int:
