@@ -2,8 +2,8 @@
 
     deploy/with-brokers --postgres python -m benchmarks.sink [--copies 13]
 
-Each sink reads the same topics into a new database, archives `raw`, writes its files and is stopped. The time is that of
-the whole process, with its start. PostgreSQL's own time is not in it.
+Each sink reads the same topics into a new database, archives `raw`, writes its files and is stopped. The time is
+that of the whole process, with its start. PostgreSQL's own time is not in it.
 """
 
 import argparse

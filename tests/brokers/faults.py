@@ -3,7 +3,9 @@
 import resource
 import shutil
 import signal
+import subprocess
 import time
+from contextlib import suppress
 
 import psycopg
 
@@ -11,7 +13,7 @@ from breakdesk_services.kafka.clients import MAX_REQUEST_BYTES
 from tests.brokers.fault_run import configure, leader_among
 
 LOAD_SECONDS = 2
-_LARGEST_FILE = 64 << 10  # room for the log, and none for a batch
+_ROOM_FOR_THE_LOG = 16 << 10
 
 
 def _at_a_random_moment(run, load):
@@ -113,8 +115,12 @@ def fill_the_sinks_disk(run, load):
     """No file can grow any further. test_faults_ending.py fills a whole file system."""
     run.until_ready()
     sink = run.services[leader := run.leader()]
-    resource.prlimit(sink.pid, resource.RLIMIT_FSIZE, (_LARGEST_FILE, _LARGEST_FILE))
-    load()
+    largest_file = len(sink.log()) + _ROOM_FOR_THE_LOG
+    resource.prlimit(sink.pid, resource.RLIMIT_FSIZE, (largest_file, largest_file))
+    while sink.poll() is None and run.unsent:  # early in the run, the files of a sink on PostgreSQL are still small
+        load().result()
+        with suppress(subprocess.TimeoutExpired):
+            sink.wait(5)
     assert sink.wait() == 2
     assert sink.log().splitlines()[-1].startswith(f"breakdesk: {run.out}")
     run.start(leader)

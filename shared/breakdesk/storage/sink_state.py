@@ -102,7 +102,7 @@ class Mirrored(Repository):
     """A trade is mirrored while the `trades` topic has all of its entries."""
 
     def unmirrored_trades(self, keys: Sequence[str]) -> dict[str, Trade]:
-        found = {}
+        found: dict[str, Trade] = {}
         for start in range(0, len(keys), KEYS_PER_STATEMENT):
             some = keys[start : start + KEYS_PER_STATEMENT]
             query = select(trades.c.key, trades.c.entries).where(trades.c.key.in_(some), ~_IS_MIRRORED)
