@@ -46,10 +46,9 @@ def serve(
     state: AppState, address: Address, settings: Settings, on_listening: Callable[[str], None] = _print_address
 ) -> None:
     start_logging("desk", settings.json_logs)
+    if not _database_opens(state):
+        _wait_for_database(state, settings)
     with ExitStack() as stack:
-        if monitoring := _monitoring(state, settings):
-            stack.enter_context(closing(monitoring))
-        _wait_for_database(state)
         listener = stack.enter_context(_bound(address))
         names = LOOPBACK_NAMES | {name.lower() for name in (address.host, *address.other_names)}
         exposure = _exposure(address, listener, names)
@@ -57,8 +56,9 @@ def serve(
             if exposure and not all_users(journal):
                 raise Refused(f"the desk has no users, so it will not {exposure}; see `breakdesk users add`")
         config = _config(create_app(state, HostPolicy(names, local_only=not exposure)), address)
+        if monitoring := _monitoring(state, settings):
+            stack.enter_context(closing(monitoring))
         stack.enter_context(state.refreshing())
-        state.fault = ""
         compile_templates()
         listener.listen()
         host = f"[{address.host}]" if ":" in address.host else address.host
@@ -69,15 +69,23 @@ def serve(
         server.run([listener])
 
 
-def _wait_for_database(state: AppState) -> None:
-    state.fault = "starting"
-    while True:
-        try:
-            with open_store(state.db, create=bool(state.publisher)):  # the desk may start before the sink
-                return
-        except DatabaseUnavailableError as error:
-            state.note_outage(error)
+def _database_opens(state: AppState) -> bool:
+    try:
+        with open_store(state.db, create=bool(state.publisher)):  # among services, the desk may start before the sink
+            return True
+    except DatabaseUnavailableError as error:
+        state.note_outage(error)
+        return False
+
+
+def _wait_for_database(state: AppState, settings: Settings) -> None:
+    """Meanwhile /ready says why."""
+    with ExitStack() as stack:
+        if monitoring := _monitoring(state, settings):
+            stack.enter_context(closing(monitoring))
+        while not _database_opens(state):
             time.sleep(1)
+    state.fault = ""
 
 
 def _exposure(address: Address, listener: socket.socket, names: frozenset[str]) -> str:
