@@ -111,7 +111,9 @@ def test_a_postcode_gets_zeros_only_in_a_state_whose_zip_codes_have_them(write, 
 
 def test_rows_with_restored_zeros_are_counted(write):
     result = write("b-beside-sell-is-cancel", "--b-means", "buy", replace=[(",0202,", ",202.0,")])
-    assert "opposing_broker: warning: leading zeros were put back in 2 rows" in result.stderr
+    assert (
+        "line 2, opposing_broker: warning: '202.0' is short, so leading zeros were put back in 2 rows" in result.stderr
+    )
 
 
 def test_a_row_shifted_by_an_unquoted_comma_is_refused(write):

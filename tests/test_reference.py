@@ -123,3 +123,11 @@ def test_every_command_that_takes_a_reference_file_takes_its_profile():
         flags = {flag for option in command.params for flag in option.opts}
         lacking += [command.name for flag in flags & {"--firms", "--securities"} if f"{flag}-profile" not in flags]
     assert lacking == []
+
+
+def test_a_likely_heading_that_the_profile_overlooks_is_named(breakdesk, tmp_path):
+    (securities := tmp_path / "s.csv").write_text("Ticker,cusip,Lot Size,Sector\nACME,00999A100,10,Tools\n")
+    (profile := tmp_path / "s.toml").write_text('[columns]\nsymbol = "Ticker"\n')
+    result = breakdesk("replay", FEED, "--out", tmp_path, "--securities", securities, "--securities-profile", profile)
+    (warning,) = result.stderr.splitlines()
+    assert "the column lot_size is passed over; if it is round_lot" in warning

@@ -7,7 +7,7 @@ import msgspec
 
 from breakdesk.findings import Finding, Refused, Report
 from breakdesk.fixedwidth.source import Source
-from breakdesk.tables.cells import SPREADSHEET_ERROR, with_columns_checked
+from breakdesk.tables.cells import SPREADSHEET_ERROR, overlooked_columns, with_columns_checked
 from breakdesk.tables.profile import Profile
 from breakdesk.tables.reader import PublishedFormat, TableReader, TableRow
 from breakdesk.tables.values import SCIENTIFIC, SCIENTIFIC_PROBLEM
@@ -251,10 +251,14 @@ def _rows(
         profile.check_headings(source.name, table.headings)
     rows: Iterator[TableRow] = map(_with_our_headings, table)
     # An unknown column deserves a warning only if it may be meant for an optional one that is missing.
-    is_mapped = table.published or (profile and profile.file)
-    present = {_OTHER_HEADINGS.get(name, name) for name in table.positions}
-    if not is_mapped and not present.issuperset(optional):
-        rows = with_columns_checked(source.name, rows, [*required, *optional], source.report)
+    known, present = [*required, *optional], [_OTHER_HEADINGS.get(name, name) for name in table.positions]
+    absent = [name for name in optional if name not in present]
+    if profile and profile.file:
+        unused, absent = [n for n in present if n not in known], [n for n in absent if n not in profile.constants]
+        for finding in overlooked_columns(source.name, unused, absent, _SYNONYMS):
+            source.report(finding)
+    elif absent and not table.published:
+        rows = with_columns_checked(source.name, rows, known, source.report)
     return (_ReferenceRow(source, row) for row in rows)
 
 

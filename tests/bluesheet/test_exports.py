@@ -246,3 +246,60 @@ def test_check_reports_each_cause_once(breakdesk, saved):
     result = breakdesk("bluesheet", "check", saved(lines))
     assert (result.stderr.count("[state-code]"), "2 like this, at records 4, 10" in result.stderr) == (1, True)
     assert result.stdout.endswith("2 errors, 0 warnings\n")
+
+
+def test_the_tapes_letter_for_nyse_is_queried(write, rows):
+    assert "N is written as the code of Montreal" in write([rows[0] | {"exchange": "N"}]).stderr
+    assert write([rows[0] | {"exchange": "XMOD"}]).stderr == ""
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "advice"),
+    [
+        ("exchange", "IEXG", "Z is the code for any other exchange"),
+        ("average_price", "Y", "2 the average price account itself"),
+        ("transaction_type", "Principal", "from the regulator's list"),
+        ("trade_date", "2026-03-05 09:00:00", "map execution_time to this column too"),
+        ("tin_1", "009-99-007", "give all nine digits"),
+    ],
+)
+def test_a_refused_cell_is_told_the_choices(write, rows, column, cell, advice):
+    result = write([rows[0] | {column: cell}])
+    assert (result.returncode, advice in result.stderr) == (1, True)
+
+
+def test_a_state_may_be_named(example):
+    result = example(("accounts", ",MA,02110-1234,", ",Massachusetts,2110,"))
+    assert columns(result, "2", 3, 14)[2:] == ["MA02110"] * 2
+    assert address_lines(result.records[-6:])[-1] == "BOSTON MA 02110"
+    (finding,) = result.stderr.splitlines()
+    assert finding.startswith("accounts.csv, line 3, zip_code: warning: '2110' is short")
+
+
+def test_a_heading_with_our_name_may_fill_a_second_column(example):
+    edits = [("trades", "Date/Time", "Trade Date"), ("profile", 'trade_date = "Date/Time"\n', "")]
+    assert example(("profile", '"Date/Time"\nsett', '"Trade Date"\nsett'), *edits).records[2][29:35] == "260305"
+
+
+def test_a_side_cannot_come_from_the_accounts(example):
+    result = example(("trades", ",Side,", ",Way,"), ("accounts", ",Rep", ",Rep,Side"))
+    assert (result.returncode, "trades.csv has no heading 'Side'" in result.stderr) == (2, True)
+
+
+def test_an_address_without_a_name_is_queried(example):
+    assert "line 2, name: warning: a blank" in example(("accounts", "12,Sample Customer", "12,")).stderr
+
+
+def test_a_likely_heading_that_the_profile_overlooks_is_named(example):
+    result = example(("profile", 'name = "Account Title"\n', ""))
+    assert "the column account_title is passed over; if it is name, add it to the profile" in result.stderr
+
+
+def test_an_unknown_account_of_digits_is_quoted(example):
+    assert "'70001234' is not in accounts.csv" in example(("trades", "70-0012", "70001234")).stderr
+
+
+def test_json_is_whole_though_the_table_is_refused_half_way(example):
+    edits = [("trades", "Order ID", "State"), ("trades", "O-1102", "O-1102,more")]
+    result = example(*edits, options=("--profile", "profile.toml", "--json"))
+    assert (result.returncode, json.loads(result.stdout)["findings"][0]["rule"]) == (2, "column-in-both")

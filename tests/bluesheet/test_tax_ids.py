@@ -83,3 +83,17 @@ def test_write_never_quotes_a_tax_id_from_a_row_that_has_slipped(write, rows, ty
     result = write(slipped)
     assert result.returncode == 1
     assert leaks(result.stdout + result.stderr) == []
+
+
+@pytest.mark.parametrize(
+    ("column", "cell"),
+    [
+        ("name_address_1", f"José {SECOND}"),
+        ("employer", f"{'x' * 30} {SECOND}"),
+        ("state", SECOND),
+        ("tin_2_indicator", SECOND[1:]),
+    ],
+)
+def test_write_never_quotes_a_second_tax_id_from_a_column_of_text(write, rows, column, cell):
+    result = write([rows[0] | {column: cell}])
+    assert (f"line 2, {column}: " in result.stderr, leaks(result.stderr)) == (True, [])

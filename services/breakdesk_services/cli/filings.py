@@ -110,7 +110,7 @@ def write_if_clean(path: Path, records: Iterable[str], packing: Packing, report:
 class FindingsReport:
     """Prints every finding as JSON, or for a person with the columns marked: each as it comes, or one for each cause.
 
-    As a context manager it prints the causes found so far even if the run is refused part of the way through.
+    As a context manager it completes the report even if the run is refused part of the way through.
     """
 
     def __init__(self, file: str, as_json: bool, by_cause: bool = False) -> None:
@@ -123,6 +123,8 @@ class FindingsReport:
 
     def __exit__(self, *error: object) -> None:
         self._print_causes()
+        if error[0] and self._as_json and self._severities:
+            self.close()
 
     def __call__(self, finding: Finding) -> None:
         self.add(MarkedFinding(finding))

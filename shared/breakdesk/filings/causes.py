@@ -19,6 +19,7 @@ _OPTION_LINES = {
     "--date-order": 'date_order = "mdy"  # or "dmy"',
     "--decimal-mark": 'decimal_mark = "point"  # or "comma"',
     "--drop-fractions": "drop_fractions = true",
+    "--b-means buy or": 'b_means = "buy"  # or "cancelled-sale"',
     "--signed": "signed = true",
 }
 
@@ -45,7 +46,7 @@ def in_table(finding: Finding, file: str, line: int | None, profile: Profile, wo
         rule=finding.rule,
         severity=finding.severity,
         message=finding.message,
-        fix=_translation(profile, column, word) if word else _option_line(finding.message),
+        fix=_option_line(finding.message) or (word and _translation(profile, column, word)),
         heading=profile.columns.get(column, ""),
     )
 

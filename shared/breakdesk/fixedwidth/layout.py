@@ -236,7 +236,7 @@ class Layout(Generic[R]):
             try:
                 written = "" if value is None else field.write(value)
                 if len(written) > width:
-                    raise ValueError(f"does not fit {width} characters")
+                    raise ValueError(f"does not fit {width} character{'s' * (width > 1)}")
             except ValueError as error:
                 findings.append(self._fault(name, "does-not-fit", value, error))
             else:

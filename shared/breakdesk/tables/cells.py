@@ -1,7 +1,7 @@
 """Converts a record's fields to the cells of a table, and back to exactly the same record."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date, time
 from decimal import Decimal
 from functools import lru_cache, partial
@@ -10,7 +10,7 @@ from typing import Any
 from breakdesk.findings import Finding, Report
 from breakdesk.fixedwidth.fields import Amount, Date, Field, Number, Text, Time
 from breakdesk.fixedwidth.layout import Layout
-from breakdesk.tables.profile import suggestion
+from breakdesk.tables.profile import Synonyms, likely_columns, suggestion
 from breakdesk.tables.reader import VERBATIM, TableRow
 from breakdesk.tables.values import SCIENTIFIC, SCIENTIFIC_PROBLEM, ParseOptions, parse_date, parse_number, parse_time
 
@@ -18,7 +18,10 @@ Normalizer = Callable[[str], str]
 """Puts a cell as people type it into its field's own form. It may raise ValueError, as a field does."""
 
 SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|[A-Z][A-Z/0]+!|##+)|Err:[0-9]{3}")
-_AUTOCORRECTED = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014\xa0\u2007\u2009\u202f", "''\"\"--    ")
+_AUTOCORRECTED = str.maketrans(
+    "\u2018\u2019\u201c\u201d" + "\u2010\u2011\u2013\u2014\u2212" + "\xa0\u2007\u2009\u202f",
+    "''\"\"" + "-" * 5 + " " * 4,
+)
 _CACHED_VALUES = 1024
 
 
@@ -143,6 +146,13 @@ def with_columns_checked(
                 seen.add(name)
                 report(unknown_column(file, name, known))
         yield row
+
+
+def overlooked_columns(file: str, unused: Sequence[str], absent: Collection[str], usual: Synonyms) -> Iterator[Finding]:
+    """Warns of each heading that a profile leaves unused, if it looks like one of our columns that is absent."""
+    for column, name in likely_columns(unused, absent, usual).items():
+        message = f"the column {name} is passed over; if it is {column}, add it to the profile, under [columns]"
+        yield Finding(file=file, rule="unknown-column", severity="warning", message=message)
 
 
 def unknown_column(file: str, name: str, known: Collection[str]) -> Finding:

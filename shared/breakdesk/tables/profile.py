@@ -102,10 +102,14 @@ class Profile(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
         """Their heading for our column, as `column_name` spells it."""
         return column_name(self.columns.get(column, column))
 
-    def sources(self, names: Collection[str]) -> dict[str, str]:
-        """For each column of a mapped row, the one among the table's `names` that fills it."""
+    def sources(self, names: Collection[str], required: Collection[str] = ()) -> dict[str, str]:
+        """For each column of a mapped row, the one among the table's `names` that fills it.
+
+        A heading that is mapped to another column no longer fills its namesake, unless that is required.
+        """
         mapped = {ours: self.heading_of(ours) for ours in self.columns if self.heading_of(ours) in names}
-        return {name: name for name in names if name and name not in mapped.values()} | mapped
+        taken = set(mapped.values()).difference(name for name in required if name not in self.constants)
+        return {name: name for name in names if name and name not in taken} | mapped
 
     def translator(self, column: str) -> Callable[[str], str]:
         """Turns their word into ours. Case matters only between words that differ in nothing else."""

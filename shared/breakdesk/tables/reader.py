@@ -99,7 +99,8 @@ class TableReader:
             raise Refused(f"{source.name}, line {line}: two columns are named {twice}")
         while self._names and not self._names[-1]:
             self._names.pop()
-        self.positions = {ours: self._names.index(name) for ours, name in self._profile.sources(self._names).items()}
+        sources = self._profile.sources(self._names, required)
+        self.positions = {ours: self._names.index(name) for ours, name in sources.items()}
         """By our name, where each of the file's own columns stands. The profile's constants are not among them."""
         self._counts = None if is_workbook(source) else _CellCounts(source, len(self.headings), len(self._names))
         self._not_yet_warned = set(free_text).intersection(self.positions)

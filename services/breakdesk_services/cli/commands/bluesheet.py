@@ -13,11 +13,11 @@ from breakdesk.filings.bluesheet.amendments import read_amendments
 from breakdesk.filings.bluesheet.audit import RowAudit
 from breakdesk.filings.bluesheet.checker import BlueSheetChecker
 from breakdesk.filings.bluesheet.codes import CodeLists, code_lists
-from breakdesk.filings.bluesheet.conversions import MeaningOfB
 from breakdesk.filings.bluesheet.exports import Exports
 from breakdesk.filings.bluesheet.groups import TransactionBatch, batches_of
 from breakdesk.filings.bluesheet.layouts import DATATRAK, HEADER, LAYOUT_2012, SheetHeader, SheetLayout
 from breakdesk.filings.bluesheet.selection import RowFilter
+from breakdesk.filings.bluesheet.sides import MeaningOfB
 from breakdesk.filings.bluesheet.table import TransactionTable
 from breakdesk.filings.bluesheet.writer import BlueSheetWriter, WriteOptions
 from breakdesk.findings import BadRecord

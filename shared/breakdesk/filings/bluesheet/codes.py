@@ -18,14 +18,17 @@ CASH_OUT = frozenset("036BCEF")
 ABROAD = frozenset("LMNOTZ")
 """Exchanges that need keep neither New York's hours nor its holidays. `Z` is any other."""
 
-_STATES = frozenset(
-    (  # noqa: SIM905
-        "AL AK AZ AR CA CO CT DE FL GA HI ID IL IN IA KS KY LA ME MD MA MI MN MS MO MT NE NV NH NJ NM NY NC ND OH OK "
-        "OR PA RI SC SD TN TX UT VT VA WA WV WI WY "
-        "DC AS GU MP PR VI FM MH PW "  # the capital, territories and associated states
-        "AA AE AP"  # the armed forces
-    ).split()
+_STATE_NAMES = (
+    "AL alabama, AK alaska, AZ arizona, AR arkansas, CA california, CO colorado, CT connecticut, DE delaware, "
+    "FL florida, GA georgia, HI hawaii, ID idaho, IL illinois, IN indiana, IA iowa, KS kansas, KY kentucky, "
+    "LA louisiana, ME maine, MD maryland, MA massachusetts, MI michigan, MN minnesota, MS mississippi, MO missouri, "
+    "MT montana, NE nebraska, NV nevada, NH new hampshire, NJ new jersey, NM new mexico, NY new york, "
+    "NC north carolina, ND north dakota, OH ohio, OK oklahoma, OR oregon, PA pennsylvania, RI rhode island, "
+    "SC south carolina, SD south dakota, TN tennessee, TX texas, UT utah, VT vermont, VA virginia, WA washington, "
+    "WV west virginia, WI wisconsin, WY wyoming, DC district of columbia, PR puerto rico"
 )
+_STATES = {entry[3:]: entry[:2] for entry in _STATE_NAMES.split(", ")}
+_OTHER_POSTAL_CODES = ("AS", "GU", "MP", "VI", "FM", "MH", "PW", "AA", "AE", "AP")  # territories and the armed forces
 LEADING_ZERO_STATES = frozenset({"AE", "CT", "MA", "ME", "NH", "NJ", "NY", "PR", "RI", "VI", "VT"})
 """Those that have ZIP codes beginning with 0."""
 
@@ -33,7 +36,7 @@ BUILT_IN_CODES: CodeLists = {
     "requestor": frozenset("ABCDEFGHIJKRXYZ457"),  # 4, 5 and 7 are from FINRA Notices 19-33 and 20-19
     "exchange": frozenset("ABCDEFGHIJKLMNOPQRSTVWXYZ"),
     "buy_sell": frozenset("0123456ABCDEFG"),
-    "state": _STATES,
+    "state": frozenset([*_STATES.values(), *_OTHER_POSTAL_CODES]),
     "call_put": frozenset("CP"),
     "average_price": frozenset("012"),
     **dict.fromkeys(["broker_dealer", "solicited"], frozenset("01")),
@@ -54,6 +57,8 @@ _CANCELS = {
     cancel: ", ".join(f"{word} cancel, cancel {word}" for word in words.split(", "))
     for cancel, words in zip("ABCDEFG", _SIDES.values(), strict=True)
 }
+SIDE_NAMES = {code: words.partition(",")[0] for code, words in (_SIDES | _CANCELS).items()}
+"""By code, one word that `WORDS` turns back into it."""
 # Market identifier codes (ISO 10383) come first, then common names. A venue that the layout lacks is not here.
 _EXCHANGES = {
     "A": "xnys, nyse, new york stock exchange",
@@ -92,7 +97,9 @@ WORDS = {
     "buy_sell": _by_word(_SIDES, _CANCELS, {"1": "s"}),
     "exchange": _by_word(_EXCHANGES),
     "broker_dealer": _by_word(_YES_OR_NO),
-    "solicited": _by_word(_YES_OR_NO, {"1": "solicited", "0": "unsolicited"}),
+    "solicited": _by_word(_YES_OR_NO, {"1": "solicited, s", "0": "unsolicited, u"}),
+    "average_price": _by_word({"0": _YES_OR_NO["0"]}),  # a yes could be 1 or 2
+    "state": _STATES,
     "call_put": {"call": "C", "put": "P"},
     "transaction_type": {"agency": "A", "agent": "A"},
     **{name: _by_word({"1": "ssn", "2": "tin, ein, itin"}) for name in ("tin_1_indicator", "tin_2_indicator")},
@@ -100,12 +107,20 @@ WORDS = {
 """By column, each word that a table may use, with its code."""
 
 
+def state_code(cell: str) -> str:
+    """The postal code of a state that is given by name. Any other cell is only put in capitals."""
+    return _STATES.get(" ".join(cell.lower().split()), cell.upper())
+
+
 def code_lists(layout: SheetLayout, source: Source | None = None) -> CodeLists:
     """The built-in lists, each replaced by any that the amendments give, or a table of `field` and `code`."""
+    return {**BUILT_IN_CODES, **layout.codes, **(_read_codes(layout, source) if source else {})}
+
+
+def _read_codes(layout: SheetLayout, source: Source) -> CodeLists:
     names = ("exchange", "requestor", "transaction_type")
     given: dict[str, set[str]] = {}
-    for line, cells in read_table(source, ["field", "code"]) if source else ():
-        assert source
+    for line, cells in read_table(source, ["field", "code"]):
         name, code = column_name(cells["field"]), cells["code"].upper()
         if name not in names:
             raise Refused(f"{source.name}, line {line}, field: expected one of {', '.join(names)}")
@@ -114,4 +129,4 @@ def code_lists(layout: SheetLayout, source: Source | None = None) -> CodeLists:
             expected = "one character" if width == 1 else f"up to {width} characters"
             raise Refused(f"{source.name}, line {line}, code: expected {expected}")
         given.setdefault(name, set()).add(code)
-    return {**BUILT_IN_CODES, **layout.codes, **{name: frozenset(codes) for name, codes in given.items()}}
+    return {name: frozenset(codes) for name, codes in given.items()}

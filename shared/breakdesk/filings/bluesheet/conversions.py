@@ -5,22 +5,18 @@ Each function rewrites a row's cells in place, and returns what is wrong with th
 
 import re
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from datetime import UTC, date, datetime
 from functools import lru_cache, partial
-from typing import Literal
 from zoneinfo import ZoneInfo
 
 from breakdesk.calendars import NEW_YORK
-from breakdesk.filings.bluesheet.codes import BUILT_IN_CODES, CASH_OUT, LEADING_ZERO_STATES
+from breakdesk.filings.bluesheet.codes import CASH_OUT, LEADING_ZERO_STATES, state_code
 from breakdesk.filings.bluesheet.layouts import ADDRESS_LINES, OPTION_TICKER
 from breakdesk.filings.bluesheet.table import ADDRESS_PARTS, PLAIN_TIME, ZERO_FILLED, TransactionTable, capitals
-from breakdesk.findings import Finding
 from breakdesk.tables.cells import SPREADSHEET_ERROR, without_decimal_point
 from breakdesk.tables.reader import VERBATIM
 from breakdesk.tables.values import ParseOptions, parse_date, parse_time
-
-MeaningOfB = Literal["buy", "cancelled-sale"]
 
 _TIMESTAMPS = (
     # 20260316;101502, FIX's 20260316-10:15:02, DB2's 2026-03-16-10.15.02.000000 and ISO's own
@@ -159,11 +155,8 @@ def wrap_address(cells: dict[str, str], width: int) -> dict[str, str]:
     """Lays the name and address over the six lines. Each part begins a new line, and a long one breaks at blanks."""
     parts = {name: cells.get(name, "") for name in ("name", *ADDRESS_LINES, *ADDRESS_PARTS[1:])}
     if parts["city"]:
-        postcode, state = (
-            without_decimal_point(cells.get("zip_code", "")).removeprefix(VERBATIM),
-            cells.get("state", ""),
-        )
-        if state.upper() in LEADING_ZERO_STATES:
+        postcode = without_decimal_point(cells.get("zip_code", "")).removeprefix(VERBATIM)
+        if (state := state_code(cells.get("state", ""))) in LEADING_ZERO_STATES:
             postcode = ZERO_FILLED["zip_code"](postcode)
         parts["city"] = " ".join(filter(None, [parts["city"], state, postcode]))
     lines, problems = [], {}
@@ -203,63 +196,3 @@ def drop_sign(cells: dict[str, str], side: str) -> None:
     column = "net_amount" if side in CASH_OUT else "quantity"
     if found := _NEGATIVE.fullmatch(cells.get(column, "")):
         cells[column] = "".join(found.groups(""))
-
-
-class SideColumn:
-    """Detects an ambiguous `B` in `buy_sell`: the layout's code for a cancelled sale, and most systems' for a buy.
-
-    If the column also has a word or `S`, a `B` is an error until the user says which it is.
-    """
-
-    def __init__(self, b_means: MeaningOfB | None) -> None:
-        self._b_means = b_means
-        self._first_word_line = 0
-        self._first_passed_b_line = 0
-        self._is_all_b = True
-
-    def read(self, line: int, cell: str) -> str:
-        """Applies `--b-means`. Call it for every row, since those left out also show how the column is spelled."""
-        letter = without_decimal_point(cell.upper())
-        if (
-            not self._first_word_line
-            and letter
-            and letter not in BUILT_IN_CODES["buy_sell"]
-            and not cell.startswith(VERBATIM)
-        ):
-            self._first_word_line = line
-        return "buy" if self._b_means == "buy" and letter == "B" else cell
-
-    def read_column(self, lines: Sequence[int], cells: Sequence[str]) -> list[str] | None:
-        """Does the work of `read` and `faults` for many rows, unless one has a `B` that is unexplained."""
-        words = dict.fromkeys(cells)
-        if not self._b_means and ("B" in words or "b" in words):
-            return None
-        self._is_all_b = False
-        explained = {cell: self.read(lines[cells.index(cell)], cell) for cell in words}
-        return list(map(explained.__getitem__, cells))
-
-    def faults(self, line: int, cell: str) -> Iterator[Finding]:
-        """Call it only for rows that are to be written."""
-        if self._b_means or cell.upper() != "B":
-            self._is_all_b = False
-        elif self._first_word_line:
-            yield self._ambiguous()
-        elif not self._first_passed_b_line:
-            self._first_passed_b_line = line
-
-    def late_faults(self) -> Iterator[tuple[int, Finding]]:
-        """The first `B` that seemed to be a code until a word came further down, with its line."""
-        if self._first_passed_b_line and self._first_word_line:
-            yield self._first_passed_b_line, self._ambiguous()
-
-    @property
-    def is_all_b(self) -> bool:
-        """Whether every row has `B`, so that nothing shows what it means."""
-        return self._is_all_b and not self._first_word_line
-
-    def _ambiguous(self) -> Finding:
-        phrase = (
-            f"is the code of a cancelled sale, but may mean a buy, since line {self._first_word_line} has no code; "
-            "say which with --b-means buy or --b-means cancelled-sale"
-        )
-        return Finding(field="buy_sell", rule="ambiguous-side", message=phrase)

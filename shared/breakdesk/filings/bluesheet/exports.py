@@ -1,7 +1,6 @@
 """Opens a firm's exports: a table of trades and perhaps one of accounts, both under one profile."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from difflib import get_close_matches
 from itertools import islice
 from typing import NamedTuple
 
@@ -9,10 +8,11 @@ import msgspec
 
 from breakdesk.filings.bluesheet.layouts import ADDRESS_LINES, LARGE_TRADER_IDS, TAX_ID_FIELDS, SheetLayout
 from breakdesk.filings.bluesheet.selection import normalized
+from breakdesk.filings.bluesheet.sides import with_sides_as_words
 from breakdesk.filings.bluesheet.table import ADDRESS_PARTS, EXTRA_COLUMNS, FREE_TEXT, capitals
 from breakdesk.findings import Finding
 from breakdesk.fixedwidth.source import Source
-from breakdesk.tables.cells import unknown_column, with_columns_checked, without_decimal_point
+from breakdesk.tables.cells import overlooked_columns, unknown_column, with_columns_checked, without_decimal_point
 from breakdesk.tables.profile import Profile, UnknownHeadings, column_name, likely_columns, starter_profile
 from breakdesk.tables.reader import VERBATIM, TableBatch, TableReader, TableRow
 
@@ -29,18 +29,21 @@ _USUAL_HEADINGS = {
     "trade_date": "Date, Trade Dt",
     "settlement_date": "Settle Date, Settle Dt, Settles",
     "execution_time": "Time, Exec Time, Trade Time, Date/Time, Timestamp",
-    "buy_sell": "Side, B/S, Action",
+    "buy_sell": "Side, B/S, Action, Trans Code",
     "quantity": "Qty, Shares",
     "price": "Px, Trade Price, Exec Price, Fill Price",
     "net_amount": "Net, Net Amt, Net Cash, Net Money, Amount",
-    "exchange": "Venue, Market, MIC, Exch, Last Mkt",
+    "exchange": "Venue, Market, MIC, Exch, Mkt, Last Mkt",
+    "solicited": "Sol/Unsol, Solicited Flag",
     "opposing_broker": "Contra, Contra Broker",
     "transaction_type": "Capacity",
-    "representative": "Rep, Rep Code, Advisor",
+    "representative": "Rep, Rep Code, RR, Advisor",
     "account_opened": "Opened, Open Date, Date Opened",
-    "tin_1": "Tax ID, TIN, SSN, SSN/EIN",
+    "tin_1": "Tax ID, TIN, SSN, SSN/EIN, SSN/TIN, Tax ID Number",
     "tin_1_indicator": "Tax ID Type, TIN Type",
     "zip_code": "ZIP, Postal Code",
+    "state": "St, State/Province",
+    "large_trader_1": "LTID, Large Trader ID",
     "name": "Account Name, Account Title, Customer Name",
     "address": "Street, Address 1, Address1, Address Line 1",
     "address_2": "Address2, Address Line 2",
@@ -101,6 +104,7 @@ class Exports:
         sheet: str | None,
         accounts_sheet: str | None,
     ) -> None:
+        profile = with_sides_as_words(profile, layout.shown_name("buy_sell"))
         self.file, self.profile, self._layout, self._report = trades.name, profile, layout, trades.report
         self._known = [*map(layout.shown_name, layout.fields), *EXTRA_COLUMNS]
         self._synonyms = {layout.shown_name(name): usual.split(", ") for name, usual in _USUAL_HEADINGS.items()}
@@ -112,9 +116,11 @@ class Exports:
             except UnknownHeadings as unknown:
                 raise self._starter(str(unknown), unknown.headings, ()) from None
             profile.check_headings(trades.name, self._trades.headings)
+            self._warn_of_unused_columns([(trades.name, self._trades)])
         else:
             self._trades, table = self._open_both(trades, accounts, sheet, accounts_sheet)
             profile.check_headings(f"{trades.name} or {accounts.name}", [*self._trades.headings, *table.headings])
+            self._warn_of_unused_columns([(trades.name, self._trades), (accounts.name, table)])
             columns = self._columns_from_accounts(table, accounts.name)
             self.accounts = Accounts(accounts.name, columns, self._batches(table, accounts.name))
 
@@ -137,7 +143,8 @@ class Exports:
             account_headings: Sequence[str] = account_table.headings
         except UnknownHeadings as unknown:
             account_headings = unknown.headings
-        supplied = account_table.positions.keys() - {number} if account_table else set()
+        only_in_trades = map(self._layout.shown_name, (ACCOUNT_NUMBER, "ticker", "trade_date", "buy_sell"))
+        supplied = account_table.positions.keys() - set(only_in_trades) if account_table else set()
         try:
             trade_table = self._open(trades, [n for n in self._required if n not in supplied], self.profile, sheet)
             trade_headings: Sequence[str] = trade_table.headings
@@ -178,13 +185,20 @@ class Exports:
                 columns.append(name)
         return columns
 
+    def _warn_of_unused_columns(self, tables: Sequence[tuple[str, TableReader]]) -> None:
+        filled = {*self.profile.constants, *(name for _, table in tables for name in table.positions), "accounts_key"}
+        absent = [name for name in self._known if name not in filled]
+        for file, table in tables:
+            unused = [name for name in table.positions if name not in self._known]
+            if self.profile.columns:
+                findings = overlooked_columns(file, unused, absent, self._synonyms)
+            else:
+                findings = (unknown_column(file, name, self._known) for name in unused)
+            for finding in findings:
+                self._report(finding)
+
     def _batches(self, table: TableReader, file: str) -> Iterator[TableBatch]:
         old_names = {new: old for old, new in self._layout.new_names.items()}
-        # A profile that maps columns has chosen among them, so only a name that seems misspelt is worth a warning.
-        absent = [name for name in self._known if name not in table.positions and name not in self.profile.columns]
-        for name in table.positions:
-            if name not in self._known and (not self.profile.columns or get_close_matches(name, absent, cutoff=0.85)):
-                self._report(unknown_column(file, name, self._known))
         batches = table.batches(self._known)
         if not all(map(column_name, table.headings)):  # only rows show whether a column with no heading has values
             rows = with_columns_checked(file, table, [*self._known, *table.positions], self._report)

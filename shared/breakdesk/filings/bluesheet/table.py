@@ -13,7 +13,7 @@ from operator import mul
 
 from stdnum import cusip
 
-from breakdesk.filings.bluesheet.codes import LEADING_ZERO_STATES, WORDS, CodeLists
+from breakdesk.filings.bluesheet.codes import LEADING_ZERO_STATES, WORDS, CodeLists, state_code
 from breakdesk.filings.bluesheet.field_rules import VALID_TIME
 from breakdesk.filings.bluesheet.groups import TransactionBatch
 from breakdesk.filings.bluesheet.layouts import ADDRESS_LINES, LARGE_TRADER_IDS, TAX_ID_FIELDS, SheetLayout
@@ -57,8 +57,9 @@ def _cusip(cell: str) -> str:
 
 
 def _tax_id(cell: str) -> str:
+    """One that has dashes was never taken for a number, so if it is short it has lost more than zeros."""
     digits = cell.replace("-", "").replace(" ", "")
-    return zero_filled(9, fewest=7)(digits if digits.isdigit() else cell)
+    return digits if len(digits) == 9 and digits.isdigit() else zero_filled(9, fewest=7)(cell)
 
 
 ZERO_FILLED: dict[str, Normalizer] = {
@@ -73,6 +74,7 @@ _KNOWN_WORDS = {
     "buy_sell": "a word such as buy, sell, sell short, buy to open or sell to close",
     "exchange": "a market identifier code or name that the layout has a code for, such as XNYS or NASDAQ",
     **dict.fromkeys(["solicited", "broker_dealer"], "yes or no"),
+    "state": "the name of a state",
 }
 
 
@@ -203,7 +205,7 @@ def _is_constant(column: Sequence[str]) -> bool:
 def _postcode(cell: str, state: str) -> str:
     """Outside the states whose ZIP codes begin with 0, a short one lost no zeros. It may be a foreign one."""
     digits = without_decimal_point(cell)
-    return VERBATIM + digits if digits.isdigit() and state.upper() not in LEADING_ZERO_STATES else cell
+    return VERBATIM + digits if digits.isdigit() and state_code(state) not in LEADING_ZERO_STATES else cell
 
 
 def _csv_cell(read: _Converter, text: str) -> str:

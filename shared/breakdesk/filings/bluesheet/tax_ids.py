@@ -14,10 +14,10 @@ from breakdesk.fixedwidth.recognition import mark_of
 _TAXPAYER = TRANSACTION["3"]
 _TAX_ID_COLUMNS = slice(_TAXPAYER.slice("tin_1").start, _TAXPAYER.slice("tin_2").stop)
 _MAY_BE_NINE_DIGITS = ("request_number", "requestor_number", "cusip", "zip_code", "account_number", *LARGE_TRADER_IDS)
+_LONG_NUMBERS = (*_MAY_BE_NINE_DIGITS, *(n for n, field in LAYOUT_2012.fields.items() if not isinstance(field, Text)))
 _PUNCTUATED_TAX_ID = re.compile(r"\d{3}[-. ]\d\d[-. ]\d{4}|\d\d-\d{7}")
 _LIKE_A_TAX_ID = re.compile(_PUNCTUATED_TAX_ID.pattern + r"|\d{9,}")
 _LIKE_ONE_WITHOUT_ZEROS = re.compile(r"(?<!\d)(?!(?:19|20)\d{6}(?!\d))\d{7,8}(?!\d)")  # but not like a date
-_WHOLE_TAX_ID = re.compile(r"\d{9}|\d{3}-\d\d-\d{4}|\d\d-\d{7}")
 _NO_TAX_ID = re.compile(r"[-$(]*[\d,]{1,6}\.\d+\)?|.*\d{6}[CP]\d{8}")  # a decimal fraction, or an option's symbol
 _MIN_DIGITS = 6  # a shorter run would match ZIP codes and the like by chance
 _DIGIT = re.compile(r"\d")
@@ -42,15 +42,17 @@ def masked_records(group: RecordGroup, layout: SheetLayout = LAYOUT_2012) -> lis
     return shown
 
 
-def masked_cell(cell: str, tax_ids: Sequence[str], may_be_shifted: bool) -> str:
+def masked_cell(column: str, cell: str, tax_ids: Sequence[str], may_be_shifted: bool) -> str:
     """Makes a table's cell safe to quote, given the cells of its row's tax IDs.
 
-    If those are in their columns, only they are hidden. Otherwise any column may hold one, and all like one is hidden.
+    Any number like a tax ID is hidden, except in a column that is meant for long numbers, in a row that is not shifted.
     """
+    if column in TAX_ID_FIELDS:
+        return "*" * len(cell)
     cell = _KnownTaxIds(tax_ids).hidden_in(cell)
     if _NO_TAX_ID.fullmatch(cell):
         return cell
-    if not may_be_shifted and _WHOLE_TAX_ID.fullmatch(tax_ids[0]):
+    if column in _LONG_NUMBERS and not may_be_shifted:
         return _hide(_PUNCTUATED_TAX_ID, cell)
     return _hide(_LIKE_ONE_WITHOUT_ZEROS, _hide(_LIKE_A_TAX_ID, cell))
 

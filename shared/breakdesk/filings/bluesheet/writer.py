@@ -14,12 +14,10 @@ import msgspec
 
 from breakdesk.filings.bluesheet.audit import RowAudit
 from breakdesk.filings.bluesheet.checker import BlueSheetChecker
-from breakdesk.filings.bluesheet.codes import CodeLists
+from breakdesk.filings.bluesheet.codes import BUILT_IN_CODES, CodeLists
 from breakdesk.filings.bluesheet.conversions import (
     SHORTEST_OCC_SYMBOL,
     EasternTimes,
-    MeaningOfB,
-    SideColumn,
     drop_sign,
     split_option_symbol,
     wrap_address,
@@ -29,6 +27,7 @@ from breakdesk.filings.bluesheet.field_rules import code_rule
 from breakdesk.filings.bluesheet.groups import RecordGroup, TransactionBatch
 from breakdesk.filings.bluesheet.layouts import ADDRESS_LINES, TAX_ID_FIELDS, TRAILER, SheetLayout, SheetTrailer
 from breakdesk.filings.bluesheet.selection import LeftOut, RowFilter
+from breakdesk.filings.bluesheet.sides import MeaningOfB, SideColumn
 from breakdesk.filings.bluesheet.table import ADDRESS_PARTS, UNKNOWN_WORD, ZERO_FILLED, TransactionTable
 from breakdesk.filings.bluesheet.tax_ids import masked_cell
 from breakdesk.filings.causes import RowFinding, in_table
@@ -51,10 +50,17 @@ _CHOICES = {
     ("price", "has more than"): "; round it in the export, or give each fill in place of an average",
     ("net_amount", "has more than"): "; round it to cents in the export",
     ("short_name", "does not fit"): "; shorten it, or map the full name to the column name, which is wrapped",
+    ("trade_date", "has a time of day"): "; if it is the time of the trade, map execution_time to this column too",
+    **{(name, "does not fit"): "; give all nine digits, with or without dashes" for name in TAX_ID_FIELDS},
     ("employer", "does not fit"): "; abbreviate it",
     ("ticker", "does not fit"): "; give an option as OCC's symbol, or as OPTIONXX with the option's columns",
 }
 """What the user can do about a value that the layout cannot hold, by column and the start of the problem."""
+_CODE_ADVICE = {
+    "exchange": "; Z is the code for any other exchange, and S for over the counter",
+    "average_price": "; 1 is an account that received an average price, 2 the average price account itself, 0 neither",
+    "transaction_type": "; take its code of one character from the regulator's list of transaction types",
+}
 _MAX_ERRORS_IN_PLACE = 2
 """A row with more errors than this may have its cells in the wrong columns."""
 
@@ -96,7 +102,9 @@ class BlueSheetWriter:
         self._times, self._sides = EasternTimes(options.zone, options.parse_options), SideColumn(options.b_means)
         self._point = "," if options.parse_options.decimal_mark == "comma" else "."
         self._address_width = min(options.layout.fields[name].width for name in ADDRESS_LINES)
-        self._zero_filled_rows: Counter[str] = Counter()
+        self._zero_filled_counts: Counter[str] = Counter()
+        self._first_zero_filled: dict[str, _PreparedRow] = {}
+        self._has_montreal = False
         self._missing_columns: set[str] = set()
         self._reported_in_accounts: set[tuple[int, str, str]] = set()
 
@@ -105,8 +113,10 @@ class BlueSheetWriter:
         yield from self._headers()
         for batch in batches:
             yield from self._batch(batch)
-        for line, finding in self._sides.late_faults():
-            self._report(self._placed(with_value("B", finding), self._exports.file, line, "B"))
+        for line, cell, finding in self._sides.late_faults():
+            self._report(self._placed(with_value(cell, finding), self._exports.file, line, cell))
+        for name, row in self._first_zero_filled.items():
+            self._report_row(row, _zeros_restored(name, self._zero_filled_counts[name]), may_be_shifted=False)
         for finding in self._last_findings():
             self._report(self._placed(finding, self._exports.file, None))
         checker = self._checker
@@ -128,6 +138,7 @@ class BlueSheetWriter:
 
     def _batch(self, table: TableBatch) -> Iterable[str]:
         """Converts and screens the rows by column. Only a row that may have a finding is then looked at by itself."""
+        table.columns["buy_sell"] = self._sides.read(table.lines, table.columns["buy_sell"])
         columns, lines = self._plain_columns(table), table.lines
         rows = [] if columns else [self._prepare(_row(table, place)) for place in range(len(lines))]
         kept = [row for row in rows if not row.left_out]
@@ -135,9 +146,12 @@ class BlueSheetWriter:
             lines, cells = [row.typed.line for row in kept], [row.cells for row in kept]
             columns = {name: [row.get(name, "") for row in cells] for name in set().union(*cells)}
         batch, unfit = self._table.batch(lines, columns)
-        first_zero_filled = self._count_restored_zeros(batch, columns)
+        for name, index in self._count_restored_zeros(batch, columns).items():
+            self._first_zero_filled[name] = kept[index] if rows else self._prepare(_row(table, index))
+        self._has_montreal = self._has_montreal or "N" in columns.get("exchange", ())
+        ambiguous = self._sides.faults(lines, columns.get("buy_sell", ()))
         with_findings = [index for index, row in enumerate(kept) if row.findings or row.problems]
-        suspects = self._checker.screen(batch, [*unfit, *with_findings, *first_zero_filled.values()])
+        suspects = self._checker.screen(batch, [*unfit, *with_findings, *ambiguous])
 
         index = 0
         for place, line in enumerate(table.lines):
@@ -147,7 +161,7 @@ class BlueSheetWriter:
             errors: list[str] = []
             if index in suspects:
                 row = rows[place] if rows else self._prepare(_row(table, place))
-                row.findings += [_zeros_restored(name) for name, first in first_zero_filled.items() if first == index]
+                row.findings += [ambiguous[index]] if index in ambiguous else []
                 errors = self._check_row(row, batch.group(index, step=0), unfit.get(index, {}))
             self._audit.add_checked(line, errors, 5 + bool(batch.records["6"][index]) + bool(batch.records["7"][index]))
             index += 1
@@ -166,11 +180,10 @@ class BlueSheetWriter:
             or max(map(len, chain(*lines)), default=0) > self._address_width
             or max(map(len, symbols)) >= SHORTEST_OCC_SYMBOL
             or not self._times.are_eastern(columns.get("execution_time", ()))
-            or not (sides := self._sides.read_column(table.lines, columns["buy_sell"]))
         ):
             return None
         brokers = columns.get("submitting_broker", repeat("", size))
-        defaults = {"buy_sell": sides, "submitting_broker": [broker or options.broker for broker in brokers]}
+        defaults = {"submitting_broker": [broker or options.broker for broker in brokers]}
         if "address_lines" not in columns:
             used = zip(*(map(bool, column) for column in lines), repeat(False, size), strict=True)
             defaults["address_lines"] = list(map(str, map(sum, used)))
@@ -181,7 +194,6 @@ class BlueSheetWriter:
         account_line, findings = self._join_account(typed)
         row = _PreparedRow(typed, typed.cells.copy(), account_line, findings)
         cells = row.cells
-        cells["buy_sell"] = self._sides.read(typed.line, cells["buy_sell"])
         typed_date, trade_date, row.problems = self._times.convert(cells)
         margin = _A_DAY if row.problems else timedelta()  # a time that cannot be read might have moved the date
         row.problems |= split_option_symbol(cells, self._table, self._point)
@@ -189,12 +201,13 @@ class BlueSheetWriter:
             row.left_out = self._options.selection.leaves_out(partial(self._table.written, cells), trade_date, margin)
             if row.left_out:
                 return row
+        if any(map(cells.get, ADDRESS_PARTS)) and not (cells.get("name") or cells.get(ADDRESS_LINES[0])):
+            findings.append(Finding(field="name", rule="blank", severity="warning", message="is likely to be queried"))
         row.problems |= self._complete(cells)
         if trade_date != typed_date:
             time = cells["execution_time"]
             phrase = f"is written as {trade_date}, since in Eastern time the trade was at {time} on that day"
             findings.append(Finding(field="trade_date", rule="date-moved", severity="warning", message=phrase))
-        findings += self._sides.faults(typed.line, cells["buy_sell"])
         return row
 
     def _check_row(self, row: _PreparedRow, group: RecordGroup, unfit: dict[str, str]) -> list[str]:
@@ -211,7 +224,7 @@ class BlueSheetWriter:
             self._report_row(row, finding, may_be_shifted=len(errors) > _MAX_ERRORS_IN_PLACE)
         return errors
 
-    def _account_columns(self) -> Iterable[str]:
+    def _account_columns(self) -> Sequence[str]:
         return self._exports.accounts.columns if self._exports.accounts else ()
 
     def _join_account(self, row: TableRow) -> tuple[int, list[Finding]]:
@@ -250,6 +263,9 @@ class BlueSheetWriter:
     def _unfit(self, name: str, problem: str) -> Finding:
         if problem.startswith(UNKNOWN_WORD):
             return Finding(field=name, rule=code_rule(name), message=problem)
+        if (name, problem) == ("quantity", "is negative") and self._options.is_signed:
+            problem += ", though by its side the account received the shares; check the side"
+            return Finding(field=name, rule="does-not-fit", message=problem)
         choices = [text for (column, start), text in _CHOICES.items() if column == name and problem.startswith(start)]
         return Finding(field=name, rule="does-not-fit", message=problem + "".join(choices))
 
@@ -275,20 +291,28 @@ class BlueSheetWriter:
                 finding = msgspec.structs.replace(finding, message=message)
             was_rewritten = name in ADDRESS_LINES and finding.rule != "does-not-fit"
             cell = cells.get(name, "") if was_rewritten else row.cells.get(name) or cells.get(name, "")
-            tax_ids = [row.cells.get(column, "") for column in TAX_ID_FIELDS]
-            shown = "*" * len(cell) if name in TAX_ID_FIELDS else masked_cell(cell, tax_ids, may_be_shifted)
+            shown = self._masked(row, name, cell, may_be_shifted)
             is_word = shown == cell and len(cell) <= 60 and finding.rule in (code_rule(name), "ambiguous-side")
+            if finding.rule == code_rule(name) and self._options.codes.get(name) == BUILT_IN_CODES.get(name):
+                finding = msgspec.structs.replace(finding, message=finding.message + _CODE_ADVICE.get(name, ""))
             self._report(self._placed(with_value(shown, finding), file, line, cell if is_word else ""))
             return
         self._report(self._placed(finding, file, line))
+
+    def _masked(self, row: TableRow, name: str, cell: str, may_be_shifted: bool) -> str:
+        """A row that lacks its tax ID may have it in another column, but only in a column of the same table."""
+        tax_ids, from_accounts = [row.cells.get(column, "") for column in TAX_ID_FIELDS], self._account_columns()
+        is_same_table = (name in from_accounts) == (TAX_ID_FIELDS[0] in from_accounts)
+        lacks_tax_id = sum(map(str.isdigit, tax_ids[0])) != 9
+        return masked_cell(name, cell, tax_ids, may_be_shifted or (lacks_tax_id and is_same_table))
 
     def _report_missing_column(self, finding: Finding) -> None:
         name = finding.field or ""
         if name in self._missing_columns:
             return
         self._missing_columns.add(name)
-        if self._layout.record_of[name] != "6" and name not in ADDRESS_LINES:  # it has the same default in every row
-            self._checker.ignore(name)
+        if self._layout.record_of.get(name, "6") != "6" and name not in ADDRESS_LINES:
+            self._checker.ignore(name)  # it has the same default in every row
         shown = self._layout.shown_name(name)
         self._report(
             RowFinding(
@@ -311,26 +335,22 @@ class BlueSheetWriter:
             typed, written = columns[name], list(map(str.rstrip, batch.column(self._layout, name)))
             changed = compress(count(), map(ne, typed, written))
             if indexes := [index for index in changed if _is_zero_filled(typed[index], written[index])]:
-                if not self._zero_filled_rows[name]:
+                if not self._zero_filled_counts[name]:
                     found[name] = indexes[0]
-                self._zero_filled_rows[name] += len(indexes)
+                self._zero_filled_counts[name] += len(indexes)
         return found
 
     def _last_findings(self) -> Iterator[Finding]:
         yield from self._checker.last_faults()
-        for name, rows in self._zero_filled_rows.items():
-            if rows > 1:
-                message = f"leading zeros were put back in {rows:,} rows"
-                yield as_warning(Finding(field=name, rule="zeros-restored", message=message))
+        if self._has_montreal and self._options.codes["exchange"] == BUILT_IN_CODES["exchange"]:
+            message = "N is written as the code of Montreal; if these are the tape's letters, translate them all"
+            yield as_warning(Finding(field="exchange", rule="ambiguous-exchange", message=message))
         for kind, value in self._options.selection.unmatched():
             yield as_warning(Finding(rule="not-found", message=f"no row has the {kind} {value!r}"))
         if not self._checker.transactions:
             yield as_warning(Finding(rule="no-transactions", message="no row is written"))
-        elif self._sides.is_all_b:
-            message = (
-                "every row's buy_sell is B, which is the code of a cancelled sale; if it is a buy, give --b-means buy"
-            )
-            yield as_warning(Finding(rule="all-cancelled", message=message))
+        else:
+            yield from self._sides.warnings()
 
 
 def _row(table: TableBatch, index: int) -> TableRow:
@@ -342,8 +362,9 @@ def _is_zero_filled(typed: str, written: str) -> bool:
     return bool(digits) and written != digits and written == digits.zfill(len(written))
 
 
-def _zeros_restored(name: str) -> Finding:
-    phrase = "had its leading zeros put back, as will others here; check that account numbers kept theirs"
+def _zeros_restored(name: str, rows: int) -> Finding:
+    where = f"in {rows:,} rows" if rows > 1 else "in this row"
+    phrase = f"is short, so leading zeros were put back {where}; check that account numbers kept theirs"
     return Finding(field=name, rule="zeros-restored", severity="warning", message=phrase)
 
 
