@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Iterable
 from datetime import date, datetime
 from hashlib import blake2b
-from operator import methodcaller
+from operator import attrgetter, methodcaller
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import msgspec
@@ -90,6 +90,7 @@ class Entry(msgspec.Struct, frozen=True, gc=False, omit_defaults=True, tag_field
 Entries: TypeAlias = tuple[Entry, ...]
 
 order_of = methodcaller("order")
+_arrival_session = attrgetter("arrival_session")
 
 
 def digest(key: str, content: str) -> str:
@@ -148,7 +149,7 @@ class Trade(msgspec.Struct, gc=False):
     @property
     def last_session(self) -> date | None:
         """The latest session in which anything was heard of the trade. None if only an opening file told of it."""
-        last = max((entry.arrival_session for entry in self.entries), default=date.min)
+        last = max(map(_arrival_session, self.entries)) if self.entries else date.min
         return last if last > date.min else None
 
 

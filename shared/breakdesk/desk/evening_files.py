@@ -177,7 +177,7 @@ def _by_rows(
 
 
 def _records_at_good_night(context: RequestContext, firm: str, product: str, session: date) -> tuple[str, ...]:
-    kept, revision = _records_cache(context.options, firm, product, session), context.store.revision()
+    kept, revision = _records_cache(context.options, firm, product, session), context.store.revision(firm)
     if (records := kept.get(revision)) is None:
         rows = context.store.open_rows_as_of(session, product, firm)
         records = tuple(_record(row, context.options) for row in rows if isinstance(row, OcsRow))
@@ -188,11 +188,11 @@ def _records_at_good_night(context: RequestContext, firm: str, product: str, ses
 
 @lru_cache(256)
 def _records_cache(options: DeskOptions, firm: str, product: str, session: date) -> dict[str, tuple[str, ...]]:
-    """A cache of the records at that Good Night, by the book's revision."""
+    """A cache of the records at that Good Night, by the firm's revision."""
     return {}
 
 
-# Cached, since the next day's feed changes the book's revision but few of the evening's rows.
+# Cached, since the next day's feed changes the firm's revision but few of the evening's rows.
 @lru_cache(50_000)
 def _record(row: OcsRow, options: DeskOptions) -> str:
     return record_of_row(row, options.firms, options.securities)[0]

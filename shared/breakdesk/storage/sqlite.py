@@ -75,6 +75,9 @@ class Sqlite(Database):
 
     def migrate(self, create: bool) -> None:
         if create and not self._pragma("page_count"):
+            self.driver.execute(
+                "PRAGMA page_size = 8192"
+            )  # a trade takes about 1 KB, so 4 KB pages are left part empty
             self.driver.execute("PRAGMA journal_mode = WAL")  # readers and the writer then never wait for each other
         super().migrate(create)
         self.driver.execute("PRAGMA cache_size = -65536")

@@ -9,7 +9,10 @@ from breakdesk.calendars import NEW_YORK
 from breakdesk.feeds.ocs.entries import Message
 from breakdesk.feeds.ocs.messages import DETAIL_LAYOUTS, SYSTEM_ID
 
-_ENTRY_TIME = {system_id: layout.slice("entry_time") for system_id, layout in DETAIL_LAYOUTS.items()}
+_ENTRY_MINUTE = {
+    system_id: slice(layout.slice("entry_time").start, layout.slice("entry_time").start + len("HHMM"))
+    for system_id, layout in DETAIL_LAYOUTS.items()
+}
 
 
 def stream_of(key: str) -> str:
@@ -24,25 +27,25 @@ def half_hour_of(row: Row) -> str:
 
 
 def clock_readings(trades: Iterable[tuple[str, Trade]]) -> Iterator[tuple[str, str, str, int]]:
-    """Stream, session, HHMM, and the lowest position known to have been sent in that minute."""
+    """Stream, session, HHMM, and the lowest position known to have been sent in that minute.
+
+    A message from a file has no put time, but a trade's first message says when OCS took it in.
+    """
     lowest: dict[tuple[str, date, str], int] = {}
     for key, trade in trades:
+        first = trade.entries[0]
         for entry in trade.entries:
-            if isinstance(entry, Message) and (minute := _minute_of(key, entry, entry is trade.entries[0])):
-                name, position = (stream_of(key), entry.session, minute), entry.position
-                if entry.sequence and position < lowest.get(name, END_OF_SESSION):
-                    lowest[name] = position
+            if not (isinstance(entry, Message) and (entry is first or entry.put_at)):
+                continue
+            if entry.put_at and not entry.resent:
+                minute, is_put_time = _minute_on(entry.session, entry.put_at.astimezone(NEW_YORK)), True
+            else:
+                minute, is_put_time = entry.text[_ENTRY_MINUTE[entry.text[SYSTEM_ID]]] if entry is first else "", False
+            name, position = (stream_of(key), entry.session, minute), entry.position
+            is_earliest = position < lowest.get(name, END_OF_SESSION) and minute.isdigit() and entry.sequence
+            if is_earliest and (is_put_time or _numbered_on(key, entry.session)):
+                lowest[name] = position
     return ((stream, session.isoformat(), minute, first) for (stream, session, minute), first in lowest.items())
-
-
-def _minute_of(key: str, message: Message, first: bool) -> str:
-    """A message from a file has no put time, but an add says when OCS took it in."""
-    if message.put_at and not message.resent:
-        return _minute_on(message.session, message.put_at.astimezone(NEW_YORK))
-    if not first or not _numbered_on(key, message.session):
-        return ""
-    minute = message.text[_ENTRY_TIME[message.text[SYSTEM_ID]]][:4]
-    return minute if minute.isdigit() else ""
 
 
 def _minute_on(session: date, moment: datetime) -> str:

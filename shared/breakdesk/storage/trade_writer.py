@@ -32,13 +32,12 @@ class TradeWriter(Repository):
         """Each key at most once."""
         changed, database = iter(changed), self.database
         while batch := list(islice(changed, KEYS_PER_STATEMENT)):
-            rejected = [columns for trade in batch for columns in _rejection_columns(trade)]
             summaries = {trade.key: summary_of(trade) for trade in batch}
             with database.transaction():
                 former = self._take_out(list(summaries))
                 database.insert_many(trades, map(_trade_columns, batch, summaries.values()))
                 database.insert_many(open_rows, _open_row_columns(batch))
-                database.insert_many(rejections, {columns[:2]: columns for columns in rejected}.values())
+                database.insert_many(rejections, {row[:2]: row for row in _rejection_columns(batch)}.values())
                 self._upsert(clock, clock_readings((one.key, one.trade) for one in batch))
                 self._replace_summaries(former, summaries)
 
@@ -125,8 +124,8 @@ def _trade_columns(folded: Folded, summary: Summary) -> tuple[str | int, ...]:
     first, last, last_session = trade.entries[0], trade.entries[-1], trade.last_session
     return (
         key,
-        first.session.isoformat() if first.session > date.min else "",
-        last_session.isoformat() if last_session else "",
+        _session_text(first.session),
+        _session_text(last_session),
         int(mirrored),
         stream_of(key),
         first.position,
@@ -134,6 +133,11 @@ def _trade_columns(folded: Folded, summary: Summary) -> tuple[str | int, ...]:
         _encode(trade.entries).decode(),
         _encode(summary).decode(),
     )
+
+
+@cache
+def _session_text(session: date | None) -> str:
+    return session.isoformat() if session and session > date.min else ""
 
 
 def _open_row_columns(batch: list[Folded]) -> Iterator[tuple[str | int, ...]]:
@@ -148,9 +152,10 @@ def _cents(row: Row) -> int:
     return min(round(row.exposure * 100), _MAX_CENTS)
 
 
-def _rejection_columns(folded: Folded) -> Iterator[tuple[str, ...]]:
-    for entry in folded.trade.entries:
-        if rejection := entry.rejection():
-            key, (product, firm, _, _) = folded.key, identity_of(folded.key)
-            code = rejection.error_code.removeprefix(f"{product}-")
-            yield key, entry.fingerprint(key), product, firm, entry.session.isoformat(), code, rejection.text
+def _rejection_columns(batch: list[Folded]) -> Iterator[tuple[str, ...]]:
+    for key, trade, _, _ in batch:
+        for entry in trade.entries:
+            if rejection := entry.rejection():
+                product, firm, _, _ = identity_of(key)
+                code = rejection.error_code.removeprefix(f"{product}-")
+                yield key, entry.fingerprint(key), product, firm, entry.session.isoformat(), code, rejection.text
