@@ -50,6 +50,7 @@ def requests(scene, ana, client):
     found = [(how, root + path, given) for how in both for path, given in both[how].items() for root in ("", "/api")]
     found += [("GET", path, {}) for path in ("/", "/pulse", "/api/status", "/api/breaks", "/api/disputes")]
     found += [("GET", "/", {"at": str(DAY)}), ("GET", "/export", {"form": "csv"})]
+    found += [("GET", "/api/trades", {"q": "ACME"}), ("GET", "/history", {"trade": "ACME"})]
     found += [("GET", "/break", {"subject": subject}), ("GET", "/trouble", {"subject": rejection})]
     found += [("GET", "/trouble", {"subject": gaps}), ("GET", "/acts/new", {"kind": "change", "subject": spare})]
     found += [("GET", f"/close/{step}", day) for step in ("adopt", "undo", "sign-off")]

@@ -10,7 +10,7 @@ from litestar.openapi.spec import OpenAPIType, Operation, Schema
 from litestar.openapi.spec import Parameter as Described
 from litestar.params import FromPath, FromQuery, JSONBody
 
-from breakdesk.desk import day_close, gaps, history, notes, rejections, worklist
+from breakdesk.desk import day_close, gaps, history, notes, rejections, trade_search, worklist
 from breakdesk.desk.acts import records, workflow
 from breakdesk.desk.acts.records import Act, ActFilter, ActKind, ActState
 from breakdesk.desk.acts.workflow import ActRequest
@@ -74,6 +74,15 @@ def trade_history(request: HttpRequest, trade: FromQuery[str]) -> list[history.H
     """Each message of a trade, given by control number or by key."""
     with authenticate(request) as context:
         return [history.history_of(context, key) for key in history.find_trades(context, trade)]
+
+
+@read("/trades")
+def find_trades(
+    request: HttpRequest, q: FromQuery[str], trade_date: FromQuery[date | None] = None, page: Positive = 1
+) -> trade_search.TradePage:
+    """Open, compared and deleted trades, by control number, order ID, turnaround number, firm sequence or symbol."""
+    with authenticate(request) as context:
+        return trade_search.search_trades(context, q, trade_date, page)
 
 
 @read("/rejections")
@@ -216,6 +225,7 @@ ROUTER = Router(
             breaks,
             disputes,
             trade_history,
+            find_trades,
             list_rejections,
             list_gaps,
             figures,

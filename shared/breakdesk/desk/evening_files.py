@@ -12,7 +12,7 @@ import msgspec
 from breakdesk.calendars import add_business_days
 from breakdesk.desk.context import DeskOptions, RequestContext
 from breakdesk.desk.differences import Difference, differences_in, id_of_item
-from breakdesk.desk.evening_folder import MAX_FILES_READ, FileContent, FolderEntry, content_of
+from breakdesk.desk.evening_folder import MAX_FILES_READ, FileContent, FolderEntry, content_of, firms_in
 from breakdesk.desk.row_ids import id_of
 from breakdesk.feeds.ocs.evening import day_entered
 from breakdesk.feeds.ocs.julian_days import with_our_control_numbers
@@ -111,6 +111,8 @@ def _candidates(
     context: RequestContext, files: list[FolderEntry], firm: str, product: str, session: date, ours: tuple[str, ...]
 ) -> Iterator[_Candidate]:
     for file in files:
+        if firm not in file.words and firm not in firms_in(file, context.options.firms, context.options.code_page):
+            continue
         content = content_of(file, context.options.firms, context.options.code_page)
         theirs = with_our_control_numbers(ours, content.records.get((firm, product), []))
         is_named = file.names(firm, product)

@@ -5,14 +5,16 @@ from collections import defaultdict
 from contextlib import suppress
 from datetime import date
 from functools import lru_cache
+from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from breakdesk.feeds.ocs.evening import EVENING, PRODUCTS
+from breakdesk.feeds.ocs.evening import EVENING, EVENING_FILE, PRODUCTS
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES
 from breakdesk.findings import Finding, Refused
+from breakdesk.fixedwidth.recognition import records_of
 from breakdesk.fixedwidth.source import Source
 from breakdesk.reconciliation.evening_damage import DAMAGED_FIELD, read_exchange_file
 from breakdesk.reference import Firms
@@ -27,6 +29,7 @@ _PRODUCT_NAMES = {
 }
 _TEST_NAME = re.compile("0698098[34]|(?<![a-z])test(?![a-z])")
 _DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)-?(\d\d)-?(\d\d)(?!\d)")
+_owner_as_written = itemgetter(EVENING.slice("major_firm"), EVENING.slice("major_number"))
 _read_owner = EVENING.reader("major_firm", "system")
 
 
@@ -82,6 +85,17 @@ def content_of(file: FolderEntry, firms: Firms, code_page: str) -> FileContent:
     except (Refused, OSError) as error:
         return FileContent({}, [str(error)])
     return FileContent(dict(records), list(dict.fromkeys(_unquoted(one) for one in (*findings, source.damage) if one)))
+
+
+@lru_cache(MAX_FILES_READ)
+def firms_in(file: FolderEntry, firms: Firms, code_page: str) -> frozenset[str]:
+    """The firms that have records in the file. It checks nothing, and so takes a fraction of `content_of`'s time."""
+    with suppress(Refused, OSError), file.path.open("rb") as stream:
+        records = records_of(Source(file.name, stream), EVENING_FILE, code_page)
+        one_of_each = {_owner_as_written(record.text): record.text for record in records if not record.fault}
+        owners = (EVENING.read_leniently(text)[0] for text in one_of_each.values())
+        return frozenset(firms.alpha(owner.major_firm or owner.major_number) for owner in owners)
+    return frozenset()
 
 
 def _unquoted(finding: Finding) -> str:

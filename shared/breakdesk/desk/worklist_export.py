@@ -13,7 +13,12 @@ from breakdesk.tables.writer import csv_line
 Cell = str | int | Decimal | date
 
 _OF_THE_ROW = BOOK_COLUMNS[: BOOK_COLUMNS.index("refusal") + 1]
-COLUMNS = (*_OF_THE_ROW, "exposure", "age", "cause", "at_stake", "other_side", "why", "owner", "note", "act")
+_REFERENCES = "order_id", "turnaround_number", "firm_sequence"
+COLUMNS = (
+    *_OF_THE_ROW,
+    *("exposure", "age", "cause", "at_stake", "other_side", "why", "owner", "note", "act"),
+    *_REFERENCES,
+)
 _EXACT_DIGITS = 15  # a spreadsheet's numbers hold no more
 
 
@@ -53,6 +58,7 @@ def _cells(item: BreakItem) -> list[Cell]:
         *(getattr(row, name) for name in _OF_THE_ROW),
         *(_cents(item.exposure), item.age, first.cause.value, _cents(first.at_stake), others, why(row, first)),
         *(item.owner, item.note, f"{item.act.kind} {item.act.state}" if item.act else ""),
+        *(getattr(row, name, "") for name in _REFERENCES),
     ]
 
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date
+from operator import itemgetter
 
 import msgspec
 
@@ -16,6 +17,9 @@ NOTE_FIELDS = frozenset(
     | {name for name, field in EVENING.fields.items() if UNUSED in field.about}
 )
 """A difference in these is worth a note, but is no finding."""
+
+without_notes = itemgetter(*(EVENING.slice(name) for name in EVENING.fields if name not in NOTE_FIELDS))
+"""A record's other fields, as written."""
 
 
 class RowDifference(msgspec.Struct, frozen=True, omit_defaults=True):

@@ -8,10 +8,11 @@ from collections.abc import Iterator
 
 from breakdesk.feeds.ocs.evening import EVENING, UNUSED
 from breakdesk.feeds.ocs.evening_file import evening_records
+from breakdesk.feeds.ocs.rows import OcsRow
 from breakdesk.feeds.ocs.snapshots import record_of_row, row_of_record
 from breakdesk.findings import Finding, Report
 from breakdesk.fixedwidth.source import Source
-from breakdesk.reconciliation.compare_files import reconcile
+from breakdesk.reconciliation.compare_files import reconcile, without_notes
 from breakdesk.reference import Firms
 
 DAMAGED_FIELD = "damaged-field"
@@ -47,8 +48,8 @@ def read_exchange_file(source: Source, firms: Firms, report: Report, code_page: 
     for record, unreadable in evening_records(source, firms, code_page):
         findings = list(unreadable)
         if not unreadable:
-            findings = _junk_in(record.text) or _contradictions_in(record.text, firms)
             row = row_of_record(record.text)
+            findings = _junk_in(record.text) or _contradictions_in(record.text, row, firms)
             identity = row.product, row.firm, row.trade_date, row.control_number, row.status
             if (first := first_seen.setdefault(identity, record.number)) != record.number:
                 findings.append(EVENING.finding("control_number", DAMAGED_FIELD, f"record {first} has the same row"))
@@ -66,9 +67,11 @@ def _junk_in(text: str) -> list[Finding]:
     ]
 
 
-def _contradictions_in(text: str, firms: Firms) -> list[Finding]:
+def _contradictions_in(text: str, row: OcsRow, firms: Firms) -> list[Finding]:
     """A sound record is the one that its own row would give. Any other would still differ once it was adopted."""
-    rewritten = record_of_row(row_of_record(text), firms, {})[0]
+    rewritten = record_of_row(row, firms, {})[0]
+    if without_notes(rewritten) == without_notes(text):
+        return []
     return [
         EVENING.finding(
             name,

@@ -31,7 +31,7 @@ class _StoredTrades(TradesInMemory):
     """Holds the trades that have changed, and reads any other from the database."""
 
     def __init__(self, store: Store) -> None:
-        self._store, self._has_any = store, cache(store.has_trades_with_prefix)
+        self._store, self._has_any = store, cache(store.search.has_keys_with_prefix)
 
     def __missing__(self, key: str) -> Trade:
         """Most trades are of a day that the database has nothing of, and need not be looked up one by one."""

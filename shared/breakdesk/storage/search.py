@@ -21,8 +21,14 @@ Place = tuple[str, int]
 
 _first_place = tuple_(trades.c.first_session, trades.c.first_position)
 _last_place = tuple_(trades.c.last_session, trades.c.last_position)
+_FIRST_POSITION_AFTER = select(func.min(clock.c.position)).where(
+    clock.c.stream == bindparam("stream", ""),
+    clock.c.session == bindparam("session", ""),
+    clock.c.minute > bindparam("minute", ""),
+)
+_KEY_FROM = select(func.min(trades.c.key)).where(trades.c.key >= bindparam("start", ""))
 _HAS_WORD = trade_index.c.trade_date == bindparam("day", ""), trade_index.c.word == bindparam("word", "")
-_KEYS_WITH_WORD = select(trade_index.c.trade).where(*_HAS_WORD).order_by(trade_index.c.terms, trade_index.c.trade)
+_KEYS_WITH_WORD = select(trade_index.c.trade).where(*_HAS_WORD)
 _DAY_BEFORE = select(func.max(trade_index.c.trade_date)).where(trade_index.c.trade_date < bindparam("day", ""))
 _MINUTE_AT = select(func.max(clock.c.minute)).where(
     clock.c.stream == bindparam("stream", ""),
@@ -80,9 +86,15 @@ class Search(Repository):
     def prefixes(self, depth: int) -> Iterator[str]:
         """The distinct first `depth` parts of the trades' keys, found by skipping through the index."""
         after = ""
-        while key := self.database.value(select(func.min(trades.c.key)).where(trades.c.key >= after)):
+        while key := self._first_key_from(after):
             yield (prefix := "/".join(key.split("/")[:depth]))
             after = f"{prefix}0"  # the character after the slash
+
+    def has_keys_with_prefix(self, prefix: str) -> bool:
+        return self._first_key_from(prefix).startswith(prefix)
+
+    def _first_key_from(self, start: str) -> str:
+        return self.database.execute_prepared(_KEY_FROM, start=start).fetchone()[0] or ""
 
     def last_place(self, stream: str) -> Place:
         """Of the stream's latest numbered message."""
@@ -91,8 +103,8 @@ class Search(Repository):
         return tuple(found[0]) if found else ("", 0)
 
     def first_position_after(self, stream: str, session: date, minute: str) -> int | None:
-        query = select(func.min(clock.c.position)).filter_by(stream=stream, session=session.isoformat())
-        position: int | None = self.database.value(query.where(clock.c.minute > minute))
+        values = {"stream": stream, "session": session.isoformat(), "minute": minute}
+        position: int | None = self.database.execute_prepared(_FIRST_POSITION_AFTER, **values).fetchone()[0]
         return position
 
     def minute_at(self, stream: str, session: date, position: int) -> str:

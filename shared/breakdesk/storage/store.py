@@ -44,7 +44,6 @@ _OCS_PRODUCTS = tuple(FILE_NAMES)
 # These run for each trade or batch, so they are built once.
 _TRADE = select(trades.c.entries).where(trades.c.key == bindparam("wanted", ""))
 _HAD_TRADE = _TRADE.where(trades.c.first_session <= bindparam("session", ""))
-_FIRST_KEY = select(func.min(trades.c.key)).where(trades.c.key >= bindparam("start", ""))
 _SEQUENCE = select(sequences.c.sequence).where(*(key == bindparam(key.name, "") for key in sequences.primary_key))
 _FACT = select(facts.c.value).where(facts.c.name == bindparam("name", ""))
 _REVISIONS = select(revisions).order_by(revisions.c.stream)
@@ -73,10 +72,6 @@ class Store:
     def had_trade(self, key: str, session: date) -> bool:
         """Whether the database has anything of that trade from that session or before."""
         return bool(self.database.execute_prepared(_HAD_TRADE, wanted=key, session=str(session)).fetchone())
-
-    def has_trades_with_prefix(self, prefix: str) -> bool:
-        first = self.database.execute_prepared(_FIRST_KEY, start=prefix).fetchone()[0]
-        return bool(first and first.startswith(prefix))
 
     def trades_of(self, product: str) -> Iterator[tuple[str, Trade]]:
         return self.trades_with_prefix(f"{product}/")

@@ -41,7 +41,7 @@ decode_lines, decode_summary = msgspec.json.Decoder(Lines).decode, msgspec.json.
 def summary_of(folded: Folded) -> Summary:
     key, trade, rows, _ = folded
     lines, half_hours, words = [], [], []
-    for row in rows or _rows_before_deletion(trade.entries):
+    for row in rows or rows_before_deletion(trade.entries):
         line, state = line_of(row), DELETED
         if rows:
             lines.append(line)
@@ -69,7 +69,7 @@ def terms_prefix(row: Row) -> str:
     return f"{row.price:f} {row.quantity:f} "
 
 
-def _rows_before_deletion(entries: Entries) -> Rows:
+def rows_before_deletion(entries: Entries) -> Rows:
     """The last rows that a trade had, if it has none now."""
     rows: Rows = ()
     last = rows

@@ -4,20 +4,42 @@ from datetime import date
 
 from litestar.params import FromQuery
 
-from breakdesk.desk.history import find_trades, history_of
+from breakdesk.desk.errors import Invalid
+from breakdesk.desk.history import history_of
 from breakdesk.desk.overview import OLDEST, overview
+from breakdesk.desk.trade_search import search_trades
 from breakdesk_services.web.authentication import HttpRequest, app_state, authenticate
 from breakdesk_services.web.charts import rate_chart
 from breakdesk_services.web.pages.breaks import why_acts_are_off
 from breakdesk_services.web.responses import CHANGED, Html, bar, fragment, page
-from breakdesk_services.web.routes import Before, read
+from breakdesk_services.web.routes import Before, PageNumber, read
+
+_MAX_HISTORIES = 4
 
 
 @read("/history")
-def history(request: HttpRequest, trade: FromQuery[str] = "") -> Html:
+def history(
+    request: HttpRequest, trade: FromQuery[str] = "", trade_date: FromQuery[str] = "", page_number: PageNumber = 1
+) -> Html:
+    """A few trades are shown with their messages, and more as a list."""
     with authenticate(request) as context:
-        found = [history_of(context, key) for key in find_trades(context, trade)] if trade else []
-        return page(request, context, "history", trade=trade, histories=found, off=why_acts_are_off(context))
+        found = search_trades(context, trade, _date_or_none(trade_date), page_number)
+        is_few = len(found.trades) <= _MAX_HISTORIES and page_number == 1
+        return page(
+            *(request, context, "history"),
+            given={"trade": trade, "trade_date": trade_date},
+            found=found,
+            histories=[history_of(context, one.key) for one in found.trades] if is_few else [],
+            off=why_acts_are_off(context),
+        )
+
+
+def _date_or_none(text: str) -> date | None:
+    """A form sends an empty date, which Litestar would refuse."""
+    try:
+        return date.fromisoformat(text) if text else None
+    except ValueError:
+        raise Invalid(trade_date="must be a date, such as 2026-03-05") from None
 
 
 @read("/overview")
