@@ -7,6 +7,7 @@ import pytest
 
 from breakdesk.filings.bluesheet.checker import BlueSheetChecker
 from breakdesk.filings.bluesheet.codes import BUILT_IN_CODES
+from breakdesk.filings.bluesheet.field_rules import FieldRules
 from breakdesk.filings.bluesheet.groups import TransactionBatch, batches_of, groups_of
 from breakdesk.filings.bluesheet.layouts import LAYOUT_2012
 from breakdesk.filings.bluesheet.table import TransactionTable
@@ -37,9 +38,11 @@ def mutated_sheet(chance, count):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_batches_give_the_findings_of_single_transactions(seed):
+def test_batches_give_the_findings_of_single_transactions(seed, monkeypatch):
     records = [Record(number, text) for number, text in enumerate(mutated_sheet(random.Random(seed), 700), 1)]
-    quick, slow = (BlueSheetChecker(LAYOUT_2012, BUILT_IN_CODES) for _ in range(2))
+    quick = BlueSheetChecker(LAYOUT_2012, BUILT_IN_CODES)
+    monkeypatch.setattr(FieldRules, "_field_pattern", lambda *_: None)  # so that every field is checked in full
+    slow = BlueSheetChecker(LAYOUT_2012, BUILT_IN_CODES)
     expected = [found.finding for group in groups_of(records) for found in slow.marked_in(group, slow.faults(group))]
     assert [found.finding for found in quick.check(records)] == [*expected, *slow.last_faults()]
     assert (quick.transactions, quick.records) == (slow.transactions, slow.records)

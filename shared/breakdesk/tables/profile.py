@@ -120,17 +120,20 @@ class Profile(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
         return lambda cell: any_case.get(cell.casefold(), cell)
 
 
-def read_profile(source: Source) -> Profile:
+def read_toml(source: Source, what: str, convert: Callable[[Any], Any] = dict) -> Any:
+    """A small file that a person wrote, as `convert` returns it. `what` names it in a refusal. Floats stay text."""
     if len(source.head) >= HEAD_BYTES:
-        raise Refused(f"{source.name}: a profile may have at most {HEAD_BYTES >> 10} kB")
+        raise Refused(f"{source.name}: {what} may have at most {HEAD_BYTES >> 10} kB")
     if source.damage:
         raise Refused(str(source.damage))
-    empty = Profile(file=source.name)
     try:
-        document = tomllib.loads("".join(encodings.decode_table(source.head, source.chunks())), parse_float=str)
-        parts = _as_text(document)
+        return convert(tomllib.loads("".join(encodings.decode_table(source.head, source.chunks())), parse_float=str))
     except (ValueError, RecursionError) as error:
         raise Refused(printable(f"{source.name}: this is not TOML: {error}")) from None
+
+
+def read_profile(source: Source) -> Profile:
+    empty, parts = Profile(file=source.name), read_toml(source, "a profile", _as_text)
     for part in parts:
         if part not in _PARTS:
             raise empty.refusal(part, f"a profile has only {', '.join(_PARTS)}{suggestion(part, _PARTS)}")

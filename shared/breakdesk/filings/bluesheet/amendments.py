@@ -8,7 +8,6 @@ columns = [58, 63]
 """
 
 import re
-import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Literal
@@ -26,11 +25,10 @@ from breakdesk.filings.bluesheet.layouts import (
 )
 from breakdesk.filings.bluesheet.table import EXTRA_COLUMNS
 from breakdesk.findings import Refused, printable
-from breakdesk.fixedwidth import encodings
 from breakdesk.fixedwidth.fields import Amount, Date, Field, Number, Text, Time
 from breakdesk.fixedwidth.layout import Layout
-from breakdesk.fixedwidth.source import HEAD_BYTES, Source
-from breakdesk.tables.profile import suggestion
+from breakdesk.fixedwidth.source import Source
+from breakdesk.tables.profile import read_toml, suggestion
 
 _DATE_PICTURES = {6: "YYMMDD", 8: "CCYYMMDD"}
 _NAME = re.compile("(?!filler|code$|record$)[a-z][a-z0-9]*(_[a-z0-9]+)*")
@@ -55,12 +53,7 @@ class _Amendments(msgspec.Struct, forbid_unknown_fields=True):
 
 
 def read_amendments(source: Source) -> SheetLayout:
-    if source.damage or len(source.head) >= HEAD_BYTES:
-        raise Refused(str(source.damage or f"{source.name}: amendments may have at most {HEAD_BYTES >> 10} kB"))
-    try:
-        document = tomllib.loads("".join(encodings.decode_table(source.head, source.chunks())))
-    except (ValueError, RecursionError) as error:
-        raise Refused(printable(f"{source.name}: this is not TOML: {error}")) from None
+    document = read_toml(source, "amendments")
     try:
         return _amended_layout(msgspec.convert(document, _Amendments))
     except (ValueError, msgspec.ValidationError) as error:

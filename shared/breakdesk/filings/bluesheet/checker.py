@@ -1,7 +1,7 @@
 """Runs every rule over a Blue Sheet, in constant memory."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import compress
 from operator import itemgetter
 
@@ -107,11 +107,11 @@ class BlueSheetChecker:
             )
 
     def marked_in(
-        self, group: RecordGroup, findings: Iterable[Finding], show_tax_ids: bool = False
+        self, group: RecordGroup, findings: Sequence[Finding], show_tax_ids: bool = False
     ) -> Iterator[MarkedFinding]:
         """The findings in file order, each with its record and the value that it is about."""
-        texts = [record.text for record in group.records] if show_tax_ids else masked_records(group, self._layout)
-        by_number = {record.number: text for record, text in zip(group.records, texts, strict=True)}
+        numbers = {finding.record or 0 for finding in findings}
+        by_number = group.texts() if show_tax_ids else masked_records(group, numbers, self._layout)
         for finding in sorted(findings, key=lambda finding: (finding.record, finding.columns or (0, 0))):
             yield marked(self._renamed(finding), by_number[finding.record or 0])
 

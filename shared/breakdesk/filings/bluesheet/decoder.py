@@ -18,9 +18,9 @@ _TYPES = {"H": "datatrak-header", "0": "header", "9": "trailer"}
 def _decode(source: Source, encoding: str, report: Report, show_tax_ids: bool) -> Iterator[DecodedRecord]:
     """Goes a transaction at a time, since a tax ID in one record is masked in the others too."""
     for group in groups_of(read_records(source, BLUE_SHEET, encoding)):
-        texts = [record.text for record in group.records] if show_tax_ids else masked_records(group)
-        for code, record, shown in zip(group.codes, group.records, texts, strict=True):
-            fields, findings = _describe(code, record, shown)
+        shown = group.texts() if show_tax_ids else masked_records(group, group.texts())
+        for code, record in zip(group.codes, group.records, strict=True):
+            fields, findings = _describe(code, record, shown[record.number])
             for finding in findings:
                 report(finding.at(source.name, record.number))
                 fields.setdefault("findings", []).append(str(finding.at("", None)))

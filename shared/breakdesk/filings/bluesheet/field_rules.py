@@ -1,7 +1,7 @@
 """The rules that need only one field. A message is a phrase, and `excerpts.marked` puts the value in front.
 
-Nearly every record is valid, so a batch is first screened with a regular expression for each record, which accepts
-only valid values. It need not accept them all: a record that fails it is then checked field by field.
+Nearly every value is valid, so each field has a regular expression that accepts its usual valid values, and no others.
+One match then clears most of a record, and only the fields that it did not accept are checked in full.
 """
 
 import re
@@ -97,6 +97,14 @@ _FILLER = _matching("", "filler", "stands where blanks belong")
 _FieldCheck = Callable[[str], list[Finding]]
 
 
+class _RecordPatterns(NamedTuple):
+    valid: re.Pattern[str]
+    """Matches a missing record, or one in which every field that has a pattern is valid."""
+    fields_without_one: list[str]
+    doubtful: re.Pattern[str]
+    """Matches any record. It has a group for each field, which captures the value unless that is surely valid."""
+
+
 class FieldRules:
     def __init__(self, layout: SheetLayout, codes: CodeLists) -> None:
         self._layout = layout
@@ -105,23 +113,26 @@ class FieldRules:
         self._tests |= {name: _one_of(name, listed) for name, listed in codes.items()}
         self._checks = {code: self._field_checks(record) for code, record in layout.records.items()}
         self._ignored: set[str] = set()
-        self._patterns = {code: self._record_pattern(code) for code in layout.transaction}
+        self._patterns = {code: self._record_patterns(code) for code in layout.transaction}
 
     def suspects(self, batch: TransactionBatch) -> set[int]:
         """The indexes of the transactions that may have a finding. The others have none."""
         found: set[int] = set()
         for code, texts in batch.records.items():
             if any(texts):
-                pattern, unscreened = self._patterns[code]
-                found.update(compress(count(), map(not_, map(pattern.fullmatch, texts))))
-                for name in unscreened:
+                patterns = self._patterns[code]
+                found.update(compress(count(), map(not_, map(patterns.valid.fullmatch, texts))))
+                for name in patterns.fields_without_one:
                     results = map(self._checks[code][name], batch.column(self._layout, name))
                     found.update(index for index in compress(count(), results) if texts[index])
         return found
 
     def faults(self, code: str, text: str) -> list[Finding]:
-        record = self._layout.records[code]
-        found = [finding for name, check in self._checks[code].items() for finding in check(text[record.slice(name)])]
+        record, checks = self._layout.records[code], self._checks[code]
+        match = code in self._patterns and self._patterns[code].doubtful.fullmatch(text)
+        values = match.groups() if match else [text[record.slice(name)] for name in checks]
+        pairs = zip(checks.values(), values, strict=True)
+        found = [finding for check, value in pairs if value is not None for finding in check(value)]
         found += map(as_warning, filler_faults(record, text))
         if code == DATATRAK_CODE:
             found += DATATRAK.header_faults(text)
@@ -132,19 +143,18 @@ class FieldRules:
         code = self._layout.record_of[name]
         self._ignored.add(name)
         self._checks[code][name] = lambda text: []
-        self._patterns[code] = self._record_pattern(code)
+        self._patterns[code] = self._record_patterns(code)
 
-    def _record_pattern(self, code: str) -> tuple[re.Pattern[str], list[str]]:
-        """It matches a valid record or a missing one. The fields that it cannot judge come back in the list."""
-        expression, unscreened = ".", []
+    def _record_patterns(self, code: str) -> _RecordPatterns:
+        valid, doubtful, fields_without_one = ".", ".", []
         for name in self._checks[code]:
             field = self._layout.fields[name]
-            if pattern := self._field_pattern(name, field):
-                expression += pattern
-            else:
-                expression += f".{{{field.width}}}"
-                unscreened.append(name)
-        return re.compile(expression + "|"), unscreened
+            pattern, anything = self._field_pattern(name, field), f".{{{field.width}}}"
+            valid += pattern or anything
+            doubtful += f"(?:{pattern}|({anything}))" if pattern else f"({anything})"
+            if not pattern:
+                fields_without_one.append(name)
+        return _RecordPatterns(re.compile(valid + "|"), fields_without_one, re.compile(doubtful, re.DOTALL))
 
     def _field_pattern(self, name: str, field: Field) -> str | None:
         width, test = field.width, self._tests.get(name)

@@ -49,6 +49,10 @@ class RecordGroup:
         else:
             self.whole.setdefault(code, record)
 
+    def texts(self) -> dict[int, str]:
+        """By record number."""
+        return {record.number: record.text for record in self.records}
+
     def as_batch(self) -> "TransactionBatch":
         return TransactionBatch(
             [0], {code: [self.whole[code].text if code in self.whole else ""] for code in TRANSACTION}

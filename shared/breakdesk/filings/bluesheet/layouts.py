@@ -260,6 +260,11 @@ class SheetLayout:
     def fields(self) -> dict[str, Field]:
         return {name: self.transaction[code].fields[name] for name, code in self.record_of.items()}
 
+    @cached_property
+    def slices(self) -> dict[str, tuple[str, slice]]:
+        """For each field of a transaction, the code of its record and its place there."""
+        return {name: (code, self.transaction[code].slice(name)) for name, code in self.record_of.items()}
+
     def shown_name(self, name: str) -> str:
         return self.new_names.get(name, name)
 

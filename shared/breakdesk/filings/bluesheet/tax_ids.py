@@ -1,7 +1,7 @@
 """Masks tax IDs: in their own fields, and wherever a typing error or a shifted record may have put them."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from functools import cache
 from typing import Any
 
@@ -23,12 +23,14 @@ _MIN_DIGITS = 6  # a shorter run would match ZIP codes and the like by chance
 _DIGIT = re.compile(r"\d")
 
 
-def masked_records(group: RecordGroup, layout: SheetLayout = LAYOUT_2012) -> list[str]:
-    """Each record's text, at its own length, with asterisks for all that is or may be a tax ID."""
+def masked_records(group: RecordGroup, numbers: Container[int], layout: SheetLayout = LAYOUT_2012) -> dict[int, str]:
+    """By number, the text of these records of the group, with asterisks for all that is or may be a tax ID."""
     taxpayers = [record.text for code, record in zip(group.codes, group.records, strict=True) if code == "3"]
     known = _KnownTaxIds(text[_TAXPAYER.slice(name)] for text in taxpayers for name in TAX_ID_FIELDS)
-    sound, shown = group.is_well_formed, []
+    sound, shown = group.is_well_formed, {}
     for code, record in zip(group.codes, group.records, strict=True):
+        if record.number not in numbers:
+            continue
         text = record.text
         if code == "3":
             trusted, text = sound and bool(layout.format.start.match(text)), _without_tax_id_fields(text)
@@ -36,7 +38,7 @@ def masked_records(group: RecordGroup, layout: SheetLayout = LAYOUT_2012) -> lis
             trusted = sound or (
                 code in layout.records and not record.fault and bool(mark_of(layout.format).match(text))
             )
-        shown.append(
+        shown[record.number] = (
             _mask_text_fields(layout.records[code], text, known) if trusted else text[:1] + _DIGIT.sub("*", text[1:])
         )
     return shown

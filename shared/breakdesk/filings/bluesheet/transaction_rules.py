@@ -18,6 +18,7 @@ from breakdesk.findings import Finding
 from breakdesk.fixedwidth.excerpts import as_warning
 
 _IS_TIME = re.compile(VALID_TIME).fullmatch
+_NOWHERE = ("", slice(0))
 _CACHE_SIZE = 2048
 _DAYS_CACHED = 16_384  # accounts are opened on any day of several decades
 
@@ -86,8 +87,8 @@ class TransactionRules:
 
     def text_of(self, group: RecordGroup, name: str) -> str:
         """Empty if the field's record is missing or cut, or the layout lacks the field."""
-        code = self._layout.record_of.get(name, "")
-        return group.whole[code].text[self._layout.transaction[code].slice(name)] if code in group.whole else ""
+        code, columns = self._layout.slices.get(name, _NOWHERE)
+        return group.whole[code].text[columns] if code in group.whole else ""
 
     def _value(self, name: str, text: str) -> Any:
         try:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
 from itertools import chain, compress, count, repeat
@@ -23,16 +23,14 @@ from breakdesk.filings.bluesheet.conversions import (
     wrap_address,
 )
 from breakdesk.filings.bluesheet.exports import ACCOUNT_NUMBER, Exports
-from breakdesk.filings.bluesheet.field_rules import code_rule
 from breakdesk.filings.bluesheet.groups import RecordGroup, TransactionBatch
-from breakdesk.filings.bluesheet.layouts import ADDRESS_LINES, TAX_ID_FIELDS, TRAILER, SheetLayout, SheetTrailer
-from breakdesk.filings.bluesheet.selection import LeftOut, RowFilter
+from breakdesk.filings.bluesheet.layouts import ADDRESS_LINES, TRAILER, SheetLayout, SheetTrailer
+from breakdesk.filings.bluesheet.row_reporter import PreparedRow, RowReporter
+from breakdesk.filings.bluesheet.selection import RowFilter
 from breakdesk.filings.bluesheet.sides import MeaningOfB, SideColumn
-from breakdesk.filings.bluesheet.table import ADDRESS_PARTS, UNKNOWN_WORD, ZERO_FILLED, TransactionTable
-from breakdesk.filings.bluesheet.tax_ids import masked_cell
-from breakdesk.filings.causes import RowFinding, in_table
+from breakdesk.filings.bluesheet.table import ADDRESS_PARTS, ZERO_FILLED, TransactionTable
 from breakdesk.findings import Finding, Refused, Report
-from breakdesk.fixedwidth.excerpts import as_warning, with_value
+from breakdesk.fixedwidth.excerpts import as_warning
 from breakdesk.fixedwidth.framing import Record
 from breakdesk.tables.cells import without_decimal_point
 from breakdesk.tables.reader import VERBATIM, TableBatch, TableRow
@@ -40,27 +38,6 @@ from breakdesk.tables.values import ParseOptions
 
 _A_DAY = timedelta(days=1)
 _NEAR_MISS = "is left out, here and further on, but is much like one that was asked for"
-_ASK = "ask the requestor how to report it"
-_CHOICES = {
-    ("quantity", "is not a whole number"): (
-        f", and the layout holds no fraction of a share; {_ASK}, then round it in the export or send the trade apart"
-    ),
-    ("quantity", "is negative"): "; if the export gives sales a minus sign, say so with --signed",
-    ("price", "does not fit"): f"; check the price, or {_ASK}",
-    ("price", "has more than"): "; round it in the export, or give each fill in place of an average",
-    ("net_amount", "has more than"): "; round it to cents in the export",
-    ("short_name", "does not fit"): "; shorten it, or map the full name to the column name, which is wrapped",
-    ("trade_date", "has a time of day"): "; if it is the time of the trade, map execution_time to this column too",
-    **{(name, "does not fit"): "; give all nine digits, with or without dashes" for name in TAX_ID_FIELDS},
-    ("employer", "does not fit"): "; abbreviate it",
-    ("ticker", "does not fit"): "; give an option as OCC's symbol, or as OPTIONXX with the option's columns",
-}
-"""What the user can do about a value that the layout cannot hold, by column and the start of the problem."""
-_CODE_ADVICE = {
-    "exchange": "; Z is the code for any other exchange, and S for over the counter",
-    "average_price": "; 1 is an account that received an average price, 2 the average price account itself, 0 neither",
-    "transaction_type": "; take its code of one character from the regulator's list of transaction types",
-}
 _MAX_ERRORS_IN_PLACE = 2
 """A row with more errors than this may have its cells in the wrong columns."""
 
@@ -81,32 +58,20 @@ class WriteOptions:
     is_signed: bool
 
 
-@dataclass(slots=True)
-class _PreparedRow:
-    typed: TableRow
-    """As it was typed, with its account's cells. Findings quote these."""
-    cells: dict[str, str]
-    account_line: int
-    """0 if there is no account."""
-    findings: list[Finding]
-    problems: dict[str, str] = field(default_factory=dict)
-    left_out: LeftOut | None = None
-
-
 class BlueSheetWriter:
     def __init__(self, options: WriteOptions, exports: Exports, report: Report, audit: RowAudit) -> None:
         self._options, self._layout, self._exports = options, options.layout, exports
         self._report, self._audit = report, audit
+        self._reporter = RowReporter(options.layout, options.codes, exports, options.is_signed, report)
         self._table = TransactionTable(options.layout, options.codes, options.parse_options)
         self._checker = BlueSheetChecker(options.layout, options.codes, place="line")
         self._times, self._sides = EasternTimes(options.zone, options.parse_options), SideColumn(options.b_means)
         self._point = "," if options.parse_options.decimal_mark == "comma" else "."
         self._address_width = min(options.layout.fields[name].width for name in ADDRESS_LINES)
         self._zero_filled_counts: Counter[str] = Counter()
-        self._first_zero_filled: dict[str, _PreparedRow] = {}
+        self._first_zero_filled: dict[str, PreparedRow] = {}
         self._has_montreal = False
         self._missing_columns: set[str] = set()
-        self._reported_in_accounts: set[tuple[int, str, str]] = set()
 
     def records(self, batches: Iterable[TableBatch]) -> Iterator[str]:
         """Yields the whole file. The caller must discard it if any error was reported."""
@@ -114,11 +79,11 @@ class BlueSheetWriter:
         for batch in batches:
             yield from self._batch(batch)
         for line, cell, finding in self._sides.late_faults():
-            self._report(self._placed(with_value(cell, finding), self._exports.file, line, cell))
+            self._reporter.in_trades(finding, line, cell)
         for name, row in self._first_zero_filled.items():
-            self._report_row(row, _zeros_restored(name, self._zero_filled_counts[name]), may_be_shifted=False)
+            self._reporter.in_row(row, _zeros_restored(name, self._zero_filled_counts[name]))
         for finding in self._last_findings():
-            self._report(self._placed(finding, self._exports.file, None))
+            self._reporter.in_trades(finding)
         checker = self._checker
         yield TRAILER.write(SheetTrailer(total_transactions=checker.transactions, total_records=checker.records + 1))
 
@@ -189,10 +154,10 @@ class BlueSheetWriter:
             defaults["address_lines"] = list(map(str, map(sum, used)))
         return {**columns, **defaults}
 
-    def _prepare(self, typed: TableRow) -> _PreparedRow:
+    def _prepare(self, typed: TableRow) -> PreparedRow:
         """Joins the account, and converts the row's cells to the layout's own columns."""
         account_line, findings = self._join_account(typed)
-        row = _PreparedRow(typed, typed.cells.copy(), account_line, findings)
+        row = PreparedRow(typed, typed.cells.copy(), account_line, findings)
         cells = row.cells
         typed_date, trade_date, row.problems = self._times.convert(cells)
         margin = _A_DAY if row.problems else timedelta()  # a time that cannot be read might have moved the date
@@ -210,22 +175,19 @@ class BlueSheetWriter:
             findings.append(Finding(field="trade_date", rule="date-moved", severity="warning", message=phrase))
         return row
 
-    def _check_row(self, row: _PreparedRow, group: RecordGroup, unfit: dict[str, str]) -> list[str]:
+    def _check_row(self, row: PreparedRow, group: RecordGroup, unfit: dict[str, str]) -> list[str]:
         """Reports the row's findings, and returns the rules of its errors."""
         problems, broken_rules = unfit | row.problems, self._checker.faults(group)
         explained = set(problems)  # a field that was left blank needs no second finding
         if self._exports.accounts and not row.account_line:
-            explained.update(self._account_columns(), ADDRESS_LINES, [ACCOUNT_NUMBER])
-        findings = [self._unfit(name, phrase) for name, phrase in problems.items()]
+            explained.update(self._exports.accounts.columns, ADDRESS_LINES, [ACCOUNT_NUMBER])
+        findings = [self._reporter.unfit(name, phrase) for name, phrase in problems.items()]
         findings += [f for f in broken_rules if f.field not in explained and not (explained and _caused_by_blank(f))]
         findings += row.findings
         errors = [finding.rule for finding in findings if finding.severity == "error"]
         for finding in findings:
             self._report_row(row, finding, may_be_shifted=len(errors) > _MAX_ERRORS_IN_PLACE)
         return errors
-
-    def _account_columns(self) -> Sequence[str]:
-        return self._exports.accounts.columns if self._exports.accounts else ()
 
     def _join_account(self, row: TableRow) -> tuple[int, list[Finding]]:
         """Adds the account's cells to the row. Returns the account's line, or 0 and why there is none."""
@@ -239,12 +201,12 @@ class BlueSheetWriter:
         row.cells.update(zip(accounts.columns, account.cells, strict=True))
         return account.line, []
 
-    def _leave_out(self, row: _PreparedRow) -> None:
+    def _leave_out(self, row: PreparedRow) -> None:
         assert row.left_out
         self._audit.add_left_out(row.typed.line, row.left_out.reason)
         for name in row.left_out.near_misses:
             finding = Finding(field=name, rule="near-miss", severity="warning", message=_NEAR_MISS)
-            self._report_row(row, finding, may_be_shifted=False)
+            self._reporter.in_row(row, finding)
 
     def _complete(self, cells: dict[str, str]) -> dict[str, str]:
         """Fills in the broker and the address lines, and drops signs. Returns what is wrong, by column."""
@@ -260,73 +222,16 @@ class BlueSheetWriter:
             cells["address_lines"] = str(len(lines))
         return {}
 
-    def _unfit(self, name: str, problem: str) -> Finding:
-        if problem.startswith(UNKNOWN_WORD):
-            return Finding(field=name, rule=code_rule(name), message=problem)
-        if (name, problem) == ("quantity", "is negative") and self._options.is_signed:
-            problem += ", though by its side the account received the shares; check the side"
-            return Finding(field=name, rule="does-not-fit", message=problem)
-        choices = [text for (column, start), text in _CHOICES.items() if column == name and problem.startswith(start)]
-        return Finding(field=name, rule="does-not-fit", message=problem + "".join(choices))
-
-    def _report_row(self, prepared: _PreparedRow, finding: Finding, may_be_shifted: bool) -> None:
-        """A missing column is reported once, not at every row, and a fault of an account once, not at every trade."""
-        row, cells, account_line = prepared.typed, prepared.cells, prepared.account_line
-        name, file, line = finding.field or "", self._exports.file, row.line
-        if finding.severity == "warning" and name and name not in row.cells and not cells.get(name):
-            self._report_missing_column(finding)
-            return
-        is_in_address = name in ADDRESS_LINES and not set(ADDRESS_PARTS).isdisjoint(self._account_columns())
-        if self._exports.accounts and account_line and (is_in_address or name in self._account_columns()):
-            if (account_line, name, finding.rule) in self._reported_in_accounts:
-                return
-            self._reported_in_accounts.add((account_line, name, finding.rule))
-            file, line = self._exports.accounts.file, account_line
-        if name == "code":  # a record 6 that should not be there
-            message = "the option's columns need the ticker OPTIONXX"
-            finding = msgspec.structs.replace(finding, field="ticker", message=message)
-        elif name:
-            if finding.rule == "option-record":
-                message = "needs derivative_symbol and the option's other columns"
-                finding = msgspec.structs.replace(finding, message=message)
-            was_rewritten = name in ADDRESS_LINES and finding.rule != "does-not-fit"
-            cell = cells.get(name, "") if was_rewritten else row.cells.get(name) or cells.get(name, "")
-            shown = self._masked(row, name, cell, may_be_shifted)
-            is_word = shown == cell and len(cell) <= 60 and finding.rule in (code_rule(name), "ambiguous-side")
-            if finding.rule == code_rule(name) and self._options.codes.get(name) == BUILT_IN_CODES.get(name):
-                finding = msgspec.structs.replace(finding, message=finding.message + _CODE_ADVICE.get(name, ""))
-            self._report(self._placed(with_value(shown, finding), file, line, cell if is_word else ""))
-            return
-        self._report(self._placed(finding, file, line))
-
-    def _masked(self, row: TableRow, name: str, cell: str, may_be_shifted: bool) -> str:
-        """A row that lacks its tax ID may have it in another column, but only in a column of the same table."""
-        tax_ids, from_accounts = [row.cells.get(column, "") for column in TAX_ID_FIELDS], self._account_columns()
-        is_same_table = (name in from_accounts) == (TAX_ID_FIELDS[0] in from_accounts)
-        lacks_tax_id = sum(map(str.isdigit, tax_ids[0])) != 9
-        return masked_cell(name, cell, tax_ids, may_be_shifted or (lacks_tax_id and is_same_table))
-
-    def _report_missing_column(self, finding: Finding) -> None:
-        name = finding.field or ""
-        if name in self._missing_columns:
-            return
-        self._missing_columns.add(name)
-        if self._layout.record_of.get(name, "6") != "6" and name not in ADDRESS_LINES:
-            self._checker.ignore(name)  # it has the same default in every row
-        shown = self._layout.shown_name(name)
-        self._report(
-            RowFinding(
-                file=self._exports.file,
-                rule=finding.rule,
-                severity="warning",
-                message=f"there is no column {shown}, and its default is likely to be queried",
-                fix=f'under [columns], add: {shown} = "<your heading>"' if self._exports.profile.file else "",
-            )
-        )
-
-    def _placed(self, finding: Finding, file: str, line: int | None, word: str = "") -> RowFinding:
-        finding = msgspec.structs.replace(finding, field=finding.field and self._layout.shown_name(finding.field))
-        return in_table(finding, file, line, self._exports.profile, word)
+    def _report_row(self, row: PreparedRow, finding: Finding, may_be_shifted: bool) -> None:
+        """A warning about a column that the tables lack is given once, not at every row."""
+        name = finding.field
+        if not name or finding.severity == "error" or name in row.typed.cells or row.cells.get(name):
+            self._reporter.in_row(row, finding, may_be_shifted)
+        elif name not in self._missing_columns:
+            self._missing_columns.add(name)
+            self._reporter.missing_column(name, finding.rule)
+            if self._layout.record_of.get(name, "6") != "6" and name not in ADDRESS_LINES:
+                self._checker.ignore(name)  # it has the same default in every row
 
     def _count_restored_zeros(self, batch: TransactionBatch, columns: Mapping[str, Sequence[str]]) -> dict[str, int]:
         """Returns, for each column whose first restored zeros are in this batch, the index of their row."""
