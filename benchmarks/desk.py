@@ -1,21 +1,24 @@
 """The desk's pages on a book of a million trades, against the same pages on a hundredth of it.
 
-    python -m benchmarks.desk
+    python -m benchmarks.desk [MESSAGES_A_DAY]
 
 A real `breakdesk desk` is asked over HTTP, one request at a time. `first` is a page's first answer after the start;
-the median and the worst are of the 20 after it, and `cpu` is the desk's mean time on a processor for those, which a
-busy machine distorts less. The books take a quarter of an hour to make, and are kept for the next run.
+the median and the worst are of the 20 after it. `first_cpu` and `cpu` are the desk's time on a processor for the first
+and, on average, for the others, which a busy machine distorts less. The books take some minutes to make, and are kept
+for the next run. 70000 messages a day make a fifth of the size.
 """
 
 import os
 import sqlite3
 import statistics
 import subprocess
+import sys
 import time
 import urllib.request
 from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import quote
 
 from benchmarks.measuring import BREAKDESK, FEEDS, measure
 
@@ -27,11 +30,14 @@ PAGES = {
     "worklist, searched": "/?q=acme+500",
     "a break's panel": "/break?subject={subject}",
     "history of a control number": "/history?trade={control_number}",
+    "search by order ID": "/history?trade={order_id}",
+    "search by symbol": "/history?trade=ACME",
     "rejections": "/rejections",
     "overview": "/overview",
     "the bar, which every page polls": "/pulse",
     "/api/breaks": "/api/breaks",
     "close the day": "/close?firm=ALDR",
+    "one firm at a past minute": f"/?at={LAST_DAY}T11:30&firm=ALDR",
     "the book at a past minute": f"/?at={LAST_DAY}T14:30",
 }
 _HTTP = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -43,6 +49,7 @@ class Timing(NamedTuple):
     first: float
     median: float
     worst: float
+    first_cpu: float
     cpu: float
 
 
@@ -70,16 +77,17 @@ def cpu_milliseconds(pid: int) -> float:
 
 
 def timing(address: str, pid: int) -> Timing:
-    first, spent = milliseconds(address), cpu_milliseconds(pid)
+    before, first, spent = cpu_milliseconds(pid), milliseconds(address), cpu_milliseconds(pid)
     rest = [milliseconds(address) for _ in range(ROUNDS)]
-    return Timing(first, statistics.median(rest), max(rest), (cpu_milliseconds(pid) - spent) / ROUNDS)
+    return Timing(first, statistics.median(rest), max(rest), spent - before, (cpu_milliseconds(pid) - spent) / ROUNDS)
 
 
 def timings(folder: Path) -> dict[str, Timing]:
     with closing(sqlite3.connect(folder / "book.db")) as sql:
         trades, rows = (sql.execute(f"SELECT count(*) FROM {table}").fetchone()[0] for table in ("trades", "open_rows"))
         [key] = sql.execute("SELECT max(trade) FROM open_rows WHERE status = 'uncompared'").fetchone()
-    names = {"subject": f"{key}/U", "control_number": key.rpartition("/")[2]}
+        [order_id] = sql.execute("SELECT max(row ->> 'order_id') FROM open_rows").fetchone()
+    names = {"subject": f"{key}/U", "order_id": quote(order_id), "control_number": key.rpartition("/")[2]}
     command = [BREAKDESK, "desk", "--db", folder / "book.db", "--evening", folder / "evening", "--port", "0"]
     command += ["--firms", folder / "firms.csv", "--securities", folder / "securities.csv"]
     began = time.perf_counter()
@@ -93,7 +101,8 @@ def timings(folder: Path) -> dict[str, Timing]:
 
 
 if __name__ == "__main__":
-    small, large = timings(book(MESSAGES_A_DAY // 100)), timings(book(MESSAGES_A_DAY))
-    print(f"{'page, in ms':34}{''.join(f'{head:>8}' for head in Timing._fields)}  times the small book's median")
+    size = int(sys.argv[1]) if sys.argv[1:] else MESSAGES_A_DAY
+    small, large = timings(book(size // 100)), timings(book(size))
+    print(f"{'page, in ms':34}{''.join(f'{head:>10}' for head in Timing._fields)}  times the small book's median")
     for name, took in large.items():
-        print(f"{name:34}{''.join(f'{one:8.0f}' for one in took)}  {took.median / small[name].median:.1f}")
+        print(f"{name:34}{''.join(f'{one:10.0f}' for one in took)}  {took.median / small[name].median:.1f}")

@@ -33,8 +33,9 @@ def folded(trades):
 
 
 def last_rows(trade):
+    """A deleted trade is found by its last rows, unless they were the contra's."""
     stages = (Trade(trade.entries[:length]).rows for length in range(len(trade.entries), 0, -1))
-    return next(filter(None, stages), ())
+    return trade.rows or [row for row in next(filter(None, stages), ()) if row.status not in ("advisory", "alert")]
 
 
 def test_what_is_derived_follows_any_writes_and_deletes(db, day):

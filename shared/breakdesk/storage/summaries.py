@@ -2,7 +2,7 @@
 
 import msgspec
 
-from breakdesk.book.rows import OPEN_STATUSES, Row, Rows
+from breakdesk.book.rows import OPEN_STATUSES, Cua, Row, Rows
 from breakdesk.book.trades import Entries
 from breakdesk.exports.book_csv import Line, line_of
 from breakdesk.feeds.registry import ROW_TYPES
@@ -41,7 +41,8 @@ decode_lines, decode_summary = msgspec.json.Decoder(Lines).decode, msgspec.json.
 def summary_of(folded: Folded) -> Summary:
     key, trade, rows, _ = folded
     lines, half_hours, words = [], [], []
-    for row in rows or rows_before_deletion(trade.entries):
+    # An advisory goes whenever the firm's own side compares with it, and a search would list such a trade twice.
+    for row in rows or [row for row in rows_before_deletion(trade.entries) if row.cua is not Cua.ADVISORY]:
         line, state = line_of(row), DELETED
         if rows:
             lines.append(line)
