@@ -43,3 +43,18 @@ def test_the_past_is_what_the_worklist_showed_then(scene, ana):
     assert {at: shown(at=at) for at in seen} == seen
     assert shown(at="2026-03-05T12:00") == shown(at="2026-03-04") == []
     assert shown(at="2026-03-05T17:01:00Z") == seen["2026-03-05T12:01"]
+
+
+def test_the_past_is_the_same_whichever_firm_is_looked_at_first(scene, ana, as_user):
+    numbers = [scene.add(), scene.add("BRCH", "CEDR")]
+    now = ana.read("breaks")["breaks"]
+    scene.move_to(time(13))
+    scene.add("BRCH", "ALDR")
+
+    def shown(user, **filters):
+        return user.read("breaks", at="2026-03-05T12:30", **filters)["breaks"]
+
+    assert shown(ana, firm="cedr") == [item for item in now if item["row"]["firm"] == "CEDR"] != []
+    assert numbers[0] in ana.get("/break", subject=row_id(numbers[0]), at="2026-03-05T12:30").text
+    assert shown(as_user("birch")) == [item for item in now if item["row"]["firm"] == "BRCH"] != []
+    assert shown(ana) == now

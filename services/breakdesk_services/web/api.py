@@ -56,7 +56,7 @@ def breaks(request: HttpRequest) -> worklist.BreakPage:
     """A page of the open rows, each with its suggestions. `total` counts all that pass the filter."""
     with authenticate(request) as context:
         wanted = worklist.read_filter(request.query_params)
-        with app_state(request).worklist(context, wanted.at) as listed:
+        with app_state(request).worklist(context, wanted.at, wanted.firm) as listed:
             return listed.row_page(wanted)
 
 
@@ -65,7 +65,7 @@ def disputes(request: HttpRequest) -> worklist.DisputePage:
     """A page of the open disputes. Every open row is in exactly one, and its money is counted once."""
     with authenticate(request) as context:
         wanted = worklist.read_filter(request.query_params)
-        with app_state(request).worklist(context, wanted.at) as listed:
+        with app_state(request).worklist(context, wanted.at, wanted.firm) as listed:
             return listed.dispute_page(wanted)
 
 

@@ -15,7 +15,7 @@ from breakdesk.desk.disputes.updating import update_disputes
 from breakdesk.desk.disputes.work import copy_work
 from breakdesk.desk.past import Moment, parse_moment
 from breakdesk.desk.users import ANONYMOUS
-from breakdesk.desk.worklist import Worklist, current_worklist, past_worklist
+from breakdesk.desk.worklist import Worklist, current_worklist, firms_to_score, past_worklist
 from breakdesk.storage.journal import open_journal
 from breakdesk.storage.location import DatabaseUnavailableError, Location
 from breakdesk.storage.store import open_store
@@ -31,7 +31,8 @@ class _Past(NamedTuple):
     read_at: float
     revision: str
     audit_revision: int
-    saved: bytes
+    firms: frozenset[str] = frozenset()
+    saved: bytes | None = None
 
 
 @dataclass
@@ -56,9 +57,10 @@ class AppState:
         with open_store(self.db, create=False) as store, open_journal(self.db) as journal:
             yield RequestContext(store, journal, ANONYMOUS, self.clock(), self.options, self.publisher)
 
-    def worklist(self, context: RequestContext, at: str = "") -> AbstractContextManager[Worklist]:
+    def worklist(self, context: RequestContext, at: str = "", firm: str = "") -> AbstractContextManager[Worklist]:
+        """With a firm, a list of the past may hold that firm's rows alone."""
         if at:
-            return self._past_worklist(context, parse_moment(at))
+            return self._past_worklist(context, parse_moment(at), firms_to_score(context, firm))
         self.update_if_quick(context)
         return current_worklist(context)
 
@@ -110,17 +112,18 @@ class AppState:
         self.fault = fault
 
     @contextmanager
-    def _past_worklist(self, context: RequestContext, moment: Moment) -> Iterator[Worklist]:
+    def _past_worklist(self, context: RequestContext, moment: Moment, firms: set[str]) -> Iterator[Worklist]:
         """Scored again at most once a minute, since only a late resend changes the past."""
         journal, revision = context.journal, context.store.revision()
         with self._reading_past:
             past = self._past.pop(moment, None)
             if past is None or (past.revision != revision and time.monotonic() > past.read_at + _PAST_SECONDS):
-                audit_revision = journal.audit.revision()
-                with past_worklist(context, moment) as worklist:
-                    past = _Past(time.monotonic(), revision, audit_revision, worklist.stored.save())
+                past = _Past(time.monotonic(), revision, journal.audit.revision())
+            if unscored := firms - past.firms:
+                with past_worklist(context, moment, unscored, past.saved) as worklist:
+                    past = past._replace(firms=past.firms | unscored, saved=worklist.stored.save())
             self._past = dict(list(self._past.items())[1 - _PAST_LISTS :]) | {moment: past}
-        with past_worklist(context, moment, past.saved) as worklist:
+        with past_worklist(context, moment, (), past.saved) as worklist:
             for subject in journal.audit.subjects_since(past.audit_revision):
                 copy_work(journal, worklist.stored, subject)
             yield worklist

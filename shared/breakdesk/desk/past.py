@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from datetime import date, datetime, time
+from functools import cache, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from breakdesk.book.rows import Row
@@ -43,15 +44,17 @@ class BookView:
     def __init__(self, store: Store, moment: Moment | None = None) -> None:
         self.store, self.moment = store, moment
         self.session = moment.session if moment else store.sessions.latest()
+        self._last_position = cache(partial(_last_position, store))
 
     def open_rows(self, product: str, firm: str) -> list[Row]:
         if not self.moment:
             return list(self.store.open_rows(product, firm))
-        position = _last_position(self.store, f"{product}/{firm}", self.moment)
+        position = self._last_position(f"{product}/{firm}", self.moment)
         return self.store.open_rows_as_of(self.moment.session, product, firm, position)
 
     def trade(self, key: str) -> Trade:
-        return trade_at(self.store, key, self.moment) if self.moment else self.store.trade(key)
+        trade, moment = self.store.trade(key), self.moment
+        return trade.as_of(moment.session, self._last_position(stream_of(key), moment)) if moment else trade
 
     def trades_compared_like(self, row: Row) -> list[Trade]:
         """The firm's trades that compared on this row's terms, those nearest to it in control number first."""
@@ -73,10 +76,6 @@ def why_incomplete(store: Store, moment: Moment) -> str:
     if until > date.min and (moment.session < until or (moment.session == until and moment.minute is not None)):
         return f"Trades that closed by {until} have been pruned. The archive has them."
     return ""
-
-
-def trade_at(store: Store, key: str, moment: Moment) -> Trade:
-    return store.trade(key).as_of(moment.session, _last_position(store, stream_of(key), moment))
 
 
 def time_of(store: Store, key: str, entry: Entry) -> datetime | None:

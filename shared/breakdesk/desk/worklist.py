@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -177,7 +177,9 @@ class Worklist:
 
     def firms(self) -> list[str]:
         """The firms for the firm picker: OCS's, and any other that has an open row."""
-        firms = {firm for _, firm in self.stored.streams()} | self.context.store.firms()
+        firms = {
+            firm for _, firm in self.context.journal.disputes.streams() | self.stored.streams()
+        } | self.context.store.firms()
         return sorted(filter(self.context.user.sees, firms))
 
     def query(self, wanted: BreakFilter) -> DisputeQuery:
@@ -211,17 +213,28 @@ def current_worklist(context: RequestContext) -> Iterator[Worklist]:
         yield Worklist(context, context.journal.disputes, context.journal.disputes.progress().session)
 
 
+def firms_to_score(context: RequestContext, firm: str) -> set[str]:
+    """Those whose rows the user's list can show, if it is filtered by that firm."""
+    firms = {name for _, name in context.store.revisions() if context.user.sees(name)}
+    return firms & _spellings(firm) if firm.strip() else firms
+
+
 @contextmanager
-def past_worklist(context: RequestContext, moment: Moment, saved: bytes | None = None) -> Iterator[Worklist]:
-    """The past is scored into tables in memory, so the same queries serve it. `saved` is an earlier `stored.save()`."""
+def past_worklist(
+    context: RequestContext, moment: Moment, firms: Collection[str], saved: bytes | None = None
+) -> Iterator[Worklist]:
+    """The past of those firms is scored into tables in memory, so the same queries serve it.
+
+    They are added to what is in `saved`, which is an earlier `stored.save()`.
+    """
     from breakdesk.storage.disputes import disputes_in_memory
 
     store = context.store
     check_not_future(store, moment)
     with disputes_in_memory(saved) as stored:
-        if saved is None:
+        if firms:
             with store.transaction(write=False), stored.database.transaction():
-                follow_book(BookView(store, moment), context.journal, stored)
+                follow_book(BookView(store, moment), context.journal, stored, firms)
         yield Worklist(context, stored, moment.session, why_incomplete(store, moment))
 
 

@@ -7,7 +7,7 @@ from breakdesk.desk import worklist, worklist_export
 from breakdesk.desk.display import shown, why
 from breakdesk.desk.disputes.updating import update_disputes
 from breakdesk.desk.past import parse_moment
-from breakdesk.desk.worklist import current_worklist, past_worklist
+from breakdesk.desk.worklist import current_worklist, firms_to_score, past_worklist
 from breakdesk.findings import Finding, Refused
 from breakdesk.fixedwidth.output import replacing
 from breakdesk.reconciliation.scoring import Cause
@@ -58,7 +58,8 @@ def command(words: tuple[str, ...], db: Location, out: Path | None, as_json: boo
         raise Refused(f"{out}: the name must end in .csv or .xlsx")
     with open_context(db) as context:
         update_disputes(context.store, context.journal)
-        with past_worklist(context, parse_moment(wanted.at)) if wanted.at else current_worklist(context) as listed:
+        moment, firms = parse_moment(wanted.at) if wanted.at else None, firms_to_score(context, wanted.firm)
+        with past_worklist(context, moment, firms) if moment else current_worklist(context) as listed:
             page, rows = listed.row_page(wanted), listed.rows(wanted) if out else []
         if out:
             content = _WRITERS[out.suffix.lower()](rows)

@@ -35,7 +35,7 @@ _SHOWN_ELSEWHERE = frozenset({*_COMPARED, "firm", "control_number", "status", "r
 def breaks(request: HttpRequest) -> Html:
     with authenticate(request) as context:
         wanted = _wanted(request)
-        with app_state(request).worklist(context, wanted.at) as listed:
+        with app_state(request).worklist(context, wanted.at, wanted.firm) as listed:
             found, causes, firms = listed.row_page(wanted), listed.causes(wanted, True), listed.firms()
         return page(
             *(request, context, "breaks"),
@@ -57,7 +57,7 @@ def breaks(request: HttpRequest) -> Html:
 def panel(request: HttpRequest, subject: FromQuery[str], at: FromQuery[str] = "") -> Html:
     with authenticate(request) as context:
         context.user.must_see(firm_of(subject))
-        with app_state(request).worklist(context, at) as listed:
+        with app_state(request).worklist(context, at, firm_of(subject)) as listed:
             items = listed.items([one for one in listed.stored.rows_named([subject]).values() if not one.resolution])
         item = next(iter(items), None)
         if not item:
@@ -81,7 +81,7 @@ def panel(request: HttpRequest, subject: FromQuery[str], at: FromQuery[str] = ""
 def spreadsheet(request: HttpRequest, form: FromQuery[Literal["csv", "xlsx"]]) -> Response[bytes]:
     with authenticate(request) as context:
         wanted, (write, media_type) = _wanted(request), _EXPORTS[form]
-        with app_state(request).worklist(context, wanted.at) as listed:
+        with app_state(request).worklist(context, wanted.at, wanted.firm) as listed:
             content = write(listed.rows(wanted))
     name = f"breaks-{listed.session or 'none'}{'-incomplete' if listed.incomplete else ''}.{form}"
     return Response(content, media_type=media_type, headers={"Content-Disposition": f'attachment; filename="{name}"'})

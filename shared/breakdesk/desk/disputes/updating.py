@@ -60,15 +60,16 @@ def update_disputes(store: Store, journal: Journal) -> None:
             journal.disputes.set_progress("", unseen + timedelta(days=1), {})  # from there on, nothing has been seen
 
 
-def follow_book(book: BookView, journal: Journal, stored: Disputes) -> None:
-    """Makes `stored` agree with the book. The journal gives the notes, owners and users' pairings."""
+def follow_book(book: BookView, journal: Journal, stored: Disputes, firms: Collection[str] | None = None) -> None:
+    """Makes `stored` agree with the book, for those firms or all. The journal gives the notes, owners and pairings."""
     revision, session = stored.progress()
     if not revision or session != book.session:
         for product, trade_date in stored.open_trade_dates():
             stored.set_age(product, trade_date, age_of(product, trade_date, book.session))
     seen, revisions = {} if book.moment else stored.stream_revisions(), book.store.revisions()
     for stream in sorted(revisions.keys() | stored.streams()):
-        if stream[0] in ROW_TYPES and (stream not in seen or seen[stream] != revisions.get(stream)):
+        is_wanted = stream[0] in ROW_TYPES and (firms is None or stream[1] in firms)
+        if is_wanted and (stream not in seen or seen[stream] != revisions.get(stream)):
             StreamUpdate(book, journal, stored, *stream).run()
 
 
