@@ -6,6 +6,7 @@ from datetime import time, timedelta
 import pytest
 
 from breakdesk.desk import logins, users
+from breakdesk.feeds.executions.blotter import REQUIRED
 from breakdesk.storage.location import journal_path
 from breakdesk_services.web.authentication import HostPolicy
 from tests.databases import sqlite_only
@@ -30,9 +31,15 @@ def requests(scene, ana, client):
         )[0]["id"],
     )
     scene.write_evening()
+    blotter = f"trade_date,side,symbol,quantity,price,contra,account\n{DAY},sell,WELD,7,9,ELM,{MARKUP}\n"
+    upload = {"firm": "ALDR", "file": ("WELD.csv", blotter), **{name: name for name in REQUIRED}}
+    assert client.post("/tieout/load", headers=ana.headers, **multipart(upload | {"save_as": "own"})).is_success
+    scene.state.tie_outs.refresh()
+    tied_out = {"firm": "ALDR", "trade_date": str(DAY)}
+    unentered = ana.read("tieout", cause="only-ours")["breaks"][0]["id"]
     both = {
         "GET": {"/history": {"trade": number}, "/close": day, f"/acts/{reference}": {}}
-        | {path: {} for path in ("/rejections", "/gaps", "/overview", "/audit", "/acts")},
+        | {path: {} for path in ("/rejections", "/gaps", "/overview", "/audit", "/acts", "/tieout", "/tieout/days")},
         "POST": {
             "/acts": {"once": "a first time", "kind": "delete", "subject": spare},
             f"/acts/{reference}/approve": {},
@@ -42,6 +49,8 @@ def requests(scene, ana, client):
             "/owners": {"subject": subject, "owner": "ana"},
             "/rejections/resolve": {"subject": rejection, "reason": "x"},
             "/gaps/write-off": {"subject": gaps, "reason": "x", "messages": 1},
+            "/tieout/resolve": {"subject": unentered, "reason": "x"},
+            "/tieout/reopen": {"subject": unentered},
             "/close/adopt": day | {"version": "x"},
             "/close/undo": day | {"version": "x"},
             "/close/sign-off": day | {"version": "x"},
@@ -55,17 +64,27 @@ def requests(scene, ana, client):
     found += [("GET", "/trouble", {"subject": gaps}), ("GET", "/acts/new", {"kind": "change", "subject": spare})]
     found += [("GET", f"/close/{step}", day) for step in ("adopt", "undo", "sign-off")]
     found += [("GET", "/gaps/write-off", {"subject": gaps})]
+    found += [("GET", "/tieout/break", {"subject": unentered}), ("GET", "/tieout/day", tied_out)]
+    found += [("GET", "/acts/new", {"kind": "add", "execution": unentered, "firm": "ALDR"})]
+    found += [("GET", "/tieout/export", {}), ("GET", "/tieout/profile", {"firm": "ALDR", "name": "own"})]
+    found += [("GET", "/tieout/load", {}), ("POST", "/tieout/preview", upload), ("POST", "/tieout/load", upload)]
+    found += [("POST", "/tieout/remove", tied_out | {"source": "blotter", "file": "WELD.csv"})]
     routes = {route.path.replace("{reference:str}", reference) for route in client.app.routes}
     unasked = {path for path in routes - {path for _, path, _ in found} if "{" not in path}
     assert unasked <= {"/login", "/logout", "/api", "/api/openapi.json"}
     return found
 
 
+def multipart(form):
+    return {"files": {"file": form["file"]}, "data": {name: form[name] for name in form if name != "file"}}
+
+
 def answers(client, requests, method=None, headers=None):
     for how, path, given in requests:
         if method in (None, how):
             where = "params" if how == "GET" else "json" if path.startswith("/api") else "data"
-            yield path, client.request(how, path, headers=headers, follow_redirects=False, **{where: given})
+            arguments = multipart(given) if isinstance(given.get("file"), tuple) else {where: given}
+            yield path, client.request(how, path, headers=headers, follow_redirects=False, **arguments)
 
 
 def refusals_since(trail, caller):
@@ -105,7 +124,7 @@ def test_a_viewer_reads_every_page_as_text_and_does_nothing(client, requests, as
         if "html" in response.headers["content-type"]:
             assert "<img src=x" not in response.text
             escaped |= {path} if "&lt;img src=x" in response.text else set()
-    assert escaped == {"/", "/break", "/history", "/audit"}
+    assert escaped == {"/", "/break", "/history", "/audit", "/tieout/break"}
     assert refusals_since(trail, vic) == ["vic"] * writes(requests)
 
 
@@ -233,7 +252,7 @@ def test_a_moment_in_the_future_is_refused(scene, ana, at):
 @pytest.mark.parametrize("day", ["0001-01-01", "9999-12-31"])
 def test_the_ends_of_the_calendar_make_no_route_fail(requests, pat, day):
     for path in {path for how, path, _ in requests if how == "GET"}:
-        for name in "at", "day", "session":
+        for name in "at", "day", "session", "trade_date":
             assert pat.get(path, firm="ALDR", **{name: day}).status_code < 500, (path, name)
     for path in "close/adopt", "close/sign-off":
         assert 400 <= pat.post(path, firm="ALDR", session=day, version="x").status_code < 500

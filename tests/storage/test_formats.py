@@ -85,7 +85,9 @@ def test_a_released_book_keeps_every_row_when_it_is_migrated(released, tmp_path,
     def contents(columns):
         with closing(sqlite3.connect(book)) as sql:
             found = {table: sql.execute(f"SELECT {names} FROM {table}") for table, names in columns.items()}
-            return {table: {row for row in rows if row[0] != "revision"} for table, rows in found.items()}
+            return {
+                table: {row for row in rows if not str(row[0]).startswith("revision")} for table, rows in found.items()
+            }
 
     with closing(sqlite3.connect(book)) as sql:
         query = """SELECT one.name, group_concat(own.name) FROM sqlite_schema one, pragma_table_info(one.name) own

@@ -16,10 +16,13 @@ from breakdesk.desk.acts.records import Act, ActFilter, ActKind, ActState
 from breakdesk.desk.acts.workflow import ActRequest
 from breakdesk.desk.overview import Overview, overview
 from breakdesk.desk.status import Status, status_of
+from breakdesk.desk.tieout import breaks as tie_outs
 from breakdesk.reconciliation.scoring import Cause
+from breakdesk.reconciliation.tieout.breaks import TieOutCause
 from breakdesk.storage.records import AuditEntry
 from breakdesk_services.web import bodies
 from breakdesk_services.web.authentication import HttpRequest, app_state, authenticate
+from breakdesk_services.web.pages.tieout import read_filter as read_tie_out_filter
 from breakdesk_services.web.routes import Before, Positive, read, write
 
 _CHOICES: dict[str, list[str]] = {"cause": list(Cause), "kind": list(ActKind), "state": list(ActState)}
@@ -30,17 +33,23 @@ class _Filtered(Operation):
     """Describes the worklist's parameters, which the handler reads all at once."""
 
     shape: ClassVar[type] = worklist.BreakFilter
+    choices: ClassVar[dict[str, list[str]]] = _CHOICES
 
     def __post_init__(self) -> None:
         self.parameters = []
         for name, schema in msgspec.json.schema(self.shape)["$defs"][self.shape.__name__]["properties"].items():
-            choices = _CHOICES.get(name) or schema.get("enum")
+            choices = self.choices.get(name) or schema.get("enum")
             described = Schema(type=OpenAPIType(schema.get("type", "string")), enum=choices, default=schema["default"])
             self.parameters.append(Described(name, "query", described, schema.get("description")))
 
 
 class _FilteredActs(_Filtered):
     shape = ActFilter
+
+
+class _FilteredTieOut(_Filtered):
+    shape = tie_outs.TieOutFilter
+    choices: ClassVar[dict[str, list[str]]] = {"cause": list(TieOutCause)}
 
 
 @read("/status")
@@ -189,6 +198,34 @@ def write_off(request: HttpRequest, data: JSONBody[bodies.WriteOffBody]) -> None
         gaps.write_off(context, data.subject, data.messages, data.reason, data.version)
 
 
+@read("/tieout", operation_class=_FilteredTieOut)
+def tie_out_breaks(request: HttpRequest) -> tie_outs.TieOutPage:
+    """A page of the tie-out's open or resolved breaks, the most at stake first."""
+    with authenticate(request) as context:
+        return tie_outs.page_of(context, read_tie_out_filter(request))
+
+
+@read("/tieout/days")
+def tie_out_days(request: HttpRequest) -> list[tie_outs.DayStanding]:
+    """The control totals of each firm's trade date, the latest first."""
+    with authenticate(request) as context:
+        return tie_outs.standings(context)
+
+
+@write("/tieout/resolve", status_code=204)
+def resolve_break(request: HttpRequest, data: JSONBody[bodies.ResolveBreakBody]) -> None:
+    """Says why a tie-out break may be left. It opens again if its terms change."""
+    with authenticate(request) as context:
+        tie_outs.resolve(context, data.subject, data.reason, data.version)
+
+
+@write("/tieout/reopen", status_code=204)
+def reopen_break(request: HttpRequest, data: JSONBody[bodies.ReopenBody]) -> None:
+    """Takes back a tie-out break's resolution."""
+    with authenticate(request) as context:
+        tie_outs.reopen(context, data.subject)
+
+
 @read("/close")
 def day(request: HttpRequest, firm: FromQuery[str], session: FromQuery[date]) -> day_close.Day:
     """A firm's book at that Good Night, held against the exchange's evening files."""
@@ -237,5 +274,6 @@ ROUTER = Router(
             decline,
         ),
         *(check, note, assign, resolve, write_off, day, adopt, undo, sign_off),
+        *(tie_out_breaks, tie_out_days, resolve_break, reopen_break),
     ],
 )

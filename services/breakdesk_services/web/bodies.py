@@ -38,6 +38,21 @@ class WriteOffBody(ResolveBody, frozen=True):
     version: Annotated[str, Meta(description="That of the gaps that you saw.")] = ""
 
 
+class ResolveBreakBody(ResolveBody, frozen=True):
+    version: Annotated[str, Meta(description="If given, the break must still have this version.")] = ""
+
+
+class ReopenBody(_Body, frozen=True):
+    subject: Subject
+
+
+class RemoveTableBody(_Body, frozen=True):
+    firm: str
+    trade_date: date
+    source: str
+    file: str
+
+
 class DayBody(_Body, frozen=True):
     firm: str
     session: date

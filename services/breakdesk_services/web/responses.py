@@ -21,8 +21,10 @@ from breakdesk.desk.context import RequestContext
 from breakdesk.desk.logins import csrf_token
 from breakdesk.desk.row_ids import id_of, key_of
 from breakdesk.desk.status import status_of
+from breakdesk.desk.tieout.days import SOURCE_NAMES
 from breakdesk.desk.users import Role
 from breakdesk.feeds.registry import ROW_TYPES
+from breakdesk.reconciliation.tieout.report import as_one_trade, explanation
 from breakdesk_services.web.authentication import COOKIE, HttpRequest, app_state
 
 Html: TypeAlias = Response[str]
@@ -66,6 +68,8 @@ _templates.filters |= {"flags": methodcaller("flags"), "id": id_of, "key": key_o
 _templates.filters |= {"warnings": warnings_of}
 _templates.filters["at_least_cents"] = display.at_least_cents
 _templates.globals |= {"url": url, "why": display.why, "Role": Role, "ActState": ActState, "products": tuple(ROW_TYPES)}
+_templates.filters |= {"as_one_trade": as_one_trade, "explanation": explanation}
+_templates.globals["sources"] = SOURCE_NAMES
 
 
 def compile_templates() -> None:

@@ -19,6 +19,7 @@ from breakdesk.desk.worklist import Worklist, current_worklist, firms_to_score, 
 from breakdesk.storage.journal import open_journal
 from breakdesk.storage.location import DatabaseUnavailableError, Location
 from breakdesk.storage.store import open_store
+from breakdesk_services.web.tie_out_worker import TieOutWorker
 
 _QUICK_SECONDS = 0.03
 _SHORTEST_REST_SECONDS = 0.3
@@ -50,6 +51,9 @@ class AppState:
     _updating: threading.Lock = field(default_factory=threading.Lock)
     _past: dict[Moment, _Past] = field(default_factory=dict)
     _reading_past: threading.Lock = field(default_factory=threading.Lock)
+
+    def __post_init__(self) -> None:
+        self.tie_outs = TieOutWorker(self.context)
 
     @contextmanager
     def context(self) -> Iterator[RequestContext]:
@@ -86,7 +90,8 @@ class AppState:
         thread = threading.Thread(target=self._refresh_until, args=(done,), name="refresh", daemon=True)
         thread.start()
         try:
-            yield
+            with self.tie_outs.running():
+                yield
         finally:
             done.set()
             thread.join()

@@ -16,6 +16,7 @@ from breakdesk.desk.evening_files import Comparison, FileSearch, FileStatus, sea
 from breakdesk.desk.evening_folder import list_folder
 from breakdesk.desk.gaps import gaps
 from breakdesk.desk.past import Moment, why_incomplete
+from breakdesk.desk.tieout.breaks import DayStanding, standing_of
 from breakdesk.desk.users import Role
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES
 from breakdesk.feeds.registry import FEED_OF_PRODUCT
@@ -53,6 +54,8 @@ class Day(msgspec.Struct, frozen=True):
     """The one that an undo would take back."""
     adoption_pending: bool = False
     """Kafka has the last adoption, and the book does not show it yet."""
+    tie_out: DayStanding | None = None
+    """That of the session's own trade date, if it has executions."""
 
     def why_not_ended(self) -> str:
         if self.comparisons:
@@ -97,6 +100,10 @@ def undo(context: RequestContext, firm: str, session: date, version: str, adopti
 def sign_off(context: RequestContext, firm: str, session: date, version: str, comment: str) -> None:
     day, searches = _checked_day(context, firm, session, version, Role.APPROVER)
     disagreeing = [state_of(one) for one in day.comparisons if not one.agrees]
+    if day.tie_out and not day.tie_out.is_current:
+        raise Refused("the tie-out is being brought up to date; sign off in a moment")
+    tied_out = [day.tie_out.in_words()] if day.tie_out else []
+    disagreeing += tied_out if day.tie_out and not day.tie_out.agrees else []
     if disagreeing and not comment.strip():
         raise Invalid(comment=f"is needed, since the day does not agree ({'; '.join(disagreeing)})")
     said = [checked_text("comment", comment)] if comment.strip() else []
@@ -104,8 +111,8 @@ def sign_off(context: RequestContext, firm: str, session: date, version: str, co
     digests = {_digest(search.comparison.product, result) for search in searches for result in search.results}
     with context.journal.transaction():
         states = list(map(state_of, day.comparisons)) or ["no evening file to compare"]
-        subject, detail = day_subject(firm, session), "; ".join([*states, *said])
-        if not _signature(context.journal.audit.about(subject), day.comparisons):
+        subject, detail = day_subject(firm, session), "; ".join([*states, *tied_out, *said])
+        if not _signature(context.journal.audit.about(subject), day.comparisons, day.tie_out):
             context.record(SIGNED_OFF, firm, "/".join([subject, *sorted(digests)]), detail)
 
 
@@ -119,13 +126,16 @@ def adoptable(day: Day, insist: bool = False) -> list[Comparison]:
 
 def ended_days(context: RequestContext) -> dict[str, list[date]]:
     """Each of the user's firms, in order, with the days that have ended for it, newest first."""
-    store = context.store
+    store, with_ocs = context.store, context.store.firms()
     good_nights = {day for day, indicator in store.closings().items() if indicator == GOOD_NIGHT}
-    days = {firm: set(good_nights) for firm in store.firms()}
+    days = {firm: set(good_nights) for firm in with_ocs}
     for product, feed in FEED_OF_PRODUCT.items():
         for key in store.search.keys_numbered(product, feed.day_marker) if feed.day_marker else ():
             _, firm, day, _ = identity_of(key)
             days.setdefault(firm, set()).update([day] if day else [])
+    for firm, day in context.journal.tie_outs.days():  # a firm with only executions has no other end to its day
+        if firm not in with_ocs:
+            days.setdefault(firm, set()).add(day)
     return {firm: sorted(days[firm], reverse=True) for firm in sorted(days) if context.user.sees(firm)}
 
 
@@ -159,11 +169,13 @@ def _compare_day(context: RequestContext, firm: str, session: date) -> tuple[Day
         searches = [search_folder(context, files, firm, product, session) for product in products]
     comparisons = [search.comparison for search in searches]
     seen = [{name: getattr(one, name) for name in _VERSIONED} for one in comparisons]
+    if tie_out := standing_of(context, firm, session):
+        seen.append({"state": tie_out.in_words(), "found_after": tie_out.found_after})
     version = blake2b(msgspec.json.encode(seen), digest_size=8).hexdigest()
     missing = sum(one.messages for one in gaps(context) if one.firm == firm and one.session <= session)
     trail = context.journal.audit.about(day_subject(firm, session))
     good_night, incomplete = session in ended, why_incomplete(context.store, Moment(session))
-    signed = _signature(trail, () if incomplete else comparisons)  # pruning does not reopen a day
+    signed = _signature(trail, () if incomplete else comparisons, tie_out)  # pruning does not reopen a day
     reopened = not signed and any(entry.what == SIGNED_OFF for entry in trail)
     too_old = _why_too_old(context, session) if products else ""
     day = Day(firm, session, good_night, missing, incomplete, too_old, comparisons, version, signed, reopened, trail)
@@ -174,6 +186,7 @@ def _compare_day(context: RequestContext, firm: str, session: date) -> tuple[Day
         insisted_adoption=adoptions.plan_of(adoptable(day, insist=True), open_rows),
         last_adoption=tries[-1] if tries else None,
         adoption_pending=adoptions.is_pending(context, trail, version),
+        tie_out=tie_out,
     )
     return day, searches
 
@@ -191,10 +204,14 @@ def state_of(comparison: Comparison) -> str:
     return f"{comparison.product}: {comparison.result.agreed:,} agreed, {comparison.result.differences:,} differed"
 
 
-def _signature(trail: list[AuditEntry], comparisons: Sequence[Comparison] = ()) -> AuditEntry | None:
+def _signature(
+    trail: list[AuditEntry], comparisons: Sequence[Comparison] = (), tie_out: DayStanding | None = None
+) -> AuditEntry | None:
     """The sign-off in force. An adoption, an undo or differences that were not signed for reopen the day."""
     steps = [entry for entry in trail if entry.what in (SIGNED_OFF, *ADOPTION_STEPS)]
     if not steps or steps[-1].what != SIGNED_OFF:
+        return None
+    if tie_out and tie_out.found_after >= steps[-1].number:
         return None
     signed_for = steps[-1].subject.split("/")
     evenings = [one for one in comparisons if one.verdict in (FileStatus.CURRENT, FileStatus.DAMAGED)]

@@ -1,4 +1,4 @@
-"""Notes and owners, for disputes, rejections and gaps alike. Any row of a dispute stands for the dispute."""
+"""Notes and owners, for disputes, rejections, gaps and tie-out breaks. Any row of a dispute stands for the dispute."""
 
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.disputes.work import copy_work
@@ -6,6 +6,7 @@ from breakdesk.desk.errors import Invalid, checked_text
 from breakdesk.desk.gaps import gaps_named
 from breakdesk.desk.rejections import rejection_named
 from breakdesk.desk.row_ids import row_named
+from breakdesk.desk.tieout.breaks import break_named
 from breakdesk.desk.users import Role, all_users
 from breakdesk.findings import Refused
 from breakdesk.storage.records import NOTED, firm_of
@@ -53,6 +54,7 @@ def _firm_to_work_for(context: RequestContext, subject: str) -> str:
     context.user.must_be(Role.ANALYST, firm := firm_of(subject))
     if context.journal.disputes.of_row(subject):
         return firm
-    if not (context.store.trade(subject) or rejection_named(context, subject) or gaps_named(context, subject)):
+    named = rejection_named, gaps_named, break_named
+    if not (context.store.trade(subject) or any(find(context, subject) for find in named)):
         row_named(context, subject)
     return firm

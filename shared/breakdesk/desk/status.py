@@ -9,6 +9,7 @@ from breakdesk.desk.context import RequestContext
 from breakdesk.desk.cutoff import InputWindow, window
 from breakdesk.desk.gaps import gaps
 from breakdesk.desk.rejections import count_unresolved
+from breakdesk.desk.tieout.breaks import count_open
 
 
 class Status(msgspec.Struct, frozen=True):
@@ -26,12 +27,15 @@ class Status(msgspec.Struct, frozen=True):
     """Acts to approve, and acts with an unknown outcome that nobody has checked."""
     revision: str
     """Changes when anything on the desk does."""
+    tie_out_breaks: int
+    """Those that nobody has resolved."""
 
 
 def status_of(context: RequestContext) -> Status:
     hours, user = window(context), context.user
     missing = sum(one.messages for one in gaps(context))
     progress, (disputes, open_rows) = context.journal.disputes.progress(), context.journal.disputes.count(user.firms)
+    tie_outs = context.journal.tie_outs.last_number()
     return Status(
         progress.session,
         hours,
@@ -42,5 +46,6 @@ def status_of(context: RequestContext) -> Status:
         missing,
         len(acts_in(context.journal, ActState.TO_APPROVE, user.firms)),
         context.journal.acts.count_needing_attention(user.firms),
-        f"{progress.revision}.{context.journal.audit.revision()}.{missing}.{int(bool(hours.closed))}",
+        f"{progress.revision}.{context.journal.audit.revision()}.{missing}.{int(bool(hours.closed))}.{tie_outs}",
+        count_open(context) if tie_outs else 0,
     )

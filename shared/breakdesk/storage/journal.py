@@ -14,6 +14,7 @@ from breakdesk.storage.location import Location
 from breakdesk.storage.opening import open_database
 from breakdesk.storage.records import REFUSED, AuditEntry
 from breakdesk.storage.tables import DESK, audit, defaults, failed_logins, owners, secrets, users
+from breakdesk.storage.tie_outs import Profiles, TieOuts
 
 # Every request runs these, and building a statement takes longer than running it.
 _USERS = select(users.c.name, users.c.role, users.c.firms).order_by(users.c.name)
@@ -33,6 +34,7 @@ class Journal:
         self.users, self.logins, self.audit = Users(database), Logins(database), Audit(database)
         self.owners, self.defaults, self.acts = Owners(database), Defaults(database), Acts(database)
         self.disputes = Disputes(database)
+        self.tie_outs, self.profiles = TieOuts(database), Profiles(database)
 
 
 @contextmanager

@@ -44,6 +44,27 @@ class AuditEntry(msgspec.Struct, frozen=True):
     detail: str
 
 
+class BreakColumns(NamedTuple):
+    """A row of `tie_out_breaks`."""
+
+    subject: str
+    firm: str
+    trade_date: str
+    cause: str
+    at_stake_cents: int
+    is_resolved: int
+    found_after: int
+    digests: str
+    sources: str
+    words: str
+    document: str
+
+
+class DayRevision(NamedTuple):
+    executions: str
+    book: str
+
+
 def firm_of(subject: str) -> str:
     """Every ID begins with a product and a firm."""
     return subject.partition("/")[2].partition("/")[0]

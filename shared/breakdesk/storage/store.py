@@ -16,6 +16,7 @@ from breakdesk.exports.book_csv import COLUMNS, Line
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES
 from breakdesk.reference import Firms
 from breakdesk.storage.database import Condition, Database
+from breakdesk.storage.day_revisions import DayRevisions
 from breakdesk.storage.location import Location
 from breakdesk.storage.opening import open_database
 from breakdesk.storage.records import Folded, decode_sequence, decode_trade
@@ -64,6 +65,7 @@ class Store:
         self.search, self.rejections, self.totals = Search(database), Rejections(database), Totals(database)
         self.offsets, self.mirrored, self.freezing = Offsets(database), Mirrored(database), Freezing(database)
         self.sessions, self.progress, self._writer = Sessions(database), Progress(database), TradeWriter(database)
+        self.day_revisions = DayRevisions(database)
 
     def trade(self, key: str) -> Trade:
         found = self.database.execute_prepared(_TRADE, wanted=key).fetchone()

@@ -15,7 +15,7 @@ class Schema(NamedTuple):
 
 
 BOOK = Schema("book", 0x42524B44, 2, MetaData())  # "BRKD"
-DESK = Schema("desk", 0x4252444B, 2, MetaData())  # "BRDK"
+DESK = Schema("desk", 0x4252444B, 3, MetaData())  # "BRDK"
 """Kept apart from the book, so that users, acts and the audit trail survive a rebuild of it."""
 
 # Keys are searched by range, so PostgreSQL must sort text by its bytes, as SQLite does.
@@ -197,3 +197,26 @@ dispute_rows = _table(
 row_links = _table(DESK, "row_links", *_text("one", "other"), *_integer("paired"), key="one other")
 dispute_progress = _table(DESK, "dispute_progress", *_text("revision", "session", "streams"), key="revision")
 contacts = _table(DESK, "contacts", *_text("firm", "contra", "name", "email", "phone"), key="firm contra")
+
+# The latest tie-out of each firm and trade date. These three are worked out from the book, and replaced together.
+tie_outs = _table(
+    DESK,
+    "tie_outs",
+    *_text("firm", "trade_date", "executions_revision", "book_revision", "firms_revision"),
+    *_integer("number"),  # higher than that of any tie-out stored before
+    *_text("summary"),
+    key="firm trade_date",
+)
+tie_out_breaks = _table(
+    DESK,
+    "tie_out_breaks",
+    *_text("subject", "firm", "trade_date", "cause"),
+    *_integer("at_stake_cents", "is_resolved", "found_after"),  # the last is the number of an audit entry
+    *_text("digests", "sources", "words", "document"),
+    Index("tie_out_breaks_by_day", "is_resolved", "firm", "trade_date", "cause", "at_stake_cents", "found_after"),
+    key="subject",
+)
+tie_out_rows = _table(DESK, "tie_out_rows", *_text("subject", "executions"), key="subject")  # for OCS's open rows
+
+tie_out_resolutions = _table(DESK, "tie_out_resolutions", *_text("subject", "digests", "reason"), key="subject")
+profiles = _table(DESK, "profiles", *_text("firm", "name", "profile"), key="firm name")

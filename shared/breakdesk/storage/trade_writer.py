@@ -14,6 +14,7 @@ from sqlalchemy import Table, bindparam, select
 from breakdesk.book.keys import identity_of
 from breakdesk.book.rows import OPEN_STATUSES, Row
 from breakdesk.storage.database import KEYS_PER_STATEMENT, Repository
+from breakdesk.storage.day_revisions import DayRevisions
 from breakdesk.storage.records import Folded, decode_trade
 from breakdesk.storage.summaries import Summary, decode_summary, summary_of
 from breakdesk.storage.tables import clock, half_hours, open_rows, rejections, revisions, tallies, trade_index, trades
@@ -84,6 +85,7 @@ class TradeWriter(Repository):
 
         streams = set(map(stream_of, former.keys() | current.keys()))
         self._upsert(revisions, ((stream, secrets.token_hex(8)) for stream in streams))
+        DayRevisions(self.database).note_changed(former.keys() | current.keys())
 
     def _upsert(self, table: Table, rows: Iterable[Sequence[Any]]) -> None:
         names = table.c.keys()

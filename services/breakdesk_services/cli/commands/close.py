@@ -9,6 +9,7 @@ import click
 from breakdesk.desk import day_close
 from breakdesk.desk.context import DeskOptions, RequestContext
 from breakdesk.desk.day_close import Day
+from breakdesk.desk.tieout.days import outdated_days, update_day
 from breakdesk.findings import Refused, printable
 from breakdesk.storage.location import Location
 from breakdesk_services.cli import inputs, reference
@@ -63,7 +64,9 @@ def command(
             stack.enter_context(auditing_refusals(context, "breakdesk close"))
         if adopt and sign_off and context.is_live:
             raise Refused("adopted rows reach a live book a little later: run --sign-off once the day agrees")
-        ended, named = day_close.ended_days(context), [options.firms.alpha(firm.upper()) for firm in only]
+        named = [options.firms.alpha(firm.upper()) for firm in only]
+        _tie_out(context, named, session)
+        ended = day_close.ended_days(context)
         with_evening_files = context.store.firms()
         if not evening and with_evening_files.intersection(named or ended):
             raise Refused("give --evening, the folder in which OCS's evening files arrive")
@@ -83,6 +86,9 @@ def command(
                 day = _adopt(context, day, insist)
             if undo and day.last_adoption:
                 day, undone = _undo(context, day), True
+            if adopt or undo:
+                _tie_out(context, [firm], session)
+                day = day_close.day_of(context, firm, session) if day.tie_out else day
             if sign_off:
                 day_close.sign_off(context, firm, session, day.version, comment)
                 click.echo(f"{firm}: signed off.", err=True)  # a later firm may yet be refused
@@ -94,7 +100,14 @@ def command(
         echo_json(days)
     else:
         click.echo("\n".join(printable(line) for day in days for line in _lines(day)))
-    return 0 if all(comparison.agrees for day in days for comparison in day.comparisons) else 1
+    return 0 if all(one.agrees for day in days for one in (*day.comparisons, day.tie_out) if one) else 1
+
+
+def _tie_out(context: RequestContext, firms: list[str], session: date | None) -> None:
+    """A running desk does this by itself, but there may be none."""
+    for firm, day in outdated_days(context):
+        if session in (None, day) and (firm in firms or not firms):
+            update_day(context, firm, day)
 
 
 def _adopt(context: RequestContext, day: Day, insist: bool) -> Day:
@@ -134,6 +147,8 @@ def _lines(day: Day) -> Iterator[str]:
             yield f"    The folder is too full: {counted(one.unread_files, 'file')} went unread."
         if one.result:
             yield from (f"    {line}" for line in lines_of(one.result, notes=False))
+    if day.tie_out:
+        yield f"  {day.tie_out.in_words()}"
     if day.adoption and not day.adoption.needs_insist:
         yield f"  --adopt would have {day.adoption.effect}."
     if (plan := day.insisted_adoption) and plan.needs_insist:

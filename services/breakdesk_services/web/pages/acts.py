@@ -14,6 +14,7 @@ from breakdesk.desk.cutoff import window
 from breakdesk.desk.errors import Invalid, NotFound, converted
 from breakdesk.desk.notes import colleagues
 from breakdesk.desk.row_ids import row_named, version_of
+from breakdesk.desk.tieout.ocs import add_terms
 from breakdesk_services.web import bodies
 from breakdesk_services.web.audit import record_refusal
 from breakdesk_services.web.authentication import HttpRequest, authenticate
@@ -50,6 +51,7 @@ def new(
     firm: FromQuery[str] = "",
     product: FromQuery[str] = "equity",
     previous_firm: FromQuery[str] = "",
+    execution: FromQuery[str] = "",
 ) -> Html:
     with authenticate(request) as context:
         if not subject:
@@ -57,6 +59,8 @@ def new(
             firm = context.options.firms.alpha(firm.upper()) or firms[0]
             context.user.must_see(firm)
             terms = {"trade_date": str(window(context).today or "")}
+            if execution:  # the ID of a tie-out break
+                terms = add_terms(context, execution)
             if previous_firm:  # the form is drawn again, for another firm or product
                 terms = _terms_in(request.query_params)
             terms = forms.with_defaults(

@@ -14,6 +14,7 @@ from breakdesk.desk.cutoff import window
 from breakdesk.desk.notes import colleagues, possible_owners
 from breakdesk.desk.past import parse_moment
 from breakdesk.desk.row_ids import id_of
+from breakdesk.desk.tieout.ocs import executed
 from breakdesk.desk.users import Role
 from breakdesk.desk.worklist import BreakFilter
 from breakdesk.reconciliation.scoring import MATCHED_ON
@@ -64,11 +65,13 @@ def panel(request: HttpRequest, subject: FromQuery[str], at: FromQuery[str] = ""
             return fragment(
                 "panels/closed", at=at, acts=_latest_acts(context, [subject]), **owner_and_notes(context, subject)
             )
+        best = item.suggestions[0]
         return fragment(
             "panels/break",
             item=item,
             at=at,
             acts=_latest_acts(context, [subject, *(id_of(other) for other in item.suggestions[0].others)]),
+            executed=None if at else executed(context, (item.row, *best.along_with, *best.others)),
             compared=_COMPARED,
             details=[name for name in item.row.__struct_fields__ if name not in _SHOWN_ELSEWHERE],
             fixes=fixes_for(item.row, item.suggestions[0]),

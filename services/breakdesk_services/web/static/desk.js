@@ -83,7 +83,7 @@ on("DOMContentLoaded", () => {
   else if (chosen && one("#panel")) {
     const at = new URLSearchParams(location.search).get("at") ?? "";
     choose(chosen, location.pathname === "/" ? `/break?${new URLSearchParams({ subject: chosen, at })}`
-      : `/trouble?${new URLSearchParams({ subject: chosen })}`);
+      : `${one("#panel").dataset.path ?? "/trouble"}?${new URLSearchParams({ subject: chosen })}`);
   } else chooseFirst();
   markChosen();
 });
@@ -139,6 +139,18 @@ on("htmx:configRequest", ({ detail }) => {
   if (detail.elt.matches("[data-assigns]")) detail.formData.set("previous", one("#work").dataset.owner);
   if (detail.verb !== "get") return;
   for (const [name, value] of [...detail.formData]) if (value === "") detail.formData.delete(name);
+});
+
+// A file is sent only once its firm is known, and never if the desk would cut it off for its size.
+on("htmx:confirm", (event) => {
+  const { firm, file } = event.target.closest("#upload")?.elements ?? {};
+  if (!file) return;
+  const isTooLarge = file.files[0]?.size > file.dataset.maxBytes;
+  if (firm.value && file.files[0] && !isTooLarge) return;
+  event.preventDefault();
+  one("#mapping").replaceChildren();
+  if (isTooLarge) toast("The file is too large to upload. Gzip it, or load it with breakdesk replay or breakdesk executions.");
+  else if (file.files[0]) firm.reportValidity();
 });
 
 // What could not be read while the desk was away is read once the bar's pulse is answered again.

@@ -36,6 +36,11 @@ def key_of(firm: str, trade_date: date, source: ExecutionSource, *names: str) ->
     return trade_key(PRODUCT, firm, trade_date, "/".join([source, *(quote(name, safe="") for name in names)]))
 
 
+def is_change(key: str) -> bool:
+    """Whether it is the key of a correction or a bust."""
+    return key.startswith(PRODUCT) and key.split("/", 5)[4] == "change"
+
+
 class ExecutionEntry(Entry, frozen=True):
     @property
     def session(self) -> date:

@@ -8,10 +8,8 @@ from breakdesk.book.feed import Feed, Pruned, RawRecord, ReadOptions, Result
 from breakdesk.book.keys import identity_of
 from breakdesk.calendars import add_business_days
 from breakdesk.feeds.executions import decoder
-from breakdesk.feeds.executions.entries import PRODUCT, ExecutionEntry, FixReport, TableLoad, TableRows
-from breakdesk.feeds.executions.files import parse_message
-from breakdesk.feeds.executions.fix import is_whole_message
-from breakdesk.feeds.executions.raw_records import FIX, TABLE, checked_firm, file_records, read_table_value
+from breakdesk.feeds.executions.entries import PRODUCT, FixReport, TableLoad, TableRows
+from breakdesk.feeds.executions.raw_records import FIX, TABLE, checked_firm, entry_of, file_records
 from breakdesk.findings import Refused
 from breakdesk.fixedwidth.source import ZIP_SIGNATURE, Source
 
@@ -40,7 +38,7 @@ class ExecutionFeed(Feed):
         return file_records(source, options.firm, options.profile, options.report, options.now())
 
     def take(self, record: RawRecord) -> Result:
-        firm, entry = checked_firm(record.firm), _entry_of(record)
+        firm, entry = checked_firm(record.firm), entry_of(record)
         self._today = max(self._today, record.session)
         if entry is None:
             return Result(record)
@@ -59,16 +57,6 @@ class ExecutionFeed(Feed):
             until, self._pruned_on = max(until, add_business_days(self._today, -keep_days)), self._today
         trades = self.book.trades.with_prefix(f"{PRODUCT}/")
         return Pruned({key: trade for key, trade in trades if (identity_of(key).trade_date or until) <= until}, [])
-
-
-def _entry_of(record: RawRecord) -> ExecutionEntry | None:
-    """None for a FIX message that reports no trade."""
-    if record.kind == TABLE:
-        return read_table_value(record.text.encode()).entry
-    if not is_whole_message(record.text):
-        raise Refused("this is not a whole FIX message, from BeginString (8) to CheckSum (10)")
-    report = parse_message(record.text)
-    return FixReport(report) if report else None
 
 
 FEED = ExecutionFeed

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from hashlib import sha256
 from pathlib import PurePath
 
@@ -11,9 +11,9 @@ from msgspec.structs import replace
 
 from breakdesk.book.feed import RawRecord
 from breakdesk.book.payloads import FORMAT, ValueReader, encode
-from breakdesk.feeds.executions.entries import ExecutionSource, TableLoad, TableRows
+from breakdesk.feeds.executions.entries import ExecutionEntry, ExecutionSource, FixReport, TableLoad, TableRows
 from breakdesk.feeds.executions.files import SideReader, check_senders, fix_encoding, parse_message, senders_in
-from breakdesk.feeds.executions.fix import read_messages
+from breakdesk.feeds.executions.fix import is_whole_message, read_messages
 from breakdesk.feeds.executions.records import Execution
 from breakdesk.findings import BadRecord, Finding, Refused, Report, printable
 from breakdesk.fixedwidth import encodings
@@ -51,9 +51,20 @@ def file_records(source: Source, firm: str, profile: Profile, report: Report, no
     return _table_records(source, checked_firm(firm), profile, report, now)
 
 
+def entry_of(record: RawRecord) -> ExecutionEntry | None:
+    """None for a FIX message that reports no trade."""
+    if record.kind == TABLE:
+        return read_table_value(record.text.encode()).entry
+    if not is_whole_message(record.text):
+        raise Refused("this is not a whole FIX message, from BeginString (8) to CheckSum (10)")
+    report = parse_message(record.text)
+    return FixReport(report) if report else None
+
+
 def removal(firm: str, load: TableLoad, now: datetime) -> RawRecord:
     """Takes a table out of its trade date."""
-    return _table_record(firm, TableLoad(load.source, load.trade_date, load.file, now.astimezone(UTC)), count=0)
+    later = max(now.astimezone(UTC), load.loaded_at + timedelta(microseconds=1))  # its loader's clock may be ahead
+    return _table_record(firm, TableLoad(load.source, load.trade_date, load.file, later), count=0)
 
 
 def _log_records(source: Source, encoding: str, firm: str, profile: Profile, report: Report) -> Iterator[RawRecord]:

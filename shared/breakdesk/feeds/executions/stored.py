@@ -64,11 +64,11 @@ class StoredExecutions:
     def _reports(self, day: date, source: ExecutionSource) -> list[ExecutionReport]:
         """The day's, the changes of the days around it, and the executions of other days that those changes name."""
         trades = self._under(day, source, "new")
-        for other_day in _days_around(day):
+        for other_day in days_around(day):
             changes = self._under(other_day, source, "change")
             trades += changes
             for sender, name in {(report.sender, report.refers_to) for report in _reports_in(changes)}:
-                for named_day in _days_around(other_day):
+                for named_day in days_around(other_day):
                     if named := self._trade(key_of(self._firm, named_day, source, "new", sender, name)):
                         trades += [named] if named_day != day else []
                         break
@@ -79,7 +79,7 @@ class StoredExecutions:
         return [trade for _, trade in sorted(found, key=lambda pair: pair[0])]
 
 
-def _days_around(day: date) -> Iterator[date]:
+def days_around(day: date) -> Iterator[date]:
     """In the order in which `resolve` prefers them: the day itself, then backwards, then forwards."""
     for days in (*range(0, -CHANGE_WITHIN_DAYS - 1, -1), *range(1, CHANGE_WITHIN_DAYS + 1)):
         if 1 <= day.toordinal() + days <= date.max.toordinal():

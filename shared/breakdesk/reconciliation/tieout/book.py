@@ -19,22 +19,27 @@ def executions_in_book(rows: Iterable[Row], dates: Collection[date]) -> list[Exe
     sides: dict[tuple[object, ...], Execution] = {}
     for row in rows:
         if isinstance(row, EquityRow) and row.status != "advisory" and row.trade_date in dates:
-            side = Execution(
-                trade_date=row.trade_date,
-                side=row.side,
-                symbol=row.symbol,
-                quantity=row.quantity,
-                price=row.price,
-                execution_id=row.control_number,
-                execution_time=_time_of(row.execution_time),
-                contra=row.contra,
-                order_id=row.order_id,
-            )
+            side = execution_of(row)
             key = row.trade_date, row.control_number, row.side, row.symbol, row.price, row.contra
             if earlier := sides.get(key):
                 side = msgspec.structs.replace(earlier, quantity=earlier.quantity + row.quantity)
             sides[key] = side
     return list(sides.values())
+
+
+def execution_of(row: Row) -> Execution:
+    assert isinstance(row, EquityRow)
+    return Execution(
+        trade_date=row.trade_date,
+        side=row.side,
+        symbol=row.symbol,
+        quantity=row.quantity,
+        price=row.price,
+        execution_id=row.control_number,
+        execution_time=_time_of(row.execution_time),
+        contra=row.contra,
+        order_id=row.order_id,
+    )
 
 
 def _time_of(text: str) -> time | None:

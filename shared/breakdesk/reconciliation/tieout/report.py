@@ -5,6 +5,8 @@ from datetime import date, time
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from msgspec.structs import replace
+
 from breakdesk.book.rows import plain
 from breakdesk.feeds.executions.records import Execution, place
 from breakdesk.reconciliation.tieout.breaks import ControlTotals, TieOut, TieOutBreak, TieOutCause, cents
@@ -70,36 +72,42 @@ def price_text(price: Decimal) -> str:
     return f"{price:.2f}" if price == cents(price) else f"{plain(price):f}"
 
 
-def side_cells(trades: Sequence[Execution]) -> dict[str, Cell]:
-    """By SIDE_COLUMNS. The pieces of a split stand as one trade, at their average price."""
-    if not trades:
-        return dict.fromkeys(SIDE_COLUMNS)
+def as_one_trade(trades: Sequence[Execution]) -> Execution:
+    """The pieces of a split together, at their average price and with all their IDs."""
     first, quantity = trades[0], sum((trade.quantity for trade in trades), Decimal(0))
     price = first.price
     if quantity and any(trade.price != price for trade in trades):
         price = round(sum(trade.money for trade in trades) / quantity, 6)
     ids = [trade.execution_id for trade in trades if trade.execution_id]
     more = f" and {len(ids) - _MAX_LISTED:,} more" if len(ids) > _MAX_LISTED else ""
-    return {
-        "id": " ".join(ids[:_MAX_LISTED]) + more,
-        "trade_date": first.trade_date,
-        "time": first.execution_time,
-        "side": first.side,
-        "symbol": first.symbol or first.cusip,
-        "quantity": plain(quantity),
-        "price": Decimal(price_text(price)),
-        "contra": first.contra,
-        "account": first.account,
-        "source": place(first.file, first.line),
-    }
+    return replace(
+        first,
+        execution_id=" ".join(ids[:_MAX_LISTED]) + more,
+        symbol=first.symbol or first.cusip,
+        quantity=plain(quantity),
+        price=Decimal(price_text(price)),
+    )
+
+
+def side_cells(trades: Sequence[Execution]) -> dict[str, Cell]:
+    """By SIDE_COLUMNS."""
+    if not trades:
+        return dict.fromkeys(SIDE_COLUMNS)
+    one = as_one_trade(trades)
+    terms = one.side, one.symbol, one.quantity, one.price, one.contra, one.account
+    cells = one.execution_id, one.trade_date, one.execution_time, *terms, place(one.file, one.line)
+    return dict(zip(SIDE_COLUMNS, cells, strict=True))
 
 
 def as_csv(result: TieOut) -> Iterator[bytes]:
     """A line for each break."""
     yield csv_line(CSV_COLUMNS)
-    for one in result.breaks:
-        sides = (*side_cells(one.ours).values(), *side_cells(one.theirs).values())
-        yield csv_line([one.id, one.cause, f"{one.at_stake:f}", explanation(one), *map(_text, sides)])
+    yield from (csv_line(csv_cells(one)) for one in result.breaks)
+
+
+def csv_cells(one: TieOutBreak) -> list[str]:
+    sides = (*side_cells(one.ours).values(), *side_cells(one.theirs).values())
+    return [one.id, one.cause, f"{one.at_stake:f}", explanation(one), *map(_text, sides)]
 
 
 def _text(cell: Cell) -> str:
