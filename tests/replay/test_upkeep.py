@@ -104,8 +104,9 @@ def test_a_backup_replaces_nothing_and_keeps_no_damaged_copy(book, breakdesk, tm
     assert "no such database" in breakdesk("db", "backup", "--db", tmp_path / "none.db", "--out", copy).stderr
     with closing(sqlite3.connect(db)) as sql:
         [(page,)] = sql.execute("SELECT rootpage FROM sqlite_schema WHERE name = 'trades_by_span'")
+        [(page_size,)] = sql.execute("PRAGMA page_size")
     with db.open("r+b") as file:
-        file.seek((page - 1) * 4096)
+        file.seek((page - 1) * page_size)
         file.write(b"\xff" * 64)
     result = breakdesk("db", "backup", "--db", db, "--out", copy)
     assert (result.returncode, list(copy.parent.iterdir())) == (2, [])

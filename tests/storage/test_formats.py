@@ -124,6 +124,13 @@ def test_a_migration_that_fails_changes_nothing(released, next_migration):
     assert structure(released) == before
 
 
+def test_a_backup_leaves_a_released_database_in_its_format(breakdesk, released, tmp_path):
+    before = [structure(f"{released}{ending}") for ending in ("", ".desk")]
+    assert breakdesk("db", "backup", "--db", released, "--out", tmp_path / "copy.db").returncode == 0
+    for book in released, tmp_path / "copy.db":
+        assert [structure(f"{book}{ending}") for ending in ("", ".desk")] == before
+
+
 def test_a_command_imports_only_the_database_libraries_that_it_needs(released, tmp_path):
     def libraries(*arguments):
         command = [sys.executable, "-X", "importtime", BREAKDESK, *arguments]

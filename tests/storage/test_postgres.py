@@ -7,16 +7,23 @@ from pathlib import Path
 
 import psycopg
 import pytest
+from sqlalchemy import select
 
 from breakdesk.desk.acts import records, workflow
 from breakdesk.desk.context import RequestContext
 from breakdesk.findings import Refused
 from breakdesk.storage.journal import open_journal
+from breakdesk.storage.opening import open_database
 from breakdesk.storage.store import open_store
+from breakdesk.storage.tables import BOOK, DESK, audit
+from breakdesk.storage.upkeep import copy_database
+from breakdesk_services.cli.inputs import DATABASE
+from breakdesk_services.cli.main import breakdesk as command_line
 from tests.compatibility import recorded
 from tests.desk.scene import USERS, Scene, row_id
 from tests.outputs import contents
 from tests.support import REFERENCE, SAMPLES
+from tests.test_help import commands
 
 TWO_DAYS = SAMPLES / "two-days"
 
@@ -73,6 +80,9 @@ def test_a_copy_into_a_database_that_has_users_leaves_no_book_there(breakdesk, p
         ("postgresql://{place}?password=se@same", "%40"),
         ("postgresql://{place}?sesame=1", "libpq's options"),
         ("postgresql+psycopg://breakdesk:sesame@{place}", "must be postgresql://"),
+        ("jdbc:postgresql://{place}?password=sesame", "must be postgresql://"),
+        ("postgresql:/breakdesk:sesame@{place}", "must be postgresql://"),
+        ("dbname=book password=sesame", "must be postgresql://"),
     ],
 )
 def test_a_password_is_never_shown(breakdesk, postgres, url, cause):
@@ -80,6 +90,44 @@ def test_a_password_is_never_shown(breakdesk, postgres, url, cause):
     assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
     assert cause in result.stderr
     assert "same" not in result.stderr
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "URL",
+        "breaks --db book.db URL",
+        "breaks --db book.db --limit=URL",
+        "doctor URL",
+        "db copy one.db other.db URL",
+        "db backup --db book.db --out URL",
+        "replay URL --out out",
+    ],
+)
+def test_nor_is_that_of_a_url_in_the_wrong_place(breakdesk, postgres, tmp_path, monkeypatch, arguments):
+    monkeypatch.chdir(tmp_path)
+    result = breakdesk(*arguments.replace("URL", f"postgresql://breakdesk:sesame@{postgres.place}").split())
+    assert (result.returncode, "sesame" in result.stdout + result.stderr) == (2, False)
+
+
+def test_every_db_option_takes_a_url():
+    types = [one.type for command in commands(command_line) for one in command.params if "--db" in one.opts]
+    assert set(types) == {DATABASE}
+
+
+def test_a_copy_has_every_declared_table(postgres_db, tmp_path):
+    """Each table gets a made-up row, so that one that is added later is covered too."""
+    source, back = tmp_path / "book.db", tmp_path / "back.db"
+    for schema in BOOK, DESK:
+        with open_database(source, schema) as database:
+            for table in schema.metadata.tables.values():
+                made_up = {str: "é\0'\\\t", int: 2**40, bytes: b"\0\xff"}
+                database.insert_many(table, [[made_up[one.type.python_type] for one in table.c if not one.system]])
+    copy_database(source, postgres_db)
+    copy_database(postgres_db, back)
+    for ending in "", ".desk":
+        assert all_rows(f"{back}{ending}") == all_rows(f"{source}{ending}")
+        assert all(all_rows(f"{back}{ending}").values())
 
 
 def test_what_cannot_be_done_says_why(breakdesk, postgres_db, tmp_path):
@@ -110,7 +158,9 @@ def test_text_comes_back_as_it_went_in(db, tmp_path):
         journal.audit.record(scene.now, "ann", "noted", "ALDR", "other", "1000 axb")
         journal.acts.add(1, "once", "ALDR", "one", "outcome unknown", r'{"checked": "asked \u0000"}')
         assert journal.audit.latest("noted")["one"] == text
-        assert [journal.audit.subjects_noted_with(word) for word in ("100%", "A_B", "é")] == [{"one"}] * 3
+        for word in "100%", "A_B", "é":
+            has_word = journal.database.contains(audit.c.detail, word)
+            assert journal.database.column(select(audit.c.subject).where(has_word)) == ["one"]
         assert journal.acts.count_needing_attention(None) == 0
         assert records.page_of_acts(journal, [], records.ActFilter(page=10**9, limit=1000)).others == []
 

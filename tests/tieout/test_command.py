@@ -112,8 +112,7 @@ def test_what_cannot_run_is_one_line(breakdesk, arguments, cause):
     assert (done.returncode, done.stderr.count("\n"), cause in done.stderr) == (2, 1, True)
 
 
-def test_against_the_book_theirs_are_the_firms_own_sides_on_our_dates(breakdesk, tmp_path):
-    db = tmp_path / "book.db"
+def test_against_the_book_theirs_are_the_firms_own_sides_on_our_dates(breakdesk, tmp_path, db):
     breakdesk("replay", SAMPLES / "two-days" / "feed.dat", "--out", tmp_path, "--db", db, *REFERENCE)
     rows = list(csv.DictReader((tmp_path / "book.csv").read_text().splitlines()))
     day = max(row["trade_date"] for row in rows)

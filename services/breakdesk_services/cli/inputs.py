@@ -13,7 +13,7 @@ from breakdesk.findings import Refused
 from breakdesk.fixedwidth.encodings import DEFAULT_EBCDIC, ebcdic_codec
 from breakdesk.fixedwidth.output import Packing
 from breakdesk.fixedwidth.source import Source
-from breakdesk.storage.location import parse_location
+from breakdesk.storage.location import Location, parse_location
 from breakdesk.tables.profile import Profile, column_name, read_profile, suggestion
 from breakdesk_services.cli.console import Findings
 
@@ -36,6 +36,8 @@ class OutputFile(click.Path):
         self._content, self._suffix = content, suffix
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if "://" in str(value):
+            self.fail("it must be a file, and not a URL", param, ctx)
         if (suffix := Path(value).suffix.lower()) in _FORMAT_SUFFIXES and suffix != self._suffix:
             advice = f"end the name in {self._suffix}" if self._suffix else "choose another name"
             self.fail(f"{value} would hold {self._content}, not {suffix[1:]}; {advice}", param, ctx)
@@ -114,8 +116,8 @@ def _set_defaults(context: click.Context, profile: Profile, own: Collection[str]
     context.default_map = {**(context.default_map or {}), **defaults}
 
 
-def refuse_to_overwrite(outputs: Iterable[Path | None], inputs: Iterable[str | Path | None]) -> None:
-    taken = {Path(name).resolve() for name in inputs if name and str(name) != "-"}
+def refuse_to_overwrite(outputs: Iterable[Path | None], inputs: Iterable[str | Location | None]) -> None:
+    taken = {Path(name).resolve() for name in inputs if isinstance(name, str | Path) and str(name) not in ("", "-")}
     for path in filter(None, outputs):
         if path.resolve() in taken:
             raise Refused(f"{path}: this run reads or writes that file already; choose another name")

@@ -10,6 +10,7 @@ import click
 
 from breakdesk.findings import Refused, printable
 from breakdesk.storage.disk import describe_os_error
+from breakdesk.storage.location import without_passwords
 from breakdesk.tables.profile import UnknownHeadings
 from breakdesk_services.cli import commands
 
@@ -65,6 +66,7 @@ def run(arguments: list[str] | None = None) -> int:
     except OSError as error:
         cause = describe_os_error(error)
         _flush_or_drop_output()
+    cause = without_passwords(cause, sys.argv[1:] if arguments is None else arguments)
     click.echo(f"breakdesk: {printable(' '.join(cause.split(chr(10))))}", err=True)
     return COULD_NOT_RUN
 

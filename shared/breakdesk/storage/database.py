@@ -102,16 +102,17 @@ class Database(ABC):
     def migrate(self, create: bool) -> None:
         """Creates the tables, or brings them to this release's format."""
         with self.transaction(write=False):
-            if self._checked_format(create) == self.schema.format:
+            if self.checked_format(create) == self.schema.format:
                 return
         with self.transaction():
-            if found := self._checked_format(create):  # read again: another program may have been first
+            if found := self.checked_format(create):  # read again: another program may have been first
                 self._upgrade(found)
             else:
                 self._create()
             self._write_format()
 
-    def _checked_format(self, create: bool) -> int:
+    def checked_format(self, create: bool) -> int:
+        """Refuses a database of another kind, or of a later format."""
         found = self._read_format(create)
         if found > self.schema.format:
             raise Refused(f"{self.name}: the database has format {found}, which needs a later release of breakdesk")

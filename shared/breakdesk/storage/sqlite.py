@@ -75,9 +75,7 @@ class Sqlite(Database):
 
     def migrate(self, create: bool) -> None:
         if create and not self._pragma("page_count"):
-            self.driver.execute(
-                "PRAGMA page_size = 8192"
-            )  # a trade takes about 1 KB, so 4 KB pages are left part empty
+            self.driver.execute("PRAGMA page_size = 8192")  # trades of about 1 KB fill 4 KB pages badly
             self.driver.execute("PRAGMA journal_mode = WAL")  # readers and the writer then never wait for each other
         super().migrate(create)
         self.driver.execute("PRAGMA cache_size = -65536")
@@ -100,7 +98,7 @@ class Sqlite(Database):
 
 
 @contextmanager
-def open_sqlite(path: Path, schema: Schema, create: bool) -> Iterator[Database]:
+def open_sqlite(path: Path, schema: Schema, create: bool, migrate: bool = True) -> Iterator[Database]:
     """A fault of the file or the disk inside the block becomes a refusal."""
     if create:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -109,7 +107,10 @@ def open_sqlite(path: Path, schema: Schema, create: bool) -> Iterator[Database]:
     with ExitStack() as stack:
         try:
             database = Sqlite(str(path), schema, stack.enter_context(_engine(path).connect()))
-            database.migrate(create)
+            if migrate:
+                database.migrate(create)
+            else:
+                database.checked_format(create)
             yield database
         except (DBAPIError, sqlite3.DatabaseError) as error:
             cause = error.orig if isinstance(error, DBAPIError) else error

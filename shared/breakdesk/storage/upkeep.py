@@ -18,15 +18,19 @@ from breakdesk.storage.disk import describe_sqlite_error
 from breakdesk.storage.location import Location, journal_path
 from breakdesk.storage.opening import open_database
 from breakdesk.storage.records import decode_trade
+from breakdesk.storage.sqlite import open_sqlite
 from breakdesk.storage.store import Store
-from breakdesk.storage.tables import BOOK, DESK, clock, half_hours, tallies, trades
+from breakdesk.storage.tables import BOOK, DESK, Schema, clock, half_hours, tallies, trades
 
 _TRADES_A_STEP = 2_000
 
 
-def back_up(database: Database, source: Path, copy: Path) -> None:
-    """The database as it stood at one moment, checked. No more people can read the copy than the source."""
-    with replacing(copy) as file:
+def back_up(schema: Schema, source: Path, copy: Path) -> None:
+    """The database as it stood at one moment, checked. No more people can read the copy than the source.
+
+    An earlier format is not migrated, so a backup before an upgrade is one that the earlier release can open.
+    """
+    with open_sqlite(source, schema, create=False, migrate=False) as database, replacing(copy) as file:
         draft = Path(file.name)
         draft.chmod(source.stat().st_mode & 0o666 | 0o600)
         with closing(sqlite3.connect(draft)) as target:

@@ -30,20 +30,17 @@ def command() -> None:
 def backup(db: Location, out: Path) -> None:
     """Copy the book, and the desk's users and audit trail beside it, and check the copies."""
     from breakdesk.storage import upkeep
-    from breakdesk.storage.journal import open_journal
-    from breakdesk.storage.store import open_store
+    from breakdesk.storage.tables import BOOK, DESK
 
     if not isinstance(db, Path):
         raise Refused(f"{db}: back up PostgreSQL with pg_dump, or copy it to a SQLite file with `breakdesk db copy`")
     for path in out, journal_path(out), *(out.with_name(f"{out.name}{end}") for end in ("-wal", ".desk-wal")):
         if path.exists():
             raise Refused(f"{path}: the file exists already, and a backup replaces nothing")
-    with open_store(db, create=False) as store:
-        upkeep.back_up(store.database, db, out)
+    upkeep.back_up(BOOK, db, out)
     click.echo(f"Copied {db} to {out}.")
     if journal_path(db).exists():
-        with open_journal(db) as journal:
-            upkeep.back_up(journal.database, journal_path(db), journal_path(out))
+        upkeep.back_up(DESK, journal_path(db), journal_path(out))
         click.echo(f"Copied {journal_path(db)} to {journal_path(out)}.")
 
 

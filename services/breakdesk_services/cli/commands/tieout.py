@@ -22,6 +22,7 @@ from breakdesk.reconciliation.tieout.breaks import TieOut, TieOutBreak, tie_out
 from breakdesk.reconciliation.tieout.report import SideSummary
 from breakdesk.reconciliation.tieout.workbook import as_workbook
 from breakdesk.reference import Firms
+from breakdesk.storage.location import Location
 from breakdesk.tables.profile import Profile
 from breakdesk_services.cli import inputs, reference
 from breakdesk_services.cli.console import Findings, counted, echo_json, echo_table
@@ -56,7 +57,7 @@ def _without_garbage_collection() -> Iterator[None]:
 @click.command("tieout", short_help="Hold what we executed against what the street has.")
 @click.option("--ours", multiple=True, required=True, metavar="FILE", help="A table or a FIX log; repeat for more.")
 @click.option("--theirs", multiple=True, metavar="FILE", help="A table or a FIX log; repeat for more.")
-@click.option("--db", type=inputs.FILE, metavar="DATABASE", help="Take theirs from this book, in place of --theirs.")
+@click.option("--db", type=inputs.DATABASE, help="Take theirs from this book, in place of --theirs.")
 @click.option("--firm", metavar="FIRM", help="With --db, the firm whose sides they are.")
 @inputs.profile_option("--ours-profile", "our table", own=_OWN_OPTIONS)
 @inputs.profile_option("--theirs-profile", "their table", own=_OWN_OPTIONS)
@@ -83,7 +84,7 @@ def _without_garbage_collection() -> Iterator[None]:
 def command(
     ours: tuple[str, ...],
     theirs: tuple[str, ...],
-    db: Path | None,
+    db: Location | None,
     firm: str | None,
     ours_profile: Profile,
     theirs_profile: Profile,
@@ -128,7 +129,7 @@ def command(
 
 
 def _check_arguments(
-    ours: Sequence[str], theirs: Sequence[str], db: Path | None, firm: str | None, out: Path | None
+    ours: Sequence[str], theirs: Sequence[str], db: Location | None, firm: str | None, out: Path | None
 ) -> None:
     if bool(theirs) == bool(db):
         raise Refused("give either --theirs FILE, or --db DATABASE with --firm FIRM")
@@ -183,7 +184,7 @@ def _status(doing: str, trades: int) -> Any:
 
 
 def _read_book(
-    db: Path, firm: str, firms: Firms, ours: Sequence[Execution], findings: Findings
+    db: Location, firm: str, firms: Firms, ours: Sequence[Execution], findings: Findings
 ) -> tuple[list[Execution], SideSummary]:
     from breakdesk.reconciliation.tieout.book import executions_in_book  # slow to import
     from breakdesk.storage.store import open_store
