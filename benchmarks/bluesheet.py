@@ -1,10 +1,11 @@
 """Measures `bluesheet write`, `check` and `read`: their speed beside another release, and whether their memory grows.
 
-    python -m benchmarks.bluesheet [--transactions N] [--peer PATH]
+    python -m benchmarks.bluesheet [--transactions N] [--peer PATH] [--warnings]
 
 Each command runs as a child process on a tenth of the transactions, and then on all of them. `--peer` is the
 `breakdesk` command of another release. It is timed on all of them too, and must write the same files.
 No two transactions are alike, so the search for duplicates has to remember every one.
+`--warnings` leaves the opposing broker blank, so that every transaction has a finding.
 """
 
 import argparse
@@ -20,17 +21,18 @@ from benchmarks.measuring import BREAKDESK, Cost, measure
 from breakdesk.tables.writer import csv_lines
 
 SENDER = ("--broker", "0101", "--originator", "ALDR", "--requestor", "X", "--created", "2026-03-09")
-TRADE = {"opposing_broker": "0202", "cusip": "00999A100", "ticker": "ACME", "exchange": "A", "broker_dealer": "0"}
+TRADE = {"cusip": "00999A100", "ticker": "ACME", "exchange": "A", "broker_dealer": "0"}
 TRADE |= {"trade_date": "2026-03-05", "settlement_date": "2026-03-06", "solicited": "0", "transaction_type": "A"}
 TRADE |= {"state": "NY", "branch": "B01", "representative": "R007", "tin_1_indicator": "1"}
 
 
-def rows(count: int) -> Iterator[dict[str, str]]:
+def rows(count: int, has_warnings: bool = False) -> Iterator[dict[str, str]]:
     chance = random.Random(1)
     for number in range(count):
         account, shares = chance.randrange(50_000), chance.randrange(1, 5000)
         price, second = Decimal(chance.randrange(3000, 5000)).scaleb(-2), chance.randrange(34_200, 57_600)
         yield TRADE | {
+            "opposing_broker": "" if has_warnings else "0202",
             "quantity": str(shares),
             "price": str(price),
             "net_amount": str(shares * price + 5),
@@ -54,9 +56,9 @@ def costs(breakdesk: Path, table: Path, folder: Path) -> dict[str, Cost]:
     }
 
 
-def saved_table(path: Path, count: int) -> Path:
+def saved_table(path: Path, count: int, has_warnings: bool) -> Path:
     with path.open("wb") as file:
-        file.writelines(csv_lines(list(next(rows(1))), rows(count)))
+        file.writelines(csv_lines(list(next(rows(1))), rows(count, has_warnings)))
     return path
 
 
@@ -64,12 +66,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--transactions", type=int, default=1_000_000)
     parser.add_argument("--peer", type=Path)
+    parser.add_argument("--warnings", action="store_true")
     arguments = parser.parse_args()
     count = arguments.transactions
     with tempfile.TemporaryDirectory() as name:
         ours, theirs, table = Path(name, "ours"), Path(name, "peer"), Path(name, "trades.csv")
-        small = costs(BREAKDESK, saved_table(table, count // 10), ours)
-        full = costs(BREAKDESK, saved_table(table, count), ours)
+        small = costs(BREAKDESK, saved_table(table, count // 10, arguments.warnings), ours)
+        full = costs(BREAKDESK, saved_table(table, count, arguments.warnings), ours)
         peer = costs(arguments.peer, table, theirs) if arguments.peer else None
         if peer and not all(filecmp.cmp(file, theirs / file.name, shallow=False) for file in ours.iterdir()):
             sys.exit("the peer wrote other files")

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import msgspec
 
 from breakdesk.findings import Finding, Refused, Report
+from breakdesk.fixedwidth.excerpts import with_value
 from breakdesk.fixedwidth.source import Source
 from breakdesk.tables.cells import SPREADSHEET_ERROR, overlooked_columns, with_columns_checked
 from breakdesk.tables.profile import Profile
@@ -166,7 +167,7 @@ def _security(row: "_ReferenceRow") -> tuple[str, Security]:
     row.refuse_spreadsheet_errors("symbol", "cusip", "round_lot", "when_issued")
     symbol = row.cells["symbol"]
     if not symbol:
-        raise row.refusal("symbol", "is blank")
+        raise row.refusal("symbol", "is not a symbol")
     if not (symbol.isascii() and symbol.isprintable()):
         raise row.refusal("symbol", "has a character that no symbol has")
     round_lot = row.whole_number("round_lot") if row.cells.get("round_lot") else 100
@@ -214,8 +215,8 @@ class _ReferenceRow:
         self._source.warn(rule, f"{self.cells[column][:40]!r} {phrase}", self.line, column)
 
     def refusal(self, column: str, problem: str) -> _BadCell:
-        place, message = f"{self._source.name}, line {self.line}", f"{self.cells[column][:40]!r} {problem}"
-        return _BadCell(Finding(file=place, field=column, rule="bad-row", message=message))
+        finding = Finding(file=f"{self._source.name}, line {self.line}", field=column, rule="bad-row", message=problem)
+        return _BadCell(with_value(self.cells[column], finding))
 
     def refuse_spreadsheet_errors(self, *columns: str) -> None:
         for column in columns:

@@ -18,10 +18,13 @@ Normalizer = Callable[[str], str]
 """Puts a cell as people type it into its field's own form. It may raise ValueError, as a field does."""
 
 SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|[A-Z][A-Z/0]+!|##+)|Err:[0-9]{3}")
-_AUTOCORRECTED = str.maketrans(
-    "\u2018\u2019\u201c\u201d" + "\u2010\u2011\u2013\u2014\u2212" + "\xa0\u2007\u2009\u202f",
-    "''\"\"" + "-" * 5 + " " * 4,
-)
+_ASCII_FORMS = {
+    "'": "\u2018\u2019",
+    '"': "\u201c\u201d",
+    "-": "\u2010\u2011\u2013\u2014\u2212",
+    " ": "\xa0\u2007\u2009\u202f",
+}
+_AUTOCORRECTED = {ord(fancy): plain for plain, group in _ASCII_FORMS.items() for fancy in group}
 _CACHED_VALUES = 1024
 
 

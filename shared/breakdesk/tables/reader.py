@@ -53,7 +53,7 @@ class PublishedFormat(NamedTuple):
     """A table that an exchange or a regulator publishes, and that is read without a profile from the user."""
 
     headings: frozenset[str]
-    """Those by which it is known, as `column_name` spells them."""
+    """The headings that identify it, as `column_name` spells them."""
     profile: Profile
 
 

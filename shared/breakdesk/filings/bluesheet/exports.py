@@ -21,7 +21,7 @@ _ABOUT_THE_ACCOUNT = {
     *("short_name", "employer", "state", "zip_code", "account_opened", "tin_1_indicator", "tin_2_indicator"),
     *("address_lines", *ADDRESS_LINES, *ADDRESS_PARTS, *TAX_ID_FIELDS, *LARGE_TRADER_IDS),
 }
-"""If both tables have one of these columns, the accounts' is used. Of any other, the trades' is."""
+"""If both tables have one of these columns, it is taken from the accounts. Any other is taken from the trades."""
 
 _USUAL_HEADINGS = {
     "account_number": "Account, Account No, Account ID, Acct, Acct No, Client Account ID",
@@ -59,7 +59,7 @@ class AccountRow(NamedTuple):
     line: int
     cells: tuple[str, ...]
     conflicting_line: int = 0
-    """Of another row that has the same account number and other cells."""
+    """The line of another row that has the same account number but other cells, or 0."""
 
 
 class Accounts:

@@ -100,7 +100,8 @@ _FieldCheck = Callable[[str], list[Finding]]
 class _RecordPatterns(NamedTuple):
     valid: re.Pattern[str]
     """Matches a missing record, or one in which every field that has a pattern is valid."""
-    fields_without_one: list[str]
+    unscreened: list[str]
+    """The fields that have no pattern."""
     doubtful: re.Pattern[str]
     """Matches any record. It has a group for each field, which captures the value unless that is surely valid."""
 
@@ -122,7 +123,7 @@ class FieldRules:
             if any(texts):
                 patterns = self._patterns[code]
                 found.update(compress(count(), map(not_, map(patterns.valid.fullmatch, texts))))
-                for name in patterns.fields_without_one:
+                for name in patterns.unscreened:
                     results = map(self._checks[code][name], batch.column(self._layout, name))
                     found.update(index for index in compress(count(), results) if texts[index])
         return found
@@ -146,15 +147,15 @@ class FieldRules:
         self._patterns[code] = self._record_patterns(code)
 
     def _record_patterns(self, code: str) -> _RecordPatterns:
-        valid, doubtful, fields_without_one = ".", ".", []
+        valid, doubtful, unscreened = ".", ".", []
         for name in self._checks[code]:
             field = self._layout.fields[name]
             pattern, anything = self._field_pattern(name, field), f".{{{field.width}}}"
             valid += pattern or anything
             doubtful += f"(?:{pattern}|({anything}))" if pattern else f"({anything})"
             if not pattern:
-                fields_without_one.append(name)
-        return _RecordPatterns(re.compile(valid + "|"), fields_without_one, re.compile(doubtful, re.DOTALL))
+                unscreened.append(name)
+        return _RecordPatterns(re.compile(valid + "|"), unscreened, re.compile(doubtful, re.DOTALL))
 
     def _field_pattern(self, name: str, field: Field) -> str | None:
         width, test = field.width, self._tests.get(name)

@@ -83,7 +83,7 @@ class TransactionBatch:
     """Transactions whose records are whole and in order. Working a field at a time over many is far quicker."""
 
     numbers: Sequence[int]
-    """Of each transaction's first record, or of the table's line that it was made from."""
+    """For each transaction, the number of its first record, or of the table's line that it was made from."""
     records: Mapping[str, Sequence[str]]
     """By code, each transaction's record, which is empty if it has none."""
 

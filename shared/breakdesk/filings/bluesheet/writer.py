@@ -70,7 +70,7 @@ class BlueSheetWriter:
         self._address_width = min(options.layout.fields[name].width for name in ADDRESS_LINES)
         self._zero_filled_counts: Counter[str] = Counter()
         self._first_zero_filled: dict[str, PreparedRow] = {}
-        self._has_montreal = False
+        self._has_exchange_n = False
         self._missing_columns: set[str] = set()
 
     def records(self, batches: Iterable[TableBatch]) -> Iterator[str]:
@@ -102,7 +102,10 @@ class BlueSheetWriter:
             yield text
 
     def _batch(self, table: TableBatch) -> Iterable[str]:
-        """Converts and screens the rows by column. Only a row that may have a finding is then looked at by itself."""
+        """Converts and screens the rows by column. Only a row that may have a finding is then looked at by itself.
+
+        If any row needs a join, a selection or a conversion, all are first prepared one by one, into `rows`.
+        """
         table.columns["buy_sell"] = self._sides.read(table.lines, table.columns["buy_sell"])
         columns, lines = self._plain_columns(table), table.lines
         rows = [] if columns else [self._prepare(_row(table, place)) for place in range(len(lines))]
@@ -113,7 +116,7 @@ class BlueSheetWriter:
         batch, unfit = self._table.batch(lines, columns)
         for name, index in self._count_restored_zeros(batch, columns).items():
             self._first_zero_filled[name] = kept[index] if rows else self._prepare(_row(table, index))
-        self._has_montreal = self._has_montreal or "N" in columns.get("exchange", ())
+        self._has_exchange_n |= "N" in columns.get("exchange", ())
         ambiguous = self._sides.faults(lines, columns.get("buy_sell", ()))
         with_findings = [index for index, row in enumerate(kept) if row.findings or row.problems]
         suspects = self._checker.screen(batch, [*unfit, *with_findings, *ambiguous])
@@ -247,7 +250,7 @@ class BlueSheetWriter:
 
     def _last_findings(self) -> Iterator[Finding]:
         yield from self._checker.last_faults()
-        if self._has_montreal and self._options.codes["exchange"] == BUILT_IN_CODES["exchange"]:
+        if self._has_exchange_n and self._options.codes["exchange"] == BUILT_IN_CODES["exchange"]:
             message = "N is written as the code of Montreal; if these are the tape's letters, translate them all"
             yield as_warning(Finding(field="exchange", rule="ambiguous-exchange", message=message))
         for kind, value in self._options.selection.unmatched():
