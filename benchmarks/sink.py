@@ -22,6 +22,11 @@ from breakdesk_services.mq.interface import QueueMessage
 SESSION = date(2026, 3, 5)
 
 
+def messages_over_the_afternoon(lines: list[bytes]) -> list[QueueMessage]:
+    noon, step = put_time_for(SESSION), 4 * 3_600_000 / len(lines)
+    return [QueueMessage(line, "iso8859-1", noon + int(number * step)) for number, line in enumerate(lines)]
+
+
 def archived(out: Path) -> int:
     position = out / "archive" / ".position"
     return sum(json.loads(position.read_bytes())["next_offsets"].values()) if position.exists() else 0
@@ -49,7 +54,7 @@ def main() -> None:
     with ExitStack() as stack:
         folder, live = Path(stack.enter_context(tempfile.TemporaryDirectory())), stack.enter_context(Live())
         processor = live.start(BREAKDESK, "processor")
-        live.fill_raw([QueueMessage(line, "iso8859-1", put_time_for(SESSION)) for line in lines])
+        live.fill_raw(messages_over_the_afternoon(lines))
         live.when(lambda: live.committed(live.topics.processor_group) >= live.size(live.topics.raw))
         processor.terminate()
         processor.wait()

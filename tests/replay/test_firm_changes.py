@@ -69,7 +69,7 @@ def raw_topic(firm):
 
 
 def save(kafka, folder):
-    Archive(folder, "id").add(kafka.logs[TOPICS.raw])
+    Archive(folder, "id").add({0: kafka.logs[TOPICS.raw]})
     return sorted(folder.glob("*.gz"))
 
 

@@ -19,11 +19,10 @@ from tests.support import REFERENCE, SAMPLES
 TWO_DAYS = SAMPLES / "two-days"
 
 
-def raw(offset, value, session=THURSDAY, partition=0, key=None, **envelope):
+def raw(offset, value, session=THURSDAY, key=None, **envelope):
     headers = Envelope("IN", put_time_for(session), **envelope).headers()
     value = value.encode() if isinstance(value, str) else value
-    place = {"topic": "raw", "partition": partition, "offset": offset}
-    return SimpleNamespace(**place, timestamp=1, key=key, value=value, headers=headers)
+    return SimpleNamespace(offset=offset, timestamp=1, key=key, value=value, headers=headers)
 
 
 def adds(count):
@@ -35,7 +34,7 @@ def two_days():
     session, logs = THURSDAY, [[], []]
     for line in (TWO_DAYS / "feed.dat").read_bytes().splitlines():
         for number in (0, 1) if line.startswith(b"OCSE") else [line[41] % 2]:
-            logs[number].append(raw(len(logs[number]), line, session, number))
+            logs[number].append(raw(len(logs[number]), line, session))
         session = FRIDAY if line.startswith(b"OCSEG") else session
     return logs
 
@@ -58,7 +57,7 @@ def test_crashes_lose_no_record_and_repeat_none_and_the_archive_gives_the_sample
         if not any(unread):
             break
         before = {path: path.read_bytes() for path in folder.iterdir()}
-        archive.add(unread[0] + unread[1])
+        archive.add(dict(enumerate(unread)))
         if random.random() < 0.6:  # it died before its position moved, and perhaps halfway through a block
             (position := folder / ".position").write_bytes(before.get(position, b""))
             path = random.choice(files(folder))
@@ -67,7 +66,7 @@ def test_crashes_lose_no_record_and_repeat_none_and_the_archive_gives_the_sample
 
     assert [path.name for path in files(folder)] == ["2026-03-05.jsonl.gz", "2026-03-06.jsonl.gz"]
     held = sorted(place for path in files(folder) for place in offsets_in(path))
-    assert held == [(record.partition, record.offset) for log in logs for record in log]
+    assert held == [(partition, record.offset) for partition, log in enumerate(logs) for record in log]
     result = breakdesk("replay", *random.sample(files(folder), 2), "--out", tmp_path / "out", *REFERENCE)
     assert (result.returncode, result.stderr) == (0, "")
     assert contents(tmp_path / "out") == contents(TWO_DAYS / "expected")
@@ -86,7 +85,7 @@ def test_every_kind_of_record_is_replayed_and_decoded(breakdesk, tmp_path):
     records = [raw(0, equity(1)), raw(1, equity(3, serial=3).encode("cp037"), charset="37")]
     records += [raw(2 + n, one.text.encode(), kind=one.kind) for n, one in enumerate(booked)]
     records += [raw(5, bytes(range(256))), raw(6, None), raw(7, equity(4), part="1/2"), raw(8, b"\xff", kind="adopted")]
-    Archive(tmp_path / "archive", "id").add(records)
+    Archive(tmp_path / "archive", "id").add({0: records})
 
     assert breakdesk("replay", *files(tmp_path / "archive"), "--out", tmp_path / "out").returncode == 1
     assert [line[3] for line in book_lines(tmp_path / "out")[1:]] == ["50000003064", "50000009064"]
@@ -102,7 +101,7 @@ def three_blocks(tmp_path):
     """Lines: the heading, then three times two records and a seal."""
     archive, records = Archive(tmp_path / "archive", "id"), adds(6)
     for start in 0, 2, 4:
-        archive.add(records[start : start + 2])
+        archive.add({0: records[start : start + 2]})
     return files(tmp_path / "archive")[0]
 
 
@@ -144,19 +143,19 @@ def test_a_later_format_is_refused(breakdesk, tmp_path):
 @pytest.mark.parametrize("harm", [lambda data: data[:40] + b"????" + data[44:], lambda data: data[:-30]])
 def test_the_sink_keeps_a_damaged_file_and_begins_another(harm, three_blocks, caplog):
     three_blocks.write_bytes(damaged := harm(three_blocks.read_bytes()))
-    Archive(three_blocks.parent, "id").add(adds(7)[6:])
+    Archive(three_blocks.parent, "id").add({0: adds(7)[6:]})
     [kept] = three_blocks.parent.glob("*.damaged-*")
     assert (kept.read_bytes(), offsets_in(three_blocks)) == (damaged, [(0, 6)])
     assert "fails its check" in caplog.text
 
 
 def test_records_that_kafka_dropped_first_are_reported(three_blocks, caplog):
-    Archive(three_blocks.parent, "id").add(adds(10)[9:])
+    Archive(three_blocks.parent, "id").add({0: adds(10)[9:]})
     assert "offsets 6-8 of raw, partition 0 were gone" in caplog.text
 
 
 def test_a_topic_that_was_made_anew_is_archived_from_its_start(three_blocks):
     archive = Archive(three_blocks.parent, "another id")
     assert archive.next_offsets == {}
-    archive.add(adds(2))
+    archive.add({0: adds(2)})
     assert [offset for _, offset in offsets_in(three_blocks)] == [0, 1, 2, 3, 4, 5, 0, 1]

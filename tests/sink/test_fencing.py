@@ -131,23 +131,23 @@ def test_neither_a_replaced_writer_nor_another_databases_fences_the_writer(tmp_p
 def test_an_old_writer_adds_nothing_to_the_archive(tmp_path):
     records = adds(4)
     with writer(tmp_path) as old_drafts:
-        (old := Archive(tmp_path, "id", old_drafts)).add(records[:1])
+        (old := Archive(tmp_path, "id", old_drafts)).add({0: records[:1]})
         with writer(tmp_path) as drafts:
-            Archive(tmp_path, "id", drafts).add(records[1:2])
+            Archive(tmp_path, "id", drafts).add({0: records[1:2]})
             with pytest.raises(FencedError):
-                old.add(records[1:])
+                old.add({0: records[1:]})
     assert (offsets_in(*files(tmp_path)), Archive(tmp_path, "id").next_offsets) == ([(0, 0), (0, 1)], {0: 2})
 
 
 def test_the_rest_of_a_block_that_a_frozen_sink_was_writing_does_not_reach_the_archive(tmp_path, monkeypatch):
     monkeypatch.setattr("breakdesk_services.sink.archiver._LOCK_RETRY_SECONDS", 0)
     records = adds(3)
-    Archive(tmp_path, "id").add(records[:1])
+    Archive(tmp_path, "id").add({0: records[:1]})
     [path] = files(tmp_path)
     block = path.read_bytes()
     with path.open("ab", buffering=0) as frozen, writer(tmp_path) as drafts:
         fcntl.flock(frozen, fcntl.LOCK_EX)
         frozen.write(block[:50])
-        Archive(tmp_path, "id", drafts).add(records[1:])
+        Archive(tmp_path, "id", drafts).add({0: records[1:]})
         frozen.write(block[50:])
     assert (files(tmp_path), offsets_in(path)) == ([path], [(0, 0), (0, 1), (0, 2)])

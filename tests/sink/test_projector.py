@@ -38,6 +38,7 @@ class Sink:
 
     def __init__(self, store, out, packing=None):
         self.store, self.out, self.packing = store, out, packing or Packing()
+        self.record_cache = {}
 
     def read(self, kafka, topics=READ, limit=None):
         projector = self.projector(kafka)
@@ -48,7 +49,7 @@ class Sink:
         return Projector(self.store, TOPICS, dict.fromkeys(READ, "id") | kafka.topic_ids)
 
     def files(self):
-        return Files(self.store, Folder(self.out, refuse, packing=self.packing))
+        return Files(self.store, Folder(self.out, refuse, packing=self.packing, record_cache=self.record_cache))
 
     def catch_up(self, kafka):
         self.read(kafka)

@@ -1,7 +1,7 @@
 """Connections to Kafka, from the settings. kafka-python and aiokafka take the same options.
 
-Only this file uses private names of kafka-python, in `abandon` and `subscribe`. Before changing the pinned version,
-run tests/brokers/test_clients.py and test_rebalance.py.
+Only this file uses private names of kafka-python, in `abandon`, `subscribe` and `use_compiled_parser`. Before changing
+the pinned version, run tests/brokers/test_clients.py and test_rebalance.py.
 """
 
 import logging
@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 from kafka import ConsumerRebalanceListener, KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
+from kafka.consumer.fetcher import Fetcher
 from msgspec.structs import replace
 
 from breakdesk.findings import Refused
@@ -151,6 +152,32 @@ def subscribe(consumer: KafkaConsumer, topic: str) -> None:
             pass
 
     consumer.subscribe([topic], listener=RejoinListener())
+
+
+def use_compiled_parser(consumer: KafkaConsumer) -> None:
+    """Has a `read_committed` consumer parse its records with aiokafka's C code, which is several times as fast.
+
+    The records then have only `offset`, `timestamp`, `key`, `value` and `headers`.
+    """
+    from aiokafka.record.default_records import DefaultRecordBatch
+
+    class PartitionRecords(Fetcher.PartitionRecords):  # type: ignore[misc]
+        def _unpack_records(self, partition: object, records: Any, *_: object) -> Iterator[Any]:
+            while batch := records.next_batch():
+                if not batch.validate_crc():
+                    raise errors.CorruptRecordError(f"{partition}: the batch at {batch.base_offset} fails its check")
+                self.leader_epoch = batch.leader_epoch
+                self._consume_aborted_transactions_up_to(batch.last_offset)
+                if self._contains_abort_marker(batch):
+                    self.aborted_producer_ids.discard(batch.producer_id)
+                elif not batch.is_control_batch and not self._is_batch_aborted(batch):
+                    for record in DefaultRecordBatch(bytes(batch._buffer)):
+                        self.next_fetch_offset = record.offset + 1
+                        yield record
+                self.next_fetch_offset = batch.next_offset  # compaction may have removed the batch's last records
+            self.drain()
+
+    consumer._fetcher.PartitionRecords = PartitionRecords
 
 
 @contextmanager

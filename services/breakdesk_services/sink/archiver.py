@@ -7,7 +7,7 @@ import secrets
 import shutil
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
 from itertools import count
@@ -46,21 +46,22 @@ class Archiver:
         self._side_files = {kind.encode(): files for kinds, files in by_kinds.items() if files for kind in kinds}
         offsets = {(topics.raw, number): offset for number, offset in self._archive.next_offsets.items()}
         self._reader.assign(range(topics.partitions), offsets)
-        self._held: list[Any] = []
+        self._held = defaultdict[int, list[Any]](list)
+        """By partition, the records that have been read and not yet written."""
         self._written = 0.0
         self.is_behind = False
 
     def poll(self) -> None:
-        for records in self._reader.poll(50 if self.is_behind else 0).values():
-            self._held += records
+        for (_, partition), records in self._reader.poll(50 if self.is_behind else 0).items():
+            self._held[partition] += records
         check_not_fenced(self._drafts)
-        if len(self._held) >= _BLOCK_RECORDS or time.monotonic() - self._written >= _BLOCK_SECONDS:
+        if self._count_held() >= _BLOCK_RECORDS or time.monotonic() - self._written >= _BLOCK_SECONDS:
             self._write()
         lag = self._reader.lag()
         self.is_behind = lag > 0
         for files in self._side_files.values():
             files.flush()
-        metrics.ARCHIVE_LAG.set(lag + len(self._held))
+        metrics.ARCHIVE_LAG.set(lag + self._count_held())
 
     def drain(self) -> None:
         """What there is no time for stays on the topic for the next run."""
@@ -72,20 +73,25 @@ class Archiver:
         for files in self._side_files.values():
             files.flush(everything=True)
 
+    def _count_held(self) -> int:
+        return sum(map(len, self._held.values()))
+
     def _write(self) -> None:
         if self._held:
             self._write_side_files()  # first, since what is archived is not read again
             self._archive.add(self._held)
-            self._held, self._written = [], time.monotonic()
+            self._held.clear()
+            self._written = time.monotonic()
 
     def _write_side_files(self) -> None:
-        records = defaultdict[tuple[bytes, int], list[RawRecord]](list)
-        for record in self._held:
-            if (kind := dict(record.headers).get("kind")) in self._side_files:
-                envelope = read_envelope(record.headers, record.timestamp)
-                records[kind, record.partition].append(raw_record(record.key, record.value, envelope, record.offset))
-        for (kind, partition), of_kind in records.items():
-            self._side_files[kind].add(partition, of_kind)
+        for partition, records in self._held.items():
+            by_kind = defaultdict[bytes, list[RawRecord]](list)
+            for record in records:
+                if (kind := dict(record.headers).get("kind")) in self._side_files:
+                    envelope = read_envelope(record.headers, record.timestamp)
+                    by_kind[kind].append(raw_record(record.key, record.value, envelope, record.offset))
+            for kind, of_kind in by_kind.items():
+                self._side_files[kind].add(partition, of_kind)
 
     def close(self) -> None:
         self._reader.close()
@@ -125,17 +131,20 @@ class Archive:
         self._sizes = position.sizes
         self.next_offsets = position.next_offsets if position.topic_id == topic_id else {}
 
-    def add(self, records: list[Any]) -> None:
-        """Takes Kafka's records, in order within each partition. They are on the disk before the position moves."""
+    def add(self, by_partition: Mapping[int, Sequence[Any]]) -> None:
+        """Takes Kafka's records, in order. They are on the disk before the position moves."""
         days, offsets = defaultdict[date, list[Archived]](list), dict(self.next_offsets)
-        for record in records:
-            expected = offsets.get(record.partition)
-            if expected is not None and record.offset > expected + 1:  # one alone ends some producer's transaction
-                lost = f"offsets {expected}-{record.offset - 1} of {record.topic}, partition {record.partition}"
-                log.error("%s were gone before they could be archived", lost)
-                metrics.ARCHIVE_FAULTS.labels("expired").inc()
-            offsets[record.partition] = record.offset + 1
-            days[read_envelope(record.headers, record.timestamp).session].append(_archived(record))
+        for partition, records in by_partition.items():
+            for record in records:
+                offset, headers, timestamp = record.offset, record.headers, record.timestamp
+                if offset > (expected := offsets.get(partition, offset)) + 1:  # a step of one is a transaction's end
+                    lost = f"offsets {expected}-{offset - 1} of raw, partition {partition}"
+                    log.error("%s were gone before they could be archived", lost)
+                    metrics.ARCHIVE_FAULTS.labels("expired").inc()
+                offsets[partition] = offset + 1
+                texts = {name: value.decode("latin-1") for name, value in headers if value}
+                line = Archived(partition, offset, timestamp, _as_text(record.key), texts, _as_text(record.value))
+                days[read_envelope(headers, timestamp).session].append(line)
         for session, archived in days.items():
             self._append(session, archived)
         _sync_folder(self._folder)  # a new file's name must be as safe as its content
@@ -215,7 +224,5 @@ def _sync_folder(folder: Path) -> None:
         os.close(descriptor)
 
 
-def _archived(record: Any) -> Archived:
-    headers = {name: value.decode("latin-1") for name, value in record.headers if value}
-    key, value = (data if data is None else data.decode("latin-1") for data in (record.key, record.value))
-    return Archived(record.partition, record.offset, record.timestamp, key, headers, value)
+def _as_text(data: bytes | None) -> str | None:
+    return None if data is None else data.decode("latin-1")

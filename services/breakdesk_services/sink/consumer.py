@@ -8,7 +8,7 @@ from kafka import TopicPartition
 from kafka.admin import OffsetSpec
 
 from breakdesk.storage.sink_state import OffsetsByPartition
-from breakdesk_services.kafka.clients import kafka_errors, new_admin, new_consumer
+from breakdesk_services.kafka.clients import kafka_errors, new_admin, new_consumer, use_compiled_parser
 from breakdesk_services.kafka.published_metadata import PublishedMetadata, parse_metadata
 from breakdesk_services.kafka.topics import Topics, ensure_topics
 from breakdesk_services.runtime.settings import Settings
@@ -30,6 +30,7 @@ class TopicReader:
             self._admin = on_failure.enter_context(new_admin(settings))
             self.topic_ids = {topic["name"]: str(topic["topic_id"]) for topic in self._admin.describe_topics(names)}
             self._consumer = new_consumer(settings, fetch_max_wait_ms=100, max_partition_fetch_bytes=4 << 20)
+            use_compiled_parser(self._consumer)
             on_failure.pop_all()
 
     def assign(self, numbers: Iterable[int], offsets: OffsetsByPartition) -> None:

@@ -53,7 +53,7 @@ class Output:
                 logged.add(finding.message)
                 log.error("%s", finding)
 
-        return Folder(self.path, report, self.firms.value, self.securities.value, self.packing, drafts)
+        return Folder(self.path, report, self.firms.value, self.securities.value, self.packing, drafts, record_cache={})
 
 
 class Files:

@@ -1,5 +1,6 @@
 """The sink's loop: it reads its partitions into the database, and waits whenever Kafka or the database is down."""
 
+import gc
 import logging
 import time
 from contextlib import ExitStack, closing
@@ -35,6 +36,7 @@ log = logging.getLogger(__name__)
 
 
 def run_sink(settings: Settings, output: Output, db: Location, take_over: bool = False) -> None:
+    gc.set_threshold(100_000)  # at the default, the garbage collector would scan each batch many times
     claim = FolderClaim(output.path, settings.topic_prefix, take_over)
     with Service("sink", settings) as service:
         while not service.stopping:

@@ -9,6 +9,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from breakdesk.book.feed import Feed
+from breakdesk.book.payloads import encode
 from breakdesk.book.rows import Row
 from breakdesk.exports.book_csv import COLUMNS, ExportSource
 from breakdesk.exports.fencing import remove
@@ -16,7 +17,7 @@ from breakdesk.feeds.ocs.evening import EVENING
 from breakdesk.feeds.ocs.rows import OcsRow
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES, record_of_row
 from breakdesk.feeds.registry import FEEDS
-from breakdesk.findings import Refused, Report
+from breakdesk.findings import Finding, Refused, Report
 from breakdesk.fixedwidth.output import Packing, replacing
 from breakdesk.reference import Firms, Securities
 from breakdesk.tables.writer import csv_chunks
@@ -34,6 +35,8 @@ class Folder:
     packing: Packing = field(default_factory=Packing)
     drafts: Path | None = None
     """For a writer that can be fenced."""
+    record_cache: dict[tuple[str, str], dict[bytes, bytes]] | None = None
+    """For a sink, which writes mostly the same rows every second: by firm and product, the last rows and records."""
 
     def firms_written(self) -> set[str]:
         """The firms that have files here already, which must not be left stale."""
@@ -61,16 +64,26 @@ class Folder:
                 remove(self.path / table, self.drafts)
 
     def write_snapshot(self, firm: str, product: str, open_rows: Iterable[Row]) -> None:
-        path = self.path / firm / FILE_NAMES[product]
+        path, cached = self.path / firm / FILE_NAMES[product], (self.record_cache or {}).get((firm, product), {})
+        records = {}
         with replacing(path, self.drafts) as file:
             for number, row in enumerate(open_rows, 1):
-                assert isinstance(row, OcsRow)
-                record, findings = record_of_row(row, self.firms, self.securities)
-                record, unwritable = EVENING.within(self.packing.encoding, record)
-                for finding in findings + unwritable:
+                key = encode(row)
+                record, findings = (cached[key], []) if key in cached else self._record_of(row)
+                file.write(record)
+                for finding in findings:
                     message = f"control number {row.control_number}: {finding.message}; left blank"
                     self.report(replace(finding, message=message).at(str(path), number))
-                file.writelines(self.packing.pack([record]))
+                if not findings:
+                    records[key] = record
+        if self.record_cache is not None:
+            self.record_cache[firm, product] = records
+
+    def _record_of(self, row: Row) -> tuple[bytes, list[Finding]]:
+        assert isinstance(row, OcsRow)
+        record, findings = record_of_row(row, self.firms, self.securities)
+        record, unwritable = EVENING.within(self.packing.encoding, record)
+        return b"".join(self.packing.pack([record])), findings + unwritable
 
     def _write_csv(self, path: Path, lines: Iterable[Sequence[str]]) -> None:
         with replacing(path, self.drafts) as file:

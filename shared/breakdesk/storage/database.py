@@ -160,6 +160,10 @@ class Database(ABC):
         """Deletes the rows with these keys, at most `KEYS_PER_STATEMENT`. Returns the key and that column of each."""
 
     @abstractmethod
+    def select_by_keys(self, key: Column[Any], keys: Sequence[str], column: Column[Any], where: str) -> list[Any]:
+        """Likewise, without deleting, for those that meet the SQL `where`. Many times as fast as `among`."""
+
+    @abstractmethod
     def stream(self, query: ClauseElement) -> Iterator[Any]:
         """The rows as tuples, for a result that may not fit in memory."""
 

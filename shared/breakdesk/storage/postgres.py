@@ -58,6 +58,10 @@ class Postgres(Database):
         statement = f"DELETE FROM {key.table.name} WHERE {key.name} = ANY(%s) RETURNING {key.name}, {column.name}"
         return list(self.driver.execute(statement, [list(keys)], prepare=False).fetchall())
 
+    def select_by_keys(self, key: Column[Any], keys: Sequence[str], column: Column[Any], where: str) -> list[Any]:
+        query = f"SELECT {key.name}, {column.name} FROM {key.table.name} WHERE {where} AND {key.name} = ANY(%s)"
+        return list(self.driver.execute(query, [list(keys)], prepare=False).fetchall())
+
     def stream(self, query: ClauseElement) -> Iterator[Any]:
         compiled = query.compile(self.connection)
         with self.driver.cursor(f"stream_{secrets.token_hex(4)}", withhold=not self._in_transaction) as cursor:

@@ -105,8 +105,8 @@ class Mirrored(Repository):
         found: dict[str, Trade] = {}
         for start in range(0, len(keys), KEYS_PER_STATEMENT):
             some = keys[start : start + KEYS_PER_STATEMENT]
-            query = select(trades.c.key, trades.c.entries).where(trades.c.key.in_(some), ~_IS_MIRRORED)
-            found |= {key: decode_trade(entries) for key, entries in self.database.rows(query)}
+            rows = self.database.select_by_keys(trades.c.key, some, trades.c.entries, where="mirrored = 0")
+            found |= {key: decode_trade(entries) for key, entries in rows}
         return found
 
     def is_open_and_mirrored(self, key: str) -> bool:

@@ -58,6 +58,10 @@ class Sqlite(Database):
         delete = f"DELETE FROM {key.table.name} WHERE {key.name} IN ({_places(keys)})"
         return list(self.driver.execute(f"{delete} RETURNING {key.name}, {column.name}", keys))
 
+    def select_by_keys(self, key: Column[Any], keys: Sequence[str], column: Column[Any], where: str) -> list[Any]:
+        query = f"SELECT {key.name}, {column.name} FROM {key.table.name} WHERE {where} AND {key.name}"
+        return list(self.driver.execute(f"{query} IN ({_places(keys)})", keys))
+
     def stream(self, query: ClauseElement) -> Iterator[Any]:
         compiled = query.compile(self.connection)
         cursor: Iterator[Any] = self.driver.execute(str(compiled), compiled.params)

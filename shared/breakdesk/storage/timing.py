@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime
+from functools import lru_cache
 
 from breakdesk.book.rows import Row
 from breakdesk.book.trades import END_OF_SESSION, Trade
@@ -38,7 +39,7 @@ def clock_readings(trades: Iterable[tuple[str, Trade]]) -> Iterator[tuple[str, s
             if not (isinstance(entry, Message) and (entry is first or entry.put_at)):
                 continue
             if entry.put_at and not entry.resent:
-                minute, is_put_time = _minute_on(entry.session, entry.put_at.astimezone(NEW_YORK)), True
+                minute, is_put_time = _minute_on(entry.session, entry.put_at.timestamp() // 60), True
             else:
                 minute, is_put_time = entry.text[_ENTRY_MINUTE[entry.text[SYSTEM_ID]]] if entry is first else "", False
             name, position = (stream_of(key), entry.session, minute), entry.position
@@ -48,7 +49,9 @@ def clock_readings(trades: Iterable[tuple[str, Trade]]) -> Iterator[tuple[str, s
     return ((stream, session.isoformat(), minute, first) for (stream, session, minute), first in lowest.items())
 
 
-def _minute_on(session: date, moment: datetime) -> str:
+@lru_cache(maxsize=4096)
+def _minute_on(session: date, minutes_since_1970: float) -> str:
+    moment = datetime.fromtimestamp(minutes_since_1970 * 60, NEW_YORK)
     return f"{moment.hour:02}{moment.minute:02}" if moment.date() == session else ""
 
 
