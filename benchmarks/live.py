@@ -6,7 +6,7 @@ import sys
 import tempfile
 import time
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing, suppress
 from itertools import count
 from pathlib import Path
@@ -24,7 +24,7 @@ from breakdesk_services.mq.interface import QueueMessage
 from breakdesk_services.runtime.configuration import load_settings
 
 _PORTS = count(19470)
-_PATIENCE_SECONDS = 900
+_TIMEOUT_SECONDS = 900
 
 
 class Live:
@@ -60,7 +60,7 @@ class Live:
         return process
 
     def when(self, condition: Callable[[], object]) -> float:
-        deadline = time.monotonic() + _PATIENCE_SECONDS
+        deadline = time.monotonic() + _TIMEOUT_SECONDS
         while not condition():
             for process, log in self._processes.items():
                 if process.poll() or time.monotonic() > deadline:
@@ -89,10 +89,15 @@ class Live:
                 writer.put(messages[start : start + 1000])
 
     def fill_raw(self, messages: Sequence[QueueMessage]) -> None:
-        """As the bridge would."""
+        self.feed_raw(messages[start : start + 5000] for start in range(0, len(messages), 5000))
+
+    def feed_raw(self, batches: Iterable[Sequence[QueueMessage]], seconds_apart: float = 0) -> None:
+        """Writes them to `raw` as the bridge would."""
         with closing(new_producer(self.settings, linger_ms=100)) as producer:
-            for start in range(0, len(messages), 5000):
-                records, _ = Router(self.topics, "").route(messages[start : start + 5000], Firms(), 0)
+            began = time.monotonic()
+            for number, batch in enumerate(batches):
+                time.sleep(max(0, began + number * seconds_apart - time.monotonic()))
+                records, _ = Router(self.topics, "").route(batch, Firms(), 0)
                 sent = [producer.send(self.topics.raw, r.value, r.key, r.headers, r.partition) for r in records]
                 for answer in sent:
                     answer.get(60)
