@@ -52,7 +52,7 @@ def test_two_sinks_do_each_job_once_through_a_stopped_database_and_a_frozen_sink
     from_ocs(messages[0])
     stack.wait_for(lambda: sum(stack.metrics(one)("breakdesk_open_rows") for one in sinks) == 1)
 
-    stack.wait_for(desk.is_ready)
+    stack.wait_for(lambda: http_get(port, "/api/breaks")[0] == 200)
     server.stop(signal.SIGINT)
     stack.wait_for(all_wait)
     assert [service.get("/live")[0] for service in (*sinks, desk)] == [200, 200, 200]

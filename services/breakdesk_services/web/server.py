@@ -46,8 +46,16 @@ def serve(
     state: AppState, address: Address, settings: Settings, on_listening: Callable[[str], None] = _print_address
 ) -> None:
     start_logging("desk", settings.json_logs)
-    if not _database_opens(state):
-        _wait_for_database(state, settings)
+    while True:
+        try:
+            return _serve(state, address, settings, on_listening)
+        except DatabaseUnavailableError as error:  # only while it starts: later, each request is answered with 503
+            state.note_outage(error)
+            _wait_for_database(state, settings)
+
+
+def _serve(state: AppState, address: Address, settings: Settings, on_listening: Callable[[str], None]) -> None:
+    _open_book(state)
     with ExitStack() as stack:
         listener = stack.enter_context(_bound(address))
         names = LOOPBACK_NAMES | {name.lower() for name in (address.host, *address.other_names)}
@@ -69,13 +77,9 @@ def serve(
         server.run([listener])
 
 
-def _database_opens(state: AppState) -> bool:
-    try:
-        with open_store(state.db, create=bool(state.publisher)):  # among services, the desk may start before the sink
-            return True
-    except DatabaseUnavailableError as error:
-        state.note_outage(error)
-        return False
+def _open_book(state: AppState) -> None:
+    with open_store(state.db, create=bool(state.publisher)):  # among services, the desk may start before the sink
+        pass
 
 
 def _wait_for_database(state: AppState, settings: Settings) -> None:
@@ -83,8 +87,13 @@ def _wait_for_database(state: AppState, settings: Settings) -> None:
     with ExitStack() as stack:
         if monitoring := _monitoring(state, settings):
             stack.enter_context(closing(monitoring))
-        while not _database_opens(state):
+        while True:
             time.sleep(1)
+            try:
+                _open_book(state)
+                break
+            except DatabaseUnavailableError as error:
+                state.note_outage(error)
     state.fault = ""
 
 

@@ -12,6 +12,7 @@ from prometheus_client import Gauge
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.tieout.days import outdated_days, update_day
 from breakdesk.reconciliation.tieout.breaks import TieOutCause
+from breakdesk.storage.location import DatabaseUnavailableError
 
 _OPEN = Gauge("breakdesk_tieout_open_breaks", "Tie-out breaks that nobody has resolved.", ["firm", "cause"])
 _AT_STAKE = Gauge("breakdesk_tieout_at_stake_dollars", "The money at stake in them.", ["firm", "cause"])
@@ -65,6 +66,8 @@ class TieOutWorker:
             try:
                 self.refresh()
                 self.fault = ""
+            except DatabaseUnavailableError as error:  # the thread that follows the book logs the outage
+                self.fault = str(error)
             except Exception as error:  # the tie-out's pages show the fault, and the next turn tries again
                 if self.fault != (fault := str(error) or repr(error)):
                     log.exception("cannot tie out")
