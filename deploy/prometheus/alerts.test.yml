@@ -1,4 +1,4 @@
-# Run with: promtool test rules alerts.test.yml
+# Run with: promtool test rules *.test.yml
 rule_files: [alerts.yml]
 evaluation_interval: 1m
 
@@ -129,25 +129,6 @@ tests:
       - {alertname: FeedSilent, eval_time: 1h, exp_alerts: []}
       - {alertname: NoGoodNight, eval_time: 8h, exp_alerts: []}
 
-  # Time zero is 18:00 on the day before.
-  - interval: 5m
-    input_series:
-      - {series: 'breakdesk_cut_off_timestamp_seconds', values: 3600x137 90000x170}
-      - {series: 'breakdesk_open_rows{product="equity", firm="ALDR", status="advisory"}', values: 20x200 52x100}
-      - {series: 'breakdesk_open_rows{product="step-out", firm="ALDR", status="alert"}', values: 1x301}
-      - {series: 'breakdesk_open_rows{product="equity", firm="BRCH", status="advisory"}', values: 20x200 50x100}
-      - {series: 'breakdesk_open_rows{product="gsd", firm="9501", status="advisory"}', values: 4x200 400x100}
-    alert_rule_test:
-      - {alertname: BreaksNearCutOff, eval_time: 23h59m, exp_alerts: []}
-      - alertname: BreaksNearCutOff
-        eval_time: 24h
-        exp_alerts:
-          - exp_labels: {severity: desk, firm: ALDR}
-            exp_annotations:
-              summary: "ALDR has 53 open rows, far more than usual, and OCS closes within the hour."
-              runbook: docs/runbook.md#breaksnearcutoff
-      - {alertname: BreaksNearCutOff, eval_time: 25h, exp_alerts: []}
-
   # Time zero is the cut-off, 19 hours into the day. Good Night comes at 19:35.
   - interval: 5m
     input_series:
@@ -267,3 +248,40 @@ tests:
             exp_annotations:
               summary: "A file in the GSD folder was not clean: refused."
               runbook: docs/runbook.md#gsdfilefaulty
+
+  # Time zero is 11:00. BRCH has never signed a day off. Two desks report on ALDR.
+  - interval: 5m
+    input_series:
+      - {series: 'breakdesk_cut_off_timestamp_seconds', values: 28800x12}
+      - {series: 'breakdesk_unsigned_days{firm="ALDR", instance="a"}', values: 1x12}
+      - {series: 'breakdesk_unsigned_days{firm="ALDR", instance="b"}', values: 1x12}
+      - {series: 'breakdesk_unsigned_days{firm="BRCH"}', values: 9x12}
+      - {series: 'breakdesk_last_signed_day_timestamp_seconds{firm="ALDR"}', values: -212400x12}
+      - {series: 'breakdesk_last_signed_day_timestamp_seconds{firm="BRCH"}', values: 0x12}
+      - {series: 'breakdesk_approval_wait_seconds{firm="ALDR"}', values: 0+300x12}
+      - {series: 'breakdesk_acts_outcome_unknown{firm="ALDR"}', values: 0 1 0x10}
+    alert_rule_test:
+      - {alertname: DayNotSigned, eval_time: 59m, exp_alerts: []}
+      - alertname: DayNotSigned
+        eval_time: 60m
+        exp_alerts:
+          - exp_labels: {severity: desk, firm: ALDR}
+            exp_annotations:
+              summary: "ALDR has a day that should have been signed off by now."
+              runbook: docs/runbook.md#daynotsigned
+      - {alertname: ApprovalWaiting, eval_time: 30m, exp_alerts: []}
+      - alertname: ApprovalWaiting
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {severity: desk, firm: ALDR}
+            exp_annotations:
+              summary: "An act of ALDR has awaited approval for over half an hour."
+              runbook: docs/runbook.md#approvalwaiting
+      - {alertname: OutcomeUnknown, eval_time: 4m, exp_alerts: []}
+      - alertname: OutcomeUnknown
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: desk, firm: ALDR}
+            exp_annotations:
+              summary: "OCS has not answered an act of ALDR, which may or may not have taken effect."
+              runbook: docs/runbook.md#outcomeunknown

@@ -1,4 +1,4 @@
-# docs/runbook.md has an entry for each alert, and alerts.test.yml a test.
+# docs/runbook.md has an entry for each alert, and one of the *.test.yml files a test.
 groups:
   - name: feed
     rules:
@@ -72,6 +72,56 @@ groups:
         annotations:
           summary: OCS has closed but no Good Night has come, so the day is not frozen.
           runbook: docs/runbook.md#nogoodnight
+
+  # Every desk on a database reports the same, hence `max`. Some disputes are normal, so the first two rules compare a
+  # firm with its own past fortnight, and wait until Prometheus has a week of it.
+  - name: desk
+    rules:
+      - alert: MoneyInDispute
+        expr: >
+          max by (product, firm) (breakdesk_disputes_at_stake_dollars)
+          > 1e6 + 2 * max by (product, firm) (max_over_time(breakdesk_disputes_at_stake_dollars[14d] offset 14h))
+          and max by (product, firm) (breakdesk_disputes_at_stake_dollars offset 7d)
+        for: 30m
+        labels: {severity: desk}
+        annotations:
+          summary: "{{ $labels.firm }} has far more money in dispute than usual in {{ $labels.product }}."
+          runbook: docs/runbook.md#moneyindispute
+      - alert: DisputesPastSettlement
+        expr: >
+          max by (product, firm) (breakdesk_disputes_past_settlement)
+          > 5 + 2 * max by (product, firm) (max_over_time(breakdesk_disputes_past_settlement[14d] offset 14h))
+          and max by (product, firm) (breakdesk_disputes_past_settlement offset 7d)
+        for: 30m
+        labels: {severity: desk}
+        annotations:
+          summary: "{{ $labels.firm }} has {{ $value }} {{ $labels.product }} disputes past settlement, far more than usual."
+          runbook: docs/runbook.md#disputespastsettlement
+      - alert: DayNotSigned
+        # The last day may wait until noon on the next business day. A firm that has never signed one is left alone.
+        expr: >
+          (
+            max by (firm) (breakdesk_unsigned_days) > 1
+            or max by (firm) (breakdesk_unsigned_days) > 0
+            and on () breakdesk_cut_off_timestamp_seconds - time() > 0 <= 7 * 3600
+          )
+          and max by (firm) (breakdesk_last_signed_day_timestamp_seconds) != 0
+        labels: {severity: desk}
+        annotations:
+          summary: "{{ $labels.firm }} has a day that should have been signed off by now."
+          runbook: docs/runbook.md#daynotsigned
+      - alert: ApprovalWaiting
+        expr: max by (firm) (breakdesk_approval_wait_seconds) > 30 * 60
+        labels: {severity: desk}
+        annotations:
+          summary: "An act of {{ $labels.firm }} has awaited approval for over half an hour."
+          runbook: docs/runbook.md#approvalwaiting
+      - alert: OutcomeUnknown
+        expr: max by (firm) (breakdesk_acts_outcome_unknown) > 0
+        labels: {severity: desk}
+        annotations:
+          summary: "OCS has not answered an act of {{ $labels.firm }}, which may or may not have taken effect."
+          runbook: docs/runbook.md#outcomeunknown
 
   - name: services
     rules:

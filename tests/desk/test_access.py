@@ -39,7 +39,8 @@ def requests(scene, ana, client):
     unentered = ana.read("tieout", cause="only-ours")["breaks"][0]["id"]
     both = {
         "GET": {"/history": {"trade": number}, "/close": day, f"/acts/{reference}": {}}
-        | {path: {} for path in ("/rejections", "/gaps", "/overview", "/audit", "/acts", "/tieout", "/tieout/days")},
+        | {path: {} for path in ("/rejections", "/gaps", "/overview", "/audit", "/acts", "/tieout", "/tieout/days")}
+        | {"/reports": {}, "/reports/resolved": {}},
         "POST": {
             "/acts": {"once": "a first time", "kind": "delete", "subject": spare},
             f"/acts/{reference}/approve": {},
@@ -63,6 +64,7 @@ def requests(scene, ana, client):
     found += [("GET", "/break", {"subject": subject}), ("GET", "/trouble", {"subject": rejection})]
     found += [("GET", "/trouble", {"subject": gaps}), ("GET", "/acts/new", {"kind": "change", "subject": spare})]
     found += [("GET", f"/close/{step}", day) for step in ("adopt", "undo", "sign-off")]
+    found += [("GET", path, {}) for path in ("/api/morning", "/reports/export", "/audit/export")]
     found += [("GET", "/gaps/write-off", {"subject": gaps})]
     found += [("GET", "/tieout/break", {"subject": unentered}), ("GET", "/tieout/day", tied_out)]
     found += [("GET", "/acts/new", {"kind": "add", "execution": unentered, "firm": "ALDR"})]

@@ -27,7 +27,7 @@ def test_the_metrics_page_has_the_codes_metrics_and_no_others():
     code = "".join(path.read_text() for path in (ROOT / "services").rglob("*.py"))
     made = re.findall(r'\b(Counter|Gauge|Histogram)\(\s*"(\w+)"', code)
     expected = {name + "_total" * (kind == "Counter"): kind.lower() for kind, name in made}
-    expected |= {f"breakdesk_{name}": "gauge" for name in re.findall(r'\b_gauge\(\s*"(\w+)"', code)}
+    expected |= {f"breakdesk_{name}": "gauge" for name in re.findall(r'\bgauge\(\s*"(\w+)"', code)}
     assert {name: kind for name, (kind, _) in METRICS.items()} == expected
     ports = re.findall(r"^\| `(\w+)[^|]*\| (\d+) \|", (DOCS / "metrics.md").read_text(), re.MULTILINE)
     assert {name: int(port) for name, port in ports} == METRICS_PORTS
@@ -47,11 +47,11 @@ def test_each_alert_has_a_runbook_entry():
 
 
 def test_each_alert_is_shown_to_fire_and_to_keep_quiet():
-    tests = DEPLOY / "prometheus" / "alerts.test.yml"
-    checks = [check for test in read(tests)["tests"] for check in test["alert_rule_test"]]
+    tests = sorted((DEPLOY / "prometheus").glob("*.test.yml"))
+    checks = [check for file in tests for test in read(file)["tests"] for check in test["alert_rule_test"]]
     shown = {(check["alertname"], bool(check["exp_alerts"])) for check in checks}
     assert shown == {(rule["alert"], fires) for rule in RULES for fires in (True, False)}
-    run("promtool", "test", "rules", tests)
+    run("promtool", "test", "rules", *tests)
     run("promtool", "check", "config", DEPLOY / "prometheus" / "prometheus.yml")
 
 

@@ -51,7 +51,7 @@ def run_demo(folder: Path, port: int, live: bool) -> None:
     """If `live`, every message goes through MQ and Kafka, and the bridge, the processor and the sink run too."""
     today, db = hours.cut_off(datetime.now(UTC)).date(), folder / "book.db"
     plan = SimulationPlan(
-        add_business_days(today, -EARLIER_DAYS), messages=2000, mistake_rate=0.1, fix_rate=0.9, keeps_executed=True
+        add_business_days(today, -EARLIER_DAYS), messages=2000, mistake_rate=0.1, fix_rate=0.97, keeps_executed=True
     )
     options = DeskOptions(plan.firms, plan.securities, folder / EVENING, outbound=True, approval_above=_NO_APPROVAL)
     with ExitStack() as stack:

@@ -5,13 +5,23 @@ import threading
 from collections.abc import Callable, Mapping
 from http import HTTPStatus
 from socketserver import ThreadingTCPServer
+from typing import Any
 
 from prometheus_client import MetricsHandler
+from prometheus_client.core import GaugeMetricFamily, Metric
 
 from breakdesk.findings import Refused
 
 HealthCheck = Callable[[], str]
 """Returns what is wrong, or an empty string if all is well."""
+
+
+def gauge(name: str, about: str, labels: list[str], values: Mapping[Any, float]) -> Metric:
+    """For a collector. `values` is keyed by the labels' values."""
+    family = GaugeMetricFamily(f"breakdesk_{name}", about, labels=labels)
+    for label_values, value in sorted(values.items()):
+        family.add_metric(label_values, value)
+    return family
 
 
 class MonitoringServer(ThreadingTCPServer):

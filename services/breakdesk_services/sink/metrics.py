@@ -1,12 +1,11 @@
 """What the sink tells Prometheus: the state of the book, read from the database."""
 
 from collections import Counter as Tally
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from datetime import UTC, date, datetime, time
-from typing import Any
 
 from prometheus_client import REGISTRY, Counter, Gauge, Histogram
-from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
 from breakdesk.book.rows import CUAS, OPEN_STATUSES
@@ -18,6 +17,7 @@ from breakdesk.feeds.ocs.messages import ACTION
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES
 from breakdesk.feeds.registry import ROW_TYPES
 from breakdesk.storage.store import Store
+from breakdesk_services.runtime.metrics_server import gauge
 
 LAG = Gauge("breakdesk_sink_lag_records", "Records of the processor's topics that the sink has yet to read.")
 PARTITIONS = Gauge("breakdesk_sink_partitions", "The partitions that this sink reads.")
@@ -47,7 +47,7 @@ class BookMetrics(Collector):
     def collect(self) -> Iterator[Metric]:
         yield from self.families
         cut_off = hours.cut_off(datetime.now(UTC)).timestamp()  # PromQL knows neither New York nor NYSE's holidays
-        yield _gauge("cut_off_timestamp_seconds", "19:00 on the last day that OCS opened.", [], {(): cut_off})
+        yield gauge("cut_off_timestamp_seconds", "19:00 on the last day that OCS opened.", [], {(): cut_off})
 
     def measure(self, store: Store) -> None:
         with store.transaction(write=False):
@@ -61,13 +61,6 @@ def forget_leaders_gauges() -> None:
     GAPS_BY_STATE.clear()
     ARCHIVE_LAG.set(0)
     LEADER.set(0)
-
-
-def _gauge(name: str, about: str, labels: list[str], values: Mapping[Any, float]) -> Metric:
-    family = GaugeMetricFamily(f"breakdesk_{name}", about, labels=labels)
-    for label_values, value in sorted(values.items()):
-        family.add_metric(label_values, value)
-    return family
 
 
 def _rows(store: Store, today: date) -> Iterator[Metric]:
@@ -90,11 +83,11 @@ def _rows(store: Store, today: date) -> Iterator[Metric]:
             sides[product, firm] += number
             compared[product, firm] += number * (status not in OPEN_STATUSES)
     value = zeros | {book: cents / 100 for book, cents in store.totals.open_cents().items()}
-    yield _gauge("open_rows", "Open rows.", labels, rows)
-    yield _gauge("open_value_dollars", "Their exposure.", labels, value)
-    yield _gauge("open_rows_by_age", "Open rows by business days since the trade.", [*labels[:2], "age"], ages)
+    yield gauge("open_rows", "Open rows.", labels, rows)
+    yield gauge("open_value_dollars", "Their exposure.", labels, value)
+    yield gauge("open_rows_by_age", "Open rows by business days since the trade.", [*labels[:2], "age"], ages)
     ratios = {book: compared[book] / sides[book] for book in sides}
-    yield _gauge(
+    yield gauge(
         "compared_ratio", "The share of the latest session's sides that compared or were affirmed.", labels[:2], ratios
     )
 
@@ -111,20 +104,20 @@ def _sequences(store: Store, today: date) -> Iterator[Metric]:
     missing = dict.fromkeys(gaps, 0.0)
     for gap in store.gaps():
         missing[gap.product, gap.firm] += gap.last - gap.first + 1
-    yield _gauge("open_gaps", "Gaps that have neither healed nor been written off.", labels, gaps)
-    yield _gauge("missing_messages", "The messages in them.", labels, missing)
+    yield gauge("open_gaps", "Gaps that have neither healed nor been written off.", labels, gaps)
+    yield gauge("missing_messages", "The messages in them.", labels, missing)
     rejected = store.totals.rejections_with(today, ACTION, Action.FIRM_ASKS_RESEND.value)
     refused = dict.fromkeys(gaps, 0) | {book: number for book, number in rejected.items() if book[0] in FILE_NAMES}
-    yield _gauge("refused_resends", "Resend requests that OCS rejected in the latest session.", labels, refused)
+    yield gauge("refused_resends", "Resend requests that OCS rejected in the latest session.", labels, refused)
 
 
 def _days(store: Store) -> Iterator[Metric]:
     good_nights = [session for session, indicator in store.closings().items() if indicator == GOOD_NIGHT]
     start = datetime.combine(max(good_nights), time(), NEW_YORK).timestamp() if good_nights else 0
     about = "Midnight in New York at the start of the latest session that has had its Good Night; 0 if none."
-    yield _gauge("last_good_night_timestamp_seconds", about, [], {(): start})
+    yield gauge("last_good_night_timestamp_seconds", about, [], {(): start})
     about = "The put time of the newest message in the book."
-    yield _gauge("last_message_timestamp_seconds", about, [], {(): store.progress.last_put()})
+    yield gauge("last_message_timestamp_seconds", about, [], {(): store.progress.last_put()})
 
 
 BOOK = BookMetrics()

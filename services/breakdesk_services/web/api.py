@@ -14,18 +14,25 @@ from breakdesk.desk import day_close, gaps, history, notes, rejections, trade_se
 from breakdesk.desk.acts import records, workflow
 from breakdesk.desk.acts.records import Act, ActFilter, ActKind, ActState
 from breakdesk.desk.acts.workflow import ActRequest
+from breakdesk.desk.audit_trail import AuditFilter, Period, audit_entries
+from breakdesk.desk.errors import read_parameters
+from breakdesk.desk.morning import Morning, morning
 from breakdesk.desk.overview import Overview, overview
+from breakdesk.desk.reports.report import Report, report
+from breakdesk.desk.reports.resolved import ResolvedFilter, ResolvedPage, resolved_page
 from breakdesk.desk.status import Status, status_of
 from breakdesk.desk.tieout import breaks as tie_outs
+from breakdesk.reconciliation.disputes import Resolution
 from breakdesk.reconciliation.scoring import Cause
 from breakdesk.reconciliation.tieout.breaks import TieOutCause
 from breakdesk.storage.records import AuditEntry
 from breakdesk_services.web import bodies
 from breakdesk_services.web.authentication import HttpRequest, app_state, authenticate
 from breakdesk_services.web.pages.tieout import read_filter as read_tie_out_filter
-from breakdesk_services.web.routes import Before, Positive, read, write
+from breakdesk_services.web.routes import Positive, read, write
 
 _CHOICES: dict[str, list[str]] = {"cause": list(Cause), "kind": list(ActKind), "state": list(ActState)}
+_CHOICES["resolution"] = list(Resolution)
 
 
 @dataclass
@@ -45,6 +52,18 @@ class _Filtered(Operation):
 
 class _FilteredActs(_Filtered):
     shape = ActFilter
+
+
+class _FilteredAudit(_Filtered):
+    shape = AuditFilter
+
+
+class _ForPeriod(_Filtered):
+    shape = Period
+
+
+class _FilteredResolved(_Filtered):
+    shape = ResolvedFilter
 
 
 class _FilteredTieOut(_Filtered):
@@ -119,11 +138,33 @@ def figures(
         return overview(listed, firm, product, day)
 
 
-@read("/audit")
-def audit(request: HttpRequest, before: Before = None) -> list[AuditEntry]:
+@read("/morning")
+def since_sign_off(request: HttpRequest, firm: FromQuery[str] = "", product: FromQuery[str] = "") -> Morning:
+    """The disputes that are new, cleared and carried since the last sign-off, and those that are due."""
+    with authenticate(request) as context, app_state(request).worklist(context) as open_work:
+        return morning(open_work, firm, product)
+
+
+@read("/reports", operation_class=_ForPeriod)
+def period_report(request: HttpRequest) -> Report:
+    """Each day's figures as they were signed, the trend, the time to resolve, and a scorecard of contras."""
+    with authenticate(request) as context:
+        app_state(request).update_if_quick(context)
+        return report(context, read_parameters(request.query_params, Period))
+
+
+@read("/reports/resolved", operation_class=_FilteredResolved)
+def resolved(request: HttpRequest) -> ResolvedPage:
+    """A hundred resolved disputes, the latest first."""
+    with authenticate(request) as context, app_state(request).worklist(context) as open_work:
+        return resolved_page(open_work, read_parameters(request.query_params, ResolvedFilter))
+
+
+@read("/audit", operation_class=_FilteredAudit)
+def audit(request: HttpRequest) -> list[AuditEntry]:
     """A hundred lines of the audit trail, newest first, from below that number."""
     with authenticate(request) as context:
-        return context.journal.audit.trail(context.user.firms, before)
+        return audit_entries(context, read_parameters(request.query_params, AuditFilter))
 
 
 @read("/acts", operation_class=_FilteredActs)
@@ -273,6 +314,7 @@ ROUTER = Router(
             approve,
             decline,
         ),
+        *(since_sign_off, period_report, resolved),
         *(check, note, assign, resolve, write_off, day, adopt, undo, sign_off),
         *(tie_out_breaks, tie_out_days, resolve_break, reopen_break),
     ],

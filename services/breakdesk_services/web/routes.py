@@ -8,6 +8,5 @@ from litestar.params import QueryParameter
 
 Positive = Annotated[int, QueryParameter(ge=1, le=2**53)]
 PageNumber = Annotated[int, QueryParameter(name="page", ge=1, le=2**53)]
-Before = Annotated[int | None, QueryParameter(ge=1, le=2**53)]
 read = partial(get, sync_to_thread=True)
 write = partial(post, sync_to_thread=True, status_code=200)

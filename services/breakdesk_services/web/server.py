@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import uvicorn
 from litestar import Litestar
+from prometheus_client import REGISTRY
 
 from breakdesk.desk.users import all_users
 from breakdesk.findings import Refused
@@ -24,6 +25,7 @@ from breakdesk_services.runtime.service import METRICS_PORTS
 from breakdesk_services.runtime.settings import Settings
 from breakdesk_services.web.app import create_app
 from breakdesk_services.web.authentication import LOOPBACK_NAMES, HostPolicy
+from breakdesk_services.web.metrics import DeskMetrics
 from breakdesk_services.web.responses import compile_templates
 from breakdesk_services.web.state import AppState
 
@@ -67,6 +69,8 @@ def _serve(state: AppState, address: Address, settings: Settings, on_listening: 
         if monitoring := _monitoring(state, settings):
             stack.enter_context(closing(monitoring))
         stack.enter_context(state.refreshing())
+        REGISTRY.register(metrics := DeskMetrics(state))
+        stack.callback(REGISTRY.unregister, metrics)
         compile_templates()
         listener.listen()
         host = f"[{address.host}]" if ":" in address.host else address.host

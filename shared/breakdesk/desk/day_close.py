@@ -11,11 +11,14 @@ from breakdesk.book.sequences import GOOD_NIGHT
 from breakdesk.desk import adoptions
 from breakdesk.desk.adoptions import ADOPTION_STEPS, AdoptionPlan, UndoPlan, day_subject
 from breakdesk.desk.context import RequestContext
+from breakdesk.desk.disputes.updating import update_disputes
 from breakdesk.desk.errors import Invalid, checked_text
 from breakdesk.desk.evening_files import Comparison, FileSearch, FileStatus, search_folder
 from breakdesk.desk.evening_folder import list_folder
 from breakdesk.desk.gaps import gaps
 from breakdesk.desk.past import Moment, why_incomplete
+from breakdesk.desk.reports.figures import figures_at_good_night, record_figures
+from breakdesk.desk.sign_offs import SIGNED_OFF, signed_sessions
 from breakdesk.desk.tieout.breaks import DayStanding, standing_of
 from breakdesk.desk.users import Role
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES
@@ -24,7 +27,7 @@ from breakdesk.findings import Refused
 from breakdesk.reconciliation.compare_files import Reconciliation
 from breakdesk.storage.records import AuditEntry
 
-SIGNED_OFF = "signed off"
+_MAX_UNSIGNED_DAYS = 20
 _VERSIONED = ("product", "verdict", "why", "file", "result")  # an unused file does not change the version
 
 
@@ -109,10 +112,13 @@ def sign_off(context: RequestContext, firm: str, session: date, version: str, co
     said = [checked_text("comment", comment)] if comment.strip() else []
     # The signature covers unused files too, so that moving the file in use away does not reopen the day.
     digests = {_digest(search.comparison.product, result) for search in searches for result in search.results}
+    update_disputes(context.store, context.journal)
+    figures = figures_at_good_night(context, [firm], session)[firm]
     with context.journal.transaction():
         states = list(map(state_of, day.comparisons)) or ["no evening file to compare"]
         subject, detail = day_subject(firm, session), "; ".join([*states, *tied_out, *said])
         if not _signature(context.journal.audit.about(subject), day.comparisons, day.tie_out):
+            record_figures(context, firm, session, figures)
             context.record(SIGNED_OFF, firm, "/".join([subject, *sorted(digests)]), detail)
 
 
@@ -137,6 +143,20 @@ def ended_days(context: RequestContext) -> dict[str, list[date]]:
         if firm not in with_ocs:
             days.setdefault(firm, set()).add(day)
     return {firm: sorted(days[firm], reverse=True) for firm in sorted(days) if context.user.sees(firm)}
+
+
+def unsigned_days(context: RequestContext) -> dict[str, list[date]]:
+    """Of each firm's latest days since it began to sign them, those that can be signed off and have not been.
+
+    An adoption makes a day unsigned again. The evening files are not read, so a change in them does not.
+    """
+    signed, pruned_until = signed_sessions(context.journal), context.store.sessions.pruned_until()
+    unsigned = {}
+    for firm, days in ended_days(context).items():
+        since = max(pruned_until, min(signed.get(firm, [date.min])))
+        latest = (day for day in days[:_MAX_UNSIGNED_DAYS] if day >= since)
+        unsigned[firm] = [day for day in latest if not _signature(context.journal.audit.about(day_subject(firm, day)))]
+    return unsigned
 
 
 def signature_of(context: RequestContext, firm: str, session: date) -> AuditEntry | None:

@@ -40,6 +40,11 @@ def converted(given: Mapping[str, object], shape: type[T]) -> T:
         raise Invalid(**{place.rstrip("`") or "request": problem}) from None
 
 
+def read_parameters(given: Mapping[str, object], shape: type[T]) -> T:
+    """A URL's parameters, of which the empty ones are ignored."""
+    return converted({name: value for name, value in given.items() if value != ""}, shape)
+
+
 def checked_text(name: str, text: str) -> str:
     if not 0 < len(text := text.strip()) <= MAX_TEXT_LENGTH:
         raise Invalid(**{name: f"must have 1 to {MAX_TEXT_LENGTH:,} characters"})

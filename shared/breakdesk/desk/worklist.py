@@ -21,6 +21,7 @@ from breakdesk.desk.errors import converted
 from breakdesk.desk.past import BookView, Moment, check_not_future, why_incomplete
 from breakdesk.desk.row_ids import version_of
 from breakdesk.desk.search_words import search_terms
+from breakdesk.desk.sign_offs import last_signed
 from breakdesk.desk.users import ME, NOBODY
 from breakdesk.feeds.registry import ROW_TYPES, AnyRow, Product
 from breakdesk.reconciliation.disputes import Dispute, DisputeRow
@@ -54,6 +55,7 @@ class BreakFilter(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknow
     max_age: Annotated[int, Meta(ge=-1, description="In business days; -1 for no limit.")] = -1
     settles: Annotated[Literal["", "past", "today", "later"], Meta(description="Today is the book's session.")] = ""
     chase: Annotated[Literal["", "waiting", "due"], Meta(description="Waiting on the contra; due a follow-up.")] = ""
+    morning: Annotated[Literal["", "new", "carried"], Meta(description="Begun after the last sign-off, or not.")] = ""
     at: Annotated[str, Meta(description="A past date (its Good Night) or New York time: 2026-03-05T14:30.")] = ""
     sort: Annotated[Order, Meta(description="By default, rows by exposure and disputes by money at stake.")] = ""
     page: Annotated[int, Meta(ge=1, le=10**9)] = 1
@@ -191,7 +193,10 @@ class Worklist:
             for name, row_type in ROW_TYPES.items()
             if wanted.product in ("", name) and not (wanted.section and row_type.section)
         ]
+        signed = (last_signed(self.context.journal, today), today - day) if wanted.morning else None
         return DisputeQuery(
+            opened_by=signed if wanted.morning == "carried" else None,
+            opened_since=signed if wanted.morning == "new" else None,
             firms=firms,
             products=products if len(products) < len(ROW_TYPES) else None,
             row_values={name: _spellings(value) for name, value in values.items() if value.strip()},

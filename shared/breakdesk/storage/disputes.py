@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import msgspec
-from sqlalchemy import Column, Select, Table, and_, bindparam, exists, func, or_, select
+from sqlalchemy import Column, ColumnElement, Select, Table, and_, bindparam, case, exists, func, literal, or_, select
 
 from breakdesk.feeds.registry import ROW_TYPES
 from breakdesk.reconciliation.disputes import Dispute, DisputeRow
@@ -198,6 +198,10 @@ class Disputes(Repository):
             conditions.append(of_dispute("owner", lambda owner: owner == query.owner))
         if query.follow_up_until:
             conditions.append(of_dispute("follow_up", lambda day: day <= str(query.follow_up_until)))
+        if query.opened_by:
+            conditions.append(of_dispute("opened_session", _session_of_firm(table, *query.opened_by).__ge__))
+        if query.opened_since:
+            conditions.append(of_dispute("opened_session", _session_of_firm(table, *query.opened_since).__lt__))
         return and_(*conditions)
 
     def _update(self, dispute_id: str, **columns: object) -> None:
@@ -219,6 +223,11 @@ def disputes_in_memory(saved: bytes | None) -> Iterator[Disputes]:
         if saved:
             database.driver.deserialize(saved)
         yield Disputes(database)
+
+
+def _session_of_firm(table: Table, sessions: dict[str, date], otherwise: date) -> ColumnElement[str]:
+    by_firm = {firm: str(session) for firm, session in sessions.items()}
+    return case(by_firm, value=table.c.firm, else_=str(otherwise)) if by_firm else literal(str(otherwise))
 
 
 def _order(table: Table, name: str) -> list[Any]:

@@ -111,10 +111,32 @@ class Audit(Repository):
         """Grows with everything that anyone does."""
         return self.database.value(_LAST_NUMBER) or 0
 
-    def trail(self, firms: Collection[str] | None, before: int | None = None, limit: int = 100) -> list[AuditEntry]:
+    def trail(
+        self,
+        firms: Collection[str] | None,
+        before: int | None = None,
+        limit: int = 100,
+        since: datetime | None = None,
+        until: datetime | None = None,
+        words: Sequence[str] = (),
+        user: str = "",
+        what: str = "",
+    ) -> list[AuditEntry]:
         """Newest first. What concerns no firm, such as a login, is for those who see every firm."""
-        query = select(audit).where(of_firms(audit, firms)).order_by(audit.c.number.desc()).limit(limit)
-        return self._entries(query if before is None else query.where(audit.c.number < before))
+        conditions = [
+            of_firms(audit, firms),
+            *([audit.c.number < before] if before else []),
+            *([audit.c.at >= _stamp(since)] if since else []),
+            *([audit.c.at <= _stamp(until)] if until else []),
+            *([func.lower(audit.c.user) == user] if user else []),
+            *([audit.c.what == what] if what else []),
+            *(self.database.contains(audit.c.subject + " " + audit.c.detail, word) for word in words),
+        ]
+        return self._entries(select(audit).where(*conditions).order_by(audit.c.number.desc()).limit(limit))
+
+    def kinds(self, firms: Collection[str] | None) -> list[str]:
+        """Every `what` that the trail has."""
+        return self.database.column(select(audit.c.what).where(of_firms(audit, firms)).distinct().order_by("what"))
 
     def about(self, subject: str) -> list[AuditEntry]:
         """Oldest first: what was done, and not refused, to the subject and its parts, such as the rows of a trade."""

@@ -94,6 +94,10 @@ class DisputeQuery(msgspec.Struct, frozen=True, kw_only=True):
     settles_from: date | None = None
     settles_until: date | None = None
     follow_up_until: date | None = None
+    opened_by: tuple[dict[str, date], date] | None = None
+    """The dispute began no later than its firm's session here or, for a firm that has none, the one given last."""
+    opened_since: tuple[dict[str, date], date] | None = None
+    """It began after that session."""
 
 
 class Tally(NamedTuple):

@@ -15,6 +15,7 @@ from breakdesk.storage.database import KEYS_PER_STATEMENT, Condition, Repository
 from breakdesk.storage.records import decode_row, decode_trade, firm_of
 from breakdesk.storage.summaries import COMPARED, search_word, terms_of, terms_prefix
 from breakdesk.storage.tables import clock, open_rows, rejections, trade_index, trades
+from breakdesk.storage.timing import stream_of
 
 Place = tuple[str, int]
 """A session, and a position in its stream."""
@@ -131,6 +132,13 @@ class Search(Repository):
     def trades_with_firm_numbers(self) -> Iterator[tuple[str, Trade]]:
         """Those with a message in which a clearing number was replaced by an alpha."""
         return self.trades(select(trades).where(trades.c.entries.contains('"as_sent":')))
+
+    def trades_changed_after(self, prefix: str, session: date) -> Iterator[tuple[str, Trade]]:
+        """Those with that beginning of the key which a later session has touched."""
+        is_later = trades.c.stream == stream_of(prefix), trades.c.last_session > session.isoformat()
+        return self.trades(
+            select(trades).where(*is_later, trades.c.key >= prefix, trades.c.key < f"{prefix}\U0010ffff")
+        )
 
     def keys_numbered(self, product: str, control_number: str) -> list[str]:
         has_number = trades.c.key.endswith(f"/{control_number}", autoescape=True)

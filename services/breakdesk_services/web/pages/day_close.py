@@ -10,6 +10,7 @@ from litestar.params import FromQuery
 
 from breakdesk.desk import day_close
 from breakdesk.desk.errors import converted
+from breakdesk.desk.reports.figures import figures_at_good_night
 from breakdesk.findings import Refused
 from breakdesk_services.web import bodies
 from breakdesk_services.web.authentication import HttpRequest, app_state, authenticate
@@ -87,7 +88,10 @@ def undo(request: HttpRequest, data: FormData) -> Html:
 @read("/close/sign-off")
 def sign_off_page(request: HttpRequest, firm: FromQuery[str], session: FromQuery[date]) -> Html:
     with authenticate(request) as context:
-        return page(request, context, "close_sign_off", day=day_close.day_of(context, firm, session))
+        found = day_close.day_of(context, firm, session)
+        app_state(request).update_if_quick(context)
+        figures = figures_at_good_night(context, [firm], session)[firm] if found.good_night else None
+        return page(request, context, "close_sign_off", day=found, figures=figures)
 
 
 @write("/close/sign-off")

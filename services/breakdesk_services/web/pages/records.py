@@ -2,17 +2,21 @@
 
 from datetime import date
 
+import msgspec
 from litestar.params import FromQuery
 
-from breakdesk.desk.errors import Invalid
+from breakdesk.desk.audit_trail import PAGE_SIZE, AuditFilter, audit_entries
+from breakdesk.desk.day_close import ended_days
+from breakdesk.desk.errors import Invalid, read_parameters
 from breakdesk.desk.history import history_of
+from breakdesk.desk.morning import morning
 from breakdesk.desk.overview import OLDEST, overview
 from breakdesk.desk.trade_search import search_trades
 from breakdesk_services.web.authentication import HttpRequest, app_state, authenticate
 from breakdesk_services.web.charts import rate_chart
 from breakdesk_services.web.pages.breaks import why_acts_are_off
 from breakdesk_services.web.responses import CHANGED, Html, bar, fragment, page
-from breakdesk_services.web.routes import Before, PageNumber, read
+from breakdesk_services.web.routes import PageNumber, read
 
 _MAX_HISTORIES = 4
 
@@ -49,9 +53,11 @@ def figures(
     with authenticate(request) as context:
         with app_state(request).worklist(context) as worklist:
             found, firms = overview(worklist, firm, product, day), worklist.firms()
+            since_sign_off = morning(worklist, firm, product) if day in (None, worklist.session) else None
         return page(
             *(request, context, "overview"),
             found=found,
+            morning=since_sign_off,
             chart=rate_chart(found.half_hours),
             given={"firm": firm, "product": product},
             day=day,
@@ -61,10 +67,18 @@ def figures(
 
 
 @read("/audit")
-def audit(request: HttpRequest, before: Before = None) -> Html:
+def audit(request: HttpRequest) -> Html:
     with authenticate(request) as context:
+        wanted = read_parameters(request.query_params, AuditFilter)
+        entries = audit_entries(context, wanted, PAGE_SIZE + 1)
         return page(
-            request, context, "audit", entries=context.journal.audit.trail(context.user.firms, before), before=before
+            *(request, context, "audit"),
+            entries=entries[:PAGE_SIZE],
+            has_earlier=len(entries) > PAGE_SIZE,
+            wanted=wanted,
+            given=msgspec.to_builtins(msgspec.structs.replace(wanted, before=0)),
+            kinds=context.journal.audit.kinds(context.user.firms),
+            firms=list(ended_days(context)),
         )
 
 
