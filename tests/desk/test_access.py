@@ -23,6 +23,12 @@ def requests(scene, ana, client):
     scene.enter("ALDR", "delete", equity(contra="CEDR", symbol="WELD"), "50000077064")
     subject, spare = row_id(number), row_id(scene.add(contra="CEDR", symbol="WELD"))
     ana.post("notes", subject=subject, text=f"WELD {MARKUP}")
+    ours, theirs = (
+        row_id(scene.add(contra="CEDR", symbol="WELD", quantity=70, execution_time=time(11))),
+        row_id(scene.add("CEDR", "ALDR", symbol="WELD", quantity=80, execution_time=time(11)), "A"),
+    )
+    contra = {"firm": "ALDR", "contra": "CEDR"}
+    ana.post("contact", name=MARKUP, **contra)
     reference, day = ana.act("delete", subject)["reference"], {"firm": "ALDR", "session": str(DAY)}
     rejection, gaps = (
         ana.read("rejections")["rejections"][0]["id"],
@@ -48,6 +54,8 @@ def requests(scene, ana, client):
             f"/acts/{reference}/check": {"comment": "x"},
             "/notes": {"subject": subject, "text": "x"},
             "/owners": {"subject": subject, "owner": "ana"},
+            "/disputes/part": {"subject": ours},
+            "/contact": contra,
             "/rejections/resolve": {"subject": rejection, "reason": "x"},
             "/gaps/write-off": {"subject": gaps, "reason": "x", "messages": 1},
             "/tieout/resolve": {"subject": unentered, "reason": "x"},
@@ -65,6 +73,12 @@ def requests(scene, ana, client):
     found += [("GET", "/trouble", {"subject": gaps}), ("GET", "/acts/new", {"kind": "change", "subject": spare})]
     found += [("GET", f"/close/{step}", day) for step in ("adopt", "undo", "sign-off")]
     found += [("GET", path, {}) for path in ("/api/morning", "/reports/export", "/audit/export")]
+    found += [("GET", path, contra) for path in ("/contact", "/api/contact", "/statement")]
+    found += [("GET", "/", {"view": "rows"}), ("GET", "/disputes/part", {"subject": ours})]
+    found += [("GET", "/disputes/pair", {"subjects": f"{ours}\n{theirs}"})]
+    for root, subjects in ("", f"{ours}\n{theirs}"), ("/api", [ours, theirs]):
+        found += [("POST", f"{root}/disputes/pair", {"subjects": subjects})]
+        found += [("POST", f"{root}/disputes/work", {"subjects": subjects, "note": "x"})]
     found += [("GET", "/gaps/write-off", {"subject": gaps})]
     found += [("GET", "/tieout/break", {"subject": unentered}), ("GET", "/tieout/day", tied_out)]
     found += [("GET", "/acts/new", {"kind": "add", "execution": unentered, "firm": "ALDR"})]
@@ -126,7 +140,7 @@ def test_a_viewer_reads_every_page_as_text_and_does_nothing(client, requests, as
         if "html" in response.headers["content-type"]:
             assert "<img src=x" not in response.text
             escaped |= {path} if "&lt;img src=x" in response.text else set()
-    assert escaped == {"/", "/break", "/history", "/audit", "/tieout/break"}
+    assert escaped == {"/", "/contact", "/break", "/history", "/audit", "/tieout/break"}
     assert refusals_since(trail, vic) == ["vic"] * writes(requests)
 
 
@@ -149,7 +163,7 @@ def test_another_firms_approver_sees_and_does_nothing_of_ours(scene, client, req
 @sqlite_only
 def test_with_no_users_loopback_may_read_and_nobody_may_act(scene, client, requests):
     journal_path(scene.db).unlink()
-    assert client.get("/api/breaks").json()["total"] == 4
+    assert client.get("/api/breaks").json()["total"] == 8
     assert client.get("/").status_code == 200
     assert {response.status_code for _, response in answers(client, requests, "POST")} <= {401, 404}
     assert (client.get("/api/audit").json(), scene.sent) == ([], [])

@@ -10,11 +10,14 @@ from breakdesk.calendars import NEW_YORK
 from breakdesk.desk.disputes.updating import update_disputes
 from breakdesk.desk.past import BookView
 from breakdesk.desk.row_ids import id_of
+from breakdesk.desk.worklist import BreakFilter
 from breakdesk.feeds.gsd.rows import GsdRow
+from breakdesk.feeds.ocs.builders import Builder
 from breakdesk.feeds.ocs.rows import EquityRow
 from breakdesk.matching.simulation.simulator import SimulationPlan, Simulator
 from breakdesk.reconciliation.settlement import settlement_date
 from breakdesk.reconciliation.suggestions import suggest
+from breakdesk_services.web.state import AppState
 from tests.databases import sqlite_only
 from tests.desk.scene import DAY, equity, row_id
 
@@ -127,6 +130,52 @@ def test_after_a_stamp_our_side_says_what_is_left_to_do(scene, ana):
     assert len(listed(ana)) == 1
     scene.enter("ALDR", "stamp", equity(price="40.35"), theirs)
     assert f"We stamped theirs, {theirs}; delete ours." in ana.get("/break", subject=row_id(ours)).text
+
+
+def test_users_part_and_pair_rows_and_their_word_stands(scene, ana):
+    ours, theirs = price_break(scene)
+    ours, theirs = row_id(ours), row_id(theirs, "A")
+    unlike = row_id(scene.add("BRCH", "ALDR", symbol="BOLT", price="9", quantity=70, execution_time=time(11)), "A")
+    listed(ana), ana.post("notes", subject=ours, text="On ours"), ana.post("notes", subject=unlike, text="On BOLT")
+    assert ana.post("disputes/part", subject=theirs).status_code == 204
+    assert [(one["rows"], one["note"]) for one in listed(ana)] == [
+        ([theirs], ""),
+        ([ours], "On ours"),
+        ([unlike], "On BOLT"),
+    ]
+    assert ana.post("disputes/part", subject=theirs).status_code == 409
+
+    assert ana.post("disputes/pair", subjects=[unlike, ours]).json()["cause"] == "symbol"
+    better = row_id(scene.add("BRCH", "ALDR", price="40.26"), "A")
+    assert [one["rows"] for one in listed(ana, q="ours bolt")] == [[ours, unlike]]
+    assert ana.post("disputes/pair", subjects=[ours, theirs, better]).json()["at_stake"] == "40305.00"
+    assert [one["rows"] for one in listed(ana)] == [[ours, theirs, better], [unlike]]
+    of_birch = ours.replace("ALDR", "BRCH").replace("/U", "/A")
+    for subjects in [], [ours], [ours, ours], [theirs, unlike], [ours, of_birch]:
+        assert ana.post("disputes/pair", subjects=subjects).status_code == 400
+
+
+def test_a_rebuilt_book_finds_its_disputes_as_they_were(scene, ana):
+    feed = []
+    for firm, side in ("BRCH", equity("BRCH", "ALDR", price="40.35")), ("ALDR", equity()):
+        feed += scene.engine.receive(Builder(firm).add(side, "ONE").text, scene.now)
+    scene.hear(feed)
+    ana.post("disputes/work", subjects=[listed(ana)[0]["id"]], owner="pat", note="Rang", follow_up="2026-03-09")
+    before = listed(ana)
+    scene.lose_book(), scene.hear([])
+    assert listed(ana) == []
+    scene.hear(feed)
+    assert listed(ana) == before
+    assert (before[0]["owner"], before[0]["follow_up"]) == ("pat", "2026-03-09")
+
+
+def test_a_second_desk_sees_the_same_disputes_and_scores_nothing_again(scene, ana, monkeypatch):
+    price_break(scene)
+    first = listed(ana)
+    monkeypatch.setattr("breakdesk.desk.disputes.updating.suggest", pytest.fail)
+    second = AppState(scene.db, scene.state.options)
+    with second.context() as context, second.worklist(context) as worklist:
+        assert [one.rows for one in worklist.disputes(BreakFilter(firm="ALDR"))] == [one["rows"] for one in first]
 
 
 def test_our_dk_starts_the_wait_on_the_contra(scene, ana):

@@ -71,8 +71,8 @@ def test_an_unknown_outcome_counts_in_the_badge_until_it_is_checked(scene, ana, 
 
 def test_a_refresh_moves_no_button_of_the_panel(scene, ana, visit):
     def places():
-        return page.locator("#panel button:visible").evaluate_all(
-            "all => Object.fromEntries(all.map(one => [one.dataset.key ?? '', [one.offsetLeft, one.offsetTop]]))"
+        return page.locator("#panel button:visible:not(.link)").evaluate_all(
+            "all => Object.fromEntries(all.map(one => [one.innerText, [one.offsetLeft, one.offsetTop]]))"
         )
 
     subject = row_id(scene.add(**LARGE))
@@ -85,7 +85,7 @@ def test_a_refresh_moves_no_button_of_the_panel(scene, ana, visit):
     expect(page.locator("#work")).to_contain_text("A long note")
     expect(page.get_by_role("button", name="Stamp theirs")).to_be_visible()
     after = places()
-    assert len(before) == 4
+    assert len(before) == 6
     for key, place in before.items():
         assert after[key] == pytest.approx(place, abs=1), key  # the grid's columns end on fractions of a pixel
 
@@ -134,7 +134,7 @@ def test_list_panel_and_url_agree_across_an_outage(scene, ana, visit):
 
 def test_the_url_follows_the_other_side_and_a_row_that_is_no_longer_first(scene, visit):
     ours, theirs = row_id(scene.add()), row_id(scene.add("BRCH", "ALDR", price="40.15"), "A")
-    page = visit("ana", "/?firm=ALDR")
+    page = visit("ana", "/?firm=ALDR&view=rows")
     expect(page.locator("#work")).to_have_attribute("data-shows", ours)
     scene.add(symbol="BOLT", quantity=9000)
     expect(page.locator(ROWS)).to_have_count(3)
@@ -142,7 +142,7 @@ def test_the_url_follows_the_other_side_and_a_row_that_is_no_longer_first(scene,
     press(page, "o")
     expect_chosen(page, theirs)
 
-    page.goto(f"/?firm=ALDR&status=uncompared&open={ours}")
+    page.goto(f"/?view=rows&firm=ALDR&status=uncompared&open={ours}")
     expect_chosen(page, ours)
     press(page, "o")
     expect_chosen(page, theirs, listed=False)

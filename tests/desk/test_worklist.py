@@ -1,5 +1,6 @@
 import csv
 import io
+import re
 from datetime import date, time
 from decimal import Decimal
 from types import SimpleNamespace
@@ -8,6 +9,7 @@ import openpyxl
 import pytest
 
 from breakdesk.feeds.ocs.builders import Builder
+from tests.databases import sqlite_only
 from tests.desk.scene import DAY, equity, row_id, step_out
 from tests.feeds import equity as message
 
@@ -157,3 +159,75 @@ def test_the_overview_counts_our_sides_and_the_open_rows(scene, ana, rows):
     assert [(one["name"], one["rows"]) for one in found["by_contra"]] == [("BRCH", 2), ("CEDR", 1)]
     assert [(one["name"], Decimal(one["exposure"])) for one in found["by_cause"]] == [("alone", 68275)]
     assert ">33.3<" in ana.get("/overview", firm="ALDR", product="equity").text
+
+
+def test_numbers_match_whole_and_all_that_is_shown_can_be_found(scene, ana):
+    shares = row_id(scene.add(quantity=100, price="21.005", execution_time=time(9, 31, 7)))
+    dollars = row_id(scene.add(quantity=1000, price="100"))
+    scene.add(quantity=10_000, price="100.01")
+    ana.post("notes", subject=shares, text="José says $7,250.5"), ana.post("owners", subject=dollars, owner="pat")
+    for words, expected in {
+        "100.00": [dollars],
+        "1,000": [dollars],
+        "100": [dollars, shares],
+        "100,000": [dollars],
+        "$2,100.50": [shares],
+        "21.005": [shares],
+        "09:31:07": [shares],
+        "PAT": [dollars],
+        "josé": [shares],
+        "JOSE 7250.50": [shares],
+        "725": [],
+    }.items():
+        assert ana.ids(firm="ALDR", q=words) == expected, words
+
+
+def test_settlement_sorts_and_filters(scene, ana, rows):
+    cash = row_id(scene.add(symbol="BOLT", quantity=1, settlement="CA"))
+    assert ana.ids(firm="ALDR", sort="settlement")[:2] == [rows.old, cash]
+    assert [ana.ids(firm="ALDR", settles=when) for when in ("past", "today")] == [[rows.old], [cash]]
+
+
+@sqlite_only
+def test_a_page_ignores_an_unknown_parameter_and_an_export_of_the_past_says_so(ana, rows):
+    assert "4 disputes" in ana.get("/", firm="ALDR", utm_source="mail").text
+    for asked, name in [
+        ({}, "breaks-2026-03-05"),
+        ({"at": "2026-03-05"}, "breaks-as-at-2026-03-05-good-night"),
+        ({"at": "2026-03-05", "time": "13:05", "view": "disputes"}, "disputes-as-at-2026-03-05-1305"),
+    ]:
+        export = ana.get("/export", form="csv", firm="ALDR", **asked)
+        assert (export.headers["content-disposition"], len(export.text.splitlines())) == (
+            f'attachment; filename="{name}.csv"',
+            5,
+        )
+
+
+@sqlite_only
+def test_codes_are_explained(scene, ana):
+    number = scene.enter("BRCH", "add", step_out("BRCH", "ALDR"))
+    scene.enter("ALDR", "dk", step_out(), number)
+    panel = ana.get("/break", subject=row_id(number, "A", product="step-out")).text
+    assert "RJ: rejected" in panel
+    assert re.search(r"Step</th>\s*<td>out<", panel)
+
+
+def test_rejections_are_searched_by_what_they_show(scene, ana):
+    scene.enter("ALDR", "delete", equity(), "50000077064")
+    scene.enter("BRCH", "delete", equity("BRCH", "ALDR", symbol="BOLT"), "50000078064")
+    for filters, firms in (
+        ({"q": "50000077064"}, ["ALDR"]),
+        ({"q": "bolt no such"}, ["BRCH"]),
+        ({"firm": "brch"}, ["BRCH"]),
+    ):
+        assert [one["firm"] for one in ana.read("rejections", **filters)["rejections"]] == firms
+    assert "<td>50000077064</td>" in ana.get("/rejections").text
+
+
+def test_the_overview_of_an_earlier_day_is_all_of_its_good_night(scene, ana):
+    scene.add(), scene.add(quantity=700, symbol="BOLT"), scene.add("BRCH", "ALDR", quantity=700, symbol="BOLT")
+    then = ana.read("overview", firm="ALDR")
+    scene.move_to(time(9), days_on=1)
+    scene.add("BRCH", "ALDR"), scene.add(quantity=3, symbol="WELD", execution_time=time(15))
+    assert (then["compared"], then["uncompared"], then["exposure"]) == (1, 1, "20125.00")
+    assert ana.read("overview", firm="ALDR", day=str(DAY)) == then

@@ -17,7 +17,8 @@ from breakdesk.desk.acts.workflow import ActRequest
 from breakdesk.desk.audit_trail import AuditFilter, Period, audit_entries
 from breakdesk.desk.errors import read_parameters
 from breakdesk.desk.morning import Morning, morning
-from breakdesk.desk.overview import Overview, overview
+from breakdesk.desk.disputes import chasing, pairing
+from breakdesk.desk.overview import Overview, moment_of, overview
 from breakdesk.desk.reports.report import Report, report
 from breakdesk.desk.reports.resolved import ResolvedFilter, ResolvedPage, resolved_page
 from breakdesk.desk.status import Status, status_of
@@ -25,11 +26,12 @@ from breakdesk.desk.tieout import breaks as tie_outs
 from breakdesk.reconciliation.disputes import Resolution
 from breakdesk.reconciliation.scoring import Cause
 from breakdesk.reconciliation.tieout.breaks import TieOutCause
-from breakdesk.storage.records import AuditEntry
+from breakdesk.storage.records import AuditEntry, Contact
+from breakdesk.reconciliation.disputes import Dispute
 from breakdesk_services.web import bodies
 from breakdesk_services.web.authentication import HttpRequest, app_state, authenticate
 from breakdesk_services.web.pages.tieout import read_filter as read_tie_out_filter
-from breakdesk_services.web.routes import Positive, read, write
+from breakdesk_services.web.routes import Positive, Words, read, write
 
 _CHOICES: dict[str, list[str]] = {"cause": list(Cause), "kind": list(ActKind), "state": list(ActState)}
 _CHOICES["resolution"] = list(Resolution)
@@ -115,11 +117,15 @@ def find_trades(
 
 @read("/rejections")
 def list_rejections(
-    request: HttpRequest, resolved: FromQuery[bool] = False, page: Positive = 1
+    request: HttpRequest,
+    resolved: FromQuery[bool] = False,
+    page: Positive = 1,
+    q: Words = "",
+    firm: FromQuery[str] = "",
 ) -> rejections.RejectionPage:
     """Input that was rejected, newest first."""
     with authenticate(request) as context:
-        return rejections.rejections(context, resolved, page)
+        return rejections.rejections(context, resolved, page, q, firm)
 
 
 @read("/gaps")
@@ -133,8 +139,8 @@ def list_gaps(request: HttpRequest) -> list[gaps.SessionGaps]:
 def figures(
     request: HttpRequest, firm: FromQuery[str] = "", product: FromQuery[str] = "", day: FromQuery[date | None] = None
 ) -> Overview:
-    """The comparison rate through a trade date, and the open rows by age, contra and cause."""
-    with authenticate(request) as context, app_state(request).worklist(context) as listed:
+    """The comparison rate through a trade date, and what is open. An earlier day is as at its Good Night."""
+    with authenticate(request) as context, app_state(request).worklist(context, moment_of(context, day)) as listed:
         return overview(listed, firm, product, day)
 
 
@@ -223,6 +229,42 @@ def assign(request: HttpRequest, data: JSONBody[bodies.AssignBody]) -> None:
     """Gives work to a user, or to nobody."""
     with authenticate(request) as context:
         notes.set_owner(context, data.subject, data.owner, data.previous)
+
+
+@write("/disputes/work")
+def work_on_many(request: HttpRequest, data: JSONBody[bodies.WorkBody]) -> dict[str, int]:
+    """Assigns, notes or chases one dispute or many. All of it is done, or none."""
+    with authenticate(request) as context:
+        app_state(request).update_if_quick(context)
+        return {"disputes": chasing.work_on_many(context, data.subjects, data.owner, data.note, data.follow_up)}
+
+
+@write("/disputes/pair")
+def pair(request: HttpRequest, data: JSONBody[bodies.PairBody]) -> Dispute:
+    """Makes these rows one dispute, whatever was suggested."""
+    with authenticate(request) as context:
+        return pairing.pair(context, data.subjects)
+
+
+@write("/disputes/part", status_code=204)
+def part(request: HttpRequest, data: JSONBody[bodies.PartBody]) -> None:
+    """Says that a dispute's two sides are different trades."""
+    with authenticate(request) as context:
+        pairing.part(context, data.subject)
+
+
+@read("/contact")
+def contact(request: HttpRequest, firm: FromQuery[str], contra: FromQuery[str]) -> Contact:
+    """Whom the firm asks at that contra."""
+    with authenticate(request) as context:
+        return chasing.contact_of(context, firm.upper(), contra.upper())
+
+
+@write("/contact", status_code=204)
+def set_contact(request: HttpRequest, data: JSONBody[Contact]) -> None:
+    """Replaces the firm's contact at that contra."""
+    with authenticate(request) as context:
+        chasing.set_contact(context, data)
 
 
 @write("/rejections/resolve", status_code=204)
@@ -315,6 +357,7 @@ ROUTER = Router(
             decline,
         ),
         *(since_sign_off, period_report, resolved),
+        *(work_on_many, pair, part, contact, set_contact),
         *(check, note, assign, resolve, write_off, day, adopt, undo, sign_off),
         *(tie_out_breaks, tie_out_days, resolve_break, reopen_break),
     ],

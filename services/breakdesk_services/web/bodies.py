@@ -69,3 +69,20 @@ class UndoBody(DayBody, frozen=True):
 
 class SignOffBody(DayBody, frozen=True):
     comment: str = ""
+
+
+class PairBody(_Body, frozen=True):
+    subjects: Annotated[list[Subject], Meta(description="Open rows: one on one side, and one or more on the other.")]
+
+
+class PartBody(_Body, frozen=True):
+    subject: Annotated[str, Meta(max_length=200, description="The dispute, or any of its rows.")]
+
+
+class WorkBody(_Body, frozen=True):
+    subjects: Annotated[list[Subject], Meta(description="Disputes, or any of their rows.")]
+    owner: Annotated[str | None, Meta(description="Replaces any owner that they have. Empty is nobody.")] = None
+    note: str | None = None
+    follow_up: Annotated[str | None, Meta(description="Wait on the contra until this date. Empty ends the wait.")] = (
+        None
+    )

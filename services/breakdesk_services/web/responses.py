@@ -25,6 +25,7 @@ from breakdesk.desk.tieout.days import SOURCE_NAMES
 from breakdesk.desk.users import Role
 from breakdesk.feeds.registry import ROW_TYPES
 from breakdesk.reconciliation.tieout.report import as_one_trade, explanation
+from breakdesk.reconciliation.disputes import to_cents
 from breakdesk_services.web.authentication import COOKIE, HttpRequest, app_state
 
 Html: TypeAlias = Response[str]
@@ -40,7 +41,11 @@ def url(path: str, /, **parameters: object) -> str:
 
 
 def dollars(amount: Decimal) -> str:
-    return f"{amount:,.0f}" if amount >= 100 else f"{amount:,.2f}"
+    return f"{amount:,.0f}"
+
+
+def cents(amount: Decimal) -> str:
+    return f"{to_cents(amount):,}"
 
 
 def in_short(amount: Decimal) -> str:
@@ -66,6 +71,7 @@ _templates.filters |= {"dollars": dollars, "in_short": in_short, "when": when, "
 _templates.filters |= {"label": display.label, "shown": display.shown, "terms": display.terms_of}
 _templates.filters |= {"flags": methodcaller("flags"), "id": id_of, "key": key_of, "kinds": forms.kinds_for}
 _templates.filters |= {"warnings": warnings_of}
+_templates.filters |= {"cents": cents, "day": "{0:%b} {0.day}".format, "flag_in_words": display.flag_in_words}
 _templates.filters["at_least_cents"] = display.at_least_cents
 _templates.globals |= {"url": url, "why": display.why, "Role": Role, "ActState": ActState, "products": tuple(ROW_TYPES)}
 _templates.filters |= {"as_one_trade": as_one_trade, "explanation": explanation}

@@ -8,5 +8,6 @@ from litestar.params import QueryParameter
 
 Positive = Annotated[int, QueryParameter(ge=1, le=2**53)]
 PageNumber = Annotated[int, QueryParameter(name="page", ge=1, le=2**53)]
+Words = Annotated[str, QueryParameter(max_length=200)]
 read = partial(get, sync_to_thread=True)
 write = partial(post, sync_to_thread=True, status_code=200)

@@ -24,6 +24,8 @@ _CODES = {
     "special_trade": {"X": "special", "E": "ex-clearing"},
     "settlement": {"CA": "cash", "ND": "next day"},
 }
+_REFUSALS = {"DK": "don't know", "RJ": "rejected", "RR": "reversal rejected", "RC": "correction rejected"}
+_STEPS = {"I": "in", "O": "out"}
 
 
 def label(field: str) -> str:
@@ -33,6 +35,8 @@ def label(field: str) -> str:
 def shown(row: Row, field: str) -> str:
     """One value of a row as a person would write it."""
     value = getattr(row, field, "")
+    if field == "step":
+        return _STEPS.get(value, value)
     if isinstance(value, Decimal):
         return f"{value:,f}" if field == "quantity" else at_least_cents(value)
     if isinstance(value, date | time):
@@ -42,6 +46,11 @@ def shown(row: Row, field: str) -> str:
     if field.endswith("_time") and isinstance(value, str) and len(value) == 6:
         return f"{value[:2]}:{value[2:4]}:{value[4:]}"
     return "yes" if value is True else str(value or "")
+
+
+def flag_in_words(flag: str) -> str:
+    """A refusal's code, with what it means. Any other flag is in words already."""
+    return f"{flag}: {_REFUSALS[flag]}" if flag in _REFUSALS else flag
 
 
 def term_in_words(field: str, value: str) -> str:

@@ -12,6 +12,7 @@ from breakdesk.book.trades import Entry
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.display import label, shown, terms_of
 from breakdesk.desk.errors import NotFound
+from breakdesk.desk.past import time_of
 from breakdesk.desk.row_ids import named_rows
 from breakdesk.feeds.registry import AnyRow
 from breakdesk.storage.records import AuditEntry, firm_of
@@ -28,6 +29,8 @@ class HistoryStep(msgspec.Struct, frozen=True, kw_only=True):
     session: date | None = None
     sequence: int = 0
     at: datetime | None = None
+    inferred_at: datetime | None = None
+    """For a message from a file, which has no time, the minute that the messages around it show."""
     part: str = ""
     """Which part of a pair-off it is, such as `2 of 3`."""
     fields: dict[str, Any] = {}
@@ -62,12 +65,12 @@ def history_of(context: RequestContext, key: str) -> History:
     before: Rows = ()
     for at, entry in enumerate(trade.entries):
         after = entry.apply(before, trade.entries[:at])
-        steps.append(_step(entry, list(transitions(before, after, entry))))
+        steps.append(_step(entry, list(transitions(before, after, entry)), time_of(context.store, key, entry)))
         before = after
     return History(key, *identity_of(key), named_rows(key, before), steps, context.journal.audit.about(key))
 
 
-def _step(entry: Entry, changes: list[Transition]) -> HistoryStep:
+def _step(entry: Entry, changes: list[Transition], at: datetime | None) -> HistoryStep:
     description = entry.describe()
     return HistoryStep(
         kind=changes[0].kind if changes else "noted",
@@ -76,6 +79,7 @@ def _step(entry: Entry, changes: list[Transition]) -> HistoryStep:
         session=entry.session if entry.session > date.min else None,
         sequence=description.sequence,
         at=description.at,
+        inferred_at=None if description.at else at,
         part=description.part,
         fields=description.fields,
         text=description.text,

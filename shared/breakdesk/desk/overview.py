@@ -12,6 +12,7 @@ from breakdesk.desk.past import Moment, why_incomplete
 from breakdesk.desk.worklist import BreakFilter, Worklist
 from breakdesk.feeds.registry import ROW_TYPES
 from breakdesk.storage.records import DisputeQuery, Tally
+from breakdesk.storage.timing import half_hour_of
 
 OLDEST = 5
 """Rows of this age and more are counted together."""
@@ -49,6 +50,11 @@ class Overview(msgspec.Struct, frozen=True):
     """Why compared sides of that trade date may be missing. Empty if none is."""
 
 
+def moment_of(context: RequestContext, day: date | None) -> str:
+    """The worklist's `at` for an overview of that day: its Good Night, unless it is still the book's latest."""
+    return str(day) if day and day < (context.store.sessions.latest() or date.min) else ""
+
+
 def overview(worklist: Worklist, firm: str = "", product: str = "", day: date | None = None) -> Overview:
     """The comparison rate is that of the trade date `day`, and all else is as the worklist has it.
 
@@ -57,7 +63,8 @@ def overview(worklist: Worklist, firm: str = "", product: str = "", day: date | 
     products = (product,) if product else tuple(name for name, row_type in ROW_TYPES.items() if not row_type.section)
     query = msgspec.structs.replace(worklist.query(BreakFilter(firm=firm)), products=products)
     day = day or worklist.session
-    counts = _sides(worklist.context, firm.upper(), products, day)
+    with worklist.context.store.transaction(write=False):
+        counts = _sides(worklist.context, firm.upper(), products, day)
     starts = sorted({start for start, _ in counts if start})
     ages = _subtotals(worklist, query, "age")
     return Overview(
@@ -84,7 +91,23 @@ def _sides(context: RequestContext, firm: str, products: tuple[str, ...], day: d
     for (product, start, status), rows in totals.items():
         if product in products and CUAS[status] is not Cua.ADVISORY:
             counts[start, CUAS[status]] += rows
-    return counts
+    if day < (context.store.sessions.latest() or date.min):
+        counts.subtract(_changes_since(context, firm, products, day))
+    return +counts
+
+
+def _changes_since(
+    context: RequestContext, firm: str, products: tuple[str, ...], day: date
+) -> Counter[tuple[str, Cua]]:
+    """What later sessions have done to that trade date's counts."""
+    changes: Counter[tuple[str, Cua]] = Counter()
+    for product, its_firm in context.store.revisions():
+        if product in products and firm in ("", its_firm) and context.user.sees(its_firm):
+            for _, trade in context.store.search.trades_changed_after(product, its_firm, day):
+                for rows, sign in (trade.rows, 1), (trade.as_of(day).rows, -1):
+                    for row in rows:
+                        changes[half_hour_of(row), row.cua] += sign * (row.cua is not Cua.ADVISORY)
+    return changes
 
 
 def _subtotals(worklist: Worklist, query: DisputeQuery, by: str) -> dict[str, Subtotal]:

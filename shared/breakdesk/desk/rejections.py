@@ -5,8 +5,10 @@ from datetime import date
 
 import msgspec
 
+from breakdesk.book.keys import identity_of
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.errors import NotFound, checked_text
+from breakdesk.desk.search_words import search_terms, words_of_work
 from breakdesk.desk.users import Role
 from breakdesk.feeds.registry import FEED_OF_PRODUCT
 from breakdesk.findings import Refused
@@ -32,6 +34,15 @@ class RejectionItem(msgspec.Struct, frozen=True):
     note: str
     resolution: str
 
+    @property
+    def control_number(self) -> str:
+        """For a rejected add, which has none, the firm's own sequence."""
+        return identity_of(self.trade).control_number
+
+    def shown_texts(self) -> tuple[str, ...]:
+        what = self.firm, self.product, str(self.session), self.control_number, self.code, self.input, self.meaning
+        return *what, self.owner, self.note, self.resolution
+
 
 class RejectionPage(msgspec.Struct, frozen=True):
     total: int
@@ -50,8 +61,14 @@ def count_unresolved(context: RequestContext) -> int:
     return context.store.rejections.count(context.user.firms, leaving_out=context.journal.audit.latest(RESOLVED))
 
 
-def rejections(context: RequestContext, resolved: bool = False, page: int = 1) -> RejectionPage:
-    names = rejection_ids(context, resolved)
+def rejections(
+    context: RequestContext, resolved: bool = False, page: int = 1, q: str = "", firm: str = ""
+) -> RejectionPage:
+    """`q` has words that must each be in the rejection, its owner, its latest note or its resolution."""
+    names = [name for name in rejection_ids(context, resolved) if firm.upper() in ("", firm_of(name))]
+    if terms := search_terms(q):
+        searched = ((one.id, words_of_work(one.shown_texts())) for one in _rejections(context, names))
+        names = [name for name, words in searched if all(term in words for term in terms)]
     listed = list(_rejections(context, names[(page - 1) * _PAGE_SIZE : page * _PAGE_SIZE]))
     return RejectionPage(len(names), page, max(1, -(-len(names) // _PAGE_SIZE)), listed)
 

@@ -27,7 +27,7 @@ def words_of_row(row: Row, amounts: Iterable[Decimal], *others: object) -> str:
             else:
                 words += {str(value): None, shown(row, name): None}
     for amount in amounts:
-        words += *_spellings(to_cents(amount)), f"{amount:.0f}" * (amount >= 100)  # lists round to whole dollars
+        words += *_spellings(to_cents(amount)), f"{amount:.0f}"  # lists round to whole dollars
     return f" {_folded(' '.join(words))} "
 
 

@@ -13,6 +13,7 @@ from argon2 import PasswordHasher
 
 from breakdesk.desk.acts import records
 from breakdesk.desk.acts.records import ActState
+from breakdesk.desk.disputes.work import copy_work
 from breakdesk.desk.errors import Forbidden, Invalid, NotFound, NotLoggedIn
 from breakdesk.findings import Refused
 from breakdesk.reference import is_firm_name
@@ -138,6 +139,7 @@ def _end_work_without_rights(journal: Journal, by: str, now: datetime) -> None:
         firm = firm_of(subject)
         if owner not in users or not users[owner].works_for(firm):
             journal.owners.put(subject, "")
+            copy_work(journal, journal.disputes, subject)
             journal.audit.record(
                 now, by, "assigned", firm, subject, f"to nobody, since {owner} may no longer act for {firm}"
             )

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import msgspec
 from msgspec import Meta
 
-from breakdesk.desk.acts.records import Act, latest_acts_on
+from breakdesk.desk.acts.records import Act, ActState, latest_acts_on, number_of
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.display import labelled_totals
 from breakdesk.desk.disputes.updating import age_of, follow_book
@@ -177,6 +177,12 @@ class Worklist:
         found = tally(self.query(msgspec.structs.replace(wanted, cause=None)), "cause")
         return Counter({cause: its.number for (cause,), its in sorted(found.items())}).most_common()
 
+    def counts_due(self, wanted: BreakFilter, of_rows: bool) -> dict[str, int]:
+        """How many each value of `settles` and of `chase` would leave."""
+        choices = {"past": "settles", "today": "settles", "waiting": "chase", "due": "chase"}
+        filters = {value: msgspec.structs.replace(wanted, **{name: value}) for value, name in choices.items()}
+        return {value: self.stored.count_passing(self.query(one), of_rows) for value, one in filters.items()}
+
     def firms(self) -> list[str]:
         """The firms for the firm picker: OCS's, and any other that has an open row."""
         firms = {
@@ -251,7 +257,7 @@ def _dispute_item(dispute: Dispute, members: list[DisputeRow], acts: Mapping[str
         rows=[member.id for member in still_open],
         sides=[member.row for member in still_open],
         suggestion=still_open[0].suggestions[0],
-        act=max(its_acts, key=lambda act: act.reference[-8:], default=None),
+        act=max(its_acts, key=lambda act: (act.state is not ActState.WAITING, number_of(act.reference)), default=None),
     )
 
 

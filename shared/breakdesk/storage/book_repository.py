@@ -18,6 +18,7 @@ from breakdesk.findings import Refused
 from breakdesk.reference import Firms
 from breakdesk.storage.firm_changes import check_firms, take_out_for_refiling
 from breakdesk.storage.records import Folded
+from breakdesk.storage.timing import FileClock
 
 if TYPE_CHECKING:
     from breakdesk.storage.store import Store
@@ -69,13 +70,16 @@ class StoredBook:
 
     def ingest(self, records: Iterable[RawRecord]) -> Iterator[Result]:
         """Saves the book once the last result has been read."""
-        store, book = self._store, self.book
+        store, book, file_clock = self._store, self.book, FileClock()
         for result in book.ingest(records):
+            for change in result.changes:
+                file_clock.note(change)
             for state in result.states:
                 if not isinstance(state, OcsFeed.state_types):  # OCS's are saved with its sequences
                     store.put_fact(_STATE_FACT + state.key(), encode(state).decode())
             yield result
         store.put_trades(Folded(key, trade, fold(trade.entries)) for key, trade in sorted(self._changed.items()))
+        store.put_clock_readings(file_clock.readings(store.search.clock_of))
         for sequence in book.sequences():
             store.put_sequence(sequence)
         for session, indicator in book.closings.items():

@@ -142,6 +142,10 @@ class Disputes(Repository):
         [(in_dispute, rows)] = self.database.rows(query.where(_ROW_IS_OPEN, of_firms(dispute_rows, firms)))
         return in_dispute, rows
 
+    def count_passing(self, query: DisputeQuery, of_rows: bool) -> int:
+        table = dispute_rows if of_rows else disputes
+        return int(self.database.value(select(func.count()).select_from(table).where(self._passes(table, query))))
+
     def tally(self, query: DisputeQuery, *by: str) -> dict[tuple[Any, ...], Tally]:
         """The disputes and their money at stake. One whose rows name two contras counts under both."""
         chosen = select(disputes.c.id, disputes.c.at_stake).where(self._passes(disputes, query))

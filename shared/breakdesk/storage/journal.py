@@ -8,6 +8,7 @@ from typing import Any
 from sqlalchemy import Select, bindparam, func, select
 
 from breakdesk.storage.acts import Acts
+from breakdesk.storage.contacts import Contacts
 from breakdesk.storage.database import Database, Repository, among, of_firms
 from breakdesk.storage.disputes import Disputes
 from breakdesk.storage.location import Location
@@ -33,7 +34,7 @@ class Journal:
         self.database, self.transaction = database, database.transaction
         self.users, self.logins, self.audit = Users(database), Logins(database), Audit(database)
         self.owners, self.defaults, self.acts = Owners(database), Defaults(database), Acts(database)
-        self.disputes = Disputes(database)
+        self.disputes, self.contacts = Disputes(database), Contacts(database)
         self.tie_outs, self.profiles = TieOuts(database), Profiles(database)
 
 

@@ -100,6 +100,19 @@ class DisputeQuery(msgspec.Struct, frozen=True, kw_only=True):
     """It began after that session."""
 
 
+class Contact(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """Whom one of our firms asks at one contra."""
+
+    firm: str
+    contra: str
+    name: str = ""
+    email: str = ""
+    phone: str = ""
+
+    def details(self) -> tuple[str, str, str]:
+        return self.name, self.email, self.phone
+
+
 class Tally(NamedTuple):
     number: int = 0
     amount: Decimal = Decimal(0)

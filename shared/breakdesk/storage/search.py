@@ -14,7 +14,7 @@ from breakdesk.exports.book_csv import line_of
 from breakdesk.storage.database import KEYS_PER_STATEMENT, Condition, Repository, of_firms
 from breakdesk.storage.records import decode_row, decode_trade, firm_of
 from breakdesk.storage.summaries import COMPARED, search_word, terms_of, terms_prefix
-from breakdesk.storage.tables import clock, open_rows, rejections, trade_index, trades
+from breakdesk.storage.tables import clock, open_rows, rejections, revisions, trade_index, trades
 from breakdesk.storage.timing import stream_of
 
 Place = tuple[str, int]
@@ -124,6 +124,22 @@ class Search(Repository):
     def trades_begun_after(self, stream: str, place: Place, containing: str) -> Iterator[tuple[str, Trade]]:
         has_text = trades.c.entries.contains(containing, autoescape=True)
         return self._changed_since(stream, place, (_first_place > place) & has_text)
+
+    def trades_changed_after(self, product: str, firm: str, trade_date: date) -> Iterator[tuple[str, Trade]]:
+        """Those of that trade date of which anything was heard in a later session."""
+        prefix = trade_key(product, firm, trade_date, "")
+        of_the_day = trades.c.key >= prefix, trades.c.key < f"{prefix}\U0010ffff"
+        return self.trades(select(trades).where(*of_the_day, trades.c.last_session > str(trade_date)))
+
+    def has_put_times(self, session: date) -> bool:
+        """Whether the session's messages came from a queue, to judge by one of its trades."""
+        of_session = trades.c.stream.in_(select(revisions.c.stream)), trades.c.last_session == str(session)
+        return '"put_at":' in (self.database.value(select(trades.c.entries).where(*of_session).limit(1)) or "")
+
+    def clock_of(self, stream: str, session: str) -> list[tuple[int, str]]:
+        """The first position of each minute that is known, with that minute, in order."""
+        query = select(clock.c.position, clock.c.minute).filter_by(stream=stream, session=session)
+        return [(position, minute) for position, minute in self.database.rows(query.order_by(clock.c.position))]
 
     def trades_with_adoptions(self, product: str, firm: str, since: date) -> Iterator[tuple[str, Trade]]:
         conditions = trades.c.last_session >= since.isoformat(), trades.c.entries.contains('"adopted"')

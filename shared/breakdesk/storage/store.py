@@ -87,6 +87,9 @@ class Store:
         """Each key at most once."""
         self._writer.put(changed)
 
+    def put_clock_readings(self, readings: Iterable[tuple[str, str, str, int]]) -> None:
+        self._writer.put_clock_readings(readings)
+
     def delete_trades(self, keys: list[str]) -> None:
         self._writer.delete(keys)
 

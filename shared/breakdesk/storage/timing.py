@@ -1,9 +1,11 @@
 """Where trades lie in OCS's order and in the day, so that the book can be read as it stood at any minute."""
 
-from collections.abc import Iterable, Iterator
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date, datetime
-from functools import lru_cache
+from functools import cache, lru_cache
 
+from breakdesk.book.events import Change, Outcome
 from breakdesk.book.rows import Row
 from breakdesk.book.trades import END_OF_SESSION, Trade
 from breakdesk.calendars import NEW_YORK
@@ -59,3 +61,40 @@ def _numbered_on(key: str, session: date) -> bool:
     """An advisory that moves to another contra is added again, with the entry time of its first day."""
     julian_day = key.rpartition("/")[2][8:]
     return not julian_day.isdecimal() or int(julian_day) == (session - date(session.year, 1, 1)).days + 1
+
+
+class FileClock:
+    """Times the messages of a file that carry no time: each takes that of the last add before it, whoever's it was."""
+
+    def __init__(self) -> None:
+        self._last_add: Change | None = None
+        self._now: tuple[date, str] = date.min, ""
+        self._lowest: dict[tuple[str, date, str], int] = {}
+
+    def note(self, change: Change) -> None:
+        """Call it for each change, in the file's order."""
+        message = change.entry
+        if change.outcome is not Outcome.APPLIED or not isinstance(message, Message) or message.put_at:
+            return
+        if not change.before.entries:
+            self._last_add = change  # its time is read only if a message needs it
+            return
+        if (add := self._last_add) and isinstance(entry := add.entry, Message):
+            minute, self._last_add = entry.text[_ENTRY_MINUTE[entry.text[SYSTEM_ID]]], None
+            if minute.isdigit() and not entry.resent and _numbered_on(add.key, entry.session):
+                self._now = entry.session, minute
+        if self._now[0] == message.session and not message.resent:
+            self._lowest.setdefault((stream_of(change.key), *self._now), message.position)
+
+    def readings(self, clock_of: Callable[[str, str], list[tuple[int, str]]]) -> list[tuple[str, str, str, int]]:
+        """As `clock_readings` gives them. `clock_of` has those, for a stream and session.
+
+        A reading that the stream's next add contradicts is left out, since the file was then not in order of time.
+        """
+        known, found = cache(clock_of), []
+        for (stream, session, minute), position in self._lowest.items():
+            its_own = known(stream, str(session))
+            place = bisect_left(its_own, (position, ""))
+            if place == len(its_own) or its_own[place][1] >= minute:
+                found.append((stream, str(session), minute, position))
+        return found

@@ -42,6 +42,9 @@ class TradeWriter(Repository):
                 self._upsert(clock, clock_readings((one.key, one.trade) for one in batch))
                 self._replace_summaries(former, summaries)
 
+    def put_clock_readings(self, readings: Iterable[tuple[str, str, str, int]]) -> None:
+        self._upsert(clock, readings)
+
     def delete(self, keys: Sequence[str]) -> None:
         with self.database.transaction():
             for start in range(0, len(keys), KEYS_PER_STATEMENT):

@@ -38,6 +38,10 @@ def _choices(name: str) -> click.Choice[str]:
 @click.option(
     "--min-age", type=click.IntRange(min=0), metavar="DAYS", help="Only those at least so many business days old."
 )
+@click.option(
+    "--settles", type=_choices("settles"), help="Only those that settle before, in or after the last session."
+)
+@click.option("--chase", type=_choices("chase"), help="Only those waiting on the contra, or due a follow-up.")
 @click.option("--at", metavar="WHEN", help="As the book stood then: 2026-03-05, or 2026-03-05T14:30 in New York.")
 @click.option("--sort", type=_choices("sort"), help="The order.  [default: exposure]")
 @click.option(
@@ -62,7 +66,7 @@ def command(words: tuple[str, ...], db: Location, out: Path | None, as_json: boo
         with past_worklist(context, moment, firms) if moment else current_worklist(context) as listed:
             page, rows = listed.row_page(wanted), listed.rows(wanted) if out else []
         if out:
-            content = _WRITERS[out.suffix.lower()](rows)
+            content = _WRITERS[out.suffix.lower()](worklist_export.of_rows(rows))
             with replacing(out) as file:
                 file.write(content)
     if as_json:

@@ -34,6 +34,7 @@ def _lines(history: History) -> Iterator[str]:
     yield history.key
     for step in history.steps:
         time = f" {step.at.astimezone(NEW_YORK):%H:%M:%S}" if step.at else ""
+        time += f", about {step.inferred_at:%H:%M}" if step.inferred_at else ""
         number, part = f" #{step.sequence}" * bool(step.sequence), f", part {step.part}" * bool(step.part)
         yield f"  {step.session or 'before'}{time}{number}: {step.kind}{part}; from {step.source}"
         yield from (f"      {told}" for told in step.told)

@@ -52,6 +52,7 @@ def new(
     product: FromQuery[str] = "equity",
     previous_firm: FromQuery[str] = "",
     execution: FromQuery[str] = "",
+    and_delete: FromQuery[bool] = False,
 ) -> Html:
     with authenticate(request) as context:
         if not subject:
@@ -72,7 +73,10 @@ def new(
         checks.check(context, kind, "", subject, row)
         like = row_named(context, other) if other else None
         terms = messages.initial_form(context, kind, row, like if like and like.product == row.product else None)
-        return _form(context, ActRequest(secrets.token_hex(), kind, subject, version_of(row), terms))
+        asked = ActRequest(secrets.token_hex(), kind, subject, version_of(row), terms)
+        if and_delete and like:
+            asked = msgspec.structs.replace(asked, and_delete=other, and_delete_version=version_of(like))
+        return _form(context, asked)
 
 
 @write("/acts")
@@ -83,7 +87,8 @@ def ask(request: HttpRequest, data: FormData) -> Html:
     )
     with authenticate(request) as context:
         try:
-            return fragment("dialogs/asked", 200, CHANGED, act=workflow.ask(context, asked))
+            act = workflow.ask(context, asked)
+            return fragment("dialogs/asked", 200, CHANGED, act=act, halves=records.halves_of(context.journal, act))
         except Invalid as invalid:
             record_refusal(request, str(invalid))
             return _form(context, asked, invalid.fields)
@@ -94,8 +99,9 @@ def one_act(request: HttpRequest, reference: FromPath[str]) -> Html:
     """Acts are approved only here, since a list that refreshes could move another act under the pointer."""
     with authenticate(request) as context:
         act = workflow.act_for(context, reference)
-        described = {"terms": forms.terms_sent(act), "warnings": forms.warnings_of(act)}
-        return page(request, context, "act", act=act, off=why_acts_are_off(context), **described)
+        halves = records.halves_of(context.journal, act)
+        terms = [forms.terms_sent(half) for half in halves]
+        return page(request, context, "act", act=halves[0], halves=halves, terms=terms, off=why_acts_are_off(context))
 
 
 @write("/acts/{reference:str}/approve")
@@ -135,11 +141,14 @@ def _form(context: RequestContext, asked: ActRequest, faults: dict[str, str] | N
     if product not in forms.TRADE_TYPES:
         raise NotFound(f"no message can be sent for {product}")
     warnings = checks.check(context, asked.kind, asked.firm, asked.subject, row)
+    ours = checks.side_to_delete(context, asked.kind, asked.subject, asked.and_delete) if asked.and_delete else None
     return fragment(
         "dialogs/act",
         _AT_FAULT if faults else 200,
         asked=asked,
         row=row,
+        ours=ours,
+        warnings_of_ours=checks.check(context, ActKind.DELETE, "", asked.and_delete, ours) if ours else [],
         was=messages.initial_form(context, asked.kind, row) if row and asked.kind is ActKind.CHANGE else asked.terms,
         fields={
             name: forms.choices_of(product, name) for name in messages.typed_fields(context, asked.kind, product, row)

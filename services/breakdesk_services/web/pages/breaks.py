@@ -1,16 +1,20 @@
 """The worklist, the panel beside it, and its exports."""
 
+from datetime import date
 from typing import Any, Literal, get_args
 
 import msgspec
 from litestar import Response
 from litestar.params import FromQuery
 
+from breakdesk.calendars import add_business_days
 from breakdesk.desk import worklist, worklist_export
 from breakdesk.desk.acts.forms import fixes_for
-from breakdesk.desk.acts.records import Act, acts_on
+from breakdesk.desk.acts.records import latest_acts_on, number_of
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.cutoff import window
+from breakdesk.desk.disputes.chasing import contact_of
+from breakdesk.desk.disputes.work import work_of
 from breakdesk.desk.notes import colleagues, possible_owners
 from breakdesk.desk.past import parse_moment
 from breakdesk.desk.row_ids import id_of
@@ -35,59 +39,86 @@ _SHOWN_ELSEWHERE = frozenset({*_COMPARED, "firm", "control_number", "status", "r
 @read("/")
 def breaks(request: HttpRequest) -> Html:
     with authenticate(request) as context:
-        wanted = _wanted(request)
+        wanted, of_rows = _wanted(request), request.query_params.get("view") == "rows"
+        moment = parse_moment(wanted.at) if wanted.at else None
         with app_state(request).worklist(context, wanted.at, wanted.firm) as listed:
-            found, causes, firms = listed.row_page(wanted), listed.causes(wanted, True), listed.firms()
+            found = listed.row_page(wanted) if of_rows else listed.dispute_page(wanted)
+            causes, due, firms = listed.causes(wanted, of_rows), listed.counts_due(wanted, of_rows), listed.firms()
+        given = msgspec.to_builtins(msgspec.structs.replace(wanted, page=1)) | ({"view": "rows"} if of_rows else {})
         return page(
             *(request, context, "breaks"),
             wanted=wanted,
-            given=msgspec.to_builtins(msgspec.structs.replace(wanted, page=1)),
-            moment=parse_moment(wanted.at) if wanted.at else None,
+            of_rows=of_rows,
+            given=given,
+            moment=moment,
+            times_inferred=moment
+            and moment.minute is not None
+            and not context.store.search.has_put_times(moment.session),
+            today=listed.session,
+            next_day=_next_day(context),
             found=found,
             causes=causes,
+            due=due,
             firms=firms,
             unknown_firms=sorted(context.user.firms - context.store.firms_of_any_product())
             if context.user.firms
             else [],
             owners=colleagues(context),
+            ages=[(age, f"{age} day{'s' * (age > 1)} or more") for age in sorted({1, 2, 3, 5, wanted.min_age} - {0})],
             choices={field.name: get_args(field.type)[1:] for field in msgspec.structs.fields(BreakFilter)},
         )
 
 
 @read("/break")
 def panel(request: HttpRequest, subject: FromQuery[str], at: FromQuery[str] = "") -> Html:
+    """The subject's dispute, seen from that row if it is open, and else from the first that is."""
     with authenticate(request) as context:
         context.user.must_see(firm_of(subject))
         with app_state(request).worklist(context, at, firm_of(subject)) as listed:
-            items = listed.items([one for one in listed.stored.rows_named([subject]).values() if not one.resolution])
-        item = next(iter(items), None)
-        if not item:
-            return fragment(
-                "panels/closed", at=at, acts=_latest_acts(context, [subject]), **owner_and_notes(context, subject)
-            )
-        best = item.suggestions[0]
+            dispute = listed.stored.of_row(subject)
+            members = listed.stored.rows_of([dispute.id])[dispute.id] if dispute else []
+            still_open = sorted((one for one in members if not one.resolution), key=lambda one: one.id != subject)
+            items = listed.items(still_open[:1])
+        acts = latest_acts_on(context.journal, [subject, *(member.id for member in members)]).values()
+        values = owner_and_notes(context, subject) | {"at": at, "dispute": dispute}
+        values["acts"] = sorted(acts, key=lambda act: number_of(act.reference))
+        if dispute:
+            values |= {"owner": dispute.owner, "entries": work_of(context.journal, dispute.id, members).entries}
+        if not items:
+            return fragment("panels/closed", **values)
+        item, best = items[0], items[0].suggestions[0]
         return fragment(
             "panels/break",
             item=item,
-            at=at,
-            acts=_latest_acts(context, [subject, *(id_of(other) for other in item.suggestions[0].others)]),
+            today=listed.session,
+            next_day=_next_day(context),
             executed=None if at else executed(context, (item.row, *best.along_with, *best.others)),
+            contact=contact_of(context, item.row.firm, item.row.contra),
             compared=_COMPARED,
             details=[name for name in item.row.__struct_fields__ if name not in _SHOWN_ELSEWHERE],
             fixes=fixes_for(item.row, item.suggestions[0]),
             off="This is the past." if at else why_acts_are_off(context),
-            **owner_and_notes(context, subject),
+            **values,
         )
 
 
 @read("/export")
 def spreadsheet(request: HttpRequest, form: FromQuery[Literal["csv", "xlsx"]]) -> Response[bytes]:
+    """A line to a row, or with `view=disputes` to a dispute."""
     with authenticate(request) as context:
         wanted, (write, media_type) = _wanted(request), _EXPORTS[form]
         with app_state(request).worklist(context, wanted.at, wanted.firm) as listed:
-            content = write(listed.rows(wanted))
-    name = f"breaks-{listed.session or 'none'}{'-incomplete' if listed.incomplete else ''}.{form}"
-    return Response(content, media_type=media_type, headers={"Content-Disposition": f'attachment; filename="{name}"'})
+            if request.query_params.get("view") == "disputes":
+                export = worklist_export.of_disputes(listed.disputes(wanted))
+            else:
+                export = worklist_export.of_rows(listed.rows(wanted))
+    when = str(listed.session or "none")
+    if wanted.at:
+        minute = parse_moment(wanted.at).minute
+        when = f"as-at-{when}-{'good-night' if minute is None else format(minute, '%H%M')}"
+    name = f"{export.name.lower()}-{when}{'-incomplete' if listed.incomplete else ''}.{form}"
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return Response(write(export), media_type=media_type, headers=headers)
 
 
 def owner_and_notes(context: RequestContext, subject: str) -> dict[str, Any]:
@@ -95,7 +126,7 @@ def owner_and_notes(context: RequestContext, subject: str) -> dict[str, Any]:
     return {
         "user": context.user,
         "subject": subject,
-        "owner": context.journal.owners.all().get(subject, ""),
+        "owner": context.journal.owners.of([subject]).get(subject, ""),
         "owners": possible_owners(context, firm_of(subject)),
         "entries": context.journal.audit.about(subject),
     }
@@ -109,15 +140,17 @@ def why_acts_are_off(context: RequestContext) -> str:
     return f"Acts are off: {off}." if (off := window(context).off) else ""
 
 
-def _latest_acts(context: RequestContext, subjects: list[str]) -> list[Act]:
-    return [act for subject in subjects for act in acts_on(context.journal, subject)[:1]]
+def _next_day(context: RequestContext) -> date:
+    """What the forms offer as a follow-up date."""
+    return add_business_days(context.journal.disputes.progress().session or context.now.date(), 1)
 
 
 def _wanted(request: HttpRequest) -> BreakFilter:
-    """Ignores `open`, which only the browser uses, to choose the row in the panel."""
-    return worklist.read_filter(
-        {name: text for name, text in request.query_params.items() if name not in ("open", "form")}
-    )
+    """A page ignores a parameter that it does not know, such as a mail program adds to a link. The API refuses it."""
+    given = {name: text for name, text in request.query_params.items() if name in BreakFilter.__struct_fields__}
+    if given.get("at") and (time := request.query_params.get("time")):  # the form has a box for each
+        given["at"] = f"{given['at']}T{time}"
+    return worklist.read_filter(given)
 
 
 HANDLERS = [breaks, panel, spreadsheet]

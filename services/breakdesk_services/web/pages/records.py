@@ -10,7 +10,7 @@ from breakdesk.desk.day_close import ended_days
 from breakdesk.desk.errors import Invalid, read_parameters
 from breakdesk.desk.history import history_of
 from breakdesk.desk.morning import morning
-from breakdesk.desk.overview import OLDEST, overview
+from breakdesk.desk.overview import OLDEST, moment_of, overview
 from breakdesk.desk.trade_search import search_trades
 from breakdesk_services.web.authentication import HttpRequest, app_state, authenticate
 from breakdesk_services.web.charts import rate_chart
@@ -51,7 +51,7 @@ def figures(
     request: HttpRequest, firm: FromQuery[str] = "", product: FromQuery[str] = "", day: FromQuery[date | None] = None
 ) -> Html:
     with authenticate(request) as context:
-        with app_state(request).worklist(context) as worklist:
+        with app_state(request).worklist(context, at := moment_of(context, day)) as worklist:
             found, firms = overview(worklist, firm, product, day), worklist.firms()
             since_sign_off = morning(worklist, firm, product) if day in (None, worklist.session) else None
         return page(
@@ -61,6 +61,7 @@ def figures(
             chart=rate_chart(found.half_hours),
             given={"firm": firm, "product": product},
             day=day,
+            at=at,
             firms=firms,
             oldest=str(OLDEST),
         )

@@ -10,16 +10,26 @@ from breakdesk_services.web.authentication import HttpRequest, authenticate
 from breakdesk_services.web.pages.breaks import owner_and_notes
 from breakdesk_services.web.responses import FormData, Html, done, done_and_go_to, fragment
 from breakdesk_services.web.responses import page as whole_page
-from breakdesk_services.web.routes import Positive, read, write
+from breakdesk_services.web.routes import Positive, Words, read, write
 
 _WRITE_OFFS_SHOWN = 100
 
 
 @read("/rejections")
-def list_rejections(request: HttpRequest, resolved: FromQuery[bool] = False, page: Positive = 1) -> Html:
+def list_rejections(
+    request: HttpRequest,
+    resolved: FromQuery[bool] = False,
+    page: Positive = 1,
+    q: Words = "",
+    firm: FromQuery[str] = "",
+) -> Html:
     with authenticate(request) as context:
-        found = rejections.rejections(context, resolved, page)
-        return whole_page(request, context, "rejections", found=found, resolved=resolved)
+        return whole_page(
+            *(request, context, "rejections"),
+            found=rejections.rejections(context, resolved, page, q, firm),
+            given={"q": q, "firm": firm.upper(), "resolved": "true" * resolved},
+            firms=sorted(filter(context.user.sees, context.store.firms_of_any_product())),
+        )
 
 
 @read("/gaps")

@@ -5,6 +5,9 @@ const one = (selector) => document.querySelector(selector);
 const all = (selector) => [...document.querySelectorAll(selector)];
 const on = (name, listener) => document.addEventListener(name, listener);
 const rows = () => all("tr[data-subject]");
+const rowIdsOf = (line) => line.dataset.rows?.split("\n") ?? [];
+// A dispute's line stands for each of its rows.
+const lineOf = (subject) => rows().find((line) => line.dataset.subject === subject || rowIdsOf(line).includes(subject));
 
 // The chosen row. The list marks it, the panel shows it and the URL names it. With no `open`, a URL means the first row.
 
@@ -49,7 +52,7 @@ function chooseRow(row) {
 }
 
 function markChosen() {
-  const current = rows().find((row) => row.dataset.subject === chosen);
+  const current = lineOf(chosen);
   const others = current?.dataset.others?.split("|") ?? [];
   rows().forEach((row, place) => {
     row.ariaCurrent = row === current ? "true" : null;
@@ -88,6 +91,25 @@ on("DOMContentLoaded", () => {
   markChosen();
 });
 
+// The lines selected for work on many at once. One that leaves the list is dropped, so nothing unseen is worked on.
+
+let selected = new Set();
+const selectedLines = () => rows().filter((line) => selected.has(line.dataset.subject));
+
+function markSelected() {
+  if (!one("#many")) return;
+  selected = new Set(selectedLines().map((line) => line.dataset.subject));
+  all("td.tick input").forEach((box) => (box.checked = selected.has(box.closest("tr").dataset.subject)));
+  if (one("#tick-all")) one("#tick-all").checked = selected.size === rows().length;
+  one("#many").hidden = !selected.size;
+  one("#many output").value = selected.size;
+}
+
+function select(lines, isOn) {
+  lines.forEach((line) => (isOn ? selected.add(line.dataset.subject) : selected.delete(line.dataset.subject)));
+  markSelected();
+}
+
 // The keyboard and the mouse. An element's `data-key` presses or focuses it.
 
 const STEPS = { j: 1, ArrowDown: 1, k: -1, ArrowUp: -1 };
@@ -95,11 +117,17 @@ const STEPS = { j: 1, ArrowDown: 1, k: -1, ArrowUp: -1 };
 on("keydown", (event) => {
   if (event.repeat && event.key === "Enter") return event.preventDefault(); // held down, it would send the form it opened
   if (event.ctrlKey || event.metaKey || event.altKey || one("dialog[open]")) return;
-  if (event.target.matches("input, select, textarea")) {
+  if (event.target.matches("input:not(.tick *), select, textarea")) {
     if (event.key !== "Escape" && !(event.key === "ArrowDown" && event.target.type === "search")) return;
     event.target.blur();
   } else if (event.key in STEPS && rows().length) {
     step(STEPS[event.key]);
+    if (event.target.matches(".tick *")) event.target.blur(); // or Space would tick that box again
+  } else if (event.key === " " && event.target === document.body && one("tr[aria-current] .tick")) {
+    const line = one("tr[aria-current]");
+    select([line], !selected.has(line.dataset.subject));
+  } else if (event.key === "Escape" && selected.size) {
+    select(rows(), false);
   } else {
     const target = all("[data-key]").find((element) => element.dataset.key === event.key);
     if (!target || target.closest("[inert]")) return; // never act on the row before the chosen one
@@ -120,6 +148,7 @@ on("click", ({ target }) => {
   if (opens) document.getElementById(opens).showModal();
   else if (chooses) chooseRow({ dataset: { subject: chooses, panel } });
   else if (target.closest("[data-closes]")) target.closest("dialog").close();
+  else if (target.matches(".tick input")) select(target.id ? rows() : [target.closest("tr")], target.checked);
   else chooseRow(target.closest("tr[data-subject]"));
 });
 
@@ -137,6 +166,10 @@ on("htmx:configRequest", ({ detail }) => {
   detail.headers["X-CSRF-Token"] = one("meta[name=csrf-token]").content;
   // An assignment names the owner on show, and is refused if someone has changed that since.
   if (detail.elt.matches("[data-assigns]")) detail.formData.set("previous", one("#work").dataset.owner);
+  if (detail.elt.matches("[data-many]")) {
+    const idsOf = detail.elt.dataset.many === "rows" ? rowIdsOf : (line) => line.dataset.subject;
+    detail.formData.set("subjects", selectedLines().flatMap(idsOf).join("\n"));
+  }
   if (detail.verb !== "get") return;
   for (const [name, value] of [...detail.formData]) if (value === "") detail.formData.delete(name);
 });
@@ -161,6 +194,9 @@ on("htmx:afterRequest", ({ detail }) => {
   if (source.id === "bar") {
     document.body.classList.toggle("offline", detail.xhr.status === 0);
     if (detail.successful) readMissed();
+  } else if (detail.successful && source.matches("[data-closes-dialog]")) {
+    one("#dialog").close();
+    select(rows(), false);
   } else if (verb === "post" && source.matches("[data-resets]") && (detail.successful || source.matches("[data-assigns]"))) {
     source.reset(); // refused text stays in its box, but a menu must not show an owner that was refused
     document.activeElement.blur();
@@ -210,7 +246,7 @@ let kept;
 on("htmx:beforeSwap", ({ detail }) => {
   const { target, requestConfig } = detail;
   const isRefresh = requestConfig.triggeringEvent?.type === "changed";
-  if (isRefresh && target.id === "list" && one(".filters.htmx-request")) {
+  if (isRefresh && target.matches("#list, #figures") && one(".filters.htmx-request")) {
     // A new filter's answer is on its way to this very element, and would be lost if the element were replaced.
     detail.shouldSwap = false;
     missed.add("refresh");
@@ -239,4 +275,5 @@ on("htmx:afterSwap", ({ target }) => {
     target.showModal();
   }
   markChosen();
+  markSelected();
 });

@@ -26,6 +26,17 @@ def check(context: RequestContext, kind: ActKind, firm: str, subject: str, row: 
     return _check_row(context, kind, subject, row) if row else _check_new_side(context, firm)
 
 
+def side_to_delete(context: RequestContext, kind: ActKind, theirs: str, ours: str) -> Row:
+    """Our side for "accept theirs". Raises Refused unless it and theirs are the whole of one dispute."""
+    if kind is not ActKind.STAMP:
+        raise Invalid(and_delete="goes only with a stamp")
+    row, dispute = row_named(context, ours), context.journal.disputes.of_row(theirs)
+    members = context.journal.disputes.rows_of([dispute.id])[dispute.id] if dispute else []
+    if [member.id for member in members if not member.resolution] != [ours, theirs]:
+        raise Refused("Not sent: these are not the two sides of one dispute. Look at it again, or pair them first.")
+    return row
+
+
 def why_outdated(context: RequestContext, act: Act) -> str:
     """Why an act that waited for approval must not be sent any more. Empty if it can be."""
     if not act.version:

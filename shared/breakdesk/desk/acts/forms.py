@@ -36,7 +36,6 @@ _KINDS = {
     Cua.ADVISORY: (ActKind.STAMP, ActKind.DK, ActKind.ADD),
     Cua.COMPARED: (ActKind.REVERSAL, ActKind.CORRECTION),
 }
-_STEPS = {"I": "in", "O": "out"}
 _AS_TYPED = frozenset({"comment_1", "comment_2", "comments", "order_id"})
 _is_amount = re.compile(r"(?:[0-9]{1,15}|[1-9][0-9]{0,2}(?:,[0-9]{3}){1,4})?(?:\.[0-9]{1,15})?").fullmatch
 _is_time = re.compile("[0-9]{2}:?[0-9]{2}(:?[0-9]{2})?").fullmatch
@@ -74,7 +73,6 @@ def form_of(row: Row) -> dict[str, str]:
         }
     net_money = getattr(row, "net_money", None)
     return form | {
-        "step": _STEPS.get(form["step"], form["step"]),
         "net_money": "" if net_money is None else at_least_cents(net_money),
     }
 
@@ -178,7 +176,7 @@ _READERS: dict[str, tuple[Callable[[str], Any], str]] = {
 
 
 _BUTTONS = {
-    ActKind.CHANGE: "Change",
+    ActKind.CHANGE: "Change ours",
     ActKind.DELETE: "Delete ours",
     ActKind.STAMP: "Stamp theirs",
     ActKind.DK: "DK theirs",
@@ -193,6 +191,8 @@ class Fix(NamedTuple):
     """The side whose terms or details fill the form."""
     words: str
     likeliest: bool
+    and_delete: bool = False
+    """A stamp, after which `other` is deleted."""
 
 
 def fixes_for(row: Row, suggestion: Suggestion) -> list[Fix]:
@@ -202,9 +202,10 @@ def fixes_for(row: Row, suggestion: Suggestion) -> list[Fix]:
     likeliest, fixes = _likeliest(row, suggestion), []
     for side, other in sides:
         for kind in kinds_for(side):
-            words = "Change ours to match" if kind is ActKind.CHANGE and kind is likeliest else _BUTTONS[kind]
             if not (kind is ActKind.ADD and is_pair and ActKind.STAMP in kinds_for(side)):
-                fixes.append(Fix(kind, side, other, words, kind is likeliest))
+                fixes.append(Fix(kind, side, other, _BUTTONS[kind], kind is likeliest and kind is not ActKind.STAMP))
+            if kind is ActKind.STAMP and other:
+                fixes.append(Fix(kind, side, other, "Accept theirs", kind is likeliest, and_delete=True))
     return sorted(fixes, key=lambda fix: (not fix.likeliest, list(_BUTTONS).index(fix.kind)))
 
 

@@ -33,6 +33,8 @@ ADDS = (ActKind.ADD, ActKind.REVERSAL, ActKind.CORRECTION)
 
 class ActState(StrEnum):
     TO_APPROVE = "awaiting approval"
+    WAITING = "waiting for the stamp"
+    """The delete of an "accept theirs". It is sent once OCS has accepted the stamp."""
     DECLINED = "declined"
     NOT_SENT = "not sent"
     PENDING = "pending"
@@ -42,7 +44,7 @@ class ActState(StrEnum):
     """OCS did not answer in time. A late answer is still recorded."""
 
 
-IN_PROGRESS = (ActState.TO_APPROVE, ActState.PENDING)
+IN_PROGRESS = (ActState.TO_APPROVE, ActState.WAITING, ActState.PENDING)
 LATE_ANSWER_WINDOW = timedelta(days=7)
 """How long an answer is still looked for, since a resend can bring it days late."""
 
@@ -77,6 +79,8 @@ class Act(msgspec.Struct, frozen=True, kw_only=True):
     """The key of the trade that holds the answer."""
     checked: str = ""
     """Who asked OCS about an unknown outcome, and what they learnt."""
+    other_half: str = ""
+    """On each act of an "accept theirs", the reference of the other."""
 
 
 class ActFilter(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -142,6 +146,12 @@ def act_named(journal: Journal, reference: str) -> Act | None:
 
 def act_with_once(journal: Journal, once: str) -> Act | None:
     return next(map(_decode, journal.acts.find(once=once)), None)
+
+
+def halves_of(journal: Journal, act: Act) -> list[Act]:
+    """The act alone, or the stamp and then the delete of an "accept theirs"."""
+    other = act_named(journal, act.other_half) if act.other_half else None
+    return sorted(filter(None, (act, other)), key=lambda one: one.kind is ActKind.DELETE)
 
 
 def acts_on(journal: Journal, subject: str) -> list[Act]:

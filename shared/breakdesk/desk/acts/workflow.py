@@ -1,6 +1,7 @@
 """An act's life: it is requested, approved, sent once before the cut-off, and answered by OCS."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import timedelta
 from typing import Annotated
 
@@ -11,12 +12,12 @@ from breakdesk.book.rows import Cua, Row
 from breakdesk.book.trades import Trade
 from breakdesk.desk.acts import checks, messages, records
 from breakdesk.desk.acts.forms import DEFAULTS, in_full
-from breakdesk.desk.acts.records import ADDS, LATE_ANSWER_WINDOW, Act, ActKind, ActState
+from breakdesk.desk.acts.records import ADDS, IN_PROGRESS, LATE_ANSWER_WINDOW, Act, ActKind, ActState
 from breakdesk.desk.context import DeliveryUnknownError, RequestContext
 from breakdesk.desk.cutoff import InputWindow, window
 from breakdesk.desk.errors import Forbidden, Invalid, NotFound, checked_text
 from breakdesk.desk.row_ids import row_named, version_of
-from breakdesk.desk.users import Role, withdraw_unauthorized_acts
+from breakdesk.desk.users import Role, User, withdraw_unauthorized_acts
 from breakdesk.feeds.ocs.decoder import error_in_words
 from breakdesk.feeds.ocs.entries import Message
 from breakdesk.feeds.ocs.equity import EQUITY
@@ -45,6 +46,8 @@ class ActRequest(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     product: Annotated[str, msgspec.Meta(description="For an add with no subject.")] = "equity"
     keep_defaults: bool = False
     warnings_seen: Annotated[str, msgspec.Meta(description="For the desk's own forms.")] = ""
+    and_delete: Annotated[str, msgspec.Meta(description="With a stamp: our side of that dispute, to delete next.")] = ""
+    and_delete_version: Annotated[str, msgspec.Meta(description="If given, our side must still have it.")] = ""
 
 
 def ask(context: RequestContext, asked: ActRequest) -> Act:
@@ -67,13 +70,16 @@ def ask(context: RequestContext, asked: ActRequest) -> Act:
         act = _drafted(
             context, asked, row, hours, warnings, records.reference_of(context.options.sequence_prefix, number)
         )
-        records.insert(journal, number, once, act)
-        context.record("asked", act.firm, act.subject, f"{act.kind} {act.reference}: {in_full(act)}")
+        halves = _with_delete(context, asked, act, hours, number + 1) if asked.and_delete else [act]
+        for place, half in enumerate(halves):
+            records.insert(journal, number + place, "/" * place + once, half)  # no user's name begins with a slash
+            context.record("asked", half.firm, half.subject, f"{half.kind} {half.reference}: {in_full(half)}")
+        act = halves[0]
         if asked.keep_defaults:
             kept = {name: asked.terms[name].strip().upper() for name in DEFAULTS if name in asked.terms}
             journal.defaults.put(act.firm, kept)
             context.record("set defaults", act.firm, "", ", ".join(f"{name} {value}" for name, value in kept.items()))
-        if act.amount > context.options.approval_above:
+        if max(half.amount for half in halves) > context.options.approval_above:
             return act
         act = _release(context, act, hours)
     return _send(context, act)
@@ -92,9 +98,11 @@ def approve(context: RequestContext, reference: str) -> Act:
         if act.state is not ActState.TO_APPROVE:
             return act
         hours = _open_window(context)
-        if why := checks.why_outdated(context, act):
+        halves = records.halves_of(context.journal, act)
+        if why := next(filter(None, (checks.why_outdated(context, half) for half in halves)), ""):
             return records.move(context.journal, act, ActState.NOT_SENT, context.user.name, context.now, outcome=why)
-        context.record("approved", act.firm, act.subject, f"{act.kind} {act.reference}: {in_full(act)}")
+        for half in halves:
+            context.record("approved", half.firm, half.subject, f"{half.kind} {half.reference}: {in_full(half)}")
         act = _release(context, msgspec.structs.replace(act, approver=context.user.name), hours)
     return _send(context, act)
 
@@ -164,6 +172,55 @@ def _drafted(
     )
 
 
+def _with_delete(context: RequestContext, asked: ActRequest, stamp: Act, hours: InputWindow, number: int) -> list[Act]:
+    """The two halves of "accept theirs": the stamp, and the delete of our side that waits for it."""
+    ours = checks.side_to_delete(context, asked.kind, asked.subject, asked.and_delete)
+    warnings = checks.check(context, ActKind.DELETE, "", asked.and_delete, ours)
+    if asked.and_delete_version not in ("", version_of(ours)):
+        raise Refused("our side has changed since you opened it; look at it again")
+    reference = records.reference_of(context.options.sequence_prefix, number)
+    if messages.net_money_field(context, ActKind.DELETE, ours):
+        raise Refused("Not sent: our side came from an evening file, which has no net money. Stamp, then delete it.")
+    delete = _drafted(
+        context, ActRequest(asked.once, ActKind.DELETE, asked.and_delete), ours, hours, warnings, reference
+    )
+    return [
+        msgspec.structs.replace(stamp, other_half=delete.reference),
+        msgspec.structs.replace(delete, other_half=stamp.reference, state=ActState.WAITING),
+    ]
+
+
+def _send_waiting_deletes(context: RequestContext) -> None:
+    """Our side goes only once theirs has compared, so that a stamp that fails never leaves us with no trade."""
+    for waiting in records.acts_in(context.journal, ActState.WAITING):
+        stamp = records.halves_of(context.journal, waiting)[0]
+        if stamp.state in IN_PROGRESS:
+            continue
+        as_asker = replace(context, user=User(waiting.by, Role.ANALYST))
+        with context.journal.transaction():
+            delete = act_for(as_asker, waiting.reference)
+            if delete.state is not ActState.WAITING:  # another desk got there first
+                continue
+            hours = window(context)
+            if why := _why_delete_is_not_sent(context, stamp, delete, hours):
+                state = ActState.DECLINED if stamp.state is ActState.DECLINED else ActState.NOT_SENT
+                records.move(context.journal, delete, state, "", context.now, outcome=why)
+            if why or hours.off:  # a desk that cannot send leaves it to one that can
+                continue
+            delete = _release(as_asker, msgspec.structs.replace(delete, approver=stamp.approver), hours)
+        _send(as_asker, delete)
+
+
+def _why_delete_is_not_sent(context: RequestContext, stamp: Act, delete: Act, hours: InputWindow) -> str:
+    if stamp.state is not ActState.ACCEPTED or not stamp.not_after:
+        return f"Our side was left as it is, since the stamp {stamp.reference} was not accepted."
+    if checks.why_outdated(context, delete):
+        return "Theirs is stamped, but our side changed or closed meanwhile. Look at it again."
+    if context.now > stamp.not_after + 2 * ANSWER_TIMEOUT or (hours.off and hours.off == hours.closed):
+        return f"Theirs is stamped, but {hours.closed or 'the answer came too late'}. Our side is still to be deleted."
+    return ""
+
+
 def _release(context: RequestContext, act: Act, hours: InputWindow) -> Act:
     """Marks the act as sent before it is. A crash in between then loses the message, and never sends it twice."""
     not_after = min(filter(None, (context.now + SEND_WITHIN, hours.cut_off)))
@@ -187,7 +244,7 @@ def _send(context: RequestContext, act: Act) -> Act:
 
 
 def record_answers(context: RequestContext) -> None:
-    """Records OCS's answer to each act, found by its firm sequence, or that the answer is overdue."""
+    """Records OCS's answer to each act, found by its firm sequence, or that it is overdue. Sends what waited for it."""
     journal, now = context.journal, context.now
     unknown = records.acts_in(journal, ActState.UNKNOWN)
     for act in (
@@ -215,6 +272,7 @@ def record_answers(context: RequestContext) -> None:
         with journal.transaction():
             if records.act_named(journal, act.reference) == act:  # or another desk got there first
                 records.move(journal, act, state, by, now, outcome=outcome, trade=key)
+    _send_waiting_deletes(context)
 
 
 def in_plain_words(answer: str) -> str:
