@@ -14,7 +14,7 @@ from tests.gsd import files
 LINES = "tr[data-subject]"
 # Each link with the figure that it shows, and then the heading and the lines of the page that it opens.
 FOLLOW_FIGURES = """links => Promise.all(links.map(async (link) => {
-    const figure = (link.closest("tr")?.querySelector(".strong") ?? link.querySelector("b") ?? link.querySelector("span")).textContent;
+    const figure = (link.closest("tr") ?? link).querySelector(".strong, b, .chips span").textContent;
     const opened = new DOMParser().parseFromString(await (await fetch(link.href + "&limit=1000")).text(), "text/html");
     const lines = [...opened.querySelectorAll("tr[data-subject]")].map((line) => line.dataset.subject);
     return [link.href, Number(figure.replace(",", "")), parseInt(opened.querySelector("h1").textContent), lines];
@@ -30,7 +30,7 @@ def test_every_figure_opens_exactly_the_lines_that_it_counts(scene, ana, visit, 
     firm = ana.read("disputes")["disputes"][0]["firm"]
     ana.post("disputes/work", subjects=[ana.read("disputes", firm=firm)["disputes"][0]["id"]], follow_up="2026-03-06")
     page, followed = visit("ana"), 0
-    overview, chips = ".bars a, .tiles a:has(b)", ".chips a:has(span):not([aria-current])"
+    overview, chips = ".bars a, a.card:not(#morning-cleared)", ".chips a:has(span):not([aria-current])"
     for path, links in {
         "/overview": overview,
         f"/overview?firm={firm}&day=2026-03-03": overview,

@@ -230,4 +230,5 @@ def test_the_overview_of_an_earlier_day_is_all_of_its_good_night(scene, ana):
     scene.move_to(time(9), days_on=1)
     scene.add("BRCH", "ALDR"), scene.add(quantity=3, symbol="WELD", execution_time=time(15))
     assert (then["compared"], then["uncompared"], then["exposure"]) == (1, 1, "20125.00")
-    assert ana.read("overview", firm="ALDR", day=str(DAY)) == then
+    assert ana.read("overview", firm="ALDR", day=str(DAY), good_night=True) == then
+    assert "1 of our 2 sides" in ana.get("/overview", firm="ALDR", day=str(DAY)).text

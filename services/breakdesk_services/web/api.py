@@ -15,19 +15,18 @@ from breakdesk.desk.acts import records, workflow
 from breakdesk.desk.acts.records import Act, ActFilter, ActKind, ActState
 from breakdesk.desk.acts.workflow import ActRequest
 from breakdesk.desk.audit_trail import AuditFilter, Period, audit_entries
+from breakdesk.desk.disputes import chasing, pairing
 from breakdesk.desk.errors import read_parameters
 from breakdesk.desk.morning import Morning, morning
-from breakdesk.desk.disputes import chasing, pairing
 from breakdesk.desk.overview import Overview, moment_of, overview
 from breakdesk.desk.reports.report import Report, report
 from breakdesk.desk.reports.resolved import ResolvedFilter, ResolvedPage, resolved_page
 from breakdesk.desk.status import Status, status_of
 from breakdesk.desk.tieout import breaks as tie_outs
-from breakdesk.reconciliation.disputes import Resolution
+from breakdesk.reconciliation.disputes import Dispute, Resolution
 from breakdesk.reconciliation.scoring import Cause
 from breakdesk.reconciliation.tieout.breaks import TieOutCause
 from breakdesk.storage.records import AuditEntry, Contact
-from breakdesk.reconciliation.disputes import Dispute
 from breakdesk_services.web import bodies
 from breakdesk_services.web.authentication import HttpRequest, app_state, authenticate
 from breakdesk_services.web.pages.tieout import read_filter as read_tie_out_filter
@@ -137,11 +136,17 @@ def list_gaps(request: HttpRequest) -> list[gaps.SessionGaps]:
 
 @read("/overview")
 def figures(
-    request: HttpRequest, firm: FromQuery[str] = "", product: FromQuery[str] = "", day: FromQuery[date | None] = None
+    request: HttpRequest,
+    firm: FromQuery[str] = "",
+    product: FromQuery[str] = "",
+    day: FromQuery[date | None] = None,
+    good_night: FromQuery[bool] = False,
 ) -> Overview:
-    """The comparison rate through a trade date, and what is open. An earlier day is as at its Good Night."""
-    with authenticate(request) as context, app_state(request).worklist(context, moment_of(context, day)) as listed:
-        return overview(listed, firm, product, day)
+    """The comparison rate through a trade date, and what is open: now, or with `good_night` at the end of that day."""
+    with authenticate(request) as context:
+        at = moment_of(context, day) if good_night else ""
+        with app_state(request).worklist(context, at, firm) as listed:
+            return overview(listed, firm, product, day)
 
 
 @read("/morning")

@@ -23,7 +23,17 @@ from breakdesk.storage.location import DatabaseUnavailableError
 from breakdesk_services.web import api
 from breakdesk_services.web.audit import record_refusal
 from breakdesk_services.web.authentication import HEADERS, HostPolicy, HttpRequest, check_origin
-from breakdesk_services.web.pages import acts, breaks, day_close, disputes, login, records, rejections_and_gaps, reports, tieout
+from breakdesk_services.web.pages import (
+    acts,
+    breaks,
+    day_close,
+    disputes,
+    login,
+    records,
+    rejections_and_gaps,
+    reports,
+    tieout,
+)
 from breakdesk_services.web.responses import fragment, url
 from breakdesk_services.web.state import AppState
 

@@ -24,8 +24,8 @@ from breakdesk.desk.status import status_of
 from breakdesk.desk.tieout.days import SOURCE_NAMES
 from breakdesk.desk.users import Role
 from breakdesk.feeds.registry import ROW_TYPES
-from breakdesk.reconciliation.tieout.report import as_one_trade, explanation
 from breakdesk.reconciliation.disputes import to_cents
+from breakdesk.reconciliation.tieout.report import as_one_trade, explanation
 from breakdesk_services.web.authentication import COOKIE, HttpRequest, app_state
 
 Html: TypeAlias = Response[str]

@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import msgspec
 
+from breakdesk.book.keys import trade_key
 from breakdesk.book.rows import CUAS, Cua
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.past import Moment, why_incomplete
@@ -64,7 +65,7 @@ def overview(worklist: Worklist, firm: str = "", product: str = "", day: date | 
     query = msgspec.structs.replace(worklist.query(BreakFilter(firm=firm)), products=products)
     day = day or worklist.session
     with worklist.context.store.transaction(write=False):
-        counts = _sides(worklist.context, firm.upper(), products, day)
+        counts = _sides(worklist, firm.upper(), products, day)
     starts = sorted({start for start, _ in counts if start})
     ages = _subtotals(worklist, query, "age")
     return Overview(
@@ -83,7 +84,8 @@ def overview(worklist: Worklist, firm: str = "", product: str = "", day: date | 
     )
 
 
-def _sides(context: RequestContext, firm: str, products: tuple[str, ...], day: date | None) -> Counter[tuple[str, Cua]]:
+def _sides(worklist: Worklist, firm: str, products: tuple[str, ...], day: date | None) -> Counter[tuple[str, Cua]]:
+    context = worklist.context
     counts: Counter[tuple[str, Cua]] = Counter()
     if day is None or (firm and not context.user.sees(firm)):
         return counts
@@ -91,7 +93,7 @@ def _sides(context: RequestContext, firm: str, products: tuple[str, ...], day: d
     for (product, start, status), rows in totals.items():
         if product in products and CUAS[status] is not Cua.ADVISORY:
             counts[start, CUAS[status]] += rows
-    if day < (context.store.sessions.latest() or date.min):
+    if day == worklist.session and moment_of(context, day):
         counts.subtract(_changes_since(context, firm, products, day))
     return +counts
 
@@ -103,7 +105,7 @@ def _changes_since(
     changes: Counter[tuple[str, Cua]] = Counter()
     for product, its_firm in context.store.revisions():
         if product in products and firm in ("", its_firm) and context.user.sees(its_firm):
-            for _, trade in context.store.search.trades_changed_after(product, its_firm, day):
+            for _, trade in context.store.search.trades_changed_after(trade_key(product, its_firm, day, ""), day):
                 for rows, sign in (trade.rows, 1), (trade.as_of(day).rows, -1):
                     for row in rows:
                         changes[half_hour_of(row), row.cua] += sign * (row.cua is not Cua.ADVISORY)

@@ -125,12 +125,6 @@ class Search(Repository):
         has_text = trades.c.entries.contains(containing, autoescape=True)
         return self._changed_since(stream, place, (_first_place > place) & has_text)
 
-    def trades_changed_after(self, product: str, firm: str, trade_date: date) -> Iterator[tuple[str, Trade]]:
-        """Those of that trade date of which anything was heard in a later session."""
-        prefix = trade_key(product, firm, trade_date, "")
-        of_the_day = trades.c.key >= prefix, trades.c.key < f"{prefix}\U0010ffff"
-        return self.trades(select(trades).where(*of_the_day, trades.c.last_session > str(trade_date)))
-
     def has_put_times(self, session: date) -> bool:
         """Whether the session's messages came from a queue, to judge by one of its trades."""
         of_session = trades.c.stream.in_(select(revisions.c.stream)), trades.c.last_session == str(session)

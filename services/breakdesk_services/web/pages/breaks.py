@@ -17,7 +17,6 @@ from breakdesk.desk.disputes.chasing import contact_of
 from breakdesk.desk.disputes.work import work_of
 from breakdesk.desk.notes import colleagues, possible_owners
 from breakdesk.desk.past import parse_moment
-from breakdesk.desk.row_ids import id_of
 from breakdesk.desk.tieout.ocs import executed
 from breakdesk.desk.users import Role
 from breakdesk.desk.worklist import BreakFilter

@@ -51,9 +51,9 @@ def figures(
     request: HttpRequest, firm: FromQuery[str] = "", product: FromQuery[str] = "", day: FromQuery[date | None] = None
 ) -> Html:
     with authenticate(request) as context:
-        with app_state(request).worklist(context, at := moment_of(context, day)) as worklist:
+        with app_state(request).worklist(context, at := moment_of(context, day), firm) as worklist:
             found, firms = overview(worklist, firm, product, day), worklist.firms()
-            since_sign_off = morning(worklist, firm, product) if day in (None, worklist.session) else None
+            since_sign_off = morning(worklist, firm, product) if not at else None
         return page(
             *(request, context, "overview"),
             found=found,
