@@ -8,7 +8,6 @@ import time
 import uuid
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing, suppress
-from itertools import count
 from pathlib import Path
 from typing import Self
 
@@ -22,8 +21,8 @@ from breakdesk_services.kafka.topics import ensure_topics
 from breakdesk_services.mq.clients import open_writer
 from breakdesk_services.mq.interface import QueueMessage
 from breakdesk_services.runtime.configuration import load_settings
+from deploy.brokers import free_port
 
-_PORTS = count(19470)
 _TIMEOUT_SECONDS = 900
 
 
@@ -51,10 +50,10 @@ class Live:
         self._folder.cleanup()
 
     def start(self, *command: object) -> subprocess.Popen:
-        port = next(_PORTS)
+        port = free_port()
         log = Path(self._folder.name) / f"{port}.log"
         with log.open("wb") as file:
-            env = self._env | {"BREAKDESK_METRICS_PORT": str(port)}
+            env = self._env | {"BREAKDESK_METRICS_PORT": str(port), "TMPDIR": self._folder.name}
             process = subprocess.Popen(list(map(str, command)), env=env, cwd=log.parent, stdout=file, stderr=file)
         self._processes[process] = log
         return process

@@ -44,6 +44,11 @@ def cpu_seconds(pid: int) -> float:
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
+def peak_megabytes(pid: int) -> float:
+    """The most resident memory that a running process has had. Needs Linux."""
+    return int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+
+
 def released_breakdesk() -> Path:
     """The `breakdesk` command of RELEASE. It is installed from git history once, and kept for the next run."""
     folder = Path(tempfile.gettempdir()) / f"breakdesk-{RELEASE}"

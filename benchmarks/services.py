@@ -1,15 +1,16 @@
-"""The bridge and the processor against their peers, on real brokers.
+"""The bridge and the processor against their peers and against release 0.1.0, on real brokers.
 
-    deploy/with-brokers python -m benchmarks.services [processor] [bridge] [latency]
+    deploy/with-brokers python -m benchmarks.services [cpu] [state] [processor] [bridge] [latency]
 
-Rates are over a backlog, from a contender's first record to its last output, so start-up is left out for all alike.
+Rates and CPU times are over a backlog, from a contender's first record to its last output, so start-up is left out for
+all alike. Reads /proc, so it needs Linux.
 """
 
 import json
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from datetime import date, datetime
 from pathlib import Path
@@ -20,9 +21,18 @@ from proton.handlers import MessagingHandler
 from proton.reactor import Container
 
 from benchmarks.live import Live
-from benchmarks.measuring import BREAKDESK, simulated_feed
+from benchmarks.measuring import (
+    BREAKDESK,
+    RELEASE,
+    cpu_seconds,
+    mixed_feed,
+    peak_megabytes,
+    released_breakdesk,
+    simulated_feed,
+)
 from breakdesk.book.feed import RawRecord
 from breakdesk.feeds.ocs.control_records import MESSAGE
+from breakdesk.feeds.ocs.message_key import read_message_key
 from breakdesk.feeds.registry import new_book
 from breakdesk_services.kafka.clients import new_consumer
 from breakdesk_services.kafka.raw import put_time_for
@@ -30,6 +40,7 @@ from breakdesk_services.mq.clients import open_reader, open_writer
 from breakdesk_services.mq.interface import QueueMessage
 
 MESSAGES, SESSION = 100_000, date(2026, 3, 5)
+CPU_COPIES, STATE_COPIES = 3, 13
 PACE, PACED_SECONDS, WARM_SECONDS = 1_000, 30, 5
 PEERS = Path(__file__).parent / "peers"
 WORKING = "working on partitions"
@@ -40,6 +51,92 @@ Results = Iterator[tuple[str, str, str]]
 def feed() -> list[QueueMessage]:
     lines = simulated_feed(MESSAGES).capture.read_bytes().splitlines()
     return [QueueMessage(line, "iso8859-1", put_time_for(SESSION)) for line in lines if not line.startswith(b"OCSE")]
+
+
+def mixed_day(copies: int) -> list[QueueMessage]:
+    """Put at 10,000 a second, so that few messages share a put time."""
+    capture = mixed_feed(copies).capture
+    lines = capture.read_bytes().splitlines()
+    good_night = read_message_key(lines[-1].decode())
+    noon = put_time_for(good_night.day)
+    return [QueueMessage(line, "iso8859-1", noon + number // 10) for number, line in enumerate(lines)]
+
+
+def cpu() -> Results:
+    """The two releases take turns, and each is given its best of three."""
+    messages = mixed_day(CPU_COPIES)
+
+    def microseconds(command: Path) -> tuple[float, float]:
+        """A message's cost in the bridge and then in the processor, each running alone."""
+        with Live() as live:
+            live.fill_queue(messages)
+
+            def cost(service: str, first_words: str, is_done: Callable[[], bool]) -> float:
+                process = live.start(command, service)
+                live.when_logged(process, first_words)
+                before = cpu_seconds(process.pid)
+                live.when(is_done)
+                used = cpu_seconds(process.pid) - before
+                process.terminate()
+                process.wait()
+                return 1e6 * used / len(messages)
+
+            copies_of_status = sum(m.body.startswith(b"OCSE") for m in messages) * (live.topics.partitions - 1)
+            records = len(messages) + copies_of_status
+            return (
+                cost("bridge", "carrying", lambda: live.size(live.topics.raw) >= records),
+                cost("processor", WORKING, lambda: live.committed(live.topics.processor_group) >= records),
+            )
+
+    runs = [[microseconds(command) for command in (BREAKDESK, released_breakdesk())] for _ in range(3)]
+    for at, service in enumerate(["bridge", "processor"]):
+        ours, theirs = (min(run[release][at] for run in runs) for release in (0, 1))
+        work = f"{service}, {len(messages):,} messages of the mixed day: {ours:.1f} µs of CPU a message"
+        yield work, f"{RELEASE}: {theirs:.1f}", f"{ours / theirs:.2f} of its CPU"
+
+
+def state() -> Results:
+    """The processor's peak memory as the day's trades pile up, and what a restart costs with its disk and without."""
+    messages = mixed_day(STATE_COPIES)
+    tenth = len(messages) // 10
+
+    def grow(live: Live, *command: object) -> tuple[float, float]:
+        """Peak megabytes after a tenth of the day, and after all of it."""
+        process, peaks = live.start(*command), []
+        live.when_logged(process, WORKING)
+        for part in messages[:tenth], messages[tenth:]:
+            live.fill_raw(part)
+            live.when(lambda: live.committed(live.topics.processor_group) >= live.size(live.topics.raw))
+            peaks.append(peak_megabytes(process.pid))
+        process.terminate()
+        process.wait()
+        return peaks[0], peaks[1]
+
+    def restart(live: Live, *command: object) -> tuple[float, float]:
+        """CPU seconds and peak megabytes, from its start until it works."""
+        live.when_logged(process := live.start(*command), WORKING)
+        cost = cpu_seconds(process.pid), peak_megabytes(process.pid)
+        process.terminate()
+        process.wait()
+        return cost
+
+    with Live() as live:
+        theirs = grow(live, released_breakdesk(), "processor")
+        their_restart = restart(live, released_breakdesk(), "processor")
+    with Live() as live:
+        ours = grow(live, BREAKDESK, "processor", "--state-dir", "kept")
+        restarts = {name: restart(live, BREAKDESK, "processor", "--state-dir", name) for name in ("kept", "lost")}
+    yield (
+        f"processor's peak memory, {tenth:,} and {len(messages):,} messages: {ours[0]:.0f} and {ours[1]:.0f} MB",
+        f"{RELEASE}: {theirs[0]:.0f} and {theirs[1]:.0f} MB",
+        f"grows {ours[1] / ours[0]:.2f} times, against {theirs[1] / theirs[0]:.2f}",
+    )
+    for name, (seconds, megabytes) in restarts.items():
+        yield (
+            f"restart with its disk {name}: {seconds:.1f} s of CPU, {megabytes:.0f} MB",
+            f"{RELEASE}: {their_restart[0]:.1f} s, {their_restart[1]:.0f} MB",
+            f"{seconds / their_restart[0]:.2f} of its CPU",
+        )
 
 
 def events_in(messages: list[QueueMessage]) -> int:
@@ -166,7 +263,7 @@ def latency() -> Results:
     yield f"put on MQ to a reader of `trades`, at {PACE:,} a second", "", result
 
 
-MEASUREMENTS = {"processor": processor, "bridge": bridge, "latency": latency}
+MEASUREMENTS = {"cpu": cpu, "state": state, "processor": processor, "bridge": bridge, "latency": latency}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or MEASUREMENTS:

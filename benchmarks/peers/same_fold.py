@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from breakdesk.book.keys import identity_of
 from breakdesk.book.payloads import encode
 from breakdesk.book.trades import Trade, TradesInMemory
 from breakdesk.feeds.registry import new_book
@@ -46,6 +47,7 @@ class Fold:
         if not result.changes:
             return None
         (change,) = result.changes
-        events = list(map(encode, events_of(change, offset + 1)))
-        _, trade = trade_record(change.key, change.after, offset + 1)
+        identity = identity_of(change.key)
+        events = list(map(encode, events_of(change, offset + 1, result.record.put_at, identity)))
+        _, trade = trade_record(change.key, change.after, offset + 1, identity)
         return Outputs(change.key, encode(change.after.entries), trade, events)

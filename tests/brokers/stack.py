@@ -86,6 +86,7 @@ class Stack:
             "BREAKDESK_KAFKA": addresses.kafka,
             "BREAKDESK_MQ": addresses.mq,
             "BREAKDESK_TOPIC_PREFIX": f"test-{name}.",
+            "TMPDIR": str(folder),  # a processor that is killed leaves its tables there
             "BREAKDESK_INBOUND_QUEUES": f"IN.{name}",
             "BREAKDESK_OUTBOUND_QUEUE": f"OUT.{name}",
         }

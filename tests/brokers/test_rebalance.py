@@ -6,7 +6,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from breakdesk_services.bridge.outbound import _subscribe
 from breakdesk_services.kafka.clients import client_options, new_producer
 from breakdesk_services.kafka.topics import ensure_topics
-from breakdesk_services.processor.faust_app import keep_to_named_partitions
+from breakdesk_services.processor.transport import adjust_fetching
 
 
 def test_a_fetch_that_a_rebalance_overtakes_leaves_the_changelog_for_recovery(stack):
@@ -17,8 +17,8 @@ def test_a_fetch_that_a_rebalance_overtakes_leaves_the_changelog_for_recovery(st
     async def fetches():
         async with AIOKafkaConsumer(**client_options(stack.settings), auto_offset_reset="earliest") as consumer:
             consumer.assign([raw, changelog])
-            keep_to_named_partitions(fetcher := consumer._fetcher)
-            named = {raw}
+            adjust_fetching(consumer)
+            fetcher, named = consumer._fetcher, {raw}
             pending = asyncio.ensure_future(fetcher.fetched_records(named, timeout=3))
             await asyncio.sleep(0)
             named.clear()  # as faust does when its partitions are revoked

@@ -1,10 +1,13 @@
 """The manual's ways out, step by step, and the mistakes that an operator can make on the way."""
 
+import shutil
+
 from breakdesk.storage.store import open_store
 from breakdesk_services.kafka.clients import new_admin
 from tests.brokers.fault_run import replay
 from tests.brokers.queues import put
-from tests.outputs import contents, filled_snapshots
+from tests.outputs import book_lines, contents, filled_snapshots
+from tests.processor import audit
 from tests.processor.feeds import by_number, simulated_days, write_capture
 
 
@@ -53,6 +56,39 @@ def test_lost_topics_are_noticed_and_refilled_and_no_file_suffers(stack, tmp_pat
     stack.start("processor")
     put(stack, [sent.on_queue() for sent in days[3]])
     stack.wait_for(lambda: frozen() == nights and filled_snapshots(out) == nights[3])
+
+
+def test_a_kept_disk_saves_reading_the_changelogs_and_a_lost_or_outdated_one_is_rebuilt(stack, tmp_path):
+    days, disk, partitions = list(simulated_days(2, 3, 200, mistake_rate=0.3)), tmp_path / "disk", 4
+    stack.start("bridge")
+
+    def work(day):
+        """Starts a processor for a day's messages, and returns how many changelog records it had to read."""
+        processor = stack.start("processor", "--state-dir", disk)
+        stack.wait_for(processor.is_ready)
+        recovered = stack.metrics(processor)("breakdesk_processor_recovered_records_total")
+        put(stack, [sent.on_queue() for sent in day])
+        last_day = f"{day[0].session}/G/".encode()
+        stack.wait_for(lambda: sum(record.key.startswith(last_day) for record in stack.read("days")) >= partitions)
+        assert processor.stop() == 0
+        return recovered
+
+    def logged():
+        return len(stack.read("trades-changelog")) + len(stack.read("sequences-changelog"))
+
+    assert [work(days[0]), work(days[1])] == [0, 0]
+    shutil.rmtree(disk)
+    assert logged() == work(days[2]) > 400
+    trades = audit.last_values(stack.read("trades"))
+    assert audit.lines_of(trades) == book_lines(replay(days, tmp_path / "clean"))[1:]
+    assert audit.check_events(events := stack.read("events"), trades).total() == len(events)
+
+    # A disk must not hide the loss of the changelogs.
+    delete_topics(stack, "trades-changelog", "sequences-changelog")
+    processor = stack.start("processor", "--state-dir", disk)
+    assert processor.wait() == 2
+    assert processor.log().count("out of date, and will be rebuilt") == partitions
+    assert "has lost records that the committed offset relies on" in processor.log().splitlines()[-1]
 
 
 def test_a_sink_of_other_topics_is_refused_the_folder_and_the_database(stack, stack_on, brokers, tmp_path):

@@ -9,7 +9,7 @@ from faust.transport.drivers.aiokafka import credentials_to_aiokafka_auth
 from msgspec.structs import replace
 
 from breakdesk.findings import Refused
-from breakdesk_services.kafka.clients import client_options, faust_options, new_admin
+from breakdesk_services.kafka.clients import client_options, faust_credentials, new_admin
 from breakdesk_services.kafka.topics import ensure_topics
 from breakdesk_services.mq.clients import open_reader
 from breakdesk_services.runtime.service import Service
@@ -57,7 +57,7 @@ def test_each_way_in_works_for_both_libraries_and_faust(stack, secured, way):
     else:
         settings = replace(stack.settings, kafka_mechanism=way)
     topic = ensure_topics(settings).events
-    as_faust_would = credentials_to_aiokafka_auth(faust_options(settings)["broker_credentials"])
+    as_faust_would = credentials_to_aiokafka_auth(faust_credentials(settings))
 
     async def send(value, **options):
         async with AIOKafkaProducer(**options) as producer:

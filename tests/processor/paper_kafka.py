@@ -4,8 +4,12 @@ It can cut the power at any write. The tests in tests/brokers do the same to rea
 """
 
 import asyncio
+import atexit
 import copy
+import shutil
+import tempfile
 from collections import defaultdict
+from pathlib import Path
 from types import SimpleNamespace
 
 from aiokafka import ConsumerRecord
@@ -18,12 +22,19 @@ from breakdesk_services.kafka.published_metadata import parse_metadata
 from breakdesk_services.kafka.raw import Envelope, now_ms
 from breakdesk_services.kafka.topics import Topics
 from breakdesk_services.processor.backlog import Backlog
+from breakdesk_services.processor.checkpoint import Checkpoint, LastRecord, open_disk
 from breakdesk_services.processor.commit import Owner
+from breakdesk_services.processor.disk import Disk
 from breakdesk_services.processor.partition import Partition
+from breakdesk_services.processor.recovery import Recovery
+from breakdesk_services.runtime.service import RestartRequired
 from breakdesk_services.runtime.settings import Settings
 from tests.fixedwidth.forms import source
 
 TOPICS = Topics(Settings(partitions=1))
+
+_DISKS = tempfile.mkdtemp(prefix="breakdesk-test-disks-")
+atexit.register(shutil.rmtree, _DISKS, ignore_errors=True)
 
 
 class Crash(Exception):
@@ -70,6 +81,12 @@ class PaperKafka:
         last = {record.key: record for record in self.logs[topic]}
         kept = (record for record in last.values() if record.value is not None or not drop_tombstones)
         self.logs[topic] = sorted(kept, key=lambda record: record.offset)
+
+    def has_last_records(self, checkpoint):
+        return all(
+            last in (LastRecord.of(record.offset, record.key, record.value) for record in reversed(self.logs[topic]))
+            for topic, last in checkpoint.last_records.items()
+        )
 
     def spend_a_write(self):
         self.writes_left -= 1
@@ -122,13 +139,27 @@ class _Producer:
         self._kafka.published_to, self._kafka.note = self._mark, self._note
 
 
-def recover(kafka, owner_class=Owner):
-    partition = Partition(0, shared_sequence=False)
-    partition.recover_trades(kafka.logs[TOPICS.trades_changelog])
-    partition.recover_sequences(kafka.logs[TOPICS.sequences_changelog])
-    partition.finish_recovery(kafka.committed, kafka.published_to)
-    producers, note = (_Producer(kafka), _Producer(kafka)), parse_metadata(kafka.note)
-    return owner_class(partition, TOPICS, *producers, kafka.commit_offset, "published", note, kafka.topic_ids)
+def new_disk():
+    return Path(tempfile.mkdtemp(dir=_DISKS))
+
+
+def recover(kafka, owner_class=Owner, disk=None, retention_days=5):
+    """A new processor. `disk` is a folder that an earlier one may have used; by default it gets an empty one."""
+    folder = (disk or new_disk()) / "partition"
+    kept = folder.exists() and open_disk(folder, kafka.has_last_records)
+    partition = Partition(0, *(kept or (Disk(folder), Checkpoint(shared_sequence=False))))
+    recovery = Recovery(partition, TOPICS)
+    try:
+        for changelog in TOPICS.trades_changelog, TOPICS.sequences_changelog:
+            recovery.read(changelog, kafka.logs[changelog])
+    except RestartRequired:
+        partition.disk.close()
+        return recover(kafka, owner_class, disk, retention_days)
+    list(recovery.finish(retention_days))
+    kafka.records_recovered = recovery.records_read
+    partition.committed, partition.published_to = kafka.committed, kafka.published_to
+    producers, metadata = (_Producer(kafka), _Producer(kafka)), parse_metadata(kafka.note)
+    return owner_class(partition, TOPICS, *producers, kafka.commit_offset, "published", metadata, kafka.topic_ids)
 
 
 def work(kafka, owner=None, retention_days=5, fetch_size=lambda: 500):
@@ -154,15 +185,19 @@ def work(kafka, owner=None, retention_days=5, fetch_size=lambda: 500):
 
 def work_through_crashes(kafka, random, retention_days=5, owner_class=Owner):
     """Returns the processor that got to the end, and how many crashed before it."""
-    crashes = 0
+    crashes, disks = 0, [new_disk(), new_disk()]
     while True:
         kafka.writes_left = random.randrange(16)
         if random.random() < 0.3:
             kafka.compact(random.choice([TOPICS.trades_changelog, TOPICS.sequences_changelog]), random.random() < 0.5)
+        # Two machines with disks of their own take turns, and now and then a new one does.
+        disk = random.choice([disks[0], *disks, None])
+        owner = recover(kafka, owner_class, disk, retention_days)
         try:
-            owner = work(kafka, recover(kafka, owner_class), retention_days, lambda: random.randint(1, 150))
+            work(kafka, owner, retention_days, lambda: random.randint(1, 150))
         except Crash:
             crashes += 1
+            owner.partition.disk.close()
         else:
             kafka.writes_left = float("inf")
             return owner, crashes

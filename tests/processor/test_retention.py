@@ -108,7 +108,7 @@ def test_a_trade_that_lived_through_a_gap_stays_until_that_is_healed_or_written_
 
     healed, written_off = kafka, kafka.copy()
     healed.carry([missing.resent(days[5][0].session)])
-    assert work(healed, retention_days=KEPT_DAYS).partition.book.trades[key][1].session == first.session
+    assert work(healed, retention_days=KEPT_DAYS).partition.book.trades[key].entries[1].session == first.session
 
     gap = Gap(*key.split("/")[:2], lost.session, lost.sequence, lost.sequence)
     written_off.book(control_records.write_off(WriteOff(gap)))

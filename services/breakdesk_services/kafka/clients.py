@@ -84,16 +84,15 @@ def client_options(settings: Settings) -> dict[str, Any]:
     return options
 
 
-def faust_options(settings: Settings) -> dict[str, Any]:
-    """The same, as keyword arguments for `faust.App`."""
+def faust_credentials(settings: Settings) -> "CredentialsT | None":
+    """The same credentials, for `faust.App`."""
     from faust import SASLCredentials, SSLCredentials
 
     context = client_options(settings).get("ssl_context")
-    credentials: CredentialsT | None = SSLCredentials(context) if context else None
     if user := settings.kafka_user:
         password, mechanism = settings.kafka_password.reveal(), settings.kafka_mechanism
-        credentials = SASLCredentials(username=user, password=password, mechanism=mechanism, ssl_context=context)
-    return {"broker": [f"kafka://{server}" for server in settings.kafka], "broker_credentials": credentials}
+        return SASLCredentials(username=user, password=password, mechanism=mechanism, ssl_context=context)
+    return SSLCredentials(context) if context else None
 
 
 def new_admin(settings: Settings) -> KafkaAdminClient:

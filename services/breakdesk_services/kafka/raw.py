@@ -66,16 +66,20 @@ class Envelope(msgspec.Struct, frozen=True, gc=False):
 
 def read_envelope(headers: Iterable[tuple[str, bytes | None]], timestamp_ms: int) -> Envelope:
     """Never fails. A record with no usable put time, written by some other producer, is dated by its timestamp."""
-    found = {name: value.decode("utf-8", "replace") for name, value in headers if value}
-    written = found.get("put-time", "")
-    put_time_ms = int(written) if written.isdecimal() and len(written) < 14 else 0
-    return Envelope(
-        found.get("queue", ""),
-        put_time_ms if is_put_time(put_time_ms) else timestamp_ms if is_put_time(timestamp_ms) else 0,
-        found.get("charset", ""),
-        found.get("kind", ""),
-        found.get("part", ""),
+    found = dict(headers)
+    written = found.get("put-time") or b""
+    put_time_ms = int(written) if written.isdigit() and len(written) < 14 else 0
+    if not is_put_time(put_time_ms):
+        put_time_ms = timestamp_ms if is_put_time(timestamp_ms) else 0
+    queue, charset, kind, part = _decoded(
+        found.get("queue"), found.get("charset"), found.get("kind"), found.get("part")
     )
+    return Envelope(queue, put_time_ms, charset, kind, part)
+
+
+@lru_cache(maxsize=64)
+def _decoded(*values: bytes | None) -> tuple[str, ...]:
+    return tuple((value or b"").decode("utf-8", "replace") for value in values)
 
 
 def is_put_time(milliseconds: int) -> bool:

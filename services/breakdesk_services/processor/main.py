@@ -1,13 +1,15 @@
-"""Runs the processor until it is told to stop, or must start over."""
+"""Runs the processor until it is text to stop, or must start over."""
 
 import asyncio
 import gc
 import logging
 import os
+import shutil
 import sys
 import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import NoReturn
 
 from aiokafka import errors
@@ -21,10 +23,17 @@ from breakdesk_services.kafka.cluster_watch import ClusterWatch
 from breakdesk_services.kafka.firm_numbers import check_firms_file, record_uses, uses_of
 from breakdesk_services.kafka.raw_publisher import publish
 from breakdesk_services.kafka.topics import Topics
-from breakdesk_services.processor.faust_app import RestartRequired
+from breakdesk_services.processor.disk import claim_folder
+from breakdesk_services.processor.tables import Partitions
 from breakdesk_services.processor.worker import Worker
 from breakdesk_services.runtime.reference_file import ReferenceFile
-from breakdesk_services.runtime.service import STUCK_SECONDS, BrokerUnavailableError, Service, block_stop_signals
+from breakdesk_services.runtime.service import (
+    STUCK_SECONDS,
+    BrokerUnavailableError,
+    RestartRequired,
+    Service,
+    block_stop_signals,
+)
 from breakdesk_services.runtime.settings import Settings
 
 _PROBE_SECONDS = 2
@@ -32,17 +41,17 @@ _SLOW_SECONDS = 15
 _DRAIN_SECONDS = 8
 _LIBRARIES = ("aiokafka", "asyncio", "faust", "mode")
 _EXPECTED = (Refused, OSError, errors.KafkaError)
-_ANOTHER_OWNER = (
+_OWNERSHIP_LOST = (
     *(errors.ProducerFenced, errors.InvalidProducerEpoch, errors.InvalidProducerIdMapping, errors.InvalidTxnState),
     *(errors.CommitFailedError, errors.IllegalStateError),
 )
-_PASSING = (
+_TRANSIENT = (
     RestartRequired,
     BrokerUnavailableError,
     TimeoutError,
     errors.KafkaConnectionError,
     errors.KafkaTimeoutError,
-    *_ANOTHER_OWNER,
+    *_OWNERSHIP_LOST,
 )
 
 log = logging.getLogger(__name__)
@@ -61,32 +70,36 @@ def run_processor(settings: Settings, firms: ReferenceFile[Firms], opening: Sequ
             uses = {use for row in map(row_of_record, opening) for use in uses_of([row.firm], row.firm, firms.value)}
             service.wait_for("Kafka", lambda: record_uses(settings, uses))
             service.wait_for("Kafka", lambda: publish(settings, map(control_records.opening, opening), "opening"))
+        folder = claim_folder(Path(settings.state_dir or tempfile.gettempdir()))
         try:
-            with tempfile.TemporaryDirectory(prefix="breakdesk-") as folder:
-                asyncio.new_event_loop().run_until_complete(_serve(settings, watch, firms, service, folder))
+            asyncio.new_event_loop().run_until_complete(_serve(settings, watch, firms, service, folder))
         except Exception as raised:
             error = _unwrapped(raised)
             if not isinstance(error, BrokerUnavailableError):
                 watch.check()  # a deleted topic makes the clients fail in many ways, and a new process would not know
             error = service.failure or error
-            if not _will_pass(error):
+            if not _is_transient(error):
                 log.critical("cannot go on safely: %s", _cause(error), exc_info=not isinstance(error, _EXPECTED))
-                _exit(2)
+                _exit(2, settings, folder)
             _start_over(error, service)
-    _exit(0)
+    _exit(0, settings, folder)
 
 
-def _exit(status: int) -> NoReturn:
+def _exit(status: int, settings: Settings, folder: Path) -> NoReturn:
+    if not settings.state_dir:
+        shutil.rmtree(folder, ignore_errors=True)
     logging.shutdown()
     os._exit(status)
 
 
 async def _serve(
-    settings: Settings, watch: ClusterWatch, firms: ReferenceFile[Firms], service: Service, folder: str
+    settings: Settings, watch: ClusterWatch, firms: ReferenceFile[Firms], service: Service, folder: Path
 ) -> None:
-    worker = Worker(settings, Topics(settings), lambda: firms.value, folder)
+    partitions = Partitions(settings, folder)
+    partitions.open_kept_disks()
+    worker = Worker(settings, lambda: firms.value, partitions, folder)
     worker.app.start()
-    tasks = [asyncio.ensure_future(task) for task in (_tend(worker), _watch_kafka(settings))]
+    tasks = [asyncio.ensure_future(task) for task in (_poll(worker), _watch_kafka(settings))]
     while not service.stopping:
         _raise_failure(worker, tasks)
         if watch.hung_broker:  # aiokafka would wait on it for a minute or more, and then perhaps again
@@ -112,23 +125,23 @@ def _raise_failure(worker: Worker, tasks: list[asyncio.Task[NoReturn]]) -> None:
 
 
 def _watch_progress(worker: Worker, service: Service) -> None:
-    """A Kafka that takes connections may still not answer, and faust can lose its way in a rebalance."""
-    if worker.waited > STUCK_SECONDS:
+    """A Kafka that takes connections may still not answer, and faust can hang in a rebalance."""
+    if worker.seconds_without_progress > STUCK_SECONDS:
         raise RestartRequired(f"no progress in {STUCK_SECONDS} seconds")
-    if worker.waited > _SLOW_SECONDS:
+    if worker.seconds_without_progress > _SLOW_SECONDS:
         service.broker_down("Kafka", "it has not answered a batch" if worker.ready else "the group has not settled")
     else:
         service.broker_up("Kafka")
 
 
-async def _tend(worker: Worker) -> NoReturn:
+async def _poll(worker: Worker) -> NoReturn:
     while True:
-        await worker.tend()
+        await worker.poll()
         await asyncio.sleep(0.1)
 
 
 async def _watch_kafka(settings: Settings) -> NoReturn:
-    """aiokafka waits for ever without a word, and can stay silent once Kafka is back."""
+    """aiokafka waits for ever without an error when Kafka is down, and may not resume once it is back."""
     while True:
         await asyncio.sleep(_PROBE_SECONDS)
         await asyncio.to_thread(probe, settings)
@@ -144,19 +157,19 @@ def _unwrapped(error: Exception) -> Exception:
     return _unwrapped(cause)
 
 
-def _will_pass(error: Exception) -> bool:
-    return isinstance(error, _PASSING) or (isinstance(error, errors.KafkaError) and error.retriable)
+def _is_transient(error: Exception) -> bool:
+    return isinstance(error, _TRANSIENT) or (isinstance(error, errors.KafkaError) and error.retriable)
 
 
 def _cause(error: Exception) -> str:
-    if isinstance(error, _ANOTHER_OWNER):
+    if isinstance(error, _OWNERSHIP_LOST):
         return f"Kafka no longer takes this processor for a partition's owner ({type(error).__name__})"
-    told = str(error) if isinstance(error, _EXPECTED + _PASSING) else repr(error)
-    return " ".join([told or type(error).__name__, *getattr(error, "__notes__", ())])
+    text = str(error) if isinstance(error, _EXPECTED + _TRANSIENT) else repr(error)
+    return " ".join([text or type(error).__name__, *getattr(error, "__notes__", ())])
 
 
 def _start_over(error: Exception, service: Service) -> None:
-    """As a new process with the same id, which recovers as after any crash. There is no second way to be safe."""
+    """Replaces this process with a new one of the same id, so that every failure takes the recovery path of a crash."""
     service.ready = False
     log.warning("starting over: %s", _cause(error))
     service.pause(0.5)

@@ -4,6 +4,7 @@ import time
 
 from prometheus_client import Counter, Gauge, Histogram
 
+from breakdesk.book.events import Outcome
 from breakdesk.feeds.ocs.error_codes import ERROR_CODES, explain
 from breakdesk_services.processor.batch import Batch
 
@@ -17,6 +18,7 @@ REJECTIONS = Counter(
 )
 EVENTS = Counter("breakdesk_events", "Transitions published.", ["kind"])
 PRUNED = Counter("breakdesk_processor_pruned_trades", "Closed trades that left the tables.")
+RECOVERED = Counter("breakdesk_processor_recovered_records", "Changelog records read to bring the tables up to date.")
 TRADES = Gauge("breakdesk_processor_trades", "Trades in this processor's tables.")
 LAG = Gauge("breakdesk_processor_lag_records", "Records of raw that wait for this processor.", ["partition"])
 BATCH_SECONDS = Histogram("breakdesk_processor_batch_seconds", "From folding a batch to committing its offset.")
@@ -40,13 +42,12 @@ def count(batch: Batch, seconds: float) -> None:
     BATCH_SECONDS.observe(seconds)
     PUT_TO_PUBLISH.observe(max(0.0, time.time() - batch.earliest_put_ms / 1000))
     UNREADABLE.inc(len(batch.unreadable))
-    REPEATS.inc(batch.counts["outcome", "repeat"])
-    CONFLICTS.inc(batch.counts["outcome", "conflict"])
-    OCS_RESEND_REQUESTS.inc(batch.counts["ocs", "resend-request"])
-    for (what, label), number in batch.counts.items():
-        if what == "message":
-            MESSAGES.labels(label).inc(number)
-        elif what == "event":
-            EVENTS.labels(label).inc(number)
-        elif what == "rejection":
-            _rejections(label).inc(number)
+    REPEATS.inc(batch.outcomes[Outcome.REPEAT])
+    CONFLICTS.inc(batch.outcomes[Outcome.CONFLICT])
+    OCS_RESEND_REQUESTS.inc(batch.ocs_resend_requests)
+    for kind, number in batch.message_kinds.items():
+        MESSAGES.labels(kind).inc(number)
+    for kind, number in batch.event_kinds.items():
+        EVENTS.labels(kind).inc(number)
+    for code, number in batch.rejection_codes.items():
+        _rejections(code).inc(number)

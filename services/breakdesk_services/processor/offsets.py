@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import closing
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from kafka import TopicPartition
 
@@ -10,7 +10,7 @@ from breakdesk_services.kafka.clients import kafka_errors, new_consumer
 from breakdesk_services.runtime.settings import Settings
 
 
-class Place(NamedTuple):
+class Position(NamedTuple):
     topic: str
     partition: int
     offset: int
@@ -18,7 +18,7 @@ class Place(NamedTuple):
 
 class Committed(NamedTuple):
     offset: int
-    note: str
+    metadata: str
 
 
 def committed_offsets(settings: Settings, groups: list[str], topic: str) -> list[dict[int, Committed]]:
@@ -33,11 +33,11 @@ def _committed_by(group: str, settings: Settings, topic: str) -> dict[int, Commi
     return {n: Committed(at.offset, at.metadata or "") if at else Committed(0, "") for n, at in enumerate(found)}
 
 
-def next_records(settings: Settings, places: Iterable[Place]) -> list[int | None]:
-    """For each place, the offset of the first record at or after it, if there is one."""
+def next_records(settings: Settings, positions: Iterable[Position]) -> list[Any]:
+    """For each position, the first record at or after it, or None."""
     found, brief = [], {"fetch_max_wait_ms": 50, "max_partition_fetch_bytes": 1024}
     with kafka_errors(), closing(new_consumer(settings, isolation_level="read_uncommitted", **brief)) as consumer:
-        for topic, number, offset in places:
+        for topic, number, offset in positions:
             partition = TopicPartition(topic, number)
             consumer.assign([partition])
             end = consumer.end_offsets([partition])[partition]
@@ -45,5 +45,5 @@ def next_records(settings: Settings, places: Iterable[Place]) -> list[int | None
             records = None
             while not records and (consumer.position(partition) or 0) < end:
                 records = consumer.poll(timeout_ms=200, max_records=1).get(partition)
-            found.append(records[0].offset if records else None)
+            found.append(records[0] if records else None)
     return found

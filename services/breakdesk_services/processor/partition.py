@@ -1,24 +1,38 @@
-"""One partition's share of the two tables, and how it comes back from their changelogs."""
+"""One partition's share of the two tables: its book, what is saved of it on the disk, and the records that it makes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date
+from itertools import chain, islice
 
 import msgspec
-from aiokafka import ConsumerRecord
 
-from breakdesk.book.feed import FeedState
-from breakdesk.book.keys import identity_of
-from breakdesk.book.payloads import FORMAT, ValueReader, encode
-from breakdesk.book.sequences import SessionNumbers
-from breakdesk.book.trades import Entry, Trade
-from breakdesk.feeds.registry import AnyFeedState, new_book
-from breakdesk_services.kafka.payloads import DayValue, EntryValue, SequenceValue, TradeValue
+from breakdesk.book.feed import Feed, FeedState, Pruned
+from breakdesk.book.keys import Identity
+from breakdesk.book.payloads import FORMAT, encode
+from breakdesk.book.sequences import GOOD_NIGHT, SessionNumbers
+from breakdesk.book.trades import Entry, Trade, TradesInMemory, TradeTable
+from breakdesk.feeds.ocs.entries import Message
+from breakdesk.feeds.ocs.feed import OcsFeed
+from breakdesk.feeds.registry import FEEDS, new_book
+from breakdesk_services.kafka.payloads import DayValue, SequenceValue, TradeValue
+from breakdesk_services.processor.checkpoint import Checkpoint, delete_checkpoint
+from breakdesk_services.processor.disk import Disk, TradesOnDisk
 
 KeyValue = tuple[bytes | None, bytes | None]
 """A Kafka record's key and value."""
 
-_read_entry = ValueReader[EntryValue]("trades-changelog", EntryValue)
-_read_state = ValueReader[DayValue | FeedState]("sequences-changelog", DayValue | AnyFeedState)
+# Prefixes of the keys on the disk.
+STATES = b"state/"
+NUMBERS = b"numbers/"
+TO_RESTORE = b"restore/"
+
+RESTORED_TYPES = {
+    entry_type for feed in FEEDS if feed.restore_entry is not Feed.restore_entry for entry_type in feed.entry_types
+} - {Message}
+"""Entries that their feed must see again at each start. For OCS's messages the saved sequence numbers are enough."""
+
+_OCS_PREFIXES = tuple(f"{row_type.product}/" for row_type in OcsFeed.row_types)
+_TRADES_A_PAGE = 4_000
 
 
 def entry_key(key: str, entry: Entry) -> bytes:
@@ -26,78 +40,113 @@ def entry_key(key: str, entry: Entry) -> bytes:
     return entry.copy_id(key).encode()
 
 
-def entry_record(key: str, entry: Entry) -> KeyValue:
-    return entry_key(key, entry), encode(EntryValue(FORMAT, key, entry))
-
-
-def state_record(state: FeedState) -> KeyValue:
+def state_record(state: FeedState) -> tuple[bytes, bytes]:
     return state.key().encode(), encode(state)
 
 
-def trade_record(key: str, trade: Trade, version: int) -> KeyValue:
-    return key.encode(), encode(TradeValue(FORMAT, version, *identity_of(key), list(trade.rows), trade.entries))
+def trade_record(key: str, trade: Trade, version: int, identity: Identity) -> KeyValue:
+    return key.encode(), encode(TradeValue(FORMAT, version, *identity, list(trade.rows), trade.entries))
 
 
-def day_record(session: date, indicator: str, partition: int) -> KeyValue:
+def day_record(session: date, indicator: str, partition: int) -> tuple[bytes, bytes]:
     return f"{session}/{indicator}/{partition}".encode(), encode(DayValue(FORMAT, session, indicator, partition))
 
 
+def pages(trades: Iterator[tuple[str, Trade]]) -> Iterator[TradesInMemory]:
+    while page := TradesInMemory(islice(trades, _TRADES_A_PAGE)):
+        yield page
+
+
 class Partition:
-    def __init__(self, number: int, shared_sequence: bool) -> None:
-        self.number = number
-        self.book = new_book(shared_sequence=shared_sequence)
+    def __init__(self, number: int, disk: Disk, checkpoint: Checkpoint) -> None:
+        self.number, self.disk = number, disk
+        self.trades = TradesOnDisk(disk, checkpoint.trades)
+        self.book = new_book(shared_sequence=checkpoint.shared_sequence, trades=self.trades)
         self.published: dict[str, SessionNumbers] = {}
         """The last value of each sequence that this owner published."""
-        self.superseded: list[bytes] = []
-        """Changelog keys of copies that no longer stand."""
-        self.ends: dict[str, int] = {}
-        """For each changelog, the offset after the last record recovered or written."""
-        self.passed_over: list[tuple[str, range]] = []
-        """Offsets of a changelog that lay between two fetches of the recovery."""
-        self.live = False
-        """Whether recovery is over."""
+        self.superseded = list(checkpoint.superseded)
+        """Changelog keys of copies that a better copy has replaced. Each is yet to get its null."""
+        self.last_records = dict(checkpoint.last_records)
+        """For each changelog, the last record that was recovered or written."""
+        self.pruned_with = checkpoint.pruned_with
+        self._unpruned_good_night: date | None = None
         self.committed = self.published_to = 0
         """Offsets of `raw`. After a crash, what is published can be ahead of what is committed."""
-        self._states: dict[bytes, FeedState] = {}
-        self._entries: dict[bytes, EntryValue] = {}
 
-    def note_recovered(self, topic: str, records: list[ConsumerRecord]) -> None:
-        if offsets := range(self.ends.get(topic, 0), records[0].offset):
-            self.passed_over.append((topic, offsets))
-        self.ends[topic] = records[-1].offset + 1
-
-    def recover_trades(self, records: Iterable[ConsumerRecord]) -> None:
-        """Entries wait for `finish_recovery`: the feeds' states, from the other changelog, must be in first."""
-        for record in records:
-            if record.value is None:
-                self._entries.pop(record.key, None)
-            else:
-                self._entries[record.key] = _read_entry(record.value)
-
-    def recover_sequences(self, records: Iterable[ConsumerRecord]) -> None:
-        for record in records:
-            value = _read_state(record.value)
-            if isinstance(value, DayValue):
-                self.book.end_day(value.session, value.indicator)
-            else:
-                self._states[record.key] = value
-
-    def finish_recovery(self, committed: int, published_to: int) -> None:
-        self.live, self.committed, self.published_to = True, committed, published_to
-        while self._states:
-            self.book.restore_state(self._states.popitem()[1])
-        entries, self._entries = self._entries, {}
-        for name, value in entries.items():
-            change = self.book.restore_entry(value.key, value.entry)
-            if change.replaced:
-                self.superseded.append(entry_key(value.key, change.replaced))
-            elif change.entry is not value.entry and entry_key(value.key, change.entry) != name:
-                self.superseded.append(name)
-        self.book.finish()
+    def end_of(self, changelog: str) -> int:
+        """The offset after the last record that was recovered or written."""
+        return last.offset + 1 if (last := self.last_records.get(changelog)) else 0
 
     def to_publish(self, sequences: Iterable[SessionNumbers]) -> list[KeyValue]:
         """The records for those that differ from what this owner last published."""
         changed = {sequence.key: sequence for sequence in sequences if self.published.get(sequence.key) != sequence}
         self.published |= changed
+        self.keep_numbers(changed.values())
         values = (SequenceValue(**msgspec.structs.asdict(sequence), format=FORMAT) for sequence in changed.values())
         return [(value.key.encode(), encode(value)) for value in values]
+
+    def keep_numbers(self, sequences: Iterable[SessionNumbers]) -> None:
+        for sequence in sequences:
+            self.disk.put(NUMBERS + sequence.key.encode(), encode(sequence.ledger))
+
+    def keep_states(self, records: Iterable[tuple[bytes, bytes]]) -> None:
+        """Takes records of the sequences changelog."""
+        for key, value in records:
+            self.disk.put(STATES + key, value)
+
+    def restore_at_start(self, key: str) -> None:
+        """For a trade that has an entry of RESTORED_TYPES."""
+        self.disk.put(TO_RESTORE + key.encode(), b"")
+
+    def save(self) -> None:
+        """Call it only when the changelogs hold all that the book does. The next start goes on from here."""
+        self.trades.write()
+        pruned_with = None if self.book.is_due_for_pruning() else self.pruned_with
+        state = self.last_records, len(self.trades), self.superseded, pruned_with
+        Checkpoint(self.book.shared_sequence, *state).write(self.disk)
+        self.disk.commit()
+
+    def free_memory(self) -> None:
+        """Moves trades to the disk in the middle of a long job. The disk cannot be used again until `save`."""
+        self.trades.write(keep_open_trades=False)
+        delete_checkpoint(self.disk)
+        self.disk.commit()
+
+    def prune(self, retention_days: int) -> Iterator[Pruned]:
+        """Prunes the book in steps, of which the first gives the feeds' states.
+
+        The book returns all that it prunes at once, and a day of OCS's trades may not fit in memory. So it first gets
+        the other feeds' trades, and then OCS's a page at a time.
+        """
+        book, self.pruned_with = self.book, retention_days
+        good_night, self._unpruned_good_night = self._unpruned_good_night, None
+        yield self._prune_among(_WithoutOcs(self.trades), retention_days)
+        if good_night:
+            for page in pages(chain.from_iterable(map(self.trades.with_prefix, _OCS_PREFIXES))):
+                book.end_day(good_night, GOOD_NIGHT)
+                yield self._prune_among(page, retention_days)
+
+    def note_day_end(self, session: date, indicator: str) -> None:
+        if indicator == GOOD_NIGHT:
+            self._unpruned_good_night = session
+
+    def _prune_among(self, trades: TradeTable, retention_days: int) -> Pruned:
+        self.book.trades = trades
+        pruned = self.book.prune(retention_days)
+        self.book.trades = self.trades
+        for key in pruned.trades:
+            del self.trades[key]
+        return pruned
+
+
+class _WithoutOcs(TradesInMemory):
+    """A view of the table for pruning, which only lists and deletes."""
+
+    def __init__(self, trades: TradesOnDisk) -> None:
+        self._trades = trades
+
+    def with_prefix(self, prefix: str) -> Iterable[tuple[str, Trade]]:
+        return () if prefix.startswith(_OCS_PREFIXES) else self._trades.with_prefix(prefix)
+
+    def __delitem__(self, key: str) -> None:
+        del self._trades[key]

@@ -1,19 +1,20 @@
-"""Takes partitions as the group gives them, and works their batches side by side."""
+"""Takes partitions as the group gives them, and processes their batches concurrently."""
 
 import asyncio
 import logging
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 from breakdesk.reference import Firms
-from breakdesk_services.kafka.topics import Topics
 from breakdesk_services.processor import metrics
 from breakdesk_services.processor.backlog import Backlog
 from breakdesk_services.processor.commit import Owner
-from breakdesk_services.processor.faust_app import FaustApp, Fetch, RestartRequired
-from breakdesk_services.processor.offsets import Place, next_records
-from breakdesk_services.processor.partition import Partition
+from breakdesk_services.processor.faust_app import Callbacks, FaustApp, Fetch
+from breakdesk_services.processor.offsets import Position, next_records
+from breakdesk_services.processor.tables import Partitions
 from breakdesk_services.processor.takeover import take_over
+from breakdesk_services.runtime.service import RestartRequired
 from breakdesk_services.runtime.settings import Settings
 
 _REWIND_SECONDS = 2
@@ -23,34 +24,18 @@ log = logging.getLogger(__name__)
 
 
 class Worker:
-    def __init__(self, settings: Settings, topics: Topics, firms: Callable[[], Firms], folder: str) -> None:
-        self._settings, self._topics, self._firms = settings, topics, firms
-        self._partitions: dict[int, Partition] = {}
+    def __init__(self, settings: Settings, firms: Callable[[], Firms], partitions: Partitions, folder: Path) -> None:
+        self._settings, self._firms, self._partitions = settings, firms, partitions
         self._owned: dict[int, tuple[Owner, Backlog]] = {}
         self._taken_over = self._busy = False
         self._progress = time.monotonic()
-        self.app = FaustApp(settings, topics, self, self._work, folder)
+        self.app = FaustApp(settings, partitions, Callbacks(self._work, self._on_assigned, self._note_progress), folder)
 
-    def assign(self, partitions: set[int]) -> None:
-        shared, before = self._settings.shared_sequence, self._partitions
-        self._partitions = {number: before.get(number) or Partition(number, shared) for number in sorted(partitions)}
+    def _on_assigned(self) -> None:
         self._taken_over = False
-        if new := sorted(partitions - before.keys()):
-            log.info("recovering partitions %s", new)
-
-    def recover(self, topic: str, fetch: Fetch) -> None:
-        """A partition that we kept has all there is already, or else `take_over` will find out."""
-        if (partition := self._partitions.get(fetch.partition)) and not partition.live:
-            trades = topic == self._topics.trades_changelog
-            (partition.recover_trades if trades else partition.recover_sequences)(fetch.records)
-            partition.note_recovered(topic, fetch.records)
-        self._progress = time.monotonic()
-
-    def recovered_to(self, topic: str, partition: int) -> int:
-        return self._partitions[partition].ends.get(topic, 0) - 1 if partition in self._partitions else -1
 
     @property
-    def waited(self) -> float:
+    def seconds_without_progress(self) -> float:
         """Seconds since this processor was last idle, or got any further with a batch or a recovery."""
         return time.monotonic() - self._progress
 
@@ -58,10 +43,10 @@ class Worker:
     def ready(self) -> bool:
         return self._taken_over and self.app.recovered
 
-    async def tend(self) -> None:
+    async def poll(self) -> None:
         """Between batches: takes over new partitions, shows the lag, and makes sure that fetching has not stalled."""
         if self.ready:
-            metrics.TRADES.set(sum(len(partition.book.trades) for partition in self._partitions.values()))
+            metrics.TRADES.set(len(self.app.trades))
             for number, (_, backlog) in self._owned.items():
                 metrics.LAG.labels(number).set(max(0, self.app.end_offset(number) - backlog.expected) + len(backlog))
         if not self._busy:
@@ -75,14 +60,13 @@ class Worker:
         """False while a rebalance is under way."""
         if self.app.recovered and not self._taken_over:
             await self.close()
-            for owner in await take_over(self._settings, self._topics, self.app, list(self._partitions.values())):
+            for owner in await take_over(self._settings, self.app, self._partitions, self._note_progress):
                 self._owned[owner.partition.number] = owner, Backlog(owner.partition.committed)
                 await self.app.seek(owner.partition.number, owner.partition.committed)
                 await self._prune(owner)
             self._taken_over = True
             metrics.LAG.clear()
-            trades = sum(len(partition.book.trades) for partition in self._partitions.values())
-            log.info("working on partitions %s, with %d trades", list(self._partitions), trades)
+            log.info("working on partitions %s, with %d trades", sorted(self._partitions), len(self.app.trades))
         return self.ready
 
     async def _work(self, fetches: list[Fetch]) -> None:
@@ -118,10 +102,10 @@ class Worker:
         """Fetches again from the next record. Around a rebalance faust drops fetches, and goes on after them."""
         if time.monotonic() - backlog.rewound_at < _REWIND_SECONDS:
             return
-        raw, expected, end = self._topics.raw, backlog.expected, self.app.end_offset(partition)
-        (found,) = await asyncio.to_thread(next_records, self._settings, [Place(raw, partition, expected)])
-        backlog.expected, backlog.rewound_at = max(expected, end) if found is None else found, time.monotonic()
-        if backlog.expected > expected + 1:  # one alone is the end of some producer's transaction
+        raw, expected, end = self._partitions.topics.raw, backlog.expected, self.app.end_offset(partition)
+        (found,) = await asyncio.to_thread(next_records, self._settings, [Position(raw, partition, expected)])
+        backlog.expected, backlog.rewound_at = max(expected, end) if found is None else found.offset, time.monotonic()
+        if backlog.expected > expected + 1:  # a single missing offset is the marker that ends a transaction
             lost = f"offsets {expected}-{backlog.expected - 1} of {raw}, partition {partition}"
             log.error("%s are gone unread; if they held messages, those will show as gaps", lost)
         await self.app.seek(partition, backlog.expected)
@@ -138,7 +122,7 @@ class Worker:
 
     async def _prune(self, owner: Owner) -> None:
         await owner.refill(self._note_progress)  # first, so that the null of a trade follows its value
-        metrics.PRUNED.inc(await owner.prune(self._settings.retention_days))
+        metrics.PRUNED.inc(await owner.prune(self._settings.retention_days, self._note_progress))
         self._note_progress()
 
     def _note_progress(self) -> None:

@@ -33,6 +33,10 @@ BROKER_UP = Gauge("breakdesk_broker_up", "1 while the broker answers this servic
 log = logging.getLogger(__name__)
 
 
+class RestartRequired(Exception):
+    """What is in memory can no longer be trusted, but all that is in Kafka can. The message is the cause."""
+
+
 class BrokerUnavailableError(Exception):
     """A broker does not answer, but a retry may succeed. The message is the cause."""
 

@@ -79,6 +79,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
 
     retention_days: Annotated[int, about(PROCESSOR, "Business days that a closed trade stays.", ge=1, le=2500)] = 5
     shared_sequence: Annotated[bool, about(PROCESSOR, "OCS numbers a firm's equities and step-outs together.")] = False
+    state_dir: Annotated[str, about(PROCESSOR, "Keep the tables in this folder, and not in a temporary one.")] = ""
 
     resend_after: Annotated[int, about(SINK, "Seconds that a gap stays open before we ask for it.", ge=1, le=600)] = 10
 

@@ -1,12 +1,11 @@
 """What one entry did to a trade, and the transitions of its rows that subscribers are told of."""
 
-from collections.abc import Callable, Iterator
 from enum import StrEnum
 from typing import Literal
 
 import msgspec
 
-from breakdesk.book.rows import Row, Rows
+from breakdesk.book.rows import OPEN_STATUSES, Row, Rows
 from breakdesk.book.trades import Entry, Trade
 
 EventKind = Literal["opened", "changed", "refused", "compared", "paired", "deleted", "rejected"]
@@ -46,34 +45,35 @@ class Change(msgspec.Struct, frozen=True, gc=False):
         before, after = self.before.rows, self.after.rows
         if self.outcome is Outcome.REPEAT and list(before) == list(after):
             return []
-        return list(transitions(before, after, self.entry))
+        return transitions(before, after, self.entry)
 
-    def event_id(self, number: int) -> str:
-        """For the transition with that number. A replay gives the same ID."""
-        event_id = f"{self.entry.fingerprint(self.key)}-{number}"
+    def event_id(self, number: int, fingerprint: str = "") -> str:
+        """For the transition with that number. A replay gives the same ID. Pass the entry's fingerprint if known."""
+        event_id = f"{fingerprint or self.entry.fingerprint(self.key)}-{number}"
         has_moved = self.replaced or len(self.before.entries) == len(self.after.entries)
         return f"{event_id}-{self.entry.session}" if has_moved else event_id
 
 
-def transitions(before: Rows, after: Rows, cause: Entry) -> Iterator[Transition]:
+def transitions(before: Rows, after: Rows, cause: Entry) -> list[Transition]:
     """The difference between a trade's rows before and after `cause`, which may have come out of order."""
     if cause.rejection():
-        yield Transition("rejected", None, None)
-        return
-    gone, new = _difference(before, after)
+        return [Transition("rejected", None, None)]
+    gone, new = _difference(before, after) if before else ([], after)
+    found = []
     for row in new:
-        if was := _take(gone, lambda old: old.status == row.status):  # noqa: B023
-            yield Transition("refused" if row.refusal and not was.refusal else "changed", was, row)
-        elif row.is_open:
-            yield Transition("opened", None, row)
+        if was := _take(gone, {row.status}):
+            found.append(Transition("refused" if row.refusal and not was.refusal else "changed", was, row))
+        elif row.status in OPEN_STATUSES:
+            found.append(Transition("opened", None, row))
         else:
-            was = _take(gone, lambda old: all(old.status != other.status for other in new))
-            yield Transition("paired" if cause.is_pair_off else "compared", was, row)
+            was = _take(gone, {old.status for old in gone} - {other.status for other in new}) if gone else None
+            found.append(Transition("paired" if cause.is_pair_off else "compared", was, row))
     for row in gone:
-        yield Transition("deleted", row, None)
+        found.append(Transition("deleted", row, None))
+    return found
 
 
-def _difference(before: Rows, after: Rows) -> tuple[list[Row], list[Row]]:
+def _difference(before: Rows, after: Rows) -> tuple[list[Row], Rows]:
     """The rows that only `before` has, and those that only `after` has."""
     gone, new = list(before), []
     for row in after:
@@ -84,8 +84,10 @@ def _difference(before: Rows, after: Rows) -> tuple[list[Row], list[Row]]:
     return gone, new
 
 
-def _take(rows: list[Row], is_wanted: Callable[[Row], bool]) -> Row | None:
-    for at, row in enumerate(rows):
-        if is_wanted(row):
-            return rows.pop(at)
+def _take(rows: list[Row], statuses: set[str]) -> Row | None:
+    """Removes and returns the first row that has one of the statuses."""
+    for row in rows:
+        if row.status in statuses:
+            rows.remove(row)
+            return row
     return None
