@@ -30,7 +30,8 @@ def test_it_has_one_firm_earlier_days_that_agree_and_a_day_in_progress(demo):
     assert len(sessions) == 7
     for session in sessions:
         day = demo.api("close", firm="ALDR", session=session)
-        assert day["signed_off"]["user"] == "pat"
+        assert [entry["user"] for entry in day["deeds"]] == ["pat"]
+        assert {"blotter", "drop-copy", "cleared"} <= {one["source"] for one in day["tie_out"]["summary"]["sources"]}
         assert [(one["verdict"], one["rows"]) for one in day["comparisons"]] == [("current", [])] * 2
 
 

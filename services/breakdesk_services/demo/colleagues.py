@@ -6,6 +6,7 @@ from datetime import date
 
 from breakdesk.desk import day_close, notes, rejections
 from breakdesk.desk.context import RequestContext
+from breakdesk.desk.tieout import breaks as tie_outs
 from breakdesk.desk.users import Role, User, add_user
 from breakdesk.storage.records import DisputeQuery
 
@@ -17,6 +18,14 @@ def add_users(context: RequestContext) -> None:
     """Nobody knows their passwords, so the only ways in are the link and the token that the demo prints."""
     for user in NEWCOMER, ANALYST, APPROVER:
         add_user(context.journal, user, secrets.token_urlsafe(), "demo", context.now)
+
+
+def resolve_tie_out_breaks(context: RequestContext, before: date) -> None:
+    """Those of earlier trade dates. An open one that was found after a day's sign-off would reopen that day."""
+    analyst = replace(context, user=ANALYST)
+    for one in tie_outs.page_of(analyst, tie_outs.TieOutFilter(limit=1000)).breaks:
+        if one.trade_date < before:
+            tie_outs.resolve(analyst, one.id, "Checked against the ticket, and passed to the desk that booked it.")
 
 
 def end_day(context: RequestContext, firm: str, session: date) -> None:

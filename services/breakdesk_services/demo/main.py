@@ -80,15 +80,22 @@ def run_demo(folder: Path, port: int, live: bool) -> None:
 def _play_history(state: AppState, exchange: Exchange, connection: Connection, today: date) -> str:
     """Returns the newcomer's API token."""
 
+    def catch_up(session: date) -> None:
+        state.refresh()
+        state.tie_outs.refresh()
+        with state.context() as context:
+            colleagues.resolve_tie_out_breaks(context, before=session)
+
     def on_good_night(session: date) -> None:
         connection.wait_for_good_night(session)
-        state.refresh()
+        catch_up(session)
         with state.context() as context:
             colleagues.end_day(context, FIRM, session)
 
     with state.context() as context:
         colleagues.add_users(context)
     exchange.skip_to(hours.at(today, STARTS_AT), state.refresh, on_good_night)
+    catch_up(today)
     with state.context() as context:
         return new_token(context.journal, colleagues.NEWCOMER.name, "demo", context.now)
 
