@@ -78,6 +78,16 @@ class Live:
         ends = self._admin.list_partition_offsets(dict.fromkeys(self.partitions(topic), OffsetSpec.LATEST))
         return sum(end.offset for end in ends.values())
 
+    def bytes_on_disk(self) -> dict[str, int]:
+        """By topic, without its prefix. It counts on there being one broker."""
+        prefix, [broker] = self.settings.topic_prefix, self._admin.describe_log_dirs()
+        topics = (topic for folder in broker["log_dirs"] for topic in folder["topics"])
+        return {
+            topic["name"].removeprefix(prefix): sum(one["partition_size"] for one in topic["partitions"])
+            for topic in topics
+            if topic["name"].startswith(prefix)
+        }
+
     def committed(self, group: str) -> int:
         offsets = self._admin.list_group_offsets({group: self.partitions(self.topics.raw)})[group]
         return sum(max(0, found.offset) for found in offsets.values())
