@@ -178,3 +178,25 @@ class TradesInMemory(dict[str, Trade]):
 
     def with_prefix(self, prefix: str) -> Iterable[tuple[str, Trade]]:
         return ((key, trade) for key, trade in self.items() if key.startswith(prefix))
+
+
+class EntriesInMemory:
+    """For a run that needs the rows only at its end. Keeping just the entries takes less memory than Trades do."""
+
+    def __init__(self) -> None:
+        self.entries: dict[str, Entries] = {}
+
+    def __getitem__(self, key: str) -> Trade:
+        return Trade(self.entries.get(key, ()))
+
+    def __setitem__(self, key: str, trade: Trade) -> None:
+        self.entries[key] = trade.entries
+
+    def __delitem__(self, key: str) -> None:
+        del self.entries[key]
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+    def with_prefix(self, prefix: str) -> Iterable[tuple[str, Trade]]:
+        return ((key, Trade(entries)) for key, entries in self.entries.items() if key.startswith(prefix))

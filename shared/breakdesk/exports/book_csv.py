@@ -1,13 +1,15 @@
 """The lines of book.csv, and what the output folder is written from."""
 
+from bisect import bisect_left
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date
 from functools import lru_cache
 from typing import Protocol
 
+from breakdesk.book.keys import identity_of, keys_of
 from breakdesk.book.rows import OPEN_STATUSES, Row
-from breakdesk.book.trades import Trade, TradesInMemory, fold
+from breakdesk.book.trades import EntriesInMemory, Trade, fold
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES
 from breakdesk.reference import Firms
 
@@ -55,35 +57,38 @@ class ExportSource(Protocol):
 
 
 class MemorySource:
-    """Read `lines` to its end first: it notes what the other methods need.
+    """Gives the book once, and empties it as it goes, so that the rows need no more memory than the messages had.
 
-    The rows are not kept, since they would take half as much memory again as the messages.
+    Ask for `firms` and `trades_of` first, and for a firm's `open_rows` as soon as its `lines` have been read.
     """
 
-    def __init__(self, trades: TradesInMemory, keys_in_order: Iterable[str]) -> None:
-        self._trades, self._keys = trades, keys_in_order
-        self._open_trades = defaultdict[tuple[str, str], dict[str, Trade]](dict)
+    def __init__(self, trades: EntriesInMemory, progress: Callable[[list[str]], Iterable[str]] = iter) -> None:
+        self._trades, self._keys, self._progress = trades, sorted(trades.entries), progress
+        self._open_rows = defaultdict[tuple[str, str], list[Row]](list)
         self._tallies = Counter[tuple[str, str, str]]()
 
     def lines(self, firms: Firms) -> Iterator[Line]:
-        for key in self._keys:
-            trade = self._trades[key]
-            for row in fold(trade.entries):
+        for entries in map(self._trades.entries.pop, self._progress(self._keys)):
+            for row in fold(entries):
                 self._tallies[row.product, row.firm, row.status] += 1
                 if row.status in OPEN_STATUSES:
-                    self._open_trades[row.product, row.firm][key] = trade
+                    self._open_rows[row.product, row.firm].append(row)
                 yield line_of(row)
 
-    def open_rows(self, product: str, firm: str) -> Iterator[Row]:
-        trades = self._open_trades[product, firm].values()
-        return (row for trade in trades for row in fold(trade.entries) if row.is_open)
+    def open_rows(self, product: str, firm: str) -> list[Row]:
+        return self._open_rows.pop((product, firm), [])
 
     def trades_of(self, product: str) -> list[tuple[str, Trade]]:
-        return sorted(self._trades.with_prefix(f"{product}/"))
+        first, end = (bisect_left(self._keys, product + mark) for mark in "/0")
+        return [(key, self._trades[key]) for key in self._keys[first:end]]
 
     def firms(self) -> set[str]:
-        prefixes = {key[: key.index("/", key.index("/") + 1)] for key in self._trades}
-        return {firm for product, firm in (prefix.split("/") for prefix in prefixes) if product in FILE_NAMES}
+        firms, at = set(), 0
+        while at < len(self._keys):
+            product, firm, _, _ = identity_of(self._keys[at])
+            firms |= {firm} if product in FILE_NAMES else set()
+            at = bisect_left(self._keys, keys_of(product, firm)[1], at + 1)
+        return firms
 
     def tallies(self) -> list[tuple[str, str, str, int]]:
         return [(*name, rows) for name, rows in self._tallies.items()]

@@ -1,9 +1,10 @@
 """The output folder: book.csv, each firm's two 400-byte files, and the tables that a feed adds."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
-from itertools import chain
+from itertools import chain, groupby
+from operator import itemgetter
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -11,7 +12,7 @@ from msgspec.structs import replace
 from breakdesk.book.feed import Feed
 from breakdesk.book.payloads import encode
 from breakdesk.book.rows import Row
-from breakdesk.exports.book_csv import COLUMNS, ExportSource
+from breakdesk.exports.book_csv import COLUMNS, ExportSource, Line
 from breakdesk.exports.fencing import remove
 from breakdesk.feeds.ocs.evening import EVENING
 from breakdesk.feeds.ocs.rows import OcsRow
@@ -43,12 +44,21 @@ class Folder:
         return {file.parent.name for name in FILE_NAMES.values() for file in self.path.glob(f"*/{name}")}
 
     def write_all(self, book: ExportSource) -> None:
-        self.write_book(book)
+        """Each snapshot is written right after its lines of book.csv, so only one firm's rows are held at a time."""
         for feed in FEEDS:
             self.write_tables(feed, book)
-        for firm in sorted(book.firms() | self.firms_written()):
-            for product in FILE_NAMES:
-                self.write_snapshot(firm, product, book.open_rows(product, firm))
+        snapshots = {(product, firm) for firm in book.firms() | self.firms_written() for product in FILE_NAMES}
+
+        def lines() -> Iterator[Line]:
+            for (product, firm), of_firm in groupby(book.lines(self.firms), itemgetter(0, 1)):
+                yield from of_firm
+                if (product, firm) in snapshots:
+                    snapshots.remove((product, firm))
+                    self.write_snapshot(firm, product, book.open_rows(product, firm))
+
+        self._write_csv(self.path / "book.csv", chain([COLUMNS], lines()))
+        for product, firm in sorted(snapshots):
+            self.write_snapshot(firm, product, ())
 
     def write_book(self, book: ExportSource) -> None:
         self._write_csv(self.path / "book.csv", chain([COLUMNS], book.lines(self.firms)))
@@ -68,13 +78,13 @@ class Folder:
         records = {}
         with replacing(path, self.drafts) as file:
             for number, row in enumerate(open_rows, 1):
-                key = encode(row)
+                key = b"" if self.record_cache is None else encode(row)
                 record, findings = (cached[key], []) if key in cached else self._record_of(row)
                 file.write(record)
                 for finding in findings:
                     message = f"control number {row.control_number}: {finding.message}; left blank"
                     self.report(replace(finding, message=message).at(str(path), number))
-                if not findings:
+                if key and not findings:
                     records[key] = record
         if self.record_cache is not None:
             self.record_cache[firm, product] = records

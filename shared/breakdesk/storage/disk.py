@@ -1,7 +1,6 @@
 """Says why a write failed, and above all when the disk is full."""
 
 import errno
-import sqlite3
 import tempfile
 from contextlib import suppress
 from pathlib import Path
@@ -20,7 +19,7 @@ def describe_os_error(error: OSError) -> str:
     return f"{error.filename}: {cause or error.strerror}" if error.filename else cause or str(error)
 
 
-def describe_sqlite_error(path: Path, error: sqlite3.Error, size: int = 0) -> str:
+def describe_sqlite_error(path: Path, error: Exception, size: int = 0) -> str:
     """Call it before the connection is closed, since closing frees some room. `size` is what the file was to reach.
 
     SQLite reports most failed writes as "disk I/O error" and drops the system's reason, so a trial write finds it.

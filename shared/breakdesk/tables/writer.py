@@ -10,7 +10,8 @@ from string import ascii_letters, digits
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _PLAIN_CHARACTERS = f"{ascii_letters}{digits}.- ".encode()
-_CELL_MAY_BE_A_FORMULA = re.compile("[,\n][- ]")
+_DOUBTFUL_STARTS = ",-", ", ", "\n-", "\n "
+"""How a cell of plain characters begins if it may still be a formula."""
 
 
 def is_escaped(cell: str) -> bool:
@@ -47,9 +48,8 @@ def csv_chunks(lines: Iterable[Sequence[str]]) -> Iterator[bytes]:
         text = "\n".join(map(",".join, some)) + "\n"
         chunk = text.encode(errors="replace")
         only_separators = (b"," * (len(some[0]) - 1) + b"\n") * len(some)
-        if chunk.translate(None, _PLAIN_CHARACTERS) == only_separators and not _CELL_MAY_BE_A_FORMULA.search(
-            "," + text
-        ):
+        is_plain = chunk.translate(None, _PLAIN_CHARACTERS) == only_separators
+        if is_plain and not any(start in "," + text for start in _DOUBTFUL_STARTS):
             yield chunk
         else:
             yield from (csv_line(line).replace(b"\r", b"\n") for line in some)

@@ -13,7 +13,7 @@ from breakdesk.book.book import Book
 from breakdesk.book.feed import RawRecord, ReadOptions
 from breakdesk.book.rows import CUAS
 from breakdesk.book.sequences import Gap
-from breakdesk.book.trades import TradesInMemory
+from breakdesk.book.trades import EntriesInMemory
 from breakdesk.exports.book_csv import ExportSource, MemorySource
 from breakdesk.exports.folder import Folder, refuse_a_sinks_folder
 from breakdesk.feeds.executions.raw_records import TABLE_OPTIONS
@@ -92,10 +92,10 @@ def command(
                 out.mkdir(parents=True, exist_ok=True)  # before the commit, so a run that cannot write stores nothing
             stack.enter_context(store.transaction(write=False))
         else:
-            book = new_book(known_firms, shared_sequence, trades := TradesInMemory())
+            book = new_book(known_firms, shared_sequence, trades := EntriesInMemory())
             counts = ReplayCounts(book, findings)
             counts.add(book.ingest(records_for(book)))
-            source = MemorySource(trades, progress(sorted(trades), "Writing the book", len(trades)))
+            source = MemorySource(trades, lambda keys: progress(keys, "Writing the book", len(keys)))
         folder.write_all(source)
         tallies = source.tallies()
     gaps, conflicts = book.gaps(), list(counts.new_conflicts(book.sequences()))

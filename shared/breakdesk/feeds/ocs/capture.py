@@ -1,6 +1,5 @@
 """Gives each message in a file its session: the business day on which OCS sent it."""
 
-from collections import deque
 from collections.abc import Iterable, Iterator
 from datetime import date
 from itertools import repeat
@@ -57,7 +56,7 @@ class HeldRecords:
 
     def __init__(self, first: int, texts: Iterable[str] = (), faults: dict[int, Finding] | None = None) -> None:
         self._first = first
-        self.texts = deque(texts)
+        self.texts = list(texts)
         self.faults = faults or {}
         """By record number."""
         self._day_ends: dict[date, int] = {}
@@ -73,7 +72,8 @@ class HeldRecords:
         for day, end in self._day_ends.items():
             if last_day and day < last_day:
                 first, self._first = self._first, end
-                yield day, HeldRecords(first, self._take(end - first), self.faults)
+                texts, self.texts = self.texts[: end - first], self.texts[end - first :]
+                yield day, HeldRecords(first, texts, self.faults)
         if self.texts:
             yield last_day, self
 
@@ -86,11 +86,9 @@ class HeldRecords:
 
     def raw_records(self, session: date, source: str) -> Iterator[RawRecord]:
         numbers = range(self._first, self._first + len(self.texts))
-        texts, faults = self._take(len(numbers)), map(self.faults.get, numbers)
+        self.texts.reverse()  # a list gives its memory back as it is emptied from the end
+        texts, faults = map(list.pop, repeat(self.texts, len(numbers))), map(self.faults.get, numbers)
         return map(RawRecord, repeat(MESSAGE), texts, repeat(session), repeat(source), numbers, faults)
-
-    def _take(self, count: int) -> Iterator[str]:
-        return map(deque.popleft, repeat(self.texts, count))
 
 
 def _unfinished_session(held: HeldRecords, good_night: date | None) -> date | None:

@@ -86,15 +86,8 @@ class OcsFeed(Feed):
             yield from held.raw_records(session or date.min, name)
 
     def take(self, record: RawRecord) -> Result:
-        if record.kind == MESSAGE:
-            return self._take_message(record)
-        if record.kind == WRITE_OFF:
-            self.restore_state(value := read_write_off(record.text.encode()))
-            return Result(record, states=[value])
-        change = self._open(record.text) if record.kind == OPENING else self._adopt(read_adopted(record.text.encode()))
-        return Result(record, change.outcome, [change])
-
-    def _take_message(self, record: RawRecord) -> Result:
+        if record.kind != MESSAGE:
+            return self._take_control_record(record)
         sent, session = record.text, record.session
         text = as_seen_by_owner(sent, record.firm, self.book.firms)
         key = read_message_key(text)
@@ -114,6 +107,13 @@ class OcsFeed(Feed):
             request = ocs_resend_request(text)
             result.notice = EQUITY.finding("action", "resend-requested", request) if request else None
         return result
+
+    def _take_control_record(self, record: RawRecord) -> Result:
+        if record.kind == WRITE_OFF:
+            self.restore_state(value := read_write_off(record.text.encode()))
+            return Result(record, states=[value])
+        change = self._open(record.text) if record.kind == OPENING else self._adopt(read_adopted(record.text.encode()))
+        return Result(record, change.outcome, [change])
 
     def _end_day(self, record: RawRecord, status: StatusMessage) -> Result:
         assert status.day

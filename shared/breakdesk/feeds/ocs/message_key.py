@@ -60,7 +60,7 @@ def read_message_key(text: str) -> MessageKey | StatusMessage | None:
         return _read_status(text)
     if text[RECORD_ID] == FIRM_INPUT:
         return None
-    if is_rejection(text):
+    if text[_STATUS] == REJECTED and is_rejection(text):
         return _rejection(text, accepted.layout)
     if text[ACTION] in RESEND_ACTIONS:
         return _resend_traffic(text)

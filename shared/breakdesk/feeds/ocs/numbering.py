@@ -64,16 +64,13 @@ class Numbering:
         """False if another message has that position."""
         session = self._sessions.get(day) or self._session(day)
         if session.highest is None or position > session.highest:
-            self._may_be_misplaced |= day != self._latest or not session.positions
             session.highest = position
-        else:
-            self._may_be_misplaced |= (
-                day != self._latest or not session.positions or position < session.positions.lowest
-            )
-        if session.positions.add(position):
-            return True
-        session.repeated.append(position)
-        return False
+        is_new = session.positions.add(position)
+        if day != self._latest or position == session.positions.lowest:
+            self._may_be_misplaced = True
+        if not is_new:
+            session.repeated.append(position)
+        return is_new
 
     def add_late_resend(self, day: date, position: int, key: str) -> tuple[date, int]:
         """Returns the session and position that it belongs to, as far as is known."""
