@@ -147,7 +147,7 @@ def recover(kafka, owner_class=Owner, disk=None, retention_days=5):
     """A new processor. `disk` is a folder that an earlier one may have used; by default it gets an empty one."""
     folder = (disk or new_disk()) / "partition"
     kept = folder.exists() and open_disk(folder, kafka.has_last_records)
-    partition = Partition(0, *(kept or (Disk(folder), Checkpoint(shared_sequence=False))))
+    partition = Partition(TOPICS.raw, 0, *(kept or (Disk(folder), Checkpoint(shared_sequence=False))))
     recovery = Recovery(partition, TOPICS)
     try:
         for changelog in TOPICS.trades_changelog, TOPICS.sequences_changelog:

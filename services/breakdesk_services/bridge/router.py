@@ -23,6 +23,7 @@ ANOMALIES = {
     "undated": "has no put time, and is dated by its arrival",
 }
 NAMELESS_PARTITION = 0
+_MAX_DESTINATIONS = 20_000
 
 
 class Router:
@@ -32,11 +33,16 @@ class Router:
         self._topics, self._configured_charset = topics, configured_charset
         self.number_uses: set[NumberUse] = set()
         """Each clearing number seen so far, with the firm that it was taken for."""
+        self._firms: Firms | None = None
+        self._destinations: dict[tuple[str, ...], tuple[int, bytes]] = {}
+        """The partition and key for the firms that a message names, as `_firms` has them."""
 
     def route(
         self, messages: Iterable[QueueMessage], firms: Firms, now_ms: int
     ) -> tuple[list[ProducerRecord], Counter[str]]:
         """Returns the records, in the messages' order, and how often each of ANOMALIES occurred."""
+        if firms is not self._firms or len(self._destinations) > _MAX_DESTINATIONS:
+            self._firms, self._destinations = firms, {}
         records: list[ProducerRecord] = []
         anomalies: Counter[str] = Counter()
         for message in messages:
@@ -55,9 +61,9 @@ class Router:
                 records += _split_into_parts(body, envelope)
                 continue
             text, headers = text_of(body, envelope.charset), envelope.headers()
-            if (firm := owner_of(text, firms)) and is_firm_name(firm):
-                records.append(ProducerRecord(self._topics.partition_for(firm), firm.encode(), body, headers))
-                self.number_uses.update(uses_of(firms_named(text), firm, firms))
+            names = tuple(firms_named(text))
+            if destination := self._destinations.get(names) or self._find_destination(text, names, firms):
+                records.append(ProducerRecord(destination[0], destination[1], body, headers))
             elif is_status(text):
                 records += (
                     ProducerRecord(partition, None, body, headers) for partition in range(self._topics.partitions)
@@ -66,6 +72,13 @@ class Router:
                 anomalies["nameless"] += 1
                 records.append(ProducerRecord(NAMELESS_PARTITION, None, body, headers))
         return records, anomalies
+
+    def _find_destination(self, text: str, names: tuple[str, ...], firms: Firms) -> tuple[int, bytes] | None:
+        if not (firm := owner_of(text, firms)) or not is_firm_name(firm):
+            return None
+        self.number_uses.update(uses_of(names, firm, firms))
+        self._destinations[names] = self._topics.partition_for(firm), firm.encode()
+        return self._destinations[names]
 
 
 def is_status(text: str) -> bool:

@@ -51,7 +51,7 @@ class Envelope(msgspec.Struct, frozen=True, gc=False):
 
     @property
     def put_at(self) -> datetime:
-        return datetime.fromtimestamp(self.put_time_ms / 1000, UTC)
+        return _time_of(self.put_time_ms)
 
     def headers(self) -> Headers:
         headers = [("queue", self.queue.encode()), ("put-time", b"%d" % self.put_time_ms)]
@@ -94,6 +94,11 @@ def now_ms() -> int:
 def session_of(put_time_ms: int) -> date:
     """The date in New York."""
     return _date_of_hour(put_time_ms // _HOUR_MS)
+
+
+@lru_cache(maxsize=16)  # in a burst, many messages are put in one millisecond
+def _time_of(milliseconds: int) -> datetime:
+    return datetime.fromtimestamp(milliseconds / 1000, UTC)
 
 
 @lru_cache(maxsize=1024)

@@ -58,11 +58,7 @@ class Batch:
     def _ingest(self, records: list[ConsumerRecord], envelopes: list[Envelope]) -> None:
         arrived = list(zip(records, envelopes, strict=True))
         raw = [raw_record(record.key, record.value, envelope, record.offset) for record, envelope in arrived]
-        results = []
-        for result in self._partition.book.ingest(raw):
-            results.append(result)
-            for change in result.changes:
-                change.after.rows  # noqa: B018  (folds now, so that the trade's next entry starts from these rows)
+        results = list(self._partition.book.ingest(raw))
         kinds, outcomes = [], []
         # The result that follows from the batch as a whole goes with the last record.
         for result, (record, envelope) in zip(results, [*arrived, arrived[-1]], strict=False):
@@ -89,6 +85,8 @@ class Batch:
     def _add_changes(self) -> None:
         """A repeat is written again too, since a crash may have come between publishing it and logging it."""
         partition, changes = self._partition, self._changes
+        for change, _, _ in changes:
+            change.fold()
         copy_ids = [change.entry.copy_id(change.key) for change, _, _ in changes]
         for (change, _, _), copy_id in zip(changes, copy_ids, strict=True):
             self.trades_changelog.append((copy_id.encode(), encode(EntryValue(FORMAT, change.key, change.entry))))
@@ -127,7 +125,7 @@ class Batch:
 
     def _dead_letter(self, record: ConsumerRecord, envelope: Envelope, reason: str) -> None:
         origin = envelope.queue, envelope.put_at, envelope.session, envelope.charset
-        position = record.topic, record.partition, record.offset
+        position = self._partition.raw_topic, self._partition.number, record.offset
         self.unreadable.append((None, encode(UnreadableValue(FORMAT, record.value or b"", reason, *origin, *position))))
 
 

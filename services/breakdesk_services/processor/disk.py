@@ -9,6 +9,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator, MutableMapping
 from contextlib import contextmanager, suppress
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,8 @@ _FOLDER_PREFIX = "breakdesk-processor-"
 _WRITE_BUFFER_BYTES = 4 << 20
 _BLOCK_CACHE = Cache(8 << 20)
 _TRADE = b"trade/"
+_DAY_BYTES = 3
+"""A stored trade is the session of its last entry in this many bytes, and then its entries as JSON."""
 
 _decode_entries = msgspec.json.Decoder(tuple[AnyEntry, ...]).decode
 
@@ -126,6 +129,14 @@ def _options() -> Options:
     return options
 
 
+def _day_bytes(day: date) -> bytes:
+    return day.toordinal().to_bytes(_DAY_BYTES)
+
+
+def _decoded(stored: bytes) -> Trade:
+    return Trade(_decode_entries(stored[_DAY_BYTES:]))
+
+
 class TradesOnDisk(MutableMapping[str, Trade]):
     """A book's table of trades. Every trade is on the disk, and the open ones stay in memory too."""
 
@@ -143,7 +154,7 @@ class TradesOnDisk(MutableMapping[str, Trade]):
             trade = self._open.get(key)
             if trade is None:
                 stored = self._disk.get(_TRADE + key.encode())
-                trade = Trade(_decode_entries(stored)) if stored else NO_TRADE
+                trade = _decoded(stored) if stored else NO_TRADE
             self._used[key] = trade
         return trade
 
@@ -163,11 +174,13 @@ class TradesOnDisk(MutableMapping[str, Trade]):
     def __len__(self) -> int:
         return self._count
 
-    def with_prefix(self, prefix: str) -> Iterator[tuple[str, Trade]]:
+    def with_prefix(self, prefix: str, until: date = date.max) -> Iterator[tuple[str, Trade]]:
+        """With `until`, it may leave out trades that have an entry of a later session, which saves decoding them."""
+        last_day = _day_bytes(until)
         changed = {key: trade for key, trade in self._changed.items() if key.startswith(prefix)}
         for stored_key, stored in self._disk.with_prefix(_TRADE + prefix.encode()):
-            if (key := stored_key.removeprefix(_TRADE).decode()) not in changed:
-                yield key, Trade(_decode_entries(stored))
+            if stored[:_DAY_BYTES] <= last_day and (key := stored_key.removeprefix(_TRADE).decode()) not in changed:
+                yield key, _decoded(stored)
         yield from ((key, trade) for key, trade in changed.items() if trade)
 
     def write(self, keep_open_trades: bool = True) -> None:
@@ -175,7 +188,7 @@ class TradesOnDisk(MutableMapping[str, Trade]):
         disk, open_trades = self._disk, self._open
         for key, trade in self._changed.items():
             if trade.entries:
-                disk.put(_TRADE + key.encode(), encode(trade.entries))
+                disk.put(_TRADE + key.encode(), _day_bytes(trade.entries[-1].session) + encode(trade.entries))
             else:
                 disk.delete(_TRADE + key.encode())
             open_trades.pop(key, None)

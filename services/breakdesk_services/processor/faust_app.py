@@ -5,7 +5,6 @@ event is a whole fetch, and acknowledgements are off.
 """
 
 import asyncio
-import dataclasses
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -27,13 +26,14 @@ from breakdesk_services.runtime.settings import Settings
 _SCHEME = "breakdesk"
 """The name of our store and of our transport among faust's entry points."""
 
-_FETCH_BYTES = 512 << 10
+_FETCH_BYTES = 256 << 10
 _QUEUED_FETCHES = 64  # with the queue full faust pauses partitions, and with all paused it sleeps for a second
 
 
 class Fetch(NamedTuple):
     partition: int
     records: list[ConsumerRecord]
+    """Through our transport they have only `offset`, `timestamp`, `key`, `value` and `headers`."""
 
 
 class Callbacks(NamedTuple):
@@ -45,7 +45,7 @@ class Callbacks(NamedTuple):
 
 class _WholeFetches(DefaultSchedulingStrategy):
     def iterate(self, records: Mapping[TP, list[Any]]) -> Iterator[tuple[TP, Any]]:
-        return ((tp, dataclasses.replace(fetch[-1], value=fetch)) for tp, fetch in records.items() if fetch)
+        return ((tp, fetch) for tp, fetch in records.items() if fetch)
 
 
 class _Unparsed(faust.Schema[Any, Any]):

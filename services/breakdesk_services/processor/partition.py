@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import date
-from itertools import chain, islice
+from itertools import islice
 
 import msgspec
 
@@ -11,6 +11,7 @@ from breakdesk.book.keys import Identity
 from breakdesk.book.payloads import FORMAT, encode
 from breakdesk.book.sequences import GOOD_NIGHT, SessionNumbers
 from breakdesk.book.trades import Entry, Trade, TradesInMemory, TradeTable
+from breakdesk.calendars import add_business_days
 from breakdesk.feeds.ocs.entries import Message
 from breakdesk.feeds.ocs.feed import OcsFeed
 from breakdesk.feeds.registry import FEEDS, new_book
@@ -58,8 +59,8 @@ def pages(trades: Iterator[tuple[str, Trade]]) -> Iterator[TradesInMemory]:
 
 
 class Partition:
-    def __init__(self, number: int, disk: Disk, checkpoint: Checkpoint) -> None:
-        self.number, self.disk = number, disk
+    def __init__(self, raw_topic: str, number: int, disk: Disk, checkpoint: Checkpoint) -> None:
+        self.raw_topic, self.number, self.disk = raw_topic, number, disk
         self.trades = TradesOnDisk(disk, checkpoint.trades)
         self.book = new_book(shared_sequence=checkpoint.shared_sequence, trades=self.trades)
         self.published: dict[str, SessionNumbers] = {}
@@ -122,7 +123,8 @@ class Partition:
         good_night, self._unpruned_good_night = self._unpruned_good_night, None
         yield self._prune_among(_WithoutOcs(self.trades), retention_days)
         if good_night:
-            for page in pages(chain.from_iterable(map(self.trades.with_prefix, _OCS_PREFIXES))):
+            until = add_business_days(good_night, -retention_days)
+            for page in pages(old for prefix in _OCS_PREFIXES for old in self.trades.with_prefix(prefix, until)):
                 book.end_day(good_night, GOOD_NIGHT)
                 yield self._prune_among(page, retention_days)
 

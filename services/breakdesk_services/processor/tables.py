@@ -62,7 +62,7 @@ class Partitions(dict[int, Partition]):
             log.info("recovering partitions %s", new)
         for number in new:
             disk, checkpoint = self._disk_for(number)
-            self[number] = Partition(number, disk, checkpoint)
+            self[number] = Partition(self.topics.raw, number, disk, checkpoint)
             self.recoveries[number] = Recovery(self[number], self.topics)
         while self._from_last_run:
             self._from_last_run.popitem()[1][0].destroy()

@@ -8,9 +8,10 @@ import logging
 from collections.abc import Container
 from typing import Any
 
-from aiokafka import TopicPartition
+from aiokafka import ConsumerRecord, TopicPartition
+from aiokafka.consumer.fetcher import PartitionRecords
 from faust.transport.drivers import aiokafka as driver
-from faust.types import TP
+from faust.types import TP, ConsumerMessage
 
 _FETCH_WAIT_MS = 25  # faust fixes it at 1,500, and a partition that is left out of one fetch waits that long
 
@@ -41,6 +42,8 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
     logger = logging.getLogger("faust.transport")
 
     async def on_start(self) -> None:
+        # aiokafka would copy each record from its C decoder into a ConsumerRecord, which adds only the partition.
+        PartitionRecords._consumer_record = staticmethod(lambda _tp, record: record)
         await super().on_start()
         adjust_fetching(self._consumer)
 
@@ -50,6 +53,12 @@ class Consumer(driver.Consumer):
 
     def _new_consumer_thread(self) -> _ConsumerThread:
         return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
+
+    def _to_message(self, tp: TP, fetch: list[Any]) -> ConsumerMessage:
+        """One faust message for a whole fetch. Its value is the list of records, and its offset that of the last."""
+        last = fetch[-1]
+        whole = ConsumerRecord(*tp, last.offset, last.timestamp, last.timestamp_type, None, fetch, None, 0, 0, ())
+        return super()._to_message(tp, whole)
 
     async def commit_offset(self, tp: TP, offset: int, metadata: str) -> None:
         """Raises unless the partition is ours. faust's own commit would skip it, and report success."""

@@ -40,8 +40,14 @@ class Change(msgspec.Struct, frozen=True, gc=False):
     replaced: Entry | None = None
     """The copy that stood until now, if the entry is a better copy of it."""
 
+    def fold(self) -> Rows:
+        """The rows after the change. If a trade's changes are folded in their order, each applies only its entry."""
+        before, after = self.before, self.after
+        if len(after.entries) == len(before.entries) + 1 and after.entries[-1] is self.entry:
+            after._folded = before._folded
+        return after.rows
+
     def transitions(self) -> list[Transition]:
-        """Call this before the next record is ingested, so that the next entry finds the current rows."""
         before, after = self.before.rows, self.after.rows
         if self.outcome is Outcome.REPEAT and list(before) == list(after):
             return []
