@@ -1,13 +1,18 @@
-"""Executions from a queue and a folder, through Kafka, the processor and the sink."""
+"""Executions from a queue, a folder and the desk, through Kafka, the processor and the sink."""
 
 from random import Random
 
+import httpx
+
 from breakdesk.feeds.executions.entries import ExecutionSource
 from breakdesk.feeds.executions.stored import StoredExecutions
+from breakdesk.storage.location import journal_path
 from breakdesk.storage.store import open_store
 from breakdesk_services.mq.interface import QueueMessage
+from deploy.brokers import free_port
 from tests.brokers.queues import put
-from tests.tieout.traffic import DAYS, blotter, drop_copy, terms_of
+from tests.desk.scene import journal_with_users
+from tests.tieout.traffic import DAYS, blotter, drop_copy, fill, terms_of
 
 
 def standing(db):
@@ -30,7 +35,10 @@ def test_a_queue_and_a_folder_reach_the_database_and_the_archive_past_a_crash(st
     put(stack, [QueueMessage(message.encode()) for message in messages[:60]], queue)
     watcher, processor = stack.start("executions", "watch", landing, "--firm", "ALDR"), stack.start("processor")
     stack.start("bridge")
+    (users, tokens), port = journal_with_users(), free_port()
+    journal_path(db).write_bytes(users)
     sink = stack.start("sink", "--out", out, "--db", db)
+    desk = stack.start("desk", "--db", db, "--port", port)
 
     stack.wait_for(lambda: stack.metrics(watcher)("breakdesk_execution_files_total") == 2)
     stack.wait_for(lambda: sink.is_ready() and all(standing(db)[:2]))
@@ -39,6 +47,15 @@ def test_a_queue_and_a_folder_reach_the_database_and_the_archive_past_a_crash(st
     (landing / "blotter.csv").write_text(new)
     stack.start("processor")
     stack.wait_for(lambda: standing(db) == [rows, fills, {}], seconds=120)
+
+    stack.wait_for(lambda: "The desk is at" in desk.log())
+    with httpx.Client(base_url=f"http://127.0.0.1:{port}", headers={"Authorization": f"Bearer {tokens['ana']}"}) as ana:
+        uploaded = ana.post(
+            "/tieout/load", data={"firm": "BRCH"}, files={"file": ("a.log", fill(DAYS[0], "E1"))}, timeout=60
+        )
+        assert "from Kafka" in uploaded.text
+        stack.wait_for(lambda: "BRCH" in ana.get("/api/tieout/days", timeout=60).text)
+    stack.wait_for(lambda: stack.metrics(desk)("breakdesk_tieout_open_breaks", firm="ALDR") > 0)
 
     assert stack.metrics(watcher)("breakdesk_execution_files_total", outcome="refused") == 1
     assert stack.read("events") == stack.read("unreadable") == []

@@ -86,6 +86,18 @@ def test_a_trade_that_two_sources_dispute_is_one_break_and_nothing_of_ocs_change
     assert [REGISTRY.get_sample_value(name, labels) for name in gauges] == [1, 135]
 
 
+def test_a_trade_that_we_lack_stays_one_break_as_more_sources_have_it(scene, ana):
+    compare(scene), compare(scene), scene.add(symbol="BOLT", quantity=7, price="3")
+    load(ana, table("E1 BOLT 7 3"))
+    ana.post("notes", subject=breaks(ana)[0]["id"], text="whose?")
+    load(ana, table("D1 ACME 500 40.25", "D2 ACME 500 40.250", "E1 BOLT 7 3"), "copy.csv", source="drop-copy")
+    load(ana, table("N1 ACME 500 40.25", "N2 ACME 500 40.25"), "nscc.csv", source="cleared")
+    assert outline(ana, cause="only-theirs") == [("only-theirs", "20125.00", "drop-copy", "book", "cleared")] * 2
+    assert [one["note"] for one in breaks(ana, cause="only-theirs")] == ["whose?", ""]
+    [uncleared] = breaks(ana, cause="only-ours")
+    assert "It has not compared at OCS" in ana.get("/tieout/break", subject=uncleared["id"]).text
+
+
 def test_work_outlasts_a_load_and_a_resolution_lasts_as_long_as_the_terms(scene, ana):
     compare(scene)
     load(ana, table("E1 ACME 500 40.26"))
@@ -132,7 +144,7 @@ def test_an_ocs_break_says_who_agrees_with_our_execution(scene, ana, ours, their
     load(ana, table("E1 ACME 500 40.25"))
     for row in rows:
         assert f"{verdict} with our blotter" in ana.get("/break", subject=row).text
-    assert "has nothing like this trade" in ana.get("/break", subject=stray).text
+    assert "has no execution for this trade" in ana.get("/break", subject=stray).text
 
 
 def test_signing_over_breaks_needs_a_comment_and_a_new_break_reopens_the_day(scene, ana, pat):

@@ -4,6 +4,7 @@ Ours is the first source that the day has, of the blotter, the drop copy and the
 each of the others, and against OCS's book.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, datetime
 from decimal import Decimal
@@ -57,7 +58,7 @@ class DaySummary(msgspec.Struct, frozen=True):
 
 
 class DeskBreak(msgspec.Struct, frozen=True):
-    """One of our trades with every source that disputes it, or a trade that only another source has."""
+    """One of our trades with every source that disputes it, or a trade that we lack with each that has it."""
 
     id: str
     firm: str
@@ -65,11 +66,12 @@ class DeskBreak(msgspec.Struct, frozen=True):
     ours: str
     """Our source."""
     cause: TieOutCause
+    """That against the first source to dispute it, since the later ones usually follow from it."""
     at_stake: Decimal
-    """With the cause, that of the source with the most at stake."""
+    """The most against any source."""
     against: dict[str, TieOutBreak]
-    advisory: str = ""
-    """If OCS has no side of ours, the ID of the contra's side that is like the trade."""
+    open_row: str = ""
+    """If the trade is open at OCS, the ID of our side there, or else of the contra's."""
 
     @property
     def trades(self) -> tuple[Execution, ...]:
@@ -83,7 +85,7 @@ class DeskBreak(msgspec.Struct, frozen=True):
             (one.cause, _terms(one.ours), _terms(one.theirs), source if one.cause is TieOutCause.ONLY_OURS else "")
             for source, one in self.against.items()
         )
-        return {blake2b(msgspec.json.encode(one), digest_size=6).hexdigest() for one in facts}
+        return set(map(_digest, facts))
 
 
 def _terms(trades: Sequence[Execution]) -> list[tuple[object, ...]]:
@@ -113,7 +115,7 @@ def outdated_days(context: RequestContext, firm: str = "") -> list[tuple[str, da
 def _firms_digest(firms: Firms) -> str:
     """The firms file decides whether a contra's number agrees with a name."""
     numbers = sorted((firm.number, firm.alpha) for firm in firms.by_alpha.values())
-    return blake2b(msgspec.json.encode(numbers), digest_size=6).hexdigest() if numbers else ""
+    return _digest(numbers) if numbers else ""
 
 
 def update_day(context: RequestContext, firm: str, day: date) -> None:
@@ -185,18 +187,30 @@ def _pairs(result: TieOut) -> Iterator[tuple[str, tuple[Execution, ...]]]:
 def _merged(
     firm: str, day: date, ours: str, results: dict[str, TieOut], by_row: dict[str, tuple[Execution, ...]]
 ) -> list[DeskBreak]:
-    """A break's ID is made from our trade, so a trade that three sources dispute is one piece of work."""
+    """A trade that three sources dispute is one piece of work."""
     by_id: dict[str, dict[str, TieOutBreak]] = {}
     for source, result in results.items():
-        for one in result.breaks:
-            by_id.setdefault(one.id if one.ours else f"{one.id}-{source}", {})[source] = one
-    advisories = {trade: row for row, trades in by_row.items() if row.endswith(Cua.ADVISORY) for trade in trades}
+        for name, one in _named(source, result.breaks):
+            by_id.setdefault(name, {})[source] = one
+    open_rows = {trade: row for row, trades in by_row.items() for trade in trades}
     merged = []
     for name, against in by_id.items():
-        worst = max(against.values(), key=lambda one: one.at_stake)
-        subject, advisory = break_prefix(firm, day) + name, advisories.get(worst.ours[0], "") if worst.ours else ""
-        merged.append(DeskBreak(subject, firm, day, ours, worst.cause, worst.at_stake, against, advisory))
+        first, at_stake = next(iter(against.values())), max(one.at_stake for one in against.values())
+        subject, open_row = break_prefix(firm, day) + name, open_rows.get(first.ours[0], "") if first.ours else ""
+        merged.append(DeskBreak(subject, firm, day, ours, first.cause, at_stake, against, open_row))
     return sorted(merged, key=lambda one: (-one.at_stake, one.id))
+
+
+def _named(source: str, breaks: list[TieOutBreak]) -> Iterator[tuple[str, TieOutBreak]]:
+    """Each with an ID that it has against any source. The sources share no IDs for a trade that we lack, only terms."""
+    seen = Counter[str]()
+    for one in sorted(breaks, key=lambda one: [*map(Execution.terms, one.theirs)]):
+        if one.cause is TieOutCause.ONLY_THEIRS:
+            [trade] = one.theirs
+            seen[terms := f"{trade.side} {trade.symbol} {plain(trade.quantity)} {plain(trade.price)}"] += 1
+            yield f"T{_digest([terms, seen[terms]])}", one
+        else:
+            yield one.id if one.ours else f"{one.id}-{source}", one
 
 
 def _store(
@@ -245,3 +259,7 @@ def _columns(one: DeskBreak) -> BreakColumns:
 
 def _json(value: object) -> str:
     return msgspec.json.encode(value).decode()
+
+
+def _digest(value: object) -> str:
+    return blake2b(msgspec.json.encode(value), digest_size=8).hexdigest()

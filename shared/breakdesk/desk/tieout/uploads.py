@@ -140,7 +140,9 @@ def preview(upload: Upload, form: MappingForm) -> Preview:
             trades = next(batches, [])[:_ROWS_SHOWN]
     except Refused as why:
         fault = str(why)
-    return Preview(not encoding, headings, form, trades, _first(findings), fault)
+    first_of_its_kind = {(one.field, one.message): one for one in reversed(findings)}
+    distinct = [one for one in findings if first_of_its_kind[one.field, one.message] is one]
+    return Preview(not encoding, headings, form, trades, _first(distinct), fault)
 
 
 def load(context: RequestContext, upload: Upload, form: MappingForm, save_as: str = "") -> Loaded:
