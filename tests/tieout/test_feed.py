@@ -121,6 +121,13 @@ def test_a_bust_of_nothing_is_a_finding_on_its_own_day():
     assert [len(stored(book, DROP_COPY, day).findings) for day in DAYS] == [0, 1, 0]
 
 
+def test_a_log_that_has_each_fill_twice_is_refused_until_a_sender_is_chosen():
+    log = fill(DAYS[0], "E1") + fill(DAYS[0], "E1").replace("BROKER", "ROUTER")
+    with pytest.raises(Refused, match=r"several senders \(BROKER, ROUTER\)"):
+        records_of(log, report=[].append)
+    assert quantities(book_of(records_of(log, report=[].append, sender="ROUTER")), DROP_COPY) == [100]
+
+
 def test_old_executions_are_pruned_with_no_good_night():
     book = book_of(RawRecord(FIX, fill(day, "E1"), day, firm="ALDR") for day in DAYS)
     assert book.is_due_for_pruning()

@@ -162,6 +162,6 @@ def logged_twice(reports: list[ExecutionReport]) -> Iterator[Finding]:
         first = next(iter(twice[0].values()))
         message = (
             f"executions that are logged under several senders ({senders}) count once for each, here and "
-            f"{len(twice) - 1:,} more; choose a sender with --ours-sender, --theirs-sender or a profile"
+            f"{len(twice) - 1:,} more; choose a sender, as with --ours-sender or `sender` in a profile's [options]"
         )
         yield Finding(file=place(first.file, first.line), rule="several-senders", message=message)

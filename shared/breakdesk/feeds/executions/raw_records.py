@@ -12,9 +12,17 @@ from msgspec.structs import replace
 from breakdesk.book.feed import RawRecord
 from breakdesk.book.payloads import FORMAT, ValueReader, encode
 from breakdesk.feeds.executions.entries import ExecutionEntry, ExecutionSource, FixReport, TableLoad, TableRows
-from breakdesk.feeds.executions.files import SideReader, check_senders, fix_encoding, parse_message, senders_in
+from breakdesk.feeds.executions.files import (
+    MAX_EXECUTIONS,
+    SideReader,
+    check_senders,
+    fix_encoding,
+    logged_twice,
+    parse_message,
+    senders_in,
+)
 from breakdesk.feeds.executions.fix import is_whole_message, read_messages
-from breakdesk.feeds.executions.records import Execution
+from breakdesk.feeds.executions.records import Execution, ExecutionReport
 from breakdesk.findings import BadRecord, Finding, Refused, Report, printable
 from breakdesk.fixedwidth import encodings
 from breakdesk.fixedwidth.source import Source
@@ -68,7 +76,8 @@ def removal(firm: str, load: TableLoad, now: datetime) -> RawRecord:
 
 
 def _log_records(source: Source, encoding: str, firm: str, profile: Profile, report: Report) -> Iterator[RawRecord]:
-    wanted, senders = senders_in(profile), set[str]()
+    """The whole log is read first: a report cannot be taken out of the book again, so one counted twice would stay."""
+    wanted, senders, records, reports = senders_in(profile), set[str](), list[RawRecord](), list[ExecutionReport]()
     for number, line, text in read_messages(source.name, encodings.decode_chunks(source.chunks(), encoding), report):
         record = RawRecord(FIX, text, source=source.name, number=number, firm=firm)
         try:
@@ -76,15 +85,21 @@ def _log_records(source: Source, encoding: str, firm: str, profile: Profile, rep
         except BadRecord as error:
             for finding in error.findings:
                 report(finding.at(finding.file, number))
-            yield replace(record, reported=True)
-            continue
+            records.append(replace(record, reported=True))
+            parsed = None
         if parsed:
             senders.add(parsed.sender)
             if not wanted or parsed.sender in wanted:
-                yield record
+                records.append(record)
+                reports.append(parsed)
+        if len(records) > MAX_EXECUTIONS:
+            raise Refused(f"{source.name}: a log may have at most {MAX_EXECUTIONS:,} reports; load it in parts")
     if source.damage:
         report(source.damage)
     check_senders(wanted, senders)
+    if not wanted and (twice := next(logged_twice(reports), None)):
+        raise Refused(str(twice))
+    yield from records
 
 
 def _table_records(source: Source, firm: str, profile: Profile, report: Report, now: datetime) -> Iterator[RawRecord]:
