@@ -11,7 +11,7 @@ from tests.brokers.stack import Addresses, Stack
 from tests.compatibility import stored
 from tests.compatibility.desk_client import Desk
 from tests.compatibility.recorded import assert_kept
-from tests.compatibility.stored import EVENING, NOT_YET_REPLAYED, OPENING, REFERENCE, REPLAYED, book_files
+from tests.compatibility.stored import EVENING, NOT_YET_REPLAYED, OPENING, REFERENCE, REPLAYED, book_files, questions
 from tests.support import BREAKDESK
 
 pytestmark = pytest.mark.usefixtures("stored_data")
@@ -33,6 +33,11 @@ def test_the_desk_shows_what_the_release_showed(shown, tmp_path, book):
         opened = datetime.now(UTC)
         desk = Desk(stack, BREAKDESK, "--db", f"{book}/book.db", *EVENING, *REFERENCE).wait()
         assert_kept(shown["desk"][book], stored.shown_by_desk(desk, book, opened))
+        token = questions()["tokens"]["pat"] if book == "live" else None
+        disputes, rows = desk.get(token, "disputes?limit=1000")["disputes"], shown["desk"][book]["breaks?limit=1000"]
+    owner_of = {name: dispute["owner"] for dispute in disputes for name in dispute["rows"]}
+    assert sorted(name for one in disputes for name in one["rows"]) == sorted(row["id"] for row in rows["breaks"])
+    assert all(owner_of[row["id"]] == row["owner"] for row in rows["breaks"] if row["owner"])
 
 
 def test_a_backup_has_the_book_and_the_users(breakdesk, shown):

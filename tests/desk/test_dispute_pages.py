@@ -54,7 +54,7 @@ def test_every_figure_opens_exactly_the_lines_that_it_counts(scene, ana, visit, 
 def test_disputes_are_parted_paired_chased_and_accepted_from_the_keyboard(scene, visit):
     ours, theirs = price_break(scene, account_type="A")
     page = visit("ana", "/?firm=ALDR")
-    expect(page.locator(f"{LINES} mark")).to_have_text("40.25 / 40.35")
+    expect(page.locator(f"{LINES} mark")).to_have_text("40.25 40.35")
     expect(page.locator("#work")).to_be_visible()
     press(page, "p")
     expect(page.get_by_role("button", name="Part", exact=True).last).to_be_focused()

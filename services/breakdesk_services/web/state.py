@@ -22,7 +22,7 @@ from breakdesk.storage.store import open_store
 from breakdesk_services.web.tie_out_worker import TieOutWorker
 
 _QUICK_SECONDS = 0.03
-_SHORTEST_REST_SECONDS = 0.3
+_SHORTEST_REST_SECONDS, _LONGEST_WAIT_SECONDS = 0.3, 0.5
 _PAST_LISTS, _PAST_SECONDS = 4, 60
 
 log = logging.getLogger(__name__)
@@ -69,9 +69,15 @@ class AppState:
         return current_worklist(context)
 
     def update_if_quick(self, context: RequestContext) -> None:
-        """A quiet book is followed at once. A busy one would keep the page waiting, so `refreshing` follows it."""
-        if self._took < _QUICK_SECONDS and not self._updating.locked():
-            self.update_disputes(context)
+        """A quiet book is followed at once. A busy one would keep the page waiting, so `refreshing` follows it.
+
+        A page lets an update that is under way finish first. They share one interpreter, and among many pages the
+        update would hardly get a turn.
+        """
+        if self._updating.acquire(timeout=_LONGEST_WAIT_SECONDS):
+            self._updating.release()
+            if self._took < _QUICK_SECONDS:
+                self.update_disputes(context)
 
     def refresh(self) -> None:
         with self.context() as context:
@@ -97,8 +103,8 @@ class AppState:
             thread.join()
 
     def _refresh_until(self, done: threading.Event) -> None:
-        """Sleeps at least half of the time, since it shares the interpreter with the pages."""
-        while not done.wait(max(_SHORTEST_REST_SECONDS, self._took)):
+        """Sleeps at least a third of the time, since it shares the interpreter with the pages."""
+        while not done.wait(max(_SHORTEST_REST_SECONDS, self._took / 2)):
             began = time.monotonic()
             try:
                 self.refresh()

@@ -173,9 +173,8 @@ class Worklist:
 
     def causes(self, wanted: BreakFilter, of_rows: bool) -> list[tuple[str, int]]:
         """How many each cause would leave, the commonest first."""
-        tally = self.stored.tally_rows if of_rows else self.stored.tally
-        found = tally(self.query(msgspec.structs.replace(wanted, cause=None)), "cause")
-        return Counter({cause: its.number for (cause,), its in sorted(found.items())}).most_common()
+        counts = self.stored.count_by_cause(self.query(msgspec.structs.replace(wanted, cause=None)), of_rows)
+        return Counter(counts).most_common()
 
     def counts_due(self, wanted: BreakFilter, of_rows: bool) -> dict[str, int]:
         """How many each value of `settles` and of `chase` would leave."""

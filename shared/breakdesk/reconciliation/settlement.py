@@ -32,7 +32,7 @@ def is_settlement_day(day: date) -> bool:
 def _settles_on(trade_date: date, terms: str) -> date:
     regular_way = next(days for since, days in _CYCLES if trade_date >= since)
     day, days_left = trade_date, _DAYS_OF_TERMS.get(terms, regular_way)
-    while days_left > 0 or not is_settlement_day(day):
+    while (days_left > 0 or not is_settlement_day(day)) and day < date.max:
         day += timedelta(days=1)
         days_left -= is_settlement_day(day)
     return day

@@ -146,6 +146,11 @@ class Disputes(Repository):
         table = dispute_rows if of_rows else disputes
         return int(self.database.value(select(func.count()).select_from(table).where(self._passes(table, query))))
 
+    def count_by_cause(self, query: DisputeQuery, of_rows: bool) -> dict[str, int]:
+        table = dispute_rows if of_rows else disputes
+        counts = select(table.c.cause, func.count()).where(self._passes(table, query))
+        return dict(self.database.rows(counts.group_by(table.c.cause).order_by(table.c.cause)))
+
     def tally(self, query: DisputeQuery, *by: str) -> dict[tuple[Any, ...], Tally]:
         """The disputes and their money at stake. One whose rows name two contras counts under both."""
         chosen = select(disputes.c.id, disputes.c.at_stake).where(self._passes(disputes, query))

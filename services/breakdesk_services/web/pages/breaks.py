@@ -96,7 +96,7 @@ def panel(request: HttpRequest, subject: FromQuery[str], at: FromQuery[str] = ""
             compared=_COMPARED,
             details=[name for name in item.row.__struct_fields__ if name not in _SHOWN_ELSEWHERE],
             fixes=fixes_for(item.row, item.suggestions[0]),
-            off="This is the past." if at else why_acts_are_off(context),
+            off=why_acts_are_off(context),
             **values,
         )
 

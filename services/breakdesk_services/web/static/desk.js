@@ -152,12 +152,6 @@ on("click", ({ target }) => {
   else chooseRow(target.closest("tr[data-subject]"));
 });
 
-on("change", ({ target }) => {
-  const form = target.closest("form[data-submits]");
-  if (!form || !target.checkValidity()) return;
-  location.search = new URLSearchParams([...new FormData(form)].filter(([, value]) => value));
-});
-
 one("#dialog").addEventListener("close", ({ target }) => target.replaceChildren());
 
 // Requests.

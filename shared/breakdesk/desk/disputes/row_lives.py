@@ -24,6 +24,13 @@ def opening_of(book: BookView, row: Row) -> tuple[date, datetime | None]:
     return entry.session, time_of(book.store, key, entry)
 
 
+def session_of_refusal(book: BookView, row: Row) -> date:
+    """When the row was last refused. For a row from an opening file, its trade date."""
+    steps = _steps(book.trade(key_of(row)), row.cua)
+    refusals = (entry.session for entry, step in steps if not (step.before and step.before.refusal))
+    return max([row.trade_date, *refusals])
+
+
 def closed(book: BookView, member: DisputeRow) -> DisputeRow:
     """The member, whose row is no longer open, with how that came about."""
     key = key_of(member.row)

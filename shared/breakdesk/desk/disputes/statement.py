@@ -140,12 +140,16 @@ def _line(dispute: DisputeItem, contra: str) -> StatementLine:
         problem = "We have {}; you have {}.".format(*pieces)
     else:
         problem = " ".join(
-            f"{label(name)}: we have {shown(ours[0], name) or 'blank'}, you have {shown(theirs[0], name) or 'blank'}."
+            f"{_label(name)}: we have {shown(ours[0], name) or 'blank'}, you have {shown(theirs[0], name) or 'blank'}."
             if name != "side"
             else f"Both of us {ours[0].side}."
             for name in dispute.suggestion.fields
         )
     return StatementLine([*ours], [*theirs], dispute.at_stake, problem or "The sides agree on all that we can see.")
+
+
+def _label(field: str) -> str:
+    return label(field).replace("Contra ", "Your ")
 
 
 def _sheet_rows(statement: Statement) -> Iterator[list[str | int | Decimal | date | None]]:

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 
 from breakdesk.book.rows import Cua
 from breakdesk.calendars import add_business_days, business_days_between
-from breakdesk.desk.disputes.row_lives import closed, opening_of
+from breakdesk.desk.disputes.row_lives import closed, opening_of, session_of_refusal
 from breakdesk.desk.disputes.work import Work, work_on
 from breakdesk.desk.past import BookView, Moment
 from breakdesk.desk.row_ids import id_of, version_of
@@ -121,7 +121,7 @@ class StreamUpdate:
         new = []
         for name, (members, absorbed) in groups.items():
             its_work = Work.of(name, members, work)
-            dispute = self._dispute(name, members, _follow_up(members, before, absorbed, self._book.session), its_work)
+            dispute = self._dispute(name, members, self._follow_up(members, before, absorbed), its_work)
             if its_work.is_begun or not _was_no_dispute(dispute, members):
                 new.append((dispute, its_work.words()))
         indexed = (self._indexed(member, dispute) for dispute, _ in new for member in groups[dispute.id][0])
@@ -217,6 +217,19 @@ class StreamUpdate:
             note=work.note,
         )
 
+    def _follow_up(
+        self, members: list[DisputeRow], before: Mapping[str, DisputeRow], absorbed: list[Dispute]
+    ) -> date | None:
+        """Once we have refused an advisory the next move is the contra's, so we wait on them until the next day."""
+        if self._stored is not self._journal.disputes:
+            return None  # a list of the past cannot tell what users were waiting for then
+        days = [dispute.follow_up for dispute in absorbed if dispute.follow_up]
+        for member in members:
+            row, was = member.row, before.get(member.id)
+            if not days and row.cua is Cua.ADVISORY and row.refusal and not (was and was.row.refusal):
+                days.append(add_business_days(session_of_refusal(self._book, row), 1, row.market))
+        return min(days, default=None)
+
     def _indexed(self, member: DisputeRow, dispute: Dispute) -> IndexedRow:
         row, first = member.row, member.suggestions[0]
         amounts = {row.exposure, first.at_stake, dispute.at_stake}
@@ -248,18 +261,6 @@ def _with_identities(
         name = absorbed[0].id if absorbed else min(members, key=_opening).id
         groups[name] = [*members, *(member for one in absorbed for member in closed_rows[one.id])], absorbed
     return groups
-
-
-def _follow_up(
-    members: list[DisputeRow], before: Mapping[str, DisputeRow], absorbed: list[Dispute], session: date | None
-) -> date | None:
-    """Once we have refused an advisory the next move is the contra's, so we wait on them until the next day."""
-    days = [dispute.follow_up for dispute in absorbed if dispute.follow_up]
-    for member in members:
-        row, was = member.row, before.get(member.id)
-        if session and not days and row.cua is Cua.ADVISORY and row.refusal and not (was and was.row.refusal):
-            days.append(add_business_days(session, 1, row.market))
-    return min(days, default=None)
 
 
 def _was_no_dispute(dispute: Dispute, members: list[DisputeRow]) -> bool:
