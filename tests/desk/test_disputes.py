@@ -1,5 +1,6 @@
 """A dispute is the unit of work: it counts its money once, keeps its identity, and ends with how it was resolved."""
 
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date, datetime, time
 from decimal import Decimal
 from random import Random
@@ -176,6 +177,20 @@ def test_a_second_desk_sees_the_same_disputes_and_scores_nothing_again(scene, an
     second = AppState(scene.db, scene.state.options)
     with second.context() as context, second.worklist(context) as worklist:
         assert [one.rows for one in worklist.disputes(BreakFilter(firm="ALDR"))] == [one["rows"] for one in first]
+
+
+def test_desks_that_update_at_once_store_each_dispute_once_and_send_a_waiting_delete_once(scene, ana):
+    ours, theirs = price_break(scene)
+    listed(ana)
+    scene.answering, own = False, {"entering_firm": "ALDR", "account_type": "A"}
+    ana.ask("stamp", row_id(theirs, "A"), and_delete=row_id(ours), terms=own)
+    scene.hear(scene.held)
+    for shares in 1, 2, 3:
+        scene.add(contra="CEDR", symbol="WELD", quantity=shares)
+    desks = [AppState(scene.db, scene.state.options, scene, lambda: scene.now) for _ in range(4)]
+    with ThreadPoolExecutor(len(desks)) as threads:
+        list(threads.map(AppState.refresh, desks))
+    assert (len(scene.sent), len(listed(ana))) == (2, 4)
 
 
 def test_our_dk_starts_the_wait_on_the_contra(scene, ana):

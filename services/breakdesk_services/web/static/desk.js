@@ -123,7 +123,7 @@ on("keydown", (event) => {
   } else if (event.key in STEPS && rows().length) {
     step(STEPS[event.key]);
     if (event.target.matches(".tick *")) event.target.blur(); // or Space would tick that box again
-  } else if (event.key === " " && event.target === document.body && one("tr[aria-current] .tick")) {
+  } else if (event.key === " " && !event.target.matches("button, input, summary") && one("tr[aria-current] .tick")) {
     const line = one("tr[aria-current]");
     select([line], !selected.has(line.dataset.subject));
   } else if (event.key === "Escape" && selected.size) {
