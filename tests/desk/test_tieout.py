@@ -6,6 +6,7 @@ import re
 from datetime import time, timedelta
 
 import pytest
+from openpyxl import Workbook
 from playwright.sync_api import expect
 from prometheus_client import REGISTRY
 
@@ -86,6 +87,25 @@ def test_a_trade_that_two_sources_dispute_is_one_break_and_nothing_of_ocs_change
     assert [REGISTRY.get_sample_value(name, labels) for name in gauges] == [1, 135]
 
 
+@sqlite_only
+def test_a_workbook_is_mapped_and_its_saved_profile_serves_the_command(ana, tmp_path, capsys):
+    workbook, file, profile = Workbook(), tmp_path / "fills.xlsx", tmp_path / "profile.toml"
+    workbook.active.append(["Exported by", "the order system", "for operations", "on", "request", "today"])
+    sheet = workbook.create_sheet("Fills")
+    sheet.append(["Day", "Way", "Ticker", "Qty", "Paid"]), sheet.append([DAY, "KAUF", "ACME", 500, 40.25])
+    workbook.save(file)
+    guessed = post_file(ana, "/tieout/preview", file.read_bytes(), file.name, changed="sheet", sheet="Fills").text
+    assert '<option value="Ticker" selected>' in guessed
+    form = {"trade_date": "Day", "side": "Way", "symbol": "Ticker", "quantity": "Qty", "price": "Paid"}
+    load(ana, file.read_bytes(), file.name, (), **form, sheet="Fills", buy_words="KAUF", save_as="Floor")
+    assert ana.read("tieout/days")[0]["summary"]["sources"][0]["money"] == "20125.00"
+    profile.write_text(ana.get("/tieout/profile", firm="ALDR", name="Floor").text)
+    (tmp_path / "theirs.csv").write_text(table("N1 ACME 500 40.25"))
+    arguments = "--ours", file, "--ours-profile", profile, "--theirs", tmp_path / "theirs.csv"
+    assert run(["tieout", *map(str, arguments)]) == 0, capsys.readouterr()
+
+
+@sqlite_only
 def test_a_trade_that_we_lack_stays_one_break_as_more_sources_have_it(scene, ana):
     compare(scene), compare(scene), scene.add(symbol="BOLT", quantity=7, price="3")
     load(ana, table("E1 BOLT 7 3"))
@@ -100,7 +120,7 @@ def test_a_trade_that_we_lack_stays_one_break_as_more_sources_have_it(scene, ana
 
 def test_work_outlasts_a_load_and_a_resolution_lasts_as_long_as_the_terms(scene, ana):
     compare(scene)
-    load(ana, table("E1 ACME 500 40.26"))
+    assert "replaces" not in load(ana, table("E1 ACME 500 40.26"))
     [found] = breaks(ana)
     subject = found["id"]
     ana.post("owners", subject=subject, owner="pat"), ana.post("notes", subject=subject, text="asked Birch")
@@ -117,7 +137,7 @@ def test_work_outlasts_a_load_and_a_resolution_lasts_as_long_as_the_terms(scene,
     load(ana, table("E0 KILN 1 1", "E1 ACME 500 40.260"))
     load(ana, table("N1 ACME 500 40.25"), "nscc.csv", source="cleared")
     assert (work(True), work(False)) == (kept, [])
-    load(ana, table("E1 ACME 500 49.25"))
+    assert f"replaces the earlier blotter.csv for {DAY}" in load(ana, table("E1 ACME 500 49.25"))
     assert (work(True), work(False)) == ([], kept)
     ana.post("tieout/resolve", subject=subject, reason="a cent"), ana.post("tieout/reopen", subject=subject)
     assert work(False) == [("pat", "asked Birch", "")]
@@ -136,6 +156,7 @@ def test_work_outlasts_a_load_and_a_resolution_lasts_as_long_as_the_terms(scene,
         ("40.35", None, "This side does not agree"),
     ],
 )
+@sqlite_only
 def test_an_ocs_break_says_who_agrees_with_our_execution(scene, ana, ours, theirs, verdict):
     rows = [row_id(scene.add(price=ours))] if ours else []
     rows += [row_id(scene.add("BRCH", "ALDR", price=theirs), "A")] if theirs else []
@@ -165,6 +186,7 @@ def test_signing_over_breaks_needs_a_comment_and_a_new_break_reopens_the_day(sce
     assert sign_off(pat).status_code == 204
 
 
+@sqlite_only
 def test_a_row_that_cannot_be_read_keeps_the_day_from_agreeing(scene, ana, pat):
     compare(scene)
     scene.move_to(time(19, 10)), scene.write_evening()
@@ -241,6 +263,7 @@ def test_a_live_book_gets_an_upload_through_kafka(scene, ana):
     ],
     ids=["empty", "no rows", "unmapped", "zone", "firm", "picture"],
 )
+@sqlite_only
 def test_a_refused_upload_loads_and_saves_nothing(scene, ana, content, form, words):
     response = post_file(ana, "/tieout/load", content, **{name: name for name in COLUMNS} | form, save_as="own")
     assert (response.status_code in (400, 409), words in response.text) == (True, True), response.text

@@ -37,14 +37,19 @@ class TieOutWorker:
         with self._context() as context:
             if (revision := (context.store.revision(), context.journal.audit.revision())) == self._revision:
                 return
-            outdated = outdated_days(context)
+            outdated, failure = outdated_days(context), None
             _OUTDATED.set(len(outdated))
             for firm, day in outdated:
                 if self._stopping:
                     return
-                update_day(context, firm, day)
-                _OUTDATED.dec()
+                try:
+                    update_day(context, firm, day)
+                    _OUTDATED.dec()
+                except Exception as error:  # one day's fault must not hold up the others
+                    failure = error
             _measure(context)
+            if failure:
+                raise failure
             self._revision = revision
 
     @contextmanager

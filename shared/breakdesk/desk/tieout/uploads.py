@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from breakdesk.book.trades import Trade
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.errors import Invalid, NotFound
 from breakdesk.desk.tieout.breaks import standing_of
 from breakdesk.desk.users import Role
 from breakdesk.feeds.executions import files
 from breakdesk.feeds.executions.blotter import COLUMNS, OPTIONAL, REQUIRED, SYNONYMS, read_blotter
-from breakdesk.feeds.executions.entries import FixReport, TableRows
+from breakdesk.feeds.executions.entries import FixReport, TableLoad, TableRows
 from breakdesk.feeds.executions.raw_records import TABLE_OPTIONS, entry_of, file_records, removal
 from breakdesk.feeds.executions.records import Execution
 from breakdesk.findings import Finding, Refused
@@ -60,6 +61,8 @@ class Preview(NamedTuple):
 class Loaded(NamedTuple):
     by_date: dict[date, int]
     """How many rows or reports each trade date has."""
+    replaced: list[date]
+    """The dates on which it takes the place of an earlier table."""
     errors: int
     findings: list[str]
     """The first few."""
@@ -153,11 +156,14 @@ def load(context: RequestContext, upload: Upload, form: MappingForm, save_as: st
     profile = profile_of(form) if files.fix_encoding(upload.source([])) else _complete_profile(form)
     records = list(file_records(upload.source(findings), upload.firm, profile, findings.append, context.now))
     readable, by_date = [record for record in records if not record.reported], Counter[date]()
+    replaced = []
     for entry in map(entry_of, readable):
         if isinstance(entry, TableRows):
             by_date[entry.trade_date] += len(entry.executions)
         elif isinstance(entry, FixReport):
             by_date[entry.report.trade_date] += 1
+        elif isinstance(entry, TableLoad) and _has_table(context.store.trade(entry.key(upload.firm))):
+            replaced.append(entry.trade_date)
     if not by_date:
         raise Refused(" ".join([f"{upload.name} has no execution that can be read.", *_first(findings)[:1]]))
     context.ingest(records if context.is_live else readable)  # the processor keeps what it cannot read
@@ -170,7 +176,7 @@ def load(context: RequestContext, upload: Upload, form: MappingForm, save_as: st
         if save_as and context.journal.profiles.of(upload.firm).get(save_as) != toml:
             context.journal.profiles.put(upload.firm, save_as, toml)
             context.record("saved a profile", upload.firm, save_as, " ".join(toml.split()))
-    return Loaded(dict(sorted(by_date.items())), errors, _first(findings))
+    return Loaded(dict(sorted(by_date.items())), replaced, errors, _first(findings))
 
 
 def remove_table(context: RequestContext, firm: str, day: date, source: str, file: str) -> None:
@@ -182,6 +188,14 @@ def remove_table(context: RequestContext, firm: str, day: date, source: str, fil
         raise NotFound(f"{firm} has no table {file} for {day}")
     context.ingest([removal(firm, tables[0], context.now)])
     context.record("removed", firm, file, f"from {day}")
+
+
+def _has_table(loads: Trade) -> bool:
+    """False if none of that name was ever loaded, or it has been removed."""
+    latest = max(
+        (one for one in loads.entries if isinstance(one, TableLoad)), key=lambda one: one.loaded_at, default=None
+    )
+    return bool(latest and latest.content)
 
 
 def _complete_profile(form: MappingForm) -> Profile:
