@@ -4,6 +4,7 @@ import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
+from threading import Barrier
 
 import psycopg
 import pytest
@@ -21,6 +22,7 @@ from breakdesk_services.cli.inputs import DATABASE
 from breakdesk_services.cli.main import breakdesk as command_line
 from tests.compatibility import recorded
 from tests.desk.scene import USERS, Scene, row_id
+from tests.desk.test_acts import LARGE
 from tests.outputs import contents
 from tests.support import REFERENCE, SAMPLES
 from tests.test_help import commands
@@ -180,6 +182,33 @@ def test_desks_that_are_asked_the_same_at_once_send_it_once(postgres_db, tmp_pat
         assert len(set(pool.map(ask, range(8)))) == len(scene.sent) == 1
     with open_journal(postgres_db) as journal:
         assert [entry.number for entry in journal.audit.trail(None)] == list(range(10, 0, -1))
+
+
+def test_desks_that_approve_and_read_the_answer_at_once_send_and_record_it_once(postgres_db, tmp_path):
+    scene, together = Scene(tmp_path, db=postgres_db), Barrier(6)
+    with open_journal(postgres_db) as journal:
+        journal.users.add("ana", "analyst", "*", "hash")
+
+    def at_every_desk(user, action):
+        def at_one(_):
+            with open_store(postgres_db) as store, open_journal(postgres_db) as journal:
+                together.wait(60)
+                return action(RequestContext(store, journal, USERS[user], scene.now, scene.state.options, scene))
+
+        with ThreadPoolExecutor(together.parties) as pool:
+            return list(pool.map(at_one, range(together.parties)))
+
+    asked = workflow.ActRequest("once", records.ActKind.DELETE, row_id(scene.add(**LARGE)))
+    scene.answering = False
+    (reference,) = set(at_every_desk("ana", lambda context: workflow.ask(context, asked).reference))
+    assert scene.sent == []
+    at_every_desk("pat", lambda context: workflow.approve(context, reference))
+    assert len(scene.sent) == 1
+    scene.hear(scene.held)
+    at_every_desk("ana", workflow.record_answers)
+    with open_journal(postgres_db) as journal:
+        trail = [entry.what for entry in journal.audit.trail(None)]
+    assert [trail.count(what) for what in ("asked", "approved", "accepted")] == [1, 1, 1], trail
 
 
 @pytest.mark.parametrize(
