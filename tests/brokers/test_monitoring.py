@@ -10,7 +10,7 @@ import pytest
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
-from breakdesk_services.kafka.raw import put_time_for
+from breakdesk_services.kafka.raw import now_ms, put_time_for
 from breakdesk_services.mq.interface import QueueMessage
 from deploy.brokers import free_port
 from tests.brokers.queues import FEED, put
@@ -104,6 +104,8 @@ def test_operators_and_subscribers_see_the_book(stack, tmp_path):
     faults = ["noise", equity(1, serial=999), equity("      ", status="E", error="B3")]
     put(stack, [QueueMessage(text.encode(), put_time_ms=put_time_for(FRIDAY)) for text in faults])
     stack.wait_for(lambda: on_call() >= {"Conflict", "UnreadableMessage", "CallOcs"})
+    assert query("sum(breakdesk_put_to_book_seconds_count)") == [0]  # all so far was dated months ago
+    put(stack, [QueueMessage(equity(1, serial=998).encode(), put_time_ms=now_ms())])
     for expression in QUERIES:
         stack.wait_for(lambda expression=expression: query(expression))
 

@@ -27,7 +27,7 @@ def test_it_has_one_firm_earlier_days_that_agree_and_a_day_in_progress(demo):
     assert {0, 1} <= {one["age"] for one in breaks}
     assert (status["window"]["off"], status["missing_messages"]) == ("", 0)
     sessions = sorted(path.name for path in (demo.folder / "evening").iterdir())
-    assert len(sessions) == 7
+    assert len(sessions) == 5
     for session in sessions:
         day = demo.api("close", firm="ALDR", session=session)
         assert [entry["user"] for entry in day["deeds"]] == ["pat"]

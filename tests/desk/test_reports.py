@@ -11,6 +11,8 @@ from html import unescape
 import openpyxl
 import pytest
 
+from breakdesk.desk.day_close import unsigned_days
+from breakdesk.feeds.ocs import hours
 from breakdesk.feeds.ocs.builders import Builder
 from breakdesk.matching.evening import evening_files
 from breakdesk.matching.simulation.simulator import SimulationPlan, Simulator
@@ -138,6 +140,15 @@ def test_gsds_money_is_not_added_to_ocss(two_days, scene, pat, breakdesk, tmp_pa
     assert (every["left_out"], every["trend"][0]["at_stake"]) == (["9501"], "20100.00")
     assert [day["at_stake"] for day in every["days"] if day["firm"] == "9501"] == ["995000.00"]
     assert alone["trend"][0]["at_stake"] == "995000.00"
+
+
+def test_a_gsd_day_does_not_wait_for_a_signature_until_it_is_over(scene, breakdesk, tmp_path):
+    file = files.write(tmp_path / "gsd.dat", files.physical([files.terms("07", "000001-0305")]))
+    assert breakdesk("replay", file, "--db", scene.db, "--out", tmp_path / "out").returncode == 0
+    for now, expected in (hours.at(DAY, time(23)), []), (hours.at(FRIDAY, time(1)), [DAY]):
+        scene.now = now
+        with scene.state.context() as context:
+            assert unsigned_days(context) == {"9501": expected}
 
 
 def test_the_workbook_has_numbers_as_numbers_and_text_as_text(two_days, pat, as_user):

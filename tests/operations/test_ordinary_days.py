@@ -6,28 +6,30 @@ from datetime import UTC, date, time, timedelta
 
 import yaml
 
+from breakdesk.calendars import business_days_between
 from breakdesk.feeds.ocs import hours
 from breakdesk.feeds.ocs.ownership import owner_of
+from breakdesk.matching.rows import price, quantity
 from breakdesk.matching.simulation.simulator import SimulationPlan, Simulator
 from tests.operations.manual import DEPLOY, program
 
-FIRM, DAYS, STEP = "ALDR", 4, timedelta(minutes=15)
-THURSDAY = date(2026, 3, 12)  # so that a weekend is among them
+FIRM, DAYS, STEP = "ALDR", 10, timedelta(minutes=30)
+THURSDAY = date(2026, 3, 12)
 START = hours.at(THURSDAY, time(9, 35)).astimezone(UTC)
 
 
 def simulated_readings():
-    """After each of the firm's messages: the time, and the firm's open rows."""
+    """After each of the firm's messages: the time, and the open sides that the firm is a party to."""
     simulator = Simulator(SimulationPlan(THURSDAY, messages=800, mistake_rate=0.15))
     for _ in range(DAYS):
         for at, text in simulator.day():
             if owner_of(text, simulator.plan.firms) == FIRM:
                 rows = (side.row() for side in simulator.engine.sides.open_sides())
-                yield at, sum(FIRM in (row.major_firm, row.contra_firm) for row in rows)
+                yield at, [row for row in rows if FIRM in (row.major_firm, row.contra_firm)]
 
 
 def gauges(now, last_message, open_rows):
-    """Timestamps count from `START`, which promtool takes for time zero."""
+    """Timestamps count from `START`, which promtool takes for time zero. A day is signed by the next 10:00."""
 
     def since_start(moment):
         return int((moment - START).total_seconds())
@@ -38,7 +40,15 @@ def gauges(now, last_message, open_rows):
         "breakdesk_cut_off_timestamp_seconds": since_start(cut_off),
         "breakdesk_last_message_timestamp_seconds": since_start(last_message) or 1,
         "breakdesk_last_good_night_timestamp_seconds": since_start(hours.at(ended.date(), time())),
-        f'breakdesk_open_rows{{product="equity", firm="{FIRM}", status="advisory"}}': open_rows,
+        f'breakdesk_open_rows{{product="equity", firm="{FIRM}", status="advisory"}}': len(open_rows),
+        f'breakdesk_disputes_at_stake_dollars{{product="equity", firm="{FIRM}"}}': sum(
+            int(price(row) * quantity(row)) for row in open_rows
+        ),
+        f'breakdesk_disputes_past_settlement{{product="equity", firm="{FIRM}"}}': sum(
+            business_days_between(row.trade_date, last_message.date()) > 1 for row in open_rows
+        ),
+        f'breakdesk_unsigned_days{{firm="{FIRM}"}}': int(not cut_off - timedelta(hours=9) <= now < cut_off),
+        f'breakdesk_last_signed_day_timestamp_seconds{{firm="{FIRM}"}}': since_start(ended - timedelta(days=1)),
     }
 
 
@@ -48,7 +58,7 @@ def test_no_alert_fires(tmp_path):
     steps = (hours.at(times[-1].date(), time(23)) - START) // STEP
     moments = [START + STEP * step for step in range(steps + 1)]
     samples = [gauges(now, *readings[bisect_right(times, now) - 1]) for now in moments]
-    assert readings[-1][1] > 10
+    assert len(readings[-1][1]) > 10
     span = f"{steps * STEP.seconds}s"
     test = {
         "interval": f"{STEP.seconds}s",

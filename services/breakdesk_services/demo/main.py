@@ -29,7 +29,7 @@ from breakdesk_services.venue.files import write_reference
 from breakdesk_services.web.server import Address, serve
 from breakdesk_services.web.state import AppState
 
-FIRM, EARLIER_DAYS, STARTS_AT = "ALDR", 7, time(14)
+FIRM, EARLIER_DAYS, STARTS_AT = "ALDR", 5, time(14)
 
 _MARKER = ".demo"
 _OWN_FILES = "book.db*", "firms.csv", "securities.csv", EVENING, EXECUTIONS, SINK, LOGS

@@ -165,7 +165,7 @@ class _Sink:
         if not self._projector.apply(fetched, self._reader.positions()):
             self._seek()
         elif newest_put := self._projector.newest_put:
-            metrics.PUT_TO_BOOK.observe(max(0.0, time.time() - newest_put.timestamp()))
+            metrics.observe_delay(newest_put)
         if not fetched:
             self._check_connections()
         metrics.LAG.set(self._reader.lag())

@@ -2,7 +2,7 @@
 
 from collections import Counter as Tally
 from collections.abc import Iterator
-from datetime import UTC, date, datetime, time
+from datetime import UTC, date, datetime, time, timedelta
 
 from prometheus_client import REGISTRY, Counter, Gauge, Histogram
 from prometheus_client.core import Metric
@@ -53,6 +53,12 @@ class BookMetrics(Collector):
         with store.transaction(write=False):
             today = store.sessions.latest() or date.min
             self.families = [*_rows(store, today), *_sequences(store, today), *_days(store)]
+
+
+def observe_delay(put_at: datetime) -> None:
+    """A put time a day old is that of a capture or a simulated day, and says nothing of how quick we are."""
+    if (delay := datetime.now(UTC) - put_at) < timedelta(days=1):
+        PUT_TO_BOOK.observe(max(0.0, delay.total_seconds()))
 
 
 def forget_leaders_gauges() -> None:

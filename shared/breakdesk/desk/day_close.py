@@ -21,6 +21,7 @@ from breakdesk.desk.reports.figures import figures_at_good_night, record_figures
 from breakdesk.desk.sign_offs import SIGNED_OFF, signed_sessions
 from breakdesk.desk.tieout.breaks import DayStanding, standing_of
 from breakdesk.desk.users import Role
+from breakdesk.feeds.ocs.hours import in_new_york
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES
 from breakdesk.feeds.registry import FEED_OF_PRODUCT
 from breakdesk.findings import Refused
@@ -151,10 +152,11 @@ def unsigned_days(context: RequestContext) -> dict[str, list[date]]:
     An adoption makes a day unsigned again. The evening files are not read, so a change in them does not.
     """
     signed, pruned_until = signed_sessions(context.journal), context.store.sessions.pruned_until()
-    unsigned = {}
+    # Without Good Night, more files may come until the calendar day is over.
+    today, with_ocs, unsigned = in_new_york(context.now).date(), context.store.firms(), {}
     for firm, days in ended_days(context).items():
         since = max(pruned_until, min(signed.get(firm, [date.min])))
-        latest = (day for day in days[:_MAX_UNSIGNED_DAYS] if day >= since)
+        latest = (day for day in days[:_MAX_UNSIGNED_DAYS] if day >= since and (day < today or firm in with_ocs))
         unsigned[firm] = [day for day in latest if not _signature(context.journal.audit.about(day_subject(firm, day)))]
     return unsigned
 

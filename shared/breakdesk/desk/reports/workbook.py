@@ -135,7 +135,7 @@ def _trend_chart(workbook: Any, trend: Sequence[TrendPoint], heading: str) -> An
 def _figures(day: ReportDay | TrendPoint) -> Line:
     return {
         "Our sides": day.sides,
-        "Compared": round(Decimal(day.compared) / day.sides, 6) if day.sides else None,
+        "Compared": Decimal(1000 * day.compared // day.sides) / 1000 if day.sides else None,  # rounded down
         "Opened": day.opened,
         "Resolved": day.resolved,
         "Open disputes": day.disputes,
