@@ -2,8 +2,10 @@
 
 import httpx
 import pytest
+from playwright.sync_api import expect
 
 from tests.demo.running import running_demo
+from tests.desk.browsing import chromium
 
 pytestmark = pytest.mark.xdist_group("demo")
 
@@ -19,6 +21,27 @@ def demo(tmp_path_factory):
 
 def test_a_fix_compares(demo):
     assert demo.fix_a_price() == "The trade has compared."
+
+
+def test_a_newcomer_follows_the_link_and_the_printed_advice(demo):
+    with chromium() as browser:
+        page = browser.new_page()
+        page.goto(demo.link)
+        row = page.locator("tr[data-subject]", has_text="quantity").first
+        first = row.get_attribute("data-subject")
+        row.get_by_text("quantity").click()
+        page.get_by_role("button", name="Accept theirs").click()
+        page.locator("#dialog button.primary").click()
+        expect(page.locator("#dialog")).to_contain_text("The trade has compared.")
+        expect(page.locator(f'tr[data-subject="{first}"]')).to_have_count(0)
+    [resolved] = demo.api("reports/resolved", resolution="we accepted theirs")["disputes"]
+    assert (resolved["id"], resolved["cause"]) == (first, "quantity")
+
+
+def test_no_page_has_a_column_or_a_picker_for_its_one_firm(demo):
+    for path in "/", "/acts", "/history?trade=ACME", "/overview", "/audit", "/tieout", "/tieout/days", "/reports":
+        page = demo.client.get(path)
+        assert (page.status_code, "<th>Firm<" in page.text, "All firms" in page.text) == (200, False, False), path
 
 
 def test_it_has_one_firm_earlier_days_that_agree_and_a_day_in_progress(demo):

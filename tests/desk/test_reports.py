@@ -10,6 +10,7 @@ from html import unescape
 
 import openpyxl
 import pytest
+from playwright.sync_api import expect
 
 from breakdesk.desk.day_close import unsigned_days
 from breakdesk.feeds.ocs import hours
@@ -227,3 +228,12 @@ def test_the_metrics_count_what_waits_for_a_person(two_days, scene, ana):
         "acts_outcome_unknown": 1,
     }
     assert (measured("BRCH")["unsigned_days"], measured("BRCH")["last_signed_day_timestamp_seconds"]) == (1, 0)
+
+
+def test_in_a_browser_each_of_the_mornings_figures_opens_its_disputes(two_days, visit):
+    page = visit("ana", "/overview?firm=ALDR")
+    for name, symbol in {"new": "ZINC", "cleared": "ACME", "carried": "WELD", "settles_today": "WELD"}.items():
+        expect(page.locator(f"#morning-{name} b")).to_have_text("1")
+        page.locator(f"#morning-{name}").press("Enter")
+        expect(page.locator(".list tbody tr")).to_have_text([re.compile(symbol)])
+        page.go_back()

@@ -39,8 +39,10 @@ Open this link, which logs you in:
 
     {link}
 
-You are at {firm}, at {now:%H:%M} on {now:%A %B %d}. Choose a break, and accept the contra's terms or change ours.
-The exchange answers within seconds. For the API, send the header `Authorization: Bearer` with this token:
+You are at {firm}, at {now:%H:%M} on {now:%A %B %d}. Choose a dispute over a price or a quantity.
+Press "Accept theirs" and send it: the exchange answers, and the trade compares.
+
+For the API, send the header `Authorization: Bearer` with this token:
 
 token: {token}
 
@@ -50,9 +52,9 @@ The book, the evening files and the executions are in {folder}. Ctrl-C ends the 
 def run_demo(folder: Path, port: int, live: bool) -> None:
     """If `live`, every message goes through MQ and Kafka, and the bridge, the processor and the sink run too."""
     today, db = hours.cut_off(datetime.now(UTC)).date(), folder / "book.db"
-    plan = SimulationPlan(
-        add_business_days(today, -EARLIER_DAYS), messages=2000, mistake_rate=0.1, fix_rate=0.97, keeps_executed=True
-    )
+    first_day = add_business_days(today, -EARLIER_DAYS)
+    # A seed gives the same trades on any date. This one leaves a short list with most of the causes in it.
+    plan = SimulationPlan(first_day, seed=6, messages=2000, mistake_rate=0.1, fix_rate=0.97, keeps_executed=True)
     options = DeskOptions(plan.firms, plan.securities, folder / EVENING, outbound=True, approval_above=_NO_APPROVAL)
     with ExitStack() as stack:
         stack.enter_context(_cleared(folder))

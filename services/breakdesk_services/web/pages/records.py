@@ -34,6 +34,7 @@ def history(
             given={"trade": trade, "trade_date": trade_date},
             found=found,
             histories=[history_of(context, one.key) for one in found.trades] if is_few else [],
+            firms=list(ended_days(context)),
             off=why_acts_are_off(context),
         )
 

@@ -3,6 +3,7 @@
 from litestar.params import FromQuery
 
 from breakdesk.desk import gaps, notes, rejections
+from breakdesk.desk.day_close import ended_days
 from breakdesk.desk.errors import converted
 from breakdesk.storage.records import firm_of
 from breakdesk_services.web import bodies
@@ -37,7 +38,7 @@ def list_gaps(request: HttpRequest) -> Html:
     with authenticate(request) as context:
         written_off = context.journal.audit.newest(gaps.WROTE_OFF, context.user.firms, _WRITE_OFFS_SHOWN)
         found = {"found": gaps.gaps(context), "written_off": written_off, "max_shown": _WRITE_OFFS_SHOWN}
-        return whole_page(request, context, "gaps", **found)
+        return whole_page(request, context, "gaps", firms=list(ended_days(context)), **found)
 
 
 @read("/gaps/write-off")

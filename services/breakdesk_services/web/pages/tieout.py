@@ -10,6 +10,7 @@ from litestar.datastructures import UploadFile
 from litestar.params import FromQuery, MultipartBody
 
 from breakdesk.desk.context import RequestContext
+from breakdesk.desk.day_close import ended_days
 from breakdesk.desk.errors import Invalid, NotFound, converted
 from breakdesk.desk.gaps import gaps
 from breakdesk.desk.notes import colleagues
@@ -89,7 +90,9 @@ def reopen(request: HttpRequest, data: FormData) -> Html:
 @read("/tieout/days")
 def list_days(request: HttpRequest) -> Html:
     with authenticate(request) as context:
-        return page(request, context, "tieout/days", standings=breaks.standings(context))
+        return page(
+            request, context, "tieout/days", standings=breaks.standings(context), firms=list(ended_days(context))
+        )
 
 
 @read("/tieout/day")
