@@ -49,7 +49,7 @@ def test_what_is_derived_follows_any_writes_and_deletes(db, day):
             kept = {key: trade for key, trade in sorted((kept | written).items()) if key not in keys[:40]}
         rows = [row for trade in kept.values() for row in trade.rows]
         assert list(store.lines()) == [line_of(row) for row in rows]
-        assert list(store.search.all_open_rows()) == [row for row in rows if row.is_open]
+        assert [row for _, row in store.search.open_rows()] == [row for row in rows if row.is_open]
         tallies = Counter((row.product, row.firm, row.status) for row in rows)
         assert {tuple(group): count for *group, count in store.tallies() if count} == tallies
         assert store.rejections.count(None, ()) == sum(

@@ -47,8 +47,10 @@ class _Filtered(Operation):
         self.parameters = []
         for name, schema in msgspec.json.schema(self.shape)["$defs"][self.shape.__name__]["properties"].items():
             choices = self.choices.get(name) or schema.get("enum")
-            described = Schema(type=OpenAPIType(schema.get("type", "string")), enum=choices, default=schema["default"])
-            self.parameters.append(Described(name, "query", described, schema.get("description")))
+            first, *_ = alternatives = schema.get("anyOf", [schema])  # an optional parameter is its type or null
+            types = [OpenAPIType(one.get("type", "string")) for one in alternatives]
+            described = Schema(type=types if types[1:] else types[0], enum=choices, default=schema["default"])
+            self.parameters.append(Described(name, "query", described, first.get("description")))
 
 
 class _FilteredActs(_Filtered):

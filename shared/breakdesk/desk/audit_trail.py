@@ -42,7 +42,7 @@ class AuditFilter(Period, frozen=True, omit_defaults=True):
     q: Annotated[str, Meta(max_length=200, description="Words, each of which is in the subject or the detail.")] = ""
     user: str = ""
     what: Annotated[str, Meta(description="Such as `signed off`.")] = ""
-    before: Annotated[int, Meta(ge=0, le=2**53, description="Only lines with a lower number.")] = 0
+    before: Annotated[int, Meta(ge=0, le=2**53, description="Only lines with a lower number.")] | None = None
 
 
 def audit_entries(context: RequestContext, wanted: AuditFilter, limit: int = PAGE_SIZE) -> list[AuditEntry]:

@@ -50,9 +50,6 @@ class Search(Repository):
         query = select(open_rows.c.trade, open_rows.c.row).where(*conditions).order_by(*open_rows.primary_key)
         return ((key, decode_row(row)) for key, row in self.database.stream(query))
 
-    def all_open_rows(self) -> Iterator[Row]:
-        return (row for _, row in self.open_rows())
-
     def keys_with_open_rows(self, products: Collection[str]) -> list[str]:
         return self.database.column(select(open_rows.c.trade).distinct().where(open_rows.c.product.in_(products)))
 

@@ -70,13 +70,13 @@ def command(
         with_evening_files = context.store.firms()
         if not evening and with_evening_files.intersection(named or ended):
             raise Refused("give --evening, the folder in which OCS's evening files arrive")
-        # OCS's firms come first, so that a GSD file of the next day does not move their day on.
+        # Beside OCS's firms, a GSD participant is closed only if it is named, as scripts for release 0.1.0 expect.
         leading = [firm for firm in named or ended if firm in with_evening_files] or named or list(ended)
         session = session or max((day for firm in leading for day in ended.get(firm, [])), default=None)
         if session is None:
             raise Refused(f"{db}: no session has had its Good Night")
         days, undone = [], False
-        for firm in named or [firm for firm in ended if firm in with_evening_files or session in ended[firm]]:
+        for firm in named or [firm for firm in leading if firm in with_evening_files or session in ended[firm]]:
             day = day_close.day_of(context, firm, session)
             if adopt and (day.incomplete or day.too_old):
                 raise Refused(day.too_old or f"{session} can no longer be adopted. {day.incomplete}")

@@ -78,7 +78,7 @@ def audit(request: HttpRequest) -> Html:
             entries=entries[:PAGE_SIZE],
             has_earlier=len(entries) > PAGE_SIZE,
             wanted=wanted,
-            given=msgspec.to_builtins(msgspec.structs.replace(wanted, before=0)),
+            given=msgspec.to_builtins(msgspec.structs.replace(wanted, before=None)),
             kinds=context.journal.audit.kinds(context.user.firms),
             firms=list(ended_days(context)),
         )
