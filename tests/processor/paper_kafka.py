@@ -151,7 +151,8 @@ def recover(kafka, owner_class=Owner, disk=None, retention_days=5):
     recovery = Recovery(partition, TOPICS)
     try:
         for changelog in TOPICS.trades_changelog, TOPICS.sequences_changelog:
-            recovery.read(changelog, kafka.logs[changelog])
+            for start in range(0, len(kafka.logs[changelog]), 100):
+                recovery.read(changelog, kafka.logs[changelog][start : start + 100])
     except RestartRequired:
         partition.disk.close()
         return recover(kafka, owner_class, disk, retention_days)

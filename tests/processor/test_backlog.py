@@ -1,6 +1,6 @@
 from types import SimpleNamespace
 
-from breakdesk_services.processor.backlog import MAX_RECORDS, Backlog
+from breakdesk_services.processor.backlog import BATCH_RECORDS, MAX_RECORDS, Backlog
 
 
 def fetch(first, end):
@@ -27,3 +27,6 @@ def test_a_batch_is_bounded():
     backlog = Backlog(0)
     backlog.extend(fetch(0, MAX_RECORDS + 1))
     assert [len(backlog.take(3 * MAX_RECORDS)) for _ in range(2)] == [MAX_RECORDS, 1]
+    backlog = Backlog(0)
+    backlog.extend(fetch(0, BATCH_RECORDS + 1))
+    assert [len(backlog.take(0)) for _ in range(2)] == [BATCH_RECORDS, 1]

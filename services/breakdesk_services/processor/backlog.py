@@ -5,8 +5,10 @@ from operator import attrgetter
 
 from aiokafka import ConsumerRecord
 
+BATCH_RECORDS = 1_500
+"""The most in a new batch. Each record takes some 10 KB of memory until its batch is committed."""
 MAX_RECORDS = 4_000
-"""In a batch. It bounds a transaction's size and time."""
+"""The most in a batch that is done again after a crash. Release 0.1.0 made batches of this size."""
 
 
 class Backlog:
@@ -26,7 +28,7 @@ class Backlog:
         if records[0].offset > self.expected:
             return False
         if records[-1].offset >= self.expected:
-            self._records += (record for record in records if record.offset >= self.expected)
+            self._records += records[bisect_left(records, self.expected, key=attrgetter("offset")) :]
             self.expected, self.overdue_since = records[-1].offset + 1, None
         return True
 
@@ -34,6 +36,6 @@ class Backlog:
         """What was published before a crash is done again as the same batch, to end where it ended then."""
         if not self._records or self.expected < published_to <= self._records[0].offset + MAX_RECORDS:
             return []
-        size = min(bisect_left(self._records, published_to, key=attrgetter("offset")) or MAX_RECORDS, MAX_RECORDS)
+        size = min(bisect_left(self._records, published_to, key=attrgetter("offset")) or BATCH_RECORDS, MAX_RECORDS)
         batch, self._records = self._records[:size], self._records[size:]
         return batch

@@ -51,6 +51,7 @@ class Batch:
         self.earliest_put_ms = min(map(attrgetter("put_time_ms"), envelopes))
         self._ingest(records, envelopes)
         self._add_changes()
+        self._changes.clear()
         self.trades_changelog += [(key, None) for key in partition.superseded]
         partition.superseded.clear()
         self.sequences = partition.to_publish(partition.book.sequences(self._earliest_session))

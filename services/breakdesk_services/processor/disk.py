@@ -183,7 +183,7 @@ class TradesOnDisk(MutableMapping[str, Trade]):
                 yield key, _decoded(stored)
         yield from ((key, trade) for key, trade in changed.items() if trade)
 
-    def write(self, keep_open_trades: bool = True) -> None:
+    def write(self, keep_open_trades: bool) -> None:
         """Hands the changed trades to the disk, whose `commit` must come next, and forgets the closed ones."""
         disk, open_trades = self._disk, self._open
         for key, trade in self._changed.items():

@@ -27,7 +27,7 @@ _SCHEME = "breakdesk"
 """The name of our store and of our transport among faust's entry points."""
 
 _FETCH_BYTES = 256 << 10
-_QUEUED_FETCHES = 64  # with the queue full faust pauses partitions, and with all paused it sleeps for a second
+_QUEUED_FETCHES = 20  # with _FETCH_BYTES, this bounds the memory that a backlog takes
 
 
 class Fetch(NamedTuple):

@@ -99,9 +99,9 @@ class Partition:
         """For a trade that has an entry of RESTORED_TYPES."""
         self.disk.put(TO_RESTORE + key.encode(), b"")
 
-    def save(self) -> None:
+    def save(self, keep_open_trades: bool = True) -> None:
         """Call it only when the changelogs hold all that the book does. The next start goes on from here."""
-        self.trades.write()
+        self.trades.write(keep_open_trades)
         pruned_with = None if self.book.is_due_for_pruning() else self.pruned_with
         state = self.last_records, len(self.trades), self.superseded, pruned_with
         Checkpoint(self.book.shared_sequence, *state).write(self.disk)

@@ -19,6 +19,7 @@ from breakdesk_services.processor.checkpoint import LastRecord, delete_checkpoin
 from breakdesk_services.processor.partition import NUMBERS, RESTORED_TYPES, STATES, TO_RESTORE, Partition, entry_key
 from breakdesk_services.runtime.service import RestartRequired
 
+_MAX_ENTRIES_IN_MEMORY = 20_000
 _NULLS = b"null/"
 """On the disk during a recovery: for a key of the trades changelog, the offset of its last null."""
 
@@ -80,18 +81,21 @@ class Recovery:
             for entry in trade.entries:
                 if type(entry) in RESTORED_TYPES:
                     book.restore_entry(key, entry)
+        entries_in_memory = 0
         for entries in self._saved_fetches():
             for offset, changelog_key, value in entries:
                 if not self._has_nulls or int(disk.get(_NULLS + changelog_key) or -1) < offset:
                     self._restore_entry(changelog_key, _read_entry(value))
-            partition.free_memory()
+            if (entries_in_memory := entries_in_memory + len(entries)) >= _MAX_ENTRIES_IN_MEMORY:
+                partition.free_memory()
+                entries_in_memory = 0
             yield
         for change in book.finish():
             self._note(change)
         if self._has_nulls:
             disk.delete_prefix(_NULLS)
         partition.keep_numbers(book.sequences())
-        partition.save()
+        partition.save(keep_open_trades=False)  # to tell which are open, it would have to fold them all
 
     def _restore_states(self, retention_days: int) -> None:
         partition, book, disk = self.partition, self.partition.book, self.partition.disk

@@ -4,6 +4,7 @@ pyproject.toml registers `Transport` with faust under the scheme `breakdesk://`.
 faust and aiokafka. Before changing the pinned version of either, run tests/brokers/test_faust.py and test_rebalance.py.
 """
 
+import asyncio
 import logging
 from collections.abc import Container
 from typing import Any
@@ -53,6 +54,13 @@ class Consumer(driver.Consumer):
 
     def _new_consumer_thread(self) -> _ConsumerThread:
         return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
+
+    async def _wait_next_records(self, timeout: float) -> Any:
+        """faust pauses partitions while the stream's queue is full. With all paused it would sleep a whole second."""
+        if self.flow_active and not self._get_active_partitions():
+            await asyncio.sleep(_FETCH_WAIT_MS / 1000)
+            return {}, set()
+        return await super()._wait_next_records(timeout)
 
     def _to_message(self, tp: TP, fetch: list[Any]) -> ConsumerMessage:
         """One faust message for a whole fetch. Its value is the list of records, and its offset that of the last."""
