@@ -89,7 +89,7 @@ services:
 
   processor:
     <<: *service
-    command: processor --firms firms.csv
+    command: processor --firms firms.csv --state-dir processor-state
     ports: [127.0.0.1:9462:9462]
     healthcheck:
       <<: *health

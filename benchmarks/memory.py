@@ -1,4 +1,4 @@
-"""The services' memory over simulated days, beside that of a processor that never prunes.
+"""The services' memory over simulated days, beside that of release 0.1.0's processor.
 
     deploy/with-brokers python -m benchmarks.memory [--days 30] [--messages 20000]
 
@@ -13,11 +13,12 @@ from contextlib import ExitStack, closing
 from os import environ
 from pathlib import Path
 
+from benchmarks.measuring import RELEASE, released_breakdesk
 from tests.brokers.queues import put
 from tests.brokers.stack import Addresses, Process, Stack
 from tests.processor.feeds import Sent, simulated_days
 
-_NEVER = "2500"
+_PEER = f"{RELEASE}'s processor"
 _WATCHED = "bridge", "processor", "sink"
 
 
@@ -41,10 +42,10 @@ def main() -> None:
     with ExitStack() as held:
         folders = [Path(held.enter_context(tempfile.TemporaryDirectory())) for _ in range(2)]
         ours, peer = (held.enter_context(closing(Stack(brokers, folder))) for folder in folders)
-        out, peer.env["BREAKDESK_RETENTION_DAYS"] = ours.folder / "out", _NEVER
+        out = ours.folder / "out"
         services = {name: ours.start(name, *(("--out", out) if name == "sink" else ())) for name in _WATCHED}
-        peer.start("bridge")
-        services["never pruning"] = peer.start("processor")
+        peer.start("bridge", program=[released_breakdesk()])
+        services[_PEER] = peer.start("processor", program=[released_breakdesk()])
 
         print("| day | trades held |", " | ".join(f"{name}, MB" for name in services), "|")
         print("|---" * (2 + len(services)) + "|")
@@ -52,7 +53,7 @@ def main() -> None:
         for number, day in enumerate(simulated_days(1, options.days, options.messages, fix_rate=1), 1):
             messages += len(day)
             work_a_day(ours, services["processor"], day, messages)
-            work_a_day(peer, services["never pruning"], day, messages)
+            work_a_day(peer, services[_PEER], day, messages)
             ours.wait_for((out / "frozen" / str(day[0].session)).exists, 300)
             sizes.append([megabytes(process) for process in services.values()])
             trades = ours.metrics(services["processor"])("breakdesk_processor_trades")

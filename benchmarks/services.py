@@ -15,6 +15,7 @@ from contextlib import closing
 from datetime import date, datetime
 from pathlib import Path
 from statistics import median, quantiles
+from tempfile import TemporaryDirectory
 
 from proton import symbol
 from proton.handlers import MessagingHandler
@@ -123,9 +124,12 @@ def state() -> Results:
     with Live() as live:
         theirs = grow(live, released_breakdesk(), "processor")
         their_restart = restart(live, released_breakdesk(), "processor")
-    with Live() as live:
-        ours = grow(live, BREAKDESK, "processor", "--state-dir", "kept")
-        restarts = {name: restart(live, BREAKDESK, "processor", "--state-dir", name) for name in ("kept", "lost")}
+    with TemporaryDirectory() as folder, Live() as live:
+        disks = {name: Path(folder, name) for name in ("kept", "lost")}
+        ours = grow(live, BREAKDESK, "processor", "--state-dir", disks["kept"])
+        restarts = {name: restart(live, BREAKDESK, "processor", "--state-dir", disk) for name, disk in disks.items()}
+        stored = sum(file.stat().st_size for file in disks["kept"].rglob("*"))
+    yield f"processor's disk: {stored / len(messages):.0f} bytes a message", "", ""
     yield (
         f"processor's peak memory, {tenth:,} and {len(messages):,} messages: {ours[0]:.0f} and {ours[1]:.0f} MB",
         f"{RELEASE}: {theirs[0]:.0f} and {theirs[1]:.0f} MB",

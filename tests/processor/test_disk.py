@@ -26,6 +26,7 @@ def work_and_stop(kafka, disk, retention_days=5):
 @pytest.mark.parametrize("seed", range(3))
 def test_after_any_crash_a_kept_disk_gives_the_book_that_the_changelogs_give(tmp_path, seed, monkeypatch):
     monkeypatch.setattr("breakdesk_services.processor.partition._TRADES_A_PAGE", 25)
+    monkeypatch.setattr("breakdesk_services.processor.disk._MAX_OPEN_IN_MEMORY", 5)
     monkeypatch.setattr("breakdesk_services.processor.recovery._MAX_ENTRIES_IN_MEMORY", 50)
     random, kafka, resumed = Random(seed), PaperKafka(), 0
     kafka.carry(with_repeats_and_resends(list(simulated_days(seed, 4, 100)), seed))

@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Iterator, MutableMapping
 from contextlib import contextmanager, suppress
 from datetime import date
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,8 @@ from breakdesk.feeds.registry import AnyEntry
 _FOLDER_PREFIX = "breakdesk-processor-"
 _WRITE_BUFFER_BYTES = 4 << 20
 _BLOCK_CACHE = Cache(8 << 20)
+_MAX_OPEN_IN_MEMORY = 5_000
+"""Of one partition's open trades, which take some 3 KB each. Those that changed longest ago are forgotten first."""
 _TRADE = b"trade/"
 _DAY_BYTES = 3
 """A stored trade is the session of its last entry in this many bytes, and then its entries as JSON."""
@@ -196,4 +199,6 @@ class TradesOnDisk(MutableMapping[str, Trade]):
                 for row in trade.rows:
                     if row.is_open:
                         open_trades[key] = trade
+        for key in list(islice(open_trades, max(0, len(open_trades) - _MAX_OPEN_IN_MEMORY))):
+            del open_trades[key]
         self._used, self._changed = {}, {}

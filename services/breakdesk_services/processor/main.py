@@ -62,6 +62,7 @@ def run_processor(settings: Settings, firms: ReferenceFile[Firms], opening: Sequ
     gc.set_threshold(100_000, 50, 1000)  # the tables hold no cycles, and a full collection walks all of them
     topics = Topics(settings)
     used = topics.retentions.keys() - {topics.outbound, topics.partition_counts, topics.firm_numbers}
+    folder = claim_folder(Path(settings.state_dir or tempfile.gettempdir()))
     with Service("processor", settings) as service, ClusterWatch(service, settings, used) as watch:
         for library in _LIBRARIES:  # they log each retry and rebalance; what matters comes to us as an exception
             logging.getLogger(library).setLevel(logging.CRITICAL)
@@ -70,7 +71,6 @@ def run_processor(settings: Settings, firms: ReferenceFile[Firms], opening: Sequ
             uses = {use for row in map(row_of_record, opening) for use in uses_of([row.firm], row.firm, firms.value)}
             service.wait_for("Kafka", lambda: record_uses(settings, uses))
             service.wait_for("Kafka", lambda: publish(settings, map(control_records.opening, opening), "opening"))
-        folder = claim_folder(Path(settings.state_dir or tempfile.gettempdir()))
         try:
             asyncio.new_event_loop().run_until_complete(_serve(settings, watch, firms, service, folder))
         except Exception as raised:
