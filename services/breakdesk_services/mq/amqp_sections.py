@@ -10,7 +10,7 @@ from functools import lru_cache
 
 from breakdesk_services.mq.interface import QueueMessage
 
-_DESCRIBED, _NULL, _TRUE, _UINT, _TIMESTAMP = 0x00, 0x40, 0x41, 0x70, 0x83
+_DESCRIBED, _NULL, _TRUE, _SMALL_ULONG, _UINT, _TIMESTAMP = 0x00, 0x40, 0x41, 0x53, 0x70, 0x83
 _BINARIES, _STRINGS, _SYMBOLS, _LISTS = (0xA0, 0xB0), (0xA1, 0xB1), (0xA3, 0xB3), (0xC0, 0xD0)
 _HEADER, _PROPERTIES, _DATA, _SEQUENCE, _VALUE = 0x70, 0x73, 0x75, 0x76, 0x77
 _SECTIONS_BY_NAME = {
@@ -33,8 +33,11 @@ def decode_message(data: bytes, queue: str) -> QueueMessage:
         while at < len(data):
             if data[at] != _DESCRIBED:
                 raise ValueError("not a section")
-            name, value = _content_range(data, at + 1)
-            section = _SECTIONS_BY_NAME.get(data[name:value]) if data[at + 1] in _SYMBOLS else data[value - 1]
+            if data[at + 1] == _SMALL_ULONG:  # how nearly every sender names a section
+                section, value = data[at + 2], at + 3
+            else:
+                name, value = _content_range(data, at + 1)
+                section = _SECTIONS_BY_NAME.get(data[name:value], 0) if data[at + 1] in _SYMBOLS else data[value - 1]
             start, at = _content_range(data, value)
             if section == _PROPERTIES and data[value] in _LISTS:
                 charset, put_time_ms = _read_properties(data, start + _SIZE_WIDTHS[data[value] >> 4], at)
