@@ -63,7 +63,7 @@ def first_seen(count_probes, pause: float, done: Event) -> list[float]:
 
 def measure(live: Live, out: Path, db: str, messages: list[QueueMessage]) -> str:
     port, done = free_port(), Event()
-    live.start(BREAKDESK, "processor")
+    live.when_logged(live.start(BREAKDESK, "processor"), "working on")
     live.fill_raw(messages[:BACKLOG])
     live.when(lambda: live.committed(live.topics.processor_group) >= live.size(live.topics.raw))
     live.start(BREAKDESK, "sink", "--out", out, "--db", db)

@@ -69,7 +69,7 @@ def main() -> None:
 
     with ExitStack() as stack:
         folder, live = Path(stack.enter_context(tempfile.TemporaryDirectory())), stack.enter_context(Live())
-        processor = live.start(BREAKDESK, "processor")
+        live.when_logged(processor := live.start(BREAKDESK, "processor"), "working on")
         live.fill_raw(messages_over_the_afternoon(lines))
         live.when(lambda: live.committed(live.topics.processor_group) >= live.size(live.topics.raw))
         processor.terminate()

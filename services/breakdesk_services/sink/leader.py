@@ -75,7 +75,7 @@ class Leader:
         self._rereading = ""
         self._due: _DueCopies | None = None
         self._measured_at: OffsetsByPartition | None = None
-        self._metrics_throttle = Throttle(0.1)
+        self._metrics_throttle = Throttle(0.03)
 
     def poll(self, projector: Projector) -> None:
         """Does whatever is due."""
