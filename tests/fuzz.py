@@ -32,7 +32,7 @@ with (
     atheris.instrument_imports(include=["breakdesk", "breakdesk_services"]) if __name__ == "__main__" else nullcontext()
 ):
     from breakdesk.book.sequences import Gap, WriteOff
-    from breakdesk.exports.archive import Archived, Seal, write_block
+    from breakdesk.exports.archive import ArchivedRecord, BlockTrailer, write_block
     from breakdesk.feeds.ocs.control_records import AdoptedValue, WriteOffValue, opening
     from breakdesk.feeds.ocs.edits import Tables
     from breakdesk.feeds.ocs.entries import Adopted
@@ -259,7 +259,7 @@ def gsd_files():
 def archives():
     def record(value, **headers):
         headers |= {"queue": "IN", "put-time": str(PUT_TIME_MS)}
-        return Archived(0, 0, PUT_TIME_MS, "ALDR", headers, value.decode())
+        return ArchivedRecord(0, 0, PUT_TIME_MS, "ALDR", headers, value.decode())
 
     blocks = [[record(line, charset="819") for line in text.splitlines()] for text in pieces("venue/feed.dat", 3)]
     row = sample("two-days/expected/BRCH/unaffirmed-alert.dat")[:400].decode()
@@ -271,7 +271,7 @@ def archives():
     with_header = b'{"format":1,"kind":"detail","firm":"9501","sent_at":"2026-03-05T18:45:00","text":%s}'
     details = [sample("gsd/output.dat")[at : at + 256] for at in range(2048, 20480, 2048)]
     blocks += [[record(with_header % json.dumps(text[16:].decode()).encode(), kind="gsd")] for text in details]
-    whole = write_block(DAY, blocks[0], Seal(), "topic")[0]
+    whole = write_block(DAY, blocks[0], BlockTrailer(), "topic")[0]
     return [whole, *(b"\n".join(map(msgspec.json.encode, block)) for block in blocks)]
 
 

@@ -98,7 +98,7 @@ def test_every_kind_of_record_is_replayed_and_decoded(breakdesk, tmp_path):
 
 @pytest.fixture
 def three_blocks(tmp_path):
-    """Lines: the heading, then three times two records and a seal."""
+    """Lines: the header, then three times two records and a trailer."""
     archive, records = Archive(tmp_path / "archive", "id"), adds(6)
     for start in 0, 2, 4:
         archive.add({0: records[start : start + 2]})
@@ -106,7 +106,7 @@ def three_blocks(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("harm", "record", "left"),
+    ("damage", "record", "left"),
     [
         (lambda lines: [*lines[:4], lines[4].replace(b"000001000", b"000009000"), *lines[5:]], 5, [1, 2, 5, 6]),
         (lambda lines: lines[:5] + lines[6:], 5, [1, 2, 5, 6]),
@@ -114,12 +114,14 @@ def three_blocks(tmp_path):
         (lambda lines: lines[:-1], 8, [1, 2, 3, 4]),
         (lambda lines: lines[1:], 1, [3, 4, 5, 6]),
     ],
-    ids=["a changed quantity", "a missing record", "a missing block", "a cut end", "no heading"],
+    ids=["a changed quantity", "a missing record", "a missing block", "a cut end", "no header"],
 )
 def test_a_block_that_fails_its_check_is_a_finding_and_is_not_used(
-    harm, record, left, three_blocks, breakdesk, tmp_path
+    damage, record, left, three_blocks, breakdesk, tmp_path
 ):
-    three_blocks.write_bytes(gzip.compress(b"".join(harm(gzip.decompress(three_blocks.read_bytes()).splitlines(True)))))
+    three_blocks.write_bytes(
+        gzip.compress(b"".join(damage(gzip.decompress(three_blocks.read_bytes()).splitlines(True))))
+    )
     result = breakdesk("replay", three_blocks, "--out", tmp_path / "out")
     assert result.returncode == 1
     assert result.stderr.startswith(f"{three_blocks}, record {record}: ")
@@ -140,9 +142,9 @@ def test_a_later_format_is_refused(breakdesk, tmp_path):
     assert (result.returncode, "needs a later release" in result.stderr) == (2, True)
 
 
-@pytest.mark.parametrize("harm", [lambda data: data[:40] + b"????" + data[44:], lambda data: data[:-30]])
-def test_the_sink_keeps_a_damaged_file_and_begins_another(harm, three_blocks, caplog):
-    three_blocks.write_bytes(damaged := harm(three_blocks.read_bytes()))
+@pytest.mark.parametrize("damage", [lambda data: data[:40] + b"????" + data[44:], lambda data: data[:-30]])
+def test_the_sink_keeps_a_damaged_file_and_begins_another(damage, three_blocks, caplog):
+    three_blocks.write_bytes(damaged := damage(three_blocks.read_bytes()))
     Archive(three_blocks.parent, "id").add({0: adds(7)[6:]})
     [kept] = three_blocks.parent.glob("*.damaged-*")
     assert (kept.read_bytes(), offsets_in(three_blocks)) == (damaged, [(0, 6)])

@@ -17,7 +17,7 @@ from typing import IO, Any
 import msgspec
 
 from breakdesk.book.feed import RawRecord
-from breakdesk.exports.archive import SUFFIX, Archived, Seal, find_end, offsets_in, write_block
+from breakdesk.exports.archive import SUFFIX, ArchivedRecord, BlockTrailer, find_end, offsets_in, write_block
 from breakdesk.exports.fencing import check_not_fenced
 from breakdesk.exports.folder import ARCHIVE_FOLDER
 from breakdesk.feeds.registry import FEEDS
@@ -64,7 +64,7 @@ class Archiver:
         metrics.ARCHIVE_LAG.set(lag + self._count_held())
 
     def drain(self) -> None:
-        """What there is no time for stays on the topic for the next run."""
+        """Before a stop, archives what it can in ten seconds. The rest stays on the topic for the next run."""
         ends, deadline = self._reader.ends(), time.monotonic() + _DRAIN_SECONDS
         while not self._reader.has_reached(ends) and time.monotonic() < deadline:
             self.is_behind = True
@@ -98,12 +98,12 @@ class Archiver:
 
 
 class _Position(msgspec.Struct):
-    """Only a hint of where to read on. Each file's last seal says what the file holds."""
+    """Only a hint of where to read on. Each file's last trailer says what the file holds."""
 
     topic_id: str = ""
     next_offsets: dict[int, int] = {}
     sizes: dict[date, int] = {}
-    """Of the files last written. No crash leaves one shorter."""
+    """Of the files last written. No crash leaves one shorter, so a shorter one has been damaged."""
 
 
 def _read_position(path: Path) -> _Position:
@@ -122,8 +122,8 @@ class Archive:
     def __init__(self, folder: Path, topic_id: str, drafts: Path | None = None) -> None:
         self._folder, self._topic_id, self._drafts = folder, topic_id, drafts
         self._position_file = folder / _POSITION_FILE
-        self._ends: dict[date, tuple[int, Seal]] = {}
-        """The size and last seal of the files that this run has seen."""
+        self._ends: dict[date, tuple[int, BlockTrailer]] = {}
+        """The size and last trailer of the files that this run has seen."""
         folder.mkdir(parents=True, exist_ok=True)
         for draft in folder.glob(f".{_POSITION_FILE}.*.part"):  # left by a sink that was killed
             draft.unlink(missing_ok=True)
@@ -133,7 +133,7 @@ class Archive:
 
     def add(self, by_partition: Mapping[int, Sequence[Any]]) -> None:
         """Takes Kafka's records, in order. They are on the disk before the position moves."""
-        days, offsets = defaultdict[date, list[Archived]](list), dict(self.next_offsets)
+        days, offsets = defaultdict[date, list[ArchivedRecord]](list), dict(self.next_offsets)
         for partition, records in by_partition.items():
             for record in records:
                 offset, headers, timestamp = record.offset, record.headers, record.timestamp
@@ -143,7 +143,7 @@ class Archive:
                     metrics.ARCHIVE_FAULTS.labels("expired").inc()
                 offsets[partition] = offset + 1
                 texts = {name: value.decode("latin-1") for name, value in headers if value}
-                line = Archived(partition, offset, timestamp, _as_text(record.key), texts, _as_text(record.value))
+                line = ArchivedRecord(partition, offset, timestamp, _as_text(record.key), texts, _as_text(record.value))
                 days[read_envelope(headers, timestamp).session].append(line)
         for session, archived in days.items():
             self._append(session, archived)
@@ -152,27 +152,27 @@ class Archive:
             file.write(msgspec.json.encode(_Position(self._topic_id, offsets, self._sizes)))
         self.next_offsets = offsets
 
-    def _append(self, session: date, records: list[Archived]) -> None:
+    def _append(self, session: date, records: list[ArchivedRecord]) -> None:
         path = self._folder / f"{session}{SUFFIX}"
         with self._locked(path) as file:
-            size, seal = self._ends.get(session, (0, Seal()))
+            size, trailer = self._ends.get(session, (0, BlockTrailer()))
             if size != os.fstat(file.fileno()).st_size:  # new to this run, or another sink has added to it
                 file.seek(0)
-                size, seal, is_damaged = find_end(file)
+                size, trailer, is_damaged = find_end(file)
                 is_new = not file.tell()
                 if is_damaged or (not is_new and size < self._sizes.get(session, 0)):
-                    self._set_aside(path, session, size)
+                    self._keep_damaged(path, session, size)
                     self._append(session, records)
                     return
                 file.truncate(size)  # cuts off a block that a crash left half written
-            held = offsets_in(seal, self._topic_id)
+            held = offsets_in(trailer, self._topic_id)
             if new := [record for record in records if record.offset >= held.get(record.partition, 0)]:
-                block, seal = write_block(session, new, seal, self._topic_id)
+                block, trailer = write_block(session, new, trailer, self._topic_id)
                 size += file.write(block)
                 file.flush()
                 os.fsync(file.fileno())
                 metrics.ARCHIVED.inc(len(new))
-        self._ends[session] = size, seal
+        self._ends[session] = size, trailer
         self._sizes.pop(session, None)
         self._sizes = dict([*self._sizes.items(), (session, size)][-_SIZES_KEPT:])
 
@@ -200,9 +200,9 @@ class Archive:
             error.filename = error.filename or str(path)
             raise
 
-    def _set_aside(self, path: Path, session: date, sound_bytes: int) -> None:
+    def _keep_damaged(self, path: Path, session: date, valid_bytes: int) -> None:
         kept = path.rename(path.with_name(f"{session}.damaged-{secrets.token_hex(3)}{SUFFIX}"))
-        problem = f"{path} fails its check after byte {sound_bytes}"
+        problem = f"{path} fails its check after byte {valid_bytes}"
         log.error("%s; it is kept as %s, and a new file is begun", problem, kept.name)
         metrics.ARCHIVE_FAULTS.labels("damaged").inc()
         self._ends.pop(session, None)

@@ -131,7 +131,7 @@ class Files:
             return
         mark = folder.path / firm / PROVISIONAL
         gaps = [gap for gap in gaps if gap.firm == firm and gap.session <= session]
-        if gaps:  # the mark comes first and goes last, so that no doubtful copy is ever seen without it
+        if gaps:  # written before the copy and removed after it, so an incomplete copy is never seen unmarked
             with replacing(mark, folder.drafts) as file:
                 file.writelines(f"{gap}\n".encode() for gap in gaps)
         for product in FILE_NAMES:

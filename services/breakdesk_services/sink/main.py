@@ -83,7 +83,7 @@ def _follow_topics(
 
 
 class _Sink:
-    """One spell of work, for as long as the connections to Kafka and the database last."""
+    """Lasts as long as the connections to Kafka and the database do. After an outage a new one starts."""
 
     def __init__(
         self, settings: Settings, service: Service, store: Store, output: Output, reader: TopicReader, is_shared: bool

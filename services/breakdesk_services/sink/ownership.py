@@ -41,7 +41,7 @@ class FolderClaim:
     """Any number of sinks may hold one folder at once, if they read the same topics."""
 
     def __init__(self, folder: Path, topic_prefix: str, take_over: bool) -> None:
-        """Refuses what can be told without Kafka."""
+        """Checks the topic prefix at once. The other checks need Kafka, and are in `held`."""
         self._folder, self._topic_prefix, self._take_over = folder, topic_prefix, take_over
         if not take_over and (owner := self._owner()) and owner.topic_prefix != topic_prefix:
             raise self._refusal(f"the topics that begin with {owner.topic_prefix!r}, not {topic_prefix!r}")

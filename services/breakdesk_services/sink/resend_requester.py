@@ -52,7 +52,7 @@ class ResendRequester:
         if plan.requests and not self._has_caught_up():
             return
         self._must_process = self._must_read = None
-        if plan.attempts != self._attempts:  # stored first, so that no run of crashes can get past the limit
+        if plan.attempts != self._attempts:  # stored before sending, so that crashes cannot exceed MAX_TRIES
             self._store.put_fact(_ATTEMPTS, msgspec.json.encode(list(plan.attempts.items())).decode())
             self._attempts = plan.attempts
         for wanted, texts, not_after in plan.requests:

@@ -22,23 +22,23 @@ NAME = "breakdesk archive"
 FORMAT = 1
 SUFFIX = ".jsonl.gz"
 MARK = re.compile(r'"breakdesk_archive" *:|\{"partition":[0-9]+,"offset":')
-"""A record will do, so that a file whose heading is lost is not taken for a capture of the messages in it."""
+"""Matches a record too, so that a file that has lost its header is not taken for a capture of the messages in it."""
 LONGEST_LINE = 64 << 20
 """Kafka's largest record, with every byte escaped."""
 MAX_BLOCK_LINES = 500_000
 """A block is held until its checksum comes. The sink ends one after about 10,000 records."""
 
-_HEADING, _SEAL = b'{"breakdesk_archive":', b'{"sha256":'
+_HEADER, _TRAILER = b'{"breakdesk_archive":', b'{"sha256":'
 _encode = msgspec.json.Encoder().encode
 
 
-class Heading(msgspec.Struct):
+class ArchiveHeader(msgspec.Struct):
     breakdesk_archive: int
     """The format."""
     session: date | None = None
 
 
-class Archived(msgspec.Struct, gc=False):
+class ArchivedRecord(msgspec.Struct, gc=False):
     """A record of `raw`. Each character of its key, headers and value stands for one byte, as in Latin-1."""
 
     partition: int
@@ -49,52 +49,54 @@ class Archived(msgspec.Struct, gc=False):
     value: str | None
 
 
-class Seal(msgspec.Struct):
+class BlockTrailer(msgspec.Struct):
     sha256: str = ""
-    """Of the previous seal's checksum, then the block's other lines, each followed by a line feed."""
+    """Of the previous trailer's checksum, then the block's other lines, each followed by a line feed."""
     topic_id: str = ""
     next_offsets: dict[int, int] = {}
     """By partition: the file holds all of its day's records before these."""
 
 
-def write_block(session: date, records: list[Archived], last: Seal, topic_id: str) -> tuple[bytes, Seal]:
-    """The bytes to add to a file that ends with `last`, and its new seal. An empty file's is `Seal()`."""
-    lines = [] if last.sha256 else [_encode(Heading(FORMAT, session))]
+def write_block(
+    session: date, records: list[ArchivedRecord], last: BlockTrailer, topic_id: str
+) -> tuple[bytes, BlockTrailer]:
+    """The bytes to add to a file that ends with `last`, and its new trailer. An empty file's is `BlockTrailer()`."""
+    lines = [] if last.sha256 else [_encode(ArchiveHeader(FORMAT, session))]
     lines += map(_encode, records)
     offsets = offsets_in(last, topic_id) | {record.partition: record.offset + 1 for record in records}
-    seal = Seal(_checksum(last.sha256, lines), topic_id, offsets)
-    return gzip.compress(b"\n".join([*lines, _encode(seal), b""]), compresslevel=3, mtime=0), seal
+    trailer = BlockTrailer(_checksum(last.sha256, lines), topic_id, offsets)
+    return gzip.compress(b"\n".join([*lines, _encode(trailer), b""]), compresslevel=3, mtime=0), trailer
 
 
-def offsets_in(seal: Seal, topic_id: str) -> dict[int, int]:
-    """A topic that was made anew counts from zero again."""
-    return seal.next_offsets if seal.topic_id == topic_id else {}
+def offsets_in(trailer: BlockTrailer, topic_id: str) -> dict[int, int]:
+    """A topic that was created again counts from zero, so its old offsets do not apply."""
+    return trailer.next_offsets if trailer.topic_id == topic_id else {}
 
 
-class End(NamedTuple):
+class ValidEnd(NamedTuple):
     size: int
-    """In bytes, up to the end of the last sound block."""
-    seal: Seal
+    """In bytes, up to the end of the last valid block."""
+    trailer: BlockTrailer
     damaged: bool
-    """Whether what follows is worse than a block that a crash cut short."""
+    """True if what follows is corrupt. A block that a crash only cut short does not count."""
 
 
-def find_end(file: IO[bytes]) -> End:
-    """Where a writer can go on. Only a file just as `write_block` made it is sound."""
-    size, seal = 0, Seal()
+def find_end(file: IO[bytes]) -> ValidEnd:
+    """Where a writer can go on. Only a file just as `write_block` made it is valid."""
+    size, trailer = 0, BlockTrailer()
     try:
         for member, end in _members(file):
             *lines, last, _ = member.split(b"\n")
-            found = _read_seal(last)
-            if found.sha256 != _checksum(seal.sha256, lines) or not (size or _read_heading(lines[0]) == FORMAT):
-                return End(size, seal, damaged=True)
-            size, seal = end, found
+            found = _read_trailer(last)
+            if found.sha256 != _checksum(trailer.sha256, lines) or not (size or _read_format(lines[0]) == FORMAT):
+                return ValidEnd(size, trailer, damaged=True)
+            size, trailer = end, found
     except (zlib.error, ValueError, IndexError):
-        return End(size, seal, damaged=True)
-    return End(size, seal, damaged=False)
+        return ValidEnd(size, trailer, damaged=True)
+    return ValidEnd(size, trailer, damaged=False)
 
 
-def read_archive(source: Source, encoding: str, report: Report) -> Iterator[tuple[int, Archived]]:
+def read_archive(source: Source, encoding: str, report: Report) -> Iterator[tuple[int, ArchivedRecord]]:
     """The records of each block that passes its check, with their line numbers. Every other block is a finding."""
 
     def unused(why: str) -> None:
@@ -104,16 +106,16 @@ def read_archive(source: Source, encoding: str, report: Report) -> Iterator[tupl
     lines: list[bytes] = []
     first, previous = 1, ""
     for number, line in enumerate(_lines(source, encoding), 1):
-        if line.startswith(_HEADING):  # at the start, or where files were joined
+        if line.startswith(_HEADER):  # at the start, or where files were joined
             if lines:
                 unused("a block has no checksum")
-            if (found := _read_heading(line)) > FORMAT:
+            if (found := _read_format(line)) > FORMAT:
                 raise Refused(
                     f"{source.name}: the archive has format {found}, which needs a later release of breakdesk"
                 )
             lines, first, previous = [line], number, ""
-        elif line.startswith(_SEAL):
-            stated = _read_seal(line).sha256
+        elif line.startswith(_TRAILER):
+            stated = _read_trailer(line).sha256
             if stated == _checksum(previous, lines):
                 yield from _records(source.name, lines, first)
             else:
@@ -156,26 +158,26 @@ def _lines(source: Source, encoding: str) -> Iterator[bytes]:
     return filter(None, (line.encode(errors="replace").strip() for line in lines))
 
 
-def _records(file: str, lines: Iterable[bytes], first: int) -> Iterator[tuple[int, Archived]]:
-    read = msgspec.json.Decoder(Archived).decode
+def _records(file: str, lines: Iterable[bytes], first: int) -> Iterator[tuple[int, ArchivedRecord]]:
+    read = msgspec.json.Decoder(ArchivedRecord).decode
     for number, line in enumerate(lines, first):
-        if not line.startswith(_HEADING):
+        if not line.startswith(_HEADER):
             try:
                 yield number, read(line)
             except BAD_JSON as error:
                 raise Refused(f"{file}, record {number}: not written by breakdesk: {error}") from None
 
 
-def _read_heading(line: bytes) -> int:
+def _read_format(line: bytes) -> int:
     """The format; 0 if the line is damaged, which the checksum then shows."""
     try:
-        return msgspec.json.decode(line, type=Heading).breakdesk_archive
+        return msgspec.json.decode(line, type=ArchiveHeader).breakdesk_archive
     except BAD_JSON:
         return 0
 
 
-def _read_seal(line: bytes) -> Seal:
+def _read_trailer(line: bytes) -> BlockTrailer:
     try:
-        return msgspec.json.decode(line, type=Seal)
+        return msgspec.json.decode(line, type=BlockTrailer)
     except BAD_JSON:
-        return Seal()
+        return BlockTrailer()
