@@ -129,7 +129,7 @@ def state() -> Results:
         ours = grow(live, BREAKDESK, "processor", "--state-dir", disks["kept"])
         restarts = {name: restart(live, BREAKDESK, "processor", "--state-dir", disk) for name, disk in disks.items()}
         stored = sum(file.stat().st_size for file in disks["kept"].rglob("*"))
-    yield f"processor's disk: {stored / len(messages):.0f} bytes a message", "", ""
+    yield f"processor's disk, {len(messages):,} messages", "", f"{stored / len(messages):.0f} bytes a message"
     yield (
         f"processor's peak memory, {tenth:,} and {len(messages):,} messages: {ours[0]:.0f} and {ours[1]:.0f} MB",
         f"{RELEASE}: {theirs[0]:.0f} and {theirs[1]:.0f} MB",
@@ -158,32 +158,22 @@ def processor() -> Results:
             began = live.when_logged(live.start(sys.executable, PEERS / name), WORKING)
             return count / (live.when(lambda: live.size(live.topics.events) >= events) - began)
 
-    def ours(workers: int) -> tuple[float, float]:
-        """The rates of working and of recovering. It is timed to its last commit, which follows all its writes."""
+    def ours(workers: int) -> float:
+        """It is timed to its last commit, which follows all its writes."""
         with Live() as live:
             live.fill_raw(messages)
             processes = [live.start(BREAKDESK, "processor") for _ in range(workers)]
             began = live.when_logged(processes[0], WORKING)
             ended = live.when(lambda: live.committed(f"{live.settings.topic_prefix}processor") >= count)
             assert live.size(live.topics.events) >= events
-            for process in processes:
-                process.terminate()
-                process.wait()
-            successor = live.start(BREAKDESK, "processor")
-            restarted = live.when_logged(successor, "started")
-            return count / (ended - began), count / (live.when_logged(successor, WORKING) - restarted)
+            return count / (ended - began)
 
-    rate, recovery = ours(1)
+    rate = ours(1)
     work = f"processor, {count:,} messages: {rate:,.0f} a second"
     for title, name in ("an ordinary faust agent", "faust_agent.py"), ("Quix Streams", "quix_app.py"):
         theirs = peer(name)
         yield work, f"the same fold in {title}: {theirs:,.0f}", f"{rate / theirs:.1f} times as fast"
-    yield (
-        f"a new processor recovers {recovery:,.0f} a second",
-        "the rate of writing",
-        f"{recovery / rate:.1f} times as fast",
-    )
-    both, _ = ours(2)
+    both = ours(2)
     yield f"two processors: {both:,.0f} a second", "one", f"{both / rate:.1f} times as fast"
 
 
