@@ -67,9 +67,14 @@ def test_only_the_printed_link_logs_in(demo):
 
 def test_it_replaces_no_file_but_an_ended_demos(demo, breakdesk, tmp_path):
     assert (demo.folder / "mine.txt").read_text() == "earlier"
-    second = breakdesk("demo", "--out", demo.folder)
+    second = breakdesk("demo", "--port", 0, "--out", demo.folder)
     assert (second.returncode, "another demo is running" in second.stderr) == (2, True)
     (tmp_path / "book.db").write_text("a real book")
-    refused = breakdesk("demo", "--out", tmp_path)
+    refused = breakdesk("demo", "--port", 0, "--out", tmp_path)
     assert (refused.returncode, "book.db: the demo would replace this" in refused.stderr) == (2, True)
     assert (tmp_path / "book.db").read_text() == "a real book"
+
+
+def test_a_port_in_use_is_refused_at_once(demo, breakdesk):
+    refused = breakdesk("demo", "--port", port := demo.client.base_url.port)
+    assert refused.stderr == f"breakdesk: cannot listen on 127.0.0.1:{port}: Address already in use; try --port\n"

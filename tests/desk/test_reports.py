@@ -143,6 +143,15 @@ def test_gsds_money_is_not_added_to_ocss(two_days, scene, pat, breakdesk, tmp_pa
     assert alone["trend"][0]["at_stake"] == "995000.00"
 
 
+def test_a_replayed_gsd_book_reports_the_disputes_that_stood_overnight(breakdesk, tmp_path):
+    records = files.physical([files.terms("07", "000001-0305")])
+    records += files.physical([files.about("03", "000001-0305")], day=FRIDAY)
+    db = tmp_path / "book.db"
+    breakdesk("replay", files.write(tmp_path / "gsd.dat", records), "--db", db, "--out", tmp_path / "out")
+    found = json.loads(breakdesk("report", "--db", db, "--json").stdout)
+    assert [(day["open_rows"], day["opened"], day["resolved"]) for day in found["days"]] == [(1, 1, 0), (0, 0, 1)]
+
+
 def test_a_gsd_day_does_not_wait_for_a_signature_until_it_is_over(scene, breakdesk, tmp_path):
     file = files.write(tmp_path / "gsd.dat", files.physical([files.terms("07", "000001-0305")]))
     assert breakdesk("replay", file, "--db", scene.db, "--out", tmp_path / "out").returncode == 0

@@ -1,9 +1,11 @@
 """Sets the demo up in a folder, plays its earlier days, and serves the desk while today goes on."""
 
 import fcntl
+import os
 import secrets
 import shutil
 import signal
+import socket
 import sys
 import threading
 from collections.abc import Iterator
@@ -31,7 +33,7 @@ from breakdesk_services.web.state import AppState
 
 FIRM, EARLIER_DAYS, STARTS_AT = "ALDR", 5, time(14)
 
-_MARKER = ".demo"
+_HOST, _MARKER = "127.0.0.1", ".demo"
 _OWN_FILES = "book.db*", "firms.csv", "securities.csv", EVENING, EXECUTIONS, SINK, LOGS
 _NO_APPROVAL = Decimal(10**12)  # the newcomer is alone, so nobody could approve
 _WELCOME = """\
@@ -57,6 +59,7 @@ def run_demo(folder: Path, port: int, live: bool) -> None:
     plan = SimulationPlan(first_day, seed=6, messages=2000, mistake_rate=0.1, fix_rate=0.97, keeps_executed=True)
     options = DeskOptions(plan.firms, plan.securities, folder / EVENING, outbound=True, approval_above=_NO_APPROVAL)
     with ExitStack() as stack:
+        _check_free(port)
         stack.enter_context(_cleared(folder))
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a stop during the set-up cleans up too
         write_reference(folder, plan.firms, plan.securities)
@@ -76,7 +79,15 @@ def run_demo(folder: Path, port: int, live: bool) -> None:
             about = {"firm": FIRM, "now": exchange.clock(), "folder": folder}
             print(_WELCOME.format(link=f"{site}/login/{key}", token=token, **about), flush=True)
 
-        serve(state, Address("127.0.0.1", port), Settings(), on_listening)
+        serve(state, Address(_HOST, port), Settings(), on_listening)
+
+
+def _check_free(port: int) -> None:
+    """The desk would find out too, but only after the earlier days have been played."""
+    try:
+        socket.create_server((_HOST, port)).close()
+    except OSError as error:
+        raise Refused(f"cannot listen on {_HOST}:{port}: {os.strerror(error.errno or 0)}; try --port") from None
 
 
 def _play_history(state: AppState, exchange: Exchange, connection: Connection, today: date) -> str:

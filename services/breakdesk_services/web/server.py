@@ -125,6 +125,7 @@ def _config(app: Litestar, address: Address) -> uvicorn.Config:
     config = uvicorn.Config(
         app,
         log_config=None,
+        lifespan="off",  # the app has no start-up hooks, and a second Ctrl-C would log that task's cancellation
         access_log=False,
         server_header=False,
         timeout_graceful_shutdown=20,

@@ -6,7 +6,6 @@ from hashlib import blake2b
 
 import msgspec
 
-from breakdesk.book.keys import identity_of
 from breakdesk.book.sequences import GOOD_NIGHT
 from breakdesk.desk import adoptions
 from breakdesk.desk.adoptions import ADOPTION_STEPS, AdoptionPlan, UndoPlan, day_subject
@@ -23,7 +22,6 @@ from breakdesk.desk.tieout.breaks import DayStanding, standing_of
 from breakdesk.desk.users import Role
 from breakdesk.feeds.ocs.hours import in_new_york
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES
-from breakdesk.feeds.registry import FEED_OF_PRODUCT
 from breakdesk.findings import Refused
 from breakdesk.reconciliation.compare_files import Reconciliation
 from breakdesk.storage.records import AuditEntry
@@ -136,10 +134,8 @@ def ended_days(context: RequestContext) -> dict[str, list[date]]:
     store, with_ocs = context.store, context.store.firms()
     good_nights = {day for day, indicator in store.closings().items() if indicator == GOOD_NIGHT}
     days = {firm: set(good_nights) for firm in with_ocs}
-    for product, feed in FEED_OF_PRODUCT.items():
-        for key in store.search.keys_numbered(product, feed.day_marker) if feed.day_marker else ():
-            _, firm, day, _ = identity_of(key)
-            days.setdefault(firm, set()).update([day] if day else [])
+    for firm, day in store.search.days_with_files():
+        days.setdefault(firm, set()).add(day)
     for firm, day in context.journal.tie_outs.days():  # a firm with only executions has no other end to its day
         if firm not in with_ocs:
             days.setdefault(firm, set()).add(day)

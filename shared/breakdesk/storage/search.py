@@ -7,10 +7,11 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Select, Text, bindparam, exists, func, select, tuple_
 
-from breakdesk.book.keys import keys_of, trade_key
+from breakdesk.book.keys import identity_of, keys_of, trade_key
 from breakdesk.book.rows import Row
 from breakdesk.book.trades import END_OF_SESSION, Trade
 from breakdesk.exports.book_csv import line_of
+from breakdesk.feeds.registry import FEED_OF_PRODUCT
 from breakdesk.storage.database import KEYS_PER_STATEMENT, Condition, Repository, of_firms
 from breakdesk.storage.records import decode_row, decode_trade, firm_of
 from breakdesk.storage.summaries import COMPARED, search_word, terms_of, terms_prefix
@@ -147,9 +148,13 @@ class Search(Repository):
             select(trades).where(*is_later, trades.c.key >= prefix, trades.c.key < f"{prefix}\U0010ffff")
         )
 
-    def keys_numbered(self, product: str, control_number: str) -> list[str]:
-        has_number = trades.c.key.endswith(f"/{control_number}", autoescape=True)
-        return self.database.column(select(trades.c.key).where(in_range(trades.c.key, product), has_number))
+    def days_with_files(self) -> Iterator[tuple[str, date]]:
+        """Each firm and day that has had a file, from a feed whose days end that way and not with Good Night."""
+        for product, feed in FEED_OF_PRODUCT.items():
+            if feed.day_marker:
+                is_marker = in_range(trades.c.key, product), trades.c.key.endswith(f"/{feed.day_marker}")
+                markers = map(identity_of, self.database.column(select(trades.c.key).where(*is_marker)))
+                yield from ((one.firm, one.trade_date) for one in markers if one.trade_date)
 
     def keys(self, product: str, firm: str) -> list[str]:
         return self.database.column(select(trades.c.key).where(in_range(trades.c.key, product, firm)))

@@ -83,7 +83,8 @@ def _next_unseen_session(store: Store, seen: date | None) -> date | None:
     if latest is None or (seen and seen >= latest):
         return None
     since = max(seen or date.min, store.sessions.pruned_until())
-    ended = sorted(session for session in store.closings() if since <= session < latest)
+    sessions = {*store.closings(), *(day for _, day in store.search.days_with_files())}
+    ended = sorted(session for session in sessions if since <= session < latest)
     return next(iter(ended[-MAX_SESSIONS_TO_CATCH_UP:]), None)
 
 
