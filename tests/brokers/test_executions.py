@@ -1,5 +1,6 @@
 """Executions from a queue, a folder and the desk, through Kafka, the processor and the sink."""
 
+from collections import Counter
 from random import Random
 
 import httpx
@@ -24,7 +25,8 @@ def standing(db):
 
 def test_a_queue_and_a_folder_reach_the_database_and_the_archive_past_a_crash(stack, tmp_path):
     random, landing, out, db = Random(5), tmp_path / "landing", tmp_path / "out", tmp_path / "book.db"
-    (messages, fills), (old, _), (new, rows) = drop_copy(random), blotter(random, 500), blotter(random, 450)
+    (messages, fills), (old, earlier), (new, rows) = drop_copy(random), blotter(random, 500), blotter(random, 450)
+    rows = {day: sorted((Counter(earlier[day]) | Counter(rows[day])).elements()) for day in rows}
     messages = [*messages, *messages[:20], "8=FIX.4.4\x019=5\x0135=A\x01554=hunter2\x0110=000\x01"]
     random.shuffle(messages)
     queue = f"FILLS.{stack.settings.inbound_queues[0]}"

@@ -84,7 +84,13 @@ def requests(scene, ana, client):
     found += [("GET", "/acts/new", {"kind": "add", "execution": unentered, "firm": "ALDR"})]
     found += [("GET", "/tieout/export", {}), ("GET", "/tieout/profile", {"firm": "ALDR", "name": "own"})]
     found += [("GET", "/tieout/load", {}), ("POST", "/tieout/preview", upload), ("POST", "/tieout/load", upload)]
-    found += [("POST", "/tieout/remove", tied_out | {"source": "blotter", "file": "WELD.csv"})]
+    found += [
+        (
+            "POST",
+            "/tieout/remove",
+            tied_out | {"source": "blotter", "file": "WELD.csv", "loads": "2026-03-05T15:00:00Z"},
+        )
+    ]
     routes = {route.path.replace("{reference:str}", reference) for route in client.app.routes}
     unasked = {path for path in routes - {path for _, path, _ in found} if "{" not in path}
     assert unasked <= {"/login", "/logout", "/api", "/api/openapi.json"}

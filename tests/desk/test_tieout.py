@@ -1,9 +1,11 @@
 """The tie-out on the desk."""
 
 import csv
+import html
 import json
 import re
 from datetime import time, timedelta
+from random import Random
 
 import pytest
 from openpyxl import Workbook
@@ -49,6 +51,14 @@ def breaks(user, **wanted):
 
 def outline(user, **wanted):
     return [(one["cause"], one["at_stake"], *one["against"]) for one in breaks(user, **wanted)]
+
+
+def remove(user, which, day=DAY):
+    """Presses a button on the day's page."""
+    page = user.get("/tieout/day", firm="ALDR", trade_date=day).text
+    form = json.loads(html.unescape(re.search(f'{which} out of[^>]*hx-vals="([^"]*)"', page)[1]))
+    assert user.client.post("/tieout/remove", headers=user.headers, data=form).is_success
+    user.scene.state.tie_outs.refresh()
 
 
 def compare(scene, **terms):
@@ -120,7 +130,7 @@ def test_a_trade_that_we_lack_stays_one_break_as_more_sources_have_it(scene, ana
 
 def test_work_outlasts_a_load_and_a_resolution_lasts_as_long_as_the_terms(scene, ana):
     compare(scene)
-    assert "replaces" not in load(ana, table("E1 ACME 500 40.26"))
+    load(ana, table("E1 ACME 500 40.26"))
     [found] = breaks(ana)
     subject = found["id"]
     ana.post("owners", subject=subject, owner="pat"), ana.post("notes", subject=subject, text="asked Birch")
@@ -137,7 +147,8 @@ def test_work_outlasts_a_load_and_a_resolution_lasts_as_long_as_the_terms(scene,
     load(ana, table("E0 KILN 1 1", "E1 ACME 500 40.260"))
     load(ana, table("N1 ACME 500 40.25"), "nscc.csv", source="cleared")
     assert (work(True), work(False)) == (kept, [])
-    assert f"replaces the earlier blotter.csv for {DAY}" in load(ana, table("E1 ACME 500 49.25"))
+    assert f"An earlier blotter.csv has 1 more of {DAY}" in load(ana, table("E1 ACME 500 49.25"))
+    remove(ana, "earlier loads of blotter.csv")
     assert (work(True), work(False)) == ([], kept)
     ana.post("tieout/resolve", subject=subject, reason="a cent"), ana.post("tieout/reopen", subject=subject)
     assert work(False) == [("pat", "asked Birch", "")]
@@ -178,11 +189,11 @@ def test_signing_over_breaks_needs_a_comment_and_a_new_break_reopens_the_day(sce
     load(ana, table("E2 KILN 100 10", "E1 ACME 500 40.25"))
     assert pat.read("close", **TODAY)["signed_off"]
 
-    post_file(ana, "/tieout/load", table("E2 KILN 100 10"), **{name: name for name in COLUMNS})
+    post_file(ana, "/tieout/load", table("E1 ACME 500 40.52"), **{name: name for name in COLUMNS})
     assert "being brought up to date" in sign_off(pat, "too soon").text
-    [missing] = breaks(ana)
+    [corrected] = breaks(ana)
     assert pat.read("close", **TODAY)["reopened"]
-    ana.post("tieout/resolve", subject=missing["id"], reason="the other desk's")
+    ana.post("tieout/resolve", subject=corrected["id"], reason="the other desk's")
     assert sign_off(pat).status_code == 204
 
 
@@ -190,7 +201,8 @@ def test_signing_over_breaks_needs_a_comment_and_a_new_break_reopens_the_day(sce
 def test_a_row_that_cannot_be_read_keeps_the_day_from_agreeing(scene, ana, pat):
     compare(scene)
     scene.move_to(time(19, 10)), scene.write_evening()
-    assert "blotter.csv, line 3, column quantity" in load(ana, table("E1 ACME 500 40.25", "E2 KILN many 10"))
+    said = load(ana, table("E1 ACME 500 40.25", "E2 KILN many 10") + "\nTotal,,,,500,,")
+    assert ("blotter.csv, line 3, column quantity" in said, said.count("<li>")) == (True, 1)
     assert "findings 1" in sign_off(pat).text
 
 
@@ -213,9 +225,9 @@ def test_only_a_day_that_changed_is_tied_out_again_and_never_by_a_request(scene,
 
     later = DAY + timedelta(1)
     compare(scene, quantity=100, price="10")
-    load(ana, fill(DAY, "E1") + fill(later, "E2"), "fills.log", ())
+    load(ana, fill(DAY, "E1") + fill(later, "E2", 2), "fills.log", ())
     assert (outdated(), outline(ana, trade_date=DAY)) == ([], [])
-    post_file(ana, "/tieout/load", fill(later, "E3"), "fills.log")
+    post_file(ana, "/tieout/load", fill(later, "E3", 3), "fills.log")
     assert outdated() == [later]
     post_file(ana, "/tieout/load", fill(later, "B1", kind="H", refers_to="E1"), "fills.log")
     for path in "/tieout", "/tieout/days", "/close", "/api/status":
@@ -228,6 +240,51 @@ def test_only_a_day_that_changed_is_tied_out_again_and_never_by_a_request(scene,
     monkeypatch.setattr(days, "MAX_BREAKS", 1)
     assert outline(ana, trade_date=DAY) == [("only-theirs", "20125.00", "book")]
     assert ana.read("tieout/days")[1]["open_breaks"] == 2
+
+
+def test_removing_a_log_takes_its_bust_out_of_the_day_before_and_loading_it_again_brings_it_back(scene, ana):
+    later = DAY + timedelta(1)
+    compare(scene, quantity=100, price="10")
+    load(ana, fill(DAY, "E1"), "fills.log", ())
+    for _ in range(2):
+        load(ana, fill(later, "B1", kind="H", refers_to="E1"), "wrong.log", ())
+        assert outline(ana) == [("only-theirs", "1000.00", "book")]
+        remove(ana, "latest load of wrong.log", later)
+        assert (outline(ana), len(ana.read("tieout/days"))) == ([], 1)
+
+
+def test_a_wrong_trade_date_is_one_break_which_keeps_its_notes(scene, ana):
+    earlier = DAY - timedelta(1)
+    compare(scene)
+    load(ana, table("E1 ACME 500 40.25").replace(str(DAY), str(earlier)), "as-of.csv")
+    [alone] = breaks(ana)
+    ana.post("notes", subject=alone["id"], text="as of?")
+    load(ana, table("E2 KILN 1 1"))
+    load(ana, table("N1 ACME 500 40.25", "N2 KILN 1 1"), "nscc.csv", source="cleared")
+    assert outline(ana) == [("date", "20125.00", "book", "cleared"), ("only-ours", "1.00", "book")]
+    assert breaks(ana, trade_date=earlier)[0]["note"] == breaks(ana, trade_date=DAY)[0]["note"] == "as of?"
+    assert [day["open_breaks"] for day in ana.read("tieout/days")] == [2, 1]
+    assert ana.read("close", **TODAY)["tie_out"]["open_breaks"] == 2
+    panel = ana.get("/tieout/break", subject=alone["id"]).text
+    assert (f"our trade date is {earlier}, theirs {DAY}" in panel, "Add our side" in panel) == (True, False)
+    remove(ana, "latest load of as-of.csv", earlier)
+    assert outline(ana, q="ACME") == [("only-theirs", "20125.00", "book", "cleared")]
+
+
+@pytest.mark.parametrize("seed", range(3))
+@sqlite_only
+def test_days_loaded_in_any_order_have_the_wrong_dates_that_were_planted(ana, seed):
+    random, dates = Random(seed), [DAY - timedelta(days) for days in range(3)]
+    planted = [(day, day) for day in dates] + [(random.choice(dates), random.choice(dates)) for _ in range(12)]
+    files = [(side, day) for side in (0, 1) for day in dates] * 2
+    for side, day in random.sample(files, len(files)):
+        rows = [
+            f"{'EN'[side]}{n} {chr(65 + n) * 4} {n + 1} {n + 1}" for n, pair in enumerate(planted) if pair[side] == day
+        ]
+        text = table(*random.sample(rows, len(rows))).replace(str(DAY), str(day))
+        load(ana, text, source=("blotter", "cleared")[side])
+    wrong = [("date", f"{(n + 1) ** 2}.00", "cleared") for n, (ours, theirs) in enumerate(planted) if ours != theirs]
+    assert outline(ana) == wrong[::-1]
 
 
 def test_pruning_the_book_makes_no_breaks(scene, ana):

@@ -9,7 +9,7 @@ import pytest
 
 from breakdesk.feeds.executions import files
 from breakdesk.feeds.executions.blotter import blotter_reports
-from breakdesk.feeds.executions.corrections import resolve
+from breakdesk.feeds.executions.corrections import apply_changes
 from breakdesk.findings import Refused
 from breakdesk.fixedwidth.source import Source
 from breakdesk.tables.profile import Profile
@@ -109,5 +109,5 @@ def test_limits(monkeypatch):
 def test_equal_rows_are_two_trades_however_often_the_blotter_is_loaded():
     first, _ = read({}, {})
     again, _ = read({"symbol": "NEW"}, {}, {})
-    executions, findings = resolve([*blotter_reports(first), *blotter_reports(again)])
+    executions, findings = apply_changes([*blotter_reports(first), *blotter_reports(again)])
     assert (sorted(execution.symbol for execution in executions), findings) == (["NA", "NA", "NEW"], [])

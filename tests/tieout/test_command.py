@@ -137,3 +137,17 @@ def test_decode_reads_executions(breakdesk):
         first = decoded(FILES / name, *more)[0]
         assert (first["execution_id"], first["price"], first["execution_time"]) == ("E0000122", "227.56", "09:30:06")
     assert ("bust", "C313103869X") in [(one["action"], one["refers_to"]) for one in decoded(FILES / "cleared.fix")]
+
+
+def test_a_brokers_own_headings_and_words_need_only_the_printed_profile(tmp_path, breakdesk):
+    ours, theirs, profile = (tmp_path / name for name in ("ours.csv", "theirs.csv", "theirs.toml"))
+    ours.write_text("execution_id,trade_date,side,symbol,quantity,price,contra\nT5,2026-03-05,SS,F,100,12,ELM\n")
+    theirs.write_text(
+        "Ticket #,Trade Dt,Action,Security,Qty Filled,Px,Exec Broker\n7,2026-03-05,Sold Short,F,100,12,FIR\n"
+    )
+    arguments = "tieout", "--ours", ours, "--theirs", theirs, "--json"
+    refused = breakdesk(*arguments)
+    assert "give it with --theirs-profile" in refused.stderr
+    profile.write_text(refused.stdout)
+    [found] = json.loads(breakdesk(*arguments, "--theirs-profile", profile).stdout)["breaks"]
+    assert (found["cause"], found["theirs"]) == ("contra", ["7"])

@@ -2,6 +2,7 @@
 
 import csv
 import json
+from collections import Counter
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from io import BytesIO
@@ -11,8 +12,8 @@ import pytest
 
 from breakdesk.book.feed import RawRecord
 from breakdesk.book.payloads import FORMAT, ValueReader, encode
-from breakdesk.feeds.executions.entries import ExecutionSource
-from breakdesk.feeds.executions.raw_records import FIX, file_records, removal
+from breakdesk.feeds.executions.entries import ExecutionSource, FileRemoval
+from breakdesk.feeds.executions.raw_records import FIX, file_record, file_records
 from breakdesk.feeds.executions.stored import StoredExecutions
 from breakdesk.feeds.registry import new_book
 from breakdesk.findings import Refused, refuse
@@ -43,6 +44,10 @@ def stored(book, source, day=DAYS[0]):
     return StoredExecutions("ALDR", book.trades.__getitem__, book.trades.with_prefix).of_day(day, source)
 
 
+def removal(name, loads, source=BLOTTER, day=DAYS[0]):
+    return file_record("ALDR", FileRemoval(source, day, name, tuple(loads)))
+
+
 def book_of(records):
     book = new_book()
     assert not [result.error for result in book.ingest(records) if result.error]
@@ -62,15 +67,18 @@ def restarted(book):
 def test_repeats_disorder_and_crashes_leave_what_the_model_has(seed):
     random = Random(seed)
     messages, fills = drop_copy(random)
-    records = [RawRecord(FIX, message, firm="ALDR") for message in messages]
+    records = [RawRecord(FIX, message, firm="ALDR") for message in messages[::2]]
+    records += records_of("".join(messages[1::2]), "fills.log")
+    records += records_of("".join(drop_copy(random)[0]), "fills.log", NOON - timedelta(hours=1))
+    records += [removal("fills.log", [NOON - timedelta(hours=1)], DROP_COPY, day) for day in DAYS]
+    expected = {day: Counter() for day in DAYS}
     for version in range(3):
         text, rows = blotter(random, random.randrange(1, 700))
         records += records_of(text, now=NOON + timedelta(minutes=version))
-        if version == 0:
-            expected = rows
-        expected |= rows
+        for day, of_day in rows.items():
+            expected[day] |= Counter(of_day)
     cut_short = records_of(blotter(random, 900)[0], now=NOON + timedelta(hours=1))
-    records += [record for record in cut_short if '"part":0' not in record.text]
+    records += [record for record in cut_short if '"number":0' not in record.text]
 
     deliveries = records + random.choices(records, k=len(records) // 2)
     random.shuffle(deliveries)
@@ -85,7 +93,7 @@ def test_repeats_disorder_and_crashes_leave_what_the_model_has(seed):
     assert not any(trade.rows for trade in book.trades.values())
     for day in DAYS:
         assert terms_of(stored(book, DROP_COPY, day).executions) == fills.get(day, [])
-        assert terms_of(stored(book, BLOTTER, day).executions) == expected.get(day, [])
+        assert terms_of(stored(book, BLOTTER, day).executions) == sorted(expected[day].elements())
         assert stored(book, DROP_COPY, day).findings == []
 
 
@@ -97,22 +105,47 @@ def quantities(book, source=BLOTTER):
     return sorted(one.quantity for one in stored(book, source).executions)
 
 
-def test_a_table_replaces_one_of_its_name_and_adds_to_any_other():
-    first, second, later = HEAD + ROW.format(100) * 2, HEAD + ROW.format(300), timedelta(minutes=1)
-    records = records_of(first) + records_of(second, now=NOON + later)
-    assert quantities(book_of(records)) == [300]
-    records += records_of(first, now=NOON + 2 * later) + records_of(first, "copy.csv") + records_of(second, "pm.csv")
+def test_a_table_corrects_rows_by_id_and_loses_none_until_its_earlier_loads_are_removed():
+    def table(minute, *rows):
+        text = "execution_id," + HEAD + "".join(f"{name},{ROW.format(shares)}" for name, shares in rows)
+        return records_of(text, now=NOON + timedelta(minutes=minute))
+
+    records = table(0, ("A", 1), ("B", 2), ("B", 2), ("", 3), ("", 3)) + table(1, ("B", 20), ("", 3), ("C", 4))
+    book = book_of(records + table(2, ("B", 20), ("", 3), ("C", 4)))
+    [file] = stored(book, BLOTTER).files
+    assert (quantities(book), file.count, file.kept) == ([1, 3, 3, 4, 20], 3, 2)
+    book.take(removal("blotter.csv", file.latest_loads))
+    assert quantities(book) == [1, 2, 2, 3, 3]
+    assert quantities(book_of([*records, removal("blotter.csv", file.earlier_loads)])) == [3, 4, 20]
+
+
+def test_an_as_of_row_leaves_the_earlier_day_its_trades_and_its_findings():
+    monday = records_of(HEAD + ROW.format(100) + ROW.format("many"), report=[].append)
+    book = book_of(monday + records_of(HEAD + ROW.format(7) + "2026-03-06,buy,ACME,1,1\n", now=NOON + timedelta(1)))
+    assert (quantities(book), len(stored(book, BLOTTER).findings)) == ([7, 100], 1)
+
+
+def test_tables_of_different_names_add_up_and_a_copy_counts_once():
+    first, second = HEAD + ROW.format(100) * 2, HEAD + ROW.format(300)
+    records = records_of(first) + records_of(first, "copy.csv") + records_of(second, "pm.csv")
     book = book_of(records + records_of(HEAD + ROW.format(7), source="cleared"))
     assert (quantities(book), quantities(book, CLEARED)) == ([100, 100, 300], [7])
-    book.take(removal("ALDR", stored(book, BLOTTER).tables[-1], NOON + later))
-    assert quantities(book) == [100, 100]
+
+
+def test_removing_a_log_leaves_what_a_queue_or_another_log_has_too():
+    one, two, three = (fill(DAYS[0], f"E{number}", number) for number in (1, 2, 3))
+    records = [RawRecord(FIX, one, firm="ALDR"), *records_of(two, "b.log"), *records_of(one + two + three, "a.log")]
+    book = book_of([*records, removal("a.log", [NOON], DROP_COPY)])
+    assert quantities(book, DROP_COPY) == [1, 2]
+    list(book.ingest(records_of(three, "a.log", NOON + timedelta(minutes=1))))
+    assert quantities(book, DROP_COPY) == [1, 2, 3]
 
 
 def test_a_row_that_cannot_be_read_stays_with_its_table():
     findings = []
     book = book_of(records_of(HEAD + ROW.format(100) + ROW.format("many"), "in/b.csv", report=findings.append))
     day = stored(book, BLOTTER)
-    assert (len(findings), day.tables[0].unreadable, quantities(book)) == (1, 1, [100])
+    assert (len(findings), day.files[0].unreadable, quantities(book)) == (1, 1, [100])
     assert day.findings[0].startswith("b.csv, line 3, column quantity")
 
 

@@ -6,7 +6,7 @@ from datetime import date, time
 
 import pytest
 
-from breakdesk.feeds.executions.corrections import resolve
+from breakdesk.feeds.executions.corrections import apply_changes
 from breakdesk.feeds.executions.files import SideReader, parse_message
 from breakdesk.feeds.executions.fix import MAX_MESSAGE_LENGTH, read_messages
 from breakdesk.findings import Refused
@@ -38,8 +38,8 @@ def read(*messages, senders=()):
 def standing(*messages):
     """The same in every order, and with every message repeated."""
     reports = [parse_message(text) for text in messages]
-    results = [resolve([*order, *order]) for order in itertools.permutations(reports)]
-    assert results == [resolve(reports)] * len(results)
+    results = [apply_changes([*order, *order]) for order in itertools.permutations(reports)]
+    assert results == [apply_changes(reports)] * len(results)
     executions, findings = results[0]
     return [f"{one.execution_id} {one.quantity}" for one in executions] + [finding.rule for finding in findings]
 

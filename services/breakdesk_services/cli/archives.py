@@ -10,7 +10,7 @@ from kafka import TopicPartition
 
 from breakdesk.book.feed import RawRecord
 from breakdesk.exports.archive import MARK, NAME, read_archive
-from breakdesk.feeds.executions.raw_records import FIX
+from breakdesk.feeds.executions.raw_records import FIX, FIX_FROM_FILE
 from breakdesk.feeds.ocs.control_records import MESSAGE, OPENING, refiled
 from breakdesk.feeds.ocs.decoder import describe_message
 from breakdesk.feeds.ocs.ownership import firms_named
@@ -130,7 +130,7 @@ def _describe(record: RawRecord) -> tuple[DecodedRecord, list[Finding]]:
     if record.kind == MESSAGE:
         return ({"text": record.text}, [record.fault]) if record.fault else describe_message(record.text)
     try:
-        value = record.text if record.kind in (OPENING, FIX) else msgspec.json.decode(record.text)
+        value = record.text if record.kind in (OPENING, FIX, FIX_FROM_FILE) else msgspec.json.decode(record.text)
     except BAD_JSON as error:
         return {}, [Finding(rule="unreadable-record", message=f"the value is not JSON: {error}")]
     return {"type": record.kind, "value": value}, []

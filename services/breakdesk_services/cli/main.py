@@ -60,7 +60,8 @@ def run(arguments: list[str] | None = None) -> int:
         return 128 + signal.SIGINT
     except UnknownHeadings as error:
         click.echo(error.starter, nl=False)
-        cause = f"{error}. Save the one printed above, and give it as the table's profile"
+        how = f"with {error.flag}" if error.flag else "as the table's profile"
+        cause = f"{error}. Save the one printed above, and give it {how}"
     except Refused as error:
         cause = str(error)
     except OSError as error:

@@ -46,11 +46,13 @@ class ReopenBody(_Body, frozen=True):
     subject: Subject
 
 
-class RemoveTableBody(_Body, frozen=True):
+class RemoveFileBody(_Body, frozen=True):
     firm: str
     trade_date: date
     source: str
     file: str
+    loads: str
+    """When each was loaded, with blanks between."""
 
 
 class DayBody(_Body, frozen=True):

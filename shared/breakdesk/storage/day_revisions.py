@@ -8,7 +8,7 @@ from typing import Any
 
 from sqlalchemy import select
 
-from breakdesk.feeds.executions.entries import PRODUCT, is_change
+from breakdesk.feeds.executions.entries import PRODUCT, affects_other_days
 from breakdesk.feeds.executions.stored import days_around
 from breakdesk.storage.database import Repository
 from breakdesk.storage.records import DayRevision
@@ -26,7 +26,7 @@ class DayRevisions(Repository):
             if key.startswith(_TIED_OUT):
                 day = "/".join(key.split("/", 3)[:3])
                 names.add(_DAY + day)
-                if is_change(key):
+                if affects_other_days(key):
                     names.add(_CHANGES + day)
         values = [{"name": name, "value": revision} for name in names]
         self.database.execute_prepared_many(_upsert(self.database.insert), values)

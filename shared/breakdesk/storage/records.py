@@ -50,6 +50,8 @@ class BreakColumns(NamedTuple):
     subject: str
     firm: str
     trade_date: str
+    their_date: str
+    """Differs only for a wrong trade date, which is a break of both days."""
     cause: str
     at_stake_cents: int
     is_resolved: int

@@ -210,10 +210,19 @@ tie_outs = _table(
 tie_out_breaks = _table(
     DESK,
     "tie_out_breaks",
-    *_text("subject", "firm", "trade_date", "cause"),
+    *_text("subject", "firm", "trade_date", "their_date", "cause"),
     *_integer("at_stake_cents", "is_resolved", "found_after"),  # the last is the number of an audit entry
     *_text("digests", "sources", "words", "document"),
-    Index("tie_out_breaks_by_day", "is_resolved", "firm", "trade_date", "cause", "at_stake_cents", "found_after"),
+    Index(
+        "tie_out_breaks_by_day",
+        "is_resolved",
+        "firm",
+        "trade_date",
+        "their_date",
+        "cause",
+        "at_stake_cents",
+        "found_after",
+    ),
     key="subject",
 )
 tie_out_rows = _table(DESK, "tie_out_rows", *_text("subject", "executions"), key="subject")  # for OCS's open rows

@@ -11,6 +11,7 @@ from breakdesk.storage.records import BreakColumns
 from breakdesk.storage.tables import owners, profiles, tie_out_resolutions, tie_out_rows, tie_outs
 from breakdesk.storage.tables import tie_out_breaks as breaks
 
+_SUBJECTS_IN_A_QUERY = 500
 _resolutions = tie_out_resolutions
 _LAST_NUMBER = select(func.max(tie_outs.c.number))
 _OWNER = func.coalesce(select(owners.c.owner).where(owners.c.subject == breaks.c.subject).scalar_subquery(), "")
@@ -47,8 +48,13 @@ class TieOuts(Repository):
         values = firm, str(day), *revisions, self.last_number() + 1, summary
         self.database.put(tie_outs, **dict(zip(tie_outs.c.keys(), values, strict=True)))
 
-    def replace_breaks(self, prefix: str, new: Iterable[BreakColumns]) -> None:
-        self.database.execute(breaks.delete().where(_under(breaks, prefix)))
+    def documents(self, prefix: str) -> list[str]:
+        return self.database.column(select(breaks.c.document).where(_under(breaks, prefix)).order_by(breaks.c.subject))
+
+    def replace_breaks(self, subjects: Sequence[str], new: Iterable[BreakColumns]) -> None:
+        for start in range(0, len(subjects), _SUBJECTS_IN_A_QUERY):
+            some = subjects[start : start + _SUBJECTS_IN_A_QUERY]
+            self.database.execute(breaks.delete().where(breaks.c.subject.in_(some)))
         self.database.insert_many(breaks, new)
 
     def replace_executions(self, prefix: str, by_row: Mapping[str, str]) -> None:
@@ -82,12 +88,14 @@ class TieOuts(Repository):
         source: str = "",
         owner: str | None = None,
         words: Sequence[str] = (),
+        day: date | None = None,
         **columns: object,
     ) -> Condition:
         """A condition for `items` and `totals`. An empty owner is nobody."""
         return and_(
             of_firms(breaks, firms),
             *(breaks.c[name] == value for name, value in columns.items()),
+            *([(breaks.c.trade_date == str(day)) | (breaks.c.their_date == str(day))] if day else []),
             *([breaks.c.sources.contains(source)] if source else []),
             *([] if owner is None else [_OWNER.in_([owner])]),
             *(self.database.contains(breaks.c.words, word) for word in words),

@@ -189,6 +189,8 @@ class UnknownHeadings(Refused):
         """Maps the columns whose headings could be guessed."""
         self.starter = starter
         """The same as TOML, with comments that list the rest."""
+        self.flag = ""
+        """The flag that takes this table's profile, if the command has several."""
 
 
 def likely_columns(headings: Sequence[str], columns: Collection[str], synonyms: Synonyms) -> dict[str, str]:

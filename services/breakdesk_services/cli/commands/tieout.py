@@ -1,11 +1,11 @@
 import gc
 import sys
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from decimal import Decimal, InvalidOperation
 from operator import sub
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import click
 import msgspec
@@ -23,7 +23,7 @@ from breakdesk.reconciliation.tieout.report import SideSummary
 from breakdesk.reconciliation.tieout.workbook import as_workbook
 from breakdesk.reference import Firms
 from breakdesk.storage.location import Location
-from breakdesk.tables.profile import Profile
+from breakdesk.tables.profile import Profile, UnknownHeadings
 from breakdesk_services.cli import inputs, reference
 from breakdesk_services.cli.console import Findings, counted, echo_json, echo_table
 
@@ -107,13 +107,15 @@ def command(
     findings, known_firms = Findings(), reference.load_firms(firms)
 
     cache = ValueCache()
-    our_trades, our_side = _read_side(ours, _reader(ours_profile, table_options, ours_sender, cache, findings))
+    our_trades, our_side = _read_side(
+        "--ours", ours, _reader(ours_profile, table_options, ours_sender, cache, findings)
+    )
     if db and firm:
         their_trades, their_side = _read_book(db, firm, known_firms, our_trades, findings)
     else:
         reader = _reader(theirs_profile, table_options, theirs_sender, cache, findings)
-        their_trades, their_side = _read_side(theirs, reader)
-    with _status("Matching", len(our_trades) + len(their_trades)):
+        their_trades, their_side = _read_side("--theirs", theirs, reader)
+    with _matching_status(len(our_trades) + len(their_trades)):
         result = tie_out(our_trades, their_trades, price_tolerance=price_tolerance, firms=known_firms)
     if result.ids_collide:
         message = "the two sides give the same IDs to different trades, so they are matched by their terms alone"
@@ -152,10 +154,14 @@ def _reader(
     return SideReader(findings, msgspec.structs.replace(profile, options=options), senders, cache)
 
 
-def _read_side(names: Sequence[str], reader: SideReader) -> tuple[list[Execution], SideSummary]:
+def _read_side(flag: str, names: Sequence[str], reader: SideReader) -> tuple[list[Execution], SideSummary]:
     for name in names:
         with _opened_with_progress(name) as source:
-            reader.read(source)
+            try:
+                reader.read(source)
+            except UnknownHeadings as unknown:
+                unknown.flag = f"{flag}-profile"
+                raise
     return reader.executions(), SideSummary(names, reader.unreadable)
 
 
@@ -175,12 +181,12 @@ def _opened_with_progress(name: str) -> Iterator[Source]:
         yield Source(name, file, Findings())
 
 
-def _status(doing: str, trades: int) -> Any:
+def _matching_status(trades: int) -> AbstractContextManager[object]:
     if not sys.stderr.isatty() or trades < 50_000:
         return nullcontext()
     from rich.console import Console
 
-    return Console(stderr=True).status(f"{doing} {trades:,} trades")
+    return Console(stderr=True).status(f"Matching {trades:,} trades")
 
 
 def _read_book(

@@ -18,6 +18,7 @@ from breakdesk.desk.tieout import breaks, ocs, uploads
 from breakdesk.desk.tieout.breaks import TieOutFilter
 from breakdesk.desk.users import Role
 from breakdesk.feeds.executions.blotter import COLUMNS, REQUIRED
+from breakdesk.feeds.executions.entries import FileRemoval
 from breakdesk.storage.records import firm_of
 from breakdesk.tables.profile import column_name
 from breakdesk_services.web import bodies
@@ -111,10 +112,11 @@ def one_day(request: HttpRequest, firm: FromQuery[str], trade_date: FromQuery[da
 @write("/tieout/remove")
 def remove(request: HttpRequest, data: FormData) -> Html:
     with authenticate(request) as context:
-        given = converted(data, bodies.RemoveTableBody)
-        uploads.remove_table(context, given.firm, given.trade_date, given.source, given.file)
+        given = converted(data, bodies.RemoveFileBody)
+        fields = {"source": given.source, "trade_date": given.trade_date, "file": given.file}
+        uploads.remove_file(context, given.firm, converted(fields | {"loads": given.loads.split(" ")}, FileRemoval))
     app_state(request).tie_outs.wake()
-    return done(f"{given.file} is taken out of {given.trade_date}.")
+    return done(f"That is taken out of {given.trade_date}.")
 
 
 @read("/tieout/load")

@@ -1,5 +1,6 @@
 """The stored tie-outs as work: listing their breaks, resolving them, and how each day stands."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
@@ -10,7 +11,8 @@ from msgspec import Meta
 
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.errors import NotFound, checked_text
-from breakdesk.desk.tieout.days import DaySummary, DeskBreak, outdated_days
+from breakdesk.desk.tieout.days import outdated_days
+from breakdesk.desk.tieout.records import DaySummary, DeskBreak
 from breakdesk.desk.users import ME, NOBODY, Role
 from breakdesk.findings import Refused
 from breakdesk.reconciliation.tieout import report
@@ -136,7 +138,7 @@ def standing_of(context: RequestContext, firm: str, day: date) -> DayStanding | 
     stored, is_current = context.journal.tie_outs, (firm, day) not in outdated_days(context, firm)
     with context.journal.transaction(write=False):
         summaries = stored.summaries(None, 1, firm=firm, trade_date=str(day))
-        [totals] = stored.totals(stored.matching([firm], is_resolved=0, trade_date=str(day)))
+        [totals] = stored.totals(stored.matching([firm], is_resolved=0, day=day))
     if not summaries:
         return None if is_current else DayStanding(None, is_current)
     return _standing(_decode_summary(summaries[0]), is_current, *totals)
@@ -145,10 +147,14 @@ def standing_of(context: RequestContext, firm: str, day: date) -> DayStanding | 
 def standings(context: RequestContext) -> list[DayStanding]:
     """Those of the latest trade dates."""
     stored, firms, outdated = context.journal.tie_outs, context.user.firms, set(outdated_days(context))
-    open_breaks = stored.totals(stored.matching(firms, is_resolved=0), "firm", "trade_date")
-    totals = {(firm, date.fromisoformat(day)): figures for firm, day, *figures in open_breaks}
+    open_breaks = stored.totals(stored.matching(firms, is_resolved=0), "firm", "trade_date", "their_date")
+    totals = defaultdict[tuple[str, date], tuple[int, int, int]](lambda: (0, 0, 0))
+    for firm, our_date, their_date, count, cents, found_after in open_breaks:
+        for day in map(date.fromisoformat, {our_date, their_date}):
+            so_far = totals[firm, day]
+            totals[firm, day] = so_far[0] + count, so_far[1] + cents, max(so_far[2], found_after)
     return [
-        _standing(one, (one.firm, one.trade_date) not in outdated, *totals.get((one.firm, one.trade_date), (0, 0, 0)))
+        _standing(one, (one.firm, one.trade_date) not in outdated, *totals[one.firm, one.trade_date])
         for one in map(_decode_summary, stored.summaries(firms, _DAYS_LISTED))
     ]
 
@@ -169,10 +175,14 @@ def _break_to_work_on(context: RequestContext, subject: str) -> TieOutItem:
 
 
 def _matching(context: RequestContext, wanted: TieOutFilter) -> "Condition":
-    columns = {"firm": wanted.firm.upper(), "trade_date": wanted.trade_date, "cause": wanted.cause}
+    columns = {"firm": wanted.firm.upper(), "cause": wanted.cause}
     owner = {"": None, NOBODY: "", ME: context.user.name or None}.get(wanted.owner, wanted.owner)
     return context.journal.tie_outs.matching(
-        *(context.user.firms, wanted.against, owner, wanted.q.split()),
+        context.user.firms,
+        wanted.against,
+        owner,
+        wanted.q.split(),
+        wanted.trade_date,
         is_resolved=int(wanted.resolved),
         **{name: str(value) for name, value in columns.items() if value},
     )

@@ -5,10 +5,8 @@ each of the others, and against OCS's book.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from datetime import date, datetime
-from decimal import Decimal
-from hashlib import blake2b
+from collections.abc import Iterator
+from datetime import date
 
 import msgspec
 
@@ -16,9 +14,11 @@ from breakdesk.book.keys import trade_key
 from breakdesk.book.rows import Cua, Row, plain
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.row_ids import id_of
-from breakdesk.feeds.executions.entries import ExecutionSource, TableLoad
+from breakdesk.desk.tieout.records import DaySummary, SourceSummary, StoredBreak, short_digest
+from breakdesk.desk.tieout.wrong_dates import join_wrong_dates
+from breakdesk.feeds.executions.entries import ExecutionSource
 from breakdesk.feeds.executions.records import Execution
-from breakdesk.feeds.executions.stored import StoredExecutions
+from breakdesk.feeds.executions.stored import StoredExecutions, days_around
 from breakdesk.reconciliation.tieout.book import execution_of, executions_in_book
 from breakdesk.reconciliation.tieout.breaks import ControlTotals, TieOut, TieOutBreak, TieOutCause, tie_out
 from breakdesk.reference import Firms
@@ -32,64 +32,7 @@ MAX_BREAKS = 20_000
 _MAX_FINDINGS = 100
 _MAX_CENTS = 2**40  # only for ranking and sums, which must stay within 64 bits
 
-
-class SourceSummary(msgspec.Struct, frozen=True):
-    source: str
-    trades: int
-    quantity: Decimal
-    money: Decimal
-    tables: list[TableLoad] = []
-    reports: int = 0
-    """FIX reports, with busts and corrections."""
-    matched: int = 0
-    breaks: int = 0
-    """Against ours. Ours itself has none, and none matched."""
-
-
-class DaySummary(msgspec.Struct, frozen=True):
-    firm: str
-    trade_date: date
-    at: datetime
-    sources: list[SourceSummary]
-    """Ours first."""
-    findings: list[str]
-    unlisted: int = 0
-    """Breaks past the limit."""
-
-
-class DeskBreak(msgspec.Struct, frozen=True):
-    """One of our trades with every source that disputes it, or a trade that we lack with each that has it."""
-
-    id: str
-    firm: str
-    trade_date: date
-    ours: str
-    """Our source."""
-    cause: TieOutCause
-    """That against the first source to dispute it, since the later ones usually follow from it."""
-    at_stake: Decimal
-    """The most against any source."""
-    against: dict[str, TieOutBreak]
-    open_row: str = ""
-    """If the trade is open at OCS, the ID of our side there, or else of the contra's."""
-
-    @property
-    def trades(self) -> tuple[Execution, ...]:
-        """Ours, if there are any."""
-        first = next(iter(self.against.values()))
-        return first.ours or first.theirs
-
-    def digests(self) -> set[str]:
-        """What a resolution is for. The same wrong terms in one more source are nothing new, but a missing trade is."""
-        facts = (
-            (one.cause, _terms(one.ours), _terms(one.theirs), source if one.cause is TieOutCause.ONLY_OURS else "")
-            for source, one in self.against.items()
-        )
-        return set(map(_digest, facts))
-
-
-def _terms(trades: Sequence[Execution]) -> list[tuple[object, ...]]:
-    return [(one.side, one.symbol, plain(one.quantity), plain(one.price), one.contra, one.rejection) for one in trades]
+_decode_break = msgspec.json.Decoder(StoredBreak).decode
 
 
 def break_prefix(firm: str, day: date) -> str:
@@ -105,7 +48,8 @@ def outdated_days(context: RequestContext, firm: str = "") -> list[tuple[str, da
     for name in current.keys() | stored.keys():
         executions, book = current.get(name, ("", ""))
         had_executions, had_book, had_firms = stored.get(name, ("", "", ""))
-        # A program with no firms file leaves alone what was tied out with one. Pruning must make no breaks.
+        # A command run without --firms must not redo what the desk tied out with it. And a pruned day is not tied
+        # out again for a change of the book, since the trades that pruning removed would then be breaks.
         is_behind = book != had_book or firms not in ("", had_firms)
         if executions != had_executions or (is_behind and name[1] > pruned_until):
             outdated.append(name)
@@ -115,7 +59,7 @@ def outdated_days(context: RequestContext, firm: str = "") -> list[tuple[str, da
 def _firms_digest(firms: Firms) -> str:
     """The firms file decides whether a contra's number agrees with a name."""
     numbers = sorted((firm.number, firm.alpha) for firm in firms.by_alpha.values())
-    return _digest(numbers) if numbers else ""
+    return short_digest(numbers) if numbers else ""
 
 
 def update_day(context: RequestContext, firm: str, day: date) -> None:
@@ -159,9 +103,9 @@ def _read_executions(
     trades, sources = dict[str, list[Execution]](), dict[str, SourceSummary]()
     for source in ExecutionSource:
         found = stored.of_day(day, source)
-        if found.tables or found.reports:
+        if found.files or found.reports:
             trades[source] = found.executions
-            sources[source] = SourceSummary(source, *ControlTotals.of(found.executions), found.tables, found.reports)
+            sources[source] = SourceSummary(source, *ControlTotals.of(found.executions), found.files, found.reports)
             findings += found.findings[:_MAX_FINDINGS]
     return trades, sources
 
@@ -186,7 +130,7 @@ def _pairs(result: TieOut) -> Iterator[tuple[str, tuple[Execution, ...]]]:
 
 def _merged(
     firm: str, day: date, ours: str, results: dict[str, TieOut], by_row: dict[str, tuple[Execution, ...]]
-) -> list[DeskBreak]:
+) -> list[StoredBreak]:
     """A trade that three sources dispute is one piece of work."""
     by_id: dict[str, dict[str, TieOutBreak]] = {}
     for source, result in results.items():
@@ -197,7 +141,7 @@ def _merged(
     for name, against in by_id.items():
         first, at_stake = next(iter(against.values())), max(one.at_stake for one in against.values())
         subject, open_row = break_prefix(firm, day) + name, open_rows.get(first.ours[0], "") if first.ours else ""
-        merged.append(DeskBreak(subject, firm, day, ours, first.cause, at_stake, against, open_row))
+        merged.append(StoredBreak(subject, firm, day, ours, first.cause, at_stake, against, open_row))
     return sorted(merged, key=lambda one: (-one.at_stake, one.id))
 
 
@@ -208,7 +152,7 @@ def _named(source: str, breaks: list[TieOutBreak]) -> Iterator[tuple[str, TieOut
         if one.cause is TieOutCause.ONLY_THEIRS:
             [trade] = one.theirs
             seen[terms := f"{trade.side} {trade.symbol} {plain(trade.quantity)} {plain(trade.price)}"] += 1
-            yield f"T{_digest([terms, seen[terms]])}", one
+            yield f"T{short_digest([terms, seen[terms]])}", one
         else:
             yield one.id if one.ours else f"{one.id}-{source}", one
 
@@ -219,29 +163,50 @@ def _store(
     day: date,
     revisions: DayRevision,
     summary: DaySummary | None,
-    breaks: Iterable[DeskBreak],
+    breaks: list[StoredBreak],
     by_row: dict[str, tuple[Execution, ...]],
 ) -> None:
-    journal, prefix = context.journal, break_prefix(firm, day)
-    new = list(map(_columns, breaks))  # before the lock, which holds up everyone's notes and acts
-    with journal.transaction():
-        earlier, resolved = journal.tie_outs.first_found(prefix), journal.tie_outs.resolved_digests(prefix)
-        latest_entry = journal.audit.revision()
-        for at, one in enumerate(new):
-            digests, (known, found_after) = set(one.digests.split()), earlier.get(one.subject, ("", 0))
-            new[at] = one._replace(
+    stored, firms = context.journal.tie_outs, context.options.firms
+    executions = {row: _json(trades) for row, trades in by_row.items()}
+    while True:  # the slow part comes before the lock, which holds up everyone's notes and acts
+        last_number, around = stored.last_number(), _breaks_around(context, firm, day)
+        joined = {one.id: one for one in join_wrong_dates(day, breaks, list(around.values()), firms)}
+        replaced = [subject for subject, one in around.items() if joined.get(subject) is not one]
+        new = [_columns(one) for subject, one in joined.items() if around.get(subject) is not one]
+        with context.journal.transaction():
+            if stored.last_number() == last_number:  # or else another process has stored a day meanwhile
+                stored.replace_breaks(replaced, _with_work_done(context, new))
+                stored.replace_executions(trade_key("equity", firm, day, ""), executions)
+                stored.put(firm, day, (*revisions, _firms_digest(firms)), _json(summary) if summary else "")
+                return
+
+
+def _breaks_around(context: RequestContext, firm: str, day: date) -> dict[str, StoredBreak]:
+    """The stored breaks of the day and of those around it, by subject."""
+    stored = context.journal.tie_outs
+    documents = (one for other in days_around(day) for one in stored.documents(break_prefix(firm, other)))
+    return {one.id: one for one in map(_decode_break, documents)}
+
+
+def _with_work_done(context: RequestContext, new: list[BreakColumns]) -> list[BreakColumns]:
+    """Carries over whether each break is resolved, and when it was found."""
+    stored, earlier, resolved = context.journal.tie_outs, dict[str, tuple[str, int]](), dict[str, str]()
+    for prefix in {break_prefix(one.firm, date.fromisoformat(one.trade_date)) for one in new}:
+        earlier |= stored.first_found(prefix)
+        resolved |= stored.resolved_digests(prefix)
+    latest_entry, carried = context.journal.audit.revision(), []
+    for one in new:
+        digests, (known, found_after) = set(one.digests.split()), earlier.get(one.subject, ("", 0))
+        carried.append(
+            one._replace(
                 is_resolved=int(digests.issubset(resolved.get(one.subject, "").split())),
                 found_after=found_after if digests.issubset(known.split()) else latest_entry,
             )
-        journal.tie_outs.replace_breaks(prefix, new)
-        executions = {row: _json(trades) for row, trades in by_row.items()}
-        journal.tie_outs.replace_executions(trade_key("equity", firm, day, ""), executions)
-        journal.tie_outs.put(
-            firm, day, (*revisions, _firms_digest(context.options.firms)), _json(summary) if summary else ""
         )
+    return carried
 
 
-def _columns(one: DeskBreak) -> BreakColumns:
+def _columns(one: StoredBreak) -> BreakColumns:
     trades = (trade for against in one.against.values() for trade in (*against.ours, *against.theirs))
     words = {
         word: None
@@ -249,7 +214,14 @@ def _columns(one: DeskBreak) -> BreakColumns:
         for word in (trade.execution_id, trade.symbol, trade.cusip, trade.contra, trade.order_id, trade.account)
     }
     return BreakColumns(
-        *(one.id, one.firm, str(one.trade_date), one.cause.value, min(int(one.at_stake * 100), _MAX_CENTS), 0, 0),
+        subject=one.id,
+        firm=one.firm,
+        trade_date=str(one.trade_date),
+        their_date=str((one.halves[1] if one.halves else one).trade_date),
+        cause=one.cause.value,
+        at_stake_cents=min(int(one.at_stake * 100), _MAX_CENTS),
+        is_resolved=0,
+        found_after=0,
         digests=" ".join(sorted(one.digests())),
         sources=" ".join(one.against),
         words=" ".join(words).replace("\0", ""),  # PostgreSQL's text cannot hold it
@@ -259,7 +231,3 @@ def _columns(one: DeskBreak) -> BreakColumns:
 
 def _json(value: object) -> str:
     return msgspec.json.encode(value).decode()
-
-
-def _digest(value: object) -> str:
-    return blake2b(msgspec.json.encode(value), digest_size=8).hexdigest()

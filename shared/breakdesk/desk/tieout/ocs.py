@@ -12,7 +12,8 @@ from breakdesk.desk.context import RequestContext
 from breakdesk.desk.display import at_least_cents
 from breakdesk.desk.row_ids import id_of
 from breakdesk.desk.tieout.breaks import break_named, standing_of
-from breakdesk.desk.tieout.days import BOOK, DeskBreak
+from breakdesk.desk.tieout.days import BOOK
+from breakdesk.desk.tieout.records import DeskBreak
 from breakdesk.feeds.executions.entries import ExecutionSource
 from breakdesk.feeds.executions.records import Execution
 from breakdesk.findings import Refused

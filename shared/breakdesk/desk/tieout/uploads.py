@@ -1,6 +1,6 @@
 """A file of executions that a user uploads: mapping its columns, saving the profile, and loading or removing it."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date
@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from breakdesk.book.trades import Trade
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.errors import Invalid, NotFound
 from breakdesk.desk.tieout.breaks import standing_of
 from breakdesk.desk.users import Role
 from breakdesk.feeds.executions import files
 from breakdesk.feeds.executions.blotter import COLUMNS, OPTIONAL, REQUIRED, SYNONYMS, read_blotter
-from breakdesk.feeds.executions.entries import FixReport, TableLoad, TableRows
-from breakdesk.feeds.executions.raw_records import TABLE_OPTIONS, entry_of, file_records, removal
+from breakdesk.feeds.executions.entries import FileLoad, FilePart, FileRemoval
+from breakdesk.feeds.executions.raw_records import FILE, TABLE_OPTIONS, entry_of, file_record, file_records
 from breakdesk.feeds.executions.records import Execution
+from breakdesk.feeds.executions.stored import StoredExecutions
 from breakdesk.findings import Finding, Refused
 from breakdesk.fixedwidth.recognition import is_empty
 from breakdesk.fixedwidth.source import Source
@@ -58,14 +58,14 @@ class Preview(NamedTuple):
     profile_name: str = ""
 
 
-class Loaded(NamedTuple):
+class LoadResult(NamedTuple):
     by_date: dict[date, int]
     """How many rows or reports each trade date has."""
-    replaced: list[date]
-    """The dates on which it takes the place of an earlier table."""
+    kept: dict[date, int]
+    """How many of an earlier file of its name it lacks. They still count."""
     errors: int
     findings: list[str]
-    """The first few."""
+    """The first few errors."""
 
 
 def checked_upload(context: RequestContext, firm: str, name: str, content: bytes) -> Upload:
@@ -148,54 +148,48 @@ def preview(upload: Upload, form: MappingForm) -> Preview:
     return Preview(not encoding, headings, form, trades, _first(distinct), fault)
 
 
-def load(context: RequestContext, upload: Upload, form: MappingForm, save_as: str = "") -> Loaded:
+def load(context: RequestContext, upload: Upload, form: MappingForm, save_as: str = "") -> LoadResult:
     """The profile is saved only if the file can be read with it."""
     if len(save_as := save_as.strip()) > _MAX_NAME_LENGTH or not save_as.isprintable():
         raise Invalid(save_as=f"must have at most {_MAX_NAME_LENGTH} printable characters")
     findings = list[Finding]()
     profile = profile_of(form) if files.fix_encoding(upload.source([])) else _complete_profile(form)
     records = list(file_records(upload.source(findings), upload.firm, profile, findings.append, context.now))
-    readable, by_date = [record for record in records if not record.reported], Counter[date]()
-    replaced = []
-    for entry in map(entry_of, readable):
-        if isinstance(entry, TableRows):
-            by_date[entry.trade_date] += len(entry.executions)
-        elif isinstance(entry, FixReport):
-            by_date[entry.report.trade_date] += 1
-        elif isinstance(entry, TableLoad) and _has_table(context.store.trade(entry.key(upload.firm))):
-            replaced.append(entry.trade_date)
+    stored = StoredExecutions(upload.firm, context.store.trade, context.store.trades_with_prefix)
+    by_date, kept, by_content = Counter[date](), Counter[date](), defaultdict[str, list[Execution | str]](list)
+    for entry in (entry_of(record) for record in records if record.kind == FILE):
+        if isinstance(entry, FilePart):
+            by_content[entry.content] += entry.items
+        elif isinstance(entry, FileLoad):  # it follows its parts
+            by_date[entry.trade_date] += len(by_content[entry.content])
+            kept[entry.trade_date] += stored.kept_beside(entry, by_content[entry.content])
     if not by_date:
         raise Refused(" ".join([f"{upload.name} has no execution that can be read.", *_first(findings)[:1]]))
+    readable = [record for record in records if not record.reported]
     context.ingest(records if context.is_live else readable)  # the processor keeps what it cannot read
 
-    errors = sum(finding.severity == "error" for finding in findings)
+    errors = [finding for finding in findings if finding.severity == "error"]
     dates = " to ".join(map(str, sorted({min(by_date), max(by_date)})))
     with context.journal.transaction():
-        context.record("loaded", upload.firm, upload.name, f"{by_date.total():,} of {dates}; findings {errors:,}")
+        context.record("loaded", upload.firm, upload.name, f"{by_date.total():,} of {dates}; findings {len(errors):,}")
         toml = replace(profile, constants={}).to_toml()
         if save_as and context.journal.profiles.of(upload.firm).get(save_as) != toml:
             context.journal.profiles.put(upload.firm, save_as, toml)
             context.record("saved a profile", upload.firm, save_as, " ".join(toml.split()))
-    return Loaded(dict(sorted(by_date.items())), replaced, errors, _first(findings))
+    return LoadResult(dict(sorted(by_date.items())), +kept, len(errors), _first(errors))
 
 
-def remove_table(context: RequestContext, firm: str, day: date, source: str, file: str) -> None:
+def remove_file(context: RequestContext, firm: str, removal: FileRemoval) -> None:
+    """The request names the loads that the user saw, so one that has come since is left alone."""
     context.user.must_be(Role.ANALYST, firm)
-    standing = standing_of(context, firm, day)
+    standing = standing_of(context, firm, removal.trade_date)
     sources = standing.summary.sources if standing and standing.summary else []
-    tables = [table for one in sources for table in one.tables if (table.source, table.file) == (source, file)]
-    if not tables:
-        raise NotFound(f"{firm} has no table {file} for {day}")
-    context.ingest([removal(firm, tables[0], context.now)])
-    context.record("removed", firm, file, f"from {day}")
-
-
-def _has_table(loads: Trade) -> bool:
-    """False if none of that name was ever loaded, or it has been removed."""
-    latest = max(
-        (one for one in loads.entries if isinstance(one, TableLoad)), key=lambda one: one.loaded_at, default=None
-    )
-    return bool(latest and latest.content)
+    named = (file for one in sources if one.source == removal.source for file in one.files if file.name == removal.file)
+    if not set(removal.loads) <= {at for file in named for at in (*file.latest_loads, *file.earlier_loads)}:
+        raise NotFound(f"{firm} has no such load of {removal.file} for {removal.trade_date}")
+    context.ingest([file_record(firm, removal)])
+    loads = ", ".join(f"{at:%Y-%m-%d %H:%M:%S %Z}" for at in removal.loads)
+    context.record("removed", firm, removal.file, f"from {removal.trade_date}, as loaded at {loads}")
 
 
 def _complete_profile(form: MappingForm) -> Profile:

@@ -15,9 +15,9 @@ from typing import Any
 from breakdesk.calendars import NEW_YORK
 from breakdesk.feeds.executions.records import (
     MAX_TEXT_LENGTH,
-    Action,
     Execution,
     ExecutionReport,
+    ReportAction,
     checked_price,
     checked_quantity,
     checked_text,
@@ -39,19 +39,55 @@ SYNONYMS = {
     "trade_date": ["Date", "TD", "T/D", "Trade Dt", "Trd Date", "Exec Date", "Execution Date", "Transaction Date"],
     "side": ["B/S", "Buy/Sell", "BS", "Action", "Direction", "Buy Sell Indicator"],
     "symbol": ["Ticker", "Sym", "Security", "Stock", "Instrument"],
-    "quantity": ["Qty", "Shares", "Size", "LastQty", "Last Shares", "Exec Qty", "Filled Qty", "Fill Qty", "Volume"],
+    "quantity": [
+        "Qty",
+        "Shares",
+        "Size",
+        "LastQty",
+        "Last Shares",
+        "Exec Qty",
+        "Qty Filled",
+        "Filled Qty",
+        "Fill Qty",
+        "Volume",
+    ],
     "price": ["Px", "LastPx", "Exec Price", "Fill Price", "Trade Price", "Avg Price", "Unit Price"],
-    "execution_id": ["ExecID", "Exec Ref", "Trade ID", "Fill ID", "Trade Ref", "Reference", "Ref", "ID"],
+    "execution_id": [
+        "ExecID",
+        "Exec Ref",
+        "Trade ID",
+        "Fill ID",
+        "Trade Ref",
+        "Ticket",
+        "Ticket No",
+        "Reference",
+        "Ref",
+        "ID",
+    ],
     "execution_time": ["Time", "Exec Time", "Trade Time", "Fill Time", "TransactTime", "Timestamp", "Filled"],
-    "contra": ["Contra Broker", "Counterparty", "Cpty", "Broker", "MPID"],
+    "contra": ["Contra Broker", "Counterparty", "Cpty", "Exec Broker", "Executing Broker", "Broker", "MPID"],
     "order_id": ["Order", "Order No", "Order Ref", "ClOrdID"],
     "account": ["Acct", "Account No", "Account Number"],
     "settlement_date": ["Settle Date", "SD", "S/D", "Settles", "Value Date"],
 }
 
-_BUYS = ("buy", "b", "bot", "bought", "bc", "cover", "buy_to_cover", "buy_cover", "buy_minus")
+_BUYS = (
+    "buy",
+    "b",
+    "bot",
+    "bought",
+    "bc",
+    "cover",
+    "buy_to_cover",
+    "buy_cover",
+    "buy_minus",
+    "bought_to_cover",
+    "purchase",
+)
 _SELLS = ("sell", "s", "sld", "sold", "ss", "sse", "short", "sell_short", "short_sell", "short_sale", "sell_plus")
-_SIDES = dict.fromkeys(_BUYS, "buy") | dict.fromkeys((*_SELLS, "sell_short_exempt", "sell_long"), "sell")
+_SIDES = dict.fromkeys(_BUYS, "buy") | dict.fromkeys(
+    (*_SELLS, "sell_short_exempt", "sell_long", "sold_short", "sale"), "sell"
+)
 _DATE_AND_TIME = re.compile(r"(.{6,30}?)[-, T]+([0-9]{1,2}:[0-9]{2}.*)")
 _PLAIN_TIME = re.compile(r"[0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]{1,9})?")
 _FRACTION = re.compile(r"[0-9]{2}[.,]([0-9]{1,6})")
@@ -231,7 +267,7 @@ def blotter_reports(executions: Iterable[Execution], sender: str = "") -> Iterat
         number = seen[execution.trade_date, name]
         report_id = name if number == 1 else f"{name}#{number}"
         yield ExecutionReport(
-            action=Action.NEW,
+            action=ReportAction.NEW,
             sender=sender,
             trade_date=execution.trade_date,
             report_id=report_id,

@@ -8,27 +8,27 @@ from typing import NamedTuple
 
 import msgspec
 
-from breakdesk.feeds.executions.records import Action, Execution, ExecutionReport, place
+from breakdesk.feeds.executions.records import Execution, ExecutionReport, ReportAction, place
 from breakdesk.findings import Finding
 
 _TERMS = ("side", "symbol", "quantity", "price", "contra", "cusip", "settlement_date", "account")
 _terms = attrgetter(*_TERMS)
 
 
-class Resolution(NamedTuple):
+class NetExecutions(NamedTuple):
     executions: list[Execution]
     findings: list[Finding]
 
 
-def resolve(reports: Iterable[ExecutionReport]) -> Resolution:
+def apply_changes(reports: Iterable[ExecutionReport]) -> NetExecutions:
     """The same set of reports always gives the same result, in the same order."""
     findings: list[Finding] = []
     distinct = _without_repeats(reports, findings)
-    originals = [report for report in distinct if report.action is Action.NEW]
-    changes = _accepted([report for report in distinct if report.action is not Action.NEW], findings)
+    originals = [report for report in distinct if report.action is ReportAction.NEW]
+    changes = _accepted([report for report in distinct if report.action is not ReportAction.NEW], findings)
     changes_of = _by_original(originals, changes, findings)
     standing = (_apply(original, changes_of.get(_name(original), [])) for original in originals)
-    return Resolution([execution for execution in standing if execution], findings)
+    return NetExecutions([execution for execution in standing if execution], findings)
 
 
 def _name(report: ExecutionReport) -> tuple[str, date, str]:
@@ -43,7 +43,7 @@ def _without_repeats(reports: Iterable[ExecutionReport], findings: list[Finding]
     """One report for each identity: an accepted one if there is any, and of those the first sent."""
     by_identity = defaultdict(list)
     for report in reports:
-        own_id = report.execution_id if report.action is Action.NEW else report.report_id
+        own_id = report.execution_id if report.action is ReportAction.NEW else report.report_id
         by_identity[report.sender, report.trade_date, own_id, report.action].append(report)
     distinct = []
     for identity in sorted(by_identity):
@@ -90,7 +90,7 @@ def _by_original(
     named = defaultdict(list)
     for report in (*originals, *changes):
         names_itself = report.execution_id == report.refers_to  # as NSCC's replacements may
-        if report.execution_id in referred_to and report.action is not Action.BUST and not names_itself:
+        if report.execution_id in referred_to and report.action is not ReportAction.BUST and not names_itself:
             named[report.sender, report.execution_id].append(report)
 
     children = defaultdict(list)
@@ -123,7 +123,7 @@ def _nearest_in_date(change: ExecutionReport, candidates: list[ExecutionReport])
 def _apply(original: ExecutionReport, changes: list[ExecutionReport]) -> Execution | None:
     if not changes:
         return original.execution
-    if any(change.action is Action.BUST for change in changes):
+    if any(change.action is ReportAction.BUST for change in changes):
         return None
     corrected_again = {change.refers_to for change in changes} - {original.execution_id}
     last = max(

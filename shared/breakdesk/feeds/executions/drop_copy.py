@@ -13,7 +13,7 @@ from breakdesk.feeds.executions.fix import (
     parse_side,
     whole_number,
 )
-from breakdesk.feeds.executions.records import Action, Execution, ExecutionReport, checked_text
+from breakdesk.feeds.executions.records import Execution, ExecutionReport, ReportAction, checked_text
 
 _FILLS = ("1", "2", "F")
 _CONTRA_ROLES = (17, 18)  # contra firm, contra clearing firm
@@ -27,7 +27,7 @@ def parse_execution_report(message: FixMessage) -> ExecutionReport | None:
         message.check()
         return None
     execution_id = message.required("17", "ExecID", checked_text) or ""
-    refers_to = "" if action is Action.NEW else message.required("19", "ExecRefID", checked_text) or ""
+    refers_to = "" if action is ReportAction.NEW else message.required("19", "ExecRefID", checked_text) or ""
     moment = (
         message.optional("60", "TransactTime", _in_new_york)
         or message.optional("122", "OrigSendingTime", _in_new_york)
@@ -37,7 +37,7 @@ def parse_execution_report(message: FixMessage) -> ExecutionReport | None:
     trade_date = stated_date or (moment.date() if moment else None)
 
     execution = None
-    if action is not Action.BUST:
+    if action is not ReportAction.BUST:
         side = message.required("54", "Side", parse_side)
         quantity = message.required("32", "LastQty", parse_quantity)
         price = message.required("31", "LastPx", parse_price)
@@ -52,7 +52,7 @@ def parse_execution_report(message: FixMessage) -> ExecutionReport | None:
                 price=price,
                 execution_id=execution_id,
                 # A correction's time is that of the correction, and not of the trade.
-                execution_time=moment.time() if moment and action is Action.NEW else None,
+                execution_time=moment.time() if moment and action is ReportAction.NEW else None,
                 contra=contras[0] if contras else "",
                 contra_parties=contras if len(contras) > 1 else (),
                 order_id=message.text("37"),
@@ -82,20 +82,20 @@ def parse_execution_report(message: FixMessage) -> ExecutionReport | None:
     )
 
 
-def _action(message: FixMessage) -> Action | None:
+def _action(message: FixMessage) -> ReportAction | None:
     """Up to FIX 4.2 ExecTransType (20) says it, and from 4.3 ExecType (150). FIX 4.0 has no ExecType."""
     transaction_type, execution_type = message.values.get("20"), message.values.get("150")
     if transaction_type == "3" or execution_type == "I":
         return None
     if transaction_type == "1" or execution_type == "H":
-        return Action.BUST
+        return ReportAction.BUST
     if transaction_type == "2" or execution_type == "G":
         leaves_nothing = message.values.get("32", "").startswith("0") and not message.values["32"].strip("0.")
-        return Action.BUST if leaves_nothing else Action.CORRECTION
+        return ReportAction.BUST if leaves_nothing else ReportAction.CORRECTION
     if execution_type and execution_type not in _FILLS:
         return None
     quantity = (message.required if execution_type else message.optional)("32", "LastQty", parse_quantity)
-    return Action.NEW if quantity else None
+    return ReportAction.NEW if quantity else None
 
 
 def _in_new_york(value: str) -> datetime:

@@ -4,12 +4,15 @@ A key is `execution/<firm>/<trade date>/<source>/`, and then one of:
 
     new/<sender>/<execution ID>      the FIX reports of one execution
     change/<sender>/<execution ID>   a correction or a bust, which may be of an earlier day's execution
-    loads/<file>                     each time that a table of this name was loaded, or removed
-    rows/<content>/<part>            some of a table's rows
+    parts/<content>/<number>         some of what a file has for this date
+    loads/<file>                     each time that a file of this name was loaded
+    change-loads/<file>              the same, for a log that has a correction or a bust
+    removals/<file>                  which of those loads a user has taken out
 """
 
 from datetime import date, datetime
 from enum import StrEnum
+from hashlib import blake2b
 from urllib.parse import quote
 
 import msgspec
@@ -18,7 +21,7 @@ from breakdesk.book.keys import trade_key
 from breakdesk.book.rows import Rows
 from breakdesk.book.trades import END_OF_SESSION, Description, Entries, Entry, Order, digest
 from breakdesk.feeds.executions import trade_capture
-from breakdesk.feeds.executions.records import Action, Execution, ExecutionReport
+from breakdesk.feeds.executions.records import Execution, ExecutionReport, ReportAction
 
 PRODUCT = "execution"
 
@@ -36,9 +39,9 @@ def key_of(firm: str, trade_date: date, source: ExecutionSource, *names: str) ->
     return trade_key(PRODUCT, firm, trade_date, "/".join([source, *(quote(name, safe="") for name in names)]))
 
 
-def is_change(key: str) -> bool:
-    """Whether it is the key of a correction or a bust."""
-    return key.startswith(PRODUCT) and key.split("/", 5)[4] == "change"
+def affects_other_days(key: str) -> bool:
+    """Whether its entries can bring in, or take out, a correction or a bust."""
+    return key.startswith(PRODUCT) and key.split("/", 5)[4] in ("change", "change-loads", "removals")
 
 
 class ExecutionEntry(Entry, frozen=True):
@@ -65,42 +68,66 @@ class FixReport(ExecutionEntry, frozen=True, tag="fix-report"):
     """One report of a drop copy, or of NSCC's trade capture."""
 
     report: ExecutionReport
+    from_file: bool = False
+    """One from a queue always counts. One from a file counts only while a `FileLoad` has its digest."""
+
+    @property
+    def source(self) -> ExecutionSource:
+        return ExecutionSource.CLEARED if self.report.sender == trade_capture.SENDER else ExecutionSource.DROP_COPY
+
+    def report_digest(self) -> str:
+        return blake2b(msgspec.json.encode(self.report), digest_size=10).hexdigest()
 
     def key(self, firm: str) -> str:
         report = self.report
-        source = ExecutionSource.CLEARED if report.sender == trade_capture.SENDER else ExecutionSource.DROP_COPY
-        group = "new" if report.action is Action.NEW else "change"
-        return key_of(firm, report.trade_date, source, group, report.sender, report.execution_id)
+        group = "new" if report.action is ReportAction.NEW else "change"
+        return key_of(firm, report.trade_date, self.source, group, report.sender, report.execution_id)
 
 
-class TableRows(ExecutionEntry, frozen=True, tag="table-rows"):
-    """Some of the rows that a table has for one trade date. They count only while a `TableLoad` names them."""
+class FilePart(ExecutionEntry, frozen=True, tag="file-part"):
+    """Some of what a file has for one trade date. It counts only while a `FileLoad` names it."""
 
     source: ExecutionSource
     trade_date: date
     content: str
-    """A digest of all the table's rows for that date."""
-    part: int
-    executions: tuple[Execution, ...]
+    """A digest of all that the file has for that date."""
+    number: int
+    items: tuple[Execution | str, ...]
+    """A table's rows, or the digests of a log's reports."""
 
     def key(self, firm: str) -> str:
-        return key_of(firm, self.trade_date, self.source, "rows", self.content, f"{self.part:06}")
+        return key_of(firm, self.trade_date, self.source, "parts", self.content, f"{self.number:06}")
 
 
-class TableLoad(ExecutionEntry, frozen=True, tag="table-load"):
-    """A table was loaded. Once all its parts have come, it replaces earlier ones of its name, for this trade date."""
+class FileLoad(ExecutionEntry, frozen=True, tag="file-load"):
+    """A table or a log was loaded. It counts for this trade date once all its parts have come."""
 
     source: ExecutionSource
     trade_date: date
     file: str
     loaded_at: datetime
-    content: str = ""
-    """That of its `TableRows`. Empty if the table was removed."""
-    parts: int = 0
+    content: str
+    """That of its parts."""
+    parts: int
+    has_changes: bool = False
+    """Whether it has a correction or a bust."""
     unreadable: int = 0
-    """How many of the table's rows could not be read, whatever their date."""
+    """How many of the file's rows or messages could not be read, whatever their date."""
     findings: tuple[str, ...] = ()
     """What was wrong with the first of those."""
 
     def key(self, firm: str) -> str:
-        return key_of(firm, self.trade_date, self.source, "loads", self.file)
+        return key_of(firm, self.trade_date, self.source, "change-loads" if self.has_changes else "loads", self.file)
+
+
+class FileRemoval(ExecutionEntry, frozen=True, tag="file-removal"):
+    """A user took some loads of a file out of this trade date."""
+
+    source: ExecutionSource
+    trade_date: date
+    file: str
+    loads: tuple[datetime, ...]
+    """The `loaded_at` of each."""
+
+    def key(self, firm: str) -> str:
+        return key_of(firm, self.trade_date, self.source, "removals", self.file)

@@ -8,19 +8,19 @@ from breakdesk.book.feed import Feed, Pruned, RawRecord, ReadOptions, Result
 from breakdesk.book.keys import identity_of
 from breakdesk.calendars import add_business_days
 from breakdesk.feeds.executions import decoder
-from breakdesk.feeds.executions.entries import PRODUCT, FixReport, TableLoad, TableRows
-from breakdesk.feeds.executions.raw_records import FIX, TABLE, checked_firm, entry_of, file_records
+from breakdesk.feeds.executions.entries import PRODUCT, FileLoad, FilePart, FileRemoval, FixReport
+from breakdesk.feeds.executions.raw_records import FILE, FIX, FIX_FROM_FILE, checked_firm, entry_of, file_records
 from breakdesk.findings import Refused
 from breakdesk.fixedwidth.source import ZIP_SIGNATURE, Source
 
 MAX_ENTRIES = 1_000
-"""Reports under one execution ID, or loads of one table for one day. More might not fit one Kafka record."""
+"""Reports under one execution ID, or loads of one file for one day. More might not fit one Kafka record."""
 
 
 class ExecutionFeed(Feed):
-    kinds = FIX, TABLE
+    kinds = FILE, FIX, FIX_FROM_FILE
     row_types = ()
-    entry_types = FixReport, TableRows, TableLoad
+    entry_types = FixReport, FilePart, FileLoad, FileRemoval
     decoders = decoder.DECODERS
 
     def __init__(self, book: Book) -> None:

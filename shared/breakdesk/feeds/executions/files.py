@@ -6,10 +6,10 @@ from datetime import date
 
 from breakdesk.feeds.executions import trade_capture
 from breakdesk.feeds.executions.blotter import ValueCache, read_blotter
-from breakdesk.feeds.executions.corrections import resolve
+from breakdesk.feeds.executions.corrections import apply_changes
 from breakdesk.feeds.executions.drop_copy import parse_execution_report
 from breakdesk.feeds.executions.fix import MESSAGE_START, FixMessage, read_messages
-from breakdesk.feeds.executions.records import Action, Execution, ExecutionReport, place
+from breakdesk.feeds.executions.records import Execution, ExecutionReport, ReportAction, place
 from breakdesk.findings import BadRecord, Finding, Refused, Report
 from breakdesk.fixedwidth import encodings
 from breakdesk.fixedwidth.recognition import is_empty, recognise
@@ -117,10 +117,10 @@ class SideReader:
     def executions(self) -> list[Execution]:
         """Those that stand, once every file has been read."""
         check_senders(self._wanted_senders, self._senders)
-        resolution = resolve(self._reports)
-        for finding in (*resolution.findings, *logged_twice(self._reports)):
+        net = apply_changes(self._reports)
+        for finding in (*net.findings, *logged_twice(self._reports)):
             self._report(finding)
-        return self._rows + resolution.executions
+        return self._rows + net.executions
 
     def _count(self) -> int:
         return len(self._rows) + len(self._reports)
@@ -155,7 +155,7 @@ def logged_twice(reports: list[ExecutionReport]) -> Iterator[Finding]:
         return
     by_fill: dict[tuple[date, str, str, object], dict[str, ExecutionReport]] = defaultdict(dict)
     for report in reports:
-        if report.action is Action.NEW and (fill := report.execution):
+        if report.action is ReportAction.NEW and (fill := report.execution):
             by_fill[fill.trade_date, fill.execution_id, fill.side, fill.quantity][report.sender] = report
     if twice := [by_sender for by_sender in by_fill.values() if len(by_sender) > 1]:
         senders = ", ".join(sorted({sender for by_sender in twice for sender in by_sender}))

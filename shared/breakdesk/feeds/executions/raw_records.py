@@ -1,8 +1,8 @@
-"""Turns files and MQ messages of executions into raw records: one for each FIX message, and a few for a table."""
+"""Turns files and MQ messages of executions into raw records: one for each FIX message, and a few for a file."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from datetime import UTC, date, datetime, timedelta
+from collections.abc import Iterator, Sequence
+from datetime import UTC, date, datetime
 from hashlib import sha256
 from pathlib import PurePath
 
@@ -11,7 +11,14 @@ from msgspec.structs import replace
 
 from breakdesk.book.feed import RawRecord
 from breakdesk.book.payloads import FORMAT, ValueReader, encode
-from breakdesk.feeds.executions.entries import ExecutionEntry, ExecutionSource, FixReport, TableLoad, TableRows
+from breakdesk.feeds.executions.entries import (
+    ExecutionEntry,
+    ExecutionSource,
+    FileLoad,
+    FilePart,
+    FileRemoval,
+    FixReport,
+)
 from breakdesk.feeds.executions.files import (
     MAX_EXECUTIONS,
     SideReader,
@@ -22,28 +29,28 @@ from breakdesk.feeds.executions.files import (
     senders_in,
 )
 from breakdesk.feeds.executions.fix import is_whole_message, read_messages
-from breakdesk.feeds.executions.records import Execution, ExecutionReport
+from breakdesk.feeds.executions.records import Execution, ExecutionReport, ReportAction
 from breakdesk.findings import BadRecord, Finding, Refused, Report, printable
 from breakdesk.fixedwidth import encodings
 from breakdesk.fixedwidth.source import Source
 from breakdesk.reference import is_firm_name
 from breakdesk.tables.profile import Profile
 
-FIX, TABLE = "fix", "execution-table"
-"""The kinds of raw record."""
+FIX, FIX_FROM_FILE, FILE = "fix", "fix-from-file", "execution-file"
+"""The kinds of raw record: a message from a queue, one from a log, and an entry about a file."""
 TABLE_OPTIONS = ("date_order", "decimal_mark", "sheet", "sender", "source")
 """What a profile's [options] may say of a file of executions."""
 
-_ROWS_IN_A_PART = 200  # the longest rows that we accept then still fit one Kafka record
+_ITEMS_IN_A_PART = 200  # the longest rows that we accept then still fit one Kafka record
 _FINDINGS_KEPT = 100
 
 
-class TableValue(msgspec.Struct):
+class FileValue(msgspec.Struct):
     format: int
-    entry: TableRows | TableLoad
+    entry: FilePart | FileLoad | FileRemoval
 
 
-read_table_value = ValueReader[TableValue]("table of executions", TableValue)
+_read_file_value = ValueReader[FileValue]("file of executions", FileValue)
 
 
 def checked_firm(firm: str | None) -> str:
@@ -53,33 +60,59 @@ def checked_firm(firm: str | None) -> str:
 
 
 def file_records(source: Source, firm: str, profile: Profile, report: Report, now: datetime) -> Iterator[RawRecord]:
-    """A table or a FIX log. Of two tables with one name, the one with the later `now` stands."""
+    """A table or a FIX log. All of it is read first, so that nothing is loaded of one that is refused."""
+    firm, errors = checked_firm(firm), list[Finding]()
+
+    def report_and_keep(finding: Finding) -> None:
+        report(finding)
+        if finding.severity == "error":
+            errors.append(finding)
+
     if encoding := fix_encoding(source):
-        return _log_records(source, encoding, checked_firm(firm), profile, report)
-    return _table_records(source, checked_firm(firm), profile, report, now)
+        messages, days = _read_log(source, encoding, firm, profile, report_and_keep)
+        yield from messages
+    else:
+        days = _read_table(source, profile, report_and_keep)
+
+    name = printable(PurePath(source.name).name)
+    findings = tuple(str(one).replace(source.name, name, 1) for one in errors[:_FINDINGS_KEPT])
+    unreadable = len({(one.file, one.record) for one in errors})
+    for (of_source, day), found in sorted(days.items()):
+        items = tuple(one.report_digest() if isinstance(one, FixReport) else one for one in found)
+        content, starts = sha256(encode(items)).hexdigest()[:24], range(0, len(items), _ITEMS_IN_A_PART)
+        for number, start in enumerate(starts):
+            part = FilePart(of_source, day, content, number, items[start : start + _ITEMS_IN_A_PART])
+            yield file_record(firm, part, source.name, count=0 if encoding else len(part.items))
+        has_changes = any(isinstance(one, FixReport) and one.report.action is not ReportAction.NEW for one in found)
+        load = FileLoad(
+            of_source, day, name, now.astimezone(UTC), content, len(starts), has_changes, unreadable, findings
+        )
+        yield file_record(firm, load, source.name)
+
+
+def file_record(firm: str, entry: FilePart | FileLoad | FileRemoval, file: str = "", count: int = 0) -> RawRecord:
+    return RawRecord(FILE, encode(FileValue(FORMAT, entry)).decode(), source=file, firm=firm, count=count)
 
 
 def entry_of(record: RawRecord) -> ExecutionEntry | None:
     """None for a FIX message that reports no trade."""
-    if record.kind == TABLE:
-        return read_table_value(record.text.encode()).entry
+    if record.kind == FILE:
+        return _read_file_value(record.text.encode()).entry
     if not is_whole_message(record.text):
         raise Refused("this is not a whole FIX message, from BeginString (8) to CheckSum (10)")
     report = parse_message(record.text)
-    return FixReport(report) if report else None
+    return FixReport(report, from_file=record.kind == FIX_FROM_FILE) if report else None
 
 
-def removal(firm: str, load: TableLoad, now: datetime) -> RawRecord:
-    """Takes a table out of its trade date."""
-    later = max(now.astimezone(UTC), load.loaded_at + timedelta(microseconds=1))  # its loader's clock may be ahead
-    return _table_record(firm, TableLoad(load.source, load.trade_date, load.file, later), count=0)
+_Days = dict[tuple[ExecutionSource, date], Sequence[Execution | FixReport]]
 
 
-def _log_records(source: Source, encoding: str, firm: str, profile: Profile, report: Report) -> Iterator[RawRecord]:
-    """The whole log is read first: a report cannot be taken out of the book again, so one counted twice would stay."""
+def _read_log(
+    source: Source, encoding: str, firm: str, profile: Profile, report: Report
+) -> tuple[list[RawRecord], _Days]:
     wanted, senders, records, reports = senders_in(profile), set[str](), list[RawRecord](), list[ExecutionReport]()
     for number, line, text in read_messages(source.name, encodings.decode_chunks(source.chunks(), encoding), report):
-        record = RawRecord(FIX, text, source=source.name, number=number, firm=firm)
+        record = RawRecord(FIX_FROM_FILE, text, source=source.name, number=number, firm=firm)
         try:
             parsed = parse_message(text, source.name, line)
         except BadRecord as error:
@@ -99,35 +132,24 @@ def _log_records(source: Source, encoding: str, firm: str, profile: Profile, rep
     check_senders(wanted, senders)
     if not wanted and (twice := next(logged_twice(reports), None)):
         raise Refused(str(twice))
-    yield from records
+    days = defaultdict[tuple[ExecutionSource, date], list[FixReport]](list)
+    for entry in map(_as_stored, reports):
+        days[entry.source, entry.report.trade_date].append(entry)
+    return records, {**days}
 
 
-def _table_records(source: Source, firm: str, profile: Profile, report: Report, now: datetime) -> Iterator[RawRecord]:
-    """The whole table is read first, so that nothing is loaded of one that is refused."""
+def _as_stored(report: ExecutionReport) -> FixReport:
+    """Without its file and line, as `entry_of` makes it, so that the two have one digest."""
+    execution = report.execution and replace(report.execution, file="", line=0)
+    return FixReport(replace(report, file="", line=0, execution=execution))
+
+
+def _read_table(source: Source, profile: Profile, report: Report) -> _Days:
     stated = profile.options.get("source", ExecutionSource.BLOTTER)
     if stated not in list(ExecutionSource):
         raise profile.refusal("options.source", f"must be one of {', '.join(ExecutionSource)}")
-    of_source, findings = ExecutionSource(str(stated)), list[Finding]()
-    reader = SideReader(findings.append, profile)
+    reader, by_date = SideReader(report, profile), defaultdict[date, list[Execution]](list)
     reader.read(source)
-    by_date = defaultdict[date, list[Execution]](list)
     for execution in reader.executions():
         by_date[execution.trade_date].append(replace(execution, file=""))
-    for finding in findings:
-        report(finding)
-
-    name = printable(PurePath(source.name).name)
-    errors = [str(one).replace(source.name, name, 1) for one in findings if one.severity == "error"]
-    for day, executions in sorted(by_date.items()):
-        content = sha256(encode(executions)).hexdigest()[:24]
-        starts = range(0, len(executions), _ROWS_IN_A_PART)
-        for part, start in enumerate(starts):
-            rows = tuple(executions[start : start + _ROWS_IN_A_PART])
-            yield _table_record(firm, TableRows(of_source, day, content, part, rows), len(rows), source.name)
-        load = TableLoad(of_source, day, name, now.astimezone(UTC), content, len(starts))
-        load = replace(load, unreadable=reader.unreadable, findings=tuple(errors[:_FINDINGS_KEPT]))
-        yield _table_record(firm, load, 0, source.name)
-
-
-def _table_record(firm: str, entry: TableRows | TableLoad, count: int, file: str = "") -> RawRecord:
-    return RawRecord(TABLE, encode(TableValue(FORMAT, entry)).decode(), source=file, firm=firm, count=count)
+    return {(ExecutionSource(str(stated)), day): rows for day, rows in by_date.items()}

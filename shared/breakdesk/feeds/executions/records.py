@@ -52,7 +52,7 @@ class Execution(msgspec.Struct, frozen=True, gc=False):
         return f"{self.execution_time}|{self.side}|{self.symbol}|{amounts}|{self.contra}|{self.execution_id}"
 
 
-class Action(StrEnum):
+class ReportAction(StrEnum):
     NEW = "new"
     CORRECTION = "correction"
     BUST = "bust"
@@ -61,7 +61,7 @@ class Action(StrEnum):
 class ExecutionReport(msgspec.Struct, frozen=True, gc=False, kw_only=True):
     """What one FIX message or one row of a blotter says. Its IDs are unique only for its sender and trade date."""
 
-    action: Action
+    action: ReportAction
     sender: str
     trade_date: date
     report_id: str

@@ -12,11 +12,11 @@ from breakdesk.feeds.executions.fix import (
     parse_side,
     whole_number,
 )
-from breakdesk.feeds.executions.records import Action, Execution, ExecutionReport, checked_text
+from breakdesk.feeds.executions.records import Execution, ExecutionReport, ReportAction, checked_text
 
 SENDER = "NSCC"
 
-_ACTIONS = {"0": Action.NEW, "2": Action.CORRECTION, "4": Action.BUST}
+_ACTIONS = {"0": ReportAction.NEW, "2": ReportAction.CORRECTION, "4": ReportAction.BUST}
 _CONTRA_ROLES = (37, 18, 17, 12)  # its executing broker, clearing number, introducing broker and badge
 _WHEN_ISSUED = date.max  # 99991231 stands for a settlement date that is not yet known
 _TIME = re.compile("([0-9]{6})([0-9]{3})?")
@@ -61,14 +61,14 @@ _REASONS = {
 
 def parse_trade_capture_report(message: FixMessage) -> ExecutionReport:
     """Raises BadRecord."""
-    action = message.optional("487", "TradeReportTransType", _parse_action) or Action.NEW
+    action = message.optional("487", "TradeReportTransType", _parse_action) or ReportAction.NEW
     report_id = message.required("571", "TradeReportID", checked_text) or ""
     execution_id = message.text("66") or report_id
     trade_date = message.required("75", "TradeDate", parse_date)
     rejection = message.optional("751", "TradeReportRejectReason", _parse_rejection) or ""
 
     execution = None
-    if action is not Action.BUST:
+    if action is not ReportAction.BUST:
         side = message.required("54", "Side", parse_side)
         quantity = message.required("32", "LastQty", parse_quantity)
         price = message.required("31", "LastPx", parse_price)
@@ -97,7 +97,7 @@ def parse_trade_capture_report(message: FixMessage) -> ExecutionReport:
                 file=message.file,
                 line=message.line,
             )
-    refers_to = "" if action is Action.NEW else message.text("526") or execution_id
+    refers_to = "" if action is ReportAction.NEW else message.text("526") or execution_id
     sent = message.first_sent()
     message.check()
     assert trade_date is not None
@@ -117,7 +117,7 @@ def parse_trade_capture_report(message: FixMessage) -> ExecutionReport:
     )
 
 
-def _parse_action(value: str) -> Action:
+def _parse_action(value: str) -> ReportAction:
     if value not in _ACTIONS:
         raise ValueError("is not 0 (new), 2 (replace) or 4 (reverse)")
     return _ACTIONS[value]
