@@ -11,7 +11,7 @@ from tests.desk.scene import DAY
 from tests.desk.test_closing import THE_DAY, equities
 from tests.processor.feeds import Sent
 from tests.processor.paper_kafka import TOPICS, PaperKafka, work
-from tests.sink.test_mirror import Sink
+from tests.sink.test_projector import Sink
 
 FRIDAY = date(2026, 3, 6)
 
