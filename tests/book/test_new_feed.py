@@ -69,3 +69,25 @@ def test_the_database_keeps_the_new_feed_and_the_desk_lists_it(breakdesk, tmp_pa
     listed = breakdesk("breaks", "--db", "book.db").stdout
     assert "BOLT" in listed
     assert "ACME" not in listed
+
+
+THROUGH_THE_SERVICES = """
+import sys
+from pathlib import Path
+from breakdesk.book.feed import RawRecord
+from breakdesk.storage.store import open_store
+from tests.processor.paper_kafka import PaperKafka, work
+from tests.sink.test_projector import Sink
+
+kafka = PaperKafka()
+for line in sys.argv[1:]:
+    kafka.book(RawRecord("loan", line, firm="ALDR"))
+    work(kafka)
+with open_store(Path("book.db")) as store:
+    Sink(store, Path("out")).catch_up(kafka)
+"""
+
+
+def test_the_processor_and_the_sink_carry_the_new_feed_across_restarts(run, tmp_path):
+    run(sys.executable, "-c", THROUGH_THE_SERVICES, *LOANS)
+    assert (tmp_path / "out" / "book.csv").read_text().splitlines()[1:] == BOOK

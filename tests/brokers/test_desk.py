@@ -36,7 +36,7 @@ def test_a_break_is_fixed_through_the_engine_and_back_and_the_day_is_closed(stac
     with chromium() as browser:
         stack.wait_for(lambda: "The desk is at" in desk.log() and all(one.is_ready() for one in services), 180)
         with logged_in(browser, f"http://127.0.0.1:{port}", "ana", "/?firm=ALDR") as page:
-            expect(page.locator("tr[data-subject] .cause")).to_have_text(["price", "price"])
+            expect(page.locator("tr[data-subject] .cause")).to_have_text(["price"])  # one dispute, of two rows
             page.locator("tr[data-subject]").first.click()
             expect(page.locator("#panel .differs")).to_have_text(re.compile(r"Price\s*40.25\s*40.15"))
             press(page, "c")

@@ -44,7 +44,7 @@ class Change(msgspec.Struct, frozen=True, gc=False):
         """The rows after the change. If a trade's changes are folded in their order, each applies only its entry."""
         before, after = self.before, self.after
         if len(after.entries) == len(before.entries) + 1 and after.entries[-1] is self.entry:
-            after._folded = before._folded
+            after.continue_from(before)
         return after.rows
 
     def transitions(self) -> list[Transition]:

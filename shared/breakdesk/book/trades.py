@@ -131,6 +131,10 @@ class Trade(msgspec.Struct, gc=False):
             self._folded = len(self.entries), rows
         return rows
 
+    def continue_from(self, earlier: "Trade") -> None:
+        """Takes over the rows that `earlier` has worked out. Its entries must be the first of this trade's."""
+        self._folded = earlier._folded
+
     def with_entry(self, entry: Entry) -> "Trade":
         """An entry that comes in order keeps the current rows. A late one makes the trade fold again."""
         entries = self.entries
