@@ -5,7 +5,7 @@ from bisect import bisect_left, insort
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from heapq import heapify, heappop, heappush
-from itertools import compress, count
+from itertools import compress, count, islice
 from operator import attrgetter
 
 from breakdesk.feeds.executions.records import Execution
@@ -38,7 +38,7 @@ _SOME: list[_Key] = [
 def pair_by_id(state: TieOutState) -> bool:
     """Pairs the trades that share an execution ID. False, with nothing done, if the IDs are of two schemes."""
     ids = list(map(attrgetter("execution_id"), state.trades))
-    shared = set(ids[: state.first_of_theirs]).intersection(ids[state.first_of_theirs :]) - {""}
+    shared = set(islice(ids, state.first_of_theirs)).intersection(islice(ids, state.first_of_theirs, None)) - {""}
     if not shared:
         return True
     by_id = defaultdict(list)
@@ -123,7 +123,7 @@ def match_equal_terms(state: TieOutState) -> None:
         if one < boundary and sizes[one] == 2 and is_open[one] and is_open[other]
     )
     groups = defaultdict(list)
-    for trade in compress(count(), is_open):
+    for trade in (*state.open_ours(), *state.open_theirs()):
         if sizes[alike[trade]] > 2 and trade not in rejected:
             groups[alike[trade]].append(trade)
     for group in groups.values():

@@ -5,6 +5,7 @@ and numbers also keep the work on a large file quick.
 """
 
 import re
+from array import array
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -23,6 +24,7 @@ K = TypeVar("K", bound=Hashable)
 
 NO_TIME = -1.0
 _IN_BREAK = -1
+_OPEN = re.compile(b"\x01")
 _SUFFIX_MARK = re.compile("[ ./-]+")
 
 
@@ -55,10 +57,11 @@ class TieOutState:
         self.first_alike: list[int] = list(map(dict[object, int]().setdefault, map(terms, self.trades), count()))
         """For each trade, the first trade that has exactly its terms."""
 
-        self.is_open = [True] * len(self.trades)
-        self.matches: list[tuple[int, ...]] = []
-        self.match_of = [_IN_BREAK] * len(self.trades)
+        # These two are read and written in no order, which is quicker the less memory they take.
+        self.is_open = bytearray([True]) * len(self.trades)
+        self.match_of = array("i", [_IN_BREAK]) * len(self.trades)
         """For a matched trade, the place of its match in `matches`."""
+        self.matches: list[tuple[int, ...]] = []
         self.differing_pairs: list[tuple[int, int]] = []
 
     def is_ours(self, trade: int) -> bool:
@@ -68,10 +71,14 @@ class TieOutState:
         return self.match_of[trade] != _IN_BREAK
 
     def open_ours(self) -> list[int]:
-        return list(compress(range(self.first_of_theirs), self.is_open))
+        return self._open_between(0, self.first_of_theirs)
 
     def open_theirs(self) -> list[int]:
-        return list(compress(count(self.first_of_theirs), self.is_open[self.first_of_theirs :]))
+        return self._open_between(self.first_of_theirs, len(self.trades))
+
+    def _open_between(self, start: int, end: int) -> list[int]:
+        """Few trades stay open, and a search passes over the others far sooner than a loop does."""
+        return [found.start() for found in _OPEN.finditer(self.is_open, start, end)]
 
     def match(self, members: tuple[int, ...]) -> None:
         for trade in members:
