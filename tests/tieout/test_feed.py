@@ -125,6 +125,14 @@ def test_an_as_of_row_leaves_the_earlier_day_its_trades_and_its_findings():
     assert (quantities(book), len(stored(book, BLOTTER).findings)) == ([7, 100], 1)
 
 
+def test_an_as_of_row_with_the_id_of_another_trade_does_not_correct_it():
+    head, row = "execution_id," + HEAD, "1," + ROW
+    records = records_of(head + row.format(100)) + records_of(
+        head + row.format(7).replace("ACME", "BOLT"), now=NOON + timedelta(1)
+    )
+    assert quantities(book_of(records)) == [7, 100]
+
+
 def test_tables_of_different_names_add_up_and_a_copy_counts_once():
     first, second = HEAD + ROW.format(100) * 2, HEAD + ROW.format(300)
     records = records_of(first) + records_of(first, "copy.csv") + records_of(second, "pm.csv")

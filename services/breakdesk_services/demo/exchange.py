@@ -119,7 +119,7 @@ class Exchange:
         for name, lines in firm_records(simulator.plan, ours)[firm].files().items():
             with replacing(self._folder / EXECUTIONS / name) as file:
                 file.writelines(lines)
-            if name.endswith(".csv"):  # a table replaces the last one, and a FIX log adds to it
+            if name.endswith(".csv"):  # a table is loaded whole, since its header is needed
                 new = lines
             else:
                 new = [line for line in lines if line not in self._published]

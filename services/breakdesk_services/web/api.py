@@ -296,10 +296,10 @@ def tie_out_breaks(request: HttpRequest) -> tie_outs.TieOutPage:
 
 
 @read("/tieout/days")
-def tie_out_days(request: HttpRequest) -> list[tie_outs.DayStanding]:
+def tie_out_days(request: HttpRequest) -> list[tie_outs.TieOutStatus]:
     """The control totals of each firm's trade date, the latest first."""
     with authenticate(request) as context:
-        return tie_outs.standings(context)
+        return tie_outs.latest_statuses(context)
 
 
 @write("/tieout/resolve", status_code=204)

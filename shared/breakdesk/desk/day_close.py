@@ -18,7 +18,7 @@ from breakdesk.desk.gaps import gaps
 from breakdesk.desk.past import Moment, why_incomplete
 from breakdesk.desk.reports.figures import figures_at_good_night, record_figures
 from breakdesk.desk.sign_offs import SIGNED_OFF, signed_sessions
-from breakdesk.desk.tieout.breaks import DayStanding, standing_of
+from breakdesk.desk.tieout.breaks import TieOutStatus, tie_out_status
 from breakdesk.desk.users import Role
 from breakdesk.feeds.ocs.hours import in_new_york
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES
@@ -56,7 +56,7 @@ class Day(msgspec.Struct, frozen=True):
     """The one that an undo would take back."""
     adoption_pending: bool = False
     """Kafka has the last adoption, and the book does not show it yet."""
-    tie_out: DayStanding | None = None
+    tie_out: TieOutStatus | None = None
     """That of the session's own trade date, if it has executions."""
 
     def why_not_ended(self) -> str:
@@ -187,7 +187,7 @@ def _compare_day(context: RequestContext, firm: str, session: date) -> tuple[Day
         searches = [search_folder(context, files, firm, product, session) for product in products]
     comparisons = [search.comparison for search in searches]
     seen = [{name: getattr(one, name) for name in _VERSIONED} for one in comparisons]
-    if tie_out := standing_of(context, firm, session):
+    if tie_out := tie_out_status(context, firm, session):
         seen.append({"state": tie_out.in_words(), "found_after": tie_out.found_after})
     version = blake2b(msgspec.json.encode(seen), digest_size=8).hexdigest()
     missing = sum(one.messages for one in gaps(context) if one.firm == firm and one.session <= session)
@@ -223,7 +223,7 @@ def state_of(comparison: Comparison) -> str:
 
 
 def _signature(
-    trail: list[AuditEntry], comparisons: Sequence[Comparison] = (), tie_out: DayStanding | None = None
+    trail: list[AuditEntry], comparisons: Sequence[Comparison] = (), tie_out: TieOutStatus | None = None
 ) -> AuditEntry | None:
     """The sign-off in force. An adoption, an undo or differences that were not signed for reopen the day."""
     steps = [entry for entry in trail if entry.what in (SIGNED_OFF, *ADOPTION_STEPS)]

@@ -92,7 +92,7 @@ def reopen(request: HttpRequest, data: FormData) -> Html:
 def list_days(request: HttpRequest) -> Html:
     with authenticate(request) as context:
         return page(
-            request, context, "tieout/days", standings=breaks.standings(context), firms=list(ended_days(context))
+            request, context, "tieout/days", statuses=breaks.latest_statuses(context), firms=list(ended_days(context))
         )
 
 
@@ -103,7 +103,7 @@ def one_day(request: HttpRequest, firm: FromQuery[str], trade_date: FromQuery[da
             *(request, context, "tieout/day"),
             firm=firm,
             trade_date=trade_date,
-            standing=breaks.standing_of(context, firm, trade_date),
+            tie_out=breaks.tie_out_status(context, firm, trade_date),
             missing=sum(one.messages for one in gaps(context) if one.firm == firm and one.session >= trade_date),
             tie_out_fault=app_state(request).tie_outs.fault,
         )

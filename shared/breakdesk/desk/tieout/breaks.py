@@ -62,7 +62,7 @@ class TieOutPage(msgspec.Struct, frozen=True):
     breaks: list[TieOutItem]
 
 
-class DayStanding(msgspec.Struct, frozen=True):
+class TieOutStatus(msgspec.Struct, frozen=True):
     """How one firm's trade date ties out."""
 
     summary: DaySummary | None
@@ -132,7 +132,7 @@ def reopen(context: RequestContext, subject: str) -> None:
             context.journal.tie_outs.reopen(subject, context.journal.audit.revision())
 
 
-def standing_of(context: RequestContext, firm: str, day: date) -> DayStanding | None:
+def tie_out_status(context: RequestContext, firm: str, day: date) -> TieOutStatus | None:
     """None if the firm has no executions of that date."""
     context.user.must_see(firm)
     stored, is_current = context.journal.tie_outs, (firm, day) not in outdated_days(context, firm)
@@ -140,11 +140,11 @@ def standing_of(context: RequestContext, firm: str, day: date) -> DayStanding | 
         summaries = stored.summaries(None, 1, firm=firm, trade_date=str(day))
         [totals] = stored.totals(stored.matching([firm], is_resolved=0, day=day))
     if not summaries:
-        return None if is_current else DayStanding(None, is_current)
-    return _standing(_decode_summary(summaries[0]), is_current, *totals)
+        return None if is_current else TieOutStatus(None, is_current)
+    return _status(_decode_summary(summaries[0]), is_current, *totals)
 
 
-def standings(context: RequestContext) -> list[DayStanding]:
+def latest_statuses(context: RequestContext) -> list[TieOutStatus]:
     """Those of the latest trade dates."""
     stored, firms, outdated = context.journal.tie_outs, context.user.firms, set(outdated_days(context))
     open_breaks = stored.totals(stored.matching(firms, is_resolved=0), "firm", "trade_date", "their_date")
@@ -154,7 +154,7 @@ def standings(context: RequestContext) -> list[DayStanding]:
             so_far = totals[firm, day]
             totals[firm, day] = so_far[0] + count, so_far[1] + cents, max(so_far[2], found_after)
     return [
-        _standing(one, (one.firm, one.trade_date) not in outdated, *totals[one.firm, one.trade_date])
+        _status(one, (one.firm, one.trade_date) not in outdated, *totals[one.firm, one.trade_date])
         for one in map(_decode_summary, stored.summaries(firms, _DAYS_LISTED))
     ]
 
@@ -163,8 +163,8 @@ def dollars(cents: int) -> Decimal:
     return Decimal(cents).scaleb(-2)
 
 
-def _standing(summary: DaySummary, is_current: bool, count: int, cents: int, found_after: int) -> DayStanding:
-    return DayStanding(summary, is_current, count + summary.unlisted, dollars(cents), found_after)
+def _status(summary: DaySummary, is_current: bool, count: int, cents: int, found_after: int) -> TieOutStatus:
+    return TieOutStatus(summary, is_current, count + summary.unlisted, dollars(cents), found_after)
 
 
 def _break_to_work_on(context: RequestContext, subject: str) -> TieOutItem:

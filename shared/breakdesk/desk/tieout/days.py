@@ -146,7 +146,10 @@ def _merged(
 
 
 def _named(source: str, breaks: list[TieOutBreak]) -> Iterator[tuple[str, TieOutBreak]]:
-    """Each with an ID that it has against any source. The sources share no IDs for a trade that we lack, only terms."""
+    """Gives each break an ID that is the same against every source.
+
+    Each source has its own ID for a trade that we lack, so such a break is named by its terms.
+    """
     seen = Counter[str]()
     for one in sorted(breaks, key=lambda one: [*map(Execution.terms, one.theirs)]):
         if one.cause is TieOutCause.ONLY_THEIRS:

@@ -11,7 +11,7 @@ from breakdesk.desk.acts.records import Act, ActFilter, ActKind
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.display import at_least_cents
 from breakdesk.desk.row_ids import id_of
-from breakdesk.desk.tieout.breaks import break_named, standing_of
+from breakdesk.desk.tieout.breaks import break_named, tie_out_status
 from breakdesk.desk.tieout.days import BOOK
 from breakdesk.desk.tieout.records import DeskBreak
 from breakdesk.feeds.executions.entries import ExecutionSource
@@ -24,7 +24,7 @@ from breakdesk.reconciliation.tieout.report import as_one_trade
 _decode_executions = msgspec.json.Decoder(tuple[Execution, ...]).decode
 
 
-class Executed(NamedTuple):
+class ExecutionCheck(NamedTuple):
     """What our own records say of an OCS break."""
 
     source: str
@@ -35,23 +35,23 @@ class Executed(NamedTuple):
     """None if there is no such side."""
 
 
-def executed(context: RequestContext, sides: Sequence[Row]) -> Executed | None:
+def executed(context: RequestContext, sides: Sequence[Row]) -> ExecutionCheck | None:
     """For the sides of one break. None unless a blotter or a drop copy of their date has been tied out."""
     row, stored = sides[0], context.journal.tie_outs
-    standing = standing_of(context, row.firm, row.trade_date) if row.product == "equity" else None
-    if not standing or not standing.summary or standing.summary.sources[0].source == ExecutionSource.CLEARED:
+    status = tie_out_status(context, row.firm, row.trade_date) if row.product == "equity" else None
+    if not status or not status.summary or status.summary.sources[0].source == ExecutionSource.CLEARED:
         return None
     ours, theirs = ([side for side in sides if side.cua is cua] for cua in (Cua.UNCOMPARED, Cua.ADVISORY))
-    source, found = standing.summary.sources[0].source, (stored.executions_of(id_of(side)) for side in ours + theirs)
+    source, found = status.summary.sources[0].source, (stored.executions_of(id_of(side)) for side in ours + theirs)
     executions = list(dict.fromkeys(trade for one in found if one for trade in _decode_executions(one)))
     if not executions:
-        return Executed(source, None) if standing.is_current else None
+        return ExecutionCheck(source, None) if status.is_current else None
 
     def agrees(rows: list[Row]) -> bool | None:
         entered = list(map(execution_of, rows))
         return not tie_out(executions, entered, firms=context.options.firms).breaks if rows else None
 
-    return Executed(source, as_one_trade(executions), agrees(ours), agrees(theirs))
+    return ExecutionCheck(source, as_one_trade(executions), agrees(ours), agrees(theirs))
 
 
 def can_be_added(one: DeskBreak) -> bool:

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.errors import Invalid, NotFound
-from breakdesk.desk.tieout.breaks import standing_of
+from breakdesk.desk.tieout.breaks import tie_out_status
 from breakdesk.desk.users import Role
 from breakdesk.feeds.executions import files
 from breakdesk.feeds.executions.blotter import COLUMNS, OPTIONAL, REQUIRED, SYNONYMS, read_blotter
@@ -92,7 +92,7 @@ def form_of(profile: Profile) -> dict[str, str]:
 
 
 def profile_of(form: MappingForm) -> Profile:
-    """`one_date` is not among a saved profile's fields, since tomorrow's file has another."""
+    """`one_date` becomes a constant, which `load` does not save, since tomorrow's file has another date."""
     given = {name: text.strip() for name, text in form.items() if text.strip()}
     words = {
         word.strip(): side for side in _SIDES for word in given.get(f"{side}_words", "").split(",") if word.strip()
@@ -182,8 +182,8 @@ def load(context: RequestContext, upload: Upload, form: MappingForm, save_as: st
 def remove_file(context: RequestContext, firm: str, removal: FileRemoval) -> None:
     """The request names the loads that the user saw, so one that has come since is left alone."""
     context.user.must_be(Role.ANALYST, firm)
-    standing = standing_of(context, firm, removal.trade_date)
-    sources = standing.summary.sources if standing and standing.summary else []
+    status = tie_out_status(context, firm, removal.trade_date)
+    sources = status.summary.sources if status and status.summary else []
     named = (file for one in sources if one.source == removal.source for file in one.files if file.name == removal.file)
     if not set(removal.loads) <= {at for file in named for at in (*file.latest_loads, *file.earlier_loads)}:
         raise NotFound(f"{firm} has no such load of {removal.file} for {removal.trade_date}")

@@ -109,7 +109,7 @@ class _ParsedValues(dict[str, Any]):
 
 
 ValueCache = dict[object, _ParsedValues]
-"""Begins empty. The two sides of a tie-out have nearly the same values, and are read sooner if they share one."""
+"""Parsed cells, by column. The two sides of a tie-out have nearly the same values, so they share one cache."""
 
 
 class BlotterParser:

@@ -27,7 +27,7 @@ PRODUCT = "execution"
 
 
 class ExecutionSource(StrEnum):
-    """From the firm's own record outwards."""
+    """In the order in which the desk chooses which of them is ours."""
 
     BLOTTER = "blotter"
     DROP_COPY = "drop-copy"
@@ -47,7 +47,7 @@ def affects_other_days(key: str) -> bool:
 class ExecutionEntry(Entry, frozen=True):
     @property
     def session(self) -> date:
-        """None of the exchange's sessions. Otherwise one mistyped date would move the whole book to that day."""
+        """Not the trade date, or one mistyped date would move the whole book to that day."""
         return date.min
 
     def order(self) -> Order:

@@ -26,7 +26,7 @@ class ExecutionFeed(Feed):
     def __init__(self, book: Book) -> None:
         self.book = book
         self._today = self._pruned_on = date.min
-        """Days on which records were put on `raw`. A firm with no OCS feed gets no Good Night to prune by."""
+        """We prune when a record is sent on a new day, since a firm with no OCS feed gets no Good Night."""
 
     def reads_unmarked(self, source: Source, options: ReadOptions) -> bool:
         is_zip = source.head.startswith(ZIP_SIGNATURE)  # which may as well hold a capture

@@ -62,7 +62,7 @@ def read_fix_log(source: Source, encoding: str, report: Report) -> Iterator[Exec
 
 
 def senders_in(profile: Profile) -> list[str]:
-    """The SenderCompIDs whose messages are wanted. None means all."""
+    """The SenderCompIDs whose messages are wanted. An empty list means all."""
     senders = profile.options.get("sender", [])
     return senders if isinstance(senders, list) else [str(senders)]
 

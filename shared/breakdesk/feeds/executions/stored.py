@@ -150,7 +150,8 @@ def _not_in_later_loads(
 ) -> Iterator[tuple[FileLoad, list[Execution | str]]]:
     """Each load of one name that still has something to count, with that.
 
-    A later row corrects all the earlier ones with its ID. With no ID, it stands for one earlier row with its terms.
+    A later row corrects the earlier ones with its ID and symbol. The ID alone is not enough: where IDs begin again
+    each day, an as-of row has that of another trade. A row with no ID stands for one earlier row with its terms.
     """
     later_ids, later_terms = set[str](), Counter[str]()
     for load, items in latest_first:
@@ -161,7 +162,7 @@ def _not_in_later_loads(
                 if terms[key] > later_terms[key]:
                     kept.append(item)
             else:
-                ids.add(key := item if isinstance(item, str) else item.execution_id)
+                ids.add(key := item if isinstance(item, str) else f"{item.execution_id}|{item.symbol}")
                 if key not in later_ids:
                     kept.append(item)
         later_ids |= ids

@@ -27,7 +27,7 @@ _Key = Callable[[Execution], Hashable]
 _COMPARED = ("trade_date", "side", "symbol", "quantity", "price", "contra")
 _ALL_BUT_ONE: list[_Key] = [attrgetter(*(name for name in _COMPARED if name != other)) for other in _COMPARED]
 # Trades that differ in two fields, or in one while one of them lacks the contra, agree on one of these.
-_SOME: list[_Key] = [
+_PARTIAL_KEYS: list[_Key] = [
     attrgetter("trade_date", "side", "symbol"),
     attrgetter("symbol", "quantity"),
     attrgetter("symbol", "price"),
@@ -45,15 +45,15 @@ def pair_by_id(state: TieOutState) -> bool:
     for trade in compress(count(), map(shared.__contains__, ids)):
         by_id[ids[trade]].append(trade)
 
-    pairs, crowds = [], []
+    pairs, larger_groups = [], []
     for group in by_id.values():
-        # An ID that a side uses more than once may begin again each day.
+        # A side that repeats an ID may number its trades anew each day, so each date is taken alone.
         for part in [group] if len(group) == 2 else state.grouped(group, attrgetter("trade_date")).values():
             if state.is_ours(part[0]) and not state.is_ours(part[-1]):
                 if len(part) == 2:
                     pairs.append((part[0], part[1]))
                 else:
-                    crowds.append(part)
+                    larger_groups.append(part)
 
     alike = state.first_alike
     equal = [pair for pair in pairs if alike[pair[0]] == alike[pair[1]]]
@@ -63,13 +63,13 @@ def pair_by_id(state: TieOutState) -> bool:
     state.match_pairs(equal)
     for one, other in unequal:
         state.pair(one, other)
-    for crowd in crowds:
-        _pair_under_one_id(state, *_sides(state, crowd))
+    for group in larger_groups:
+        _pair_under_one_id(state, *_sides(state, group))
     return True
 
 
 def _ids_collide(state: TieOutState, equal: list[tuple[int, int]], unequal: list[tuple[int, int]]) -> bool:
-    """Two systems that both count from 1 share IDs by chance. The terms then tell another story than the IDs."""
+    """Two systems that both count from 1 share IDs by chance. Trades with one ID then have unrelated terms."""
     explained = {trade for pair in equal for trade in pair}
     our_terms, their_terms = (
         {state.first_alike[trade] for trade in side if trade not in explained}
@@ -228,7 +228,7 @@ def time_limit(state: TieOutState) -> float:
 
 def pair_likeliest(state: TieOutState, max_seconds_apart: float) -> None:
     """By the scoring of the desk's suggestions. Trades that differ in only one field choose first."""
-    for keys in _ALL_BUT_ONE, _SOME:
+    for keys in _ALL_BUT_ONE, _PARTIAL_KEYS:
         for _ in range(_MAX_ROUNDS):
             near = [pair for pair in _near_pairs(state, keys) if state.seconds_apart(*pair) <= max_seconds_apart]
             if not _pair_by_score(state, near):

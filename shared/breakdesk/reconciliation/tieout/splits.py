@@ -10,10 +10,8 @@ from breakdesk.feeds.executions.records import Execution
 from breakdesk.reconciliation.tieout.state import TieOutState
 
 NEIGHBOURS = 6
-"""Every combination is tried of so many trades on either side in time. More pieces must be one order, or one run."""
+"""Any combination of this many trades before and after the whole is tried. More must be one order, or consecutive."""
 _MAX_ROUNDS = 4
-
-_deal = attrgetter("trade_date", "side", "symbol")
 
 
 def match_splits(state: TieOutState, max_seconds_apart: float) -> None:
@@ -46,7 +44,7 @@ def _allowed_error(state: TieOutState, whole: Execution) -> Decimal:
 def _match_wholes(
     state: TieOutState, wholes: list[int], pieces: list[int], at_one_price: bool, max_seconds_apart: float
 ) -> None:
-    key = attrgetter("trade_date", "side", "symbol", "price") if at_one_price else _deal
+    key = attrgetter("trade_date", "side", "symbol", *(["price"] if at_one_price else []))
     piece_groups = state.grouped(pieces, key)
     for value, group in state.grouped(wholes, key).items():
         if len(piece_group := piece_groups.get(value, [])) < 2:
