@@ -31,8 +31,8 @@ from breakdesk_services.runtime.service import BrokerUnavailableError
 from breakdesk_services.runtime.settings import Settings
 
 
-class ArchivedRecord(NamedTuple):
-    """A record of `raw` as Kafka had it, and as the book takes it."""
+class _ParsedRecord(NamedTuple):
+    """An archived record in both forms: as Kafka had it, and as the `RawRecord` that the book takes."""
 
     partition: int
     offset: int
@@ -41,16 +41,16 @@ class ArchivedRecord(NamedTuple):
     record: RawRecord
 
 
-def archived_records(source: Source, encoding: str, report: Report) -> Iterator[ArchivedRecord]:
+def _parsed_records(source: Source, encoding: str, report: Report) -> Iterator[_ParsedRecord]:
     for line, archived in read_archive(source, encoding, report):
         headers = ((name, _bytes(value)) for name, value in archived.headers.items())
         envelope, value = read_envelope(headers, archived.timestamp_ms), _bytes(archived.value or "")
         record = raw_record(_bytes(archived.key or ""), value, envelope, line, source.name)
-        yield ArchivedRecord(archived.partition, archived.offset, envelope, value, record)
+        yield _ParsedRecord(archived.partition, archived.offset, envelope, value, record)
 
 
 def raw_records(source: Source, encoding: str, firms: Firms, report: Report) -> Iterator[RawRecord]:
-    for partition, _, _, _, record in archived_records(source, encoding, report):
+    for partition, _, _, _, record in _parsed_records(source, encoding, report):
         if partition and not record.firm and is_status(record.text):
             record.count = 0  # every partition has a copy of the one message
         yield refiled(record, firms)
@@ -93,7 +93,7 @@ def _routed(path: Path, topics: Topics, firms: Firms, uses: set[NumberUse], repo
     statuses: dict[tuple[Envelope, bytes], None] = {}
     with opened(path) as source:
         _, encoding = recognise(source, {NAME: MARK}, DEFAULT_EBCDIC, NAME)
-        for _, _, envelope, value, archived in archived_records(source, encoding, report):
+        for _, _, envelope, value, archived in _parsed_records(source, encoding, report):
             record = refiled(archived, firms)
             value = value if record.text == archived.text else record.text.encode()
             if record.firm:
@@ -112,7 +112,7 @@ def _bytes(text: str) -> bytes:
 
 
 def _decode(source: Source, encoding: str, report: Report, show_tax_ids: bool) -> Iterator[DecodedRecord]:
-    for raw in archived_records(source, encoding, report):
+    for raw in _parsed_records(source, encoding, report):
         fields, findings = _describe(raw.record)
         for finding in findings:
             report(finding.at(source.name, raw.record.number))

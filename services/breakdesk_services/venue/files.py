@@ -76,8 +76,8 @@ def write_reference(folder: Path, firms: Firms, securities: Securities) -> None:
 
 def write_truth(path: Path, mistakes: Iterable[Mistake]) -> None:
     def cells(one: Mistake) -> list[object]:
-        wrong, settled = " ".join(one.wrong_control_numbers), "yes" if one.settled else "no"
-        return [one.cause, one.trade_date, one.firm, one.control_number, one.erring_firm, wrong, settled]
+        wrong, fixed = " ".join(one.wrong_control_numbers), "yes" if one.is_fixed else "no"
+        return [one.cause, one.trade_date, one.firm, one.control_number, one.erring_firm, wrong, fixed]
 
     columns = ["cause", "trade_date", "firm", "control_number", "erring_firm", "wrong_control_numbers", "settled"]
     _write_csv(path, columns, map(cells, mistakes))

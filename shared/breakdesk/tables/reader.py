@@ -14,7 +14,7 @@ from breakdesk.findings import Finding, Refused, Report
 from breakdesk.fixedwidth import encodings
 from breakdesk.fixedwidth.source import Source
 from breakdesk.tables.profile import Profile, Synonyms, UnknownHeadings, column_name, likely_columns, starter_profile
-from breakdesk.tables.workbooks import Lines, is_workbook, read_sheets
+from breakdesk.tables.workbooks import NumberedRows, is_workbook, read_sheets
 from breakdesk.tables.writer import is_escaped
 
 VERBATIM = "raw:"
@@ -174,7 +174,7 @@ class TableReader:
             raise Refused(f"{place}: {problem}")
         self._bad_row(Finding(file=place, rule="bad-row", message=problem))
 
-    def _plain_lines(self, lines: Iterable[tuple[int, list[str]]]) -> Lines:
+    def _plain_lines(self, lines: Iterable[tuple[int, list[str]]]) -> NumberedRows:
         """Empty lines and repeats of the header are passed over."""
         free_text_positions = {self.positions.get(name) for name in self._free_text}
         are_free_text = [position in free_text_positions for position in range(len(self._names))]
@@ -183,7 +183,7 @@ class TableReader:
             if any(cells) and raw != self.headings:
                 yield line, cells
 
-    def _without_footer(self, lines: Lines) -> Lines:
+    def _without_footer(self, lines: NumberedRows) -> NumberedRows:
         """Totals and sentences are a footer only at the very end. Anywhere else they are rows like any other."""
         held = self._possible_footer
         for line, cells in lines:
@@ -281,7 +281,7 @@ def _could_be_heading(cell: str) -> bool:
     return len(cell) <= 200 and any(map(str.isalpha, cell)) and sum(map(str.isdigit, cell)) <= 4
 
 
-def _text_lines(source: Source, search: _HeaderSearch, reject: Callable[[int, str], None]) -> Lines:
+def _text_lines(source: Source, search: _HeaderSearch, reject: Callable[[int, str], None]) -> NumberedRows:
     lines = _lines(source)
     header_line, header, delimiter = _find_header(lines, search)
     if delimiter == "|" and search.published_format(header.split("|")):  # these files quote nothing
@@ -337,7 +337,7 @@ def _has_stray_quote(row: str, delimiter: str) -> bool:
     return False
 
 
-def _sheet_lines(source: Source, search: _HeaderSearch, wanted: str | None) -> Lines:
+def _sheet_lines(source: Source, search: _HeaderSearch, wanted: str | None) -> NumberedRows:
     sheets = read_sheets(source)
     if wanted is not None and wanted not in sheets:
         raise Refused(f"{source.name}: there is no sheet {wanted!r}, only {', '.join(sheets)}")

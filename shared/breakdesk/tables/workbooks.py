@@ -31,14 +31,14 @@ _SHEET_PART = re.compile(r"xl/worksheets/[^/]+\.xml")
 _METADATA_PART = re.compile(r"xl/(styles|workbook)[^/]*|xl/chartsheets/.*|docProps/.*\.xml|\[Content_Types.*|.*\.rels")
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
 
-Lines = Iterator[tuple[int, list[str]]]
+NumberedRows = Iterator[tuple[int, list[str]]]
 
 
 def is_workbook(source: Source) -> bool:
     return source.head.startswith(ZIP_SIGNATURE)
 
 
-def read_sheets(source: Source) -> dict[str, Lines]:
+def read_sheets(source: Source) -> dict[str, NumberedRows]:
     """Each sheet's numbered rows, by its name."""
     from openpyxl import load_workbook  # slow to import, and often not needed
 
@@ -96,7 +96,7 @@ def _check_parts(file: str, archive: zipfile.ZipFile, packed_bytes: int) -> None
                     raise Refused(f"{file}: the formula in {cell} has no saved result; open the workbook and save it")
 
 
-def _lines(file: str, sheet: Any) -> Lines:
+def _lines(file: str, sheet: Any) -> NumberedRows:
     sheet.reset_dimensions()  # some writers state too small a size, and rows past it would be lost
     with _refusing_damage(file):
         for line, row in enumerate(sheet.iter_rows(), 1):

@@ -10,7 +10,7 @@ from string import ascii_letters, digits
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _PLAIN_CHARACTERS = f"{ascii_letters}{digits}.- ".encode()
-_DOUBTFUL_STARTS = ",-", ", ", "\n-", "\n "
+_POSSIBLE_FORMULA_STARTS = ",-", ", ", "\n-", "\n "
 """How a cell of plain characters begins if it may still be a formula."""
 
 
@@ -49,7 +49,7 @@ def csv_chunks(lines: Iterable[Sequence[str]]) -> Iterator[bytes]:
         chunk = text.encode(errors="replace")
         only_separators = (b"," * (len(some[0]) - 1) + b"\n") * len(some)
         is_plain = chunk.translate(None, _PLAIN_CHARACTERS) == only_separators
-        if is_plain and not any(start in "," + text for start in _DOUBTFUL_STARTS):
+        if is_plain and not any(start in "," + text for start in _POSSIBLE_FORMULA_STARTS):
             yield chunk
         else:
             yield from (csv_line(line).replace(b"\r", b"\n") for line in some)

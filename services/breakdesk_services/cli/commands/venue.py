@@ -54,7 +54,7 @@ SHARE = _Share(0, 1)
 evening_option = click.option("--evening", type=FOLDER, metavar="DIR", help="Write the 400-byte files under DIR/DATE.")
 
 
-class Exchange(NamedTuple):
+class Venue(NamedTuple):
     engine: "Engine"
     securities: Securities
 
@@ -65,8 +65,8 @@ class Exchange(NamedTuple):
             write_evening(folder, self.engine, self.securities, report)
 
 
-def with_exchange(function: Callable[..., R]) -> Callable[..., R]:
-    """Adds the options that set up the engine, and passes them to the command as one argument, `exchange`."""
+def with_venue(function: Callable[..., R]) -> Callable[..., R]:
+    """Adds the options that set up the engine, and passes them to the command as one argument, `venue`."""
 
     @reference_option("--firms", "The clearing firms.", required=True)
     @reference_option("--securities", "The listed symbols.", required=True)
@@ -94,7 +94,7 @@ def with_exchange(function: Callable[..., R]) -> Callable[..., R]:
         level_2 = [firm.upper() for firm in level_2]
         if unknown := [firm for firm in level_2 if not tables.has_firm(firm)]:
             raise Refused(f"--level-2: {unknown[0]} is not in {firms}")
-        return function(exchange=Exchange(Engine(tables, level_2), listed), **rest)
+        return function(venue=Venue(Engine(tables, level_2), listed), **rest)
 
     return command
 
@@ -124,10 +124,10 @@ def command() -> None:
 @click.argument("file", metavar="INPUT")
 @click.option("--out", type=RECORDS_OUTPUT, required=True, help="The file for OCS's messages; `-` is standard output.")
 @click.option("--date", "day", type=DATE, required=True, help="The business day.")
-@with_exchange
+@with_venue
 @evening_option
 @code_page_option
-def run(file: str, out: Path, day: date, exchange: Exchange, evening: Path | None, code_page: str) -> int:
+def run(file: str, out: Path, day: date, venue: Venue, evening: Path | None, code_page: str) -> int:
     """Answer a file of firms' messages as one business day. `-` is standard input."""
     from breakdesk_services.venue import files, inputs
 
@@ -135,9 +135,9 @@ def run(file: str, out: Path, day: date, exchange: Exchange, evening: Path | Non
     findings, day, sent = Findings(), inputs.check_business_day(day), Counter[bool]()
     with opened(file) as source:
         records = progress(files.read_input(source, code_page), "Comparing", None)
-        answers = inputs.answer_file(exchange.engine, source.name, records, day, findings)
+        answers = inputs.answer_file(venue.engine, source.name, records, day, findings)
         files.write_records(out, _tallied(answers, sent))
-    exchange.write_evening(evening, findings)
+    venue.write_evening(evening, findings)
     if str(out) != "-":
         click.echo(f"Wrote {counted(sent.total(), 'message')} to {out}, with {counted(sent[True], 'rejection')}.")
     return findings.exit_status
@@ -153,7 +153,7 @@ def _tallied(messages: Iterable[str], by_rejection: Counter[bool]) -> Iterator[s
 @click.option("--journal", "path", type=FILE, required=True, help="Keeps all input, so that a restart carries on.")
 @click.option("--date", "day", type=DATE, help="Stop the clock on this business day.")
 @click.option("--time", "moment", type=_TIME, metavar="HH:MM", help="And at this time in New York, rather than noon.")
-@with_exchange
+@with_venue
 @evening_option
 @with_faults
 @with_settings(MQ, SERVICE)
@@ -162,7 +162,7 @@ def serve(
     path: Path,
     day: date | None,
     moment: datetime | None,
-    exchange: Exchange,
+    venue: Venue,
     evening: Path | None,
     faults: "Faults",
 ) -> None:
@@ -174,8 +174,8 @@ def serve(
 
     clock, queues = fixed_time(day, moment.time() if moment else None), VenueQueues(settings, faults)
     with closing(InputJournal(path)) as journal:
-        durable = DurableEngine(exchange.engine, journal)
-        VenueServer(settings, durable, queues, clock, lambda: exchange.write_evening(evening, log_finding)).run()
+        durable = DurableEngine(venue.engine, journal)
+        VenueServer(settings, durable, queues, clock, lambda: venue.write_evening(evening, log_finding)).run()
 
 
 @command.command()
@@ -224,8 +224,8 @@ def simulate(
     planned["keeps_executed"] = bool(executions)
     plan, findings = SimulationPlan(inputs.check_business_day(day), faults.seed, **planned), Findings()
     simulator = Simulator(plan)
-    exchange = Exchange(simulator.engine, plan.securities)
-    simulation = Simulation(simulator, faults, days, rate, lambda: exchange.write_evening(evening, findings))
+    venue = Venue(simulator.engine, plan.securities)
+    simulation = Simulation(simulator, faults, days, rate, lambda: venue.write_evening(evening, findings))
     if reference:
         files.write_reference(reference, plan.firms, plan.securities)
     if out:

@@ -79,7 +79,7 @@ INITIATED_BY = "`SUB` after a CUSIP substitution"
 ORIGINATION = "`T` tape, `V` terminal"
 
 
-class TradeTerms(TradeDetail, frozen=True, gc=False):
+class DetailWithTerms(TradeDetail, frozen=True, gc=False):
     broker_reference: Annotated[str, Text(50, 65)] = ""
     transaction_type: Annotated[str, Text(70, 73, "`BUY`, `SELL`, `REPO` or `REVR`")] = ""
     trade_date: Annotated[date | None, UsDate(74, 83)] = None
@@ -93,7 +93,7 @@ class TradeTerms(TradeDetail, frozen=True, gc=False):
     contra: Annotated[str, Text(171, 174, "the other side's participant number")] = ""
 
 
-class SubmittedTerms(TradeTerms, frozen=True, gc=False):
+class SubmittedTerms(DetailWithTerms, frozen=True, gc=False):
     trade_time: Annotated[time | None, Time(190, 195)] = None
     executing_firm: Annotated[str, Text(196, 200)] = ""
     contra_executing_firm: Annotated[str, Text(201, 205)] = ""
@@ -130,7 +130,7 @@ class AcceptedOverflow(RepoOverflow, frozen=True, gc=False):
     initiated_by: Annotated[str, Text(127, 130, INITIATED_BY)] = ""
 
 
-class ModifiedCompared(TradeTerms, frozen=True, gc=False):
+class ModifiedCompared(DetailWithTerms, frozen=True, gc=False):
     reference_modified: Annotated[bool, Flag(181, 181)] = False
     broker_reference_modified: Annotated[bool, Flag(182, 182)] = False
     transaction_type_modified: Annotated[bool, Flag(183, 183)] = False

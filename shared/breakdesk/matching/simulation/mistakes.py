@@ -47,8 +47,7 @@ class Mistake:
     """The side that is right. For a duplicate, the original, which has compared."""
     erring_firm: str
     wrong_control_numbers: tuple[str, ...]
-    settled: bool = False
-    """Someone has since fixed it."""
+    is_fixed: bool = False
 
 
 def draw_cause(random: Random) -> MistakeKind:

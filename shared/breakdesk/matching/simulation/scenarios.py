@@ -30,7 +30,7 @@ class ExecutedTrade(NamedTuple):
 
     @property
     def has_compared(self) -> bool:
-        return not self.mistake or self.mistake.settled or self.mistake.cause is MistakeKind.DUPLICATE
+        return not self.mistake or self.mistake.is_fixed or self.mistake.cause is MistakeKind.DUPLICATE
 
 
 @dataclass
@@ -127,7 +127,7 @@ class Scenarios:
             yield from self._until_noticed()
             if not self._fix_by_specialist(cause, side, entered):
                 self._fix_by_firm(cause, right, entered)
-            mistake.settled = True
+            mistake.is_fixed = True
 
     def _fix_by_firm(self, cause: MistakeKind, right: FirmTrade, entered: list[SubmittedTrade]) -> None:
         if cause not in (MistakeKind.DATE, MistakeKind.DUPLICATE, MistakeKind.SPLIT, MistakeKind.MISSING):
