@@ -73,12 +73,12 @@ def load_archive(settings: Settings, files: Iterable[Path], firms: Firms, report
         published = send_all(settings, topics.raw, records)
         record_uses(settings, uses)
         return published
-    except BrokerUnavailableError as away:
-        raise Refused(f"Kafka does not answer: {away}") from None
+    except BrokerUnavailableError as error:
+        raise Refused(f"Kafka does not answer: {error}") from None
 
 
 def _refuse_unless_empty(settings: Settings, topics: Topics) -> None:
-    """Old days behind newer ones would be folded out of order, and a second load would be archived twice."""
+    """Otherwise old days would be folded after newer ones, and a second load would be archived twice."""
     with kafka_errors(), closing(new_consumer(settings)) as consumer:
         ends = consumer.end_offsets([TopicPartition(topics.raw, number) for number in range(topics.partitions)])
     if any(ends.values()):

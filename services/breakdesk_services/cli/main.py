@@ -80,7 +80,7 @@ def _flush_or_drop_output() -> None:
 
 
 def _drop_output() -> None:
-    """Otherwise Python tries to write it again as it exits, complains, and changes the exit status."""
+    """Discards unwritten output. Otherwise Python would fail on it again at exit, and change the exit status."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 

@@ -184,7 +184,7 @@ class IbmReader(IbmConnection):
     def _drain(self, name: str, limit: int, wait_ms: int) -> Iterator[QueueMessage]:
         options, size = ibmmq.GMO(Options=_GET_OPTIONS, WaitInterval=wait_ms), 0
         for _ in range(limit):
-            descriptor = ibmmq.MD()  # a new one each time: a used one holds the ID of the last message, to match
+            descriptor = ibmmq.MD()  # a used descriptor would match only the last message's ID
             try:
                 data = self.queues[name].get(None, descriptor, options)  # with no length, the buffer grows to fit
             except ibmmq.MQMIError as error:

@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 
 
 class RestartRequired(Exception):
-    """What is in memory can no longer be trusted, but all that is in Kafka can. The message is the cause."""
+    """The state in memory can no longer be trusted, and must be recovered from Kafka. The message is the cause."""
 
 
 class BrokerUnavailableError(Exception):

@@ -22,7 +22,7 @@ NAME = "breakdesk archive"
 FORMAT = 1
 SUFFIX = ".jsonl.gz"
 MARK = re.compile(r'"breakdesk_archive" *:|\{"partition":[0-9]+,"offset":')
-"""Matches a record too, so that a file that has lost its header is not taken for a capture of the messages in it."""
+"""Matches a record as well as the header. Otherwise a file that lost its header would pass for an OCS capture."""
 LONGEST_LINE = 64 << 20
 """Kafka's largest record, with every byte escaped."""
 MAX_BLOCK_LINES = 500_000
@@ -151,7 +151,7 @@ def _members(file: IO[bytes]) -> Iterator[tuple[bytes, int]]:
 
 
 def _lines(source: Source, encoding: str) -> Iterator[bytes]:
-    """As they were written, though the file be unzipped and saved again. JSON escapes a line end in a value."""
+    """The lines as they were written, even if the file was unzipped and saved again. No JSON value has a line end."""
     texts = decode_chunks(without_final_ctrl_z(source.chunks(), encoding), encoding)
     too_long = f"{source.name}: a line is over {LONGEST_LINE >> 20} MB, so this is no archive"
     lines = lines_of((text.replace("\r", "\n") for text in texts), LONGEST_LINE, too_long)

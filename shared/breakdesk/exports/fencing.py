@@ -47,7 +47,7 @@ def check_not_fenced(drafts: Path | None) -> None:
 
 
 def remove(path: Path, drafts: Path | None) -> None:
-    """Removes the file if it is there. With `drafts` it goes by way of that folder, so a fenced writer cannot."""
+    """Removes the file if it is there. It is first moved into `drafts`, if given, which fails for a fenced writer."""
     with suppress(FileNotFoundError):
         (path.rename(drafts / path.name) if drafts else path).unlink()
     check_not_fenced(drafts)

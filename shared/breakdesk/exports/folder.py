@@ -35,7 +35,7 @@ class Folder:
     securities: Securities = field(default_factory=dict)
     packing: Packing = field(default_factory=Packing)
     drafts: Path | None = None
-    """For a writer that can be fenced."""
+    """Where files are written before they are renamed into place. Set only for a writer that can be fenced."""
     record_cache: dict[tuple[str, str], dict[bytes, bytes]] | None = None
     """For a sink, which writes mostly the same rows every second: by firm and product, the last rows and records."""
 
@@ -101,7 +101,7 @@ class Folder:
 
 
 def refuse_a_sinks_folder(path: Path) -> None:
-    """For any other writer, which would replace the sink's files or its frozen copies with those of another book."""
+    """Any other writer calls this first, or it would replace a sink's files or frozen copies with another book's."""
     resolved = path.resolve()
     above_frozen = (folder.parent for folder in (resolved, *resolved.parents) if folder.name == FROZEN_FOLDER)
     for folder in resolved, *above_frozen:

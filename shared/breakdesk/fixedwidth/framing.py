@@ -90,7 +90,7 @@ Piece = tuple[str, bool]  # a record's text, and whether it is whole
 
 
 def fit(text: str, form: Format, is_utf_8: bool = False) -> Piece:
-    """One record whose end is known, padded or trimmed to the format's length if only blanks are at stake."""
+    """One record whose end is known, padded or trimmed to the format's length if only blanks are missing or extra."""
     if len(text) == form.length:
         return text, True
     # The sender may have counted bytes of UTF-8. A final blank shows that nothing was trimmed, so then the byte

@@ -63,7 +63,7 @@ class Layout(Generic[R]):
         return self._slices[name]
 
     def pattern(self, **patterns: str) -> re.Pattern[str]:
-        """A regular expression that asks this of these fields, and nothing of the others. Each must fill its field."""
+        """A regular expression for a record whose named fields match these patterns. Each must fill its field."""
         expression, column = "", 1
         for name in sorted(patterns, key=lambda name: self.fields[name].first):
             field = self.fields[name]
@@ -91,7 +91,7 @@ class Layout(Generic[R]):
 
     def reader(self, *names: str) -> Callable[[str], list[Any]]:
         """A function that reads only these fields, for a caller that needs a few of them fast."""
-        cut = itemgetter(*(self._slices[name] for name in names), slice(0))  # the extra keeps one field a tuple
+        cut = itemgetter(*(self._slices[name] for name in names), slice(0))  # a tuple even if there is one field
         conversions = [(place, self._readers[name]) for place, name in enumerate(names) if name in self._readers]
 
         def read(text: str) -> list[Any]:
@@ -201,7 +201,7 @@ class Layout(Generic[R]):
         for _, field in fields:
             template, column = f"{template}{' ' * (field.first - column)}%-{field.width}s", field.last + 1
         template += " " * (self.length + 1 - column)
-        take = attrgetter(*(name for name, _ in fields), "__class__")  # the extra keeps one field a tuple
+        take = attrgetter(*(name for name, _ in fields), "__class__")  # a tuple even if there is one field
         conversions = [
             (place, field.write if field.secret else lru_cache(_REMEMBERED_VALUES)(field.write))
             for place, (_, field) in enumerate(fields)

@@ -104,7 +104,7 @@ def command(
 
 
 def _tie_out(context: RequestContext, firms: list[str], session: date | None) -> None:
-    """A running desk does this by itself, but there may be none."""
+    """Brings the stored tie-outs up to date. A running desk would, but there may be none."""
     for firm, day in outdated_days(context):
         if session in (None, day) and (firm in firms or not firms):
             update_day(context, firm, day)

@@ -47,8 +47,8 @@ def publish_files(files: tuple[str, ...], firm: str, profile: Profile, settings:
     for name in files:
         try:
             records = publish(settings, _records(name, firm, profile, findings), printable(Path(name).name))
-        except BrokerUnavailableError as away:
-            raise Refused(f"Kafka does not answer: {away}") from None
+        except BrokerUnavailableError as error:
+            raise Refused(f"Kafka does not answer: {error}") from None
         click.echo(f"Published {counted(records, 'raw record')} from {printable(name)}.")
     return findings.exit_status
 
@@ -68,7 +68,7 @@ def watch(folder: Path, firm: str, profile: Profile, state: Path | None, setting
 
 
 def _take(firm: str, profile: Profile, settings: Settings, path: Path) -> str:
-    """A file that cannot be read must not stop the service. Kafka's refusals do."""
+    """An unreadable file is logged and the service goes on. A refusal by Kafka is raised, and stops it."""
     from breakdesk_services.kafka.raw_publisher import publish
 
     outcome = "clean"

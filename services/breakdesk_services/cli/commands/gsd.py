@@ -72,8 +72,8 @@ def publish_files(files: tuple[str, ...], out: Path | None, code_page: str, sett
     for name in files:
         try:
             records = _publish(name, code_page, out, findings, settings)
-        except BrokerUnavailableError as away:
-            raise Refused(f"Kafka does not answer: {away}") from None
+        except BrokerUnavailableError as error:
+            raise Refused(f"Kafka does not answer: {error}") from None
         click.echo(f"Published {counted(records, 'raw record')} from {printable(name)}.")
     return findings.exit_status
 
@@ -93,7 +93,7 @@ def watch(folder: Path, out: Path | None, state: Path | None, code_page: str, se
 
 
 def _take(path: Path, code_page: str, out: Path | None, settings: Settings) -> str:
-    """Something that is no GSD file must not stop the service. Kafka's refusals do."""
+    """A file that is not GSD's is logged and the service goes on. A refusal by Kafka is raised, and stops it."""
     try:
         next(_items(path, code_page, None, lambda finding: None), None)
     except (Refused, OSError) as cause:

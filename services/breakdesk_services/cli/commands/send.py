@@ -49,8 +49,8 @@ def command(settings: Settings, files: tuple[str, ...], session: date | None, ra
                 sent += len(batch)
                 if (batch := list(itertools.islice(texts, size))) and rate:
                     time.sleep(max(started + sent / rate - time.monotonic(), 0))
-    except BrokerUnavailableError as away:
-        raise Refused(f"{away}; {counted(sent, 'message')} sent, and sending them again is harmless") from None
+    except BrokerUnavailableError as error:
+        raise Refused(f"{error}; {counted(sent, 'message')} sent, and sending them again is harmless") from None
     click.echo(f"Sent {counted(sent, 'message')} to {queue}.")
     return findings.exit_status
 

@@ -197,7 +197,7 @@ def _load_history(checker: SpecialistChecker, given: dict[str, Any]) -> list[Mar
 
 
 def _records(source: Source, code_page: str) -> Iterator[Record]:
-    """An empty file is the way to say that there are none."""
+    """An empty file is allowed, since it is how the user says that there are no such records."""
     return iter(()) if is_empty(source) else records_of(source, SPECIALIST_FILE, code_page)
 
 

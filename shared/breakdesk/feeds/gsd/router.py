@@ -89,7 +89,7 @@ class TradeRouter:
         stored = max((self._trade(day, name) for day in dates), key=len, default=())
         before, after, start = _with_record(stored, record)
         closures, references = closures_in(after, start), list(references_in(after, start))
-        # Withdraw first. If a crash came between adding the record and this, a redelivery would not withdraw.
+        # Withdraw before adding the record: once it is added, a redelivery after a crash would skip this.
         for closure in closures_in(before, start):
             if closure not in closures:
                 yield from self._withdraw(closure)

@@ -16,7 +16,7 @@ SHORT_SALES = frozenset("2C")
 CASH_OUT = frozenset("036BCEF")
 """The sides on which the account pays: purchases, and cancelled sales."""
 ABROAD = frozenset("LMNOTZ")
-"""Exchanges that need keep neither New York's hours nor its holidays. `Z` is any other."""
+"""Exchanges to which New York's hours and holidays may not apply. `Z` is any other."""
 
 _STATE_NAMES = (
     "AL alabama, AK alaska, AZ arizona, AR arkansas, CA california, CO colorado, CT connecticut, DE delaware, "

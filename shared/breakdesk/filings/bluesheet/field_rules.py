@@ -102,7 +102,7 @@ class _RecordPatterns(NamedTuple):
     """Matches a missing record, or one in which every field that has a pattern is valid."""
     unscreened: list[str]
     """The fields that have no pattern."""
-    doubtful: re.Pattern[str]
+    capturing: re.Pattern[str]
     """Matches any record. It has a group for each field, which captures the value unless that is surely valid."""
 
 
@@ -130,7 +130,7 @@ class FieldRules:
 
     def faults(self, code: str, text: str) -> list[Finding]:
         record, checks = self._layout.records[code], self._checks[code]
-        match = code in self._patterns and self._patterns[code].doubtful.fullmatch(text)
+        match = code in self._patterns and self._patterns[code].capturing.fullmatch(text)
         values = match.groups() if match else [text[record.slice(name)] for name in checks]
         pairs = zip(checks.values(), values, strict=True)
         found = [finding for check, value in pairs if value is not None for finding in check(value)]
@@ -147,15 +147,15 @@ class FieldRules:
         self._patterns[code] = self._record_patterns(code)
 
     def _record_patterns(self, code: str) -> _RecordPatterns:
-        valid, doubtful, unscreened = ".", ".", []
+        valid, capturing, unscreened = ".", ".", []
         for name in self._checks[code]:
             field = self._layout.fields[name]
             pattern, anything = self._field_pattern(name, field), f".{{{field.width}}}"
             valid += pattern or anything
-            doubtful += f"(?:{pattern}|({anything}))" if pattern else f"({anything})"
+            capturing += f"(?:{pattern}|({anything}))" if pattern else f"({anything})"
             if not pattern:
                 unscreened.append(name)
-        return _RecordPatterns(re.compile(valid + "|"), unscreened, re.compile(doubtful, re.DOTALL))
+        return _RecordPatterns(re.compile(valid + "|"), unscreened, re.compile(capturing, re.DOTALL))
 
     def _field_pattern(self, name: str, field: Field) -> str | None:
         width, test = field.width, self._tests.get(name)

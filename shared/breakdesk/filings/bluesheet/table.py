@@ -24,7 +24,7 @@ from breakdesk.tables.values import ParseOptions
 from breakdesk.tables.writer import csv_line
 
 ADDRESS_PARTS = ("name", "address", "address_2", "city", "country")
-"""Columns that are no fields. They are laid out over the six name and address lines."""
+"""Columns that are not fields of the layout. They are laid out over the six name and address lines."""
 EXTRA_COLUMNS = (*ADDRESS_PARTS, "accounts_key")
 FREE_TEXT = ("short_name", "employer", *ADDRESS_LINES, *ADDRESS_PARTS)
 

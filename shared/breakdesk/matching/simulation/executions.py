@@ -39,7 +39,7 @@ class PlantedBreak(NamedTuple):
 
 def firm_records(plan: SimulationPlan, executed: Iterable[ExecutedTrade]) -> dict[str, "FirmRecords"]:
     """The same plan always gives the same records, and a longer run only adds to them."""
-    random = Random(f"executions {plan.seed}")  # its own, so that OCS's messages are the same with these as without
+    random = Random(f"executions {plan.seed}")  # a separate generator, so that it does not alter OCS's messages
     market = SimulatedMarket(random, plan.firms, plan.securities)
     records = {firm: FirmRecords(firm, plan, market, random) for firm in market.firms}
     for one in executed:
