@@ -79,6 +79,12 @@ def test_the_samples_have_the_same_breaks_as_from_the_command(ana, capsys):
     assert len(list(csv.DictReader(ana.get("/tieout/export").text.splitlines()))) == len(expected)
 
 
+def test_a_very_large_break_counts_whole_in_the_total(ana):
+    load(ana, table("1 BOND 200000000 99", "2 ACME 1 1", "3 BOLT 3 0.07"))
+    load(ana, table("2 ACME 1 1"), "cleared.csv", source="cleared")
+    assert ana.read("tieout")["at_stake"] == "19800000000.21"
+
+
 def test_a_trade_that_two_sources_dispute_is_one_break_and_nothing_of_ocs_changes(scene, ana):
     compare(scene), scene.add(symbol="BOLT")
     before = ana.read("breaks")

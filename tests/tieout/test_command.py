@@ -86,6 +86,15 @@ def test_files_written_keep_text_as_text(breakdesk, tmp_path):
     assert ("Money", 1000, 1009, -9) in workbook["Summary"].values
 
 
+def test_a_row_with_a_cell_too_many_is_a_finding_and_the_rest_is_tied_out(breakdesk, tmp_path):
+    good = "trade_date,side,symbol,quantity,price\n2026-03-05,buy,ACME,100,1.5\n"
+    (tmp_path / "ours.csv").write_text(good + "2026-03-05,buy,BOLT,1,000,1.5\n")
+    (tmp_path / "theirs.csv").write_text(good)
+    result = breakdesk("tieout", "--ours", tmp_path / "ours.csv", "--theirs", tmp_path / "theirs.csv", "--json")
+    assert (result.returncode, json.loads(result.stdout)["matched"]) == (1, {"ours": 1, "theirs": 1})
+    assert "ours.csv, line 3: more cells than the header has columns" in result.stderr
+
+
 def test_an_unreadable_row_is_a_finding_even_with_no_break(breakdesk, tmp_path):
     good = HEADER + "1,2026-03-09,buy,ACME,100,10,ELM\n"
     (tmp_path / "ours.csv").write_text(good + "2,2026-03-09,buy,ACME,many,10,ELM\n")

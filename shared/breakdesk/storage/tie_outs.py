@@ -109,9 +109,12 @@ class TieOuts(Repository):
 
     def totals(self, matching: Condition, *group: str) -> Sequence[Any]:
         """The group's columns, then the number of breaks, their cents at stake, and the highest `found_after`."""
-        by, cents = [breaks.c[name] for name in group], func.sum(breaks.c.at_stake_cents)
-        figures = func.count(), func.coalesce(cents, 0), func.coalesce(func.max(breaks.c.found_after), 0)
-        return self.database.rows(select(*by, *figures).select_from(breaks).where(matching).group_by(*by))
+        by, cents = [breaks.c[name] for name in group], breaks.c.at_stake_cents
+        # A plain sum could pass 64 bits, so the high and the low digits are added up apart.
+        sums = (func.coalesce(func.sum(part), 0) for part in (cents // 10**9, cents % 10**9))
+        figures = func.count(), *sums, func.coalesce(func.max(breaks.c.found_after), 0)
+        rows = self.database.rows(select(*by, *figures).select_from(breaks).where(matching).group_by(*by))
+        return [(*names, count, int(high) * 10**9 + int(low), after) for *names, count, high, low, after in rows]
 
 
 class Profiles(Repository):

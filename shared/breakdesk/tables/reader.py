@@ -152,9 +152,11 @@ class TableReader:
                 self._reject(line, _TOO_MANY_CELLS.format(""))
                 continue
             if counts and (fault := counts.fault(line, len(cells))):
-                self._reject(*fault)
-                if fault[0] == line:
+                faulty_line, problem = fault
+                if faulty_line == line:
+                    self._reject(line, problem)
                     continue
+                self._reject(faulty_line, problem + (" That row was read as it stands" if self._bad_row else ""))
             cells += [""] * (width - len(cells))
             row = {name: cells[position] for name, position in positions.items()}
             if unnamed:

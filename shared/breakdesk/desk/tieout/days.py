@@ -30,7 +30,7 @@ SOURCE_NAMES = {"blotter": "Blotter", "drop-copy": "Drop copy", BOOK: "OCS", "cl
 MAX_BREAKS = 20_000
 """Of one firm's day. Those with less at stake are only counted."""
 _MAX_FINDINGS = 100
-_MAX_CENTS = 2**40  # only for ranking and sums, which must stay within 64 bits
+_MAX_CENTS = 2**62  # the column has 64 bits
 
 _decode_break = msgspec.json.Decoder(StoredBreak).decode
 

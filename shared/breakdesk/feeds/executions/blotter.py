@@ -226,7 +226,7 @@ def read_blotter(
     """The table's executions, some at a time. Every row is one, even if it repeats another."""
     options = parse_options(profile, source)
     sheet = str(profile.options["sheet"]) if "sheet" in profile.options else None
-    table = TableReader(source, REQUIRED, sheet, profile=profile, optional=OPTIONAL, synonyms=SYNONYMS)
+    table = TableReader(source, REQUIRED, sheet, profile=profile, optional=OPTIONAL, synonyms=SYNONYMS, bad_row=report)
     profile.check_headings(source.name, table.headings)
     if not profile.file:
         _warn_of_unused_headings(source, table)
