@@ -56,6 +56,7 @@ def test_nothing_goes_if_our_side_changed_while_it_awaited_approval(scene, ana, 
     scene.enter("ALDR", "change", equity(quantity=30_000), equity(quantity=30_000, price="40.30"), OURS)
     pat.post(f"acts/{halves[0]}/approve")
     assert (states(ana, halves), scene.sent) == (["not sent", "not sent"], [])
+    assert ana.read("status")["acts_needing_attention"] == 0
 
 
 def test_our_side_stays_if_the_stamp_is_not_answered(scene, ana):
@@ -75,6 +76,23 @@ def test_a_half_that_failed_is_shown(scene, ana):
     panel = ana.get("/break", subject=row_id(OURS)).text
     assert f"We stamped theirs, {THEIRS}; delete ours." in panel
     assert all("Only half is done" in text for text in (panel, ana.get(f"/acts/{halves[0]}").text))
+
+
+@pytest.mark.parametrize("failure", ["not sent", "rejected", "late stamp"])
+def test_a_half_that_failed_counts_in_the_badge_until_our_side_is_gone(scene, ana, failure):
+    scene.answering = False
+    halves = accept(scene, ana)
+    scene.now += timedelta(minutes={"not sent": 3, "rejected": 0, "late stamp": 2}[failure])
+    if failure == "late stamp":
+        assert states(ana, halves) == ["outcome unknown", "not sent"]
+    if failure == "rejected":  # OCS has other terms for our side than the book has
+        scene.enter("ALDR", "change", equity(), equity(price="40.30"), OURS, lost=True)
+    scene.answer(), scene.answer()
+    assert states(ana, halves) == ["accepted", "rejected" if failure == "rejected" else "not sent"]
+    assert ana.read("status")["acts_needing_attention"] == 1
+    assert "Only half is done" in ana.get("/acts").text
+    scene.enter("ALDR", "delete", equity(price="40.30" if failure == "rejected" else "40.25"), OURS)
+    assert ana.read("status")["acts_needing_attention"] == 0
 
 
 def test_only_the_other_side_of_the_same_dispute_can_go_with_a_stamp(scene, ana):

@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 
 from tests.desk.scene import equity, row_id
 from tests.desk.test_acts import LARGE, NEW_SIDE, OURS
+from tests.desk.test_tieout import load, table
 
 
 def compared(scene):
@@ -132,3 +133,53 @@ def test_new_side_keeps_its_terms_when_the_firm_or_product_changes(scene, ana, v
         "sell 700 BOLT at 9.50 with CEDR, net money 6,650.00, traded 2026-03-04"
     )
     assert scene.sent[-1][0][41:45] == "BRCH"
+
+
+TYPED_REVERSAL = NEW_SIDE | {"quantity": "500", "reversal": "r"}
+
+
+def warnings_of_typed(caller, **terms):
+    warnings = caller.act("add", firm="ALDR", terms=TYPED_REVERSAL | terms)["warnings"]
+    return " ".join(words for words in warnings if "is blank" not in words)
+
+
+def test_a_reversal_typed_as_a_new_side_is_checked_too(scene, ana):
+    compared(scene)
+    assert "no compared trade with these terms" in warnings_of_typed(ana, side="sell")
+    assert warnings_of_typed(ana) == ""
+    assert "has a reversal already" in warnings_of_typed(ana)
+    assert "the wrong one has been reversed" in warnings_of_typed(ana, reversal="C")
+
+
+def test_a_typed_reversal_and_one_from_the_history_know_of_each_other(scene, ana, pat):
+    part, _ = row_id(scene.add(**LARGE), "C1"), scene.add("BRCH", "ALDR", **LARGE)
+    typed = ana.act("add", firm="ALDR", terms=TYPED_REVERSAL | {"quantity": "30000"})["reference"]
+    assert f"ana's reversal of these terms, {typed}, is awaiting approval" in form(ana, "reversal", part)
+    from_history = ana.act("reversal", part)["reference"]
+    assert f"{from_history}, is awaiting approval" in warnings_of_typed(ana, quantity="30000")
+    pat.post(f"acts/{from_history}/approve")
+    assert (pat.post(f"acts/{typed}/approve").json()["state"], len(scene.sent)) == ("not sent", 1)
+
+
+def test_the_form_shows_a_typed_reversals_warning_before_it_sends(scene, ana):
+    scene.add()
+
+    def send(shown):
+        fields = {"once": "one form", "kind": "add", "firm": "ALDR"}
+        fields["warnings_seen"] = re.search('name="warnings_seen" value="(.*?)"', shown)[1]
+        fields |= {f"terms.{name}": text for name, text in TYPED_REVERSAL.items()}
+        return ana.client.post("/acts", data=fields, headers=ana.headers).text
+
+    warned = send(form(ana, "add"))
+    assert ("no compared trade with these terms" in warned, scene.sent) == (True, [])
+    send(warned)
+    assert len(scene.sent) == 1
+
+
+@pytest.mark.parametrize(("executed_at", "warned"), [("40.25", {"stamp", "change"}), ("40.35", {"dk"}), ("41", set())])
+def test_an_act_that_goes_against_our_blotter_is_warned_of(scene, ana, executed_at, warned):
+    ours, theirs = row_id(scene.add()), row_id(scene.add("BRCH", "ALDR", price="40.35"), "A")
+    load(ana, table(f"E1 ACME 500 {executed_at}"))
+    acts = {"stamp": theirs, "dk": theirs, "change": ours, "delete": ours}
+    assert {kind for kind, subject in acts.items() if "agrees with our blotter" in form(ana, kind, subject)} == warned
+    assert ('class="primary"' in ana.get("/break", subject=ours).text) == ("change" not in warned)

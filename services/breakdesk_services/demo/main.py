@@ -35,13 +35,13 @@ FIRM, EARLIER_DAYS, STARTS_AT = "ALDR", 5, time(14)
 
 _HOST, _MARKER = "127.0.0.1", ".demo"
 _OWN_FILES = "book.db*", "firms.csv", "securities.csv", EVENING, EXECUTIONS, SINK, LOGS
-_NO_APPROVAL = Decimal(10**12)  # the newcomer is alone, so nobody could approve
+_NO_APPROVAL = Decimal("Infinity")  # the newcomer is alone, so nobody could approve
 _WELCOME = """\
 Open this link, which logs you in:
 
     {link}
 
-You are at {firm}, at {now:%H:%M} on {now:%A %B %d}. Choose a dispute over a price or a quantity.
+You are at {firm}, at {now:%H:%M} on {now:%A %B %d}. Choose a dispute where their side agrees with our blotter.
 Press "Accept theirs" and send it: the exchange answers, and the trade compares.
 
 For the API, send the header `Authorization: Bearer` with this token:

@@ -2,12 +2,13 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
-from sqlalchemy import ColumnElement, and_, bindparam, func, select
+from sqlalchemy import ColumnElement, and_, bindparam, exists, func, select
 
 from breakdesk.storage.database import Condition, Repository, among, of_firms
-from breakdesk.storage.tables import acts
+from breakdesk.storage.tables import acts, dispute_rows
 
 _TO_APPROVE, _UNKNOWN = "awaiting approval", "outcome unknown"
+_ACCEPTED, _FAILED = "accepted", ("rejected", "not sent")
 _SEARCHED_FIELDS = "reference", "summary", "outcome", "trade"
 _ON_SUBJECT = select(acts.c.act).where(acts.c.subject == bindparam("subject", "")).order_by(acts.c.number.desc())
 
@@ -66,9 +67,25 @@ class Acts(Repository):
         return text
 
     def _needs_attention(self) -> Condition:
-        """It awaits approval, or its outcome is unknown and nobody has checked it."""
+        """It awaits approval, its outcome is unknown and nobody has checked it, or it is half done."""
         is_unchecked = func.coalesce(self.database.json_field(acts.c.act, "checked"), "") == ""
-        return (acts.c.state == _TO_APPROVE) | ((acts.c.state == _UNKNOWN) & is_unchecked)
+        return (acts.c.state == _TO_APPROVE) | ((acts.c.state == _UNKNOWN) & is_unchecked) | self._is_failed_half()
+
+    def _is_failed_half(self) -> Condition:
+        """The delete of an "accept theirs" that left our side open beside the stamped trade.
+
+        Its stamp is the act with the number before its own.
+        """
+        stamp, field = acts.alias(), self.database.json_field
+        is_its_stamp = (
+            stamp.c.number == acts.c.number - 1,
+            field(stamp.c.act, "reference") == field(acts.c.act, "other_half"),
+        )
+        return and_(
+            acts.c.state.in_(_FAILED),
+            exists().where(*is_its_stamp, stamp.c.state == _ACCEPTED),
+            exists().where(dispute_rows.c.id == acts.c.subject, dispute_rows.c.resolution.is_(None)),
+        )
 
     def _count(self, condition: Condition) -> int:
         return int(self.database.value(select(func.count()).select_from(acts).where(condition)))

@@ -140,7 +140,7 @@ def _form(context: RequestContext, asked: ActRequest, faults: dict[str, str] | N
     product = row.product if row else asked.product
     if product not in forms.TRADE_TYPES:
         raise NotFound(f"no message can be sent for {product}")
-    warnings = checks.check(context, asked.kind, asked.firm, asked.subject, row)
+    warnings = workflow.warnings_for(context, asked, row)
     ours = checks.side_to_delete(context, asked.kind, asked.subject, asked.and_delete) if asked.and_delete else None
     return fragment(
         "dialogs/act",

@@ -9,6 +9,8 @@ from breakdesk.desk.acts.records import ADDS, IN_PROGRESS, LATE_ANSWER_WINDOW, A
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.errors import Invalid, NotFound
 from breakdesk.desk.row_ids import row_named, version_of
+from breakdesk.desk.tieout.days import SOURCE_NAMES
+from breakdesk.desk.tieout.ocs import executed
 from breakdesk.feeds.ocs.fold import row_added_by
 from breakdesk.findings import Refused
 from breakdesk.reconciliation.candidates import pairs
@@ -26,6 +28,21 @@ def check(context: RequestContext, kind: ActKind, firm: str, subject: str, row: 
     return _check_row(context, kind, subject, row) if row else _check_new_side(context, firm)
 
 
+def check_terms(context: RequestContext, kind: ActKind, row: Row | None, message: str) -> list[str]:
+    """The warnings for an add that was marked by hand as a reversal or a correction.
+
+    It is never refused, since it is the one way to reverse a trade that the book has lost or pruned.
+    """
+    if kind is not ActKind.ADD:
+        return []
+    added = row_added_by(message)
+    if not _mark(added) or (row and _mark(row) == _mark(added)):  # the contra's advisory had the mark already
+        return []
+    if _mark(added) == "C":
+        return ["A correction is a new trade. Make sure that the wrong one has been reversed."]
+    return [*_typed_reversal(context, added), *_reversals_under_way(context, added)]
+
+
 def side_to_delete(context: RequestContext, kind: ActKind, theirs: str, ours: str) -> Row:
     """Our side for "accept theirs". Raises Refused unless it and theirs are the whole of one dispute."""
     if kind is not ActKind.STAMP:
@@ -40,7 +57,9 @@ def side_to_delete(context: RequestContext, kind: ActKind, theirs: str, ours: st
 def why_outdated(context: RequestContext, act: Act) -> str:
     """Why an act that waited for approval must not be sent any more. Empty if it can be."""
     if not act.version:
-        return ""
+        added = row_added_by(act.text)
+        is_new = _mark(added) == "R" and any(words not in act.warnings for words in _typed_reversal(context, added))
+        return "This trade or its reversals changed while the act waited for approval." if is_new else ""
     row = _row_of(context, act)
     if row is None or version_of(row) != act.version:
         return "The row changed while the act waited for approval."
@@ -75,10 +94,13 @@ def _check_row(context: RequestContext, kind: ActKind, subject: str, row: Row) -
     warnings = list(_earlier_acts(context, kind, subject))
     if kind is ActKind.REVERSAL:
         warnings += _earlier_reversals(_with_same_terms(context, row), row)
+        warnings += _reversals_under_way(context, row, besides=subject)
     if kind is ActKind.CORRECTION:
         warnings += _missing_reversal(_with_same_terms(context, row))
     if kind in _CAN_COMPARE:
         warnings += _acts_on_other_side(context, subject, row)
+    if kind in (ActKind.STAMP, ActKind.CHANGE, ActKind.DK):
+        warnings += _against_our_executions(context, kind, subject)
     return warnings
 
 
@@ -120,6 +142,39 @@ def _earlier_reversals(alike: list[Row], part: Row) -> Iterator[str]:
         if row.cua is Cua.ADVISORY:
             advice = "We refused it" if row.refusal else "Stamp it instead"
             yield f"{part.contra} has entered a reversal of these terms already, {row.control_number}. {advice}."
+
+
+def _typed_reversal(context: RequestContext, added: Row) -> list[str]:
+    alike = _with_same_terms(context, added)
+    if not any(row.cua is Cua.COMPARED and _mark(row) != "R" for row in alike):
+        return ["The book has no compared trade with these terms. A reversal repeats its trade's, the side too."]
+    try:
+        return list(_earlier_reversals(alike, added))
+    except Refused:
+        return ["This trade has a reversal already. OCS would take this one too, and undo the trade twice."]
+
+
+def _reversals_under_way(context: RequestContext, part: Row, besides: str = "") -> Iterator[str]:
+    """The book does not have these yet. `besides` is a row whose own acts have been checked."""
+    for act in _unanswered_acts(context, part.firm):
+        if act.kind in ADDS and act.subject != besides:
+            added = row_added_by(act.text)
+            if _mark(added) == "R" and _terms(added) == _terms(part):
+                yield f"{act.by}'s reversal of these terms, {act.reference}, {_progress(act)}."
+
+
+def _against_our_executions(context: RequestContext, kind: ActKind, subject: str) -> Iterator[str]:
+    stored = context.journal.disputes
+    dispute = stored.of_row(subject)
+    sides = [one.row for one in stored.rows_of([dispute.id])[dispute.id] if not one.resolution] if dispute else []
+    if not sides or not (found := executed(context, sides)):
+        return
+    source = SOURCE_NAMES[found.source].lower()
+    if kind is ActKind.DK:
+        if found.theirs_agrees and not found.ours_agrees:
+            yield f"Their side agrees with our {source}, so we do know this trade."
+    elif found.ours_agrees and found.theirs_agrees is False:
+        yield f"Our side agrees with our {source}, and theirs does not. If we take their terms, it will not tie out."
 
 
 def _missing_reversal(alike: list[Row]) -> Iterator[str]:
@@ -169,11 +224,14 @@ def _progress(act: Act) -> str:
 
 
 def _with_same_terms(context: RequestContext, part: Row) -> list[Row]:
-    """The firm's rows, open or compared, that have the part's terms. The part is among them."""
+    """The firm's rows, open or compared, that have the part's terms. A stored part is among them."""
     keys = context.store.search.keys_with_terms(part)
     rows = (row for key in keys for row in context.store.trade(key).rows)
-    names = "side", "symbol", "price", "quantity", "contra"
-    return [row for row in rows if all(getattr(row, name) == getattr(part, name) for name in names)]
+    return [row for row in rows if _terms(row) == _terms(part)]
+
+
+def _terms(row: Row) -> tuple[object, ...]:
+    return row.product, row.trade_date, row.side, row.symbol, row.price, row.quantity, row.contra
 
 
 def _mark(row: Row) -> str:

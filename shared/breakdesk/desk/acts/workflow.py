@@ -61,11 +61,11 @@ def ask(context: RequestContext, asked: ActRequest) -> Act:
         asked = msgspec.structs.replace(asked, firm=context.options.firms.alpha(asked.firm.upper()))  # as OCS answers
         context.user.must_be(Role.ANALYST, row.firm if row else asked.firm)
         hours = _open_window(context)
-        warnings = checks.check(context, asked.kind, asked.firm, asked.subject, row)
+        warnings = warnings_for(context, asked, row)
         if row and asked.version and asked.version != version_of(row):
             raise Refused("the row has changed since you opened it; look at it again")
         if warnings and asked.warnings_seen not in ("", checks.digest(warnings)):
-            raise Invalid(warnings="these have changed since you opened the form; read them before you send it")
+            raise Invalid(warnings="there are new ones above. Read them, and send it again if it is right")
         number = records.next_number(journal, context.now)
         act = _drafted(
             context, asked, row, hours, warnings, records.reference_of(context.options.sequence_prefix, number)
@@ -83,6 +83,17 @@ def ask(context: RequestContext, asked: ActRequest) -> Act:
             return act
         act = _release(context, act, hours)
     return _send(context, act)
+
+
+def warnings_for(context: RequestContext, asked: ActRequest, row: Row | None) -> list[str]:
+    """What the form shows before the act is sent. Raises Refused if it must not be."""
+    warnings = checks.check(context, asked.kind, asked.firm, asked.subject, row)
+    product, firm = (row.product, row.firm) if row else (asked.product, asked.firm)
+    try:
+        draft = messages.draft(context, asked.kind, firm, product, row, asked.terms, window(context).today, "DRAFT")
+    except Invalid:  # the terms are still being typed, and their faults are named when they are sent
+        return warnings
+    return warnings + checks.check_terms(context, asked.kind, row, draft.text)
 
 
 def approve(context: RequestContext, reference: str) -> Act:
