@@ -27,10 +27,12 @@ def test_a_newcomer_follows_the_link_and_the_printed_advice(demo):
     with chromium() as browser:
         page = browser.new_page()
         page.goto(demo.link)
-        row = page.locator("tr[data-subject]", has_text="quantity").first
-        first = row.get_attribute("data-subject")
-        row.get_by_text("quantity").click()
+        disputes = demo.api("disputes", cause="quantity")["disputes"]
+        panels = {one["id"]: demo.client.get("/break", params={"subject": one["id"]}).text for one in disputes}
+        first = next(name for name, panel in panels.items() if "Their side agrees with our blotter" in panel)
+        page.locator(f'tr[data-subject="{first}"]').get_by_text("quantity").click()
         page.get_by_role("button", name="Accept theirs").click()
+        expect(page.locator("#dialog footer")).not_to_contain_text("second person")
         page.locator("#dialog button.primary").click()
         expect(page.locator("#dialog")).to_contain_text("The trade has compared.")
         expect(page.locator(f'tr[data-subject="{first}"]')).to_have_count(0)
@@ -49,6 +51,9 @@ def test_it_has_one_firm_earlier_days_that_agree_and_a_day_in_progress(demo):
     assert {one["row"]["firm"] for one in breaks} == {"ALDR"}
     assert {0, 1} <= {one["age"] for one in breaks}
     assert (status["window"]["off"], status["missing_messages"]) == ("", 0)
+    chased = demo.api("disputes", chase="due", owner="ana")["disputes"][0]
+    draft = demo.client.get("/statement", params={"firm": "ALDR", "contra": chased["contra"], "form": "eml"})
+    assert f"<breaks@{chased['contra'].lower()}.example>" in draft.text
     sessions = sorted(path.name for path in (demo.folder / "evening").iterdir())
     assert len(sessions) == 5
     for session in sessions:

@@ -31,7 +31,7 @@ def test_a_break_is_found_owned_and_fixed_from_the_keyboard(scene, visit):
     page.keyboard.press("Enter")
     expect(page.locator("#dialog")).to_contain_text("Change pending")
     page.keyboard.press("Escape")
-    expect(page.locator("tr[aria-current] .tag")).to_have_text("pending")
+    expect(page.locator("tr[aria-current] .tag")).to_have_text("Change pending")
     scene.answer()
     expect(panel).to_contain_text("The trade has compared.")
     expect(page.locator(ROWS)).to_have_count(1)

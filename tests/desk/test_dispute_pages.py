@@ -101,3 +101,14 @@ def test_dates_can_be_typed_and_a_half_typed_one_stops_no_filter(scene, visit):
     page.get_by_label("As at Good Night on").press_sequentially("03052026", delay=40)
     expect(page.locator("#figures")).to_contain_text("as at Good Night on 2026-03-05")
     expect(page).to_have_url(re.compile(r"/overview\?day=2026-03-05$"))
+
+
+def test_the_bar_and_the_filters_each_keep_to_one_line_on_a_laptop(scene, visit):
+    scene.add()
+    page = visit("ana")
+    for width in 1440, 1301, 1280, 1100, 1024:
+        page.set_viewport_size({"width": width, "height": 800})
+        assert page.locator("header.top").bounding_box()["height"] < 50, width
+        assert page.locator("#bar nav").evaluate("nav => nav.scrollWidth <= nav.clientWidth"), width
+    page.set_viewport_size({"width": 1200, "height": 800})
+    assert page.locator(".filters").bounding_box()["height"] < 50

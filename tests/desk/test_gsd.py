@@ -63,3 +63,12 @@ def test_a_book_with_only_gsd_closes_the_days_that_had_a_file(scene, pat, read, 
     monkeypatch.setenv("BREAKDESK_TOKEN", scene.tokens["pat"])
     closed = breakdesk("close", "--db", scene.db, "--sign-off")
     assert (closed.returncode, closed.stdout) == (0, "9501 2026-03-05: signed off by pat\n")
+
+
+def test_the_overview_of_a_gsd_participant_counts_its_disputes(scene, ana, read):
+    read(files.terms("07", "000001-0305"))
+    assert ana.read("overview")["disputes"] == 1
+    assert "section=main" not in ana.get("/overview").text
+    scene.add()
+    assert [ana.read("overview", firm=firm)["at_stake"] for firm in ("", "9501")] == ["40250.00", "995000.00"]
+    assert "section=main" not in ana.get("/overview", firm="9501").text

@@ -1,8 +1,10 @@
 import csv
 import io
 import re
-from datetime import date, time
+from datetime import date, time, timedelta
 from decimal import Decimal
+from email import message_from_bytes
+from email.policy import SMTP
 from types import SimpleNamespace
 
 import openpyxl
@@ -232,3 +234,34 @@ def test_the_overview_of_an_earlier_day_is_all_of_its_good_night(scene, ana):
     assert (then["compared"], then["uncompared"], then["exposure"]) == (1, 1, "20125.00")
     assert ana.read("overview", firm="ALDR", day=str(DAY), good_night=True) == then
     assert "1 of our 2 sides" in ana.get("/overview", firm="ALDR", day=str(DAY)).text
+
+
+def test_a_when_issued_trade_is_not_said_to_settle_regular_way(scene, ana):
+    regular, when_issued = row_id(scene.add()), row_id(scene.add(symbol="DYNWI", price="90"))
+    assert [">WI<" in ana.get("/", firm="ALDR", symbol=symbol).text for symbol in ("ACME", "DYNWI")] == [False, True]
+    assert ["When issued" in ana.get("/break", subject=one).text for one in (regular, when_issued)] == [False, True]
+    draft = message_from_bytes(ana.get("/statement", firm="ALDR", contra="BRCH", form="eml").content, policy=SMTP)
+    assert re.findall(r"500 (\w+) .* settling (.*)\.", draft.get_body().get_content()) == [
+        ("DYNWI", "when issued"),
+        ("ACME", "2026-03-06"),
+    ]
+
+
+def test_a_cause_that_leaves_nothing_can_still_be_switched_off(scene, ana):
+    scene.add()
+    assert 'aria-current="true">price <span>0' in ana.get("/", cause="price").text
+
+
+def test_a_list_of_the_past_shows_no_act_that_came_later(scene, ana):
+    theirs = row_id(scene.add("BRCH", "ALDR"), "A")
+    scene.move_to(time(13))
+    ana.act("dk", theirs)
+    assert ["DK accepted" in ana.get("/", at=at).text for at in ("", f"{DAY}T12:30")] == [True, False]
+
+
+def test_a_desk_that_only_reads_another_days_book_shows_no_cut_off(scene, ana):
+    scene.add()
+    scene.state.publisher = None
+    assert "to the cut-off" in ana.get("/").text
+    scene.now += timedelta(days=7)
+    assert "to the cut-off" not in ana.get("/").text

@@ -49,6 +49,10 @@ class DeskOptions:
     any_hour: bool = False
     """Send at any hour, for a test venue whose day does not follow the clock."""
 
+    def is_when_issued(self, symbol: str) -> bool:
+        """Such a trade settles on a date that is announced later, which no message gives."""
+        return symbol in self.securities and self.securities[symbol].when_issued
+
 
 @dataclass(frozen=True)
 class RequestContext:

@@ -5,6 +5,7 @@ from decimal import Decimal
 
 import msgspec
 
+from breakdesk.desk.overview import has_ocs_firm
 from breakdesk.desk.sign_offs import last_signed
 from breakdesk.desk.worklist import Worklist, read_filter
 from breakdesk.reconciliation.disputes import Dispute
@@ -42,7 +43,7 @@ class Morning(msgspec.Struct, frozen=True):
 def morning(worklist: Worklist, firm: str = "", product: str = "") -> Morning:
     """Unless a firm or a product is named, OCS's figures leave out the products with a section of their own."""
     scope = {name: value for name, value in (("firm", firm), ("product", product)) if value}
-    if not scope and any(map(worklist.context.user.sees, worklist.context.store.firms())):
+    if not scope and has_ocs_firm(worklist.context):
         scope = {"section": "main"}
     figures = {}
     for name, parameters in _FIGURES.items():

@@ -56,12 +56,19 @@ def moment_of(context: RequestContext, day: date | None) -> str:
     return str(day) if day and day < (context.store.sessions.latest() or date.min) else ""
 
 
+def has_ocs_firm(context: RequestContext, firm: str = "") -> bool:
+    """Whether that firm, or else any that the user sees, is OCS's. If not, its figures are GSD's."""
+    return any(context.user.sees(name) and firm.strip().upper() in ("", name) for name in context.store.firms())
+
+
 def overview(worklist: Worklist, firm: str = "", product: str = "", day: date | None = None) -> Overview:
     """The comparison rate is that of the trade date `day`, and all else is as the worklist has it.
 
-    Unless a product is named, those with a section of their own are left out.
+    Unless a product is named, those with a section of their own are left out beside OCS's.
     """
-    products = (product,) if product else tuple(name for name, row_type in ROW_TYPES.items() if not row_type.section)
+    main_only = has_ocs_firm(worklist.context, firm)
+    usual = tuple(name for name, row_type in ROW_TYPES.items() if not (main_only and row_type.section))
+    products = (product,) if product else usual
     query = msgspec.structs.replace(worklist.query(BreakFilter(firm=firm)), products=products)
     day = day or worklist.session
     with worklist.context.store.transaction(write=False):

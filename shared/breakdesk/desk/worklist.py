@@ -174,7 +174,8 @@ class Worklist:
     def causes(self, wanted: BreakFilter, of_rows: bool) -> list[tuple[str, int]]:
         """How many each cause would leave, the commonest first."""
         counts = self.stored.count_by_cause(self.query(msgspec.structs.replace(wanted, cause=None)), of_rows)
-        return Counter(counts).most_common()
+        chosen = {wanted.cause.value: 0} if wanted.cause else {}  # it stays listed, so that it can be switched off
+        return Counter(chosen | counts).most_common()
 
     def counts_due(self, wanted: BreakFilter, of_rows: bool) -> dict[str, int]:
         """How many each value of `settles` and of `chase` would leave."""

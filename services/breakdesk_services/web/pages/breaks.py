@@ -55,6 +55,7 @@ def breaks(request: HttpRequest) -> Html:
             and not context.store.search.has_put_times(moment.session),
             today=listed.session,
             next_day=_next_day(context),
+            is_when_issued=context.options.is_when_issued,
             found=found,
             causes=causes,
             due=due,
@@ -89,6 +90,7 @@ def panel(request: HttpRequest, subject: FromQuery[str], at: FromQuery[str] = ""
         return fragment(
             "panels/break",
             item=item,
+            is_when_issued=context.options.is_when_issued,
             today=listed.session,
             next_day=_next_day(context),
             executed=None if at else executed(context, (item.row, *best.along_with, *best.others)),

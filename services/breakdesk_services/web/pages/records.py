@@ -10,7 +10,7 @@ from breakdesk.desk.day_close import ended_days
 from breakdesk.desk.errors import Invalid, read_parameters
 from breakdesk.desk.history import history_of
 from breakdesk.desk.morning import morning
-from breakdesk.desk.overview import OLDEST, moment_of, overview
+from breakdesk.desk.overview import OLDEST, has_ocs_firm, moment_of, overview
 from breakdesk.desk.trade_search import search_trades
 from breakdesk_services.web.authentication import HttpRequest, app_state, authenticate
 from breakdesk_services.web.charts import rate_chart
@@ -61,6 +61,8 @@ def figures(
             morning=since_sign_off,
             chart=rate_chart(found.half_hours),
             given={"firm": firm, "product": product},
+            section="main" if not product and has_ocs_firm(context, firm) else "",
+            leaves_gsd_out=has_ocs_firm(context),
             day=day,
             at=at,
             firms=firms,

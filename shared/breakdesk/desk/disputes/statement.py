@@ -47,6 +47,11 @@ class StatementLine(NamedTuple):
     theirs: list[Row]
     at_stake: Decimal
     problem: str
+    is_when_issued: bool = False
+
+    @property
+    def settles(self) -> date | str:
+        return "when issued" if self.is_when_issued else settlement_date(self.first)
 
     @property
     def first(self) -> Row:
@@ -76,7 +81,11 @@ def statement_for(worklist: Worklist, firm: str, contra: str) -> Statement:
     if not contact.firm or not contact.contra:
         raise NotFound("a statement is for one firm and one contra")
     disputes = worklist.disputes(BreakFilter(firm=contact.firm, contra=contact.contra, sort="settlement"))
-    return Statement(contact, worklist.session, [_line(dispute, contact.contra) for dispute in disputes])
+    is_when_issued = worklist.context.options.is_when_issued
+    lines = (_line(dispute, contact.contra) for dispute in disputes)
+    return Statement(
+        contact, worklist.session, [line._replace(is_when_issued=is_when_issued(line.first.symbol)) for line in lines]
+    )
 
 
 def as_workbook(statement: Statement) -> bytes:
@@ -117,7 +126,7 @@ def as_mail(statement: Statement) -> bytes:
     for number, line in enumerate(statement.lines[:_MAX_LINES_IN_MAIL], 1):
         row, numbers = line.first, ", ".join(one.control_number for one in (*line.ours, *line.theirs))
         terms = f"we {row.side} {shown(row, 'quantity')} {row.symbol} at {shown(row, 'price')}"
-        text += [printable(f"{number}. {row.trade_date}, {terms} ({numbers}), settling {settlement_date(row)}.")]
+        text += [printable(f"{number}. {row.trade_date}, {terms} ({numbers}), settling {line.settles}.")]
         text += [printable(f"   {line.problem}")]
     text += ["", "The attached workbook lists them all.", "", contact.firm]
     mail.set_content("\n".join(text))
@@ -159,4 +168,4 @@ def _sheet_rows(statement: Statement) -> Iterator[list[str | int | Decimal | dat
             row = sides[0] or sides[1]
             terms = [getattr(side, name.replace(" ", "_"), None) for side in sides for name in _SIDE_COLUMNS]
             once = (None, None) if place else (line.at_stake, line.problem)
-            yield [number, row.product, row.trade_date, settlement_date(row), row.symbol, row.side, *terms, *once]
+            yield [number, row.product, row.trade_date, line.settles, row.symbol, row.side, *terms, *once]
