@@ -183,3 +183,17 @@ def test_an_act_that_goes_against_our_blotter_is_warned_of(scene, ana, executed_
     acts = {"stamp": theirs, "dk": theirs, "change": ours, "delete": ours}
     assert {kind for kind, subject in acts.items() if "agrees with our blotter" in form(ana, kind, subject)} == warned
     assert ('class="primary"' in ana.get("/break", subject=ours).text) == ("change" not in warned)
+
+
+def test_a_stray_enter_does_not_send_past_a_warning(scene, ana, visit):
+    scene.add(), scene.add("BRCH", "ALDR", price="40.35")
+    load(ana, table("E1 ACME 500 40.25"))
+    page = visit("ana", "/?firm=ALDR")
+    page.set_viewport_size({"width": 1100, "height": 800})
+    expect(page.locator("#executed")).to_be_visible()
+    assert page.locator("#work > .scroll").evaluate("panel => panel.scrollWidth <= panel.clientWidth")
+    page.get_by_role("button", name="Accept theirs").click()
+    expect(page.locator("#dialog .outcome.warn")).to_be_focused()
+    page.keyboard.press("Enter")
+    page.get_by_role("button", name="Cancel").click()
+    assert ana.read("acts") == []

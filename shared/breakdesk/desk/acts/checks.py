@@ -147,7 +147,7 @@ def _earlier_reversals(alike: list[Row], part: Row) -> Iterator[str]:
 def _typed_reversal(context: RequestContext, added: Row) -> list[str]:
     alike = _with_same_terms(context, added)
     if not any(row.cua is Cua.COMPARED and _mark(row) != "R" for row in alike):
-        return ["The book has no compared trade with these terms. A reversal repeats its trade's, the side too."]
+        return ["The book has no compared trade with these terms. A reversal has the same terms and side as its trade."]
     try:
         return list(_earlier_reversals(alike, added))
     except Refused:
