@@ -67,6 +67,10 @@ class Firms:
         name = name.strip()
         return self.alphas.get(name.zfill(4), name) if name.isdigit() else name
 
+    def is_foreign(self, alpha: str) -> bool:
+        """True if the user has named their own firms, and this is none of them."""
+        return bool(self.home) and alpha not in self.home
+
     def number(self, alpha: str) -> str:
         firm = self.by_alpha.get(alpha)
         return firm.number if firm else ""
