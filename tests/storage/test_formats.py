@@ -1,5 +1,6 @@
 """The migrations lead from format 1 to the declared tables, and a database is migrated whole or not at all."""
 
+import fcntl
 import shutil
 import sqlite3
 import subprocess
@@ -122,6 +123,18 @@ def test_a_migration_that_fails_changes_nothing(released, next_migration):
     with pytest.raises(KeyboardInterrupt), open_sqlite(released, BOOK._replace(format=NEXT), create=False):
         pass
     assert structure(released) == before
+
+
+def test_a_book_is_not_migrated_under_a_running_sink_of_the_earlier_release(breakdesk, released, tmp_path):
+    before = structure(released)
+    with open(f"{released}.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # as the sink of release 0.1.0 does
+        for command in ["breaks", "--db", released], ["db", "copy", released, tmp_path / "copy.db"]:
+            result = breakdesk(*command)
+            assert (result.returncode, "stop it first" in result.stderr) == (2, True)
+        assert breakdesk("db", "backup", "--db", released, "--out", tmp_path / "backup.db").returncode == 0
+    assert structure(released) == before
+    assert breakdesk("breaks", "--db", released).returncode == 0
 
 
 def test_a_backup_leaves_a_released_database_in_its_format(breakdesk, released, tmp_path):

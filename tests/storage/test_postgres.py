@@ -132,6 +132,12 @@ def test_a_copy_has_every_declared_table(postgres_db, tmp_path):
         assert all(all_rows(f"{back}{ending}").values())
 
 
+def test_an_unset_variable_is_not_taken_for_a_database(breakdesk, tmp_path):
+    for command in ["breaks", "--db", ""], ["db", "copy", tmp_path / "book.db", " "]:
+        result = breakdesk(*command)
+        assert (result.returncode, "name is empty" in result.stderr) == (2, True)
+
+
 def test_what_cannot_be_done_says_why(breakdesk, postgres_db, tmp_path):
     assert "holds no book" in breakdesk("breaks", "--db", postgres_db).stderr
     assert "pg_dump" in breakdesk("db", "backup", "--db", postgres_db, "--out", tmp_path / "copy.db").stderr

@@ -41,6 +41,8 @@ Location = Path | PostgresUrl
 
 
 def parse_location(text: str) -> Location:
+    if not text.strip():
+        raise Refused("the database's name is empty, as when a shell variable is not set")
     if not _NOT_A_PATH.search(text):
         return Path(text)
     if not (url := _URL.fullmatch(text)):

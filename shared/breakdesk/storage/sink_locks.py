@@ -29,12 +29,26 @@ log = logging.getLogger(__name__)
 
 @contextmanager
 def as_only_sink(path: Path) -> Iterator[None]:
-    with path.with_name(f"{path.name}.lock").open("w") as lock:
+    with _lock_file(path).open("w") as lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise Refused(f"{path}: another sink is using this database; only PostgreSQL can be shared") from None
         yield
+
+
+def has_running_sink(path: Path) -> bool:
+    """Of any release, since each takes the same lock."""
+    try:
+        with _lock_file(path).open() as lock:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except (FileNotFoundError, BlockingIOError) as error:
+        return isinstance(error, BlockingIOError)
+    return False
+
+
+def _lock_file(path: Path) -> Path:
+    return path.with_name(f"{path.name}.lock")
 
 
 class SinkLocks(Repository):

@@ -27,6 +27,7 @@ from breakdesk.findings import Refused
 from breakdesk.storage.database import WAIT_SECONDS, Condition, Database
 from breakdesk.storage.disk import describe_sqlite_error
 from breakdesk.storage.location import NoSuchDatabase
+from breakdesk.storage.sink_locks import has_running_sink
 from breakdesk.storage.tables import Schema
 
 _REFUSE = "BEGIN SELECT raise(ABORT, 'the audit trail only grows'); END"
@@ -83,6 +84,12 @@ class Sqlite(Database):
             self.driver.execute("PRAGMA journal_mode = WAL")  # readers and the writer then never wait for each other
         super().migrate(create)
         self.driver.execute("PRAGMA cache_size = -65536")
+
+    def _upgrade(self, found: int) -> None:
+        """Any command may get here. A sink of the earlier release would die of the migration, and never start again."""
+        if has_running_sink(Path(self.name)):
+            raise Refused(f"{self.name}: a sink of an earlier release is using this database; stop it first")
+        super()._upgrade(found)
 
     def _begin(self, write: bool, shared: bool) -> None:
         self.driver.execute("BEGIN IMMEDIATE" if write else "BEGIN")
