@@ -6,6 +6,7 @@ import pytest
 
 from breakdesk.findings import Refused
 from breakdesk.storage.store import open_store
+from breakdesk.storage.upkeep import copy_database
 from breakdesk_services.sink.ownership import FolderClaim
 from tests.feeds import capture, equity
 
@@ -93,3 +94,25 @@ def test_replay_keeps_out_of_a_sinks_folder(breakdesk, out, tmp_path, is_let_in,
         assert (result.returncode, "a sink keeps its files here" in result.stderr) == (2, True)
     assert sorted(out.rglob("*")) == before
     assert breakdesk("replay", feed, "--out", out / "rebuilt").returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "is_warned"),
+    [("sqlite", "copy", True), ("copy", "sqlite", True), ("copy", "remade", True), ("copy", "copy", False)],
+)
+def test_a_sink_says_so_if_one_of_another_database_is_writing_there(out, postgres_db, caplog, first, second, is_warned):
+    @contextmanager
+    def sink(name):
+        db = out / "book.db" if name == "sqlite" else postgres_db
+        if name == "remade":
+            with open_store(db) as store:
+                store.database.driver.execute("DROP SCHEMA breakdesk_book CASCADE")
+        with open_store(db) as store, FolderClaim(out, "live.", False).held("raw", store, db):
+            yield
+
+    with sink("sqlite"):
+        copy_database(out / "book.db", postgres_db)
+    with sink(first):
+        assert not caplog.text
+        with sink(second):
+            assert ("a sink of another database" in caplog.text) == is_warned

@@ -1,6 +1,7 @@
 """An output folder and a database each hold one book, and are refused to the topics of any other."""
 
 import fcntl
+import logging
 import os
 import secrets
 from collections.abc import Iterator
@@ -18,6 +19,12 @@ from breakdesk_services.sink.archiver import archived_topic_id
 
 _FORMAT = 1
 _TAKE_OVER = "if the book has really moved to these topics, add --take-over once"
+_TWO_DATABASES = (
+    "a sink of another database is writing to %s too: each will replace the other's files, and each will ask for "
+    "resends; stop one, or give both the same PostgreSQL database"
+)
+
+log = logging.getLogger(__name__)
 
 
 class _Owner(msgspec.Struct):
@@ -29,6 +36,8 @@ class _Owner(msgspec.Struct):
     """Of the database that wrote here last. That one keeps the folder even if `raw` is created again."""
     folder_id: str = ""
     """By this, the sinks of one database check that they have one folder, whatever its path is on their machines."""
+    is_sqlite: bool = False
+    """It tells a database from its copy of the other kind, which has the same ID."""
 
 
 def check_database(store: Store, db: Location, topic_names: list[str]) -> None:
@@ -50,6 +59,7 @@ class FolderClaim:
     def held(self, raw_topic_id: str, store: Store, db: Location) -> Iterator[str]:
         """Nothing in the folder may be changed before this is entered. Yields the folder's ID."""
         claimant = _Owner(_FORMAT, self._topic_prefix, raw_topic_id, store.progress.database_id())
+        claimant.is_sqlite = isinstance(db, Path)
         self._folder.mkdir(parents=True, exist_ok=True)
         in_use = os.open(self._folder / ".owner.lock", os.O_RDWR | os.O_CREAT, 0o666)
         try:
@@ -57,6 +67,9 @@ class FolderClaim:
                 owner = self._owner() or self._unrecorded_owner(claimant, store, db)
                 if (owner.topic_prefix, owner.raw_topic_id) != (self._topic_prefix, raw_topic_id):
                     self._check_change_of_topics(owner, claimant, in_use)
+                may_share = owner.database_id == claimant.database_id and not (owner.is_sqlite or claimant.is_sqlite)
+                if not may_share and _is_held_by_another(in_use):
+                    log.warning(_TWO_DATABASES, self._folder)
                 fcntl.flock(in_use, fcntl.LOCK_SH)
                 claimant.folder_id = owner.folder_id or secrets.token_hex(8)
                 if self._owner() != claimant:
@@ -71,10 +84,8 @@ class FolderClaim:
         is_same_book = (owner.topic_prefix, owner.database_id) == (claimant.topic_prefix, claimant.database_id)
         if not (is_same_book or self._take_over):
             raise self._refusal("other topics: those of another prefix or cluster, or ones that have been deleted")
-        try:
-            fcntl.flock(in_use, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise Refused(f"{self._folder}: a sink of other topics is writing to this folder; stop it first") from None
+        if _is_held_by_another(in_use):
+            raise Refused(f"{self._folder}: a sink of other topics is writing to this folder; stop it first")
 
     def _owner(self) -> _Owner | None:
         path = self._folder / OWNER_FILE
@@ -103,6 +114,14 @@ class FolderClaim:
 
     def _refusal(self, owner: str) -> Refused:
         return Refused(f"{self._folder}: this folder holds the book of {owner}; give another --out, or, {_TAKE_OVER}")
+
+
+def _is_held_by_another(lock: int) -> bool:
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
+    return False
 
 
 @contextmanager
