@@ -127,7 +127,7 @@ def test_a_migration_that_fails_changes_nothing(released, next_migration):
 
 def test_a_book_is_not_migrated_under_a_running_sink_of_the_earlier_release(breakdesk, released, tmp_path):
     before = structure(released)
-    with open(f"{released}.lock", "w") as lock:
+    with Path(f"{released}.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)  # as the sink of release 0.1.0 does
         for command in ["breaks", "--db", released], ["db", "copy", released, tmp_path / "copy.db"]:
             result = breakdesk(*command)

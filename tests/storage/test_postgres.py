@@ -138,6 +138,31 @@ def test_an_unset_variable_is_not_taken_for_a_database(breakdesk, tmp_path):
         assert (result.returncode, "name is empty" in result.stderr) == (2, True)
 
 
+def test_doctor_checks_the_database_and_changes_nothing(breakdesk, postgres_db, tmp_path):
+    def verdict(db):
+        [line] = [line for line in breakdesk("doctor", "--db", db).stdout.splitlines() if line.split()[1] == "database"]
+        return line.split()[0]
+
+    recorded.unpack(tmp_path)
+    released, missing = tmp_path / "live" / "book.db", tmp_path / "missing.db"
+    before = released.read_bytes()
+    assert [verdict(db) for db in (released, missing, postgres_db)] == ["warning"] * 3
+    assert (released.read_bytes(), missing.exists()) == (before, False)
+    with open_store(postgres_db) as store:
+        assert verdict(postgres_db) == "ok"
+        store.database.driver.execute("UPDATE format SET number = 99")
+    assert verdict(postgres_db) == "problem"
+
+
+def test_a_role_that_cannot_create_the_tables_is_told_what_to_grant(breakdesk, postgres_db, tmp_path):
+    with open_store(tmp_path / "book.db"), psycopg.connect(postgres_db.secret, autocommit=True) as owner:
+        owner.execute("CREATE ROLE newcomer LOGIN PASSWORD 'secret'")
+        copy = "db", "copy", tmp_path / "book.db", postgres_db.name.replace("://", "://newcomer:secret@")
+        assert "grant it CREATE on the database" in breakdesk(*copy).stderr
+        owner.execute(f'GRANT CREATE ON DATABASE "{owner.info.dbname}" TO newcomer')
+        assert breakdesk(*copy).returncode == 0
+
+
 def test_what_cannot_be_done_says_why(breakdesk, postgres_db, tmp_path):
     assert "holds no book" in breakdesk("breaks", "--db", postgres_db).stderr
     assert "pg_dump" in breakdesk("db", "backup", "--db", postgres_db, "--out", tmp_path / "copy.db").stderr

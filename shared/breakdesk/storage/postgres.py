@@ -26,6 +26,7 @@ _NUL = "\uffff"
 _KEEPALIVE = {"keepalives_idle": 10, "keepalives_interval": 5, "keepalives_count": 4, "tcp_user_timeout": 30_000}
 """A server that the network has cut off is given up after half a minute, and not after the system's two hours."""
 
+_MAY_CREATE = "SELECT current_user::text, has_database_privilege(current_database(), 'CREATE')"
 _BOOK_SETUP = ["ALTER TABLE rejections ADD rowid bigint GENERATED ALWAYS AS IDENTITY"]
 _GUARD_AUDIT = [
     """CREATE FUNCTION refuse_change() RETURNS trigger LANGUAGE plpgsql AS $$
@@ -104,6 +105,9 @@ class Postgres(Database):
         (encoding,) = self.driver.execute("SHOW server_encoding").fetchone()
         if encoding != "UTF8":
             raise Refused(f"{self.name}: the database's encoding is {encoding}; create it with ENCODING 'UTF8'")
+        [(user, may_create)] = self.driver.execute(_MAY_CREATE)
+        if not may_create:
+            raise Refused(f"{self.name}: the role {user} cannot create schemas here; grant it CREATE on the database")
         self.driver.execute(f"CREATE SCHEMA IF NOT EXISTS {_schema_name(self.schema.name)}")
         self.driver.execute("CREATE TABLE format AS SELECT 0 AS number")
         super()._create()
@@ -113,14 +117,15 @@ class Postgres(Database):
 
 
 @contextmanager
-def open_postgres(url: PostgresUrl, schema: Schema, create: bool) -> Iterator[Database]:
+def open_postgres(url: PostgresUrl, schema: Schema, create: bool, migrate: bool = True) -> Iterator[Database]:
     """A fault of the server or the network inside the block becomes a refusal."""
     with ExitStack() as stack:
         try:
             connection = stack.enter_context(_engine(url, schema.name).connect())
             database = Postgres(str(url), schema, connection)
             stack.callback(database.discard_if_broken)
-            database.migrate(create)
+            if migrate:
+                database.migrate(create)
             yield database
         except (DBAPIError, psycopg.Error) as error:
             cause = error.orig if isinstance(error, DBAPIError) else error

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 import click
 
 from breakdesk.findings import Refused, printable
+from breakdesk.storage.location import Location, NoSuchDatabase
 from breakdesk_services.cli.console import counted
+from breakdesk_services.cli.inputs import DATABASE
 from breakdesk_services.cli.reference import firms_option, load_firms, load_securities, securities_option
 from breakdesk_services.cli.settings import with_settings
 from breakdesk_services.runtime.settings import BRIDGE, KAFKA, MQ, Settings
@@ -21,17 +23,40 @@ _COLOURS = {"ok": "green", "warning": "yellow", "problem": "red"}
 @click.command("doctor", short_help="Check an installation, and say what to do.")
 @firms_option
 @securities_option
+@click.option("--db", type=DATABASE, help="The book's database, to check that too.")
 @with_settings(KAFKA, MQ, BRIDGE)
-def command(settings: Settings, firms: Path | None, securities: Path | None) -> int:
-    """Check the settings, brokers, topics and reference files, and say what to do."""
+def command(settings: Settings, firms: Path | None, securities: Path | None, db: Location | None) -> int:
+    """Check the settings, brokers, topics, database and reference files, and say what to do."""
     from breakdesk_services.kafka.doctor import check_environment, check_kafka, check_mq
 
-    checks = [check_environment(os.environ), check_kafka(settings), check_mq(settings)]
+    checks = [check_environment(os.environ), check_kafka(settings), check_mq(settings), _check_database(db)]
     problems = 0
     for verdict, subject, text in itertools.chain(*checks, _check_reference(firms, securities, settings.outbound)):
         problems += verdict == "problem"
         click.echo(f"{click.style(verdict.ljust(8), fg=_COLOURS[verdict])} {subject:<11} {printable(text)}")
     return 1 if problems else 0
+
+
+def _check_database(db: Location | None) -> Iterator["Result"]:
+    """It is neither created nor migrated."""
+    if db is None:
+        return
+    from breakdesk.storage.opening import open_database
+    from breakdesk.storage.tables import BOOK
+    from breakdesk_services.kafka.doctor import Result
+
+    try:
+        with open_database(db, BOOK, create=False, migrate=False) as database:
+            found = database.checked_format(create=False)
+    except NoSuchDatabase as error:
+        yield Result("warning", "database", f"{error}; a sink will start a new book there")
+    except (Refused, OSError) as error:
+        yield Result("problem", "database", str(error))
+    else:
+        if found == BOOK.format:
+            yield Result("ok", "database", f"{db} holds a book")
+        else:
+            yield Result("warning", "database", f"{db} is of an earlier release, and is migrated when next opened")
 
 
 def _check_reference(firms: Path | None, securities: Path | None, outbound: bool) -> Iterator["Result"]:
