@@ -1,6 +1,7 @@
 """The sink's database and files, without a broker: fed with what the processor's own code publishes."""
 
 import dataclasses
+import json
 import shutil
 from random import Random
 
@@ -99,6 +100,24 @@ def test_topics_read_at_any_speeds_give_the_replay_and_pruned_trades_stay(sink, 
     assert contents(sink.out) == contents(replayed(DAYS))
     assert [sink.frozen(day) for day in DAYS] == [filled_snapshots(replayed(DAYS[:n])) for n in range(1, 5)]
     assert not sink.marks()
+
+
+def test_a_prune_says_how_many_trades_it_left_to_the_processor(sink, breakdesk, db):
+    sink.catch_up(kafka := published(*DAYS))
+    latest = {record.key: record.value for record in kafka.logs[TOPICS.trades]}
+    last_heard_of = [json.loads(value)["messages"][-1]["session"] for value in latest.values() if value]
+    held = sum(session < str(DAYS[-1][0].session) for session in last_heard_of)
+    assert held > 1
+    assert f"Left {held} trades" in breakdesk("db", "prune", "--db", db, "--keep-days", 1).stdout
+
+
+def test_without_book_csv_the_old_one_goes_and_the_other_files_stay_current(sink, replayed):
+    sink.catch_up(kafka := published(DAYS[0]))
+    assert (sink.out / "book.csv").exists()
+    sink.read(published(DAYS[1], kafka=kafka))
+    Files(sink.store, Folder(sink.out, refuse), has_book_csv=False).write(everything=True)
+    assert not (sink.out / "book.csv").exists()
+    assert filled_snapshots(sink.out) == filled_snapshots(replayed(DAYS[:2])) != filled_snapshots(replayed(DAYS[:1]))
 
 
 def test_gsd_tables_are_as_replay_writes_them(sink, breakdesk, tmp_path):

@@ -82,6 +82,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     state_dir: Annotated[str, about(PROCESSOR, "Keep the tables in this folder, and not in a temporary one.")] = ""
 
     resend_after: Annotated[int, about(SINK, "Seconds that a gap stays open before we ask for it.", ge=1, le=600)] = 10
+    book_csv: Annotated[bool, about(SINK, "Keep book.csv. Turn it off for a very large book.")] = True
 
     any_hour: Annotated[bool, about(TESTING, "For a test venue: the feed, not the clock, says when it is open.")] = (
         False

@@ -43,6 +43,7 @@ class Output:
     firms: ReferenceFile[Firms]
     securities: ReferenceFile[Securities]
     packing: Packing
+    has_book_csv: bool
 
     def folder(self, drafts: Path | None) -> Folder:
         logged: set[str] = set()
@@ -57,7 +58,8 @@ class Output:
 
 
 class Files:
-    def __init__(self, store: Store, folder: Folder) -> None:
+    def __init__(self, store: Store, folder: Folder, has_book_csv: bool = True) -> None:
+        self._has_book_csv = has_book_csv
         self._store, self._snapshot_throttle, self._book_throttle = store, Throttle(0.3), Throttle(0.1)
         self._revisions, self._last_change, self._firms_throttle = store.revisions(), 0.0, Throttle(0.02)
         for draft in folder.path.rglob(".*.part"):  # left by a sink that was killed as it wrote
@@ -98,7 +100,10 @@ class Files:
             with self._book_throttle, self._store.transaction(write=False):
                 for feed in self._tables_behind:
                     self._folder.write_tables(feed, self._store)
-                self._folder.write_book(self._store)
+                if self._has_book_csv:
+                    self._folder.write_book(self._store)
+                else:  # one from an earlier run would pass for current
+                    remove(self._folder.path / "book.csv", self._folder.drafts)
             self._book_is_behind, self._tables_behind = False, set()
 
     def freeze(self, copies: list[tuple[str, str]], gaps_then: list[Gap]) -> None:

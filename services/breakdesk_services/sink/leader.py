@@ -104,7 +104,7 @@ class Leader:
                 if not projector.end_rereading(rereading):
                     return None
                 self._rereading, self._measured_at = "", None
-            self._files = Files(self._store, self._output.folder(self._drafts))
+            self._files = Files(self._store, self._output.folder(self._drafts), self._output.has_book_csv)
         return self._files
 
     def _measure(self) -> None:

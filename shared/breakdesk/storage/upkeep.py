@@ -7,7 +7,7 @@ from datetime import date
 from pathlib import Path
 
 from msgspec.structs import replace
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from breakdesk.book.retention import prunable
 from breakdesk.calendars import add_business_days
@@ -101,6 +101,12 @@ def prune(store: Store, until: date) -> Iterator[int]:
             database.execute(clock.delete().where(clock.c.session <= last))
             for table in tallies, half_hours:
                 database.execute(table.delete().where(table.c.trade_date <= last, table.c.rows == 0))
+
+
+def count_held_by_processor(store: Store, until: date) -> int:
+    """The trades of that age that `prune` passes over because they are still on the `trades` topic."""
+    query = select(func.count()).select_from(trades)
+    return int(store.database.value(query.where(trades.c.last_session <= until.isoformat(), trades.c.mirrored != 0)))
 
 
 def _retire(store: Store, until: date) -> None:

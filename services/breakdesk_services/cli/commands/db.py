@@ -15,7 +15,7 @@ _TURN_SECONDS = 0.1  # SQLite has no queue of writers: one that waits looks agai
 
 @click.group("db", short_help="Back up, copy or prune the database.")
 def command() -> None:
-    """Back up, copy or prune the book's database, even while it is in use."""
+    """Back up, copy or prune the book's database."""
 
 
 @command.command("backup")
@@ -50,7 +50,8 @@ def backup(db: Location, out: Path) -> None:
 def copy(source: Location, target: Location) -> None:
     """Copy a whole book, with its users, notes and audit trail, into an empty database.
 
-    SOURCE and TARGET are each a SQLite file or a postgresql:// URL.
+    SOURCE and TARGET are each a SQLite file or a postgresql:// URL. To move a book, stop the sink and the desks
+    first: what they write afterwards is not copied.
     """
     from breakdesk.storage import upkeep
 
@@ -80,4 +81,8 @@ def prune(db: Location, keep_days: int) -> None:
         for number in upkeep.prune(store, until):
             deleted += number
             time.sleep(_TURN_SECONDS if number else 0)
+        held = upkeep.count_held_by_processor(store, until)
     click.echo(f"Deleted {counted(deleted, 'closed trade')} last heard of on {until} or before.")
+    if held:
+        reason = "it keeps the open ones, and closed ones for its retention_days"
+        click.echo(f"Left {counted(held, 'trade')} of that age that the processor still holds: {reason}.")

@@ -35,5 +35,5 @@ def command(
     from breakdesk_services.sink.main import run_sink
 
     references = ReferenceFile(firms, reference.load_firms), ReferenceFile(securities, reference.load_securities)
-    output = Output(out, *references, inputs.packing(fixed_block, ebcdic, code_page))
+    output = Output(out, *references, inputs.packing(fixed_block, ebcdic, code_page), settings.book_csv)
     run_sink(settings, output, db or out / "book.db", take_over)
