@@ -112,3 +112,16 @@ def test_the_bar_and_the_filters_each_keep_to_one_line_on_a_laptop(scene, visit)
         assert page.locator("#bar nav").evaluate("nav => nav.scrollWidth <= nav.clientWidth"), width
     page.set_viewport_size({"width": 1200, "height": 800})
     assert page.locator(".filters").bounding_box()["height"] < 50
+
+
+def test_no_mail_draft_is_offered_while_a_new_address_is_unsaved(scene, visit):
+    scene.add()
+    page = visit("ana", "/?firm=ALDR")
+    page.get_by_role("button", name="Chase BRCH").click()
+    draft = page.get_by_role("link", name="Mail draft")
+    expect(draft).to_be_visible()
+    page.get_by_label("Email").fill("new@brch.example")
+    expect(draft).to_be_hidden()
+    page.keyboard.press("Enter")
+    expect(draft).to_be_visible()
+    assert "new@brch.example" in page.request.get(draft.get_attribute("href")).text()

@@ -246,3 +246,13 @@ def test_in_a_browser_each_of_the_mornings_figures_opens_its_disputes(two_days, 
         page.locator(f"#morning-{name}").press("Enter")
         expect(page.locator(".list tbody tr")).to_have_text([re.compile(symbol)])
         page.go_back()
+
+
+def test_the_morning_names_a_signed_day_only_if_every_firm_shown_has_it(scene, pat):
+    scene.add()
+    scene.move_to(time(19, 5))
+    scene.write_evening()
+    day = {"firm": "ALDR", "session": str(DAY)}
+    assert pat.post("close/sign-off", **day, version=pat.read("close", **day)["version"], comment="Done").is_success
+    named = ["Since the sign-off of Thu Mar 05" in pat.get("/overview", firm=firm).text for firm in ("ALDR", "")]
+    assert named == [True, False]

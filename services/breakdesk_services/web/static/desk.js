@@ -233,6 +233,10 @@ on("result", ({ detail }) => toast(detail.value));
 on("htmx:responseError", ({ detail }) => toast(detail.xhr.responseText));
 on("htmx:sendError", ({ detail }) => detail.requestConfig.verb === "post" && toast("The desk did not answer. Try again."));
 
+// A mail draft goes to the saved address, so none is offered while another stands in the form.
+on("input", ({ target }) => target.closest("#contact")?.classList.add("unsaved"));
+on("htmx:afterRequest", ({ detail }) => detail.successful && detail.elt.id === "contact" && detail.elt.classList.remove("unsaved"));
+
 // A live part keeps its scroll position and what was unfolded, and waits while a menu in or under it may be open.
 
 let kept;

@@ -28,13 +28,11 @@ def check(context: RequestContext, kind: ActKind, firm: str, subject: str, row: 
     return _check_row(context, kind, subject, row) if row else _check_new_side(context, firm)
 
 
-def check_terms(context: RequestContext, kind: ActKind, row: Row | None, message: str) -> list[str]:
+def check_add(context: RequestContext, row: Row | None, message: str) -> list[str]:
     """The warnings for an add that was marked by hand as a reversal or a correction.
 
     It is never refused, since it is the one way to reverse a trade that the book has lost or pruned.
     """
-    if kind is not ActKind.ADD:
-        return []
     added = row_added_by(message)
     if not _mark(added) or (row and _mark(row) == _mark(added)):  # the contra's advisory had the mark already
         return []

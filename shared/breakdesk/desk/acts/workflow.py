@@ -88,12 +88,14 @@ def ask(context: RequestContext, asked: ActRequest) -> Act:
 def warnings_for(context: RequestContext, asked: ActRequest, row: Row | None) -> list[str]:
     """What the form shows before the act is sent. Raises Refused if it must not be."""
     warnings = checks.check(context, asked.kind, asked.firm, asked.subject, row)
+    if asked.kind is not ActKind.ADD:
+        return warnings
     product, firm = (row.product, row.firm) if row else (asked.product, asked.firm)
     try:
         draft = messages.draft(context, asked.kind, firm, product, row, asked.terms, window(context).today, "DRAFT")
     except Invalid:  # the terms are still being typed, and their faults are named when they are sent
         return warnings
-    return warnings + checks.check_terms(context, asked.kind, row, draft.text)
+    return warnings + checks.check_add(context, row, draft.text)
 
 
 def approve(context: RequestContext, reference: str) -> Act:

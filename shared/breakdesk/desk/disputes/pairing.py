@@ -21,7 +21,10 @@ def open_dispute(context: RequestContext, subject: str) -> Dispute:
     if dispute is None or not context.user.sees(dispute.firm):
         raise NotFound(f"there is no dispute {subject}")
     if dispute.resolution:
-        raise Refused(f"{subject} has been resolved ({dispute.resolution}); nothing was changed")
+        raise Refused(
+            f"the {dispute.symbol} dispute with {dispute.contra} has been resolved ({dispute.resolution}); "
+            "nothing was changed"
+        )
     return dispute
 
 
