@@ -1,5 +1,6 @@
 """Input files and the options that several commands share."""
 
+import gc
 import sys
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
@@ -155,3 +156,15 @@ ebcdic_option = click.option("--ebcdic", is_flag=True, help="Write records in EB
 
 def packing(fixed_block: bool, ebcdic: bool, code_page: str) -> Packing:
     return Packing(fixed_block, code_page) if ebcdic else Packing(fixed_block)
+
+
+@contextmanager
+def without_garbage_collection() -> Iterator[None]:
+    """For reading a large input, which makes millions of small objects and no cycles to collect."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -92,7 +92,7 @@ class Owner:
         for outputs in refill_records(partition, self.topics):
             await self._publish(outputs)
             on_progress()
-        retired = (sequence.session for sequence in partition.book.sequences() if sequence.ledger.retired)
+        retired = (sequence.session for sequence in partition.book.sequences() if sequence.state.retired)
         self.published = PublishedMetadata(self.topic_ids, max(retired, default=None))
         if lost or partition.committed:
             await self._publish({})

@@ -3,7 +3,6 @@
 All of it can be rebuilt from the changelogs, so nothing here waits for the disk.
 """
 
-import fcntl
 import os
 import shutil
 import tempfile
@@ -19,6 +18,7 @@ from rocksdict import BlockBasedOptions, Cache, DBCompactionStyle, DBCompression
 
 from breakdesk.book.payloads import encode
 from breakdesk.book.trades import NO_TRADE, Trade
+from breakdesk.exports.fencing import try_lock
 from breakdesk.feeds.registry import AnyEntry
 
 _FOLDER_PREFIX = "breakdesk-processor-"
@@ -46,20 +46,17 @@ def claim_folder(parent: Path) -> Path:
     while True:
         for folder in sorted(parent.glob(f"{_FOLDER_PREFIX}*")):
             with suppress(FileNotFoundError):  # its processor has just deleted it
-                if folder.lstat().st_uid == os.geteuid() and _try_lock(folder):
+                if folder.lstat().st_uid == os.geteuid() and _lock_folder(folder):
                     return folder
-        if _try_lock(folder := Path(tempfile.mkdtemp(prefix=_FOLDER_PREFIX, dir=parent))):
+        if _lock_folder(folder := Path(tempfile.mkdtemp(prefix=_FOLDER_PREFIX, dir=parent))):
             return folder
 
 
-def _try_lock(folder: Path) -> bool:
+def _lock_folder(folder: Path) -> bool:
     descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
+    if not (is_locked := try_lock(descriptor)):
         os.close(descriptor)
-        return False
-    return True
+    return is_locked
 
 
 class Disk:

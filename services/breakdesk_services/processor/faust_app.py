@@ -141,7 +141,7 @@ class FaustApp:
         return bool(self._app.rebalancing_count) and not self._app.rebalancing and self.failure is None
 
     def end_offset(self, partition: int) -> int:
-        """Of `raw`, as the last fetch told it."""
+        """Of `raw`, as of the last fetch."""
         try:
             return self._consumer.highwater(TP(self._raw, partition)) or 0
         except AssertionError:  # aiokafka's way to say that the partition has just been taken away

@@ -88,7 +88,7 @@ class Partition:
 
     def keep_numbers(self, sequences: Iterable[SessionNumbers]) -> None:
         for sequence in sequences:
-            self.disk.put(NUMBERS + sequence.key.encode(), encode(sequence.ledger))
+            self.disk.put(NUMBERS + sequence.key.encode(), encode(sequence.state))
 
     def keep_states(self, records: Iterable[tuple[bytes, bytes]]) -> None:
         """Takes records of the sequences changelog."""

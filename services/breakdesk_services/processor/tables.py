@@ -1,8 +1,8 @@
 """The processor's two faust tables, `trades` and `sequences`, and their store.
 
-pyproject.toml registers `Store` with faust under the scheme `breakdesk://`. faust recovers the tables through it, and
-they can be read like any faust table. They change only as a partition's book does: faust's own writes to a changelog
-can be lost in a crash, so commit.py does the writing.
+pyproject.toml registers `FaustStore` with faust under the scheme `breakdesk://`. faust recovers the tables through it,
+and they can be read like any faust table. They change only as a partition's book does: faust's own writes to a
+changelog can be lost in a crash, so commit.py does the writing.
 """
 
 import logging
@@ -96,7 +96,7 @@ class _TableView(Mapping[str, Any]):
         return sum(map(len, self._by_partition()))
 
 
-class Store(base.Store[str, Any]):
+class FaustStore(base.Store[str, Any]):
     """Its options are `partitions`, and three functions to call: `on_assigned`, `on_progress` and `on_error`."""
 
     logger = logging.getLogger("faust.stores")

@@ -1,6 +1,5 @@
 """Copies `raw` to the archive, a file a day. A crash at any point loses no record and repeats none."""
 
-import fcntl
 import logging
 import os
 import secrets
@@ -18,7 +17,7 @@ import msgspec
 
 from breakdesk.book.feed import RawRecord
 from breakdesk.exports.archive import SUFFIX, ArchivedRecord, BlockTrailer, find_end, offsets_in, write_block
-from breakdesk.exports.fencing import check_not_fenced
+from breakdesk.exports.fencing import check_not_fenced, try_lock
 from breakdesk.exports.folder import ARCHIVE_FOLDER
 from breakdesk.feeds.registry import FEEDS
 from breakdesk.fixedwidth.output import replacing
@@ -186,7 +185,7 @@ class Archive:
         try:
             for tries in count(1):
                 with path.open("a+b") as file:
-                    if _try_lock(file) and os.path.samestat(os.fstat(file.fileno()), path.stat()):
+                    if try_lock(file) and os.path.samestat(os.fstat(file.fileno()), path.stat()):
                         check_not_fenced(self._drafts)
                         yield file
                         return
@@ -206,14 +205,6 @@ class Archive:
         log.error("%s; it is kept as %s, and a new file is begun", problem, kept.name)
         metrics.ARCHIVE_FAULTS.labels("damaged").inc()
         self._ends.pop(session, None)
-
-
-def _try_lock(file: IO[bytes]) -> bool:
-    try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True
 
 
 def _sync_folder(folder: Path) -> None:

@@ -124,7 +124,7 @@ class Files:
         """The first session of which the database has every open row. An earlier copy is better left as it is."""
         with self._store.transaction():
             if self._store.progress.has_missed_trades():
-                retired = (sequence.session for sequence in self._store.sequences() if sequence.ledger.retired)
+                retired = (sequence.session for sequence in self._store.sequences() if sequence.state.retired)
                 self._store.sessions.note_pruned(max(retired, default=date.min))
                 self._store.progress.set_missed_trades(False)
             return self._store.sessions.pruned_until().isoformat()

@@ -16,7 +16,7 @@ from breakdesk_services.runtime.settings import Settings
 _POLL_MS, _HEARTBEAT_MS = 250, 500
 
 
-class Partitions:
+class Assignment:
     """All of them, for the one sink of a SQLite database. A number stands for that partition of every topic."""
 
     def __init__(self, assigned: frozenset[int] | None) -> None:
@@ -27,7 +27,7 @@ class Partitions:
         """Once it returns, no other sink can write these partitions to the database, and another may write the rest."""
 
 
-class _SharedPartitions(Partitions):
+class _GroupAssignment(Assignment):
     def __init__(self, locks: SinkLocks) -> None:
         super().__init__(None)
         self._locks, self._held = locks, frozenset[int]()
@@ -41,12 +41,12 @@ class _SharedPartitions(Partitions):
 
 
 @contextmanager
-def group_member(service: Service, settings: Settings, locks: SinkLocks) -> Iterator[Partitions]:
+def group_member(service: Service, settings: Settings, locks: SinkLocks) -> Iterator[Assignment]:
     """The group only assigns partitions: the offsets are in the database, and other consumers read the records.
 
     Its name has the database's in it, since sinks of different databases must each read every partition.
     """
-    partitions, leaving = _SharedPartitions(locks), threading.Event()
+    partitions, leaving = _GroupAssignment(locks), threading.Event()
 
     def follow_assignments(consumer: KafkaConsumer) -> None:
         """On a thread, because kafka-python joins all over again if the group's answer comes between two polls."""

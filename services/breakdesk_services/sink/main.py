@@ -20,7 +20,7 @@ from breakdesk_services.runtime.settings import Settings
 from breakdesk_services.sink import metrics
 from breakdesk_services.sink.consumer import TopicReader, book_topics
 from breakdesk_services.sink.files import Output
-from breakdesk_services.sink.group import Partitions, group_member
+from breakdesk_services.sink.group import Assignment, group_member
 from breakdesk_services.sink.leader import LEADERS_PARTITION, Leader, leading
 from breakdesk_services.sink.ownership import FolderClaim, check_database
 from breakdesk_services.sink.projector import Projector
@@ -67,7 +67,7 @@ def _follow_topics(
                 with ExitStack() as stack:
                     reader = stack.enter_context(closing(service.wait_for("Kafka", lambda: TopicReader(settings))))
                     folder_id = stack.enter_context(claim.held(reader.raw_topic_id(), store, db))
-                    partitions = Partitions(frozenset(range(topics.partitions)))
+                    partitions = Assignment(frozenset(range(topics.partitions)))
                     if is_shared:
                         locks = SinkLocks(store.database)
                         stack.enter_context(locks.released_at_the_end())
@@ -96,7 +96,7 @@ class _Sink:
         self._leadership = ExitStack()
         self._is_prepared, self._remind_at, self._probe_throttle = False, 0.0, Throttle(0.1)
 
-    def run(self, partitions: Partitions) -> None:
+    def run(self, partitions: Assignment) -> None:
         with self._leadership:
             try:
                 while not self._service.stopping:
@@ -115,7 +115,7 @@ class _Sink:
                 metrics.LAG.set(0)
             self._write_files()
 
-    def _change_partitions(self, partitions: Partitions, assigned: frozenset[int]) -> None:
+    def _change_partitions(self, partitions: Assignment, assigned: frozenset[int]) -> None:
         if LEADERS_PARTITION not in assigned:
             self._leadership.close()
             self._leader = None

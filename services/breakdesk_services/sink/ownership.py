@@ -10,6 +10,7 @@ from pathlib import Path
 
 import msgspec
 
+from breakdesk.exports.fencing import try_lock
 from breakdesk.exports.folder import OWNER_FILE
 from breakdesk.findings import Refused
 from breakdesk.fixedwidth.output import replacing
@@ -68,7 +69,7 @@ class FolderClaim:
                 if (owner.topic_prefix, owner.raw_topic_id) != (self._topic_prefix, raw_topic_id):
                     self._check_change_of_topics(owner, claimant, in_use)
                 may_share = owner.database_id == claimant.database_id and not (owner.is_sqlite or claimant.is_sqlite)
-                if not may_share and _is_held_by_another(in_use):
+                if not may_share and not try_lock(in_use):
                     log.warning(_TWO_DATABASES, self._folder)
                 fcntl.flock(in_use, fcntl.LOCK_SH)
                 claimant.folder_id = owner.folder_id or secrets.token_hex(8)
@@ -84,7 +85,7 @@ class FolderClaim:
         is_same_book = (owner.topic_prefix, owner.database_id) == (claimant.topic_prefix, claimant.database_id)
         if not (is_same_book or self._take_over):
             raise self._refusal("other topics: those of another prefix or cluster, or ones that have been deleted")
-        if _is_held_by_another(in_use):
+        if not try_lock(in_use):
             raise Refused(f"{self._folder}: a sink of other topics is writing to this folder; stop it first")
 
     def _owner(self) -> _Owner | None:
@@ -114,14 +115,6 @@ class FolderClaim:
 
     def _refusal(self, owner: str) -> Refused:
         return Refused(f"{self._folder}: this folder holds the book of {owner}; give another --out, or, {_TAKE_OVER}")
-
-
-def _is_held_by_another(lock: int) -> bool:
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return True
-    return False
 
 
 @contextmanager

@@ -41,7 +41,7 @@ class Projector:
         self._offsets: dict[tuple[str, int], int] = {}
         """What the database should hold for those partitions."""
         self._changed_since: dict[str, date] = {}
-        """By firm, the earliest session on which the batch in hand bears."""
+        """By firm, the earliest session that the current batch changes."""
         self.newest_put: datetime | None = None
         """The latest put time among the messages last applied."""
 
@@ -61,7 +61,7 @@ class Projector:
                     log.warning("%s is not the topic that this database followed; reading it from the start", topic)
                     store.offsets.forget(topic)
                     if not has_missed_trades:
-                        store.mirrored.unmark_all()
+                        store.on_topic.unmark_all()
             if has_missed_trades or _tombstones_may_be_gone(store.progress.last_read_ms() or now_ms()):
                 self._begin_rereading()
 
@@ -69,7 +69,7 @@ class Projector:
         """A trade may have closed and left the topic without a trace. Only its absence can show that now."""
         log.warning("this database was last brought up to date long ago; reading %s again", self._topics.trades)
         self._store.offsets.forget(self._topics.trades)
-        self._store.mirrored.mark_all_unconfirmed()
+        self._store.on_topic.mark_all_unconfirmed()
         self._store.progress.set_rereading(True)
         self._store.progress.note_reading(now_ms())
 
@@ -81,7 +81,7 @@ class Projector:
         with self._store.transaction():
             if self._store.progress.rereading() != token:
                 return False
-            for key in self._store.mirrored.unconfirmed():
+            for key in self._store.on_topic.unconfirmed():
                 self._note_pruned(key)
             self._store.progress.set_missed_trades(True)
             self._store.progress.set_rereading(False)
@@ -138,10 +138,10 @@ class Projector:
         self._put_values(latest)
 
     def _put_values(self, values: dict[str, bytes]) -> None:
-        unmirrored = self._store.mirrored.unmirrored_trades(list(values))
-        self._store.put_trades([self._folded(key, value, unmirrored.get(key)) for key, value in values.items()])
+        not_on_topic = self._store.on_topic.trades_not_on_topic(list(values))
+        self._store.put_trades([self._folded(key, value, not_on_topic.get(key)) for key, value in values.items()])
 
-    def _folded(self, key: str, value: bytes, unmirrored: Trade | None) -> Folded:
+    def _folded(self, key: str, value: bytes, not_on_topic: Trade | None) -> Folded:
         """If the database has entries of the trade that the topic has lost, the two parts are joined."""
         trade = _read_trade(value)
         for entry in trade.messages:
@@ -149,17 +149,17 @@ class Projector:
                 self._note_change_since(trade.firm, entry.session)
         if isinstance(last := trade.messages[-1], Message) and last.put_at:
             self.newest_put = max(last.put_at, self.newest_put or last.put_at)
-        if unmirrored and (only_stored := _missing_from(key, trade.messages, unmirrored.entries)):
+        if not_on_topic and (only_stored := _missing_from(key, trade.messages, not_on_topic.entries)):
             joined = Trade(in_order(trade.messages + only_stored))
             return Folded(key, joined, joined.rows)
-        return Folded(key, Trade(trade.messages), trade.rows, mirrored=True)
+        return Folded(key, Trade(trade.messages), trade.rows, is_on_topic=True)
 
     def _note_pruned(self, key: str) -> None:
         """The sink keeps a trade that the processor has pruned."""
-        if self._store.mirrored.is_open_and_mirrored(key):
+        if self._store.on_topic.is_open_and_on_topic(key):
             log.error("%s closed and was pruned while this sink was away; its history is in the archive alone", key)
             self._store.delete_trades([key])
-        held = self._store.mirrored.unmark(key)
+        held = self._store.on_topic.unmark(key)
         if not held and identity_of(key).product in FILE_NAMES:
             self._store.progress.set_missed_trades(True)
 
@@ -167,7 +167,7 @@ class Projector:
         long_ago = _tombstones_may_be_gone(records[0].timestamp)
         for value in _latest_values(records):
             sequence = _read_sequence(value)
-            if long_ago and sequence.ledger.retired:  # by now not even a tombstone may tell of its trades
+            if long_ago and sequence.state.retired:  # Kafka may have dropped its pruned trades' nulls by now
                 self._store.progress.set_missed_trades(True)
             if self._store.put_sequence(sequence):
                 self._note_change_since(sequence.firm, sequence.session)

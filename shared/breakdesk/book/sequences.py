@@ -70,7 +70,7 @@ class SessionNumbers(msgspec.Struct, frozen=True):
     written_off: list[NumberRange]
     not_available: bool
     good_night: bool
-    ledger: SequenceState
+    state: SequenceState = msgspec.field(name="ledger")  # the name that format 1 stores and publishes
 
     @property
     def key(self) -> str:

@@ -4,11 +4,13 @@ A lock cannot do that, since a frozen process keeps its locks. Instead each writ
 own, and renames them into place. A new writer removes that folder, so the old writer's renames fail.
 """
 
+import fcntl
 import secrets
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO, Any
 
 DRAFTS_PREFIX = ".drafts-"
 
@@ -51,3 +53,12 @@ def remove(path: Path, drafts: Path | None) -> None:
     with suppress(FileNotFoundError):
         (path.rename(drafts / path.name) if drafts else path).unlink()
     check_not_fenced(drafts)
+
+
+def try_lock(file: int | IO[Any]) -> bool:
+    """Locks an open file or folder until it is closed. False if another process holds the lock."""
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True

@@ -57,7 +57,7 @@ class StoredBook:
                 made = "without" if shared_sequence else "with"
                 raise Refused(f"the database was made {made} --shared-sequence, and must be used that way")
             if sequence.firm not in renamed:
-                book.restore_state(SequenceStateValue(FORMAT, sequence.ledger))
+                book.restore_state(SequenceStateValue(FORMAT, sequence.state))
         for state in store.facts_with_prefix(_STATE_FACT):
             book.restore_state(_read_state(state.encode()))
         row_mover = book.feed(OcsFeed).row_mover

@@ -214,3 +214,8 @@ def of_firms(table: Table, firms: Collection[str] | None) -> Condition:
 def _compiled(statement: ClauseElement, dialect: Dialect) -> tuple[str, dict[str, Any]]:
     compiled = statement.compile(dialect=dialect)
     return str(compiled), dict(compiled.params or {})
+
+
+def has_prefix(column: ColumnElement[str], prefix: str) -> Condition:
+    """Written as a range, which an index can answer and in which no character is special, unlike in LIKE."""
+    return (column >= prefix) & (column < f"{prefix}\U0010ffff")

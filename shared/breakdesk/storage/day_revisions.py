@@ -10,7 +10,7 @@ from sqlalchemy import select
 
 from breakdesk.feeds.executions.entries import PRODUCT, affects_other_days
 from breakdesk.feeds.executions.stored import days_around
-from breakdesk.storage.database import Repository
+from breakdesk.storage.database import Repository, has_prefix
 from breakdesk.storage.records import DayRevision
 from breakdesk.storage.tables import facts
 
@@ -46,7 +46,7 @@ class DayRevisions(Repository):
 
     def _by_day(self, prefix: str, firm: str) -> dict[tuple[str, str], str]:
         start = f"{prefix}{firm}/" if firm else prefix
-        found = self.database.rows(select(facts).where(facts.c.name >= start, facts.c.name < f"{start}\U0010ffff"))
+        found = self.database.rows(select(facts).where(has_prefix(facts.c.name, start)))
         return {(name.split("/")[-2], name.split("/")[-1]): revision for name, revision in found}
 
 

@@ -54,7 +54,7 @@ def take_out_for_refiling(number: str, store: Store, firms: Firms) -> list[RawRe
     """Deletes what was filed under a firm's number, and returns the records that file it under the firm's alpha."""
     alpha, sequences = firms.alpha(number), [sequence for sequence in store.sequences() if sequence.firm == number]
     has_a_sink = bool(store.offsets.all())
-    if has_a_sink or any(sequence.ledger.retired for sequence in sequences):
+    if has_a_sink or any(sequence.state.retired for sequence in sequences):
         cause = "a sink feeds it" if has_a_sink else "some of its trades have been pruned"
         raise Refused(
             f"the database has a firm under the number {number}, and cannot move it to {alpha}, since {cause}; "

@@ -133,7 +133,7 @@ def open_postgres(url: PostgresUrl, schema: Schema, create: bool, migrate: bool 
                 raise  # our own mistake
             if isinstance(cause, psycopg.errors.LockNotAvailable):
                 raise DatabaseUnavailableError(f"{url}: another program is writing to the database") from None
-            refusal = DatabaseUnavailableError if _may_pass(cause) else Refused
+            refusal = DatabaseUnavailableError if _is_transient(cause) else Refused
             raise refusal(f"{url}: {str(cause).splitlines()[0]}") from None  # later lines may quote a row's values
 
 
@@ -141,7 +141,7 @@ class _LoginError(psycopg.Error):
     """The server is up, and turns this client away."""
 
 
-def _may_pass(error: BaseException | None) -> bool:
+def _is_transient(error: BaseException | None) -> bool:
     """A lost connection has no SQLSTATE. Class 08 is a connection fault, 40 a deadlock, and 57P a shutdown."""
     return isinstance(error, psycopg.OperationalError) and (error.sqlstate or "08").startswith(("08", "40", "57P"))
 

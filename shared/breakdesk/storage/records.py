@@ -29,7 +29,7 @@ class Folded(NamedTuple):
     key: str
     trade: Trade
     rows: Rows
-    mirrored: bool = False
+    is_on_topic: bool = False
 
 
 class AuditEntry(msgspec.Struct, frozen=True):

@@ -12,7 +12,7 @@ from breakdesk.book.rows import Row
 from breakdesk.book.trades import END_OF_SESSION, Trade
 from breakdesk.exports.book_csv import line_of
 from breakdesk.feeds.registry import FEED_OF_PRODUCT
-from breakdesk.storage.database import KEYS_PER_STATEMENT, Condition, Repository, of_firms
+from breakdesk.storage.database import KEYS_PER_STATEMENT, Condition, Repository, has_prefix, of_firms
 from breakdesk.storage.records import decode_row, decode_trade, firm_of
 from breakdesk.storage.summaries import COMPARED, search_word, terms_of, terms_prefix
 from breakdesk.storage.tables import clock, open_rows, rejections, revisions, trade_index, trades
@@ -70,7 +70,7 @@ class Search(Repository):
     def keys_with_terms(self, row: Row) -> list[str]:
         """The firm's trades that have or had a row with this one's date, symbol, price and quantity."""
         terms, prefix = trade_index.c.terms, terms_prefix(row)
-        query = select(trade_index.c.trade).distinct().where(*_HAS_WORD, terms > prefix, terms < f"{prefix}\U0010ffff")
+        query = select(trade_index.c.trade).distinct().where(*_HAS_WORD, has_prefix(terms, prefix))
         query = query.where(in_range(trade_index.c.trade, row.product, row.firm))
         return [key for (key,) in self.database.rows(query, _day_and_symbol(row))]
 
@@ -144,9 +144,7 @@ class Search(Repository):
     def trades_changed_after(self, prefix: str, session: date) -> Iterator[tuple[str, Trade]]:
         """Those with that beginning of the key which a later session has touched."""
         is_later = trades.c.stream == stream_of(prefix), trades.c.last_session > session.isoformat()
-        return self.trades(
-            select(trades).where(*is_later, trades.c.key >= prefix, trades.c.key < f"{prefix}\U0010ffff")
-        )
+        return self.trades(select(trades).where(*is_later, has_prefix(trades.c.key, prefix)))
 
     def days_with_files(self) -> Iterator[tuple[str, date]]:
         """Each firm and day that has had a file, from a feed whose days end that way and not with Good Night."""

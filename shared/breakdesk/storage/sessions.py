@@ -39,7 +39,7 @@ class Sessions(Repository):
         """The latest session after this one whose closed trades the processor no longer holds, though the sink may."""
         query = select(sequences.c.sequence).where(sequences.c.session > session.isoformat())
         later = map(decode_sequence, self.database.column(query))
-        return max((sequence.session for sequence in later if sequence.ledger.retired), default=None)
+        return max((sequence.session for sequence in later if sequence.state.retired), default=None)
 
     def _latest(self, *queries: Select[Any]) -> date | None:
         found = (self.database.value(query) for query in queries)

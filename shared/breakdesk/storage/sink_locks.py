@@ -14,6 +14,7 @@ from pathlib import Path
 
 from sqlalchemy import text
 
+from breakdesk.exports.fencing import try_lock
 from breakdesk.findings import Refused
 from breakdesk.storage.database import Repository
 
@@ -30,10 +31,8 @@ log = logging.getLogger(__name__)
 @contextmanager
 def as_only_sink(path: Path) -> Iterator[None]:
     with _lock_file(path).open("w") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise Refused(f"{path}: another sink is using this database; only PostgreSQL can be shared") from None
+        if not try_lock(lock):
+            raise Refused(f"{path}: another sink is using this database; only PostgreSQL can be shared")
         yield
 
 

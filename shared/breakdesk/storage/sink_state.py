@@ -22,9 +22,9 @@ _MISSED_TRADES, _FREEZING_REVISION = "missed_trades", "freezing_revision"
 _UNCONFIRMED = 2
 """In the column `mirrored`: the topic had the trade once, and has not shown it since the rereading began."""
 
-_HAS_KEY, _IS_MIRRORED = trades.c.key == bindparam("wanted", ""), trades.c.mirrored != 0
-_OPEN_AND_MIRRORED = select(trades.c.key).where(
-    _HAS_KEY, _IS_MIRRORED, exists().where(open_rows.c.trade == trades.c.key)
+_HAS_KEY, _IS_ON_TOPIC = trades.c.key == bindparam("wanted", ""), trades.c.mirrored != 0
+_OPEN_AND_ON_TOPIC = select(trades.c.key).where(
+    _HAS_KEY, _IS_ON_TOPIC, exists().where(open_rows.c.trade == trades.c.key)
 )
 _UNMARK = trades.update().where(_HAS_KEY).values(mirrored=0)
 _FACT = select(facts.c.value).where(facts.c.name == bindparam("name", ""))
@@ -58,7 +58,7 @@ class Progress(_Facts):
         return float(self._get(_LAST_PUT) or 0)
 
     def note_reading(self, now_ms: int, newest_put: float = 0) -> None:
-        """Call it last in a transaction: every sink writes these rows, and waits for the one before it to commit."""
+        """Call it late in a transaction: every sink writes these rows, and waits for the one before it to commit."""
         self._put(_LAST_READ_MS, now_ms)
         if newest_put > self.last_put():
             self._put(_LAST_PUT, newest_put)
@@ -98,10 +98,10 @@ class Offsets(Repository):
         self.database.execute(offsets.delete().where(offsets.c.topic == topic))
 
 
-class Mirrored(Repository):
-    """A trade is mirrored while the `trades` topic has all of its entries."""
+class OnTopic(Repository):
+    """Marks the trades of which the `trades` topic has every entry, in the column `mirrored`."""
 
-    def unmirrored_trades(self, keys: Sequence[str]) -> dict[str, Trade]:
+    def trades_not_on_topic(self, keys: Sequence[str]) -> dict[str, Trade]:
         found: dict[str, Trade] = {}
         for start in range(0, len(keys), KEYS_PER_STATEMENT):
             some = keys[start : start + KEYS_PER_STATEMENT]
@@ -109,18 +109,18 @@ class Mirrored(Repository):
             found |= {key: decode_trade(entries) for key, entries in rows}
         return found
 
-    def is_open_and_mirrored(self, key: str) -> bool:
-        return bool(self.database.execute_prepared(_OPEN_AND_MIRRORED, wanted=key).fetchone())
+    def is_open_and_on_topic(self, key: str) -> bool:
+        return bool(self.database.execute_prepared(_OPEN_AND_ON_TOPIC, wanted=key).fetchone())
 
     def unmark(self, key: str) -> bool:
         """False if there is no such trade."""
         return bool(self.database.execute_prepared(_UNMARK, wanted=key).rowcount)
 
     def unmark_all(self) -> None:
-        self.database.execute(trades.update().where(_IS_MIRRORED).values(mirrored=0))
+        self.database.execute(trades.update().where(_IS_ON_TOPIC).values(mirrored=0))
 
     def mark_all_unconfirmed(self) -> None:
-        self.database.execute(trades.update().where(_IS_MIRRORED).values(mirrored=_UNCONFIRMED))
+        self.database.execute(trades.update().where(_IS_ON_TOPIC).values(mirrored=_UNCONFIRMED))
 
     def unconfirmed(self) -> list[str]:
         return self.database.column(select(trades.c.key).where(trades.c.mirrored == _UNCONFIRMED))

@@ -15,14 +15,14 @@ from breakdesk.book.trades import END_OF_SESSION, NO_TRADE, Trade
 from breakdesk.exports.book_csv import COLUMNS, Line
 from breakdesk.feeds.ocs.snapshots import FILE_NAMES
 from breakdesk.reference import Firms
-from breakdesk.storage.database import Condition, Database
+from breakdesk.storage.database import Condition, Database, has_prefix
 from breakdesk.storage.day_revisions import DayRevisions
 from breakdesk.storage.location import Location
 from breakdesk.storage.opening import open_database
 from breakdesk.storage.records import Folded, decode_sequence, decode_trade
 from breakdesk.storage.search import Rejections, Search, in_range
 from breakdesk.storage.sessions import Sessions
-from breakdesk.storage.sink_state import Freezing, Mirrored, Offsets, Progress
+from breakdesk.storage.sink_state import Freezing, Offsets, OnTopic, Progress
 from breakdesk.storage.summaries import decode_lines
 from breakdesk.storage.tables import (
     BOOK,
@@ -63,7 +63,7 @@ class Store:
     def __init__(self, database: Database) -> None:
         self.database, self.transaction = database, database.transaction
         self.search, self.rejections, self.totals = Search(database), Rejections(database), Totals(database)
-        self.offsets, self.mirrored, self.freezing = Offsets(database), Mirrored(database), Freezing(database)
+        self.offsets, self.on_topic, self.freezing = Offsets(database), OnTopic(database), Freezing(database)
         self.sessions, self.progress, self._writer = Sessions(database), Progress(database), TradeWriter(database)
         self.day_revisions = DayRevisions(database)
 
@@ -80,8 +80,7 @@ class Store:
 
     def trades_with_prefix(self, prefix: str) -> Iterator[tuple[str, Trade]]:
         """With their keys, in order."""
-        has_prefix = trades.c.key >= prefix, trades.c.key < f"{prefix}\U0010ffff"
-        return self.search.trades(select(trades).where(*has_prefix).order_by("key"))
+        return self.search.trades(select(trades).where(has_prefix(trades.c.key, prefix)).order_by("key"))
 
     def put_trades(self, changed: Iterable[Folded]) -> None:
         """Each key at most once."""

@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any
 
-from sqlalchemy import Table, and_, bindparam, func, select
+from sqlalchemy import and_, bindparam, func, select
 
-from breakdesk.storage.database import Condition, Repository, of_firms
+from breakdesk.storage.database import Condition, Repository, has_prefix, of_firms
 from breakdesk.storage.records import BreakColumns
 from breakdesk.storage.tables import owners, profiles, tie_out_resolutions, tie_out_rows, tie_outs
 from breakdesk.storage.tables import tie_out_breaks as breaks
@@ -49,7 +49,9 @@ class TieOuts(Repository):
         self.database.put(tie_outs, **dict(zip(tie_outs.c.keys(), values, strict=True)))
 
     def documents(self, prefix: str) -> list[str]:
-        return self.database.column(select(breaks.c.document).where(_under(breaks, prefix)).order_by(breaks.c.subject))
+        return self.database.column(
+            select(breaks.c.document).where(has_prefix(breaks.c.subject, prefix)).order_by(breaks.c.subject)
+        )
 
     def replace_breaks(self, subjects: Sequence[str], new: Iterable[BreakColumns]) -> None:
         for start in range(0, len(subjects), _SUBJECTS_IN_A_QUERY):
@@ -58,7 +60,7 @@ class TieOuts(Repository):
         self.database.insert_many(breaks, new)
 
     def replace_executions(self, prefix: str, by_row: Mapping[str, str]) -> None:
-        self.database.execute(tie_out_rows.delete().where(_under(tie_out_rows, prefix)))
+        self.database.execute(tie_out_rows.delete().where(has_prefix(tie_out_rows.c.subject, prefix)))
         self.database.insert_many(tie_out_rows, by_row.items())
 
     def executions_of(self, row_id: str) -> str | None:
@@ -67,11 +69,11 @@ class TieOuts(Repository):
 
     def first_found(self, prefix: str) -> dict[str, tuple[str, int]]:
         """Each break's digests, and the audit entry after which it was found."""
-        query = select(*breaks.c["subject", "digests", "found_after"]).where(_under(breaks, prefix))
+        query = select(*breaks.c["subject", "digests", "found_after"]).where(has_prefix(breaks.c.subject, prefix))
         return {subject: (digests, after) for subject, digests, after in self.database.rows(query)}
 
     def resolved_digests(self, prefix: str) -> dict[str, str]:
-        query = select(*_resolutions.c["subject", "digests"]).where(_under(_resolutions, prefix))
+        query = select(*_resolutions.c["subject", "digests"]).where(has_prefix(_resolutions.c.subject, prefix))
         return dict(self.database.rows(query))
 
     def resolve(self, subject: str, digests: str, reason: str) -> None:
@@ -125,7 +127,3 @@ class Profiles(Repository):
 
     def put(self, firm: str, name: str, toml: str) -> None:
         self.database.put(profiles, firm=firm, name=name, profile=toml)
-
-
-def _under(table: Table, prefix: str) -> Condition:
-    return (table.c.subject >= prefix) & (table.c.subject < f"{prefix}\U0010ffff")

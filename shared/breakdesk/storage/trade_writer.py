@@ -35,7 +35,7 @@ class TradeWriter(Repository):
         while batch := list(islice(changed, KEYS_PER_STATEMENT)):
             summaries = {trade.key: summary_of(trade) for trade in batch}
             with database.transaction():
-                former = self._take_out(list(summaries))
+                former = self._delete_returning_summaries(list(summaries))
                 database.insert_many(trades, map(_trade_columns, batch, summaries.values()))
                 database.insert_many(open_rows, _open_row_columns(batch))
                 database.insert_many(rejections, {row[:2]: row for row in _rejection_columns(batch)}.values())
@@ -48,7 +48,7 @@ class TradeWriter(Repository):
     def delete(self, keys: Sequence[str]) -> None:
         with self.database.transaction():
             for start in range(0, len(keys), KEYS_PER_STATEMENT):
-                self._replace_summaries(self._take_out(keys[start : start + KEYS_PER_STATEMENT]), {})
+                self._replace_summaries(self._delete_returning_summaries(keys[start : start + KEYS_PER_STATEMENT]), {})
 
     def summarise_all(self) -> None:
         """For a migration: makes the summaries, open rows, tallies and index again from the trades' entries."""
@@ -66,7 +66,7 @@ class TradeWriter(Repository):
             database.insert_many(open_rows, _open_row_columns(batch))
             self._replace_summaries({}, summaries)
 
-    def _take_out(self, keys: Sequence[str]) -> dict[str, Summary]:
+    def _delete_returning_summaries(self, keys: Sequence[str]) -> dict[str, Summary]:
         """Deletes those trades that exist, with their open rows and rejections, and returns their summaries."""
         found = self.database.delete_returning(trades.c.key, keys, trades.c.summary)
         for table in open_rows, rejections:
@@ -125,13 +125,13 @@ def _count_rows(summaries: dict[str, Summary]) -> Counter[tuple[str, ...]]:
 
 
 def _trade_columns(folded: Folded, summary: Summary) -> tuple[str | int, ...]:
-    key, trade, _, mirrored = folded
+    key, trade, _, is_on_topic = folded
     first, last, last_session = trade.entries[0], trade.entries[-1], trade.last_session
     return (
         key,
         _session_text(first.session),
         _session_text(last_session),
-        int(mirrored),
+        int(is_on_topic),
         stream_of(key),
         first.position,
         last.position,

@@ -113,5 +113,5 @@ def _retire(store: Store, until: date) -> None:
     """The sessions' numbers stay, and are what tells `replay` that a pruned trade's message is a repeat."""
     store.sessions.note_pruned(until)
     for sequence in store.sequences():
-        if sequence.session <= until and not sequence.ledger.retired:
-            store.put_sequence(replace(sequence, ledger=replace(sequence.ledger, retired=True)))
+        if sequence.session <= until and not sequence.state.retired:
+            store.put_sequence(replace(sequence, state=replace(sequence.state, retired=True)))

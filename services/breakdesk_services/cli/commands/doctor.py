@@ -15,7 +15,7 @@ from breakdesk_services.cli.settings import with_settings
 from breakdesk_services.runtime.settings import BRIDGE, KAFKA, MQ, Settings
 
 if TYPE_CHECKING:
-    from breakdesk_services.kafka.doctor import Result
+    from breakdesk_services.kafka.doctor import Check
 
 _COLOURS = {"ok": "green", "warning": "yellow", "problem": "red"}
 
@@ -37,42 +37,42 @@ def command(settings: Settings, firms: Path | None, securities: Path | None, db:
     return 1 if problems else 0
 
 
-def _check_database(db: Location | None) -> Iterator["Result"]:
+def _check_database(db: Location | None) -> Iterator["Check"]:
     """It is neither created nor migrated."""
     if db is None:
         return
     from breakdesk.storage.opening import open_database
     from breakdesk.storage.tables import BOOK
-    from breakdesk_services.kafka.doctor import Result
+    from breakdesk_services.kafka.doctor import Check
 
     try:
         with open_database(db, BOOK, create=False, migrate=False) as database:
             found = database.checked_format(create=False)
     except NoSuchDatabase as error:
-        yield Result("warning", "database", f"{error}; a sink will start a new book there")
+        yield Check("warning", "database", f"{error}; a sink will start a new book there")
     except (Refused, OSError) as error:
-        yield Result("problem", "database", str(error))
+        yield Check("problem", "database", str(error))
     else:
         if found == BOOK.format:
-            yield Result("ok", "database", f"{db} holds a book")
+            yield Check("ok", "database", f"{db} holds a book")
         else:
-            yield Result("warning", "database", f"{db} is of an earlier release, and is migrated when next opened")
+            yield Check("warning", "database", f"{db} is of an earlier release, and is migrated when next opened")
 
 
-def _check_reference(firms: Path | None, securities: Path | None, outbound: bool) -> Iterator["Result"]:
-    from breakdesk_services.kafka.doctor import Result
+def _check_reference(firms: Path | None, securities: Path | None, outbound: bool) -> Iterator["Check"]:
+    from breakdesk_services.kafka.doctor import Check
 
     if firms:
         try:
             listed = load_firms(firms).by_alpha.values()
-            yield Result("ok", "firms", f"{firms} lists {counted(len(listed), 'firm')}")
+            yield Check("ok", "firms", f"{firms} lists {counted(len(listed), 'firm')}")
             if outbound and (nameless := [firm.alpha for firm in listed if not firm.name]):
-                yield Result("warning", "firms", f"a resend request carries a name; add one for {', '.join(nameless)}")
+                yield Check("warning", "firms", f"a resend request carries a name; add one for {', '.join(nameless)}")
         except (Refused, OSError) as error:
-            yield Result("problem", "firms", str(error))
+            yield Check("problem", "firms", str(error))
     if securities:
         try:
             symbols = load_securities(securities)
-            yield Result("ok", "securities", f"{securities} lists {counted(len(symbols), 'symbol')}")
+            yield Check("ok", "securities", f"{securities} lists {counted(len(symbols), 'symbol')}")
         except (Refused, OSError) as error:
-            yield Result("problem", "securities", str(error))
+            yield Check("problem", "securities", str(error))

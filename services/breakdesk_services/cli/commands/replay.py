@@ -1,7 +1,6 @@
-import gc
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from datetime import date
 from itertools import chain
 from pathlib import Path
@@ -77,7 +76,7 @@ def command(
         return chain(opening_records(book, opening, code_page, findings), records_in(book, files, code_page, options))
 
     source: ExportSource
-    with _no_garbage_collection(), ExitStack() as stack:
+    with inputs.without_garbage_collection(), ExitStack() as stack:
         if db:
             from breakdesk.storage.book_repository import StoredBook  # a plain replay should not pay for the import
             from breakdesk.storage.store import open_store
@@ -152,13 +151,3 @@ def _summary_lines(
     for name, content in filter(None, (feed.folder for feed in FEEDS)):
         if (out / name).exists():
             yield f"{content} are in {out / name}."
-
-
-@contextmanager
-def _no_garbage_collection() -> Iterator[None]:
-    """The book holds no cycles, and the collector would walk it again and again as it grows."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.enable()

@@ -1,4 +1,3 @@
-import gc
 import sys
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -42,18 +41,6 @@ def _parse_tolerance(context: click.Context, option: click.Parameter, value: str
     raise click.BadParameter(f"{value!r} is not an amount such as 0.005")
 
 
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """The work makes millions of small objects and no cycles, so looking for garbage would only take time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
 @click.command("tieout", short_help="Hold what we executed against what the street has.")
 @click.option("--ours", multiple=True, required=True, metavar="FILE", help="A table or a FIX log; repeat for more.")
 @click.option("--theirs", multiple=True, metavar="FILE", help="A table or a FIX log; repeat for more.")
@@ -80,7 +67,7 @@ def _without_garbage_collection() -> Iterator[None]:
 )
 @click.option("--out", type=inputs.FILE, metavar="FILE", help="Write every break to a .csv, .json or .xlsx file.")
 @inputs.json_option
-@_without_garbage_collection()
+@inputs.without_garbage_collection()
 def command(
     ours: tuple[str, ...],
     theirs: tuple[str, ...],

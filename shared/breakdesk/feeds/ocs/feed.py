@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from datetime import date
 
+from msgspec import field
 from msgspec.structs import replace
 
 from breakdesk.book.book import Book
@@ -51,10 +52,10 @@ _APPLIED, _OCS_ASKS_RESEND = Outcome.APPLIED, Action.OCS_ASKS_RESEND.value
 class SequenceStateValue(FeedState, frozen=True, tag="ledger"):
     """In the sequences changelog: the numbers of a session whose messages may have been pruned."""
 
-    ledger: SequenceState
+    state: SequenceState = field(name="ledger")  # the name that format 1 stores
 
     def key(self) -> str:
-        return f"{self.ledger.product}/{self.ledger.firm}/{self.ledger.session}"
+        return f"{self.state.product}/{self.state.firm}/{self.state.session}"
 
 
 class OcsFeed(Feed):
@@ -194,7 +195,7 @@ class OcsFeed(Feed):
             case WriteOffValue(write_off=write_off):
                 gap = write_off.gap
                 self.numbering(gap.product, gap.firm).write_off(gap.session, (gap.first, gap.last))
-            case SequenceStateValue(ledger=saved):
+            case SequenceStateValue(state=saved):
                 self.numbering(saved.product, saved.firm).restore(saved)
                 self._saved[state.key()] = saved
 
@@ -210,9 +211,9 @@ class OcsFeed(Feed):
         sequences = list(self.sequences(date.min))
         trades = dict(prunable(self.trades(), until, (gap for one in sequences for gap in one.open_gaps())))
         self.row_mover.forget(trades)
-        unsaved = [one for one in sequences if one.ledger.retired and self._saved.get(one.key) != one.ledger]
-        self._saved |= {one.key: one.ledger for one in unsaved}
-        return Pruned(trades, [SequenceStateValue(FORMAT, one.ledger) for one in unsaved])
+        unsaved = [one for one in sequences if one.state.retired and self._saved.get(one.key) != one.state]
+        self._saved |= {one.key: one.state for one in unsaved}
+        return Pruned(trades, [SequenceStateValue(FORMAT, one.state) for one in unsaved])
 
     @classmethod
     def explain_rejection(cls, text: str) -> RejectionText:

@@ -150,7 +150,7 @@ class Numbering:
         if entered_today or not key.trade_date or key.trade_date > retired_until:
             return False
         sessions = [one for one in self.sequences({}, since=key.trade_date) if one.session <= message.session]
-        was_used = any(one.ledger.retired and _is_in(number, one.seen) for one in sessions)
+        was_used = any(one.state.retired and _is_in(number, one.seen) for one in sessions)
         return was_used and not _is_expected(number, message, sessions)
 
     def retire(self, until: date) -> None:
@@ -194,7 +194,7 @@ class Numbering:
                     *(sorted({_number(position) for position in conflicts}), session.written_off),
                     not_available=closings.get(day) in (NOT_AVAILABLE, GOOD_NIGHT),
                     good_night=closings.get(day) == GOOD_NIGHT,
-                    ledger=self._state(session),
+                    state=self._state(session),
                 )
 
     def _state(self, session: _Session) -> SequenceState:
