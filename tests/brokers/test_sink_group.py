@@ -56,7 +56,7 @@ def test_two_sinks_do_each_job_once_through_a_stopped_database_and_a_frozen_sink
     server.stop(signal.SIGINT)
     stack.wait_for(all_wait)
     assert [service.get("/live")[0] for service in (*sinks, desk)] == [200, 200, 200]
-    assert http_get(port, "/api/breaks")[0] == 503
+    assert http_get(port, "/api/breaks") == (503, '{"error":"the database is down or busy; try again shortly"}')
     from_ocs(messages[2])
     server.start()
 

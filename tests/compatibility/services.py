@@ -105,7 +105,7 @@ def carry_on(services):
         "gsd watch": services.start("gsd", "watch", "landing"),
         "desk": desk.process,
     }
-    services.run("send", "input/first-day.dat")  # repeats, most of them of trades that the processor has let go
+    services.run("send", "input/first-day.dat")  # repeats, most of them of trades that the processor has pruned
     services.send_to_venue("input/afternoon.dat")
     inputs = len(Path("input/afternoon.dat").read_text().splitlines())
     services.wait_for_count(running["venue"], "breakdesk_venue_inputs_total", inputs)

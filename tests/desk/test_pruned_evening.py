@@ -1,4 +1,4 @@
-"""Adopting an evening whose trades the processor has let go, and the sink still has."""
+"""Adopting an evening whose trades the processor has pruned, and the sink still has."""
 
 from datetime import date, time
 
@@ -18,7 +18,7 @@ FRIDAY = date(2026, 3, 6)
 
 @pytest.fixture
 def kafka(scene):
-    """A side is open on Thursday night, on other terms than ours. It compares on Friday, and is let go on Monday."""
+    """A side is open on Thursday night, on other terms than ours. It compares on Friday, and is pruned on Monday."""
     kafka = PaperKafka()
     scene.lose_book()
     scene.hear_timed = lambda sent: kafka.carry(Sent(at.date(), text) for at, text in sent)

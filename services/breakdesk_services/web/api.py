@@ -19,7 +19,7 @@ from breakdesk.desk.disputes import chasing, pairing
 from breakdesk.desk.errors import read_parameters
 from breakdesk.desk.morning import Morning, morning
 from breakdesk.desk.overview import Overview, moment_of, overview
-from breakdesk.desk.reports.report import Report, report
+from breakdesk.desk.reports.report import PeriodReport, report
 from breakdesk.desk.reports.resolved import ResolvedFilter, ResolvedPage, resolved_page
 from breakdesk.desk.status import Status, status_of
 from breakdesk.desk.tieout import breaks as tie_outs
@@ -159,7 +159,7 @@ def since_sign_off(request: HttpRequest, firm: FromQuery[str] = "", product: Fro
 
 
 @read("/reports", operation_class=_ForPeriod)
-def period_report(request: HttpRequest) -> Report:
+def period_report(request: HttpRequest) -> PeriodReport:
     """Each day's figures as they were signed, the trend, the time to resolve, and a scorecard of contras."""
     with authenticate(request) as context:
         app_state(request).update_if_quick(context)

@@ -44,7 +44,6 @@ _STATUSES: dict[type[Exception], HTTPStatus] = {
     Forbidden: HTTPStatus.FORBIDDEN,
     NotFound: HTTPStatus.NOT_FOUND,
     DeliveryUnknownError: HTTPStatus.SERVICE_UNAVAILABLE,
-    DatabaseUnavailableError: HTTPStatus.SERVICE_UNAVAILABLE,
 }
 
 log = logging.getLogger(__name__)
@@ -123,6 +122,8 @@ def _answer(request: HttpRequest, error: Exception) -> Response[Any]:
 
 
 def _explained(error: Exception) -> tuple[int, str]:
+    if isinstance(error, DatabaseUnavailableError):  # its text names the server, and the caller may not be logged in
+        return HTTPStatus.SERVICE_UNAVAILABLE, "the database is down or busy; try again shortly"
     if isinstance(error, Refused):
         return _STATUSES.get(type(error), HTTPStatus.CONFLICT), str(error)
     if isinstance(error, HTTPException) and error.status_code < HTTPStatus.INTERNAL_SERVER_ERROR:

@@ -46,7 +46,7 @@ class Day(msgspec.Struct, frozen=True):
     signed_off: AuditEntry | None
     reopened: bool
     """It was signed off, and its differences have changed since."""
-    deeds: list[AuditEntry]
+    audit_entries: list[AuditEntry] = msgspec.field(name="deeds")  # the released name
     """The day's entries in the audit trail."""
     adoption: AdoptionPlan | None = None
     """What adopting the current files would do, if anything."""
@@ -212,7 +212,7 @@ def _compare_day(context: RequestContext, firm: str, session: date) -> tuple[Day
 def _why_too_old(context: RequestContext, session: date) -> str:
     """The processor would publish an adopted row as open, having forgotten the later messages that closed it."""
     if until := context.store.sessions.latest_retired_after(session):
-        return f"{session} is too old to adopt: trades that closed by {until} have been let go. Adopt a later evening."
+        return f"{session} is too old to adopt: trades that closed by {until} have been pruned. Adopt a later evening."
     return ""
 
 

@@ -80,8 +80,8 @@ def why(row: Row, suggestion: Suggestion) -> str:
         who = f"{row.contra} has" if ours else "We have"
         return f"{who} {'refused it, and ' * bool(row.refusal)}entered nothing like it."
     if suggestion.stamped:
-        doubt = "" if suggestion.sure else " if it is the same trade"
-        return f"We stamped theirs, {others[0].control_number}; delete ours{doubt}."
+        caveat = "" if suggestion.sure else " if it is the same trade"
+        return f"We stamped theirs, {others[0].control_number}; delete ours{caveat}."
     if suggestion.cause is Cause.DUPLICATE:
         return f"It repeats {others[0].control_number}, which {'is open too' if others[0].is_open else 'has compared'}."
     if suggestion.cause is Cause.SPLIT:

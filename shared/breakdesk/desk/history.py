@@ -23,7 +23,7 @@ _NOT_WORTH_LISTING = frozenset({"status", "price_places", "incomplete"})
 class HistoryStep(msgspec.Struct, frozen=True, kw_only=True):
     kind: str
     """Opened, changed, refused, compared, paired, deleted, rejected; or noted, if no row changed."""
-    told: tuple[str, ...]
+    effects: tuple[str, ...] = msgspec.field(name="told")  # the released name
     """What it did, a sentence for each row."""
     source: str
     session: date | None = None
@@ -47,7 +47,7 @@ class History(msgspec.Struct, frozen=True):
     rows: dict[str, AnyRow]
     """As they stand now, by ID."""
     steps: list[HistoryStep]
-    deeds: list[AuditEntry]
+    audit_entries: list[AuditEntry] = msgspec.field(name="deeds")  # the released name
 
 
 def find_trades(context: RequestContext, control_number: str) -> list[str]:
@@ -74,7 +74,7 @@ def _step(entry: Entry, changes: list[Transition], at: datetime | None) -> Histo
     description = entry.describe()
     return HistoryStep(
         kind=changes[0].kind if changes else "noted",
-        told=tuple(filter(None, (*map(_describe, changes), description.remark))),
+        effects=tuple(filter(None, (*map(_describe, changes), description.remark))),
         source=description.source,
         session=entry.session if entry.session > date.min else None,
         sequence=description.sequence,

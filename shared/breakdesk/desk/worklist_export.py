@@ -15,7 +15,7 @@ from breakdesk.reconciliation.disputes import to_cents
 from breakdesk.tables.sheets import MONEY, Sheet
 from breakdesk.tables.writer import csv_line
 
-Cell = str | int | Decimal | date
+_ExportCell = str | int | Decimal | date
 
 _OF_THE_ROW = BOOK_COLUMNS[: BOOK_COLUMNS.index("refusal") + 1]
 _REFERENCES = "order_id", "turnaround_number", "firm_sequence"
@@ -34,7 +34,7 @@ _DISPUTE_COLUMNS = (
 class Export(NamedTuple):
     name: str
     columns: tuple[str, ...]
-    lines: list[list[Cell]]
+    lines: list[list[_ExportCell]]
 
 
 def of_rows(items: Iterable[BreakItem]) -> Export:
@@ -69,7 +69,7 @@ def as_xlsx(export: Export) -> bytes:
     return file.getvalue()
 
 
-def _row_cells(item: BreakItem) -> list[Cell]:
+def _row_cells(item: BreakItem) -> list[_ExportCell]:
     row, first = item.row, item.suggestions[0]
     others = " ".join(other.control_number for other in first.others)
     return [
@@ -81,7 +81,7 @@ def _row_cells(item: BreakItem) -> list[Cell]:
     ]
 
 
-def _dispute_cells(item: DisputeItem) -> list[Cell]:
+def _dispute_cells(item: DisputeItem) -> list[_ExportCell]:
     row, sides = item.sides[0], (Cua.UNCOMPARED, Cua.ADVISORY)
     return [
         *(getattr(item, name) for name in _OF_THE_DISPUTE),

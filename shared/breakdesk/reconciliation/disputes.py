@@ -47,7 +47,7 @@ class Dispute(msgspec.Struct, frozen=True, kw_only=True):
     settlement_date: date
     cause: Cause
     at_stake: Decimal
-    """The difference in money, if that is all that the sides disagree on; else the larger side. In cents."""
+    """The difference in money, if that is all that the sides disagree on; else the larger side. To the cent."""
     exposure: Decimal
     """The value of the larger side."""
     age: int

@@ -29,7 +29,7 @@ _VERSIONS = select(dispute_rows.c.id, dispute_rows.c.version, dispute_rows.c.dis
 _decode_row = msgspec.json.Decoder(DisputeRow).decode
 
 
-class Progress(NamedTuple):
+class DisputeProgress(NamedTuple):
     """The state of the book that the disputes agree with."""
 
     revision: str | None = None
@@ -98,9 +98,13 @@ class Disputes(Repository):
             update = table.update().filter_by(product=product, trade_date=str(trade_date), resolution=None)
             self.database.execute(update.values(age=age))
 
-    def progress(self) -> Progress:
+    def progress(self) -> DisputeProgress:
         found = self.database.execute_prepared(_PROGRESS).fetchone()
-        return Progress(found[0], date.fromisoformat(found[1]) if found[1] else None) if found else Progress()
+        return (
+            DisputeProgress(found[0], date.fromisoformat(found[1]) if found[1] else None)
+            if found
+            else DisputeProgress()
+        )
 
     def stream_revisions(self) -> dict[tuple[str, ...], str]:
         """By product and firm, the revision of the book that its disputes agree with."""

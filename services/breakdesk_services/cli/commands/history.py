@@ -37,8 +37,8 @@ def _lines(history: History) -> Iterator[str]:
         time += f", about {step.inferred_at:%H:%M}" if step.inferred_at else ""
         number, part = f" #{step.sequence}" * bool(step.sequence), f", part {step.part}" * bool(step.part)
         yield f"  {step.session or 'before'}{time}{number}: {step.kind}{part}; from {step.source}"
-        yield from (f"      {told}" for told in step.told)
-    for entry in history.deeds:
+        yield from (f"      {effect}" for effect in step.effects)
+    for entry in history.audit_entries:
         yield f"  {entry.at.astimezone(NEW_YORK):%Y-%m-%d %H:%M:%S} {entry.user} {entry.what}: {entry.detail}"
     yield from (f"  Now {row.status}: {terms_of(row)}" for row in history.rows.values())
     if not history.rows:

@@ -7,7 +7,7 @@ import msgspec
 
 from breakdesk.desk.audit_trail import Period
 from breakdesk.desk.disputes.updating import update_disputes
-from breakdesk.desk.reports.report import Report, ReportDay, report
+from breakdesk.desk.reports.report import PeriodReport, ReportDay, report
 from breakdesk.desk.reports.workbook import report_workbook
 from breakdesk.findings import Finding, Refused
 from breakdesk.fixedwidth.output import replacing
@@ -63,7 +63,7 @@ def _csv_lines(days: list[ReportDay]) -> Iterator[bytes]:
         yield csv_line("" if day[name] is None else str(day[name]) for name in names)
 
 
-def _echo(found: Report) -> None:
+def _echo(found: PeriodReport) -> None:
     click.echo(f"From {found.first} to {found.last}: {counted(len(found.resolved), 'dispute')} resolved.\n")
     days = [
         [

@@ -14,6 +14,7 @@ from breakdesk.desk.acts.records import latest_acts_on, number_of
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.cutoff import window
 from breakdesk.desk.disputes.chasing import contact_of
+from breakdesk.desk.disputes.statement import XLSX
 from breakdesk.desk.disputes.work import work_of
 from breakdesk.desk.notes import colleagues, possible_owners
 from breakdesk.desk.past import parse_moment
@@ -28,7 +29,7 @@ from breakdesk_services.web.routes import read
 
 _EXPORTS = {
     "csv": (worklist_export.as_csv, "text/csv; charset=utf-8"),
-    "xlsx": (worklist_export.as_xlsx, "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"),
+    "xlsx": (worklist_export.as_xlsx, XLSX),
 }
 _ALWAYS_COMPARED = ("side", "quantity", "symbol", "price", "contra", "trade_date")
 _COMPARED = tuple(dict.fromkeys((*_ALWAYS_COMPARED, *MATCHED_ON, "execution_time", "trade_time")))

@@ -5,6 +5,7 @@ from litestar import Response
 
 from breakdesk.desk.audit_trail import AuditFilter, Period
 from breakdesk.desk.day_close import ended_days
+from breakdesk.desk.disputes.statement import XLSX
 from breakdesk.desk.errors import read_parameters
 from breakdesk.desk.reports.report import report
 from breakdesk.desk.reports.resolved import ResolvedFilter, minutes_to_resolve, resolved_page
@@ -13,8 +14,6 @@ from breakdesk.reconciliation.disputes import Resolution
 from breakdesk_services.web.authentication import HttpRequest, app_state, authenticate
 from breakdesk_services.web.responses import Html, page
 from breakdesk_services.web.routes import read
-
-_XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 
 @read("/reports")
@@ -60,7 +59,7 @@ def export_audit_trail(request: HttpRequest) -> Response[bytes]:
 
 
 def _download(workbook: bytes, name: str) -> Response[bytes]:
-    return Response(workbook, media_type=_XLSX, headers={"Content-Disposition": f'attachment; filename="{name}.xlsx"'})
+    return Response(workbook, media_type=XLSX, headers={"Content-Disposition": f'attachment; filename="{name}.xlsx"'})
 
 
 HANDLERS = [period_report, resolved, export_report, export_audit_trail]

@@ -20,9 +20,9 @@ from breakdesk.reconciliation.scoring import Cause
 from breakdesk.reconciliation.suggestions import Suggestion
 
 Form = Mapping[str, str]
-Side = Equity | StepOut
+SideTerms = Equity | StepOut
 
-TRADE_TYPES: dict[str, type[Side]] = {"equity": Equity, "step-out": StepOut}
+TRADE_TYPES: dict[str, type[SideTerms]] = {"equity": Equity, "step-out": StepOut}
 OWN_DETAILS = (
     *("entering_firm", "account_type", "order_id", "turnaround_number", "order_date", "order_instruction"),
     *("report_link_id", "inhibitor", "comment_1", "comment_2", "send_to", "bill_to", "comments"),
@@ -82,7 +82,7 @@ def with_defaults(form: Form, previous: Form, defaults: Form) -> dict[str, str]:
     return {**defaults, **{name: text for name, text in form.items() if text and text != previous.get(name)}}
 
 
-def side_of_row(row: Row) -> Side:
+def side_of_row(row: Row) -> SideTerms:
     """The row's values, unchecked, since OCS gave them. Unknown net money becomes zero."""
     form = form_of(row)
     values: dict[str, Any] = form | {"trade_date": row.trade_date, "price": row.price, "quantity": int(row.quantity)}

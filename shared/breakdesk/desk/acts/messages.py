@@ -13,7 +13,7 @@ from breakdesk.desk.acts.forms import (
     OWN_DETAILS,
     TRADE_TYPES,
     Form,
-    Side,
+    SideTerms,
     fields_of,
     form_of,
     side_of_row,
@@ -146,7 +146,9 @@ def _typed(
     return typed_values(product, form)
 
 
-def _build(builder: Builder, kind: ActKind, old: Side, new: Side, control_number: str, reference: str) -> Built:
+def _build(
+    builder: Builder, kind: ActKind, old: SideTerms, new: SideTerms, control_number: str, reference: str
+) -> Built:
     try:
         if kind is ActKind.CHANGE:
             return builder.change(old, new, control_number, reference)
@@ -167,11 +169,11 @@ def _missing_from_look_ups(options: DeskOptions, typed: dict[str, Any]) -> Itera
         yield f"The contra {typed['contra_firm']} is not in the firms file."
 
 
-def _money(trade: Side) -> Decimal:
+def _money(trade: SideTerms) -> Decimal:
     return max(trade.price * trade.quantity, getattr(trade, "net_money", Decimal(0)))
 
 
-def _summary(old: Side | None, new: Side) -> str:
+def _summary(old: SideTerms | None, new: SideTerms) -> str:
     shown = old or new
     terms = f"{shown.side} {shown.quantity:,} {shown.symbol} at {at_least_cents(shown.price)} with {shown.contra_firm}"
     if isinstance(shown, StepOut):

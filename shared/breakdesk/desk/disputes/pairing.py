@@ -1,4 +1,4 @@
-"""Users pair or part rows where the suggestion is wrong. Their word stands for as long as the rows are open."""
+"""Users pair or part rows where the suggestion is wrong. Their choice holds while the rows are open."""
 
 from collections.abc import Collection
 

@@ -47,7 +47,7 @@ _MAX_LINK_STEPS = 4
 
 
 def update_disputes(store: Store, journal: Journal) -> None:
-    """The Good Nights that passed unseen are gone through first, to find each dispute that stood overnight."""
+    """First it catches up on each Good Night since the last update, to find the disputes that stood overnight."""
     while (store.revision(), store.sessions.latest()) != journal.disputes.progress():
         # The book is read after the lock is taken, so no desk can store an older state over a newer one.
         with journal.transaction(), store.transaction(write=False):
@@ -57,7 +57,7 @@ def update_disputes(store: Store, journal: Journal) -> None:
             if not unseen:
                 journal.disputes.set_progress(store.revision(), book.session, store.revisions())
                 return
-            journal.disputes.set_progress("", unseen + timedelta(days=1), {})  # from there on, nothing has been seen
+            journal.disputes.set_progress("", unseen + timedelta(days=1), {})  # so every firm is read again
 
 
 def follow_book(book: BookView, journal: Journal, stored: Disputes, firms: Collection[str] | None = None) -> None:

@@ -1,1 +1,1 @@
-"""What management and compliance are told: each day's figures, how disputes ended, and the workbook of both."""
+"""Reports for management and compliance: each day's figures, how disputes ended, and the workbook of both."""

@@ -43,7 +43,7 @@ class TrendPoint(DayFigures, frozen=True, kw_only=True):
     session: date
 
 
-class Report(msgspec.Struct, frozen=True, kw_only=True, rename={"first": "from", "last": "to"}):
+class PeriodReport(msgspec.Struct, frozen=True, kw_only=True, rename={"first": "from", "last": "to"}):
     first: date
     last: date
     days: list[ReportDay]
@@ -60,7 +60,7 @@ class Report(msgspec.Struct, frozen=True, kw_only=True, rename={"first": "from",
     resolved: list[Dispute]
 
 
-def report(context: RequestContext, period: Period) -> Report:
+def report(context: RequestContext, period: Period) -> PeriodReport:
     """Bring the stored disputes up to date first. By default it covers the 30 days up to the book's latest session."""
     last = period.last or max(context.store.sessions.latest() or context.now.date(), period.first or date.min)
     first, chosen = period.first or last - _USUAL_PERIOD, period.firms(context)
@@ -77,7 +77,7 @@ def report(context: RequestContext, period: Period) -> Report:
     firms = sorted(context.store.firms().intersection(sessions)) or list(sessions)
     disputes = context.journal.disputes.between(firms, first, last)
     closed = resolved.resolved_in(disputes, first, last)
-    return Report(
+    return PeriodReport(
         first=first,
         last=last,
         days=days,

@@ -10,7 +10,7 @@ from breakdesk.calendars import NEW_YORK
 from breakdesk.desk.audit_trail import AuditFilter, audit_entries
 from breakdesk.desk.context import RequestContext
 from breakdesk.desk.errors import Invalid
-from breakdesk.desk.reports.report import Report, ReportDay, TrendPoint
+from breakdesk.desk.reports.report import PeriodReport, ReportDay, TrendPoint
 from breakdesk.desk.reports.resolved import ContraScore, DisputeTotal, minutes_to_resolve
 from breakdesk.reconciliation.disputes import Dispute
 from breakdesk.storage.records import AuditEntry
@@ -18,7 +18,7 @@ from breakdesk.tables.sheets import AFTER_NUMBER, HEADING, MONEY, Sheet
 
 MAX_AUDIT_LINES = 100_000
 
-Line = Mapping[str, str | int | Decimal | date | None]
+_SheetRow = Mapping[str, str | int | Decimal | date | None]
 """By heading."""
 
 _NUMBER_FORMATS = {"Exposure": MONEY, "At stake": MONEY, "Compared": "0.0%", "Hours": "0.0", "Median hours": "0.0"}
@@ -31,7 +31,7 @@ _NOTES = (
 )
 
 
-def report_workbook(context: RequestContext, report: Report, firm: str) -> bytes:
+def report_workbook(context: RequestContext, report: PeriodReport, firm: str) -> bytes:
     """`firm` is the one that was asked for, if any. The audit trail is then only that firm's."""
     from xlsxwriter import Workbook
 
@@ -59,13 +59,13 @@ def audit_workbook(context: RequestContext, wanted: AuditFilter) -> bytes:
     return file.getvalue()
 
 
-def _write_summary(sheet: Sheet, context: RequestContext, report: Report) -> None:
+def _write_summary(sheet: Sheet, context: RequestContext, report: PeriodReport) -> None:
     sheet.worksheet.hide_gridlines(2)
     sheet.worksheet.set_landscape()
     sheet.worksheet.set_column(0, 0, 32)
     sheet.worksheet.set_column(1, 2, 19)
     sheet.write(0, 0, "Trade disputes", bold=True, font_size=16)
-    about: Line = {
+    about: _SheetRow = {
         "From": report.first,
         "To": report.last,
         "Firms": ", ".join(report.firms),
@@ -85,7 +85,7 @@ def _write_summary(sheet: Sheet, context: RequestContext, report: Report) -> Non
         sheet.write(place, 0, note, italic=True)
 
 
-def _is_incomplete(report: Report) -> bool:
+def _is_incomplete(report: PeriodReport) -> bool:
     return any(day.incomplete for day in report.days)
 
 
@@ -99,7 +99,7 @@ def _write_totals(sheet: Sheet, first_row: int, title: str, totals: Sequence[Dis
     return first_row + len(totals) + 2
 
 
-def _write_table(workbook: Any, name: str, lines: Sequence[Line]) -> None:
+def _write_table(workbook: Any, name: str, lines: Sequence[_SheetRow]) -> None:
     sheet = Sheet(workbook, name)
     if not lines:
         sheet.write(0, 0, "There is nothing in this period.")
@@ -132,7 +132,7 @@ def _trend_chart(workbook: Any, trend: Sequence[TrendPoint], heading: str) -> An
     return chart
 
 
-def _figures(day: ReportDay | TrendPoint) -> Line:
+def _figures(day: ReportDay | TrendPoint) -> _SheetRow:
     return {
         "Our sides": day.sides,
         "Compared": Decimal(1000 * day.compared // day.sides) / 1000 if day.sides else None,  # rounded down
@@ -146,7 +146,7 @@ def _figures(day: ReportDay | TrendPoint) -> Line:
     }
 
 
-def _day_line(day: ReportDay) -> Line:
+def _day_line(day: ReportDay) -> _SheetRow:
     return {
         "Session": day.session,
         "Firm": day.firm,
@@ -159,7 +159,7 @@ def _day_line(day: ReportDay) -> Line:
     }
 
 
-def _contra_line(score: ContraScore) -> Line:
+def _contra_line(score: ContraScore) -> _SheetRow:
     return {
         "Contra": score.contra,
         "Disputes": score.disputes,
@@ -174,7 +174,7 @@ def _contra_line(score: ContraScore) -> Line:
     }
 
 
-def _dispute_line(dispute: Dispute) -> Line:
+def _dispute_line(dispute: Dispute) -> _SheetRow:
     return {
         "Firm": dispute.firm,
         "Contra": dispute.contra,
@@ -193,7 +193,7 @@ def _dispute_line(dispute: Dispute) -> Line:
     }
 
 
-def _audit_lines(context: RequestContext, wanted: AuditFilter) -> list[Line]:
+def _audit_lines(context: RequestContext, wanted: AuditFilter) -> list[_SheetRow]:
     """Oldest first."""
     entries = audit_entries(context, wanted, MAX_AUDIT_LINES + 1)
     if len(entries) > MAX_AUDIT_LINES:
@@ -201,7 +201,7 @@ def _audit_lines(context: RequestContext, wanted: AuditFilter) -> list[Line]:
     return list(map(_audit_line, reversed(entries)))
 
 
-def _audit_line(entry: AuditEntry) -> Line:
+def _audit_line(entry: AuditEntry) -> _SheetRow:
     return {
         "No.": entry.number,
         "When": _local(entry.at),
