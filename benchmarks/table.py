@@ -1,4 +1,4 @@
-"""Prints the first table of docs/performance.md: `make bench`."""
+"""Prints the first table of docs/reference/performance.md: `make bench`."""
 
 import subprocess
 import sys

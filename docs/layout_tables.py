@@ -9,7 +9,7 @@ from breakdesk.feeds.ocs.resend import EQUITY_RESEND, STEP_OUT_RESEND
 from breakdesk.feeds.ocs.status import STATUS
 from breakdesk.feeds.ocs.step_out import STEP_OUT
 
-PAGE = Path(__file__).with_name("layouts.md")
+PAGE = Path(__file__).parent / "reference/layouts.md"
 LAYOUTS = {
     "Equity message": EQUITY,
     "Step-out message": STEP_OUT,

@@ -10,7 +10,7 @@ from breakdesk.filings.bluesheet import layouts as bluesheet
 from breakdesk.filings.specialist import layouts as specialist
 from breakdesk.fixedwidth.layout import Layout
 
-PAGE = Path(__file__).with_name("other-layouts.md")
+PAGE = Path(__file__).parent / "reference/other-layouts.md"
 OPENING = """# Layouts of GSD output, Blue Sheets and the specialist file
 
 <!-- This page is written by: python docs/other_layout_tables.py -->

@@ -6,7 +6,7 @@ from typing import get_args
 from breakdesk_services.runtime.configuration import SETTINGS, Setting
 from breakdesk_services.runtime.settings import SettingGroup
 
-PAGE = Path(__file__).with_name("settings.md")
+PAGE = Path(__file__).parent / "reference/settings.md"
 _MARK = "<!-- From here on, the page is written by: python docs/settings_table.py -->\n"
 
 

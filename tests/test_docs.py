@@ -9,7 +9,7 @@ from breakdesk_services.cli.main import breakdesk as command_line
 from docs import layout_tables
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def anchors(page):
@@ -27,7 +27,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
+    assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in PAGES[0].read_text()] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -47,6 +47,6 @@ def test_the_layouts_page_is_current():
 
 
 def test_the_python_page_runs_and_names_the_whole_interface():
-    text = (ROOT / "docs" / "python.md").read_text()
+    text = (ROOT / "docs" / "reference/python.md").read_text()
     exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], {})
     assert [name for name in api.__all__ if not re.search(rf"`{name}\b", text)] == []

@@ -12,9 +12,9 @@ from tests.support import ROOT
 @pytest.mark.parametrize(
     ("page", "count", "results"),
     [
-        ("blue-sheets.md", 5, {"answer.csv": 5, "amended.dat": 28}),
-        ("specialist-file.md", 4, {"today.csv": 5, "merged/merged.csv": 5}),
-        ("gsd.md", 2, {"gsd/book.csv": 47}),
+        ("guides/blue-sheets.md", 5, {"answer.csv": 5, "amended.dat": 28}),
+        ("guides/specialist-file.md", 4, {"today.csv": 5, "merged/merged.csv": 5}),
+        ("guides/gsd.md", 2, {"gsd/book.csv": 47}),
     ],
 )
 def test_the_documented_commands(breakdesk, tmp_path, monkeypatch, page, count, results):

@@ -16,7 +16,7 @@ tests:
           - exp_labels: {severity: page, product: equity, firm: ALDR}
             exp_annotations:
               summary: "ALDR is missing equity messages, so its book may be wrong."
-              runbook: docs/runbook.md#gapopen
+              runbook: docs/operations/runbook.md#gapopen
 
   - interval: 1m
     input_series:
@@ -30,7 +30,7 @@ tests:
           - exp_labels: {severity: page, product: equity, firm: ALDR}
             exp_annotations:
               summary: "OCS rejected a resend request of ALDR, which still has a gap."
-              runbook: docs/runbook.md#resendrefused
+              runbook: docs/operations/runbook.md#resendrefused
       - {alertname: ResendRefused, eval_time: 5m, exp_alerts: []}
 
   - interval: 1m
@@ -44,7 +44,7 @@ tests:
           - exp_labels: {severity: page}
             exp_annotations:
               summary: "Two different messages came with one sequence number."
-              runbook: docs/runbook.md#conflict
+              runbook: docs/operations/runbook.md#conflict
       - {alertname: Conflict, eval_time: 70m, exp_alerts: []}
 
   - interval: 1m
@@ -58,7 +58,7 @@ tests:
           - exp_labels: {severity: page}
             exp_annotations:
               summary: "OCS asks a firm to send messages again, so it may lack some of the firm's input."
-              runbook: docs/runbook.md#ocsasksforresend
+              runbook: docs/operations/runbook.md#ocsasksforresend
 
   # A restart is no news.
   - interval: 1m
@@ -72,7 +72,7 @@ tests:
           - exp_labels: {severity: page}
             exp_annotations:
               summary: "A message could not be read, and is not in the book."
-              runbook: docs/runbook.md#unreadablemessage
+              runbook: docs/operations/runbook.md#unreadablemessage
 
   - interval: 1m
     input_series:
@@ -86,7 +86,7 @@ tests:
           - exp_labels: {severity: page, code: B3}
             exp_annotations:
               summary: "OCS sent error code B3, for which the firm should call the exchange."
-              runbook: docs/runbook.md#callocs
+              runbook: docs/operations/runbook.md#callocs
 
   # Time zero is 09:50, and the day's first message comes at 10:05.
   - interval: 5m
@@ -101,7 +101,7 @@ tests:
           - exp_labels: {severity: page}
             exp_annotations:
               summary: "The market is open, but no message has reached the book for half an hour."
-              runbook: docs/runbook.md#feedsilent
+              runbook: docs/operations/runbook.md#feedsilent
       - {alertname: FeedSilent, eval_time: 45m, exp_alerts: []}
       - alertname: FeedSilent
         eval_time: 46m
@@ -109,7 +109,7 @@ tests:
           - exp_labels: {severity: page}
             exp_annotations:
               summary: "The market is open, but no message has reached the book for half an hour."
-              runbook: docs/runbook.md#feedsilent
+              runbook: docs/operations/runbook.md#feedsilent
 
   # Time zero is 16:00.
   - interval: 5m
@@ -143,7 +143,7 @@ tests:
           - exp_labels: {severity: page}
             exp_annotations:
               summary: "OCS has closed but no Good Night has come, so the day is not frozen."
-              runbook: docs/runbook.md#nogoodnight
+              runbook: docs/operations/runbook.md#nogoodnight
       - {alertname: NoGoodNight, eval_time: 35m, exp_alerts: []}
 
   - interval: 1m
@@ -158,7 +158,7 @@ tests:
           - exp_labels: {severity: page, job: breakdesk, instance: "sink:9463"}
             exp_annotations:
               summary: "sink:9463 does not answer."
-              runbook: docs/runbook.md#servicedown
+              runbook: docs/operations/runbook.md#servicedown
 
   - interval: 1m
     input_series:
@@ -172,7 +172,7 @@ tests:
           - exp_labels: {severity: page, instance: "bridge:9461", broker: mq}
             exp_annotations:
               summary: "bridge:9461 is waiting for mq."
-              runbook: docs/runbook.md#brokeraway
+              runbook: docs/operations/runbook.md#brokeraway
 
   - interval: 1m
     input_series:
@@ -188,11 +188,11 @@ tests:
           - exp_labels: {severity: page, instance: "processor:9462"}
             exp_annotations:
               summary: "processor:9462 is 12000 records behind."
-              runbook: docs/runbook.md#lagging
+              runbook: docs/operations/runbook.md#lagging
           - exp_labels: {severity: page, instance: "sink:9463"}
             exp_annotations:
               summary: "sink:9463 is 20000 records behind."
-              runbook: docs/runbook.md#lagging
+              runbook: docs/operations/runbook.md#lagging
 
   - interval: 1m
     input_series:
@@ -206,7 +206,7 @@ tests:
           - exp_labels: {severity: page, outcome: expired}
             exp_annotations:
               summary: "A message for OCS was not sent: expired."
-              runbook: docs/runbook.md#outboundnotsent
+              runbook: docs/operations/runbook.md#outboundnotsent
 
   - interval: 1m
     input_series:
@@ -219,7 +219,7 @@ tests:
           - exp_labels: {severity: ticket, fault: damaged}
             exp_annotations:
               summary: "Some of the archive's records are damaged."
-              runbook: docs/runbook.md#archivefault
+              runbook: docs/operations/runbook.md#archivefault
       - {alertname: ArchiveFault, eval_time: 2m, exp_alerts: []}
 
   - interval: 1m
@@ -233,7 +233,7 @@ tests:
           - exp_labels: {severity: ticket, instance: "sink:9463", file: firms.csv}
             exp_annotations:
               summary: "sink:9463 cannot read firms.csv, and uses its last good copy."
-              runbook: docs/runbook.md#referencestale
+              runbook: docs/operations/runbook.md#referencestale
 
   - interval: 1m
     input_series:
@@ -247,7 +247,7 @@ tests:
           - exp_labels: {severity: ticket, outcome: refused}
             exp_annotations:
               summary: "A file in the GSD folder was not clean: refused."
-              runbook: docs/runbook.md#gsdfilefaulty
+              runbook: docs/operations/runbook.md#gsdfilefaulty
 
   # Time zero is 11:00. BRCH has never signed a day off. Two desks report on ALDR.
   - interval: 5m
@@ -268,7 +268,7 @@ tests:
           - exp_labels: {severity: desk, firm: ALDR}
             exp_annotations:
               summary: "ALDR has a day that should have been signed off by now."
-              runbook: docs/runbook.md#daynotsigned
+              runbook: docs/operations/runbook.md#daynotsigned
       - {alertname: ApprovalWaiting, eval_time: 30m, exp_alerts: []}
       - alertname: ApprovalWaiting
         eval_time: 35m
@@ -276,7 +276,7 @@ tests:
           - exp_labels: {severity: desk, firm: ALDR}
             exp_annotations:
               summary: "An act of ALDR has awaited approval for over half an hour."
-              runbook: docs/runbook.md#approvalwaiting
+              runbook: docs/operations/runbook.md#approvalwaiting
       - {alertname: OutcomeUnknown, eval_time: 4m, exp_alerts: []}
       - alertname: OutcomeUnknown
         eval_time: 5m
@@ -284,4 +284,4 @@ tests:
           - exp_labels: {severity: desk, firm: ALDR}
             exp_annotations:
               summary: "OCS has not answered an act of ALDR, which may or may not have taken effect."
-              runbook: docs/runbook.md#outcomeunknown
+              runbook: docs/operations/runbook.md#outcomeunknown

@@ -1,4 +1,4 @@
-# docs/runbook.md has an entry for each alert, and one of the *.test.yml files a test.
+# docs/operations/runbook.md has an entry for each alert, and one of the *.test.yml files a test.
 groups:
   - name: feed
     rules:
@@ -8,37 +8,37 @@ groups:
         labels: {severity: page}
         annotations:
           summary: "{{ $labels.firm }} is missing {{ $labels.product }} messages, so its book may be wrong."
-          runbook: docs/runbook.md#gapopen
+          runbook: docs/operations/runbook.md#gapopen
       - alert: ResendRefused
         expr: breakdesk_refused_resends > 0 and on (firm) breakdesk_open_gaps > 0
         labels: {severity: page}
         annotations:
           summary: "OCS rejected a resend request of {{ $labels.firm }}, which still has a gap."
-          runbook: docs/runbook.md#resendrefused
+          runbook: docs/operations/runbook.md#resendrefused
       - alert: OcsAsksForResend
         expr: sum(increase(breakdesk_ocs_resend_requests_total[1h])) > 0
         labels: {severity: page}
         annotations:
           summary: OCS asks a firm to send messages again, so it may lack some of the firm's input.
-          runbook: docs/runbook.md#ocsasksforresend
+          runbook: docs/operations/runbook.md#ocsasksforresend
       - alert: Conflict
         expr: sum(increase(breakdesk_conflicts_total[1h])) > 0
         labels: {severity: page}
         annotations:
           summary: Two different messages came with one sequence number.
-          runbook: docs/runbook.md#conflict
+          runbook: docs/operations/runbook.md#conflict
       - alert: UnreadableMessage
         expr: sum(increase(breakdesk_unreadable_total[1h])) > 0
         labels: {severity: page}
         annotations:
           summary: A message could not be read, and is not in the book.
-          runbook: docs/runbook.md#unreadablemessage
+          runbook: docs/operations/runbook.md#unreadablemessage
       - alert: CallOcs
         expr: sum by (code) (increase(breakdesk_rejections_total{call_ocs="true"}[1h])) > 0
         labels: {severity: page}
         annotations:
           summary: "OCS sent error code {{ $labels.code }}, for which the firm should call the exchange."
-          runbook: docs/runbook.md#callocs
+          runbook: docs/operations/runbook.md#callocs
 
   # The cut-off is 19:00 in New York on the last business day that has begun.
   # A book that has never had a message from OCS, such as one with only GSD, expects none.
@@ -52,7 +52,7 @@ groups:
         labels: {severity: page}
         annotations:
           summary: The market is open, but no message has reached the book for half an hour.
-          runbook: docs/runbook.md#feedsilent
+          runbook: docs/operations/runbook.md#feedsilent
       - alert: BreaksNearCutOff
         # Some rows are open every evening, so this compares them with the most that the firm had in the past week.
         expr: >
@@ -62,7 +62,7 @@ groups:
         labels: {severity: desk}
         annotations:
           summary: "{{ $labels.firm }} has {{ $value }} open rows, far more than usual, and OCS closes within the hour."
-          runbook: docs/runbook.md#breaksnearcutoff
+          runbook: docs/operations/runbook.md#breaksnearcutoff
       - alert: NoGoodNight
         expr: >
           time() - breakdesk_cut_off_timestamp_seconds > 30 * 60
@@ -71,7 +71,7 @@ groups:
         labels: {severity: page}
         annotations:
           summary: OCS has closed but no Good Night has come, so the day is not frozen.
-          runbook: docs/runbook.md#nogoodnight
+          runbook: docs/operations/runbook.md#nogoodnight
 
   # Every desk on a database reports the same, hence `max`. Some disputes are normal, so the first two rules compare a
   # firm with its own past fortnight, and wait until Prometheus has a week of it.
@@ -86,7 +86,7 @@ groups:
         labels: {severity: desk}
         annotations:
           summary: "{{ $labels.firm }} has far more money in dispute than usual in {{ $labels.product }}."
-          runbook: docs/runbook.md#moneyindispute
+          runbook: docs/operations/runbook.md#moneyindispute
       - alert: DisputesPastSettlement
         expr: >
           max by (product, firm) (breakdesk_disputes_past_settlement)
@@ -96,7 +96,7 @@ groups:
         labels: {severity: desk}
         annotations:
           summary: "{{ $labels.firm }} has {{ $value }} {{ $labels.product }} disputes past settlement, far more than usual."
-          runbook: docs/runbook.md#disputespastsettlement
+          runbook: docs/operations/runbook.md#disputespastsettlement
       - alert: DayNotSigned
         # The last day may wait until noon on the next business day. A firm that has never signed one is left alone.
         expr: >
@@ -109,19 +109,19 @@ groups:
         labels: {severity: desk}
         annotations:
           summary: "{{ $labels.firm }} has a day that should have been signed off by now."
-          runbook: docs/runbook.md#daynotsigned
+          runbook: docs/operations/runbook.md#daynotsigned
       - alert: ApprovalWaiting
         expr: max by (firm) (breakdesk_approval_wait_seconds) > 30 * 60
         labels: {severity: desk}
         annotations:
           summary: "An act of {{ $labels.firm }} has awaited approval for over half an hour."
-          runbook: docs/runbook.md#approvalwaiting
+          runbook: docs/operations/runbook.md#approvalwaiting
       - alert: OutcomeUnknown
         expr: max by (firm) (breakdesk_acts_outcome_unknown) > 0
         labels: {severity: desk}
         annotations:
           summary: "OCS has not answered an act of {{ $labels.firm }}, which may or may not have taken effect."
-          runbook: docs/runbook.md#outcomeunknown
+          runbook: docs/operations/runbook.md#outcomeunknown
 
   - name: services
     rules:
@@ -131,14 +131,14 @@ groups:
         labels: {severity: page}
         annotations:
           summary: "{{ $labels.instance }} does not answer."
-          runbook: docs/runbook.md#servicedown
+          runbook: docs/operations/runbook.md#servicedown
       - alert: BrokerAway
         expr: breakdesk_broker_up == 0
         for: 2m
         labels: {severity: page}
         annotations:
           summary: "{{ $labels.instance }} is waiting for {{ $labels.broker }}."
-          runbook: docs/runbook.md#brokeraway
+          runbook: docs/operations/runbook.md#brokeraway
       - alert: Lagging
         expr: >
           sum by (instance) (breakdesk_processor_lag_records) > 10000
@@ -147,30 +147,30 @@ groups:
         labels: {severity: page}
         annotations:
           summary: "{{ $labels.instance }} is {{ $value }} records behind."
-          runbook: docs/runbook.md#lagging
+          runbook: docs/operations/runbook.md#lagging
       - alert: OutboundNotSent
         expr: sum by (outcome) (increase(breakdesk_bridge_outbound_messages_total{outcome!="sent"}[1h])) > 0
         labels: {severity: page}
         annotations:
           summary: "A message for OCS was not sent: {{ $labels.outcome }}."
-          runbook: docs/runbook.md#outboundnotsent
+          runbook: docs/operations/runbook.md#outboundnotsent
       - alert: ArchiveFault
         # Not a rate: a sink finds these as it starts, before Prometheus has seen a zero.
         expr: breakdesk_archive_faults_total > 0
         labels: {severity: ticket}
         annotations:
           summary: "Some of the archive's records are {{ $labels.fault }}."
-          runbook: docs/runbook.md#archivefault
+          runbook: docs/operations/runbook.md#archivefault
       - alert: ReferenceStale
         expr: breakdesk_reference_stale == 1
         for: 5m
         labels: {severity: ticket}
         annotations:
           summary: "{{ $labels.instance }} cannot read {{ $labels.file }}, and uses its last good copy."
-          runbook: docs/runbook.md#referencestale
+          runbook: docs/operations/runbook.md#referencestale
       - alert: GsdFileFaulty
         expr: sum by (outcome) (increase(breakdesk_gsd_files_total{outcome!="clean"}[1h])) > 0
         labels: {severity: ticket}
         annotations:
           summary: "A file in the GSD folder was not clean: {{ $labels.outcome }}."
-          runbook: docs/runbook.md#gsdfilefaulty
+          runbook: docs/operations/runbook.md#gsdfilefaulty

@@ -19,7 +19,7 @@ tests:
           - exp_labels: {severity: desk, firm: ALDR}
             exp_annotations:
               summary: "ALDR has 53 open rows, far more than usual, and OCS closes within the hour."
-              runbook: docs/runbook.md#breaksnearcutoff
+              runbook: docs/operations/runbook.md#breaksnearcutoff
       - {alertname: BreaksNearCutOff, eval_time: 25h, exp_alerts: []}
 
   # After a week, ALDR's figures jump, and BRCH's rise to just what is allowed. CEDR began a day before.
@@ -38,7 +38,7 @@ tests:
           - exp_labels: {severity: desk, product: equity, firm: ALDR}
             exp_annotations:
               summary: "ALDR has far more money in dispute than usual in equity."
-              runbook: docs/runbook.md#moneyindispute
+              runbook: docs/operations/runbook.md#moneyindispute
       - {alertname: DisputesPastSettlement, eval_time: 170h, exp_alerts: []}
       - alertname: DisputesPastSettlement
         eval_time: 170h30m
@@ -46,4 +46,4 @@ tests:
           - exp_labels: {severity: desk, product: equity, firm: ALDR}
             exp_annotations:
               summary: "ALDR has 14 equity disputes past settlement, far more than usual."
-              runbook: docs/runbook.md#disputespastsettlement
+              runbook: docs/operations/runbook.md#disputespastsettlement

@@ -54,7 +54,7 @@ __all__ = [
 
 
 def read_message(text: str) -> Any:
-    """An OCS message as a frozen Struct, with the fields of docs/layouts.md. Raises BadRecord."""
+    """An OCS message as a frozen Struct, with the fields of docs/reference/layouts.md. Raises BadRecord."""
     text = _whole(text)
     layout = layout_of(text)
     return layout.read_leniently(text)[0] if is_rejection(text) else layout.read(text)  # it echoes what was wrong

@@ -1,4 +1,4 @@
-"""Follows the recipe in docs/architecture.md on a copy of the library, and changes nothing else."""
+"""Follows the recipe in docs/reference/architecture.md on a copy of the library, and changes nothing else."""
 
 import json
 import os
@@ -27,7 +27,7 @@ BOOK = [
 def library(tmp_path_factory):
     library = tmp_path_factory.mktemp("library")
     feeds = shutil.copytree(ROOT / "shared" / "breakdesk", library / "breakdesk") / "feeds"
-    recipe = (ROOT / "docs" / "architecture.md").read_text().partition("## Adding a feed")[2]
+    recipe = (ROOT / "docs" / "reference/architecture.md").read_text().partition("## Adding a feed")[2]
     (feeds / "loans").mkdir()
     (feeds / "loans" / "__init__.py").touch()
     (feeds / "loans" / "feed.py").write_text(re.search("```python\n(.*?)```", recipe, re.DOTALL)[1])

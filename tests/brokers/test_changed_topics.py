@@ -81,7 +81,7 @@ def test_raised_partitions_are_refused_and_the_book_moves_to_new_topics(stack, t
     with pytest.raises(Refused, match=cause):  # the desk's way to `raw`
         raw_publisher.publish(stack.settings, [RawRecord("write-off", "{}", firm=FIRM)], "desk")
 
-    stack.env["BREAKDESK_TOPIC_PREFIX"] += "six."  # the move, as docs/kafka.md has it
+    stack.env["BREAKDESK_TOPIC_PREFIX"] += "six."  # the move, as docs/operations/kafka.md has it
     archive = sorted(old.glob("archive/*.jsonl.gz"), reverse=True)
     assert stack.run("topics", "load", *archive, old / "book.csv").returncode == 2
     assert stack.run("topics", "load", *archive).returncode == 0

@@ -17,7 +17,7 @@ from tests.outputs import contents
 from tests.processor import audit
 from tests.processor.feeds import simulated_days
 
-MANUAL = Path(__file__).parents[2] / "docs" / "kafka.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "operations/kafka.md"
 LOGIN = f'org.apache.kafka.common.security.plain.PlainLoginModule required user_{USER}="{PASSWORD}";'
 WITH_ACLS = {
     "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
@@ -89,7 +89,7 @@ def test_the_acls_in_the_manual_are_enough(stack, nodes, tmp_path):
         "BREAKDESK_OUTBOUND": "on",
     }
     doctor = stack.run("doctor")
-    assert (doctor.returncode, "docs/kafka.md lists the ACLs" in doctor.stdout) == (1, True)
+    assert (doctor.returncode, "docs/operations/kafka.md lists the ACLs" in doctor.stdout) == (1, True)
 
     def constant(name):
         return re.sub("(?<=.)(?=[A-Z])", "_", name).upper()

@@ -168,7 +168,7 @@ def test_control_numbers_can_run_out():
 
 
 def test_every_code_has_a_scenario_or_is_listed_as_the_mainframes():
-    page = (ROOT / "docs" / "venue.md").read_text()
+    page = (ROOT / "docs" / "guides/venue.md").read_text()
     listed = set(
         re.findall("`([0-9A-E][0-9A-Z])`", page.split("### Codes that only a mainframe raises")[1].split("\n#")[0])
     )

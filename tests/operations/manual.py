@@ -17,7 +17,9 @@ DASHBOARD = json.loads((DEPLOY / "grafana" / "dashboards" / "breakdesk.json").re
 QUERIES = [target["expr"] for panel in DASHBOARD["panels"] for target in panel.get("targets", [])]
 ASYNCAPI = json.loads((DOCS / "asyncapi.json").read_text())
 
-_ROWS = re.findall(r"^\| `(breakdesk_\w+)(?:\{(.*?)\})?` \| (\w+) \|", (DOCS / "metrics.md").read_text(), re.MULTILINE)
+_ROWS = re.findall(
+    r"^\| `(breakdesk_\w+)(?:\{(.*?)\})?` \| (\w+) \|", (DOCS / "reference/metrics.md").read_text(), re.MULTILINE
+)
 METRICS = {name: (kind, set(re.findall(r"\w+", labels))) for name, labels, kind in _ROWS}
 """Each documented metric's type and labels."""
 

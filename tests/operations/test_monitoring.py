@@ -29,7 +29,7 @@ def test_the_metrics_page_has_the_codes_metrics_and_no_others():
     expected = {name + "_total" * (kind == "Counter"): kind.lower() for kind, name in made}
     expected |= {f"breakdesk_{name}": "gauge" for name in re.findall(r'\bgauge\(\s*"(\w+)"', code)}
     assert {name: kind for name, (kind, _) in METRICS.items()} == expected
-    ports = re.findall(r"^\| `(\w+)[^|]*\| (\d+) \|", (DOCS / "metrics.md").read_text(), re.MULTILINE)
+    ports = re.findall(r"^\| `(\w+)[^|]*\| (\d+) \|", (DOCS / "reference/metrics.md").read_text(), re.MULTILINE)
     assert {name: int(port) for name, port in ports} == METRICS_PORTS
 
 
@@ -41,9 +41,11 @@ def test_whatever_names_a_metric_names_a_real_one():
 
 
 def test_each_alert_has_a_runbook_entry():
-    entries = re.findall(r"^## (\w+)\n\n.{80}", (DOCS / "runbook.md").read_text(), re.MULTILINE)
+    entries = re.findall(r"^## (\w+)\n\n.{80}", (DOCS / "operations/runbook.md").read_text(), re.MULTILINE)
     assert entries == [rule["alert"] for rule in RULES]
-    assert [rule["annotations"]["runbook"] for rule in RULES] == [f"docs/runbook.md#{name.lower()}" for name in entries]
+    assert [rule["annotations"]["runbook"] for rule in RULES] == [
+        f"docs/operations/runbook.md#{name.lower()}" for name in entries
+    ]
 
 
 def test_each_alert_is_shown_to_fire_and_to_keep_quiet():

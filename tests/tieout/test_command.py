@@ -45,7 +45,7 @@ def test_sides_that_agree_are_clean(breakdesk):
 def test_the_documented_commands_print_what_the_page_shows(breakdesk, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples" / "tieout", tmp_path / "examples" / "tieout")
     monkeypatch.chdir(tmp_path)
-    page = (ROOT / "docs" / "tieout.md").read_text()
+    page = (ROOT / "docs" / "guides/tieout.md").read_text()
     text = (page + (ROOT / "README.md").read_text()).replace("\\\n", "")
     statuses, outputs = [], []
     for line in re.findall(r"^ {4}breakdesk (tieout .*examples/tieout.*)", text, re.MULTILINE):

@@ -44,7 +44,9 @@ def describe_cluster(admin: KafkaAdminClient, names: Iterable[str]) -> Cluster:
 def _exists(topic: dict[str, Any]) -> bool:
     error = errors.for_code(topic["error_code"])
     if error is errors.TopicAuthorizationFailedError:
-        raise Refused(f"Kafka does not let this user see topic {topic['name']}; docs/kafka.md lists the ACLs")
+        raise Refused(
+            f"Kafka does not let this user see topic {topic['name']}; docs/operations/kafka.md lists the ACLs"
+        )
     if not topic["partitions"] and error not in (errors.NoError, errors.UnknownTopicOrPartitionError):
         raise error(topic["name"])
     return bool(topic["partitions"])

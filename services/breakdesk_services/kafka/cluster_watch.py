@@ -77,7 +77,7 @@ class ClusterWatch:
             if name not in cluster.topics or cluster.topics[name].id != self._last.topics[name].id:
                 raise Refused(
                     f"topic {name} was deleted while the {self._service.name} ran, and its records are gone; "
-                    'see "A deleted topic" in docs/kafka.md'
+                    'see "A deleted topic" in docs/operations/kafka.md'
                 )
 
     def _describe(self) -> Cluster:

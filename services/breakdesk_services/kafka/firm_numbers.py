@@ -76,7 +76,7 @@ def check_table(uses: Iterable[NumberUse], old: dict[str, str], new: dict[str, s
             raise Refused(
                 f"the book has clearing number {number} as {was}, but the firms file makes it {now}, which would "
                 f'split that firm in two; put the file back as it was, or see "Changing the firms file" in '
-                "docs/operations.md"
+                "docs/operations/running.md"
             )
 
 

@@ -16,7 +16,7 @@ COMPACTED = None
 """In place of a retention: the last record of each key is kept for ever."""
 
 TOMBSTONE_RETENTION = timedelta(days=7)
-HOW_TO_MOVE = 'see "Moving to new topics" in docs/kafka.md'
+HOW_TO_MOVE = 'see "Moving to new topics" in docs/operations/kafka.md'
 _MAX_SEGMENT_AGE = timedelta(days=1)  # Kafka neither compacts nor deletes the segment that it is writing
 _DEFAULT_REPLICAS = 3
 

@@ -1,4 +1,4 @@
-"""The order in which a batch becomes durable. docs/crashes.md says what a crash at each step repeats.
+"""The order in which a batch becomes durable. docs/operations/crashes.md says what a crash at each step repeats.
 
 Each step waits for Kafka's answer to the one before, and any error ends this run of the processor.
 """

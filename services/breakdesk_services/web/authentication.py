@@ -1,6 +1,6 @@
 """Who is asking, and whether the request really is theirs.
 
-docs/architecture.md says why this does not use Litestar's sessions, CSRF or allowed hosts.
+docs/operations/users.md says why this does not use Litestar's sessions, CSRF or allowed hosts.
 """
 
 import secrets

@@ -1,4 +1,4 @@
-"""What the book needs from a source of trades. docs/architecture.md has the recipe for adding one."""
+"""What the book needs from a source of trades. docs/reference/architecture.md has the recipe for adding one."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field

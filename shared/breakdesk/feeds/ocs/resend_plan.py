@@ -1,4 +1,4 @@
-"""When a gap is asked for again, and in which words. docs/operations.md tells the same to an operator."""
+"""When a gap is asked for again, and in which words. docs/operations/running.md tells the same to an operator."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
