@@ -34,7 +34,7 @@ def test_the_metrics_page_has_the_codes_metrics_and_no_others():
 
 
 def test_whatever_names_a_metric_names_a_real_one():
-    pages = [(DOCS / f"{name}.md").read_text() for name in ("runbook", "operations")]
+    pages = [page.read_text() for page in (DOCS / "operations").glob("*.md")]
     named = set(re.findall(r"breakdesk_\w+", " ".join([*QUERIES, *(rule["expr"] for rule in RULES), *pages])))
     named -= {"breakdesk_archive", "breakdesk_book", "breakdesk_desk"}  # a field of the archive, and two schemas
     assert {name.removesuffix("_bucket") for name in named} - METRICS.keys() == set()
