@@ -1,18 +1,22 @@
-"""Each fuzz target on its seeds, and on the inputs that once broke it."""
+"""Each fuzz target on its seeds, on a few seeded changes to them, and on the inputs that once broke it."""
 
 import json
+import random
 
 import pytest
 
-from tests.fuzz import KEPT, SEEDS, TARGETS, command, sample
+from tests.fuzz import KEPT, SEEDS, TARGETS, command, sample, spoiled
 
 
 @pytest.mark.parametrize("name", TARGETS)
-def test_seeds_pass(name):
+def test_seeds_pass_whole_and_spoiled(name):
     seeds = SEEDS[TARGETS[name]]()
     assert seeds
     for seed in seeds:
         TARGETS[name](seed)
+    chance = random.Random(name)
+    for seed in chance.choices(seeds, k=10):
+        TARGETS[name](spoiled(seed, chance))
 
 
 @pytest.mark.parametrize("path", sorted(KEPT.glob("*/*")), ids=lambda path: f"{path.parent.name}/{path.name}")
