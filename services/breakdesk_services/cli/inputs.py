@@ -87,7 +87,7 @@ def profile_option(flag: str = "--profile", table: str = "the table", own: Colle
         _set_defaults(context, profile, own)
         return profile
 
-    help_text = f"How the headings and words of {table} map to ours."
+    help_text = f"How to read {table}, if its headings or values are not the usual ones."
     option: Callable[[Any], Any] = click.option(
         flag, type=FILE, metavar="TOML", is_eager=True, callback=load, help=help_text
     )

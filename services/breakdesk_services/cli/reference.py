@@ -37,16 +37,24 @@ def reference_option(flag: str, help_text: str, required: bool = False) -> Calla
     return lambda command: file_option(profile_option(f"{flag}-profile", flag, own=["sheet"])(command))
 
 
-firms_option: Callable[[Any], Any] = reference_option("--firms", "Firms' alphas and clearing numbers.")
-securities_option: Callable[[Any], Any] = reference_option("--securities", "CUSIPs, round lots and when-issued.")
+firms_option: Callable[[Any], Any] = reference_option(
+    "--firms", "A table of firms' codes (alphas) and clearing numbers."
+)
+securities_option: Callable[[Any], Any] = reference_option(
+    "--securities", "A table of each symbol's CUSIP, round lot and when-issued status."
+)
 opening_option = click.option(
-    "--opening", type=FILE, multiple=True, metavar="DAT", help="A 400-byte file of the rows that were open before."
+    "--opening",
+    type=FILE,
+    multiple=True,
+    metavar="DAT",
+    help="An evening file with the rows that were open before the first message. Repeat for more.",
 )
 home_option = click.option(
     "--home",
     multiple=True,
     metavar="FIRM",
-    help="One of your own firms; repeat for more. A message whose contra alone is yours is read from your side.",
+    help="One of your own firms; repeat for more. A message that names yours only as contra is read from your side.",
 )
 
 

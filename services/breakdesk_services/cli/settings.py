@@ -4,7 +4,7 @@ import functools
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import click
 
@@ -27,7 +27,7 @@ def with_settings(*groups: SettingGroup) -> Callable[[Callable[..., R]], Callabl
 
         for setting in reversed(flagged):
             _option(setting)(command)
-        config_help = "A file of settings. Flags come first, then BREAKDESK_* variables, then this."
+        config_help = "A file of settings. BREAKDESK_* variables override it, and flags override both."
         return click.option("--config", type=FILE, envvar=CONFIG_VARIABLE, metavar="TOML", help=config_help)(command)
 
     return decorate
@@ -37,7 +37,9 @@ def _option(setting: Setting) -> Callable[[Callable[..., Any]], object]:
     if setting.type is bool:
         return click.option(f"{setting.flag}/--no-{setting.flag[2:]}", default=None, help=setting.description)
     default = ",".join(setting.default) if setting.is_list else setting.default
-    described = f"{setting.description}  [default: {default}]" if default else setting.description
+    choices = ", ".join(choice for choice in get_args(setting.type) if isinstance(choice, str))
+    described = f"{setting.description} One of {choices}." if choices else setting.description
+    described += f"  [default: {default}]" if default else ""
     if setting.is_list:
         return click.option(setting.flag, multiple=True, callback=_joined, metavar="A,B", help=described)
     return click.option(setting.flag, metavar="N" if setting.type in (int, float) else "TEXT", help=described)

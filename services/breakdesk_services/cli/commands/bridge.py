@@ -13,7 +13,12 @@ from breakdesk_services.runtime.settings import BRIDGE, KAFKA, MQ, SERVICE, Sett
 @home_option
 @with_settings(KAFKA, MQ, BRIDGE, SERVICE)
 def command(settings: Settings, firms: Path | None, home: tuple[str, ...]) -> None:
-    """Carry OCS's messages from MQ to Kafka, and with --outbound, ours back."""
+    """Move OCS's messages from MQ to Kafka's `raw` topic.
+
+    With --outbound, it also puts the sink's resend requests and the desk's actions on the queue to OCS.
+
+    It needs --kafka and --mq. Give passwords in BREAKDESK_KAFKA_PASSWORD and BREAKDESK_MQ_PASSWORD.
+    """
     from breakdesk_services.bridge.main import run_bridge
     from breakdesk_services.runtime.reference_file import ReferenceFile
 

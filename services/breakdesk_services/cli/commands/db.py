@@ -18,17 +18,21 @@ def command() -> None:
     """Back up, copy or prune the book's database."""
 
 
-@command.command("backup")
+@command.command("backup", short_help="Back up a SQLite database, even while it is in use.")
 @db_option
 @click.option(
     "--out",
     type=OutputFile("a SQLite database"),
     required=True,
     metavar="PATH",
-    help="The copy, which must not exist yet.",
+    help="The backup file, which must not exist yet.",
 )
 def backup(db: Location, out: Path) -> None:
-    """Copy the book, and the desk's users and audit trail beside it, and check the copies."""
+    """Back up a SQLite database, and check the backup. The sink and the desk may keep running.
+
+    The book goes to the file named by --out. The desk's users, notes and audit trail go to a second file, with .desk
+    added to that name. For PostgreSQL, use pg_dump.
+    """
     from breakdesk.storage import upkeep
     from breakdesk.storage.tables import BOOK, DESK
 
@@ -44,7 +48,7 @@ def backup(db: Location, out: Path) -> None:
         click.echo(f"Copied {journal_path(db)} to {journal_path(out)}.")
 
 
-@command.command("copy")
+@command.command("copy", short_help="Copy a database between SQLite and PostgreSQL.")
 @click.argument("source", type=DATABASE)
 @click.argument("target", type=DATABASE)
 def copy(source: Location, target: Location) -> None:
@@ -52,6 +56,9 @@ def copy(source: Location, target: Location) -> None:
 
     SOURCE and TARGET are each a SQLite file or a postgresql:// URL. To move a book, stop the sink and the desks
     first: what they write afterwards is not copied.
+
+    Give PostgreSQL's password in PGPASSWORD or ~/.pgpass, because other users of the machine can see a command line.
+    In a URL, write the characters @ / ? % as %40 %2F %3F %25.
     """
     from breakdesk.storage import upkeep
 
@@ -66,10 +73,14 @@ def copy(source: Location, target: Location) -> None:
     type=click.IntRange(1, 25_000),
     required=True,
     metavar="N",
-    help="Business days of closed trades to keep, the book's latest session included.",
+    help="How many business days of closed trades to keep, counting the book's latest day.",
 )
 def prune(db: Location, keep_days: int) -> None:
-    """Delete old closed trades. Open ones always stay."""
+    """Delete old closed trades. The sink and the desk may keep running.
+
+    It keeps open trades, trades that the processor still holds, and trades that an open gap may affect. A late repeat
+    of an OCS message does not bring a deleted trade back. A SQLite file does not shrink, but its space is used again.
+    """
     from breakdesk.storage import upkeep
     from breakdesk.storage.store import open_store
 

@@ -20,13 +20,17 @@ if TYPE_CHECKING:
 _COLOURS = {"ok": "green", "warning": "yellow", "problem": "red"}
 
 
-@click.command("doctor", short_help="Check an installation, and say what to do.")
+@click.command("doctor", short_help="Check an installation for problems.")
 @firms_option
 @securities_option
-@click.option("--db", type=DATABASE, help="The book's database, to check that too.")
+@click.option("--db", type=DATABASE, help="Also check this database.")
 @with_settings(KAFKA, MQ, BRIDGE)
 def command(settings: Settings, firms: Path | None, securities: Path | None, db: Location | None) -> int:
-    """Check the settings, brokers, topics, database and reference files, and say what to do."""
+    """Check the settings, brokers, topics, database and reference files, and say how to fix each problem.
+
+    Give it the settings that the services have. It takes no message, creates no topic and migrates no database.
+    The exit status is 1 if it finds a problem, and 0 if it has only warnings.
+    """
     from breakdesk_services.kafka.doctor import check_environment, check_kafka, check_mq
 
     checks = [check_environment(os.environ), check_kafka(settings), check_mq(settings), _check_database(db)]

@@ -8,13 +8,16 @@ from breakdesk_services.cli.settings import with_settings
 from breakdesk_services.runtime.settings import KAFKA, PROCESSOR, SERVICE, Settings
 
 
-@click.command("processor", short_help="Fold the raw topic into trades and events.")
+@click.command("processor", short_help="Turn the messages on Kafka into trades and events.")
 @firms_option
 @opening_option
 @inputs.code_page_option
 @with_settings(KAFKA, PROCESSOR, SERVICE)
 def command(settings: Settings, firms: Path | None, opening: tuple[Path, ...], code_page: str) -> None:
-    """Fold the raw topic into trades, and publish them with their events and sequences."""
+    """Apply each message on Kafka's `raw` topic to its trade, and publish the trades, their events and any gaps.
+
+    It needs --kafka. Processors that have the same settings share the work, and take over from one that fails.
+    """
     from breakdesk.feeds.ocs.evening_file import read_evening_file
     from breakdesk.findings import refuse
     from breakdesk_services.runtime.reference_file import ReferenceFile

@@ -9,11 +9,13 @@ from breakdesk_services.runtime.settings import BRIDGE, KAFKA, SERVICE, SINK, TE
 
 
 @click.command("sink", short_help="Keep the database, snapshots and archive current.")
-@click.option("--out", type=inputs.FOLDER, required=True, metavar="DIR", help="For the book, snapshots and archive.")
+@click.option("--out", type=inputs.FOLDER, required=True, metavar="DIR", help="The output folder.")
 @reference.firms_option
 @reference.securities_option
-@click.option("--db", type=inputs.DATABASE, help="The book's database.  [default: DIR/book.db]")
-@click.option("--take-over", is_flag=True, help="Use DIR and the database though they were kept from other topics.")
+@click.option("--db", type=inputs.DATABASE, help="A SQLite file, or postgresql://HOST/NAME.  [default: DIR/book.db]")
+@click.option(
+    "--take-over", is_flag=True, help="Use DIR and the database even though they were written from other Kafka topics."
+)
 @inputs.code_page_option
 @inputs.fixed_block_option
 @inputs.ebcdic_option
@@ -29,7 +31,13 @@ def command(
     fixed_block: bool,
     ebcdic: bool,
 ) -> None:
-    """Keep the database, the snapshots, the archive and the metrics current, and ask OCS for what is missing."""
+    """Store the processor's trades in the database that the desk reads.
+
+    It also writes book.csv, each firm's snapshots and an archive of every message to the output folder. With
+    --outbound, it asks OCS to resend missing messages.
+
+    It needs --kafka. Several sinks can share the work if the database is PostgreSQL.
+    """
     from breakdesk_services.runtime.reference_file import ReferenceFile
     from breakdesk_services.sink.files import Output
     from breakdesk_services.sink.main import run_sink

@@ -9,9 +9,9 @@ from breakdesk_services.cli.settings import with_settings
 from breakdesk_services.runtime.settings import KAFKA, Settings
 
 
-@click.group("topics", short_help="Work on Kafka's topics.")
+@click.group("topics", short_help="Fill Kafka's topics from the archive.")
 def command() -> None:
-    """Work on Kafka's topics."""
+    """Fill Kafka's topics from the archive. To create them you need no command: the first service does that."""
 
 
 @command.command("load", short_help="Fill new topics from the sink's archive.")
@@ -19,7 +19,11 @@ def command() -> None:
 @firms_option
 @with_settings(KAFKA)
 def load(settings: Settings, files: tuple[Path, ...], firms: Path | None) -> int:
-    """Publish the sink's archive to an empty raw topic, with each firm on its partition there."""
+    """Publish the sink's archive files to a new, empty `raw` topic.
+
+    Use it to move to another Kafka cluster, to change the number of partitions, or to rename a firm. Run it before
+    any bridge starts on the new topics.
+    """
     from breakdesk_services.cli.archives import load_archive
 
     findings = Findings()
