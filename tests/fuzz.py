@@ -65,7 +65,7 @@ with (
     from breakdesk_services.mq.interface import QueueMessage
     from breakdesk_services.runtime.configuration import load_settings
     from breakdesk_services.venue import files, inputs
-    from tests.mq import ibm_double
+    from tests.mq import ibm_stub
 
     for name in ("bluesheet", "decode", "gsd", "replay", "specialist", "tieout"):
         importlib.import_module(f"breakdesk_services.cli.commands.{name}")
@@ -204,7 +204,7 @@ def archive(data):
 
 def mq(data):
     """As AMQP's sections, and as IBM MQ's RFH2 headers."""
-    ibm_double.installed()
+    ibm_stub.installed()
     from breakdesk_services.mq.ibm_descriptor import to_message
 
     assert decode_message(encode_message(QueueMessage(data), PUT_TIME_MS), "Q").body == data

@@ -1,12 +1,12 @@
-"""Our IBM MQ client, and IBM's real Python layer, over a double of its C module."""
+"""Our IBM MQ client, and the real `ibmmq` package with its C extension, over a stub of IBM's client library."""
 
 import codecs
 import gc
-import itertools
 import struct
 import subprocess
-import sys
+import threading
 import time
+from contextlib import closing, suppress
 from datetime import UTC, datetime
 
 import pytest
@@ -19,15 +19,17 @@ from breakdesk_services.mq.clients import ReconnectingReader, ReconnectingWriter
 from breakdesk_services.mq.interface import QueueInUseError, QueueMessage, text_message
 from breakdesk_services.runtime.service import BrokerUnavailableError, Service
 from breakdesk_services.runtime.settings import Secret, Settings
-from tests.mq import ibm_double
+from tests.mq import ibm_stub
+from tests.support import BREAKDESK
 
 SETTINGS = Settings(mq="ibmmq://mq.invalid:1415/QM1/DESK.SVRCONN")
 PUT_TIME_MS = int(datetime(2026, 3, 5, 14, 30, 0, 250_000, UTC).timestamp() * 1000)
+BACKED_OUT, CONNECTION_BROKEN, QUEUE_FULL, QUIESCING = 2003, 2009, 2053, 2161
 
 
 @pytest.fixture
 def manager():
-    manager = ibm_double.installed()
+    manager = ibm_stub.installed()
     manager.reset("IN", "IN.2", "OUT")
     return manager
 
@@ -47,7 +49,7 @@ def test_messages_leave_the_queue_only_when_acknowledged(manager):
     assert bodies(first + reader.get(0)) == sent
     reader.close()
     assert manager.bodies("IN") == sent[500:]
-    assert not manager.connections
+    assert not manager.connections()
 
 
 @pytest.mark.parametrize("ending", ["collected", "backout fails", "manager stopping"])
@@ -56,11 +58,11 @@ def test_no_disconnect_commits_what_was_not_acknowledged(manager, ending):
     reader = open_reader(SETTINGS, ["IN"])
     assert bodies(reader.get(0)) == [b"precious"]
     if ending == "backout fails":
-        manager.backout_error = 2195
+        manager.fail("MQBACK", 2195)
         with pytest.raises(Refused, match="once this process has ended"):
             reader.close()
     elif ending == "manager stopping":
-        manager.backout_error = 2162
+        manager.fail("MQBACK", 2162)
         reader.close()
     del reader
     gc.collect()
@@ -102,7 +104,7 @@ def test_a_busy_queue_does_not_starve_another(manager):
 
 
 def test_a_low_limit_on_uncommitted_gets_only_shortens_the_batch(manager):
-    manager.uncommitted_limit = 2
+    manager.configure(uncommitted_limit=2)
     for body in (b"1", b"2", b"3"):
         manager.add("IN", body)
     assert bodies(open_reader(SETTINGS, ["IN"]).get(0)) == [b"1", b"2"]
@@ -129,33 +131,32 @@ def test_a_message_that_expires_during_an_outage_is_not_put(manager):
             writer.put([QueueMessage(b"brief", expires_ms=now + 50), QueueMessage(b"lasting", expires_ms=now + 60_000)])
             == 1
         )
-    [stored] = manager.queues["OUT"]
+    [stored] = manager.messages("OUT")
     assert stored.body == b"lasting"
     assert 500 < stored.descriptor["Expiry"] <= 600  # tenths of a second
 
 
 def test_puts_are_persistent_text_and_may_be_backdated(manager):
     open_writer(SETTINGS, "IN", backdating=True).put([QueueMessage(b"\xd8", "cp037", 1_700_000_000_120)] * 501)
-    assert len(manager.queues["IN"]) == 501
+    assert len(manager.messages("IN")) == 501
     wanted = {"Persistence": 1, "Format": b"MQSTR   ", "CodedCharSetId": 37, "Expiry": -1}
     wanted |= {"PutDate": b"20231114", "PutTime": b"22132012"}
-    assert wanted.items() <= manager.queues["IN"][0].descriptor.items()
+    assert wanted.items() <= manager.messages("IN")[0].descriptor.items()
 
 
 def test_tls_and_the_login_reach_the_channel(manager):
-    manager.login = ("desk", "s3cret")
+    manager.configure(user="desk", password="s3cret")
     settings = replace(SETTINGS, mq_user="desk", mq_cipher="ANY_TLS12_OR_HIGHER", mq_key_repository="/keys/desk")
     with pytest.raises(BrokerUnavailableError, match="MQRC_NOT_AUTHORIZED") as away:
         open_reader(replace(settings, mq_password=Secret("wr0ng")), ["IN"])
     assert "wr0ng" not in str(away.value)
 
     open_reader(replace(settings, mq_password=Secret("s3cret")), ["IN"])
-    [connection] = manager.connections.values()
-    channel = connection.channel
-    assert (channel.ChannelName, channel.ConnectionName) == ("DESK.SVRCONN", "mq.invalid(1415)")
-    assert (channel.SSLCipherSpec, channel.HeartbeatInterval) == ("ANY_TLS12_OR_HIGHER", 30)
-    assert connection.tls.KeyRepository == "/keys/desk"
-    assert connection.options.Options & 0x02000000  # MQCNO_RECONNECT_DISABLED
+    [connection] = manager.connections()
+    assert (connection.channel, connection.servers) == ("DESK.SVRCONN", "mq.invalid(1415)")
+    assert (connection.cipher, connection.heartbeat) == ("ANY_TLS12_OR_HIGHER", "30")
+    assert connection.key_repository == "/keys/desk"
+    assert int(connection.options) & 0x02000000  # MQCNO_RECONNECT_DISABLED
 
 
 def test_a_second_reader_stands_by_and_wrong_names_are_refused(manager):
@@ -167,7 +168,7 @@ def test_a_second_reader_stands_by_and_wrong_names_are_refused(manager):
     with pytest.raises(Refused, match="longer than the 48 characters"):
         open_reader(SETTINGS, ["Q" * 49])
     first.close()
-    assert not manager.connections
+    assert not manager.connections()
 
 
 def test_a_second_connection_over_tls_is_made_despite_its_warning(manager):
@@ -183,20 +184,20 @@ def test_the_certificate_can_be_held_to_a_name(manager):
     settings = replace(settings, mq_peer_name="CN=QM1,O=Alder")
     assert {result.verdict for result in check_mq(settings)} == {"ok"}
     open_reader(settings, ["IN"])
-    assert [connection.channel.SSLPeerName for connection in manager.connections.values()] == ["CN=QM1,O=Alder"]
+    assert [connection.peer_name for connection in manager.connections()] == ["CN=QM1,O=Alder"]
 
 
 def test_each_instance_of_the_queue_manager_is_offered_to_the_client(manager):
     open_reader(Settings(mq="ibmmq://a.invalid:1415, b.invalid/QM1/DESK.SVRCONN"), ["IN"])
-    [connection] = manager.connections.values()
-    assert connection.channel.ConnectionName == "a.invalid(1415),b.invalid(1414)"
+    [connection] = manager.connections()
+    assert connection.servers == "a.invalid(1415),b.invalid(1414)"
 
 
 def test_a_login_and_a_path_need_not_be_ascii(manager):
-    manager.login = ("andré", "pâss£")
+    manager.configure(user="andré", password="pâss£")
     settings = replace(SETTINGS, mq_user="andré", mq_password=Secret("pâss£"))
     open_reader(replace(settings, mq_cipher="ANY", mq_key_repository="/clés/desk"), ["IN"])
-    assert [connection.tls.KeyRepository for connection in manager.connections.values()] == ["/clés/desk"]
+    assert [connection.key_repository for connection in manager.connections()] == ["/clés/desk"]
 
 
 def test_messages_over_4_mb_block_no_queue_and_come_a_few_at_a_time(manager):
@@ -207,7 +208,7 @@ def test_messages_over_4_mb_block_no_queue_and_come_a_few_at_a_time(manager):
 
 
 def test_a_message_too_long_for_the_channel_stays_and_the_cure_is_named(manager):
-    manager.longest_message = 5000
+    manager.configure(longest_message=5000)
     manager.add("IN", b"first")
     manager.add("IN", bytes(5001))
     with (
@@ -224,21 +225,21 @@ def test_a_message_too_long_for_the_channel_stays_and_the_cure_is_named(manager)
     + [(reason, Refused) for reason in (2058, 2381, 2393, 2398, 2540)],
 )
 def test_a_service_waits_only_for_what_can_pass(manager, reason, raised):
-    manager.connect_error = reason
+    manager.fail("MQCONNX", reason)
     with pytest.raises(raised, match=f"cannot connect: .*Reason {reason}"):
         open_reader(SETTINGS, ["IN"])
 
 
 def test_a_handle_that_died_with_its_connection_is_let_go(manager):
     reader = open_reader(SETTINGS, ["IN"])
-    manager.backout_error = 2018
+    manager.fail("MQBACK", 2018)
     reader.close()
-    assert not manager.connections
+    assert not manager.connections()
 
 
 def test_a_full_queue_makes_no_message_come_twice(manager):
-    puts, sent = itertools.count(), [b"%d" % number for number in range(600)]
-    manager.on_put = lambda: ibm_double.QUEUE_FULL if next(puts) == 550 else 0
+    sent = [b"%d" % number for number in range(600)]
+    manager.fail("MQPUT", QUEUE_FULL, after=550)
     with ReconnectingWriter(Service("venue", SETTINGS), SETTINGS, "OUT") as writer:
         assert writer.put([QueueMessage(body) for body in sent]) == 600
     assert manager.bodies("OUT") == sent
@@ -265,7 +266,7 @@ def test_text_is_read_as_its_descriptor_says(manager, ccsid, encoding, mark, cod
 def test_text_is_never_put_under_the_wrong_ccsid(manager):
     writer = open_writer(SETTINGS, "OUT")
     writer.put([text_message("OCS", "utf-16-be"), text_message("OCS", "utf-16-le")])
-    labels = [(put.descriptor["CodedCharSetId"], put.descriptor["Encoding"]) for put in manager.queues["OUT"]]
+    labels = [(put.descriptor["CodedCharSetId"], put.descriptor["Encoding"]) for put in manager.messages("OUT")]
     assert labels == [(1200, 273), (1200, 546)]
     with pytest.raises(Refused, match="no CCSID is known for koi8-r"):
         writer.put([text_message("OCS", "koi8-r")])
@@ -277,7 +278,120 @@ def test_a_body_that_only_claims_an_rfh2_header_is_not_cut(manager):
     assert bodies(open_reader(SETTINGS, ["IN"]).get(0)) == [body]
 
 
-def test_a_missing_client_library_is_explained():
-    program = "import sys; sys.modules['ibmmq'] = None; from breakdesk_services.cli.main import main; main()"
-    done = subprocess.run([sys.executable, "-c", program, "doctor", "--mq", SETTINGS.mq], env={}, capture_output=True)
-    assert b"IBM's C client (libmqm_r.so)" in done.stdout
+def test_a_long_message_that_comes_with_a_warning_is_delivered(manager):
+    manager.add("IN", b"x" * 5000, warning=2110)
+    manager.add("IN", b"last")
+    assert bodies(open_reader(SETTINGS, ["IN"]).get(0)) == [b"x" * 5000, b"last"]
+
+
+def test_messages_around_the_size_of_the_buffer_keep_their_bytes_and_order(manager):
+    sent = [bytes([size % 251]) * size for size in (4095, 4096, 4097, 1, 4098, 0, 70_000, 300)]
+    for body in sent:
+        manager.add("IN", body, MsgId=b"the same for all")
+    assert bodies(open_reader(SETTINGS, ["IN"]).get(0)) == sent
+
+
+def test_ebcdic_is_not_converted_on_the_way(manager):
+    manager.add("IN", body := "OCS [1]".encode("cp037"), CodedCharSetId=37)
+    assert open_reader(SETTINGS, ["IN"]).get(0) == [QueueMessage(body, "cp037", PUT_TIME_MS, "IN")]
+
+
+@pytest.mark.parametrize("queues", [["IN"], ["IN.2", "IN"]])
+def test_a_waiting_get_returns_what_another_thread_puts(manager, queues):
+    reader, writer = open_reader(SETTINGS, queues), open_writer(SETTINGS, "IN")
+    putting = threading.Timer(0.05, writer.put, [[QueueMessage(b"late")]])
+    putting.start()
+    assert bodies(reader.get(60)) == [b"late"]
+    putting.join()
+
+
+def test_a_connection_that_breaks_ends_a_wait(manager):
+    reader = open_reader(SETTINGS, ["IN"])
+    threading.Timer(0.05, manager.break_connections).start()
+    with pytest.raises(BrokerUnavailableError, match="MQRC_CONNECTION_BROKEN"):
+        reader.get(60)
+
+
+def test_a_message_that_was_backed_out_often_is_still_delivered(manager):
+    manager.add("IN", b"sound")
+    for _ in range(300):
+        with closing(open_reader(SETTINGS, ["IN"])) as reader:
+            assert bodies(reader.get(0)) == [b"sound"]
+    assert [stored.descriptor["BackoutCount"] for stored in manager.messages("IN")] == [300]
+
+
+@pytest.mark.parametrize(
+    ("verb", "reason", "after", "takes_effect", "expected"),
+    [
+        ("MQGET", CONNECTION_BROKEN, 2, False, b"123"),
+        ("MQGET", CONNECTION_BROKEN, 2, True, b"123"),
+        ("MQGET", BACKED_OUT, 2, False, b"123"),
+        ("MQGET", QUIESCING, 2, False, b"123"),
+        ("MQCMIT", CONNECTION_BROKEN, 0, False, b"123123"),
+        ("MQCMIT", CONNECTION_BROKEN, 0, True, b"123"),
+        ("MQCMIT", BACKED_OUT, 0, False, b"123123"),
+    ],
+)
+def test_a_failure_while_reading_loses_nothing_and_keeps_the_order(
+    manager, verb, reason, after, takes_effect, expected
+):
+    for body in (b"1", b"2", b"3"):
+        manager.add("IN", body)
+    manager.fail(verb, reason, after, takes_effect=takes_effect)
+    got = []
+    with ReconnectingReader(Service("bridge", SETTINGS), SETTINGS, ["IN"]) as reader:
+        while batch := reader.get(0):
+            got += bodies(batch)
+            reader.acknowledge()
+    assert (b"".join(got), manager.bodies("IN")) == (expected, [])
+
+
+@pytest.mark.parametrize(
+    ("verb", "reason", "after", "takes_effect", "expected"),
+    [
+        ("MQPUT", CONNECTION_BROKEN, 1, True, b"123"),
+        ("MQPUT", QUIESCING, 2, False, b"123"),
+        ("MQCMIT", BACKED_OUT, 0, False, b"123"),
+        ("MQCMIT", CONNECTION_BROKEN, 0, False, b"123"),
+        ("MQCMIT", CONNECTION_BROKEN, 0, True, b"123123"),
+    ],
+)
+def test_a_put_is_repeated_only_if_its_commit_went_unanswered(manager, verb, reason, after, takes_effect, expected):
+    manager.fail(verb, reason, after, takes_effect=takes_effect)
+    with ReconnectingWriter(Service("bridge", SETTINGS), SETTINGS, "OUT") as writer:
+        writer.put([QueueMessage(body) for body in (b"1", b"2", b"3")])
+    assert b"".join(manager.bodies("OUT")) == expected
+
+
+@pytest.mark.parametrize("queues", [["IN"], ["IN", "NOPE"]])
+def test_on_zos_a_reader_that_has_ended_does_not_keep_its_queue(manager, queues):
+    """There a disconnect closes no queue while another connection, such as the outbound one, shares the channel."""
+    manager.configure(zos=True)
+    manager.add("IN", b"next")
+    with closing(open_writer(SETTINGS, "OUT")):
+        with suppress(Refused):
+            open_reader(SETTINGS, queues).close()
+        assert bodies(open_reader(SETTINGS, ["IN"]).get(0)) == [b"next"]
+
+
+@pytest.mark.parametrize(("path", "queue"), [("QM1%00/C", "IN"), ("QM1/C%00D", "IN"), ("QM1/C", "IN\0.2")])
+def test_a_null_in_a_name_is_refused(manager, path, queue):
+    with pytest.raises(Refused, match="null character"):
+        open_reader(Settings(mq=f"ibmmq://mq.invalid/{path}"), [queue])
+
+
+def doctor_with_library_in(folder):
+    done = subprocess.run(
+        [BREAKDESK, "doctor", "--mq", SETTINGS.mq], env={"LD_LIBRARY_PATH": folder}, capture_output=True
+    )
+    return " ".join(done.stdout.decode().split())
+
+
+def test_the_client_library_is_found_on_the_library_path(manager):
+    manager.reset("OCS.TO.FIRM")
+    assert f"OCS.TO.FIRM at {SETTINGS.mq} can be read" in doctor_with_library_in(manager.folder)
+
+
+def test_a_client_library_that_does_not_load_is_explained(tmp_path):
+    (tmp_path / ibm_stub.LIBRARY).touch()  # hides a real one, if this machine has it
+    assert "IBM's C client (libmqm_r.so)" in doctor_with_library_in(tmp_path)

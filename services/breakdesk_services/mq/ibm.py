@@ -27,6 +27,7 @@ _STOPPING_REASONS = (CMQC.MQRC_CONNECTION_STOPPING, CMQC.MQRC_Q_MGR_STOPPING)
 
 _BATCH_SIZE = 500
 _BATCH_BYTES = 8 << 20  # for each queue; a batch ends with the message that exceeds it
+_FIRST_BUFFER_BYTES = 4096
 _WAIT_PER_QUEUE_MS = 20  # a get waits on one queue only, so several take turns
 _GET_OPTIONS = CMQC.MQGMO_SYNCPOINT | CMQC.MQGMO_WAIT | CMQC.MQGMO_FAIL_IF_QUIESCING | CMQC.MQGMO_NO_PROPERTIES
 _PUT_OPTIONS = CMQC.MQPMO_SYNCPOINT | CMQC.MQPMO_NEW_MSG_ID | CMQC.MQPMO_FAIL_IF_QUIESCING
@@ -150,12 +151,18 @@ class IbmConnection:
                 raise
 
     def _disconnect(self) -> None:
+        # On z/OS a disconnect leaves the queues open for as long as another connection shares the channel.
+        for queue in self.queues.values():
+            with suppress(ibmmq.Error):
+                queue.close()
         with suppress(ibmmq.Error):
             self._manager.disconnect()
 
 
 def _encode_name(name: str, limit: int) -> bytes:
-    """The library fails on text that is not ASCII, and truncates a long name, perhaps to that of another queue."""
+    """The library fails on text that is not ASCII, and cuts a name at its limit or a null, perhaps to another's."""
+    if "\0" in name:
+        raise Refused(f"{name!r} holds a null character, which IBM MQ does not allow")
     if len(encoded := os.fsencode(name)) > limit:
         raise Refused(f"{name!r} is longer than the {limit} characters that IBM MQ allows")
     return encoded
@@ -164,6 +171,7 @@ def _encode_name(name: str, limit: int) -> bytes:
 class IbmReader(IbmConnection):
     def __init__(self, settings: Settings, queues: Sequence[str]) -> None:
         super().__init__(settings, queues, CMQC.MQOO_INPUT_EXCLUSIVE)  # two readers would mix up the order
+        self._buffer_bytes = _FIRST_BUFFER_BYTES
 
     def get(self, wait_seconds: float) -> list[QueueMessage]:
         deadline, limit_per_queue = time.monotonic() + wait_seconds, max(_BATCH_SIZE // len(self.queues), 1)
@@ -184,19 +192,29 @@ class IbmReader(IbmConnection):
     def _drain(self, name: str, limit: int, wait_ms: int) -> Iterator[QueueMessage]:
         options, size = ibmmq.GMO(Options=_GET_OPTIONS, WaitInterval=wait_ms), 0
         for _ in range(limit):
-            descriptor = ibmmq.MD()  # a used descriptor would match only the last message's ID
-            try:
-                data = self.queues[name].get(None, descriptor, options)  # with no length, the buffer grows to fit
-            except ibmmq.MQMIError as error:
-                if error.reason in (CMQC.MQRC_NO_MSG_AVAILABLE, CMQC.MQRC_SYNCPOINT_LIMIT_REACHED):
-                    return
-                if error.comp != CMQC.MQCC_WARNING or not hasattr(error, "message"):
-                    raise
-                data = error.message  # it was delivered all the same, and the commit will remove it
+            if not (got := self._get_one(name, options)):
+                return
+            data, descriptor = got
             options.WaitInterval = 0
             yield to_message(data, descriptor, name)
             if (size := size + len(data)) >= _BATCH_BYTES:
                 return
+
+    def _get_one(self, name: str, options: Any) -> tuple[bytes, Any] | None:
+        """The library can grow the buffer itself, but it then drops a message that comes with a warning."""
+        while True:
+            descriptor = ibmmq.MD()  # a used descriptor would match only the last message's ID
+            try:
+                return self.queues[name].get(self._buffer_bytes, descriptor, options), descriptor
+            except ibmmq.MQMIError as error:
+                if error.reason in (CMQC.MQRC_NO_MSG_AVAILABLE, CMQC.MQRC_SYNCPOINT_LIMIT_REACHED):
+                    return None
+                if error.reason == CMQC.MQRC_TRUNCATED_MSG_FAILED:
+                    self._buffer_bytes = error.original_length  # the message is still on the queue
+                elif error.comp == CMQC.MQCC_WARNING:
+                    return error.message, descriptor  # it was delivered all the same, and the commit will remove it
+                else:
+                    raise
 
 
 class IbmWriter(IbmConnection):
