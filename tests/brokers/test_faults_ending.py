@@ -50,7 +50,7 @@ def test_a_processor_stops_in_order_at_any_stage_and_will_not_run_on_a_lost_chan
         assert f"{changelog}, partition" in refusing.log().splitlines()[-1]
         assert "Traceback" not in refusing.log()
 
-        group = stack.settings.topic_prefix + "processor"  # the rebuild, as docs/operations/crashes.md has it
+        group = stack.settings.topic_prefix + "processor"  # the rebuild, as docs/operations/running.md has it
         stack.wait_for(lambda: admin.delete_groups([group]) == {group: "OK"})
     stack.start("processor")
     messages = sum(not sent.is_status for sent in days[0])

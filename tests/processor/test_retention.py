@@ -201,7 +201,7 @@ def test_tables_rebuilt_from_what_raw_has_kept_and_a_frozen_copy_have_every_brea
 
     rows = [row for trade in night for row in rows_of(trade) if row.is_open]
     kafka.book(*(control_records.opening(record_of_row(row, Firms(), {})[0]) for row in rows))
-    work(kafka, retention_days=2500)  # as docs/operations/crashes.md has it
+    work(kafka, retention_days=2500)  # as docs/operations/running.md has it
     after = work(kafka, retention_days=KEPT_DAYS).partition.book.trades
 
     def breaks(trades):

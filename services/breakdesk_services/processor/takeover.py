@@ -92,4 +92,4 @@ def _check_recovery(settings: Settings, recovery: Recovery, needed: dict[str, in
             raise RestartRequired(f"recovery left out offset {record.offset} of {topic}, partition {number}")
         if not record:  # compaction spares the last record
             problem = f"{topic}, partition {number}, has lost records that the committed offset relies on"
-            raise Refused(f"{problem}; docs/operations/crashes.md says how to rebuild the tables")
+            raise Refused(f"{problem}; docs/operations/running.md says how to rebuild the processor's state")
