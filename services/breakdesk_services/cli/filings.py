@@ -40,13 +40,32 @@ def options(*decorators: Callable[[F], F]) -> Callable[[F], F]:
 
 writing_options: Callable[[Any], Any] = options(
     profile_option(),
-    click.option("--json", "as_json", is_flag=True, help="Print every finding as JSON, not one for each cause."),
-    click.option("--originator", required=True, metavar="CODE", help="The firm's Datatrak originator."),
-    click.option("--sub-originator", metavar="CODE", help="Its sub-originator.  [default: the originator]"),
+    click.option(
+        "--json", "as_json", is_flag=True, help="List every finding as JSON, instead of grouping them by cause."
+    ),
+    click.option(
+        "--originator",
+        required=True,
+        metavar="CODE",
+        help="Your firm's originator code, which SIAC assigns for its Datatrak file transfers.",
+    ),
+    click.option(
+        "--sub-originator", metavar="CODE", help="Your Datatrak sub-originator code.  [default: the originator]"
+    ),
     click.option("--sheet", metavar="NAME", help="The sheet to read, if a workbook has several tables."),
-    click.option("--date-order", type=click.Choice(["mdy", "dmy", "ymd"]), help="How to read a date like 03/05/26."),
-    click.option("--decimal-mark", type=click.Choice(["point", "comma"]), help="How to read an amount like 1,250."),
-    click.option("--drop-fractions", is_flag=True, help="Cut times to the whole second."),
+    click.option(
+        "--date-order",
+        type=click.Choice(["mdy", "dmy", "ymd"]),
+        help="The order of month, day and year in a date like 03/05/26.",
+    ),
+    click.option(
+        "--decimal-mark",
+        type=click.Choice(["point", "comma"]),
+        help="The decimal mark in your table, for an amount like 1,250 that can be read two ways.",
+    ),
+    click.option(
+        "--drop-fractions", is_flag=True, help="Drop fractions of a second from times. Without this, they are errors."
+    ),
     fixed_block_option,
     ebcdic_option,
     code_page_option,

@@ -43,8 +43,19 @@ from breakdesk_services.cli.inputs import (
 )
 
 layout_options: Callable[[Any], Any] = filings.options(
-    click.option("--amendments", type=FILE, metavar="TOML", help="Your changes to the layout of 2012."),
-    click.option("--codes", type=FILE, metavar="CSV", help="Your own code lists, in columns field and code."),
+    click.option(
+        "--amendments",
+        type=FILE,
+        metavar="TOML",
+        help="A file of your changes to the layout of 2012, such as moved or added fields.",
+    ),
+    click.option(
+        "--codes",
+        type=FILE,
+        metavar="CSV",
+        help="Your own lists of codes for exchange, requestor or transaction_type, in the columns field and code. "
+        "They replace the built-in lists.",
+    ),
 )
 
 
@@ -60,9 +71,12 @@ def _zone(context: click.Context, option: click.Parameter, name: str | None) -> 
         raise click.BadParameter(str(error)) from None
 
 
-@click.group("bluesheet")
+@click.group("bluesheet", short_help="Check, read and write Electronic Blue Sheets.")
 def command() -> None:
-    """Check, read and write Electronic Blue Sheets."""
+    """Check, read and write Electronic Blue Sheets, the files in which a firm answers a regulator's request for trades.
+
+    These commands follow the layout of 2012. Regulators have changed it since; give their changes with --amendments.
+    """
 
 
 @command.command()
@@ -74,7 +88,11 @@ def command() -> None:
 def check(
     file: str, as_json: bool, amendments: Path | None, codes: Path | None, show_tax_ids: bool, code_page: str
 ) -> int:
-    """Report the faults in a Blue Sheet: each cause once, or every fault with --json. Only errors make the status 1."""
+    """Report the faults in a Blue Sheet.
+
+    Faults with the same cause are reported together; --json lists every one. The exit status is 1 if there is an
+    error, and 0 if there are only warnings.
+    """
     layout, lists = _load_layout(amendments, codes)
     checker = BlueSheetChecker(layout, lists)
     with opened(file) as source, filings.FindingsReport(source.name, as_json, by_cause=True) as report:
@@ -84,13 +102,19 @@ def check(
     return report.finish(counted(checker.transactions, "transaction"))
 
 
-@command.command()
+@command.command(short_help="Turn a Blue Sheet into CSV.")
 @click.argument("file")
-@click.option("--out", required=True, type=CSV_OUTPUT, metavar="CSV", help="It will hold tax IDs in full.")
+@click.option(
+    "--out", required=True, type=CSV_OUTPUT, metavar="CSV", help="The CSV file to write. It holds tax IDs in full."
+)
 @layout_options
 @code_page_option
 def read(file: str, out: Path, amendments: Path | None, codes: Path | None, code_page: str) -> int:
-    """Turn a Blue Sheet into CSV, a line a transaction. A faulty file is read too, and its errors are reported."""
+    """Turn a Blue Sheet into CSV, with one row for each transaction.
+
+    A file with errors is converted too, and its errors are reported. `bluesheet write` turns the CSV back into a
+    Blue Sheet.
+    """
     refuse_to_overwrite([out], [file, amendments, codes])
     layout, lists = _load_layout(amendments, codes)
     checker, table = BlueSheetChecker(layout, lists), TransactionTable(layout, lists, ParseOptions())
@@ -117,27 +141,70 @@ def read(file: str, out: Path, amendments: Path | None, codes: Path | None, code
 @command.command()
 @click.argument("table", metavar="CSV")
 @click.option("--out", required=True, type=RECORDS_OUTPUT, help="The Blue Sheet to write.")
-@click.option("--accounts", "accounts_file", type=FILE, metavar="CSV", help="Accounts, to join to the trades.")
-@click.option("--accounts-sheet", metavar="NAME", help="Their sheet, if a workbook has several tables.")
-@click.option("--broker", required=True, metavar="NUMBER", help="The submitting broker's clearing number.")
-@click.option("--requestor", required=True, metavar="CODE", help="Who asked: X is the SEC, R is FINRA, A is NYSE.")
-@click.option("--request-number", default="", help="The firm's own number for the request.")
-@click.option("--requestor-number", default="", help="The requestor's number for it.")
-@click.option("--created", type=click.DateTime(), metavar="TIME", help="For the headers.  [default: now, in New York]")
 @click.option(
-    "--time-zone", "zone", metavar="ZONE", callback=_zone, help="The zone of the table's times, if not Eastern."
+    "--accounts",
+    "accounts_file",
+    type=FILE,
+    metavar="CSV",
+    help="A table of customers' accounts, matched to the trades by account number.",
 )
-@click.option("--b-means", type=click.Choice(get_args(MeaningOfB)), help="What B is in buy_sell.")
-@click.option("--signed", is_flag=True, help="Drop the minus of a sale's quantity and of a purchase's net amount.")
-@click.option("--symbol", "symbols", multiple=True, help="Only this ticker, and options on it; repeat for more.")
-@click.option("--account", "accounts", multiple=True, help="Only this account; repeat for more.")
-@click.option("--from", "first_day", type=DATE, help="Only trades on or after this date.")
-@click.option("--to", "last_day", type=DATE, help="Only trades on or before this date.")
-@click.option("--audit", "audit_file", type=CSV_OUTPUT, metavar="CSV", help="List what became of each row, and why.")
+@click.option("--accounts-sheet", metavar="NAME", help="The sheet that holds the accounts, if they are in a workbook.")
+@click.option("--broker", required=True, metavar="NUMBER", help="Your firm's clearing number.")
+@click.option(
+    "--requestor",
+    required=True,
+    metavar="CODE",
+    help="The code of the regulator that asked, such as X for the SEC, R for FINRA or A for NYSE.",
+)
+@click.option("--request-number", default="", help="Your firm's own number for the request.")
+@click.option("--requestor-number", default="", help="The regulator's number for the request.")
+@click.option(
+    "--created",
+    type=click.DateTime(),
+    metavar="TIME",
+    help="The creation time to put in the headers, such as 2026-03-06T09:30:00.  [default: now, in New York]",
+)
+@click.option(
+    "--time-zone",
+    "zone",
+    metavar="ZONE",
+    callback=_zone,
+    help="The zone of the table's dates and times, such as America/Chicago or UTC, if it is not Eastern.",
+)
+@click.option(
+    "--b-means",
+    type=click.Choice(get_args(MeaningOfB)),
+    help="What the side B means in your table. In a Blue Sheet it is the code of a cancelled sale.",
+)
+@click.option(
+    "--signed",
+    is_flag=True,
+    help="Use this if your table gives a minus sign to a sale's quantity or a purchase's net amount, "
+    "and the reverse for cancels. The sign is dropped.",
+)
+@click.option(
+    "--symbol", "symbols", multiple=True, help="Write only trades in this symbol and its options; repeat for more."
+)
+@click.option("--account", "accounts", multiple=True, help="Write only this account's trades; repeat for more.")
+@click.option("--from", "first_day", type=DATE, help="Write only trades on or after this date, in Eastern time.")
+@click.option("--to", "last_day", type=DATE, help="Write only trades on or before this date, in Eastern time.")
+@click.option(
+    "--audit",
+    "audit_file",
+    type=CSV_OUTPUT,
+    metavar="CSV",
+    help="Write a table that says whether each row was written, left out or faulty, and why. "
+    "If errors stop the Blue Sheet, the rows without one are listed as sound.",
+)
 @layout_options
 @filings.writing_options
 def write(table: str, out: Path, audit_file: Path | None, as_json: bool, profile: Profile, **given: Any) -> int:
-    """Make a Blue Sheet from CSV or xlsx. If any row has an error, no file is written."""
+    """Make a Blue Sheet from a table of trades, in CSV or xlsx.
+
+    Every rule of `bluesheet check` is applied. If any row has an error, no Blue Sheet is written.
+
+    If your table has its own headings, run this once without --profile. It prints a profile for you to check and save.
+    """
     refuse_to_overwrite([out, audit_file], [table, profile.file, *filings.files_in(given)])
     with ExitStack() as files:
         trades = files.enter_context(opened(table))

@@ -24,12 +24,21 @@ from breakdesk_services.runtime.settings import KAFKA, SERVICE, Settings
 log = logging.getLogger(__name__)
 
 _files_argument = click.argument("files", nargs=-1, required=True, metavar="FILE...")
-_out_option = partial(click.option, "--out", type=inputs.FOLDER, metavar="DIR", help="Where print images go, as text.")
+_out_option = partial(
+    click.option,
+    "--out",
+    type=inputs.FOLDER,
+    metavar="DIR",
+    help="Write the printable confirmations and reports here, as text files.",
+)
 
 
 @click.group("gsd", short_help="Publish, print and write FICC's GSD output.")
 def command() -> None:
-    """Publish FICC's GSD comparison output to Kafka, print it, or write a file of it."""
+    """Work with the comparison output of FICC's Government Securities Division (GSD): Treasury and repo trades.
+
+    To read a GSD file into the book without Kafka, use `breakdesk replay`. To see its records, use `breakdesk decode`.
+    """
 
 
 @command.command("print")
@@ -37,7 +46,11 @@ def command() -> None:
 @_out_option(required=True)
 @inputs.code_page_option
 def print_images(files: tuple[str, ...], out: Path, code_page: str) -> int:
-    """Write print images and end-of-day reports as text files. `-` is standard input."""
+    """Save a file's confirmations and reports as text.
+
+    GSD sends these ready to print, and calls them print images. Each GSD file gets a folder, DIR/FIRM/DATE-TIME.
+    Give - as FILE to read standard input.
+    """
     findings = Findings()
     items = (item for name in files for item in _items(name, code_page, out, findings))
     images = sum(bool(item.header and item.print_image) for item in items)
@@ -52,7 +65,14 @@ def print_images(files: tuple[str, ...], out: Path, code_page: str) -> int:
 @inputs.ebcdic_option
 @inputs.code_page_option
 def write(lines: str, out: Path, fixed_block: bool, ebcdic: bool, code_page: str) -> None:
-    """Write a file as GSD would send it, from the lines that `decode` prints. `-` is standard input."""
+    """Make a GSD file for testing.
+
+    JSON holds the lines that `breakdesk decode` prints for one GSD file, which you may edit. A field that you leave
+    out is written blank. Record numbers, lengths, segments and the trailer are worked out for you, and passwords stay
+    masked. If a line cannot be understood or a value does not fit, no file is written.
+
+    Give - as JSON to read standard input.
+    """
     inputs.refuse_to_overwrite([out], [lines])
     with inputs.opened(lines) as source:
         write_whole(out, inputs.packing(fixed_block, ebcdic, code_page).pack(write_from_json(source, ebcdic)))
@@ -65,7 +85,10 @@ def write(lines: str, out: Path, fixed_block: bool, ebcdic: bool, code_page: str
 @inputs.code_page_option
 @with_settings(KAFKA)
 def publish_files(files: tuple[str, ...], out: Path | None, code_page: str, settings: Settings) -> int:
-    """Publish files for the processor, with passwords masked. To publish one again does no harm."""
+    """Send GSD files to Kafka, for the processor.
+
+    Passwords are masked first. Publishing the same file twice does not change the book.
+    """
     from breakdesk_services.runtime.service import BrokerUnavailableError
 
     findings = Findings()
@@ -81,11 +104,23 @@ def publish_files(files: tuple[str, ...], out: Path | None, code_page: str, sett
 @command.command("watch")
 @click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @_out_option()
-@click.option("--state", type=inputs.FILE, help="Lists what has been published.  [default: FOLDER/.published.json]")
+@click.option(
+    "--state",
+    type=inputs.FILE,
+    help="Where to keep the list of files already published.  [default: FOLDER/.published.json]",
+)
 @inputs.code_page_option
 @with_settings(KAFKA, SERVICE)
 def watch(folder: Path, out: Path | None, state: Path | None, code_page: str, settings: Settings) -> None:
-    """Publish each file that lands in FOLDER, once it has stopped growing."""
+    """Send each GSD file that arrives in FOLDER to Kafka.
+
+    This runs until you stop it, and never moves or changes a file. It publishes a file once its size and time have
+    stayed the same for a second, and again if it changes later. It ignores names that begin with a dot or end in
+    .part, .partial, .filepart, .tmp or ~.
+
+    A file that cannot be opened, or is not a GSD file, is logged. It is tried again when it or its permissions change,
+    and after a restart.
+    """
     from prometheus_client import Counter
 
     taken = Counter("breakdesk_gsd_files", "GSD files taken from the folder.", ["outcome"])

@@ -40,18 +40,41 @@ from breakdesk_services.cli.inputs import (
 from breakdesk_services.cli.reference import firms_option, load_firms
 
 reference_options: Callable[[Any], Any] = filings.options(
-    click.option("--position-minder", type=FILE, help="The exchange's own records of the firm's trades."),
-    firms_option,
-    click.option("--units", type=FILE, metavar="CSV", help="Known units, in a column unit."),
-    click.option("--registrations", type=FILE, metavar="CSV", help="Columns unit, symbol, and perhaps from and to."),
-    click.option("--officials", type=FILE, metavar="CSV", help="Floor officials, in a column badge."),
-    click.option("--crossing-time", type=click.DateTime(["%H:%M:%S", "%H:%M"]), help="When Crossing Session I traded."),
     click.option(
-        "--comment", "comments", multiple=True, metavar="CODE", help="One more canned comment; repeat for more."
+        "--position-minder",
+        type=FILE,
+        help="A file of the exchange's own records of your trades, from its Position Minder system. "
+        "Give an empty file if there are none.",
+    ),
+    firms_option,
+    click.option("--units", type=FILE, metavar="CSV", help="The valid specialist units, in a column named unit."),
+    click.option(
+        "--registrations",
+        type=FILE,
+        metavar="CSV",
+        help="The symbols that each unit may trade, in the columns unit and symbol. "
+        "The optional columns from and to give the dates.",
+    ),
+    click.option("--officials", type=FILE, metavar="CSV", help="The floor officials' badges, in a column named badge."),
+    click.option(
+        "--crossing-time",
+        type=click.DateTime(["%H:%M:%S", "%H:%M"]),
+        help="When Crossing Session I traded, such as 17:00. "
+        "A trade with the comment OHT must be within five minutes of it.",
+    ),
+    click.option(
+        "--comment",
+        "comments",
+        multiple=True,
+        metavar="CODE",
+        help="Accept this code as a canned comment, besides the built-in ones; repeat for more.",
     ),
 )
 earlier_option = click.option(
-    "--earlier", multiple=True, type=FILE, help="A file submitted before, oldest first; repeat for more."
+    "--earlier",
+    multiple=True,
+    type=FILE,
+    help="A file that you submitted before; repeat for more, oldest first. Give an empty file if there are none.",
 )
 
 
@@ -63,18 +86,31 @@ def _plausible(context: click.Context, option: click.Parameter, day: date | None
 
 @click.group("specialist", short_help="Check, merge, read and write the specialist file.")
 def command() -> None:
-    """Check, merge, read and write NYSE's Specialist Transaction Data file."""
+    """Check, merge, read and write NYSE's Specialist Transaction Data file.
+
+    In this file a specialist firm reports its opening positions, and amends the exchange's record of its trades.
+    """
 
 
 @command.command()
 @click.argument("file")
-@click.option("--as-of", required=True, type=DATE, callback=_plausible, help="The day of submission.")
+@click.option(
+    "--as-of",
+    required=True,
+    type=DATE,
+    callback=_plausible,
+    help="The day on which the file is submitted. Trade dates are checked against it.",
+)
 @earlier_option
 @reference_options
 @json_option
 @code_page_option
 def check(file: str, as_of: date, as_json: bool, **given: Any) -> int:
-    """Report every rule that a file fails, and then the rules that could not be checked."""
+    """Check a file against the exchange's rules.
+
+    Each finding names the exchange's rule, such as detail-14. Some rules need data that only the exchange has, which
+    you give with the options below. The report ends with the rules that could not be checked for lack of it.
+    """
     checker = SpecialistChecker(_exchange_data(given, bool(given["earlier"])))
     with opened(file) as source:
         records = records_of(source, SPECIALIST_FILE, given["code_page"])
@@ -92,11 +128,18 @@ def check(file: str, as_of: date, as_json: bool, **given: Any) -> int:
 
 @command.command()
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
-@click.option("--out", required=True, type=FOLDER, metavar="DIR", help="Where the merged records and reports go.")
+@click.option(
+    "--out", required=True, type=FOLDER, metavar="DIR", help="The folder for the merged records and the reports."
+)
 @reference_options
 @code_page_option
 def merge(files: tuple[str, ...], out: Path, **given: Any) -> int:
-    """Apply files, oldest first, to Position Minder's records. Each is judged as of the date in its header."""
+    """Show what the exchange will hold after your files.
+
+    Give all your files, oldest first. Each is checked as of the date in its header, and applied to the records of
+    --position-minder. This writes the resulting records, the daily positions, the missing opening positions and the
+    items that the exchange will question. One run covers at most a year.
+    """
     refuse_to_overwrite([out / name for name in REPORTS], [*files, *filings.files_in(given)])
     checker, findings = SpecialistChecker(_exchange_data(given, has_earlier_files=True)), Findings()
     for finding, _ in _load_history(checker, given):
@@ -120,7 +163,11 @@ def merge(files: tuple[str, ...], out: Path, **given: Any) -> int:
 @click.option("--out", required=True, type=CSV_OUTPUT, metavar="CSV", help="The table to write.")
 @code_page_option
 def read(file: str, out: Path, code_page: str) -> int:
-    """Turn a file into CSV, a line a record. Only faults of the envelope, and what CSV cannot hold, are reported."""
+    """Turn a specialist file into CSV.
+
+    Each opening position or trade becomes one row. This reports only faults in the header and trailers, and values
+    that CSV cannot hold. To apply the exchange's rules, use `specialist check`.
+    """
     refuse_to_overwrite([out], [file])
     findings = Findings()
     with opened(file) as source:
@@ -132,13 +179,22 @@ def read(file: str, out: Path, code_page: str) -> int:
 
 @command.command()
 @click.argument("table", metavar="CSV")
-@click.option("--out", required=True, type=RECORDS_OUTPUT, help="The file to write.")
-@click.option("--as-of", type=DATE, callback=_plausible, help="The day of submission.  [default: today in New York]")
+@click.option("--out", required=True, type=RECORDS_OUTPUT, help="The specialist file to write.")
+@click.option(
+    "--as-of",
+    type=DATE,
+    callback=_plausible,
+    help="The day on which the file is submitted.  [default: today in New York]",
+)
 @earlier_option
 @reference_options
 @filings.writing_options
 def write(table: str, out: Path, as_of: date | None, as_json: bool, profile: Profile, **given: Any) -> int:
-    """Make a file from CSV or xlsx. If `check` with the same options would fail it, no file is written."""
+    """Make a specialist file from a table in CSV or xlsx.
+
+    The table has one row for each opening position or trade. If `specialist check` with the same options would find
+    an error, no file is written.
+    """
     refuse_to_overwrite([out], [table, profile.file, *filings.files_in(given)])
     if profile.zone is not NEW_YORK:
         raise profile.refusal("time_zone", "specialist write takes only New York's times")

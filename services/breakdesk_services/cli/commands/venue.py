@@ -51,7 +51,12 @@ class _Share(click.FloatRange):
 
 
 SHARE = _Share(0, 1)
-evening_option = click.option("--evening", type=FOLDER, metavar="DIR", help="Write the 400-byte files under DIR/DATE.")
+evening_option = click.option(
+    "--evening",
+    type=FOLDER,
+    metavar="DIR",
+    help="At the end of each day, write each firm's 400-byte evening files to DIR/DATE/FIRM.",
+)
 
 
 class Venue(NamedTuple):
@@ -68,11 +73,27 @@ class Venue(NamedTuple):
 def with_venue(function: Callable[..., R]) -> Callable[..., R]:
     """Adds the options that set up the engine, and passes them to the command as one argument, `venue`."""
 
-    @reference_option("--firms", "The clearing firms.", required=True)
-    @reference_option("--securities", "The listed symbols.", required=True)
-    @click.option("--badges", type=FILE, metavar="CSV", help="The valid badges, in a column `badge`. Else any will do.")
-    @click.option("--specialists", type=FILE, metavar="CSV", help="Each `symbol` and its specialist's clearing `firm`.")
-    @click.option("--level-2", multiple=True, metavar="FIRM", help="A firm that gets only answers; repeat for more.")
+    @reference_option("--firms", "The clearing firms that may trade.", required=True)
+    @reference_option("--securities", "The symbols that may be traded.", required=True)
+    @click.option(
+        "--badges",
+        type=FILE,
+        metavar="CSV",
+        help="The valid floor badges, in a column named badge. Without this, any badge passes.",
+    )
+    @click.option(
+        "--specialists",
+        type=FILE,
+        metavar="CSV",
+        help="The firm that clears for each symbol's specialist, in the columns symbol and firm. "
+        "A change to a symbol whose firm is unknown is rejected with code 21.",
+    )
+    @click.option(
+        "--level-2",
+        multiple=True,
+        metavar="FIRM",
+        help="A firm at service level 2, which hears only the answers to its own equity input; repeat for more.",
+    )
     @functools.wraps(function)
     def command(
         firms: Path, securities: Path, badges: Path | None, specialists: Path | None, level_2: list[str], **rest: Any
@@ -102,10 +123,24 @@ def with_venue(function: Callable[..., R]) -> Callable[..., R]:
 def with_faults(function: Callable[..., R]) -> Callable[..., R]:
     """Adds the options that lose and repeat messages, and passes them as one argument, `faults`."""
 
-    @click.option("--seed", type=int, default=1, show_default=True, help="The same seed makes the same choices.")
-    @click.option("--drop", type=SHARE, default=0, help="The share of messages lost on the way to the firms.")
-    @click.option("--drop-number", type=int, multiple=True, metavar="N", help="Lose every firm's message N.")
-    @click.option("--repeat", type=SHARE, default=0, help="The share of messages that arrive twice.")
+    @click.option(
+        "--seed",
+        type=int,
+        default=1,
+        show_default=True,
+        help="The seed for random choices. The same seed repeats them.",
+    )
+    @click.option(
+        "--drop", type=SHARE, default=0, help="The share of messages to lose on the way to the firms, such as 0.05."
+    )
+    @click.option(
+        "--drop-number",
+        type=int,
+        multiple=True,
+        metavar="N",
+        help="Lose the message with sequence number N, for every firm and product; repeat for more.",
+    )
+    @click.option("--repeat", type=SHARE, default=0, help="The share of messages to send twice.")
     @functools.wraps(function)
     def command(seed: int, drop: float, drop_number: list[int], repeat: float, **rest: Any) -> R:
         from breakdesk.matching.simulation.faults import Faults
@@ -115,20 +150,31 @@ def with_faults(function: Callable[..., R]) -> Callable[..., R]:
     return command
 
 
-@click.group("venue", context_settings={"show_default": True})
+@click.group(
+    "venue", short_help="Simulate the exchange, for tests and demonstrations.", context_settings={"show_default": True}
+)
 def command() -> None:
-    """Be OCS: compare firms' input, and answer it."""
+    """Stand in for NYSE's Online Comparison System (OCS): compare the trades that firms submit, and answer them."""
 
 
 @command.command()
 @click.argument("file", metavar="INPUT")
-@click.option("--out", type=RECORDS_OUTPUT, required=True, help="The file for OCS's messages; `-` is standard output.")
-@click.option("--date", "day", type=DATE, required=True, help="The business day.")
+@click.option(
+    "--out", type=RECORDS_OUTPUT, required=True, help="The file to write the answers to, or - for standard output."
+)
+@click.option("--date", "day", type=DATE, required=True, help="The business day on which the input arrives.")
 @with_venue
 @evening_option
 @code_page_option
 def run(file: str, out: Path, day: date, venue: Venue, evening: Path | None, code_page: str) -> int:
-    """Answer a file of firms' messages as one business day. `-` is standard input."""
+    """Answer a file of firms' messages.
+
+    All the input is taken to arrive at 16:05 on one business day. The output has one Latin-1 message on each line,
+    and ends with Not Available and Good Night. Give - as INPUT to read standard input.
+
+    A rejection is an ordinary answer. A record that is cut short, or is neither an equity nor a step-out, cannot be
+    answered and is reported as a finding.
+    """
     from breakdesk_services.venue import files, inputs
 
     refuse_to_overwrite([out], [file])
@@ -150,9 +196,26 @@ def _tallied(messages: Iterable[str], by_rejection: Counter[bool]) -> Iterator[s
 
 
 @command.command()
-@click.option("--journal", "path", type=FILE, required=True, help="Keeps all input, so that a restart carries on.")
-@click.option("--date", "day", type=DATE, help="Stop the clock on this business day.")
-@click.option("--time", "moment", type=_TIME, metavar="HH:MM", help="And at this time in New York, rather than noon.")
+@click.option(
+    "--journal",
+    "path",
+    type=FILE,
+    required=True,
+    help="The file in which to keep all input, so that the venue can carry on after a restart.",
+)
+@click.option(
+    "--date",
+    "day",
+    type=DATE,
+    help="Hold the clock at noon on this business day, so that the venue is open whenever you run it.",
+)
+@click.option(
+    "--time",
+    "moment",
+    type=_TIME,
+    metavar="HH:MM",
+    help="With --date, hold the clock at this New York time instead of noon.",
+)
 @with_venue
 @evening_option
 @with_faults
@@ -166,7 +229,12 @@ def serve(
     evening: Path | None,
     faults: "Faults",
 ) -> None:
-    """Answer the outbound queue's messages on the first inbound queue, in OCS's hours."""
+    """Answer firms' messages over MQ.
+
+    The queues are named from the firm's side: the venue reads --outbound-queue, and answers on the first of
+    --inbound-queues. It is open from 05:30 to 19:00 in New York on NYSE's business days, and sends Good Night at 19:03.
+    Input that comes while it is closed waits on its queue.
+    """
     from breakdesk.storage.venue_journal import InputJournal
     from breakdesk_services.venue.inputs import log_finding
     from breakdesk_services.venue.queues import VenueQueues
@@ -179,20 +247,55 @@ def serve(
 
 
 @command.command()
-@click.option("--out", type=RECORDS_OUTPUT, help="Write to this file, not to MQ; `-` is standard output.")
+@click.option(
+    "--out", type=RECORDS_OUTPUT, help="Write the messages to this file instead of MQ, or - for standard output."
+)
 @click.option("--date", "day", type=DATE, default="2026-03-05", help="The first business day.")
-@click.option("--days", type=click.IntRange(1, 1000), default=1, help="How many business days.")
-@click.option("--messages", type=click.IntRange(1, 5_000_000), default=10_000, help="About how many a day.")
+@click.option("--days", type=click.IntRange(1, 1000), default=1, help="How many business days to simulate.")
+@click.option(
+    "--messages", type=click.IntRange(1, 5_000_000), default=10_000, help="About how many messages to make each day."
+)
 @click.option("--rate", type=click.IntRange(min=1), metavar="N", help="Send at most N messages a second.")
 @click.option("--mistakes", "mistake_rate", type=SHARE, default=0.04, help="The share of trades entered wrongly.")
-@click.option("--fixes", "fix_rate", type=SHARE, default=0.9, help="The share of mistakes that are put right.")
-@click.option("--crowded", is_flag=True, help="Plant each mistake among others that look like it.")
-@click.option("--linger", type=click.IntRange(min=0), default=2, help="On MQ, seconds to stay open after each day.")
+@click.option(
+    "--fixes",
+    "fix_rate",
+    type=SHARE,
+    default=0.9,
+    help="The share of mistakes that the firms correct, on that day or later.",
+)
+@click.option(
+    "--crowded",
+    is_flag=True,
+    help="Make mistakes hard to tell apart: two to four at a time, with the same firms, brokers and symbol, "
+    "and close in price and time.",
+)
+@click.option(
+    "--linger",
+    type=click.IntRange(min=0),
+    default=2,
+    help="On MQ, how many seconds each day stays open after its last trade.",
+)
 @firms_option
 @securities_option
-@click.option("--reference", type=FOLDER, metavar="DIR", help="Write firms.csv and securities.csv there.")
-@click.option("--truth", type=CSV_OUTPUT, metavar="CSV", help="Write each planted mistake and its cause.")
-@click.option("--executions", type=FOLDER, metavar="DIR", help="Write the firms' blotters and FIX logs there.")
+@click.option(
+    "--reference",
+    type=FOLDER,
+    metavar="DIR",
+    help="Write the simulation's firms.csv and securities.csv to this folder.",
+)
+@click.option(
+    "--truth",
+    type=CSV_OUTPUT,
+    metavar="CSV",
+    help="Write a table of the mistakes made in equity trades, with their causes.",
+)
+@click.option(
+    "--executions",
+    type=FOLDER,
+    metavar="DIR",
+    help="Write each firm's blotter and FIX logs to this folder, for `breakdesk tieout`.",
+)
 @evening_option
 @with_faults
 @with_settings(MQ, SERVICE)
@@ -212,7 +315,12 @@ def simulate(
     faults: "Faults",
     **planned: Any,
 ) -> int:
-    """Play invented firms against the engine, and send what it says to MQ or a file."""
+    """Make realistic traffic from invented firms.
+
+    Eight invented firms trade 25 invented symbols, unless you give --firms and --securities. The exchange's messages
+    go to the file --out, or else to the first of --inbound-queues on MQ. On MQ, real input on --outbound-queue is
+    answered too.
+    """
     from breakdesk.matching.simulation.simulator import SimulationPlan, Simulator
     from breakdesk_services.venue import files, inputs
     from breakdesk_services.venue.simulation import Simulation

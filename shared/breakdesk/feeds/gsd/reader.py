@@ -55,7 +55,7 @@ def logical_records(records: Iterable[PhysicalRecord], report: Report) -> Iterat
     numbering, joiner = _NumberingCheck(report), None
     for place, physical in enumerate(records, 1):
         if physical.kind == "stray":  # the record numbers will tell whether anything was lost in it
-            yield _stray(place, Finding(rule="not-a-record", message="this text is no GSD record"))
+            yield _stray(place, Finding(rule="not-a-record", message="this text is not a GSD record, and is skipped"))
             continue
         skipped = numbering.count(physical, place)
         location = int(physical.text[_LOCATION]) if physical.kind == "detail" else SegmentLocation.ONLY
@@ -309,4 +309,5 @@ def _check(record: LogicalRecord, overflow: LogicalRecord | None) -> None:
     if overflow and overflow_layout:
         overflow.findings += field_findings(overflow.text, overflow_layout)
     elif _continued(record) == HAS_OVERFLOW:
-        record.findings.append(layout.finding("continued", "missing-overflow", "its overflow record is missing"))
+        problem = "the overflow record that should follow is missing, so any repo terms in it are lost"
+        record.findings.append(layout.finding("continued", "missing-overflow", problem))

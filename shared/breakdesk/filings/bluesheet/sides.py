@@ -81,7 +81,7 @@ class SideColumn:
             yield as_warning(Finding(rule="no-purchase", message=message))
 
     def _ambiguous(self, letter: str) -> Finding:
-        since = f"since line {self._first_word_line} has no code"
+        since = f"since the side on line {self._first_word_line} is not a Blue Sheet code"
         if letter == "B":
             phrase = (
                 f"is the code of a cancelled sale, but may mean a buy, {since}; "

@@ -156,7 +156,8 @@ class TransactionRules:
             if not gross or abs(cents * _UNITS_A_CENT - gross) <= gross // 10 + _MAX_FIXED_CHARGES:
                 return ()
         expected = Decimal(product * multipliers[0]).scaleb(-8)
-        return [("net_amount", "net-amount", f"is far from the {expected:,.2f} that quantity and price make", False)]
+        phrase = f"differs by more than 10% plus $50 from the {expected:,.2f} that quantity and price make"
+        return [("net_amount", "net-amount", phrase, False)]
 
 
 @lru_cache(_CACHE_SIZE)

@@ -37,7 +37,9 @@ from breakdesk.tables.reader import VERBATIM, TableBatch, TableRow
 from breakdesk.tables.values import ParseOptions
 
 _A_DAY = timedelta(days=1)
-_NEAR_MISS = "is left out, here and further on, but is much like one that was asked for"
+_NEAR_MISS = (
+    "is much like one that you asked for, but its rows are left out; to include them, ask for this spelling too"
+)
 _MAX_ERRORS_IN_PLACE = 2
 """A row with more errors than this may have its cells in the wrong columns."""
 

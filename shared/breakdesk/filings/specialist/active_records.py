@@ -51,7 +51,7 @@ class ActiveRecords:
         elif update == DELETE and entry.is_from_position_minder:
             yield entry.fault("update", key_rule, "has no unique ID, and Position Minder's records cannot be deleted")
         elif update in (REPLACE, DELETE) and not old and (why := self._why_no_match(entry)):
-            yield entry.fault("update", key_rule, f"matches no record that stands{why}")
+            yield entry.fault("update", key_rule, f"matches no current record{why}")
         if isinstance(entry.record, DetailRecord):
             original = self._position_minders.get(entry.key)
             yield from _exchange_comment_faults(entry, entry.record, original)

@@ -149,7 +149,7 @@ def merge_reports(checker: SpecialistChecker, report: Report) -> dict[str, list[
             "position-break",
             POSITIONS,
             sum(bool(c.difference) for c in closes),
-            "openings unlike the day before's close",
+            "opening positions that differ from the previous close",
         ),
     ):
         if count:

@@ -89,9 +89,9 @@ def _date_problem(day: date | None, as_of: date | None, on_any_day: bool = False
         return None
     if on_any_day:
         return f"is more than {_CALENDAR_DAYS} days before {as_of}"
-    return (
-        f"is more than {_BUSINESS_DAYS} business days before {as_of}" if is_business_day(day) else "is no business day"
-    )
+    if is_business_day(day):
+        return f"is more than {_BUSINESS_DAYS} business days before {as_of}"
+    return "is not a business day"
 
 
 def _trade_faults(
@@ -113,7 +113,8 @@ def _trade_faults(
     if detail.price is None:
         yield entry.fault("price", 10, "is not twelve digits")
     elif not detail.price and not needs_no_price:
-        yield entry.fault("price", 10, "is zero, with no comment that allows that")
+        comments = " ".join(sorted(codes.NEED_NO_PRICE))
+        yield entry.fault("price", 10, f"is zero, which is allowed only with one of the comments {comments}")
     if "OLA" in canned and detail.contra_firm != "OLA":
         yield entry.fault("contra_firm", 11, "is not OLA, as it must be with the comment OLA")
     if detail.tick not in ("", "1", "2", "3", "4"):
@@ -152,14 +153,18 @@ def _market_problem(detail: DetailRecord) -> str | None:
     if (abroad and detail.market in codes.COUNTRIES) or (regional and detail.market in codes.US_EXCHANGES):
         return None
     if abroad or regional:
-        return "is not a country's code" if abroad else "is not a US exchange's code"
+        return (
+            "is not a country's code"
+            if abroad
+            else f"is not a US exchange's code: {' '.join(sorted(codes.US_EXCHANGES))}"
+        )
     return "must be blank without FMT, FMTU or RGMKT" if detail.market else None
 
 
 def _comment_faults(entry: BodyRecord, detail: DetailRecord, reference: ExchangeData) -> Iterator[Finding]:
     for name, comment in detail.canned_by_field.items():
         if comment not in reference.canned_comments:
-            yield entry.fault(name, 15, "is not a canned comment")
+            yield entry.fault(name, 15, "is not a known canned comment; if the exchange accepts it, give --comment")
         elif comment in codes.ONLY_ON_ADDS and (detail.update == DELETE or entry.is_from_position_minder):
             yield entry.fault(name, 15, "belongs only on an add, or the replacement of one")
     free_form = detail.free_form_comment.strip().upper()
