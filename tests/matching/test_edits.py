@@ -168,10 +168,8 @@ def test_control_numbers_can_run_out():
 
 
 def test_every_code_has_a_scenario_or_is_listed_as_the_mainframes():
-    page = (ROOT / "docs" / "guides/venue.md").read_text()
-    listed = set(
-        re.findall("`([0-9A-E][0-9A-Z])`", page.split("### Codes that only a mainframe raises")[1].split("\n#")[0])
-    )
+    page = (ROOT / "docs" / "reference/layouts.md").read_text()
+    listed = set(re.findall(r"^\| `(..)` .*\| Never\. \|$", page, re.MULTILINE))
     raised = {code for code, _, _ in SCENARIOS} | {"95", "A5"}
     assert listed == set(ERROR_CODES) - raised
 
