@@ -1,12 +1,16 @@
-# Everything on one machine, fed by a simulated exchange: `docker compose up --build`, then http://127.0.0.1:8080.
-# The desk needs a first user: see `desk` below.
+# Everything on one machine, fed by a simulated exchange. docs/operations/compose.md has the commands.
 # The brokers have one node and no login, so this is for trying breakdesk out. Every port is on loopback.
-# This file is checked with `docker-compose config`. It has not yet been run.
+# tests/brokers/test_compose.py runs the breakdesk commands below without Docker. The images have never been run.
 
 x-environment: &environment
   BREAKDESK_KAFKA: kafka:9094
   BREAKDESK_MQ: amqp://artemis:5672
+  BREAKDESK_OUTBOUND: "on"
+  # The simulated exchange is open at night and at weekends too. Never set this for the real one.
+  BREAKDESK_ANY_HOUR: "on"
   BREAKDESK_METRICS_HOST: 0.0.0.0
+  PGUSER: book
+  PGPASSWORD: &postgres-password ${POSTGRES_PASSWORD:-only-for-trying}
 
 x-command: &command
   build: {context: ., dockerfile: deploy/Dockerfile, target: breakdesk}
@@ -19,7 +23,7 @@ x-service: &service
   stop_grace_period: 30s
   depends_on:
     kafka: {condition: service_healthy}
-    simulate: {condition: service_completed_successfully}
+    venue: {condition: service_healthy}  # it writes firms.csv and securities.csv
 
 x-health: &health
   interval: 10s
@@ -67,17 +71,27 @@ services:
       <<: *health
       test: [CMD, bash, -c, "</dev/tcp/127.0.0.1/5672"]
 
-  # Writes two invented days and their reference files. The seed is fixed, so a second `up` sends only repeats.
-  simulate:
-    <<: *command
-    command: venue simulate --days 2 --messages 20000 --out feed.dat --reference . --evening evening
+  # Only the other containers can reach it.
+  postgres:
+    image: postgres:15.14
+    restart: unless-stopped
+    volumes: [postgres:/var/lib/postgresql/data]
+    environment:
+      POSTGRES_DB: book
+      POSTGRES_USER: book
+      POSTGRES_PASSWORD: *postgres-password
+    healthcheck:
+      <<: *health
+      test: [CMD, pg_isready, --host, 127.0.0.1]
 
-  feed:
-    <<: *command
-    command: send feed.dat --rate 100
+  venue:
+    <<: *service
+    command: venue live --journal venue.db --reference . --evening evening
     depends_on:
       artemis: {condition: service_healthy}
-      simulate: {condition: service_completed_successfully}
+    healthcheck:
+      <<: *health
+      test: [CMD, python, -c, *fetch, "http://127.0.0.1:9464/ready"]
 
   bridge:
     <<: *service
@@ -97,23 +111,36 @@ services:
 
   sink:
     <<: *service
-    command: sink --out out --db book.db --firms firms.csv --securities securities.csv
+    command: sink --out out --db postgresql://postgres:5432/book --firms firms.csv --securities securities.csv
     ports: [127.0.0.1:9463:9463]
+    depends_on:
+      kafka: {condition: service_healthy}
+      postgres: {condition: service_healthy}
+      venue: {condition: service_healthy}
     healthcheck:
       <<: *health
       test: [CMD, python, -c, *fetch, "http://127.0.0.1:9463/ready"]
 
-  # Inside its container it listens beyond loopback, so it starts only once it has a user. This asks for a password:
-  #   docker compose run --rm --no-deps --build desk users add YOU --db book.db --role approver
+  # Inside its container it listens beyond loopback, so it starts only once `add-user` has been run.
   desk:
     <<: *service
-    command: desk --db book.db --host 0.0.0.0 --evening evening --firms firms.csv --securities securities.csv
+    command: >-
+      desk --db postgresql://postgres:5432/book --host 0.0.0.0 --port 8080
+      --evening evening --firms firms.csv --securities securities.csv
     ports: [127.0.0.1:8080:8080]
     depends_on:
       sink: {condition: service_healthy}
     healthcheck:
       <<: *health
       test: [CMD, python, -c, *fetch, "http://127.0.0.1:9466/ready"]
+
+  # docker compose run --rm --build add-user NAME
+  add-user:
+    <<: *command
+    profiles: [tools]
+    entrypoint: breakdesk users add --db postgresql://postgres:5432/book --role approver
+    depends_on:
+      postgres: {condition: service_healthy}
 
   prometheus:
     image: prom/prometheus:v3.5.0
@@ -145,7 +172,7 @@ services:
       GF_AUTH_ANONYMOUS_ENABLED: "true"
       GF_SECURITY_DISABLE_INITIAL_ADMIN_CREATION: "true"
       GF_ANALYTICS_REPORTING_ENABLED: "false"
-      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/breakdesk.json
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/desk.json
     healthcheck:
       <<: *health
       test: [CMD, wget, -q, -O-, "http://127.0.0.1:3000/api/health"]
@@ -177,6 +204,7 @@ services:
       BREAKDESK_MQ_PASSWORD: ${IBM_MQ_PASSWORD:-}
       BREAKDESK_INBOUND_QUEUES: DEV.QUEUE.1
       BREAKDESK_OUTBOUND_QUEUE: DEV.QUEUE.2
+      BREAKDESK_OUTBOUND: "off"  # the first bridge sends the desk's actions, to the venue that answers them
     healthcheck: *bridge-health
 
 volumes:
@@ -184,4 +212,5 @@ volumes:
   data:
   ibmmq:
   kafka:
+  postgres:
   prometheus:

@@ -88,23 +88,23 @@ tests:
               summary: "OCS sent error code B3, for which the firm should call the exchange."
               runbook: docs/operations/runbook.md#callocs
 
-  # Time zero is 09:50, and the day's first message comes at 10:05.
+  # Time zero is 09:50, and the day's first message comes at 10:10.
   - interval: 5m
     input_series:
-      - {series: 'breakdesk_cut_off_timestamp_seconds', values: 33000x9}
-      - {series: 'breakdesk_last_message_timestamp_seconds', values: -50000x2 900x6}
+      - {series: 'breakdesk_cut_off_timestamp_seconds', values: 33000x12}
+      - {series: 'breakdesk_last_message_timestamp_seconds', values: -50000x3 1200x8}
     alert_rule_test:
-      - {alertname: FeedSilent, eval_time: 9m, exp_alerts: []}
+      - {alertname: FeedSilent, eval_time: 14m, exp_alerts: []}
       - alertname: FeedSilent
-        eval_time: 10m
+        eval_time: 15m
         exp_alerts:
           - exp_labels: {severity: page}
             exp_annotations:
               summary: "The market is open, but no message has reached the book for half an hour."
               runbook: docs/operations/runbook.md#feedsilent
-      - {alertname: FeedSilent, eval_time: 45m, exp_alerts: []}
+      - {alertname: FeedSilent, eval_time: 55m, exp_alerts: []}
       - alertname: FeedSilent
-        eval_time: 46m
+        eval_time: 56m
         exp_alerts:
           - exp_labels: {severity: page}
             exp_annotations:
@@ -114,10 +114,10 @@ tests:
   # Time zero is 16:00.
   - interval: 5m
     input_series:
-      - {series: 'breakdesk_cut_off_timestamp_seconds', values: 10800x1}
-      - {series: 'breakdesk_last_message_timestamp_seconds', values: -50000x1}
+      - {series: 'breakdesk_cut_off_timestamp_seconds', values: 10800x2}
+      - {series: 'breakdesk_last_message_timestamp_seconds', values: -50000x2}
     alert_rule_test:
-      - {alertname: FeedSilent, eval_time: 0m, exp_alerts: []}
+      - {alertname: FeedSilent, eval_time: 6m, exp_alerts: []}
 
   # A book with only GSD. Time zero is noon.
   - interval: 5m
@@ -129,22 +129,22 @@ tests:
       - {alertname: FeedSilent, eval_time: 1h, exp_alerts: []}
       - {alertname: NoGoodNight, eval_time: 8h, exp_alerts: []}
 
-  # Time zero is the cut-off, 19 hours into the day. Good Night comes at 19:35.
+  # Time zero is the cut-off, 19 hours into the day. Good Night comes at 19:40.
   - interval: 5m
     input_series:
-      - {series: 'breakdesk_cut_off_timestamp_seconds', values: 0x7}
-      - {series: 'breakdesk_last_good_night_timestamp_seconds', values: -154800x6 -68400}
-      - {series: 'breakdesk_last_message_timestamp_seconds', values: -9000x7}
+      - {series: 'breakdesk_cut_off_timestamp_seconds', values: 0x8}
+      - {series: 'breakdesk_last_good_night_timestamp_seconds', values: -154800x7 -68400}
+      - {series: 'breakdesk_last_message_timestamp_seconds', values: -9000x8}
     alert_rule_test:
-      - {alertname: NoGoodNight, eval_time: 30m, exp_alerts: []}
+      - {alertname: NoGoodNight, eval_time: 35m, exp_alerts: []}
       - alertname: NoGoodNight
-        eval_time: 31m
+        eval_time: 36m
         exp_alerts:
           - exp_labels: {severity: page}
             exp_annotations:
               summary: "OCS has closed but no Good Night has come, so the day is not frozen."
               runbook: docs/operations/runbook.md#nogoodnight
-      - {alertname: NoGoodNight, eval_time: 35m, exp_alerts: []}
+      - {alertname: NoGoodNight, eval_time: 40m, exp_alerts: []}
 
   - interval: 1m
     input_series:
@@ -275,7 +275,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: desk, firm: ALDR}
             exp_annotations:
-              summary: "An act of ALDR has awaited approval for over half an hour."
+              summary: "An action of ALDR has awaited approval for over half an hour."
               runbook: docs/operations/runbook.md#approvalwaiting
       - {alertname: OutcomeUnknown, eval_time: 4m, exp_alerts: []}
       - alertname: OutcomeUnknown
@@ -283,5 +283,5 @@ tests:
         exp_alerts:
           - exp_labels: {severity: desk, firm: ALDR}
             exp_annotations:
-              summary: "OCS has not answered an act of ALDR, which may or may not have taken effect."
+              summary: "OCS has not answered an action of ALDR, which may or may not have taken effect."
               runbook: docs/operations/runbook.md#outcomeunknown

@@ -49,6 +49,7 @@ groups:
         expr: >
           time() - (breakdesk_last_message_timestamp_seconds != 0) > 30 * 60
           and breakdesk_cut_off_timestamp_seconds - time() > 3 * 3600 <= 9 * 3600
+        for: 5m  # a book that is catching up on earlier days is not silent
         labels: {severity: page}
         annotations:
           summary: The market is open, but no message has reached the book for half an hour.
@@ -68,6 +69,7 @@ groups:
           time() - breakdesk_cut_off_timestamp_seconds > 30 * 60
           and breakdesk_cut_off_timestamp_seconds - breakdesk_last_good_night_timestamp_seconds > 24 * 3600
           and breakdesk_last_message_timestamp_seconds != 0
+        for: 5m
         labels: {severity: page}
         annotations:
           summary: OCS has closed but no Good Night has come, so the day is not frozen.
@@ -114,13 +116,13 @@ groups:
         expr: max by (firm) (breakdesk_approval_wait_seconds) > 30 * 60
         labels: {severity: desk}
         annotations:
-          summary: "An act of {{ $labels.firm }} has awaited approval for over half an hour."
+          summary: "An action of {{ $labels.firm }} has awaited approval for over half an hour."
           runbook: docs/operations/runbook.md#approvalwaiting
       - alert: OutcomeUnknown
         expr: max by (firm) (breakdesk_acts_outcome_unknown) > 0
         labels: {severity: desk}
         annotations:
-          summary: "OCS has not answered an act of {{ $labels.firm }}, which may or may not have taken effect."
+          summary: "OCS has not answered an action of {{ $labels.firm }}, which may or may not have taken effect."
           runbook: docs/operations/runbook.md#outcomeunknown
 
   - name: services

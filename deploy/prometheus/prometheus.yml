@@ -13,5 +13,6 @@ alerting:
 scrape_configs:
   - job_name: breakdesk
     static_configs:
-      # List every processor. `gsd watch`, if you run it, is on port 9465.
-      - targets: ["bridge:9461", "processor:9462", "sink:9463", "desk:9466"]
+      # List every processor and sink. Drop the venue, which stands in for the exchange.
+      # `gsd watch`, if you run it, is on port 9465.
+      - targets: ["bridge:9461", "processor:9462", "sink:9463", "venue:9464", "desk:9466"]

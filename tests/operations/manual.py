@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import subprocess
 
 import pytest
 import yaml
@@ -13,8 +14,9 @@ from tests.support import ROOT
 DEPLOY, DOCS = ROOT / "deploy", ROOT / "docs"
 GROUPS = yaml.safe_load((DEPLOY / "prometheus" / "alerts.yml").read_text())["groups"]
 RULES = [rule for group in GROUPS for rule in group["rules"]]
-DASHBOARD = json.loads((DEPLOY / "grafana" / "dashboards" / "breakdesk.json").read_text())
-QUERIES = [target["expr"] for panel in DASHBOARD["panels"] for target in panel.get("targets", [])]
+DASHBOARDS = {file.stem: json.loads(file.read_text()) for file in (DEPLOY / "grafana" / "dashboards").glob("*.json")}
+PANELS = [panel for dashboard in DASHBOARDS.values() for panel in dashboard["panels"] if panel["type"] != "row"]
+QUERIES = [target["expr"] for panel in PANELS for target in panel["targets"]]
 ASYNCAPI = json.loads((DOCS / "asyncapi.json").read_text())
 
 _ROWS = re.findall(
@@ -26,6 +28,12 @@ METRICS = {name: (kind, set(re.findall(r"\w+", labels))) for name, labels, kind 
 
 def program(name):
     return shutil.which(name) or pytest.skip(f"{name} is not installed")
+
+
+def compose_services():
+    """As Compose itself reads them, with the anchors and variables filled in."""
+    printed = subprocess.run([program("docker-compose"), "config"], cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout
+    return yaml.safe_load(printed)["services"]
 
 
 def payload_validator(topic):

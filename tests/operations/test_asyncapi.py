@@ -1,4 +1,4 @@
-"""brokers/test_monitoring.py holds live records to the same document."""
+"""brokers/test_compose.py holds live records to the same document."""
 
 import gzip
 import json

@@ -1,4 +1,4 @@
-"""The code, the metrics page, the alerts, the runbook and the dashboard agree. See also brokers/test_monitoring.py."""
+"""The code, the metrics page, the alerts, the runbook and the dashboards agree. See also brokers/test_compose.py."""
 
 import re
 import subprocess
@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from breakdesk_services.runtime.service import METRICS_PORTS
-from tests.operations.manual import DASHBOARD, DEPLOY, DOCS, METRICS, QUERIES, RULES, program
+from tests.operations.manual import DASHBOARDS, DEPLOY, DOCS, METRICS, PANELS, QUERIES, RULES, compose_services, program
 from tests.support import ROOT
 
 ALERTMANAGER = DEPLOY / "alertmanager" / "alertmanager.yml"
@@ -64,7 +64,7 @@ def test_each_severity_reaches_its_receiver(severity):
 
 
 def test_compose_takes_its_file_and_the_monitoring_services_find_each_other():
-    services = yaml.safe_load(run("docker-compose", "config"))["services"]
+    services = compose_services()
     [job] = read(DEPLOY / "prometheus" / "prometheus.yml")["scrape_configs"]
     ours = [f"{name}:{port}" for name, port in METRICS_PORTS.items() if name in services]
     assert job["static_configs"] == [{"targets": ours}]
@@ -74,6 +74,8 @@ def test_compose_takes_its_file_and_the_monitoring_services_find_each_other():
     assert all((ROOT / source).is_dir() for source in mounts.values())
     provisioning = ROOT / mounts["/etc/grafana/provisioning"]
     [provider] = read(provisioning / "dashboards" / "breakdesk.yml")["providers"]
-    assert (ROOT / mounts[provider["options"]["path"]] / "breakdesk.json").exists()
+    files = {f"{provider['options']['path']}/{name}.json" for name in DASHBOARDS}
+    assert ROOT / mounts[provider["options"]["path"]] == DEPLOY / "grafana" / "dashboards"
+    assert services["grafana"]["environment"]["GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH"] in files
     [source] = read(provisioning / "datasources" / "prometheus.yml")["datasources"]
-    assert {panel["datasource"]["uid"] for panel in DASHBOARD["panels"] if "targets" in panel} == {source["uid"]}
+    assert {panel["datasource"]["uid"] for panel in PANELS} == {source["uid"]}

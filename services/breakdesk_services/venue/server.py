@@ -55,7 +55,7 @@ class DurableEngine:
 
     def _move_clock(self, now: datetime, before_write: Callable[[], None]) -> None:
         today = self.engine.today
-        answers = self.engine.advance(now)
+        answers = self._apply(now, None, log_finding)
         if answers or self.engine.today != today:
             before_write()
             self._journal.append([InputEntry(now, None, 0, checksum(answers))])
@@ -84,10 +84,12 @@ class DurableEngine:
         return self.engine.advance(now) if text is None else answer(self.engine, text, now, report)
 
 
-def fixed_time(day: date | None, moment: time | None) -> datetime | None:
+def clock_at(day: date | None, moment: time | None) -> Callable[[], datetime]:
+    """A clock that stands still on that day, or the real one if no day is given."""
     if day is None and moment is not None:
         raise Refused("--time needs --date")
-    return None if day is None else hours.at(check_business_day(day), moment or time(12))
+    fixed = None if day is None else hours.at(check_business_day(day), moment or time(12))
+    return lambda: fixed or datetime.now(NEW_YORK)
 
 
 @dataclass
@@ -95,14 +97,14 @@ class VenueServer:
     settings: Settings
     durable: DurableEngine
     queues: VenueQueues
-    fixed_time: datetime | None
+    clock: Callable[[], datetime]
     on_good_night: Callable[[], None]
     _was_open: bool | None = None
 
     def run(self) -> None:
         today = self.durable.engine.today
-        if today and self._now().date() < today:
-            raise Refused(f"the journal has reached {today}, and the clock cannot go back to {self._now().date()}")
+        if today and self.clock().date() < today:
+            raise Refused(f"the journal has reached {today}, and the clock cannot go back to {self.clock().date()}")
         with (
             Service("venue", self.settings) as service,
             ReconnectingWriter(service, self.settings, self.queues.to_firms, backdating=True) as writer,
@@ -122,7 +124,7 @@ class VenueServer:
             self._deliver(writer)
 
     def _take_input(self, service: Service, reader: QueueReader) -> None:
-        now = self._now()
+        now = self.clock()
         self.durable.advance(now, self.on_good_night)
         is_open = self.durable.engine.is_open(now)
         if is_open != self._was_open:
@@ -137,6 +139,3 @@ class VenueServer:
 
     def _deliver(self, writer: ReconnectingWriter) -> None:
         self.durable.deliver(lambda sent: writer.put(self.queues.outgoing(sent)))
-
-    def _now(self) -> datetime:
-        return self.fixed_time or datetime.now(NEW_YORK)

@@ -2,7 +2,7 @@ import functools
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
@@ -238,9 +238,9 @@ def serve(
     from breakdesk.storage.venue_journal import InputJournal
     from breakdesk_services.venue.inputs import log_finding
     from breakdesk_services.venue.queues import VenueQueues
-    from breakdesk_services.venue.server import DurableEngine, VenueServer, fixed_time
+    from breakdesk_services.venue.server import DurableEngine, VenueServer, clock_at
 
-    clock, queues = fixed_time(day, moment.time() if moment else None), VenueQueues(settings, faults)
+    clock, queues = clock_at(day, moment.time() if moment else None), VenueQueues(settings, faults)
     with closing(InputJournal(path)) as journal:
         durable = DurableEngine(venue.engine, journal)
         VenueServer(settings, durable, queues, clock, lambda: venue.write_evening(evening, log_finding)).run()
@@ -345,3 +345,45 @@ def simulate(
     if executions:
         files.write_executions(executions, simulator)
     return findings.exit_status
+
+
+@command.command()
+@click.option("--journal", "path", type=FILE, required=True, help="Keeps all input, so that a restart carries on.")
+@click.option("--earlier-days", type=click.IntRange(1, 20), default=3, help="Business days to play on a first start.")
+@click.option("--messages", type=click.IntRange(100, 100_000), default=1000, help="About how many a day.")
+@click.option("--reference", type=FOLDER, metavar="DIR", help="Write firms.csv and securities.csv there.")
+@evening_option
+@with_faults
+@with_settings(MQ, SERVICE)
+def live(
+    settings: Settings,
+    path: Path,
+    earlier_days: int,
+    messages: int,
+    reference: Path | None,
+    evening: Path | None,
+    faults: "Faults",
+) -> None:
+    """Play invented firms on MQ by the real clock, and answer input at any hour.
+
+    At 19:00 in New York it ends the day and moves to 10:00 on the next business day, where it waits for the real
+    clock. Give the sink and the desk --any-hour.
+    """
+    from breakdesk.storage.venue_journal import InputJournal
+    from breakdesk_services.venue.files import write_reference
+    from breakdesk_services.venue.inputs import log_finding
+    from breakdesk_services.venue.live import SimulatedEngine, plan_for, venue_time
+    from breakdesk_services.venue.queues import VenueQueues
+    from breakdesk_services.venue.server import VenueServer
+
+    def clock() -> datetime:
+        return venue_time(datetime.now(UTC))
+
+    queues = VenueQueues(settings, faults)
+    with closing(InputJournal(path)) as journal:
+        plan = plan_for(journal, clock(), earlier_days, messages, faults.seed)
+        durable = SimulatedEngine(plan, journal)
+        venue = Venue(durable.engine, plan.securities)
+        if reference:
+            write_reference(reference, plan.firms, plan.securities)
+        VenueServer(settings, durable, queues, clock, lambda: venue.write_evening(evening, log_finding)).run()
