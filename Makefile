@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DAY := examples/day
 
-.PHONY: demo desk live test lint bench
+.PHONY: demo desk live test lint bench lock
 
 # At a terminal it ends by offering `breakdesk demo`.
 demo: .venv/plain
@@ -31,6 +31,14 @@ lint: .venv/dev
 
 bench: .venv/bench
 	deploy/with-brokers $(BIN)/python -m benchmarks.table
+
+# The versions that the images install. Those already locked are kept, unless you add UPGRADE=--upgrade.
+LOCK = $(BIN)/uv pip compile --quiet --generate-hashes --no-annotate --universal --python-version 3.11 \
+	--custom-compile-command 'make lock' $(UPGRADE)
+lock: | $(BIN)/pip
+	$(BIN)/pip install --quiet uv
+	$(LOCK) pyproject.toml --extra amqp --extra postgres --output-file deploy/requirements.lock
+	grep -o 'ibmmq==[0-9.]*' pyproject.toml | $(LOCK) - --output-file deploy/requirements-ibmmq.lock
 
 $(BIN)/pip:
 	@echo 'Setting up .venv. This takes a minute or two, once.'

@@ -5,14 +5,17 @@
 FROM python:3.11-bookworm AS build
 RUN python -m venv /opt/breakdesk
 WORKDIR /source
+COPY deploy/requirements.lock ./
+RUN /opt/breakdesk/bin/pip install --no-cache-dir --require-hashes -r requirements.lock
 COPY pyproject.toml README.md ./
 COPY shared shared
 COPY services services
-RUN /opt/breakdesk/bin/pip install --no-cache-dir '.[amqp,postgres]'
+RUN /opt/breakdesk/bin/pip install --no-cache-dir --no-deps . && /opt/breakdesk/bin/pip check
 
 # Apart, because where ibmmq has no wheel it cannot be built without IBM's headers.
 FROM build AS build-with-ibmmq
-RUN /opt/breakdesk/bin/pip install --no-cache-dir '.[ibmmq,postgres]'
+COPY deploy/requirements-ibmmq.lock ./
+RUN /opt/breakdesk/bin/pip install --no-cache-dir --require-hashes -r requirements-ibmmq.lock
 
 FROM python:3.11-slim-bookworm AS runtime
 RUN useradd --system --create-home --uid 10001 breakdesk && install -d -o breakdesk /data
