@@ -42,7 +42,7 @@ def test_a_break_is_fixed_through_the_engine_and_back_and_the_day_is_closed(stac
             press(page, "c")
             page.get_by_role("button", name="Send to OCS").dblclick()
             expect(page.locator("#dialog")).to_contain_text("Change accepted. The trade has compared.")
-            expect(page.locator("h1")).to_have_text("0 open")
+            expect(page.locator("h1")).to_have_text("0 disputes")
             stack.wait_for(lambda: book() == [("ALDR", "compared", "40.15"), ("BRCH", "uncompared", "40.15")])
 
             assert services[0].stop() == 0

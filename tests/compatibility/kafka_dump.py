@@ -2,12 +2,12 @@
 
 import time
 from collections import defaultdict
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import zip_longest
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 from kafka.admin import ConfigResource, ConfigResourceType
-from kafka.errors import NoError
+from kafka.errors import CoordinatorLoadInProgressError, CoordinatorNotAvailableError, NoError, NotCoordinatorError
 from kafka.structs import OffsetAndMetadata
 
 
@@ -105,7 +105,17 @@ class Topics:
                 TopicPartition(self._prefix + topic, number): OffsetAndMetadata(offset, metadata, -1)
                 for topic, number, offset, metadata in committed
             }
-            assert set(self._admin.alter_group_offsets(self._prefix + group, offsets).values()) <= {NoError}
+            self._commit(self._prefix + group, offsets)
+
+    def _commit(self, group, offsets):
+        """Tries again for a minute, because a new broker sets up its group coordinators when first asked for one."""
+        deadline = time.monotonic() + 60
+        while time.monotonic() < deadline:
+            with suppress(CoordinatorNotAvailableError, CoordinatorLoadInProgressError, NotCoordinatorError):
+                if set(self._admin.alter_group_offsets(group, offsets).values()) <= {NoError}:
+                    return
+            time.sleep(0.2)
+        raise AssertionError(f"Kafka did not take the offsets of {group}")
 
     def _described(self):
         return self._admin.describe_topics(self._ours(self._admin.list_topics()))
