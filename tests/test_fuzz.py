@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from tests.fuzz import KEPT, SEEDS, TARGETS, command, sample, spoiled
+from tests.fuzz import KEPT, SEEDS, TARGETS, command, sample, spoiled, workbook_parts, zipped
 
 
 @pytest.mark.parametrize("name", TARGETS)
@@ -60,3 +60,8 @@ def test_a_gsd_record_or_trailer_cut_near_its_start_is_a_finding(framing, kept):
     header, first, second, trailer = whole[:2048], whole[2048:4096], whole[4096:6144], whole[-2048:]
     for records in ([header, first[:kept], second, trailer], [header, first, trailer[:kept], header]):
         assert command(b"".join(map(framing, records)), "decode", "IN").status == 1
+
+
+def test_decode_reads_a_workbook_with_no_profile():
+    lines = command(zipped(workbook_parts()), "decode", "IN").lines
+    assert [json.loads(line)["price"] for line in lines] == ["41.25", "92.04", "41.31"]

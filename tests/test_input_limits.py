@@ -18,6 +18,7 @@ from breakdesk.findings import Refused
 from breakdesk.fixedwidth.recognition import records_of
 from breakdesk.fixedwidth.source import Source, lines_of
 from breakdesk.tables.reader import read_table
+from breakdesk_services.venue.files import read_specialists
 from tests.support import SAMPLES
 
 MB = 1 << 20
@@ -157,3 +158,9 @@ def test_a_long_run_of_digits_after_a_gsd_header_is_refused_after_little_output(
     result = breakdesk("decode", tmp_path / "in.dat")
     assert (result.returncode, "out of sequence" in result.stderr.splitlines()[-1]) == (2, True)
     assert len(result.stdout + result.stderr) < MB // 2
+
+
+@pytest.mark.parametrize(("row", "column"), [(b"ACME,", "firm"), (b",FIR", "symbol")])
+def test_a_specialists_row_with_a_blank_cell_is_refused(row, column):
+    with pytest.raises(Refused, match=f"in, line 2, {column}: it is blank"):
+        read_specialists(source(b"symbol,firm\n" + row))

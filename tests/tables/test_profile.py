@@ -94,7 +94,7 @@ def test_a_profile_as_notepad_saves_it(encoding):
         (PROFILE.replace('"Qty"', '"Qtty"'), "p.toml, columns.quantity: t.csv has no heading 'Qtty'; is it Qty"),
         (PROFILE.replace('date = "When"', 'date = "Whenn"'), "columns.trade_date: t.csv has no heading 'Whenn'"),
         (PROFILE.replace('side = "B/S"', ""), "t.csv: found no header line with the columns side; add them to p.toml"),
-        ("#" * (1 << 18), "at most 256 kB"),
+        ("#" * (1 << 18), "under 256 KB"),
     ],
     ids=lambda value: value[-20:],
 )

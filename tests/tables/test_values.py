@@ -135,3 +135,19 @@ def test_what_is_no_amount(cell):
 def test_scientific_notation_that_may_have_lost_digits_is_refused(cell, places):
     with pytest.raises(ValueError, match="scientific"):
         parse_number(cell, UNSAID, places)
+
+
+@pytest.mark.parametrize(
+    ("cell", "places", "expected"),
+    [
+        ("92.04000000000001", 6, "92.04"),
+        ("$92.04000000000001", 6, "92.04"),
+        ("92,04000000000001", 6, "92.04"),
+        ("(1,234.5600000000002)", 2, "-1234.56"),
+        ("40554.950000000004", 2, "40554.95"),
+        ("99.99999999999999999", 0, "100"),
+        ("123456789012.3456", 4, "123456789012.3456"),
+    ],
+)
+def test_a_floats_error_is_rounded_away_however_the_amount_is_written(cell, places, expected):
+    assert str(parse_number(cell, ParseOptions(), places)) == expected

@@ -41,6 +41,8 @@ def read_specialists(source: Source) -> dict[str, str]:
     specialists: dict[str, str] = {}
     for line, cells in read_table(source, ["symbol", "firm"]):
         symbol, firm = cells["symbol"].upper(), cells["firm"].upper()
+        if not (symbol and firm):
+            raise Refused(f"{source.name}, line {line}, {'firm' if symbol else 'symbol'}: it is blank")
         if specialists.setdefault(symbol, firm) != firm:
             raise Refused(f"{source.name}, line {line}, symbol: {symbol[:40]!r} has another firm on an earlier line")
     return specialists

@@ -125,12 +125,13 @@ def lines_of(texts: Iterable[str], longest: int, too_long: str) -> Iterator[str]
     size = 0
     for text in texts:
         *lines, rest = text.split("\n")
+        if size + len(lines[0] if lines else rest) > longest:
+            raise Refused(too_long)
         if lines:
             lines[0], partial_line, size = "".join([*partial_line, lines[0]]), [], 0
             yield from lines
         partial_line.append(rest)
-        if (size := size + len(rest)) > longest:
-            raise Refused(too_long)
+        size += len(rest)
     yield "".join(partial_line)
 
 

@@ -123,7 +123,7 @@ class Profile(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
 def read_toml(source: Source, what: str, convert: Callable[[Any], Any] = dict) -> Any:
     """A small file that a person wrote, as `convert` returns it. `what` names it in a refusal. Floats stay text."""
     if len(source.head) >= HEAD_BYTES:
-        raise Refused(f"{source.name}: {what} may have at most {HEAD_BYTES >> 10} kB")
+        raise Refused(f"{source.name}: {what} must be under {HEAD_BYTES >> 10} KB")
     if source.damage:
         raise Refused(str(source.damage))
     try:

@@ -24,6 +24,7 @@ _HEADER_WITHIN_LINES = 50
 _BATCH_LINES = 256
 _MAX_FOOTER_LINES = 50
 _MAX_LINE_LENGTH = 1 << 20
+_MAX_COLUMNS = 1 << 14  # as many as Excel has. Each cell takes memory, even an empty one
 _TOO_MANY_CELLS = "more cells than the header has columns{}; is a quote mark missing?"
 _STRAY_QUOTE = "text follows a closing quote mark; is one missing?"
 _TOTAL = re.compile("(grand |sub-?)?totals?:?", re.IGNORECASE)
@@ -264,8 +265,10 @@ class _HeaderSearch:
             self._likely_headings = headings
         return not missing or bool(self.published_format(cells))
 
-    def refusal(self) -> Refused:
+    def refusal(self, lines_searched: int) -> Refused:
         message = f"{self._file}: found no header line with the columns {', '.join(sorted(self._fewest_missing))}"
+        if lines_searched >= _HEADER_WITHIN_LINES:
+            message += f" in the first {_HEADER_WITHIN_LINES} lines"
         headings, profile = self._likely_headings, self._profile
         if profile is None or not headings:
             return Refused(message)
@@ -285,14 +288,14 @@ def _could_be_heading(cell: str) -> bool:
 
 def _text_lines(source: Source, search: _HeaderSearch, reject: Callable[[int, str], None]) -> NumberedRows:
     lines = _lines(source)
-    header_line, header, delimiter = _find_header(lines, search)
+    header_line, header, delimiter = _find_header(source.name, lines, search)
     if delimiter == "|" and search.published_format(header.split("|")):  # these files quote nothing
         for line, text in enumerate(chain([header], lines), header_line):
             yield line, text.rstrip("\r\n").split("|")
         return
     first_line, block = header_line, [header]
-    # Until a quote mark comes, each line is one row and needs none of the checks below.
-    while block and '"' not in "".join(block) and max(map(len, block)) <= csv.field_size_limit():
+    # Until a quote mark or a long line comes, each line is one row and needs none of the checks below.
+    while block and max(map(len, block)) < _MAX_COLUMNS and '"' not in "".join(block):
         yield from enumerate(csv.reader(block, delimiter=delimiter, skipinitialspace=True), first_line)
         first_line += len(block)
         block = list(islice(lines, _BATCH_LINES))
@@ -315,6 +318,7 @@ def _text_lines(source: Source, search: _HeaderSearch, reject: Callable[[int, st
                 if cells == [_END_MARK]:
                     return
                 break
+            _check_width(source.name, line, cells)
             if not _has_stray_quote("".join(row_lines), delimiter):
                 yield line, cells
             elif len(row_lines) == 1:
@@ -325,7 +329,13 @@ def _text_lines(source: Source, search: _HeaderSearch, reject: Callable[[int, st
             row_lines.clear()
     except csv.Error:
         pass
-    raise Refused(f"{source.name}, line {line}: a quote mark is never closed, or a cell is far too long")
+    too_long = f"a cell is longer than {csv.field_size_limit():,} characters"
+    raise Refused(f"{source.name}, line {line}: a quote mark is never closed, or {too_long}")
+
+
+def _check_width(file: str, line: int, cells: Sequence[str]) -> None:
+    if len(cells) > _MAX_COLUMNS:
+        raise Refused(f"{file}, line {line}: a table may have at most {_MAX_COLUMNS:,} columns")
 
 
 def _has_stray_quote(row: str, delimiter: str) -> bool:
@@ -343,14 +353,15 @@ def _sheet_lines(source: Source, search: _HeaderSearch, wanted: str | None) -> N
     sheets = read_sheets(source)
     if wanted is not None and wanted not in sheets:
         raise Refused(f"{source.name}: there is no sheet {wanted!r}, only {', '.join(sheets)}")
-    tables = {}
+    tables, last_line = {}, 0
     for name in sheets if wanted is None else [wanted]:
         for line, cells in islice(sheets[name], _HEADER_WITHIN_LINES):
+            last_line = max(last_line, line)
             if search.is_header(cells):
                 tables[name] = chain([(line, cells)], sheets[name])
                 break
     if not tables:
-        raise search.refusal()
+        raise search.refusal(last_line)
     if len(tables) > 1:
         raise Refused(f"{source.name}: the sheets {' and '.join(tables)} have the same columns; only one can be read")
     return tables.popitem()[1]
@@ -409,20 +420,24 @@ def _plain_column(cells: Sequence[str]) -> Sequence[str]:
 
 
 def _lines(source: Source) -> Iterator[str]:
-    rest = ""
+    rest, line = "", 1
     for text in encodings.decode_table(source.head, source.chunks()):
         *lines, rest = io.StringIO(rest + text, newline="").readlines() or [""]
+        if len((lines[0] if lines else rest).rstrip("\r\n")) > _MAX_LINE_LENGTH:  # the others fit one chunk
+            raise Refused(f"{source.name}, line {line}: a line is longer than {_MAX_LINE_LENGTH:,} characters")
         yield from lines
-        if len(rest) > _MAX_LINE_LENGTH:
-            raise Refused(f"{source.name}: a line is longer than {_MAX_LINE_LENGTH:,} characters")
+        line += len(lines)
     yield rest
 
 
-def _find_header(lines: Iterable[str], search: _HeaderSearch) -> tuple[int, str, str]:
+def _find_header(file: str, lines: Iterable[str], search: _HeaderSearch) -> tuple[int, str, str]:
     """The header's line number, text and delimiter. Titles and Excel's `sep=` line are passed over."""
+    number = 0
     for number, line in enumerate(islice(lines, _HEADER_WITHIN_LINES), 1):
         for delimiter in sorted(",;\t|", key=line.count, reverse=True):
             with suppress(csv.Error):
-                if search.is_header(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])):
+                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+                _check_width(file, number, cells)
+                if search.is_header(cells):
                     return number, line, delimiter
-    raise search.refusal()
+    raise search.refusal(number)

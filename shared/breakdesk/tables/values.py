@@ -115,8 +115,7 @@ SCIENTIFIC = re.compile(r"[-+]?([0-9]*[.,][0-9]+[eE][-+]?|[0-9][.,]?[eE][-+]|[0-
 SCIENTIFIC_PROBLEM = "was turned into scientific notation by a program, and may have lost digits; enter it as text"
 
 _MAX_NUMBER_LENGTH = 40
-_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,20}(\.([0-9]{1,2}|[0-9]{4,12}))?")
-_FLOAT = re.compile(r"-?[0-9]{1,12}\.[0-9]{4,22}")
+_PLAIN_NUMBER = re.compile(r"-?([0-9]{1,20}(\.[0-9]{1,2})?|[0-9]{1,7}\.[0-9]{4,8})")
 _FLOAT_DIGITS = Context(prec=15)  # a float is exact to fifteen digits
 _CURRENCY = re.compile(r"(?<![0-9])(US\$|USD|\$)|(US\$|USD|\$)(?![0-9])")  # but not between digits
 _SIGNED = re.compile(r"\((?P<bracketed>.*)\)|-(?P<led>.*)|(?P<trailed>.*)-|\+?(?P<positive>.*)")
@@ -134,12 +133,6 @@ def parse_number(cell: str, options: ParseOptions, places: int) -> Decimal:
     """`places` is how many decimal places the value may have. With fewer than three, `1,234` can only be thousands."""
     if _PLAIN_NUMBER.fullmatch(cell) and options.decimal_mark != "comma":  # the usual case, and far quicker
         return Decimal(cell)
-    if (
-        _FLOAT.fullmatch(cell)
-        and options.decimal_mark != "comma"
-        and _FLOAT_DIGITS.plus(Decimal(cell)) != Decimal(cell)
-    ):
-        return _FLOAT_DIGITS.normalize(Decimal(cell))  # 40.550000000000004 is how a program prints the float 40.55
     if SCIENTIFIC.fullmatch(cell):
         digits, _, exponent = cell.upper().replace(",", ".").partition("E")
         if len(cell) > _MAX_NUMBER_LENGTH or len(digits.partition(".")[2]) - int(exponent) < places:
@@ -159,4 +152,12 @@ def parse_number(cell: str, options: ParseOptions, places: int) -> Decimal:
     # In a field of three or more places 1.250 is a decimal, and 1,250 is ambiguous. With fewer it is the reverse.
     if len(set(candidates.values())) > 1 and ("," in digits) == (places >= 3):
         raise ValueError("has a mark that could be a decimal one or stand for thousands; say which with --decimal-mark")
-    return next(iter(candidates.values()))
+    return _without_float_error(next(iter(candidates.values())), places)
+
+
+def _without_float_error(number: Decimal, places: int) -> Decimal:
+    """40.550000000000004 is how a program prints the float 40.55. A number that fits its field is never rounded."""
+    has_spare_places = -int(number.as_tuple().exponent) > max(places, 3)
+    if has_spare_places and abs(number) < 10**12 and _FLOAT_DIGITS.plus(number) != number:
+        return _FLOAT_DIGITS.plus(number).normalize() + 0  # adding zero turns 1E+2 into 100
+    return number

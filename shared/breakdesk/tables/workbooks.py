@@ -1,5 +1,6 @@
 """The cells of an xlsx workbook as text, within limits that keep a hostile or runaway file from filling memory."""
 
+import copy
 import io
 import operator
 import re
@@ -67,7 +68,7 @@ def _too_large(file: str, how: str) -> Refused:
 
 
 def _check_parts(file: str, archive: zipfile.ZipFile, packed_bytes: int) -> None:
-    """zipfile never gives more of a part than its stated size, so the stated sizes can be trusted."""
+    """zipfile never gives more of a part than its stated size, so the limits are held against the stated sizes."""
     parts = archive.infolist()
     if not {"[Content_Types].xml", "mimetype"}.intersection(archive.namelist()):  # no office program wrote it
         raise Refused(f"{file}: {ZIP_PROBLEM}")
@@ -79,21 +80,35 @@ def _check_parts(file: str, archive: zipfile.ZipFile, packed_bytes: int) -> None
         raise _too_large(file, f"has over {MAX_HELD_BYTES // _MB} MB of shared text, styles and pictures")
     elements = 0
     for part in parts:
+        _check_stated_size(archive, part)
         if _METADATA_PART.fullmatch(part.filename):
             content = archive.read(part)
             if (elements := elements + content.count(b"<") - content.count(b"</")) > MAX_STYLE_ELEMENTS:
                 raise _too_large(file, f"has over {MAX_STYLE_ELEMENTS:,} XML elements of styles, names and properties")
     for part in sheets:
         with archive.open(part) as xml:
-            text, bytes_without_row = b"", 0
+            text, bytes_without_row, rows = b"", 0, 0
             while more := xml.read(_MB):
                 text = text[-(1 << 14) :] + more
                 bytes_without_row = 0 if b"row>" in more or b"<row " in more else bytes_without_row + len(more)
                 if bytes_without_row >= MAX_ROW_BYTES:
                     raise _too_large(file, f"has a row of over {MAX_ROW_BYTES // _MB} MB, or as much outside its rows")
+                if (rows := rows + more.count(b"</row>")) > MAX_ROWS:  # sooner than openpyxl would get there
+                    raise _too_large(file, f"has a sheet of over {MAX_ROWS:,} rows")
                 if b"<f" in text and (found := _UNCALCULATED.search(text)):
                     cell = found[1].decode()
                     raise Refused(f"{file}: the formula in {cell} has no saved result; open the workbook and save it")
+
+
+def _check_stated_size(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> None:
+    """Asked for a whole part, zipfile unpacks up to a gigabyte before it cuts that down to the stated size."""
+    if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # it unpacks the others without a bound
+        raise zipfile.BadZipFile
+    one_byte_more = copy.copy(part)
+    one_byte_more.file_size += 1
+    with archive.open(one_byte_more) as content:
+        if sum(map(len, iter(lambda: content.read(_MB), b""))) != part.file_size:
+            raise zipfile.BadZipFile
 
 
 def _lines(file: str, sheet: Any) -> NumberedRows:

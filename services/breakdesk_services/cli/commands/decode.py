@@ -9,6 +9,7 @@ from breakdesk.filings.bluesheet import decoder as bluesheet
 from breakdesk.filings.specialist import decoder as specialist
 from breakdesk.fixedwidth.recognition import names_of, recognise
 from breakdesk.tables.profile import Profile
+from breakdesk.tables.workbooks import is_workbook
 from breakdesk_services.cli import archives
 from breakdesk_services.cli.console import Findings
 from breakdesk_services.cli.inputs import code_page_option, opened, profile_option
@@ -29,7 +30,7 @@ def command(files: tuple[str, ...], show_tax_ids: bool, profile: Profile, code_p
     findings, encode = Findings(), msgspec.json.Encoder().encode
     for name in files:
         with opened(name) as source:
-            if profile.file:
+            if profile.file or is_workbook(source):
                 records = executions.decode_blotter(source, profile, findings)
             else:
                 decoder, encoding = recognise(source, marks, code_page, wanted)

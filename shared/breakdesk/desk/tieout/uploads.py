@@ -135,8 +135,10 @@ def preview(upload: Upload, form: MappingForm) -> Preview:
     encoding = files.fix_encoding(upload.source([]))
     try:
         if encoding:
-            reports = islice(files.read_fix_log(upload.source(findings), encoding, findings.append), _ROWS_SHOWN)
+            of_the_log = files.FileFindings()
+            reports = islice(files.read_fix_log(upload.source(findings), encoding, of_the_log), _ROWS_SHOWN)
             trades = [report.execution for report in reports if report.execution]
+            of_the_log.send_to(findings.append)
         else:
             headings = _headings(upload, form.get("sheet", "").strip())
             batches = read_blotter(upload.source(findings), _complete_profile(form), findings.append)

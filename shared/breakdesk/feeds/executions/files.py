@@ -97,7 +97,7 @@ class SideReader:
         """A file with no readable trade, or too many unreadable ones, is refused with its first finding."""
         if is_empty(source):
             raise Refused(f"{source.name}: the file is empty; expected a table or a FIX log")
-        findings, count_before = _FileFindings(source.name), self._count()
+        findings, count_before = FileFindings(), self._count()
         if encoding := fix_encoding(source):
             for report in read_fix_log(source, encoding, findings):
                 self._senders.add(report.sender)
@@ -111,8 +111,7 @@ class SideReader:
         if findings.errors and self._count() == count_before:
             raise Refused(f"{findings.errors[0]}; no trade in the file can be read")
         self.unreadable += len(findings.places)
-        for finding in (*findings.warnings, *findings.errors):
-            self._report(finding)
+        findings.send_to(self._report)
 
     def executions(self) -> list[Execution]:
         """Those that stand, once every file has been read."""
@@ -130,11 +129,10 @@ class SideReader:
             raise Refused(f"{source.name}: a side may have at most {MAX_EXECUTIONS:,} trades; tie out fewer days")
 
 
-class _FileFindings:
+class FileFindings:
     """Holds a file's findings back until it is known not to be refused, since a refusal is one line."""
 
-    def __init__(self, file: str) -> None:
-        self._file = file
+    def __init__(self) -> None:
         self.errors: list[Finding] = []
         self.warnings: list[Finding] = []
         self.places: set[tuple[str, int | None]] = set()
@@ -147,6 +145,10 @@ class _FileFindings:
         self.places.add((finding.file, finding.record))
         if len(self.places) > MAX_UNREADABLE:
             raise Refused(f"{self.errors[0]}; over {MAX_UNREADABLE:,} trades in the file cannot be read")
+
+    def send_to(self, report: Report) -> None:
+        for finding in (*self.warnings, *self.errors):
+            report(finding)
 
 
 def logged_twice(reports: list[ExecutionReport]) -> Iterator[Finding]:

@@ -48,6 +48,8 @@ def read_messages(file: str, texts: Iterable[str], report: Report) -> Iterator[L
             message = "the message is cut short: it has no CheckSum (10)"
             report(Finding(file=place(file, line), record=record, rule="cut-message", message=message))
             continue
+        if trailer.end() >= MAX_MESSAGE_LENGTH:  # its last separator counts too
+            raise _too_long(file, line)
         if not has_warned and not _is_intact(logged, trailer):
             has_warned = True
             message = "the checksum or body length is wrong, here and perhaps further on; was the log edited?"
@@ -82,7 +84,7 @@ def _split_at_starts(file: str, texts: Iterable[str]) -> Iterator[tuple[int, str
         if separator and len(rest) - done > MAX_MESSAGE_LENGTH:
             logged = rest[done:].replace(separator, SOH)
             if not _TRAILER.search(logged):
-                raise Refused(f"{place(file, line)}: a FIX message is longer than {MAX_MESSAGE_LENGTH:,} characters")
+                raise _too_long(file, line)
             yield line, logged
             separator = ""
         if not separator:  # all is the logger's own text, but its end may be the beginning of a message
@@ -93,6 +95,10 @@ def _split_at_starts(file: str, texts: Iterable[str]) -> Iterator[tuple[int, str
         rest = rest[done:]
     if last := MESSAGE_START.match(rest):
         yield line, rest.replace(last[1], SOH)
+
+
+def _too_long(file: str, line: int) -> Refused:
+    return Refused(f"{place(file, line)}: a FIX message is longer than {MAX_MESSAGE_LENGTH:,} characters")
 
 
 def _count_line_ends(text: str) -> int:

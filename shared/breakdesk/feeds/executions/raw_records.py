@@ -21,6 +21,7 @@ from breakdesk.feeds.executions.entries import (
 )
 from breakdesk.feeds.executions.files import (
     MAX_EXECUTIONS,
+    FileFindings,
     SideReader,
     check_senders,
     fix_encoding,
@@ -111,13 +112,14 @@ def _read_log(
     source: Source, encoding: str, firm: str, profile: Profile, report: Report
 ) -> tuple[list[RawRecord], _Days]:
     wanted, senders, records, reports = senders_in(profile), set[str](), list[RawRecord](), list[ExecutionReport]()
-    for number, line, text in read_messages(source.name, encodings.decode_chunks(source.chunks(), encoding), report):
+    findings = FileFindings()
+    for number, line, text in read_messages(source.name, encodings.decode_chunks(source.chunks(), encoding), findings):
         record = RawRecord(FIX_FROM_FILE, text, source=source.name, number=number, firm=firm)
         try:
             parsed = parse_message(text, source.name, line)
         except BadRecord as error:
             for finding in error.findings:
-                report(finding.at(finding.file, number))
+                findings(finding.at(finding.file, number))
             records.append(replace(record, reported=True))
             parsed = None
         if parsed:
@@ -127,6 +129,7 @@ def _read_log(
                 reports.append(parsed)
         if len(records) > MAX_EXECUTIONS:
             raise Refused(f"{source.name}: a log may have at most {MAX_EXECUTIONS:,} reports; load it in parts")
+    findings.send_to(report)
     if source.damage:
         report(source.damage)
     check_senders(wanted, senders)
