@@ -93,7 +93,7 @@ def requests(scene, ana, client):
     ]
     routes = {route.path.replace("{reference:str}", reference) for route in client.app.routes}
     unasked = {path for path in routes - {path for _, path, _ in found} if "{" not in path}
-    assert unasked <= {"/login", "/logout", "/api", "/api/openapi.json"}
+    assert unasked <= {"/login", "/login/sso", "/login/sso/callback", "/logout", "/api", "/api/openapi.json"}
     return found
 
 

@@ -14,6 +14,7 @@ class SettingGroup(StrEnum):
     BRIDGE = "Bridge"
     PROCESSOR = "Processor"
     SINK = "Sink"
+    SIGN_ON = "Single sign-on"
     TESTING = "Testing"
     SERVICE = "Logs and metrics"
 
@@ -38,7 +39,7 @@ def about(group: SettingGroup, description: str, **limits: Any) -> msgspec.Meta:
     return msgspec.Meta(description=description, extra={"group": group}, **limits)
 
 
-KAFKA, MQ, BRIDGE, PROCESSOR, SINK, TESTING, SERVICE = SettingGroup
+KAFKA, MQ, BRIDGE, PROCESSOR, SINK, SIGN_ON, TESTING, SERVICE = SettingGroup
 Mechanism = Literal["SCRAM-SHA-512", "SCRAM-SHA-256", "PLAIN"]
 Codec = Literal["none", "gzip", "snappy", "lz4", "zstd"]
 _NO_SECRET = Secret()
@@ -83,6 +84,18 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
 
     resend_after: Annotated[int, about(SINK, "Seconds to wait before asking OCS for a resend.", ge=1, le=600)] = 10
     book_csv: Annotated[bool, about(SINK, "Write book.csv. Turn it off for a very large book.")] = True
+
+    oidc_issuer: Annotated[str, about(SIGN_ON, "The OpenID Connect provider's exact issuer URL.")] = ""
+    oidc_client_id: Annotated[str, about(SIGN_ON, "The desk's client ID at the provider.")] = ""
+    oidc_client_secret: Annotated[Secret, about(SIGN_ON, "That client's secret.")] = _NO_SECRET
+    oidc_desk_url: Annotated[str, about(SIGN_ON, "The desk's address in a browser, such as https://desk.example.")] = ""
+    oidc_scopes: Annotated[tuple[str, ...], about(SIGN_ON, "Scopes to ask for besides openid.")] = ("profile", "email")
+    oidc_name_claim: Annotated[str, about(SIGN_ON, "The claim that names a new user.")] = "preferred_username"
+    oidc_role_claim: Annotated[str, about(SIGN_ON, "The claim whose values give roles.")] = "groups"
+    oidc_roles: Annotated[tuple[str, ...], about(SIGN_ON, "The values that give a role, each as VALUE=ROLE.")] = ()
+    oidc_firm_claim: Annotated[str, about(SIGN_ON, "The claim whose values give firms.")] = "groups"
+    oidc_firms: Annotated[tuple[str, ...], about(SIGN_ON, "The values that give firms: VALUE=FIRM or VALUE=all.")] = ()
+    oidc_ca: Annotated[str, about(SIGN_ON, "PEM file of the authorities to trust, in place of the system's.")] = ""
 
     any_hour: Annotated[bool, about(TESTING, "Send outside OCS's hours too. Use it only with a test venue.")] = False
 

@@ -32,6 +32,7 @@ from breakdesk_services.web.pages import (
     records,
     rejections_and_gaps,
     reports,
+    single_sign_on,
     tieout,
 )
 from breakdesk_services.web.responses import fragment, url
@@ -61,11 +62,8 @@ class _Request(Request[Any, Any, Any]):
 
 
 def create_app(state: AppState, host_policy: HostPolicy) -> Litestar:
-    pages = [
-        handler
-        for module in (acts, breaks, day_close, disputes, login, records, rejections_and_gaps, reports, tieout)
-        for handler in module.HANDLERS
-    ]
+    modules = acts, breaks, day_close, disputes, login, records, rejections_and_gaps, reports, single_sign_on, tieout
+    pages = [handler for module in modules for handler in module.HANDLERS]
     static = Path(__file__).with_name("static")
     return Litestar(
         [

@@ -1,6 +1,13 @@
 """Who is asking, and whether the request really is theirs.
 
-docs/operations/users.md says why this does not use Litestar's sessions, CSRF or allowed hosts.
+The desk checks host names, sessions and CSRF tokens itself, because each of Litestar's own would lose something:
+
+- Its allowed hosts compare the port and the case too, and so refuse an --allow-host name behind a proxy or a tunnel.
+- Its server-side sessions are written back after every response. A poll under way would revive a session that a
+  logout, a new password or another desk had just ended.
+- Its cookie sessions cannot be ended before they expire.
+- Its CSRF check refuses programs with an API token, unless /api is exempt for browsers too. Its token is tied to no
+  session, and all desks would have to share a secret.
 """
 
 import secrets
@@ -64,10 +71,11 @@ def credentials(request: HttpRequest) -> tuple[str, bool]:
 
 @contextmanager
 def authenticate(request: HttpRequest) -> Iterator[RequestContext]:
-    """Raises NotLoggedIn, unless the desk is for this machine only and has no users."""
+    """Raises NotLoggedIn, unless the desk is for this machine only and has neither users nor single sign-on."""
     secret, is_program = credentials(request)
-    with app_state(request).context() as context:
-        if request.app.state.host_policy.local_only and not all_users(context.journal):
+    state = app_state(request)
+    with state.context() as context:
+        if request.app.state.host_policy.local_only and not state.oidc and not all_users(context.journal):
             yield context
             return
         user = user_of_secret(context.journal, secret, context.now)

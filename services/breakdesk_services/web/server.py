@@ -13,6 +13,7 @@ import uvicorn
 from litestar import Litestar
 from prometheus_client import REGISTRY
 
+from breakdesk.desk.single_sign_on import ClaimMapping
 from breakdesk.desk.users import all_users
 from breakdesk.findings import Refused
 from breakdesk.storage.journal import open_journal
@@ -61,9 +62,12 @@ def _serve(state: AppState, address: Address, settings: Settings, on_listening: 
     with ExitStack() as stack:
         listener = stack.enter_context(_bound(address))
         names = LOOPBACK_NAMES | {name.lower() for name in (address.host, *address.other_names)}
+        if state.oidc:
+            names |= {state.oidc.desk_host}
+            _warn_of_unknown_firms(state, state.oidc.mapping)
         exposure = _exposure(address, listener, names)
         with open_journal(state.db) as journal:
-            if exposure and not all_users(journal):
+            if exposure and not state.oidc and not all_users(journal):
                 raise Refused(f"the desk has no users, so it will not {exposure}; see `breakdesk users add`")
         config = _config(create_app(state, HostPolicy(names, local_only=not exposure)), address)
         if monitoring := _monitoring(state, settings):
@@ -84,6 +88,14 @@ def _serve(state: AppState, address: Address, settings: Settings, on_listening: 
 def _open_book(state: AppState) -> None:
     with open_store(state.db, create=bool(state.publisher)):  # among services, the desk may start before the sink
         pass
+
+
+def _warn_of_unknown_firms(state: AppState, mapping: ClaimMapping) -> None:
+    """The users of a misspelled firm would see no breaks, and trust that. But its first message may be yet to come."""
+    with open_store(state.db, create=False) as store:
+        known = store.firms_of_any_product() | state.options.firms.by_alpha.keys()
+    if unknown := sorted({firm for _, firm in mapping.firms if firm} - known):
+        log.warning("oidc_firms names %s, which neither the book nor --firms has", ", ".join(unknown))
 
 
 def _wait_for_database(state: AppState, settings: Settings) -> None:

@@ -19,6 +19,7 @@ from breakdesk.desk.worklist import Worklist, current_worklist, firms_to_score, 
 from breakdesk.storage.journal import open_journal
 from breakdesk.storage.location import DatabaseUnavailableError, Location
 from breakdesk.storage.store import open_store
+from breakdesk_services.web.oidc_settings import OidcSettings
 from breakdesk_services.web.tie_out_worker import TieOutWorker
 
 _QUICK_SECONDS = 0.03
@@ -44,6 +45,8 @@ class AppState:
     clock: Callable[[], datetime] = lambda: datetime.now(UTC)
     login_links: dict[str, str] = field(default_factory=dict)
     """The user that each link's key logs in, with no password. Only the demo has any."""
+    oidc: OidcSettings | None = None
+    """None if there is no single sign-on."""
     fault: str = ""
     """Why the book could not be read at the last try."""
     _took: float = 0

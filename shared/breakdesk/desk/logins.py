@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from argon2.exceptions import VerificationError
 
 from breakdesk.desk.errors import NotLoggedIn
-from breakdesk.desk.users import HASHER, PASSWORD_LENGTHS, User, user_named
+from breakdesk.desk.users import HASHER, PASSWORD_LENGTHS, User, must_be_local, user_named
 
 if TYPE_CHECKING:
     from breakdesk.storage.journal import Journal
@@ -46,11 +46,11 @@ def log_in(journal: Journal, name: str, password: str, now: datetime) -> str:
     return begin_session(journal, check_password(journal, name, password, now).name, now)
 
 
-def begin_session(journal: Journal, name: str, now: datetime) -> str:
+def begin_session(journal: Journal, name: str, now: datetime, detail: str = "") -> str:
     """For a user who has proved who they are. Returns the session's secret."""
     with journal.transaction():
         journal.logins.end_expired_sessions(now)
-        journal.audit.record(now, name, "logged in")
+        journal.audit.record(now, name, "logged in", detail=detail)
         return _new_secret(journal, name, now + SESSION)
 
 
@@ -63,7 +63,7 @@ def log_out(journal: Journal, secret: str, now: datetime) -> None:
 def new_token(journal: Journal, name: str, by: str, now: datetime) -> str:
     """An API token with the user's own rights. It lasts until it is revoked."""
     with journal.transaction():
-        user_named(journal, name)
+        must_be_local(journal, name, "a token would outlast their account there; make one for a local user")
         journal.audit.record(now, by, "made token", detail=name)
         return _new_secret(journal, name, None)
 

@@ -26,7 +26,8 @@ HASHER = PasswordHasher()
 PASSWORD_LENGTHS = range(10, 201)
 ME, NOBODY = "me", "nobody"
 _EVERY_FIRM = "*"
-_is_name = re.compile("[a-z0-9][a-z0-9._@-]{0,63}").fullmatch
+_NO_PASSWORD = ""
+_is_name = re.compile("[a-z0-9][a-z0-9._@'+-]{0,63}").fullmatch
 
 
 class Role(StrEnum):
@@ -82,25 +83,53 @@ def user_named(journal: Journal, name: str) -> User:
     raise NotFound(f"there is no user {name!r}")
 
 
+def problem_with_name(name: str) -> str:
+    """Empty if a user may have this name."""
+    if not _is_name(name):
+        return "must be up to 64 lower-case letters, digits and . _ @ ' + -"
+    return "is kept for filters" if name in (ME, NOBODY) else ""
+
+
+def is_name_taken(journal: Journal, name: str) -> bool:
+    return name in journal.identities.names() or any(user.name == name for user in all_users(journal))
+
+
+def must_be_local(journal: Journal, name: str, otherwise: str) -> None:
+    if name in journal.identities.names():
+        raise Refused(f"{name} logs in by single sign-on, so {otherwise}")
+    user_named(journal, name)
+
+
 def add_user(journal: Journal, user: User, password: str, by: str, now: datetime) -> None:
-    if not _is_name(user.name):
-        raise Invalid(name="must be up to 64 lower-case letters, digits and . _ @ -")
-    if user.name in (ME, NOBODY):
-        raise Invalid(name="is kept for filters")
-    firms, hashed = _written(user.firms), _hashed(password)
+    if problem := problem_with_name(user.name):
+        raise Invalid(name=problem)
+    hashed = _hashed(password)
     with journal.transaction():
-        if any(known.name == user.name for known in all_users(journal)):
+        if is_name_taken(journal, user.name):
             raise Refused(f"there is a user {user.name!r} already")
-        journal.users.add(user.name, user.role, firms, hashed)
-        journal.audit.record(now, by, "added user", detail=f"{user.name}, {user.role} for {firms}")
+        _add(journal, user, hashed, by, now)
 
 
 def change_user(journal: Journal, user: User, by: str, now: datetime) -> None:
-    firms = _written(user.firms)
     with journal.transaction():
-        user_named(journal, user.name)
-        journal.users.change(user.name, role=user.role, firms=firms)
-        journal.audit.record(now, by, "changed user", detail=f"{user.name}, {user.role} for {firms}")
+        must_be_local(journal, user.name, "their role and firms are changed at the provider")
+        _change(journal, user, by, now)
+
+
+def put_provider_user(journal: Journal, user: User, by: str, now: datetime) -> None:
+    """Adds a user of single sign-on, or brings their role and firms up to date. Call it inside a transaction."""
+    stored = next((known for known in all_users(journal) if known.name == user.name), None)
+    if stored is None:
+        _add(journal, user, _NO_PASSWORD, by, now)
+    elif stored != user:
+        _change(journal, user, by, now)
+
+
+def suspend_user(journal: Journal, name: str, by: str, now: datetime) -> None:
+    """A user of single sign-on loses their sessions and rights, but keeps their name. Call it inside a transaction."""
+    if any(user.name == name for user in all_users(journal)):
+        journal.users.remove(name)
+        journal.audit.record(now, by, "suspended user", detail=name)
         _end_work_without_rights(journal, by, now)
 
 
@@ -108,7 +137,7 @@ def set_password(journal: Journal, name: str, password: str, by: str, now: datet
     """Ends the user's browser sessions too."""
     hashed = _hashed(password)
     with journal.transaction():
-        user_named(journal, name)
+        must_be_local(journal, name, "they have no password here")
         journal.users.change(name, password=hashed)
         journal.logins.end_sessions_of(name)
         journal.logins.forget_failures(name)
@@ -117,8 +146,10 @@ def set_password(journal: Journal, name: str, password: str, by: str, now: datet
 
 def remove_user(journal: Journal, name: str, by: str, now: datetime) -> None:
     with journal.transaction():
-        user_named(journal, name)
+        if not is_name_taken(journal, name):
+            raise NotFound(f"there is no user {name!r}")
         journal.users.remove(name)
+        journal.identities.remove(name)
         journal.audit.record(now, by, "removed user", detail=name)
         _end_work_without_rights(journal, by, now)
 
@@ -130,6 +161,19 @@ def withdraw_unauthorized_acts(journal: Journal, by: str, now: datetime) -> None
         if act.by not in users or not users[act.by].works_for(act.firm):
             why = f"Withdrawn, since {act.by} may no longer act for {act.firm}."
             records.move(journal, act, ActState.DECLINED, by, now, outcome=why)
+
+
+def _add(journal: Journal, user: User, password_hash: str, by: str, now: datetime) -> None:
+    firms = _written(user.firms)
+    journal.users.add(user.name, user.role, firms, password_hash)
+    journal.audit.record(now, by, "added user", detail=f"{user.name}, {user.role} for {firms}")
+
+
+def _change(journal: Journal, user: User, by: str, now: datetime) -> None:
+    firms = _written(user.firms)
+    journal.users.change(user.name, role=user.role, firms=firms)
+    journal.audit.record(now, by, "changed user", detail=f"{user.name}, {user.role} for {firms}")
+    _end_work_without_rights(journal, by, now)
 
 
 def _end_work_without_rights(journal: Journal, by: str, now: datetime) -> None:

@@ -14,7 +14,7 @@ from breakdesk.storage.disputes import Disputes
 from breakdesk.storage.location import Location
 from breakdesk.storage.opening import open_database
 from breakdesk.storage.records import REFUSED, AuditEntry
-from breakdesk.storage.tables import DESK, audit, defaults, failed_logins, owners, secrets, users
+from breakdesk.storage.tables import DESK, audit, defaults, failed_logins, identities, owners, secrets, users
 from breakdesk.storage.tie_outs import Profiles, TieOuts
 
 # Every request runs these, and building a statement takes longer than running it.
@@ -33,6 +33,7 @@ class Journal:
     def __init__(self, database: Database) -> None:
         self.database, self.transaction = database, database.transaction
         self.users, self.logins, self.audit = Users(database), Logins(database), Audit(database)
+        self.identities = Identities(database)
         self.owners, self.defaults, self.acts = Owners(database), Defaults(database), Acts(database)
         self.disputes, self.contacts = Disputes(database), Contacts(database)
         self.tie_outs, self.profiles = TieOuts(database), Profiles(database)
@@ -63,6 +64,23 @@ class Users(Repository):
         """With their sessions and tokens."""
         self.database.execute(users.delete().where(users.c.name == name))
         self.database.execute(secrets.delete().where(secrets.c.user == name))
+
+
+class Identities(Repository):
+    """Ties each user of single sign-on to one subject of one provider."""
+
+    def names(self) -> list[str]:
+        return self.database.column(select(identities.c.name))
+
+    def name_of(self, issuer: str, subject: str) -> str | None:
+        found: str | None = self.database.value(select(identities.c.name).filter_by(issuer=issuer, subject=subject))
+        return found
+
+    def add(self, issuer: str, subject: str, name: str) -> None:
+        self.database.insert_many(identities, [(issuer, subject, name)])
+
+    def remove(self, name: str) -> None:
+        self.database.execute(identities.delete().where(identities.c.name == name))
 
 
 class Logins(Repository):

@@ -15,7 +15,7 @@ class Schema(NamedTuple):
 
 
 BOOK = Schema("book", 0x42524B44, 2, MetaData())  # "BRKD"
-DESK = Schema("desk", 0x4252444B, 3, MetaData())  # "BRDK"
+DESK = Schema("desk", 0x4252444B, 4, MetaData())  # "BRDK"
 """Kept apart from the book, so that users, acts and the audit trail survive a rebuild of it."""
 
 # Keys are searched by range, so PostgreSQL must sort text by its bytes, as SQLite does.
@@ -139,6 +139,15 @@ partition_closings = _table(
 to_freeze = _table(BOOK, "to_freeze", *_text("session", "firm"), key="session firm")
 
 users = _table(DESK, "users", *_text("name", "role", "firms", "password"), key="name")
+
+# Who is behind each user of single sign-on. A row stays while its user is suspended, so that nobody takes the name.
+identities = _table(
+    DESK,
+    "identities",
+    *_text("issuer", "subject"),
+    Column("name", TEXT, nullable=False, unique=True),
+    key="issuer subject",
+)
 
 # Browser sessions and API tokens. Only a digest is kept, so a copy of the database lets nobody in.
 secrets = _table(DESK, "secrets", *_text("digest", "user"), Column("expires", TEXT), key="digest")

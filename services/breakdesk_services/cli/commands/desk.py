@@ -46,7 +46,9 @@ def _matching(pattern: str, expected: str) -> Callable[[click.Context, click.Par
 @reference.firms_option
 @reference.securities_option
 @inputs.code_page_option
-@with_settings(SettingGroup.KAFKA, SettingGroup.BRIDGE, SettingGroup.TESTING, SettingGroup.SERVICE)
+@with_settings(
+    SettingGroup.KAFKA, SettingGroup.BRIDGE, SettingGroup.SIGN_ON, SettingGroup.TESTING, SettingGroup.SERVICE
+)
 def command(
     db: Location,
     port: int,
@@ -64,6 +66,7 @@ def command(
 ) -> None:
     """Serve the desk: find a break, see why, fix it, close the day."""
     from breakdesk.desk.context import DeskOptions
+    from breakdesk_services.web.oidc_settings import oidc_settings
     from breakdesk_services.web.publisher import publisher_for
     from breakdesk_services.web.server import Address, serve
     from breakdesk_services.web.state import AppState
@@ -74,7 +77,7 @@ def command(
     amount = Decimal(approval_above)
     options = DeskOptions(*tables, evening, code_page, settings.outbound, amount, sequence_prefix, settings.any_hour)
     serve(
-        AppState(db, options, publisher_for(settings)),
+        AppState(db, options, publisher_for(settings), oidc=oidc_settings(settings, options.firms)),
         Address(host, port, allow_host, tls_certificate, tls_key),
         settings,
     )

@@ -99,8 +99,13 @@ def token(name: str, db: Location, revoke: bool) -> None:
 def list_users(db: Location) -> None:
     """List the users."""
     with _administering(db) as (journal, _, _):
-        lines = [(user.name, user.role, " ".join(sorted(user.firms or ["all"]))) for user in users.all_users(journal)]
-    echo_table(("name", "role", "firms"), lines)
+        rights = {user.name: (user.role, " ".join(sorted(user.firms or ["all"]))) for user in users.all_users(journal)}
+        from_provider = set(journal.identities.names())
+    lines = [
+        (name, *rights.get(name, ("suspended", "")), "single sign-on" if name in from_provider else "")
+        for name in sorted(rights.keys() | from_provider)
+    ]
+    echo_table(("name", "role", "firms", ""), lines)
 
 
 @contextmanager
