@@ -1,9 +1,11 @@
-"""Servers on loopback for the tests of single sign-on: a provider that can be made to misbehave, and a TLS proxy."""
+"""Servers on loopback for the tests of single sign-on: two OpenID Connect providers and a TLS proxy."""
 
 import json
+import os
 import secrets
 import ssl
 import subprocess
+import sys
 import threading
 import time
 from base64 import b64decode, urlsafe_b64encode
@@ -67,6 +69,25 @@ def serving(answer, pem=None):
             server.shutdown()
 
 
+_RUN_MOCK = """
+import sys, oidc_provider_mock
+with oidc_provider_mock.run_server_in_thread(require_client_registration=True, require_nonce=True) as server:
+    print(server.server_port, flush=True)
+    sys.stdin.read()
+"""
+
+
+@contextmanager
+def independent_provider(folder):
+    """Yields the URL of oidc-provider-mock. It fails on the desk's Authlib, so it gets the release of its own time."""
+    library = folder / "older-authlib"
+    install = "install", "--quiet", "--no-deps", "--no-compile", "--disable-pip-version-check", "--target", library
+    subprocess.run([sys.executable, "-m", "pip", *install, "authlib==1.6.5"], check=True)
+    environment, pipe = os.environ | {"PYTHONPATH": str(library)}, subprocess.PIPE
+    with subprocess.Popen([sys.executable, "-c", _RUN_MOCK], env=environment, stdin=pipe, stdout=pipe) as mock:
+        yield f"http://localhost:{int(mock.stdout.readline())}"
+
+
 def proxy_to(port_for_path):
     """Passes on the Host header, and adds nothing to tell the desk that the browser used TLS."""
 
@@ -80,7 +101,7 @@ def proxy_to(port_for_path):
 
 
 class Provider:
-    """Holds the desk to its client secret, its redirect URI and PKCE (RFC 7636), and takes each code once."""
+    """Can be made to misbehave. It checks the client secret, the redirect URI and PKCE, and takes each code once."""
 
     def __init__(self):
         self.url, self.key, self.sign = "", KEY, signed

@@ -12,12 +12,9 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from operator import attrgetter
 
 import httpx
-import oidc_provider_mock
 import pytest
-from authlib.integrations.flask_oauth2.requests import FlaskOAuth2Request
 from joserfc.jwk import OctKey, RSAKey
 from playwright.sync_api import expect
 
@@ -416,26 +413,15 @@ def desk_process(db, config, secret, log):
             desk.terminate()
 
 
-@pytest.fixture
-def _authlib_as_the_mock_expects(monkeypatch):
-    """The mock's last release for Python 3.11 reads three attributes that Authlib's server side has since moved."""
-    for name in "data", "redirect_uri", "scope":
-        if not hasattr(FlaskOAuth2Request, name):
-            monkeypatch.setattr(FlaskOAuth2Request, name, property(attrgetter(f"payload.{name}")), raising=False)
-
-
-@pytest.mark.usefixtures("_authlib_as_the_mock_expects")
 def test_a_browser_logs_in_at_an_independent_provider_through_a_tls_proxy_and_two_desks(postgres_db, tmp_path):
     """By the manual's own settings. The provider sends the browser back to the desk that did not begin the login."""
     Scene(tmp_path, db=postgres_db).add()
-    person = oidc_provider_mock.User(sub="1001", claims={"preferred_username": "kim", "groups": ["ops", "team-alder"]})
     manual = re.search("```toml\n(.*?)```", (ROOT / "docs/operations/users.md").read_text(), re.DOTALL)[1]
     ports, config, log = [], tmp_path / "desk.toml", tmp_path / "desks.log"
     with ExitStack() as stack:
-        mock = oidc_provider_mock.run_server_in_thread(
-            require_client_registration=True, require_nonce=True, user_claims=[person]
-        )
-        issuer = f"http://localhost:{stack.enter_context(mock).server_port}"
+        issuer = stack.enter_context(servers.independent_provider(tmp_path))
+        person = {"preferred_username": "kim", "groups": ["ops", "team-alder"]}
+        httpx.put(f"{issuer}/users/1001", json=person, trust_env=False).raise_for_status()
         proxy = servers.proxy_to(lambda path: ports[path.startswith("/login/sso/callback")])
         site = stack.enter_context(servers.serving(proxy, servers.certificate(tmp_path)))
         registration = {"redirect_uris": [f"{site}/login/sso/callback"]}
@@ -456,7 +442,8 @@ def test_a_browser_logs_in_at_an_independent_provider_through_a_tls_proxy_and_tw
         page = context.new_page()
         page.goto(f"{site}/gaps")
         page.get_by_role("link", name="Log in with single sign-on").click()
-        page.get_by_role("button", name="1001").click()
+        page.get_by_placeholder("sub").fill("1001")
+        page.get_by_role("button", name="Authorize").click()
         expect(page.locator(".who[title=analyst]")).to_have_text("kim")
         assert page.url == f"{site}/gaps"
         assert [(one["name"], one["secure"]) for one in context.cookies(site)] == [("breakdesk", True)]
