@@ -13,7 +13,7 @@ import yaml
 
 from breakdesk_services.runtime.service import METRICS_PORTS
 from deploy.brokers import free_port
-from tests.brokers.stack import Process
+from tests.brokers.stack import Process, http_get
 from tests.operations.manual import DEPLOY, compose_services, program
 from tests.support import BREAKDESK
 
@@ -47,6 +47,7 @@ class Compose:
                 self.stack.wait_for(self.running[name].is_ready, 180)
                 self.stack.wait_for(lambda name=name: self._is_healthy(name))
                 order.done(name)
+        assert http_get(self._desk_port, "/login")[0] == 200, "the desk is healthy but does not answer"
         token = self._run("desk", "users", "token", USER, "--db", self._database_url()).split()[-1]
         self._headers = {"Authorization": f"Bearer {token}"}
         self._start_monitoring()

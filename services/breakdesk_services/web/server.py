@@ -3,6 +3,7 @@
 import logging
 import signal
 import socket
+import threading
 import time
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
@@ -70,13 +71,15 @@ def _serve(state: AppState, address: Address, settings: Settings, on_listening: 
             if exposure and not state.oidc and not all_users(journal):
                 raise Refused(f"the desk has no users, so it will not {exposure}; see `breakdesk users add`")
         config = _config(create_app(state, HostPolicy(names, local_only=not exposure)), address)
-        if monitoring := _monitoring(state, settings):
+        listening = threading.Event()
+        if monitoring := _monitoring(settings, lambda: state.fault if listening.is_set() else "starting"):
             stack.enter_context(closing(monitoring))
         stack.enter_context(state.refreshing())
         REGISTRY.register(metrics := DeskMetrics(state))
         stack.callback(REGISTRY.unregister, metrics)
         compile_templates()
         listener.listen()
+        listening.set()
         host = f"[{address.host}]" if ":" in address.host else address.host
         server = uvicorn.Server(config)
         for number in signal.SIGINT, signal.SIGTERM:
@@ -101,7 +104,7 @@ def _warn_of_unknown_firms(state: AppState, mapping: ClaimMapping) -> None:
 def _wait_for_database(state: AppState, settings: Settings) -> None:
     """Meanwhile /ready says why."""
     with ExitStack() as stack:
-        if monitoring := _monitoring(state, settings):
+        if monitoring := _monitoring(settings, lambda: state.fault):
             stack.enter_context(closing(monitoring))
         while True:
             time.sleep(1)
@@ -151,9 +154,9 @@ def _config(app: Litestar, address: Address) -> uvicorn.Config:
     return config
 
 
-def _monitoring(state: AppState, settings: Settings) -> MonitoringServer | None:
+def _monitoring(settings: Settings, why_not_ready: Callable[[], str]) -> MonitoringServer | None:
     """If the default port is taken, as by a second desk on this machine, the desk runs without metrics."""
-    checks = {"/live": lambda: "", "/ready": lambda: state.fault}
+    checks = {"/live": lambda: "", "/ready": why_not_ready}
     try:
         return MonitoringServer(settings.metrics_host, settings.metrics_port or METRICS_PORTS["desk"], checks)
     except Refused as why:
