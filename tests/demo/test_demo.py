@@ -83,3 +83,17 @@ def test_it_replaces_no_file_but_an_ended_demos(demo, breakdesk, tmp_path):
 def test_a_port_in_use_is_refused_at_once(demo, breakdesk):
     refused = breakdesk("demo", "--port", port := demo.client.base_url.port)
     assert refused.stderr == f"breakdesk: cannot listen on 127.0.0.1:{port}: Address already in use; try --port\n"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "why"),
+    [
+        (["--at", "2026-03-07T10:00"], "2026-03-07 is not a business day"),
+        (["--at", "2026-03-05T19:00"], "from 05:30 until 19:00"),
+        (["--at", "2026-03-05T10:00", "--live"], "does not go with --live"),
+        (["--end-day"], "takes the --out of a running demo"),
+    ],
+)
+def test_a_start_that_cannot_work_is_refused(breakdesk, arguments, why):
+    refused = breakdesk("demo", "--port", 0, *arguments)
+    assert (refused.returncode, why in refused.stderr) == (2, True)

@@ -25,6 +25,9 @@ from breakdesk_services.venue.inputs import answer, log_finding
 EVENING, EXECUTIONS = "evening", "executions"
 """The folders that it writes."""
 
+END_DAY_REQUEST = ".end-day"
+"""`demo --end-day` makes this file in the demo's folder. The exchange removes it once the day has ended."""
+
 _POLL_SECONDS = 0.2
 _EXECUTIONS_STEP = timedelta(minutes=1)
 _HISTORY_STEP = timedelta(minutes=30)
@@ -39,6 +42,9 @@ class SimulatedClock:
 
     def start(self) -> None:
         self._started = time.monotonic()
+
+    def stop(self) -> None:
+        self.moment, self._started = self(), None
 
     def __call__(self) -> datetime:
         return self.moment + timedelta(seconds=0 if self._started is None else time.monotonic() - self._started)
@@ -70,11 +76,14 @@ class Exchange:
         self._deliver()
         self._publish_executions(moment)
 
-    def follow_clock(self, stop: threading.Event) -> None:
+    def follow_clock(self, stop: threading.Event, on_delivery: Callable[[], None]) -> None:
         """Plays each step when it is due, and answers the firm's input in between."""
         engine, published_at = self._simulator.engine, self.clock()
         self.clock.start()
         while not stop.is_set():
+            if (request := self._folder / END_DAY_REQUEST).exists():
+                self._end_day(on_delivery)
+                request.unlink(missing_ok=True)
             while self._due <= self.clock():
                 self._due = next(self._steps)
             if self._unsent and self.clock() >= published_at + _EXECUTIONS_STEP:
@@ -83,6 +92,13 @@ class Exchange:
             for text in self._connection.inputs(_POLL_SECONDS):
                 if engine.is_open(now := self.clock()):
                     self._unsent += (Sent(now, reply) for reply in answer(engine, text, now, log_finding))
+
+    def _end_day(self, on_delivery: Callable[[], None]) -> None:
+        """Skips to just after the next Good Night."""
+        self.clock.stop()
+        evening = hours.at(self._due.date(), hours.ENDS) + timedelta(minutes=1)
+        self.skip_to(evening, on_delivery, self._connection.wait_for_good_night)
+        self.clock.start()
 
     def _play(self) -> Iterator[datetime]:
         """Day after day. It yields the time of each step, and takes that step when it is next resumed."""
