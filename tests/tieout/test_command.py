@@ -160,3 +160,15 @@ def test_a_brokers_own_headings_and_words_need_only_the_printed_profile(tmp_path
     profile.write_text(refused.stdout)
     [found] = json.loads(breakdesk(*arguments, "--theirs-profile", profile).stdout)["breaks"]
     assert (found["cause"], found["theirs"]) == ("contra", ["7"])
+
+
+def test_a_trade_date_leaves_the_other_days_out_of_both_sides(breakdesk, tmp_path):
+    both = HEADER + "1,2026-03-09,buy,ACME,100,10,BRCH\n"
+    (tmp_path / "ours.csv").write_text(both + "2,2026-03-10,buy,BOLT,200,20,BRCH\n")
+    (tmp_path / "theirs.csv").write_text(both + "3,2026-03-06,sell,KILN,300,30,CEDR\n")
+    command = "tieout", "--ours", tmp_path / "ours.csv", "--theirs", tmp_path / "theirs.csv", "--trade-date"
+    assert breakdesk(*command, "2026-03-09").stdout.endswith("No breaks.\n")
+    found = json.loads(breakdesk(*command, "2026-03-10", "--json").stdout)["breaks"]
+    assert [(one["cause"], one["ours"]) for one in found] == [("only-ours", ["2"])]
+    mistyped = breakdesk(*command, "2025-03-09")
+    assert (mistyped.returncode, mistyped.stderr) == (2, "breakdesk: --ours has no trade of 2025-03-09\n")

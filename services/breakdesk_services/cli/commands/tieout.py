@@ -1,6 +1,7 @@
 import sys
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from datetime import date
 from decimal import Decimal, InvalidOperation
 from operator import sub
 from pathlib import Path
@@ -61,6 +62,7 @@ def _parse_tolerance(context: click.Context, option: click.Parameter, value: str
     callback=_parse_tolerance,
     help="Prices that differ by no more than this agree.",
 )
+@click.option("--trade-date", type=inputs.DATE, help="Only the trades of this date, on both sides.")
 @reference.firms_option
 @click.option(
     "--limit", type=click.IntRange(min=0), default=20, show_default=True, metavar="N", help="How many breaks to print."
@@ -78,6 +80,7 @@ def command(
     ours_sender: tuple[str, ...],
     theirs_sender: tuple[str, ...],
     price_tolerance: Decimal,
+    trade_date: date | None,
     firms: Path | None,
     limit: int,
     out: Path | None,
@@ -97,11 +100,15 @@ def command(
     our_trades, our_side = _read_side(
         "--ours", ours, _reader(ours_profile, table_options, ours_sender, cache, findings)
     )
+    our_trades = _of_date(our_trades, trade_date)
+    if trade_date and not our_trades:
+        raise Refused(f"--ours has no trade of {trade_date}")
     if db and firm:
         their_trades, their_side = _read_book(db, firm, known_firms, our_trades, findings)
     else:
         reader = _reader(theirs_profile, table_options, theirs_sender, cache, findings)
         their_trades, their_side = _read_side("--theirs", theirs, reader)
+        their_trades = _of_date(their_trades, trade_date)
     with _matching_status(len(our_trades) + len(their_trades)):
         result = tie_out(our_trades, their_trades, price_tolerance=price_tolerance, firms=known_firms)
     if result.ids_collide:
@@ -131,6 +138,10 @@ def _check_arguments(
     for flag, names in ("--ours", ours), ("--theirs", theirs):
         if len({Path(name).resolve() for name in names}) < len(names):
             raise Refused(f"{flag} names one file twice, which would count its trades twice")
+
+
+def _of_date(trades: list[Execution], day: date | None) -> list[Execution]:
+    return [trade for trade in trades if trade.trade_date == day] if day else trades
 
 
 def _reader(
