@@ -78,7 +78,7 @@ def test_acts_that_need_a_person_stay_on_top_and_the_rest_are_paged(scene, ana, 
     assert ana.get("/api/acts", state="lost").status_code == 400
     page = ana.get("/acts").text
     assert re.findall(r'href="/acts/(\w+)"', page) == listed()
-    assert ('Acts <span class="count urgent">2<' in page, 'href="/acts?page=2"' in page) == (True, True)
+    assert ('Actions <span class="count urgent">2<' in page, 'href="/acts?page=2"' in page) == (True, True)
 
     assert ana.post(f"acts/{waiting}/check", comment="x").status_code == 409
     assert ana.post(f"acts/{unknown}/check", comment="OCS never had it").status_code == 200
@@ -94,7 +94,7 @@ def test_refusals_and_logging_out_are_in_the_audit_trail(scene, client, pat):
     subject = row_id(scene.add(**LARGE))
     approve = f"acts/{pat.act('delete', subject)['reference']}/approve"
     pat.post(approve)
-    why = "you asked for this act, so a second person must approve it"
+    why = "you asked for this action, so a second person must approve it"
     assert last() == ("pat", "refused", "ALDR", subject, f"/api/{approve}: {why}")
     pat.post("notes", subject=subject)
     assert (last()[:4], "text" in last()[4]) == (("pat", "refused", "ALDR", subject), True)

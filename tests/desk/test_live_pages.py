@@ -57,16 +57,16 @@ def test_an_unknown_outcome_counts_in_the_badge_until_it_is_checked(scene, ana, 
     reference = ana.act("delete", row_id(scene.add()))["reference"]
     scene.now += timedelta(minutes=2)
     page = visit("ana", "/acts")
-    expect(page.locator("#bar [href='/acts']")).to_have_text("Acts 1")
+    expect(page.locator("#bar [href='/acts']")).to_have_text("Actions 1")
     page.get_by_label("State").select_option("accepted")
-    expect(page.locator("#list")).to_contain_text("No act fits")
+    expect(page.locator("#list")).to_contain_text("No action fits")
     page.get_by_label("State").select_option("outcome unknown")
     page.get_by_role("link", name=reference).click()
     page.wait_for_load_state()
     page.get_by_label("What did OCS say").fill("It never came")
     page.keyboard.press("Enter")
     expect(page.locator("#asked")).to_contain_text("Checked by ana: It never came")
-    expect(page.locator("#bar [href='/acts']")).to_have_text("Acts")
+    expect(page.locator("#bar [href='/acts']")).to_have_text("Actions")
 
 
 def test_a_refresh_moves_no_button_of_the_panel(scene, ana, visit):

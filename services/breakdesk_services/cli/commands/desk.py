@@ -34,7 +34,7 @@ def _matching(pattern: str, expected: str) -> Callable[[click.Context, click.Par
     show_default=True,
     metavar="DOLLARS",
     callback=_matching(r"[0-9]{1,15}(\.[0-9]{1,2})?", "an amount such as 250000"),
-    help="A second person approves an act on more than this.",
+    help="A second person approves an action on more than this.",
 )
 @click.option(
     "--sequence-prefix",

@@ -29,7 +29,7 @@ from breakdesk_services.cli.replay_input import ReplayCounts, opening_records, r
 _MAX_FIRMS_LISTED = 20
 
 
-@click.command("replay", short_help="Fold files into the book, and write the snapshots.")
+@click.command("replay", short_help="Apply files to the book, and write the snapshots.")
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @click.option("--out", type=inputs.FOLDER, required=True, metavar="DIR", help="Where the book and the snapshots go.")
 @reference.firms_option
@@ -60,7 +60,7 @@ def command(
     fixed_block: bool,
     ebcdic: bool,
 ) -> int:
-    """Fold OCS captures, other feeds' files and archives into the book, and write the snapshots.
+    """Apply OCS captures, other feeds' files and archives to the book, and write the snapshots.
 
     `-` is standard input.
     """

@@ -136,10 +136,10 @@ def owner_and_notes(context: RequestContext, subject: str) -> dict[str, Any]:
 
 def why_acts_are_off(context: RequestContext) -> str:
     if not context.user.name:
-        return "Read only. Acts and notes need a login: see breakdesk users add."
+        return "Read only. Actions and notes need a login: see breakdesk users add."
     if not context.user.can(Role.ANALYST):
         return "Read only: you are a viewer."
-    return f"Acts are off: {off}." if (off := window(context).off) else ""
+    return f"Actions are off: {off}." if (off := window(context).off) else ""
 
 
 def _next_day(context: RequestContext) -> date:

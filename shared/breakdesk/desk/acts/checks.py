@@ -57,17 +57,17 @@ def why_outdated(context: RequestContext, act: Act) -> str:
     if not act.version:
         added = row_added_by(act.text)
         is_new = _mark(added) == "R" and any(words not in act.warnings for words in _typed_reversal(context, added))
-        return "This trade or its reversals changed while the act waited for approval." if is_new else ""
+        return "This trade or its reversals changed while the action waited for approval." if is_new else ""
     row = _row_of(context, act)
     if row is None or version_of(row) != act.version:
-        return "The row changed while the act waited for approval."
+        return "The row changed while the action waited for approval."
     if act.kind is not ActKind.REVERSAL:
         return ""
     try:
         is_new = any(words not in act.warnings for words in _earlier_reversals(_with_same_terms(context, row), row))
     except Refused:
         is_new = True
-    return "A reversal of these terms was entered while the act waited for approval." if is_new else ""
+    return "A reversal of these terms was entered while the action waited for approval." if is_new else ""
 
 
 def firms_for_new_side(context: RequestContext) -> list[str]:

@@ -104,7 +104,7 @@ def approve(context: RequestContext, reference: str) -> Act:
         act = act_for(context, reference)
         context.user.must_be(Role.APPROVER, act.firm)
         if act.by == context.user.name:
-            raise Forbidden("you asked for this act, so a second person must approve it")
+            raise Forbidden("you asked for this action, so a second person must approve it")
         # Release 0.1.0 left acts waiting after their requester had lost the right to send them.
         withdraw_unauthorized_acts(context.journal, context.user.name, context.now)
         act = act_for(context, reference)
@@ -138,9 +138,9 @@ def mark_checked(context: RequestContext, reference: str, comment: str) -> Act:
         context.user.must_be(Role.ANALYST, act.firm)
         comment = checked_text("comment", comment)
         if act.state is not ActState.UNKNOWN:
-            raise Refused(f"this act is {act.state}, so there is no unknown outcome to check")
+            raise Refused(f"this action is {act.state}, so there is no unknown outcome to check")
         if act.checked:
-            raise Refused(f"your comment was not saved, since this act has been checked by {act.checked}")
+            raise Refused(f"your comment was not saved, since this action has been checked by {act.checked}")
         act = msgspec.structs.replace(act, checked=f"{context.user.name}: {comment}")
         records.save(context.journal, act)
         context.record("checked", act.firm, act.subject, f"{act.kind} {act.reference}: {comment}")
@@ -150,7 +150,7 @@ def mark_checked(context: RequestContext, reference: str, comment: str) -> Act:
 def act_for(context: RequestContext, reference: str) -> Act:
     act = records.act_named(context.journal, reference)
     if act is None or not context.user.sees(act.firm):
-        raise NotFound(f"there is no act {reference}")
+        raise NotFound(f"there is no action {reference}")
     return act
 
 
