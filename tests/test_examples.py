@@ -15,6 +15,7 @@ from tests.support import ROOT
         ("guides/blue-sheets.md", 6, {"answer.csv": 5, "one-account.dat": 13, "amended.dat": 28}),
         ("guides/specialist-file.md", 4, {"today.csv": 5, "merged/merged.csv": 5}),
         ("guides/gsd.md", 2, {"gsd/book.csv": 47}),
+        ("guides/replay.md", 3, {"ALDR/uncompared-advisory.dat": 38}),
         ("guides/venue.md", 4, {"answered/book.csv": 7}),
     ],
 )
