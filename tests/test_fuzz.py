@@ -5,6 +5,8 @@ import random
 
 import pytest
 
+from breakdesk.findings import Refused
+from breakdesk_services.runtime.configuration import load_settings
 from tests.fuzz import KEPT, SEEDS, TARGETS, command, sample, spoiled, workbook_parts, zipped
 
 
@@ -65,3 +67,10 @@ def test_a_gsd_record_or_trailer_cut_near_its_start_is_a_finding(framing, kept):
 def test_decode_reads_a_workbook_with_no_profile():
     lines = command(zipped(workbook_parts()), "decode", "IN").lines
     assert [json.loads(line)["price"] for line in lines] == ["41.25", "92.04", "41.31"]
+
+
+@pytest.mark.parametrize("value", ["9" * 5000, "[" * 3000], ids=["long number", "nested lists"])
+def test_settings_that_python_cannot_parse_are_refused(tmp_path, value):
+    (tmp_path / "in.toml").write_text(f"partitions = {value}")
+    with pytest.raises(Refused, match=r"in\.toml: not TOML"):
+        load_settings({}, {}, tmp_path / "in.toml")

@@ -66,7 +66,7 @@ def _read_toml(file: Path) -> dict[str, object]:
     data = file.read_bytes()
     try:
         from_file = tomllib.loads(decode(data, candidates(data)[0]).removeprefix("\ufeff"))
-    except tomllib.TOMLDecodeError as error:
+    except (ValueError, RecursionError) as error:  # also a number that is too long, or lists nested too deeply
         raise Refused(f"{file}: not TOML: {error}") from None
     for key in from_file:
         if key not in SETTINGS:
