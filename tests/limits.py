@@ -299,12 +299,10 @@ TRIALS = {
     "price": Trial(lambda n: HEADER + ROW.replace(b"41.25", b"%d" % n), 10**9 - 1, 10**9, "past the limit"),
     "text of an execution": Trial(lambda size: HEADER + ROW.replace(b"A1", b"A" * size), 200, 201, "200 characters"),
     "FIX message": Trial(lambda size: FILL % (b"x" * (size - len(FILL % b""))), MB, MB + 1, "longer than 1,048,576"),
-    "reports of one execution": Trial(reports_of_one_execution, 1000, 1001, "1,000 times", LOAD, "inside past"),
-    "messages of one trade": Trial(one_trade, 2000, 2001, "2,000 messages", REPLAY, "inside past"),
-    "the same in reverse": Trial(
-        lambda count: one_trade(count, reversed), 2000, 2001, "2,000 messages", REPLAY, "inside past"
-    ),
-    "GSD segments": Trial(gsd_segments, 8000, 8001, "8,000 segments", GSD_WRITE, "inside"),
+    "reports of one execution": Trial(reports_of_one_execution, 1000, 1001, "1,000 times", LOAD),
+    "messages of one trade": Trial(one_trade, 2000, 2001, "2,000 messages", REPLAY),
+    "the same in reverse": Trial(lambda count: one_trade(count, reversed), 2000, 2001, "2,000 messages", REPLAY),
+    "GSD segments": Trial(gsd_segments, 8000, 8001, "8,000 segments", GSD_WRITE),
     "GSD line of JSON": Trial(gsd_json_line, 40_000_000, 40_000_001, "over 40,000,000", GSD_WRITE, "inside past"),
     "GSD records out of sequence": Trial(gsd_out_of_sequence, 200, 201, "over 200 records", DECODE),
     "entries of a GSD trade": Trial(gsd_trade, 10_000, 10_001, "10,000 entries", REPLAY, "inside past"),

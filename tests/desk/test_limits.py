@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.desk.scene import row_id
 from tests.desk.test_tieout import post_file, table
 
 KB, MB = 1 << 10, 1 << 20
@@ -27,3 +28,21 @@ def test_the_preview_gives_up_on_a_log_after_1000_unreadable_messages(ana, count
 @pytest.mark.parametrize(("limit", "status"), [(1000, 200), (1001, 400)])
 def test_a_page_may_have_1000_lines(ana, limit, status):
     assert ana.get("/api/breaks", limit=limit).status_code == status
+
+
+@pytest.mark.parametrize(("action", "limit", "terms"), [("pair", 50, {}), ("work", 1000, {"owner": ""})])
+def test_only_so_many_rows_are_handled_at_once(ana, action, limit, terms):
+    """Within the limit, the desk goes on to find that there are no such rows."""
+    subjects = [row_id(f"5{serial:07}064") for serial in range(limit + 1)]
+    answers = [ana.post(f"disputes/{action}", subjects=subjects[:count], **terms) for count in (limit, limit + 1)]
+    assert [answer.status_code for answer in answers] == [404, 400]
+    assert f"{limit:,}" in answers[1].text
+
+
+def test_a_workbook_of_the_audit_trail_is_refused_rather_than_cut(scene, ana, monkeypatch):
+    with scene.state.context() as context, context.journal.transaction():
+        context.record("loaded", "ALDR", "blotter.csv", "")
+    lines = len(ana.read("audit"))
+    for limit, status in (lines, 200), (lines - 1, 400):
+        monkeypatch.setattr("breakdesk.desk.reports.workbook.MAX_AUDIT_LINES", limit)
+        assert ana.get("/audit/export").status_code == status
