@@ -183,6 +183,10 @@ def entity_bomb(levels):
     return zipped(workbook_parts() | {STRINGS: strings.replace(b"ACME", b"&e%d;" % levels)})
 
 
+def distinct_trades(count):
+    return HEADER + b"".join(ROW.replace(b"A1", b"A%d" % number) for number in range(count))
+
+
 def profile_of(size):
     words = b"".join(b'w%d = "buy"\n' % number for number in range(size // 16))
     return (b"[values.side]\n" + words + b"#").ljust(size)
@@ -287,7 +291,7 @@ TRIALS = {
         profile_of, 256 * KB - 1, 256 * KB, "under 256 KB", (*TIE[:2], TIE[4], *TIE[3:], "--ours-profile", "in")
     ),
     "trades of a side": Trial(
-        lambda count: HEADER + ROW * count, 5_000_000, 5_000_001, "5,000,000 trades", TIE, "inside past", 6144 * MB
+        distinct_trades, 5_000_000, 5_000_001, "5,000,000 trades", (*TIE[:4], "in"), "inside past", 6144 * MB
     ),
     "unreadable rows": Trial(
         lambda count: HEADER + ROW + ROW.replace(b"buy", b"?") * count, 1000, 1001, "over 1,000 trades"

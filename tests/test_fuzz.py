@@ -6,8 +6,9 @@ import random
 import pytest
 
 from breakdesk.findings import Refused
+from breakdesk.tables.reader import read_table
 from breakdesk_services.runtime.configuration import load_settings
-from tests.fuzz import KEPT, SEEDS, TARGETS, command, sample, spoiled, workbook_parts, zipped
+from tests.fuzz import KEPT, SEEDS, TARGETS, command, sample, source, spoiled, workbook_parts, zipped
 
 
 @pytest.mark.parametrize("name", TARGETS)
@@ -74,3 +75,9 @@ def test_settings_that_python_cannot_parse_are_refused(tmp_path, value):
     (tmp_path / "in.toml").write_text(f"partitions = {value}")
     with pytest.raises(Refused, match=r"in\.toml: not TOML"):
         load_settings({}, {}, tmp_path / "in.toml")
+
+
+@pytest.mark.parametrize(("data", "required"), [(b'"', []), (b'firm\nALDR\n"', ["firm"])])
+def test_a_quote_mark_that_opens_at_the_very_end_is_refused(data, required):
+    with pytest.raises(Refused, match="never closed"):
+        list(read_table(source(data), required))

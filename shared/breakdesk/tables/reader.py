@@ -315,7 +315,7 @@ def _text_lines(source: Source, search: _HeaderSearch, reject: Callable[[int, st
     try:
         for cells in reader:
             if cells and cells[-1].endswith(_END_MARK):
-                if cells == [_END_MARK]:
+                if not row_lines:
                     return
                 break
             _check_width(source.name, line, cells)
