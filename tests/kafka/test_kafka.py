@@ -20,11 +20,16 @@ TOPICS = Topics(Settings())
 
 @pytest.mark.parametrize(
     ("code", "raised"),
-    [(code, BrokerUnavailableError) for code in (6, 19, 45, 47, 59)] + [(code, Refused) for code in (10, 29)],
+    [(code, BrokerUnavailableError) for code in (6, 8, 19, 45, 47, 59)] + [(code, Refused) for code in (10, 29)],
 )
 def test_what_a_new_producer_may_cure_does_not_end_a_service(code, raised):
     with pytest.raises(raised), kafka_errors():
         raise errors.for_code(code)()
+
+
+def test_a_leader_that_was_down_when_the_client_was_made_does_not_end_a_service():
+    with pytest.raises(BrokerUnavailableError), kafka_errors():
+        raise errors.UnknownBrokerIdError(3)
 
 
 def test_bookings_that_kafka_never_answers_are_dropped_to_be_published_again(monkeypatch):

@@ -46,6 +46,8 @@ _PRODUCER_STATE_LOST = (
     errors.OutOfOrderSequenceNumberError,
     errors.UnknownProducerIdError,
 )
+# A client that was made while a broker was down does not know that broker when it comes back and leads a partition.
+_BROKER_UNKNOWN = (errors.UnknownBrokerIdError, errors.BrokerNotAvailableError)
 
 
 class _LastFailure(logging.Handler):
@@ -185,7 +187,7 @@ def kafka_errors() -> Iterator[None]:
     try:
         yield
     except errors.KafkaError as error:
-        is_transient = error.retriable or isinstance(error, _PRODUCER_STATE_LOST)
+        is_transient = error.retriable or isinstance(error, _PRODUCER_STATE_LOST + _BROKER_UNKNOWN)
         raise (BrokerUnavailableError(str(error)) if is_transient else Refused(f"Kafka refused: {error}")) from error
 
 
