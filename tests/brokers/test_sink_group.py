@@ -4,6 +4,7 @@ import json
 import signal
 from itertools import pairwise
 
+import httpx
 import pytest
 
 from breakdesk_services.kafka.raw import put_time_for
@@ -57,6 +58,7 @@ def test_two_sinks_do_each_job_once_through_a_stopped_database_and_a_frozen_sink
     stack.wait_for(all_wait)
     assert [service.get("/live")[0] for service in (*sinks, desk)] == [200, 200, 200]
     assert http_get(port, "/api/breaks") == (503, '{"error":"the database is down or busy; try again shortly"}')
+    assert httpx.post(f"http://127.0.0.1:{port}/api/notes", json={"subject": "x", "text": "x"}).status_code == 503
     from_ocs(messages[2])
     server.start()
 

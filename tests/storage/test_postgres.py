@@ -9,11 +9,13 @@ from threading import Barrier
 import psycopg
 import pytest
 from sqlalchemy import select
+from sqlalchemy.exc import DBAPIError
 
 from breakdesk.desk.acts import records, workflow
 from breakdesk.desk.context import RequestContext
 from breakdesk.findings import Refused
 from breakdesk.storage.journal import open_journal
+from breakdesk.storage.location import DatabaseUnavailableError
 from breakdesk.storage.opening import open_database
 from breakdesk.storage.store import open_store
 from breakdesk.storage.tables import BOOK, DESK, audit
@@ -182,6 +184,20 @@ def test_a_lost_connection_is_a_refusal_and_the_next_one_works(postgres, postgre
         write_while_cut_off()
     with open_store(postgres_db) as store:
         assert store.fact("kept") is None
+
+
+def test_a_connection_that_is_used_again_after_it_was_lost_is_still_an_outage(postgres, postgres_db):
+    """The desk's tie-out goes on to the next day after one has failed."""
+
+    def go_on_after_an_error():
+        with open_journal(postgres_db) as journal:
+            postgres.disconnect(str(postgres_db).rpartition("/")[2])
+            with pytest.raises(DBAPIError):
+                journal.users.all()
+            journal.users.all()
+
+    with pytest.raises(DatabaseUnavailableError):
+        go_on_after_an_error()
 
 
 def test_text_comes_back_as_it_went_in(db, tmp_path):

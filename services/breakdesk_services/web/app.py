@@ -96,6 +96,8 @@ def _audit(error: Exception, scope: Scope) -> None:
     """Litestar runs this in a thread, before the refusal is answered."""
     try:
         record_refusal(Request(scope), _explained(error)[1])
+    except DatabaseUnavailableError as outage:
+        log.warning("cannot put a refusal into the audit trail: %s", outage)
     except Exception:  # the caller must still be told why the request was refused
         log.exception("cannot put a refusal into the audit trail")
 

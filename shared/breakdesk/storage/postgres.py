@@ -14,7 +14,7 @@ from psycopg.adapt import Dumper, Loader
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from sqlalchemy import JSON, BigInteger, ClauseElement, Column, ColumnElement, Engine, Table, cast, create_engine, func
 from sqlalchemy.dialects.postgresql import insert
-from sqlalchemy.exc import DBAPIError
+from sqlalchemy.exc import DBAPIError, PendingRollbackError
 
 from breakdesk.findings import Refused
 from breakdesk.storage.database import WAIT_SECONDS, Condition, Database
@@ -127,6 +127,8 @@ def open_postgres(url: PostgresUrl, schema: Schema, create: bool, migrate: bool 
             if migrate:
                 database.migrate(create)
             yield database
+        except PendingRollbackError:  # the caller caught the error of a lost connection, and went on
+            raise DatabaseUnavailableError(f"{url}: the connection was lost") from None
         except (DBAPIError, psycopg.Error) as error:
             cause = error.orig if isinstance(error, DBAPIError) else error
             if isinstance(cause, psycopg.IntegrityError):
