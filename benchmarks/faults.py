@@ -1,60 +1,107 @@
-"""The long fault runs, on real servers of their own. Each ends with the book equal to a clean replay, or fails.
+"""Rounds of seeded faults on three Kafka nodes, MQ, PostgreSQL and the services, until enough faults have passed.
 
-    python -m benchmarks.faults --rounds 5 --messages 60000    every fault, five times
-    python -m benchmarks.faults --kills 12 --messages 300000   services and PostgreSQL killed under a flood, timed
-    python -m benchmarks.faults --kills 6 --offset-first       a processor with its commit order broken: must fail
+    python -m benchmarks.faults --faults 1000 --seed 1 --results faults.jsonl
+    python -m benchmarks.faults --faults 100 --offset-first    processors with the commit order broken: must fail
 
-Two sinks share PostgreSQL, or with --sqlite there is one. The services' logs stay in the folder that is printed first.
+Each round adds a line to the results, and the same command goes on from there. A round that fails ends the run, and
+its folder is kept with the logs. docs/operations/fault-run.md says what a round does and checks.
 """
 
 import argparse
+import json
+import shutil
+import signal
 import sys
 import tempfile
 import time
-from contextlib import closing, nullcontext
+import traceback
+from collections import Counter, defaultdict
 from pathlib import Path
+from statistics import median
+from typing import Any
 
-from deploy.brokers import Artemis, Kafka, free_port, running
-from deploy.postgres import postgres_server
-from tests.brokers.fault_run import FaultRun
-from tests.brokers.faults import every_fault, kills_under_a_flood
-from tests.brokers.stack import Addresses, Stack
+from benchmarks.measuring import released_breakdesk
+from tests.brokers.fault_round import CUT_OFF, FREEZE, KILL, UPGRADE, run_round
 from tests.processor import broken_order
 from tests.support import BREAKDESK
+
+Result = dict[str, Any]
+
+
+def one_round(seed: int, seconds: int, upgrade: bool, offset_first: bool) -> Result:
+    old_release = released_breakdesk() if upgrade else None
+    processor = (sys.executable, broken_order.__file__) if offset_first else (BREAKDESK,)
+    folder, began = Path(tempfile.mkdtemp(prefix="breakdesk-faults-")), time.monotonic()
+
+    def say(news: str) -> None:
+        with (folder / "round.log").open("a") as log:
+            print(f"{time.strftime('%H:%M:%S')} {time.monotonic() - began:6.1f} s  {news}", file=log)
+
+    print(f"Round with seed {seed}: see {folder}/round.log", file=sys.stderr)
+    try:
+        done = run_round(folder, seed, seconds, old_release, processor, say)
+    except Exception as error:
+        say(traceback.format_exc())
+        return {"seed": seed, "failure": f"{type(error).__name__}: {error}", "logs": str(folder)}
+    shutil.rmtree(folder)
+    executions = len(done.feed.put_at) * len(done.feed.queues) + len(done.analyst.loaded)
+    traffic = {"messages": len(done.expected.messages), "executions": executions, "actions": done.actions}
+    return {"seed": seed, "seconds": round(time.monotonic() - began), **traffic, "faults": done.results()}
+
+
+def report(results: list[Result]) -> str:
+    passed, kinds = [one for one in results if "faults" in one], (KILL, FREEZE, CUT_OFF)
+    times = defaultdict[tuple[str, str], list[float]](list)
+    for part, kind, seconds in (fault for one in passed for fault in one["faults"]):
+        times[part, kind].append(seconds)
+        times["all", kind].append(seconds)
+
+    def cell(part: str, kind: str) -> str:
+        found = times.get((part, kind))
+        return f"{len(found)}: {median(found):.0f} s, {max(found):.0f} s" if found else "0"
+
+    parts = sorted({part for part, kind in times if kind in kinds} - {"all"}, key=str.lower)
+    rows = [["part", *kinds], ["---"] * 4, *([part, *(cell(part, kind) for kind in kinds)] for part in (*parts, "all"))]
+    actions = sum((Counter(one["actions"]) for one in passed), Counter[str]())
+    messages, executions, seconds = (sum(one[name] for one in passed) for name in ("messages", "executions", "seconds"))
+    return "\n".join(
+        [
+            "Each cell has the count of faults, then the median and the worst time to recover.\n",
+            *(f"| {' | '.join(row)} |" for row in rows),
+            f"\nUpgrades: {cell('all', UPGRADE)}.",
+            f"In all, {count_of(passed):,} faults in {seconds / 60:.0f} minutes. "
+            f"Rounds passed: {len(passed)}; failed: {len(results) - len(passed)}.",
+            f"They carried {messages:,} messages, {executions:,} executions and {actions.total():,} actions "
+            f"({', '.join(f'{count:,} {outcome}' for outcome, count in actions.most_common())}).",
+        ]
+    )
+
+
+def count_of(results: list[Result]) -> int:
+    return sum(len(one.get("faults", ())) for one in results)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--messages", type=int, default=30_000)
-    parser.add_argument("--rounds", type=int, default=1)
-    parser.add_argument("--kills", type=int, default=0)
-    parser.add_argument("--offset-first", action="store_true")
-    parser.add_argument("--sqlite", action="store_true")
-    options, began = parser.parse_args(), time.monotonic()
-
-    def say(news: str) -> None:
-        print(f"{time.monotonic() - began:6.1f} s  {news}", flush=True)
-
-    say(folder := tempfile.mkdtemp(prefix="breakdesk-faults-"))
-    processor = (sys.executable, broken_order.__file__) if options.offset_first else (BREAKDESK,)
-    with tempfile.TemporaryDirectory() as home:
-        kafka, artemis = Kafka(Path(home, "kafka")), Artemis(Path(home, "artemis"))
-        stack = Stack(Addresses(kafka.address, artemis.address), Path(folder))
-        database = nullcontext() if options.sqlite else postgres_server(free_port())
-        with running(kafka, artemis), database as postgres, closing(stack):
-            run = FaultRun(stack, kafka, artemis, postgres, options.seed, options.messages, processor)
-            say(f"{len(run.unsent):,} messages to send")
-            if options.kills:
-                victims = ["bridge", "processor", *run.sinks, *(["PostgreSQL"] if postgres else [])]
-                victims = ["processor"] if options.offset_first else victims
-                seconds = kills_under_a_flood(run, options.kills, victims, say)
-                say(f"the files were exact {seconds:.0f} s after the first message")
-                run.audit_topics()
-                run.audit_archive()
-            else:
-                every_fault(run, options.rounds, say)
-    say("exact")
+    parser.add_argument("--faults", type=int, default=100, help="how many must have passed; 0 only prints the table")
+    parser.add_argument("--seed", type=int, default=1, help="of the first round; each later one has the next")
+    parser.add_argument("--seconds", type=int, default=300, help="how long each round's feed flows")
+    parser.add_argument("--results", type=Path, help="a file with a line of JSON for each round")
+    parser.add_argument("--offset-first", action="store_true", help="break the processors' commit order")
+    options = parser.parse_args()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the round's servers are stopped too
+    lines = options.results.read_text().splitlines() if options.results and options.results.exists() else []
+    results = [json.loads(line) for line in lines]
+    while count_of(results) < options.faults:
+        seed = options.seed + sum("faults" in one for one in results)  # so a round that failed is tried again
+        results.append(result := one_round(seed, options.seconds, seed % 3 == 0, options.offset_first))
+        if options.results:
+            with options.results.open("a") as file:
+                print(json.dumps(result), file=file)
+        if "failure" in result:
+            sys.exit(f"FAILED: {result['failure']}\nThe logs are in {result['logs']}")
+        print(f"Passed in {result['seconds']} s; {count_of(results):,} faults so far", file=sys.stderr)
+    print(report(results))
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ import socket
 import subprocess
 import tempfile
 import time
+from collections import deque
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -26,6 +27,7 @@ _SMALL_JVM = ["-Xms64m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-Us
 _QUIET = "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"
 # Ctrl-C reaches the whole process group, and the services need their brokers while they drain.
 _DEAF_TO_CTRL_C = ["sh", "-c", 'trap "" INT; exec "$@"', "sh"]
+_recent_ports = deque[int](maxlen=1000)
 
 
 class BrokerFailed(Exception):
@@ -33,10 +35,14 @@ class BrokerFailed(Exception):
 
 
 def free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind((HOST, 0))
-        port: int = probe.getsockname()[1]
-        return port
+    """The system may offer a port again before its server has bound it, so recent ones are passed over."""
+    while True:
+        with socket.socket() as probe:
+            probe.bind((HOST, 0))
+            port: int = probe.getsockname()[1]
+        if port not in _recent_ports:
+            _recent_ports.append(port)
+            return port
 
 
 def _run(command: list[str], folder: Path, doing: str) -> None:
@@ -70,11 +76,12 @@ class Broker:
     def __init__(self, home: Path) -> None:
         home.mkdir(parents=True)
         self.home, self.log, self.port = home.absolute(), home / "broker.log", free_port()
-        self.max_heap = "768m"
+        self.max_heap, self.java_options = "768m", [*_SMALL_JVM, _QUIET]
+        self.launcher = _DEAF_TO_CTRL_C
         self._process: subprocess.Popen[bytes] | None = None
 
     def _java(self, *arguments: str) -> list[str]:
-        return ["java", f"-Xmx{self.max_heap}", *_SMALL_JVM, _QUIET, "-cp", f"{_jars(self.ARTIFACTS)}/*", *arguments]
+        return ["java", f"-Xmx{self.max_heap}", *self.java_options, "-cp", f"{_jars(self.ARTIFACTS)}/*", *arguments]
 
     def _prepare(self) -> list[str]:
         """Writes the configuration, and returns the command that runs the broker."""
@@ -85,7 +92,7 @@ class Broker:
         command = self._prepare()
         with self.log.open("ab") as log:
             self._process = subprocess.Popen(
-                [*_DEAF_TO_CTRL_C, *command], cwd=self.home, stdin=subprocess.DEVNULL, stdout=log, stderr=log
+                [*self.launcher, *command], cwd=self.home, stdin=subprocess.DEVNULL, stdout=log, stderr=log
             )
         deadline = time.monotonic() + _START_SECONDS
         while self._process.poll() is None and time.monotonic() < deadline:
@@ -108,6 +115,9 @@ class Broker:
         if self._process:
             self._process.kill()
             self._process.wait()
+
+    def is_alive(self) -> bool:
+        return self._process is not None and self._process.poll() is None
 
     @contextmanager
     def frozen(self) -> Iterator[None]:

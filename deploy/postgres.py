@@ -9,7 +9,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +17,8 @@ _START_SECONDS = 60
 _SETTINGS = {
     "listen_addresses": "127.0.0.1",
     "unix_socket_directories": "",
-    # Its data is dropped at the end, so it need not reach the disk.
+    # Its data is dropped at the end, so it need not reach the disk. A commit still outlasts a kill of the server.
     "fsync": "off",
-    "synchronous_commit": "off",
     "full_page_writes": "off",
 }
 
@@ -30,6 +29,12 @@ def _programs() -> Path:
     if found := shutil.which("initdb") or (debian and debian[-1]):
         return Path(found).resolve().parent
     raise OSError("PostgreSQL is not installed; on Debian: apt-get install postgresql")
+
+
+def _signal(processes: list[int], number: signal.Signals) -> None:
+    for process in processes:
+        with suppress(ProcessLookupError):
+            os.kill(process, number)
 
 
 class PostgresServer:
@@ -67,6 +72,29 @@ class PostgresServer:
         if self._process:
             self._process.send_signal(how)
             self._process.wait()
+
+    def kill(self) -> None:
+        """A crash of the server and all its children."""
+        _signal(self._stop_all(), signal.SIGKILL)
+        self.stop(signal.SIGKILL)
+
+    @contextmanager
+    def frozen(self) -> Iterator[None]:
+        stopped = self._stop_all()
+        try:
+            yield
+        finally:
+            _signal(stopped, signal.SIGCONT)
+
+    def _stop_all(self) -> list[int]:
+        """The server first, so that it starts no more children. Each has a process group of its own. Needs Linux."""
+        assert self._process
+        server = self._process.pid
+        _signal([server], signal.SIGSTOP)
+        os.waitid(os.P_PID, server, os.WSTOPPED)
+        children = list(map(int, Path(f"/proc/{server}/task/{server}/children").read_text().split()))
+        _signal(children, signal.SIGSTOP)
+        return [*children, server]
 
     def _run(self, program: str, *arguments: str) -> "subprocess.Popen[bytes]":
         """In a session of its own, so that it outlasts a Ctrl-C for as long as the services drain."""

@@ -1,4 +1,4 @@
-"""The services under load, with two sinks and with servers of their own, and the check that ends a fault run."""
+"""The feed of a fault run with the checks that end it, and the services under load for scripted faults."""
 
 import json
 import subprocess
@@ -66,17 +66,62 @@ def archived_offsets(out):
     return sorted(places)
 
 
-class FaultRun:
-    def __init__(self, stack, kafka, artemis, postgres, seed, messages, processor=(BREAKDESK,)):
-        """With no `postgres`, there is one sink, on SQLite."""
-        self.postgres, self.sinks = postgres, ["sink", "second sink"] if postgres else ["sink"]
-        self.stack, self.kafka, self.artemis, self.random = stack, kafka, artemis, Random(seed)
-        self.days = list(simulated_days(seed, DAYS, messages // DAYS))
-        self.unsent = [sent.on_queue() for sent in with_repeats_and_resends(self.days, seed)]
+class Expected:
+    """A feed with repeats, late resends and junk, and what a replay of the same days gives without them."""
+
+    def __init__(self, folder, seed, messages):
+        self.days, random = list(simulated_days(seed, DAYS, messages // DAYS)), Random(seed)
+        self.messages = [sent.on_queue() for sent in with_repeats_and_resends(self.days, seed)]
         for body in JUNK:
-            self.unsent.insert(self.random.randrange(len(self.unsent)), QueueMessage(body))
-        self.out, self.services, self._processor = stack.folder / "out", {}, processor
-        self._expected = [replay(self.days[: n + 1], stack.folder / f"clean-{n + 1}") for n in range(DAYS)]
+            self.messages.insert(random.randrange(len(self.messages)), QueueMessage(body))
+        self.folders = [replay(self.days[: n + 1], folder / f"clean-{n + 1}") for n in range(DAYS)]
+
+    def until_exact(self, stack, out, still_seconds=STILL_SECONDS):
+        """The sink's files, and each day's frozen copy, are what a replay of the clean feed gives."""
+        frozen, book = [out / "frozen" / str(day[0].session) for day in self.days], out / "book.csv"
+        expected, whole = [filled_snapshots(folder) for folder in self.folders], contents(self.folders[-1])
+
+        def until(condition, otherwise):
+            """Waits for as long as the sink goes on writing its book, so that a slow machine is no failure."""
+            began = time.time()
+
+            def is_still():
+                return time.time() - max(began, book.stat().st_mtime if book.exists() else 0) > still_seconds
+
+            stack.wait_for(lambda: condition() or is_still(), 1800)
+            if not condition():
+                ours, clean = Counter(book_lines(out)), Counter(book_lines(self.folders[-1]))
+                lines = f"book.csv lacks {(clean - ours).total():,} lines and has {(ours - clean).total():,} wrong ones"
+                raise AssertionError(f"{otherwise}; {lines}")
+
+        until(lambda: [filled_snapshots(folder) for folder in frozen] == expected, "a frozen copy is wrong")
+        until(lambda: not list(out.glob("frozen/*/*/PROVISIONAL")), "a frozen copy is provisional")
+        until(lambda: contents(out) == whole, "the files are wrong")
+
+    def audit_topics(self, stack):
+        records, events = stack.read("trades"), stack.read("events")
+        trades = audit.last_values(records)
+        assert audit.lines_of(trades) == book_lines(self.folders[-1])[1:], "the topic trades has other rows"
+        audit.check_nothing_goes_backwards(records)
+        kinds = audit.check_events(events, trades)
+        assert kinds["rejected"] == audit.rejections_in(self.days), "the event of a rejection is missing"
+        assert kinds.total() == len(events), "an event was published twice"
+        sequences = audit.last_values(stack.read("sequences")).values()
+        assert all(s["good_night"] and not s["gaps"] and not s["conflicts"] for s in sequences), "a day is not whole"
+        kept = {b64decode(json.loads(record.value)["bytes"]) for record in stack.read("unreadable")}
+        parts = {body[at : at + PART_BYTES] for body in JUNK for at in range(0, len(body) or 1, PART_BYTES)}
+        assert kept == parts, "the topic unreadable does not have just the junk"
+        crashed = [process.name for process in stack.processes if "Traceback" in process.log()]
+        assert not crashed, f"a traceback is in the log of {crashed}"
+
+
+class FaultRun:
+    """The services on one Kafka node, for the faults of faults.py."""
+
+    def __init__(self, stack, postgres, seed, messages):
+        self.stack, self.postgres, self.sinks, self.random = stack, postgres, ["sink", "second sink"], Random(seed)
+        self.expected = Expected(stack.folder, seed, messages)
+        self.unsent, self.out, self.services = self.expected.messages, stack.folder / "out", {}
         self._sender = ThreadPoolExecutor(1)
 
         ensure_topics(stack.settings)
@@ -85,11 +130,9 @@ class FaultRun:
         configure(stack, "trades", segment_ms=1000, min_compaction_lag_ms=86_400_000)  # the audit needs every version
 
     def start(self, service):
-        command, arguments = service.removeprefix("second "), []
-        if command == "sink":
-            arguments = ["--out", self.out, *(["--db", self.postgres.url] if self.postgres else [])]
-        program = self._processor if service == "processor" else (BREAKDESK,)
-        self.services[service] = self.stack.start(command, *arguments, program=program)
+        command = service.removeprefix("second ")
+        arguments = ["--out", self.out, "--db", self.postgres.url] if command == "sink" else []
+        self.services[service] = self.stack.start(command, *arguments)
         return self.services[service]
 
     def start_all(self):
@@ -128,26 +171,8 @@ class FaultRun:
                 time.sleep(0.2)
 
     def until_exact(self):
-        """The sink's files, and each day's frozen copy, are what a replay of the clean feed gives."""
         self.send(len(self.unsent)).result()
-        frozen = [self.out / "frozen" / str(day[0].session) for day in self.days]
-        expected, whole = [filled_snapshots(folder) for folder in self._expected], contents(self._expected[-1])
-        self._until(lambda: [filled_snapshots(folder) for folder in frozen] == expected, "a frozen copy is wrong")
-        self._until(lambda: not list(self.out.glob("frozen/*/*/PROVISIONAL")), "a frozen copy is provisional")
-        self._until(lambda: contents(self.out) == whole, "the files are wrong")
-
-    def _until(self, condition, otherwise):
-        """Waits for as long as the sink goes on writing its book, so that a slow machine is no failure."""
-        book, began = self.out / "book.csv", time.time()
-
-        def is_still():
-            return time.time() - max(began, book.stat().st_mtime if book.exists() else 0) > STILL_SECONDS
-
-        self.stack.wait_for(lambda: condition() or is_still(), 1800)
-        if not condition():
-            ours, clean = Counter(book_lines(self.out)), Counter(book_lines(self._expected[-1]))
-            lines = f"book.csv lacks {(clean - ours).total():,} lines and has {(ours - clean).total():,} wrong ones"
-            raise AssertionError(f"{otherwise}; {lines}")
+        self.expected.until_exact(self.stack, self.out)
 
     def audit_archive(self):
         """Stops the sinks, so that no block is half written. The archive must have each record of `raw` once."""
@@ -156,15 +181,3 @@ class FaultRun:
         assert leader.stop() == 0
         assert [self.services[name].stop() for name in self.sinks] == [0] * len(self.sinks)
         assert archived_offsets(self.out) == [(record.partition, record.offset) for record in self.stack.read("raw")]
-
-    def audit_topics(self):
-        records = self.stack.read("trades")
-        trades = audit.last_values(records)
-        assert audit.lines_of(trades) == book_lines(self._expected[-1])[1:]
-        audit.check_nothing_goes_backwards(records)
-        assert audit.check_events(self.stack.read("events"), trades)["rejected"] == audit.rejections_in(self.days)
-        sequences = audit.last_values(self.stack.read("sequences")).values()
-        assert all(s["good_night"] and not s["gaps"] and not s["conflicts"] for s in sequences)
-        kept = {b64decode(json.loads(record.value)["bytes"]) for record in self.stack.read("unreadable")}
-        assert kept == {body[at : at + PART_BYTES] for body in JUNK for at in range(0, len(body) or 1, PART_BYTES)}
-        assert not [process.name for process in self.stack.processes if "Traceback" in process.log()]

@@ -1,8 +1,10 @@
-"""Each function does one kind of harm to a `FaultRun` while messages flow, and returns once the harm is undone."""
+"""Faults that need a chosen moment or a set-up, which the random ones of fault_round.py would not meet.
+
+Each function does one kind of harm to a `FaultRun` while messages flow, and returns once the harm is undone.
+"""
 
 import resource
 import shutil
-import signal
 import subprocess
 import time
 from contextlib import suppress
@@ -10,7 +12,7 @@ from contextlib import suppress
 import psycopg
 
 from breakdesk_services.kafka.clients import MAX_REQUEST_BYTES
-from tests.brokers.fault_run import configure, leader_among
+from tests.brokers.fault_run import configure
 
 LOAD_SECONDS = 2
 _ROOM_FOR_THE_LOG = 16 << 10
@@ -32,70 +34,12 @@ def kill_bridge_and_sink(run, load):
         time.sleep(run.random.uniform(0, 0.5))
 
 
-def freeze_a_sink(run, load):
-    """The one that writes the files. It wakes once the other has taken over all its work."""
-    frozen = run.services[run.leader()]
-    [other] = [run.services[name] for name in run.sinks if run.services[name] is not frozen]
-    _at_a_random_moment(run, load)
-    frozen.send_signal(signal.SIGSTOP)
-    leader_among(run.stack, other)
-    load()
-    time.sleep(run.random.uniform(0, LOAD_SECONDS / 2))
-    frozen.send_signal(signal.SIGCONT)
-
-
-def kill_postgres(run, load):
-    _at_a_random_moment(run, load)
-    logged = {run.services[name]: len(run.services[name].log()) for name in run.sinks}
-    run.postgres.stop(signal.SIGKILL)
-    run.stack.wait_for(lambda: all("waiting for PostgreSQL" in sink.log()[at:] for sink, at in logged.items()))
-    run.postgres.start()
-
-
-def kill_processor(run, load):
-    _at_a_random_moment(run, load)
-    run.restart("processor")
-
-
 def kill_processor_in_recovery(run, load):
     _at_a_random_moment(run, load)
     run.services["processor"].stop()
     recovering = run.start("processor")
     run.stack.wait_for(lambda: "recovering" in recovering.log())
     run.restart("processor")
-
-
-def join_freeze_and_leave(run, load):
-    first, wait_for = run.services["processor"], run.stack.wait_for
-    second, third = run.start("processor"), run.start("processor")
-    wait_for(lambda: "started" in second.log())
-    load()
-    run.until_ready(first, second, third)
-
-    _at_a_random_moment(run, load)
-    takeovers = first.log().count("working on")
-    second.send_signal(signal.SIGSTOP)
-    wait_for(lambda: first.log().count("working on") > takeovers)
-    load()
-    time.sleep(run.random.uniform(0, LOAD_SECONDS / 2))
-    takeovers = second.log().count("working on")
-    second.send_signal(signal.SIGCONT)
-    wait_for(lambda: second.log().count("working on") > takeovers)
-
-    _at_a_random_moment(run, load)
-    assert [first.stop(), second.stop()] == [0, 0]
-
-
-def kill_both_brokers(run, load):
-    _at_a_random_moment(run, load)
-    heard = {process: len(process.log()) for process in run.services.values()}
-    run.artemis.kill()
-    run.stack.wait_for(lambda: "waiting for MQ" in run.services["bridge"].log())
-    run.artemis.start()
-    _at_a_random_moment(run, load)
-    run.kafka.kill()
-    run.stack.wait_for(lambda: all("waiting for Kafka" in process.log()[at:] for process, at in heard.items()))
-    run.kafka.start()
 
 
 def refuse_a_write(run, load):
@@ -138,9 +82,8 @@ def rebuild_sink(run):
     before = len(run.stack.read("trades"))
     configure(run.stack, "trades", min_compaction_lag_ms=0, min_cleanable_dirty_ratio=0)
     shutil.rmtree(run.out)
-    if run.postgres:
-        with psycopg.connect(run.postgres.url, autocommit=True) as database:
-            database.execute("DROP SCHEMA breakdesk_book CASCADE")
+    with psycopg.connect(run.postgres.url, autocommit=True) as database:
+        database.execute("DROP SCHEMA breakdesk_book CASCADE")
     run.stack.wait_for(lambda: len(run.stack.read("trades")) < before)
     run.until_ready(*map(run.start, run.sinks))
     time.sleep(run.random.uniform(0, 0.5))
@@ -152,49 +95,18 @@ def _is_compacted(run, changelog):
     return len(records) < sum({record.partition: record.offset + 1 for record in records}.values())
 
 
-FAULTS = [
-    *(kill_bridge_and_sink, kill_processor, kill_processor_in_recovery),
-    *(join_freeze_and_leave, kill_both_brokers, refuse_a_write, fill_the_sinks_disk),
-]
-FAULTS_WITH_POSTGRES = [freeze_a_sink, kill_postgres]
-_LOADS = 15  # that the faults of one round call for
+FAULTS = [kill_bridge_and_sink, kill_processor_in_recovery, refuse_a_write, fill_the_sinks_disk]
+_LOADS = 6  # that these faults call for
 
 
-def every_fault(run, rounds=1, say=print):
-    share = len(run.unsent) // (rounds * _LOADS + 1)
+def every_fault(run):
+    share = len(run.unsent) // (_LOADS + 1)
     run.start_all()
-    faults = FAULTS + (FAULTS_WITH_POSTGRES if run.postgres else [])
-    for _ in range(rounds):
-        for fault in *run.random.sample(faults, len(faults)), recover_from_a_compacted_changelog:
-            say(fault.__name__)
-            fault(run, lambda: run.send(share, LOAD_SECONDS))
-    say("the files")
+    for fault in *run.random.sample(FAULTS, len(FAULTS)), recover_from_a_compacted_changelog:
+        print(fault.__name__)
+        fault(run, lambda: run.send(share, LOAD_SECONDS))
     run.until_exact()
-    say("the topics")
-    run.audit_topics()
-    say("the archive")
+    run.expected.audit_topics(run.stack)
     run.audit_archive()
-    say(rebuild_sink.__name__)
     rebuild_sink(run)
     run.until_exact()
-
-
-def kills_under_a_flood(run, kills, services, say=print):
-    """Returns the seconds from the first message to exact files."""
-    run.start_all()
-    run.until_ready()
-    began, messages = time.monotonic(), len(run.unsent)
-    for number in range(kills):
-        victim = services[number % len(services)]
-        run.until_ready(*(run.services[name] for name in (run.sinks if victim == "PostgreSQL" else [victim])))
-        run.send(messages // kills // 2).result()  # or on a slow machine every kill would fall in the first day
-        run.send(messages // kills // 2)
-        time.sleep(run.random.uniform(1, 4))
-        say(f"kill {victim}")
-        if victim == "PostgreSQL":
-            run.postgres.stop(signal.SIGKILL)
-            run.postgres.start()
-        else:
-            run.restart(victim)
-    run.until_exact()
-    return time.monotonic() - began

@@ -6,6 +6,7 @@ import time
 import urllib.error
 import urllib.request
 import uuid
+from itertools import count
 from typing import NamedTuple
 
 from kafka import TopicPartition
@@ -81,7 +82,7 @@ class Metrics:
 class Stack:
     def __init__(self, addresses, folder):
         name = uuid.uuid4().hex[:10]
-        self.folder, self.processes = folder, []
+        self.folder, self.processes, self._numbers = folder, [], count(1)
         self.env = {key: value for key, value in os.environ.items() if not key.startswith("BREAKDESK_")} | {
             "BREAKDESK_KAFKA": addresses.kafka,
             "BREAKDESK_MQ": addresses.mq,
@@ -96,10 +97,12 @@ class Stack:
         """What a service started now would have."""
         return load_settings({}, self.env)
 
-    def start(self, service, *arguments, program=(BREAKDESK,)):
-        name = f"{service}-{len(self.processes) + 1}"
-        self.processes.append(Process(name, [*program, service, *arguments], self.env, self.folder))
-        return self.processes[-1]
+    def start(self, service, *arguments, program=(BREAKDESK,), env=()):
+        name = f"{service}-{next(self._numbers)}"
+        self.processes.append(
+            process := Process(name, [*program, service, *arguments], self.env | dict(env), self.folder)
+        )
+        return process
 
     def run(self, *arguments, **options):
         """Runs a command to its end."""
