@@ -8,6 +8,7 @@ WORKDIR /source
 COPY deploy/requirements.lock ./
 RUN /opt/breakdesk/bin/pip install --no-cache-dir --require-hashes -r requirements.lock
 COPY pyproject.toml README.md ./
+COPY examples examples
 COPY shared shared
 COPY services services
 RUN /opt/breakdesk/bin/pip install --no-cache-dir --no-deps . && /opt/breakdesk/bin/pip check

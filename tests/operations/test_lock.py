@@ -10,7 +10,8 @@ from packaging.utils import canonicalize_name
 from tests.operations.manual import DEPLOY
 from tests.support import ROOT
 
-PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
+PROJECT = PYPROJECT["project"]
 EXTRAS = PROJECT["optional-dependencies"]
 NEEDS = {
     "requirements.lock": [*PROJECT["dependencies"], *EXTRAS["amqp"], *EXTRAS["postgres"]],
@@ -37,3 +38,13 @@ def test_the_images_install_nothing_that_is_not_locked():
     installs = re.findall(r"pip install --no-cache-dir (.*)|pip install", (DEPLOY / "Dockerfile").read_text())
     locked = {f"--require-hashes -r {name}" for name in NEEDS}
     assert {install.partition(" &&")[0] for install in installs} == locked | {"--no-deps ."}
+
+
+def test_the_images_are_given_all_that_they_are_built_from():
+    wheel = PYPROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]
+    folders = {path.partition("/")[0] for path in (*wheel["packages"], *wheel["shared-data"])}
+    needed = folders | {"pyproject.toml", PROJECT["readme"], *(f"deploy/{name}" for name in NEEDS)}
+    copied = re.findall(r"^COPY (?!--)(.*) \S+$", (DEPLOY / "Dockerfile").read_text(), re.MULTILINE)
+    assert set(" ".join(copied).split()) == needed
+    allowed = re.findall(r"^!(.*)", (ROOT / ".dockerignore").read_text(), re.MULTILINE)
+    assert {str(path.relative_to(ROOT)) for pattern in allowed for path in ROOT.glob(pattern)} == needed
