@@ -58,7 +58,7 @@ def report(results: list[Result]) -> str:
 
     def cell(part: str, kind: str) -> str:
         found = times.get((part, kind))
-        return f"{len(found)}: {median(found):.0f} s, {max(found):.0f} s" if found else "0"
+        return f"{len(found)} ({median(found):.0f}/{max(found):.0f})" if found else "0"
 
     parts = sorted({part for part, kind in times if kind in kinds} - {"all"}, key=str.lower)
     rows = [["part", *kinds], ["---"] * 4, *([part, *(cell(part, kind) for kind in kinds)] for part in (*parts, "all"))]
@@ -66,7 +66,7 @@ def report(results: list[Result]) -> str:
     messages, executions, seconds = (sum(one[name] for one in passed) for name in ("messages", "executions", "seconds"))
     return "\n".join(
         [
-            "Each cell has the count of faults, then the median and the worst time to recover.\n",
+            "Each cell counts faults, with the median/worst seconds to recover.\n",
             *(f"| {' | '.join(row)} |" for row in rows),
             f"\nUpgrades: {cell('all', UPGRADE)}.",
             f"In all, {count_of(passed):,} faults in {seconds / 60:.0f} minutes. "

@@ -4,6 +4,7 @@ import re
 import threading
 import time
 from bisect import bisect_left
+from collections import Counter
 from contextlib import closing, suppress
 from datetime import UTC, datetime
 from itertools import count
@@ -28,7 +29,7 @@ _FAIR_REFUSAL = re.compile("OCS has closed|is in neither the book")  # between t
 class Feed:
     """Puts OCS's messages on MQ at an even pace, and with each few an execution for every partition.
 
-    The executions also show how far the book has got: `booked_at[n]` is when it had all that were put at `put_at[n]`.
+    The executions also show how far the book has got: `booked_at[n]` is when it had those that were put at `put_at[n]`.
     """
 
     def __init__(self, stack, messages, seconds):
@@ -69,12 +70,20 @@ class Feed:
                 psycopg.connect(url, autocommit=True) as database,
             ):
                 while not ended.wait(0.2):
-                    while self._is_booked(database, f"E{len(self.booked_at)}"):
-                        self.booked_at.append(time.monotonic())
+                    self.booked_at += [time.monotonic()] * (self._count_booked(database) - len(self.booked_at))
 
-    def _is_booked(self, database, name):
-        keys = [key_of(firm, self.day, ExecutionSource.DROP_COPY, "new", "BROKER", name) for firm in FIRMS]
-        return database.execute("SELECT FROM breakdesk_book.trades WHERE key = ANY(%s)", [keys]).rowcount == len(keys)
+    def _count_booked(self, database):
+        """Up to the newest that every partition has. One that was lost is passed over here, and fails the checks."""
+        numbers = {
+            key_of(firm, self.day, ExecutionSource.DROP_COPY, "new", "BROKER", f"E{number}"): number
+            for number in range(len(self.booked_at), len(self.put_at))
+            for firm in FIRMS
+        }
+        rows = database.execute(
+            "SELECT key FROM breakdesk_book.trades WHERE key = ANY(%s)", [list(numbers)], prepare=False
+        )
+        found = Counter(numbers[key] for (key,) in rows)
+        return max((number + 1 for number in found if found[number] == len(FIRMS)), default=0)
 
     def seconds_behind(self):
         """The age of the newest executions that are in the book."""
