@@ -3,7 +3,7 @@ rule_files: [alerts.yml]
 evaluation_interval: 1m
 
 tests:
-  # BRCH's gap heals by itself.
+  # BRCH's gap is filled by a late message.
   - interval: 1m
     input_series:
       - {series: 'breakdesk_open_gaps{product="equity", firm="ALDR"}', values: 0 1x10}

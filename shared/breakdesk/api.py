@@ -75,7 +75,7 @@ def read_executions(*files: str | Path, profile: str | Path | None = None) -> tu
 
 
 class Book:
-    """Folds OCS's messages, given in any order and as often as you like, into rows."""
+    """Turns OCS's messages, given in any order and as often as you like, into rows."""
 
     def __init__(self, firms: Firms | None = None) -> None:
         self._book = new_book(firms)

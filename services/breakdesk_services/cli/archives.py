@@ -78,7 +78,7 @@ def load_archive(settings: Settings, files: Iterable[Path], firms: Firms, report
 
 
 def _refuse_unless_empty(settings: Settings, topics: Topics) -> None:
-    """Otherwise old days would be folded after newer ones, and a second load would be archived twice."""
+    """Otherwise old days would be applied after newer ones, and a second load would be archived twice."""
     with kafka_errors(), closing(new_consumer(settings)) as consumer:
         ends = consumer.end_offsets([TopicPartition(topics.raw, number) for number in range(topics.partitions)])
     if any(ends.values()):

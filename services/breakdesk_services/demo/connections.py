@@ -38,7 +38,7 @@ _CATCH_UP_SECONDS = 180
 
 class Connection(Protocol):
     publisher: Publisher
-    """For the desk's acts, and for records that do not come by MQ."""
+    """For the desk's actions, and for records that do not come by MQ."""
 
     def deliver(self, messages: list[Sent]) -> None:
         """Sends OCS's messages on their way to the book."""

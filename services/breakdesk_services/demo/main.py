@@ -72,7 +72,7 @@ def run_demo(folder: Path, port: int, live: bool, start: datetime | None) -> Non
         exchange = Exchange(Simulator(plan), FIRM, connection, folder)
         state = AppState(db, options, connection.publisher, exchange.clock)
         token = _play_history(state, exchange, connection, start)
-        if live:  # the bridge drops an act that is late by the real clock, so the desk must follow that one
+        if live:  # the bridge drops an action that is late by the real clock, so the desk must follow that one
             state = AppState(db, replace(options, any_hour=True), connection.publisher)
         state.login_links[key := secrets.token_urlsafe(24)] = colleagues.NEWCOMER.name
 

@@ -1,1 +1,1 @@
-"""The processor: folds `raw` into trades and sequences, and publishes them."""
+"""The processor: applies the records of `raw` to trades and sequences, and publishes them."""

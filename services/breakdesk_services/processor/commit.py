@@ -53,7 +53,7 @@ class Owner:
     async def process(self, records: list[ConsumerRecord]) -> Batch:
         topics, partition, end = self.topics, self.partition, records[-1].offset + 1
 
-        # 1. Fold.
+        # 1. Apply the messages to their trades.
         batch = Batch(partition, records)
 
         # 2. Publish, all or nothing. After a crash, skip what was published already.

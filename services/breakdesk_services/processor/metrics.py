@@ -16,12 +16,12 @@ UNREADABLE = Counter("breakdesk_unreadable", "Records of raw that went to the un
 REJECTIONS = Counter(
     "breakdesk_rejections", "Rejections, and whether the guide says to call OCS.", ["code", "call_ocs"]
 )
-EVENTS = Counter("breakdesk_events", "Transitions published.", ["kind"])
+EVENTS = Counter("breakdesk_events", "Events published.", ["kind"])
 PRUNED = Counter("breakdesk_processor_pruned_trades", "Closed trades that left the tables.")
 RECOVERED = Counter("breakdesk_processor_recovered_records", "Changelog records read to bring the tables up to date.")
 TRADES = Gauge("breakdesk_processor_trades", "Trades in this processor's tables.")
 LAG = Gauge("breakdesk_processor_lag_records", "Records of raw that wait for this processor.", ["partition"])
-BATCH_SECONDS = Histogram("breakdesk_processor_batch_seconds", "From folding a batch to committing its offset.")
+BATCH_SECONDS = Histogram("breakdesk_processor_batch_seconds", "From applying a batch to committing its offset.")
 PUT_TO_PUBLISH = Histogram(
     "breakdesk_processor_put_to_commit_seconds",
     "From the put on MQ to the commit, for the oldest message of each batch.",

@@ -95,7 +95,7 @@ class Recovery:
         if self._has_nulls:
             disk.delete_prefix(_NULLS)
         partition.keep_numbers(book.sequences())
-        partition.save(keep_open_trades=False)  # to tell which are open, it would have to fold them all
+        partition.save(keep_open_trades=False)  # finding the open ones would mean computing every trade's rows
 
     def _restore_states(self, retention_days: int) -> None:
         partition, book, disk = self.partition, self.partition.book, self.partition.disk

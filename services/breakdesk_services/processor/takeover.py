@@ -1,4 +1,4 @@
-"""Takes over partitions that faust has recovered: fences their last owners, and proves the tables whole."""
+"""Takes over partitions that faust has recovered: shuts out their last owners, and checks that no state is missing."""
 
 import asyncio
 from collections.abc import Callable

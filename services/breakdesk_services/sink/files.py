@@ -109,7 +109,7 @@ class Files:
     def freeze(self, copies: list[tuple[str, str]], gaps_then: list[Gap]) -> None:
         """Each copy is a session and a firm, and no firm means every firm. `gaps_then` were open when it was listed.
 
-        A gap that has healed since then still counts: the trades that healed it may not have been read yet.
+        A gap that has been filled since then still counts: the trades that filled it may not have been read yet.
         """
         first_whole_session = self._first_whole_session()
         with self._store.transaction(write=False):

@@ -90,7 +90,7 @@ def _rows(store: Store, today: date) -> Iterator[Metric]:
             compared[product, firm] += number * (status not in OPEN_STATUSES)
     value = zeros | {book: cents / 100 for book, cents in store.totals.open_cents().items()}
     yield gauge("open_rows", "Open rows.", labels, rows)
-    yield gauge("open_value_dollars", "Their exposure.", labels, value)
+    yield gauge("open_value_dollars", "The exposure of the open rows.", labels, value)
     yield gauge("open_rows_by_age", "Open rows by business days since the trade.", [*labels[:2], "age"], ages)
     ratios = {book: compared[book] / sides[book] for book in sides}
     yield gauge(
@@ -110,8 +110,8 @@ def _sequences(store: Store, today: date) -> Iterator[Metric]:
     missing = dict.fromkeys(gaps, 0.0)
     for gap in store.gaps():
         missing[gap.product, gap.firm] += gap.last - gap.first + 1
-    yield gauge("open_gaps", "Gaps that have neither healed nor been written off.", labels, gaps)
-    yield gauge("missing_messages", "The messages in them.", labels, missing)
+    yield gauge("open_gaps", "Gaps that have been neither filled nor written off.", labels, gaps)
+    yield gauge("missing_messages", "Messages missing in open gaps.", labels, missing)
     rejected = store.totals.rejections_with(today, ACTION, Action.FIRM_ASKS_RESEND.value)
     refused = dict.fromkeys(gaps, 0) | {book: number for book, number in rejected.items() if book[0] in FILE_NAMES}
     yield gauge("refused_resends", "Resend requests that OCS rejected in the latest session.", labels, refused)

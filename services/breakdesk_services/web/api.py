@@ -191,7 +191,7 @@ def latest_acts(request: HttpRequest) -> list[Act]:
 
 @read("/acts/{reference:str}")
 def act(request: HttpRequest, reference: FromPath[str]) -> Act:
-    """One act, with its outcome so far."""
+    """One action, with its outcome so far."""
     with authenticate(request) as context:
         return workflow.act_for(context, reference)
 
@@ -205,21 +205,21 @@ def ask(request: HttpRequest, data: JSONBody[ActRequest]) -> Act:
 
 @write("/acts/{reference:str}/approve")
 def approve(request: HttpRequest, reference: FromPath[str]) -> Act:
-    """Approves another person's act, and sends it."""
+    """Approves another person's action, and sends it."""
     with authenticate(request) as context:
         return workflow.approve(context, reference)
 
 
 @write("/acts/{reference:str}/decline")
 def decline(request: HttpRequest, reference: FromPath[str]) -> Act:
-    """Declines an act that awaits approval, or withdraws your own."""
+    """Declines an action that awaits approval, or withdraws your own."""
     with authenticate(request) as context:
         return workflow.decline(context, reference)
 
 
 @write("/acts/{reference:str}/check")
 def check(request: HttpRequest, reference: FromPath[str], data: JSONBody[bodies.CheckBody]) -> Act:
-    """Records what OCS said of an act whose outcome is unknown, which then needs no more attention."""
+    """Records what OCS said of an action whose outcome is unknown, which then needs no more attention."""
     with authenticate(request) as context:
         return workflow.mark_checked(context, reference, data.comment)
 

@@ -1,4 +1,4 @@
-"""What the desk tells Prometheus: the disputes, the days that wait for a signature, and the acts that need a person."""
+"""What the desk tells Prometheus: the disputes, the unsigned days, and the actions that need a person."""
 
 import logging
 from collections import Counter
@@ -46,9 +46,9 @@ def _disputes(context: RequestContext) -> Iterator[Metric]:
         late = zeros | worklist.stored.tally(worklist.query(BreakFilter(settles="past")), *labels)
     yield gauge("disputes", "Open disputes.", labels, {book: tally.number for book, tally in every.items()})
     amounts = {book: float(tally.amount) for book, tally in every.items()}
-    yield gauge("disputes_at_stake_dollars", "The money at stake in them, counted once.", labels, amounts)
+    yield gauge("disputes_at_stake_dollars", "The money at stake in open disputes, counted once.", labels, amounts)
     numbers = {book: tally.number for book, tally in late.items()}
-    yield gauge("disputes_past_settlement", "Those whose settlement date has passed.", labels, numbers)
+    yield gauge("disputes_past_settlement", "Open disputes whose settlement date has passed.", labels, numbers)
 
 
 def _days(context: RequestContext) -> Iterator[Metric]:
@@ -65,8 +65,8 @@ def _acts(context: RequestContext) -> Iterator[Metric]:
     waiting = acts_in(context.journal, ActState.TO_APPROVE)
     unknown = [act for act in acts_in(context.journal, ActState.UNKNOWN) if not act.checked]
     numbers = zeros | Counter((act.firm,) for act in waiting)
-    yield gauge("acts_awaiting_approval", "Acts that wait for a second person.", ["firm"], numbers)
+    yield gauge("acts_awaiting_approval", "Actions that wait for a second person.", ["firm"], numbers)
     waits = zeros | {(act.firm,): (context.now - act.at).total_seconds() for act in reversed(waiting)}
-    yield gauge("approval_wait_seconds", "How long the oldest of them has waited.", ["firm"], waits)
+    yield gauge("approval_wait_seconds", "How long the oldest action has waited for approval.", ["firm"], waits)
     numbers = zeros | Counter((act.firm,) for act in unknown)
-    yield gauge("acts_outcome_unknown", "Acts that OCS never answered, and nobody has checked.", ["firm"], numbers)
+    yield gauge("acts_outcome_unknown", "Actions that OCS never answered, and nobody has checked.", ["firm"], numbers)

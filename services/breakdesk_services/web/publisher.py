@@ -1,4 +1,4 @@
-"""Publishes to Kafka: acts to the `outbound` topic, and adoptions and write-offs to `raw`."""
+"""Publishes to Kafka: actions to the `outbound` topic, and adoptions and write-offs to `raw`."""
 
 import logging
 from collections.abc import Iterable
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class KafkaPublisher:
-    """Connects anew for each act. Acts are rare, and this lets the desk start and be read without a broker."""
+    """Connects anew for each action. Actions are rare, and this lets the desk start and be read without a broker."""
 
     settings: Settings
 

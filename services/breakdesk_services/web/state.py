@@ -93,7 +93,7 @@ class AppState:
 
     @contextmanager
     def refreshing(self) -> Iterator[None]:
-        """Runs a thread that keeps the disputes and the acts up to date."""
+        """Runs a thread that keeps the disputes and the actions up to date."""
         self.refresh()
         done = threading.Event()
         thread = threading.Thread(target=self._refresh_until, args=(done,), name="refresh", daemon=True)

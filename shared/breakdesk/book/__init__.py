@@ -1,1 +1,1 @@
-"""The book: each trade's rows, folded from the set of its messages."""
+"""The book: each trade's rows, computed from the set of its messages."""

@@ -66,7 +66,7 @@ class Book:
         before, order = self.trades[key], entry.order()
         entries = before.entries
         if entry in entries[bisect_left(entries, order, key=order_of) : bisect_right(entries, order, key=order_of)]:
-            self.trades[key] = before  # so that a stored trade is saved again, with its rows as this release folds them
+            self.trades[key] = before  # so that a stored trade is saved again, with the rows that this release gives it
             return Change(Outcome.REPEAT, key, entry, before, before)
         after = self.trades[key] = before.with_entry(entry)
         return Change(Outcome.APPLIED, key, entry, before, after)

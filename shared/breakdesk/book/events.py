@@ -41,7 +41,7 @@ class Change(msgspec.Struct, frozen=True, gc=False):
     """The copy that stood until now, if the entry is a better copy of it."""
 
     def fold(self) -> Rows:
-        """The rows after the change. If a trade's changes are folded in their order, each applies only its entry."""
+        """The rows after the change. Called on a trade's changes in order, each call applies only one entry."""
         before, after = self.before, self.after
         if len(after.entries) == len(before.entries) + 1 and after.entries[-1] is self.entry:
             after.continue_from(before)

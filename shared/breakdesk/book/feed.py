@@ -129,7 +129,7 @@ class Feed(Protocol):
     """A source of trades. Each book has one instance of each feed.
 
     The feed recognises its files and gives each record the key of its trade. Its entry types say how entries are
-    ordered and folded, and its row types how a row is shown. The methods that have a body here are optional.
+    ordered and applied, and its row types how a row is shown. The methods that have a body here are optional.
     """
 
     kinds: ClassVar[tuple[str, ...]]

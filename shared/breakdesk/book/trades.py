@@ -1,4 +1,4 @@
-"""A trade is the set of its entries. Its rows come from applying the entries in order, which we call folding."""
+"""A trade is the set of its entries. Its rows come from applying the entries in order, which `fold` does."""
 
 from bisect import bisect_right
 from collections.abc import Iterable
@@ -136,7 +136,7 @@ class Trade(msgspec.Struct, gc=False):
         self._folded = earlier._folded
 
     def with_entry(self, entry: Entry) -> "Trade":
-        """An entry that comes in order keeps the current rows. A late one makes the trade fold again."""
+        """An entry that comes in order keeps the current rows. After a late one, all are applied again."""
         entries = self.entries
         if not entries or entries[-1].order() <= entry.order():
             return Trade((*entries, entry), self._folded)

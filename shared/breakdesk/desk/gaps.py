@@ -55,7 +55,7 @@ def write_off(context: RequestContext, subject: str, messages: int, reason: str,
     context.user.must_be(Role.APPROVER, firm_of(subject))
     reason, found = checked_text("reason", reason), gaps_named(context, subject)
     if found is None:
-        raise NotFound(f"there are no gaps {subject}; they may have healed")
+        raise NotFound(f"there are no gaps {subject}; the messages may have arrived")
     if found.messages != messages:
         raise Refused(f"{found.messages:,} messages are missing now, not {messages:,}; look again")
     if version not in ("", found.version):

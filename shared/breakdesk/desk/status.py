@@ -24,7 +24,7 @@ class Status(msgspec.Struct, frozen=True):
     missing_messages: int
     to_approve: int
     acts_needing_attention: int
-    """Acts to approve, unknown outcomes that nobody has checked, and each "accept theirs" that is half done."""
+    """Actions to approve, unknown outcomes that nobody has checked, and each "accept theirs" that is half done."""
     revision: str
     """Changes when anything on the desk does."""
     tie_out_breaks: int

@@ -155,7 +155,7 @@ def remove_user(journal: Journal, name: str, by: str, now: datetime) -> None:
 
 
 def withdraw_unauthorized_acts(journal: Journal, by: str, now: datetime) -> None:
-    """Withdraws the waiting acts of users who have lost the role or the firm. Call it inside a transaction."""
+    """Withdraws the waiting actions of users who have lost the role or the firm. Call it inside a transaction."""
     users = {user.name: user for user in all_users(journal)}
     for act in records.acts_in(journal, ActState.TO_APPROVE):
         if act.by not in users or not users[act.by].works_for(act.firm):

@@ -63,7 +63,7 @@ def private_details(stamp: Detail) -> Fields:
 
 
 def refusal_fields(row: Detail) -> Fields:
-    """The mark of a DK, or of a rejected alert."""
+    """The code for a DK, or for a rejected alert."""
     sections = SECTIONS[row.system_id]
     return {sections.indicator: sections.refuse}
 

@@ -31,7 +31,7 @@ class Side(msgspec.Struct, gc=False):
     entered: date
     state: SideState = SideState.OPEN
     refused: bool = False
-    """A contra has DK'd it. No message takes the mark off the submitter's row."""
+    """A contra has DK'd it. No message clears the DK on the submitter's row."""
     advisory_refused: bool = False
     """The current contra has DK'd it. A change of contra clears this."""
 

@@ -1,4 +1,4 @@
-"""The desk's acts. Each is stored as a JSON document, beside the columns that it is searched by."""
+"""The desk's actions. Each is stored as a JSON document, beside the columns that it is searched by."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
@@ -36,7 +36,7 @@ class Acts(Repository):
         return [document for (document,) in self.database.execute_prepared(_ON_SUBJECT, subject=subject)]
 
     def latest_on(self, subjects: Iterable[str]) -> dict[str, str]:
-        """By subject, for those that have an act."""
+        """By subject, for those that have an action."""
         query = select(acts.c.subject, acts.c.act).order_by(acts.c.number)
         parts = among(acts.c.subject, subjects)
         return {subject: document for part in parts for subject, document in self.database.rows(query.where(part))}
@@ -74,7 +74,7 @@ class Acts(Repository):
     def _is_failed_half(self) -> Condition:
         """The delete of an "accept theirs" that left our side open beside the stamped trade.
 
-        Its stamp is the act with the number before its own.
+        Its stamp is the action with the number before its own.
         """
         stamp, field = acts.alias(), self.database.json_field
         is_its_stamp = (

@@ -1,4 +1,4 @@
-"""The desk's repositories: users, logins, the audit trail, owners, form defaults and acts."""
+"""The desk's repositories: users, logins, the audit trail, owners, form defaults and actions."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager

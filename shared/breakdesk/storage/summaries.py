@@ -1,4 +1,4 @@
-"""What is stored beside a trade's entries, so that neither book.csv nor a search has to fold them."""
+"""What is stored beside a trade's entries, so that neither book.csv nor a search has to apply them."""
 
 import msgspec
 

@@ -16,7 +16,7 @@ class Schema(NamedTuple):
 
 BOOK = Schema("book", 0x42524B44, 2, MetaData())  # "BRKD"
 DESK = Schema("desk", 0x4252444B, 4, MetaData())  # "BRDK"
-"""Kept apart from the book, so that users, acts and the audit trail survive a rebuild of it."""
+"""Kept apart from the book, so that users, actions and the audit trail survive a rebuild of it."""
 
 # Keys are searched by range, so PostgreSQL must sort text by its bytes, as SQLite does.
 TEXT = Text().with_variant(Text(collation="C"), "postgresql")

@@ -310,7 +310,7 @@ def _text_lines(source: Source, search: _HeaderSearch, reject: Callable[[int, st
             row_lines.append(text)
             yield text
 
-    # An unclosed quote would swallow the rest of the file in silence, but then it swallows this mark too.
+    # An unclosed quote would swallow the rest of the file in silence, but then it swallows this end marker too.
     reader = csv.reader(chain(bounded(), [_END_MARK]), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:

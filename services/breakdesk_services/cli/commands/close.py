@@ -21,16 +21,16 @@ from breakdesk_services.runtime.settings import SettingGroup, Settings
 from breakdesk_services.web.publisher import publisher_for
 
 
-@click.command("close", short_help="Hold a day against the evening files, and sign it off.")
+@click.command("close", short_help="Compare a day with the evening files, and sign it off.")
 @inputs.db_option
 @click.option("--evening", type=inputs.FOLDER, metavar="DIR", help="Where OCS's evening files arrive.")
 @click.option("--session", type=inputs.DATE, help="The day to close.  [default: the latest that has ended]")
 @click.option("--firm", "only", multiple=True, help="Only this firm; repeat for more.")
-@click.option("--adopt", is_flag=True, help="Make the exchange's rows ours, as of that Good Night.")
-@click.option("--insist", is_flag=True, help="Adopt though it closes many rows, or the file is old.")
+@click.option("--adopt", is_flag=True, help="Replace our open rows with the exchange's, as of Good Night.")
+@click.option("--insist", is_flag=True, help="Adopt even if that closes many rows, or the file is old.")
 @click.option("--undo", is_flag=True, help="Take back each firm's last adoption of that day.")
 @click.option("--sign-off", is_flag=True, help="Sign the day off.")
-@click.option("--comment", default="", help="Goes with the signature. Needed if the day does not agree.")
+@click.option("--comment", default="", help="A comment on the sign-off. Needed if the day does not agree.")
 @click.option("--user", help="Who adopts, undoes or signs; the password is asked for. Or set BREAKDESK_TOKEN.")
 @inputs.json_option
 @reference.firms_option
@@ -54,7 +54,7 @@ def command(
     code_page: str,
     settings: Settings,
 ) -> int:
-    """Hold the book at Good Night against the exchange's evening files; adopt their rows; sign off."""
+    """Compare the book at Good Night with the exchange's evening files, adopt their rows, or sign the day off."""
     if undo and (adopt or sign_off):
         raise Refused("--undo goes with neither --adopt nor --sign-off")
     options = DeskOptions(reference.load_firms(firms), reference.load_securities(securities), evening, code_page)

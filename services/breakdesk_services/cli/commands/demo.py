@@ -11,9 +11,11 @@ from breakdesk_services.cli import inputs
 
 
 @click.command("demo", short_help="Try the desk, with an exchange that answers.")
-@click.option("--port", type=click.IntRange(0, 65535), default=8080, show_default=True, metavar="N", help="0 is any.")
+@click.option(
+    "--port", type=click.IntRange(0, 65535), default=8080, show_default=True, metavar="N", help="0 picks a free port."
+)
 @click.option("--out", type=inputs.FOLDER, metavar="DIR", help="Keep its files here.  [default: a temporary folder]")
-@click.option("--live", is_flag=True, help="Go through the throwaway brokers of deploy/with-brokers.")
+@click.option("--live", is_flag=True, help="Use the temporary brokers of deploy/with-brokers.")
 @click.option(
     "--at",
     type=click.DateTime(["%Y-%m-%dT%H:%M"]),

@@ -22,11 +22,25 @@ def _matching(pattern: str, expected: str) -> Callable[[click.Context, click.Par
 
 @click.command("desk")
 @inputs.db_option
-@click.option("--port", type=click.IntRange(0, 65535), default=8080, show_default=True, metavar="N", help="0 is any.")
-@click.option("--host", default="127.0.0.1", show_default=True, help="Any but loopback needs users.")
-@click.option("--allow-host", multiple=True, metavar="NAME", help="A name for it, which needs users; repeat for more.")
+@click.option(
+    "--port", type=click.IntRange(0, 65535), default=8080, show_default=True, metavar="N", help="0 picks a free port."
+)
+@click.option(
+    "--host",
+    default="127.0.0.1",
+    show_default=True,
+    help="The address to listen on. Any but loopback needs users or single sign-on.",
+)
+@click.option(
+    "--allow-host",
+    multiple=True,
+    metavar="NAME",
+    help="A host name by which browsers reach the desk; repeat for more. It needs users or single sign-on.",
+)
 @click.option("--tls-certificate", type=inputs.FILE, metavar="PEM", help="Serve HTTPS with this certificate.")
-@click.option("--tls-key", type=inputs.FILE, metavar="PEM", help="Its key, unless the certificate's file holds that.")
+@click.option(
+    "--tls-key", type=inputs.FILE, metavar="PEM", help="The private key, if it is not in the certificate's file."
+)
 @click.option("--evening", type=inputs.FOLDER, metavar="DIR", help="Where the evening files arrive.")
 @click.option(
     "--approval-above",
@@ -34,14 +48,14 @@ def _matching(pattern: str, expected: str) -> Callable[[click.Context, click.Par
     show_default=True,
     metavar="DOLLARS",
     callback=_matching(r"[0-9]{1,15}(\.[0-9]{1,2})?", "an amount such as 250000"),
-    help="A second person approves an action on more than this.",
+    help="A second person must approve an action on a trade worth more than this.",
 )
 @click.option(
     "--sequence-prefix",
     default="BD",
     show_default=True,
     callback=_matching("[A-Z0-9]{1,4}", "one to four capital letters or digits"),
-    help="Begins our firm sequences. Choose one that no other system of the firm uses.",
+    help="The start of each action's firm sequence. Choose one that no other system of the firm uses.",
 )
 @reference.firms_option
 @reference.securities_option

@@ -23,7 +23,7 @@ _firm_option = click.option(
     required=True,
     metavar="FIRM",
     callback=lambda context, option, value: checked_firm(value.upper()),
-    help="Whose executions they are, by the name that the book gives the firm.",
+    help="The firm whose executions these are, as the book names it.",
 )
 _profile_option = inputs.profile_option(own=TABLE_OPTIONS)
 
@@ -57,7 +57,11 @@ def publish_files(files: tuple[str, ...], firm: str, profile: Profile, settings:
 @click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @_firm_option
 @_profile_option
-@click.option("--state", type=inputs.FILE, help="Lists what has been published.  [default: FOLDER/.published.json]")
+@click.option(
+    "--state",
+    type=inputs.FILE,
+    help="Where to keep the list of files already published.  [default: FOLDER/.published.json]",
+)
 @with_settings(KAFKA, SERVICE)
 def watch(folder: Path, firm: str, profile: Profile, state: Path | None, settings: Settings) -> None:
     """Publish each file that lands in FOLDER, once it has stopped growing."""

@@ -18,7 +18,7 @@ from breakdesk_services.cli.console import Findings, counted, echo_json
 @reference.firms_option
 @inputs.code_page_option
 def command(ours: str, theirs: str, as_json: bool, firms: Path | None, code_page: str) -> int:
-    """Hold our 400-byte file against the exchange's evening file."""
+    """Compare our snapshot with the exchange's evening file."""
     findings, known_firms = Findings(), reference.load_firms(firms)
 
     with inputs.opened(ours) as source:

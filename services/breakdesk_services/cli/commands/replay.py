@@ -37,7 +37,7 @@ _MAX_FIRMS_LISTED = 20
 @reference.home_option
 @reference.opening_option
 @click.option("--db", type=inputs.DATABASE, help="A database in which the book lasts from run to run.")
-@click.option("--firm", default="", metavar="FIRM", help="Whose the blotters and FIX logs among the files are.")
+@click.option("--firm", default="", metavar="FIRM", help="The firm whose blotters and FIX logs these are.")
 @inputs.profile_option(table="a blotter", own=TABLE_OPTIONS)
 @inputs.session_option
 @click.option("--shared-sequence", is_flag=True, help="OCS numbers a firm's equities and step-outs together.")

@@ -42,7 +42,7 @@ def _parse_tolerance(context: click.Context, option: click.Parameter, value: str
     raise click.BadParameter(f"{value!r} is not an amount such as 0.005")
 
 
-@click.command("tieout", short_help="Hold what we executed against what the street has.")
+@click.command("tieout", short_help="Compare our executions with another record of them.")
 @click.option("--ours", multiple=True, required=True, metavar="FILE", help="A table or a FIX log; repeat for more.")
 @click.option("--theirs", multiple=True, metavar="FILE", help="A table or a FIX log; repeat for more.")
 @click.option("--db", type=inputs.DATABASE, help="Take theirs from this book, in place of --theirs.")
@@ -87,7 +87,7 @@ def command(
     as_json: bool,
     **table_options: str | None,
 ) -> int:
-    """Hold what we executed against what the street has, and list the breaks by money at stake.
+    """Compare our executions with another record of them, and list the breaks by money at stake.
 
     Each side is a blotter in CSV or xlsx, a FIX drop copy, or NSCC's trade capture output. Theirs can also be a
     firm's sides in the book. `-` is standard input.

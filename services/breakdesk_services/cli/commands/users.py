@@ -23,7 +23,9 @@ if TYPE_CHECKING:
     from breakdesk.storage.journal import Journal
 
 _ROLES = click.Choice([role.value for role in Role])
-_firm_option = click.option("--firm", multiple=True, help="A firm of theirs; repeat for more. `all` is every firm.")
+_firm_option = click.option(
+    "--firm", multiple=True, help="A firm that the user may see; repeat for more. `all` is every firm."
+)
 _name_argument = click.argument("name")
 
 

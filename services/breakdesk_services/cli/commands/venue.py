@@ -350,7 +350,7 @@ def simulate(
 @command.command()
 @click.option("--journal", "path", type=FILE, required=True, help="Keeps all input, so that a restart carries on.")
 @click.option("--earlier-days", type=click.IntRange(1, 20), default=3, help="Business days to play on a first start.")
-@click.option("--messages", type=click.IntRange(100, 100_000), default=1000, help="About how many a day.")
+@click.option("--messages", type=click.IntRange(100, 100_000), default=1000, help="About how many messages a day.")
 @click.option("--reference", type=FOLDER, metavar="DIR", help="Write firms.csv and securities.csv there.")
 @evening_option
 @with_faults

@@ -1,4 +1,4 @@
-"""The form for an act, and the list of acts with those to approve."""
+"""The form for an action, and the list of actions with those to approve."""
 
 import secrets
 from collections.abc import Mapping
@@ -96,7 +96,7 @@ def ask(request: HttpRequest, data: FormData) -> Html:
 
 @read("/acts/{reference:str}")
 def one_act(request: HttpRequest, reference: FromPath[str]) -> Html:
-    """Acts are approved only here, since a list that refreshes could move another act under the pointer."""
+    """Actions are approved only here, since a list that refreshes could move another action under the pointer."""
     with authenticate(request) as context:
         act = workflow.act_for(context, reference)
         halves = records.halves_of(context.journal, act)
@@ -124,7 +124,7 @@ def check(request: HttpRequest, reference: FromPath[str], data: FormData) -> Htm
 
 
 def _result(act: Act) -> str:
-    """What became of the act, which someone else may have decided first."""
+    """What became of the action, which someone else may have decided first."""
     if act.state in (ActState.DECLINED, ActState.NOT_SENT):
         return f"{act.reference} was not sent. {act.outcome}"
     approved = f"approved by {act.approver} and " if act.approver else ""

@@ -1,4 +1,4 @@
-"""Checks an act against the book and other acts, since OCS accepts any add or reversal as a new trade."""
+"""Checks an action against the book and other actions, since OCS accepts any add or reversal as a new trade."""
 
 from collections.abc import Iterator, Sequence
 from hashlib import blake2b
@@ -20,7 +20,7 @@ _CAN_COMPARE = (*ADDS, ActKind.CHANGE, ActKind.STAMP)
 
 
 def check(context: RequestContext, kind: ActKind, firm: str, subject: str, row: Row | None) -> list[str]:
-    """The warnings for an act, whatever its terms. Raises Refused if it must not be sent."""
+    """The warnings for an action, whatever its terms. Raises Refused if it must not be sent."""
     if row is None and kind is not ActKind.ADD:
         raise Invalid(subject=f"a {kind} needs the ID of a row")
     if row and firm and firm != row.firm:
@@ -34,9 +34,10 @@ def check_add(context: RequestContext, row: Row | None, message: str) -> list[st
     It is never refused, since it is the one way to reverse a trade that the book has lost or pruned.
     """
     added = row_added_by(message)
-    if not _mark(added) or (row and _mark(row) == _mark(added)):  # the contra's advisory had the mark already
+    # The contra's advisory may have had the code already.
+    if not _reversal_code(added) or (row and _reversal_code(row) == _reversal_code(added)):
         return []
-    if _mark(added) == "C":
+    if _reversal_code(added) == "C":
         return ["A correction is a new trade. Make sure that the wrong one has been reversed."]
     return [*_typed_reversal(context, added), *_reversals_under_way(context, added)]
 
@@ -53,10 +54,12 @@ def side_to_delete(context: RequestContext, kind: ActKind, theirs: str, ours: st
 
 
 def why_outdated(context: RequestContext, act: Act) -> str:
-    """Why an act that waited for approval must not be sent any more. Empty if it can be."""
+    """Why an action that waited for approval must not be sent any more. Empty if it can be."""
     if not act.version:
         added = row_added_by(act.text)
-        is_new = _mark(added) == "R" and any(words not in act.warnings for words in _typed_reversal(context, added))
+        is_new = _reversal_code(added) == "R" and any(
+            words not in act.warnings for words in _typed_reversal(context, added)
+        )
         return "This trade or its reversals changed while the action waited for approval." if is_new else ""
     row = _row_of(context, act)
     if row is None or version_of(row) != act.version:
@@ -87,7 +90,11 @@ def digest(warnings: Sequence[str]) -> str:
 
 def _check_row(context: RequestContext, kind: ActKind, subject: str, row: Row) -> list[str]:
     if kind not in forms.kinds_for(row):
-        state = "itself a reversal" if kind is ActKind.REVERSAL and _mark(row) == "R" else row.refusal or row.status
+        state = (
+            "itself a reversal"
+            if kind is ActKind.REVERSAL and _reversal_code(row) == "R"
+            else row.refusal or row.status
+        )
         raise Refused(f"Not sent: no {kind} can be sent for this {row.product} row, which is {state}.")
     warnings = list(_earlier_acts(context, kind, subject))
     if kind is ActKind.REVERSAL:
@@ -130,9 +137,9 @@ def _earlier_acts(context: RequestContext, kind: ActKind, subject: str) -> Itera
 
 def _earlier_reversals(alike: list[Row], part: Row) -> Iterator[str]:
     """A reversal does not name its trade, so we can only count the trades and reversals that have these terms."""
-    reversals = [row for row in alike if _mark(row) == "R"]
+    reversals = [row for row in alike if _reversal_code(row) == "R"]
     ours = [row.control_number for row in reversals if row.cua is not Cua.ADVISORY]
-    if len(ours) >= sum(row.cua is Cua.COMPARED and _mark(row) != "R" for row in alike):
+    if len(ours) >= sum(row.cua is Cua.COMPARED and _reversal_code(row) != "R" for row in alike):
         raise Refused(f"Not sent: this trade has a reversal already, {', '.join(ours)}.")
     if ours:
         yield f"A trade with these terms has a reversal already, {', '.join(ours)}. Make sure that it is another trade."
@@ -144,7 +151,7 @@ def _earlier_reversals(alike: list[Row], part: Row) -> Iterator[str]:
 
 def _typed_reversal(context: RequestContext, added: Row) -> list[str]:
     alike = _with_same_terms(context, added)
-    if not any(row.cua is Cua.COMPARED and _mark(row) != "R" for row in alike):
+    if not any(row.cua is Cua.COMPARED and _reversal_code(row) != "R" for row in alike):
         return ["The book has no compared trade with these terms. A reversal has the same terms and side as its trade."]
     try:
         return list(_earlier_reversals(alike, added))
@@ -153,11 +160,11 @@ def _typed_reversal(context: RequestContext, added: Row) -> list[str]:
 
 
 def _reversals_under_way(context: RequestContext, part: Row, besides: str = "") -> Iterator[str]:
-    """The book does not have these yet. `besides` is a row whose own acts have been checked."""
+    """The book does not have these yet. `besides` is a row whose own actions have been checked."""
     for act in _unanswered_acts(context, part.firm):
         if act.kind in ADDS and act.subject != besides:
             added = row_added_by(act.text)
-            if _mark(added) == "R" and _terms(added) == _terms(part):
+            if _reversal_code(added) == "R" and _terms(added) == _terms(part):
                 yield f"{act.by}'s reversal of these terms, {act.reference}, {_progress(act)}."
 
 
@@ -176,7 +183,7 @@ def _against_our_executions(context: RequestContext, kind: ActKind, subject: str
 
 
 def _missing_reversal(alike: list[Row]) -> Iterator[str]:
-    reversals = [row for row in alike if _mark(row) == "R"]
+    reversals = [row for row in alike if _reversal_code(row) == "R"]
     if not reversals:
         yield "This trade has not been reversed. Unless it is, the correction will stand beside it as a second trade."
     elif all(row.is_open for row in reversals):
@@ -232,6 +239,6 @@ def _terms(row: Row) -> tuple[object, ...]:
     return row.product, row.trade_date, row.side, row.symbol, row.price, row.quantity, row.contra
 
 
-def _mark(row: Row) -> str:
+def _reversal_code(row: Row) -> str:
     """`R` for a reversal, `C` for a correction."""
     return str(getattr(row, "reversal", ""))

@@ -1,4 +1,4 @@
-"""Which acts a row offers, and a side's terms as a person types and reads them."""
+"""Which actions a row offers, and a side's terms as a person types and reads them."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -196,7 +196,7 @@ class Fix(NamedTuple):
 
 
 def fixes_for(row: Row, suggestion: Suggestion) -> list[Fix]:
-    """The acts for the row, and for its other side if it has exactly one. The likeliest comes first."""
+    """The actions for the row, and for its other side if it has exactly one. The likeliest comes first."""
     is_pair = suggestion.cause not in (Cause.ALONE, Cause.DUPLICATE, Cause.SPLIT)
     sides = [(row, suggestion.others[0]), (suggestion.others[0], row)] if is_pair else [(row, None)]
     likeliest, fixes = _likeliest(row, suggestion), []
@@ -221,7 +221,7 @@ class Term(msgspec.Struct, frozen=True):
     label: str
     value: str
     was: str | None = None
-    """The row's value, if the act sends another."""
+    """The row's value, if the action sends another."""
 
     def __str__(self) -> str:
         return f"{self.label} {self.value}" + ("" if self.was is None else f" (was {self.was})")
@@ -231,7 +231,7 @@ def terms_sent(act: Act) -> list[Term]:
     """The firm, the product, and every term that the message carries or clears."""
     key, changed = before_and_after(act.text)
     before, after = form_of(key), form_of(changed)
-    # Acts stored before `was` existed have the old values only in the key section of their message.
+    # Actions stored before `was` existed have the old values only in the key section of their message.
     was = {name: value for name, value in before.items() if value and value != after[name]} | act.was
     terms = [Term("Firm", act.firm), Term("Product", act.product)]
     if key.control_number:
@@ -249,5 +249,5 @@ def in_full(act: Act) -> str:
 
 
 def warnings_of(act: Act) -> list[str]:
-    """The act's warnings as sentences. One about a field is stored as a phrase that begins with the field's name."""
+    """The action's warnings as sentences. One about a field is stored as a phrase that begins with the field's name."""
     return [warning if warning.endswith(".") else f"The {warning}." for warning in act.warnings]

@@ -1,4 +1,4 @@
-"""Builds the 300-byte message for an act, from the row and what the user typed."""
+"""Builds the 300-byte message for an action, from the row and what the user typed."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -36,7 +36,7 @@ from breakdesk.feeds.ocs.snapshots import row_of_record
 from breakdesk.feeds.ocs.trades import StepOut
 from breakdesk.findings import BadRecord
 
-# The fields that the user may type for each kind of act. The others come from the row.
+# The fields that the user may type for each kind of action. The others come from the row.
 _TYPED = {
     ActKind.STAMP: ("entering_firm", "account_type"),
     ActKind.DK: (),
@@ -73,7 +73,7 @@ def net_money_field(context: RequestContext, kind: ActKind, row: Row | None) -> 
 
 
 def initial_form(context: RequestContext, kind: ActKind, row: Row, other: Row | None = None) -> dict[str, str]:
-    """The row's terms with the firm's defaults. `other` is its likely other side, if the act is to agree with it."""
+    """The row's terms with the firm's defaults. `other` is its likely other side, if the action is to agree with it."""
     form = form_of(row)
     if kind is ActKind.CHANGE:
         kept = (*OWN_DETAILS, "trade_date", "execution_time")

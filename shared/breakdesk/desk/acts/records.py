@@ -1,4 +1,4 @@
-"""An act as it is stored, its states, and the ways to look acts up."""
+"""An action as it is stored, its states, and the ways to look actions up."""
 
 from __future__ import annotations
 
@@ -59,12 +59,12 @@ class Act(msgspec.Struct, frozen=True, kw_only=True):
     subject: str
     """The ID of the row acted on. An add that has none gets `act/` and its reference."""
     version: str
-    """The version of that row when the act was requested."""
+    """The version of that row when the action was requested."""
     summary: str
     amount: Decimal
     text: str
     was: dict[str, str] = {}
-    """The row's value of each term for which the act sends another."""
+    """The row's value of each term for which the action sends another."""
     warnings: tuple[str, ...] = ()
     by: str
     at: datetime
@@ -72,7 +72,7 @@ class Act(msgspec.Struct, frozen=True, kw_only=True):
     approver: str = ""
     not_after: datetime | None = None
     heard_up_to: tuple[str, int] = ("", 0)
-    """The session and position of the firm's last message when the act was sent. The answer comes after it."""
+    """The session and position of the firm's last message when the action was sent. The answer comes after it."""
     outcome: str = ""
     """What became of it, in a sentence."""
     trade: str = ""
@@ -80,11 +80,11 @@ class Act(msgspec.Struct, frozen=True, kw_only=True):
     checked: str = ""
     """Who asked OCS about an unknown outcome, and what they learnt."""
     other_half: str = ""
-    """On each act of an "accept theirs", the reference of the other."""
+    """On each action of an "accept theirs", the reference of the other."""
 
 
 class ActFilter(msgspec.Struct, frozen=True, omit_defaults=True):
-    """The URL parameters of the list of acts."""
+    """The URL parameters of the list of actions."""
 
     q: Annotated[str, Meta(max_length=200, description="Words, each in its terms, row, outcome or firm sequence.")] = ""
     firm: str = ""
@@ -97,7 +97,7 @@ class ActFilter(msgspec.Struct, frozen=True, omit_defaults=True):
 
 class ActPage(msgspec.Struct, frozen=True):
     needing_attention: list[Act]
-    """Oldest first, and all on the first page, so that newer acts cannot hide them."""
+    """Oldest first, and all on the first page, so that newer actions cannot hide them."""
     others: list[Act]
     """Newest first."""
     total: int
@@ -117,7 +117,7 @@ def save(journal: Journal, act: Act) -> None:
 
 
 def move(journal: Journal, act: Act, state: ActState, by: str, now: datetime, **changes: Any) -> Act:
-    """Changes the act's state, and records that in the audit trail. Call it inside a transaction."""
+    """Changes the action's state, and records that in the audit trail. Call it inside a transaction."""
     act = msgspec.structs.replace(act, state=state, **changes)
     save(journal, act)
     what = "sent" if state is ActState.PENDING else state
@@ -149,7 +149,7 @@ def act_with_once(journal: Journal, once: str) -> Act | None:
 
 
 def halves_of(journal: Journal, act: Act) -> list[Act]:
-    """The act alone, or the stamp and then the delete of an "accept theirs"."""
+    """The action alone, or the stamp and then the delete of an "accept theirs"."""
     other = act_named(journal, act.other_half) if act.other_half else None
     return sorted(filter(None, (act, other)), key=lambda one: one.kind is ActKind.DELETE)
 

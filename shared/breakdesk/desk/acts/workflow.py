@@ -1,4 +1,4 @@
-"""An act's life: it is requested, approved, sent once before the cut-off, and answered by OCS."""
+"""An action's life: it is requested, approved, sent once before the cut-off, and answered by OCS."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -51,7 +51,7 @@ class ActRequest(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 def ask(context: RequestContext, asked: ActRequest) -> Act:
-    """Asking again with the same `once` returns the first act, and sends nothing."""
+    """Asking again with the same `once` returns the first action, and sends nothing."""
     journal, once = context.journal, f"{context.user.name} {asked.once}"
     with journal.transaction():
         if earlier := records.act_with_once(journal, once):
@@ -86,7 +86,7 @@ def ask(context: RequestContext, asked: ActRequest) -> Act:
 
 
 def warnings_for(context: RequestContext, asked: ActRequest, row: Row | None) -> list[str]:
-    """What the form shows before the act is sent. Raises Refused if it must not be."""
+    """What the form shows before the action is sent. Raises Refused if it must not be."""
     warnings = checks.check(context, asked.kind, asked.firm, asked.subject, row)
     if asked.kind is not ActKind.ADD:
         return warnings
@@ -99,13 +99,13 @@ def warnings_for(context: RequestContext, asked: ActRequest, row: Row | None) ->
 
 
 def approve(context: RequestContext, reference: str) -> Act:
-    """An act that no longer awaits approval is returned as it is, and nothing is sent."""
+    """An action that no longer awaits approval is returned as it is, and nothing is sent."""
     with context.journal.transaction():
         act = act_for(context, reference)
         context.user.must_be(Role.APPROVER, act.firm)
         if act.by == context.user.name:
             raise Forbidden("you asked for this action, so a second person must approve it")
-        # Release 0.1.0 left acts waiting after their requester had lost the right to send them.
+        # Release 0.1.0 left actions waiting after their requester had lost the right to send them.
         withdraw_unauthorized_acts(context.journal, context.user.name, context.now)
         act = act_for(context, reference)
         if act.state is not ActState.TO_APPROVE:
@@ -121,7 +121,7 @@ def approve(context: RequestContext, reference: str) -> Act:
 
 
 def decline(context: RequestContext, reference: str) -> Act:
-    """An approver declines the act, or its requester withdraws it."""
+    """An approver declines the action, or its requester withdraws it."""
     with context.journal.transaction():
         act, name = act_for(context, reference), context.user.name
         context.user.must_be(Role.ANALYST if act.by == name else Role.APPROVER, act.firm)
@@ -132,7 +132,7 @@ def decline(context: RequestContext, reference: str) -> Act:
 
 
 def mark_checked(context: RequestContext, reference: str, comment: str) -> Act:
-    """Records that someone asked OCS what became of the act. A late answer is still recorded."""
+    """Records that someone asked OCS what became of the action. A late answer is still recorded."""
     with context.journal.transaction():
         act = act_for(context, reference)
         context.user.must_be(Role.ANALYST, act.firm)
@@ -235,7 +235,7 @@ def _why_delete_is_not_sent(context: RequestContext, stamp: Act, delete: Act, ho
 
 
 def _release(context: RequestContext, act: Act, hours: InputWindow) -> Act:
-    """Marks the act as sent before it is. A crash in between then loses the message, and never sends it twice."""
+    """Marks the action as sent before it is. A crash in between then loses the message, and never sends it twice."""
     not_after = min(filter(None, (context.now + SEND_WITHIN, hours.cut_off)))
     changes = {"not_after": not_after, "heard_up_to": context.store.search.last_place(f"{act.product}/{act.firm}")}
     return records.move(context.journal, act, ActState.PENDING, context.user.name, context.now, **changes)
@@ -257,7 +257,7 @@ def _send(context: RequestContext, act: Act) -> Act:
 
 
 def record_answers(context: RequestContext) -> None:
-    """Records OCS's answer to each act, found by its firm sequence, or that it is overdue. Sends what waited for it."""
+    """Records the answer to each action, found by firm sequence, or that it is overdue. Sends what waited for it."""
     journal, now = context.journal, context.now
     unknown = records.acts_in(journal, ActState.UNKNOWN)
     for act in (

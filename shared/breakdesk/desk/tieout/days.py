@@ -171,7 +171,7 @@ def _store(
 ) -> None:
     stored, firms = context.journal.tie_outs, context.options.firms
     executions = {row: _json(trades) for row, trades in by_row.items()}
-    while True:  # the slow part comes before the lock, which holds up everyone's notes and acts
+    while True:  # the slow part comes before the lock, which holds up everyone's notes and actions
         last_number, around = stored.last_number(), _breaks_around(context, firm, day)
         joined = {one.id: one for one in join_wrong_dates(day, breaks, list(around.values()), firms)}
         replaced = [subject for subject, one in around.items() if joined.get(subject) is not one]

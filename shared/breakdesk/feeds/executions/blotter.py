@@ -302,7 +302,7 @@ def _text(cell: str) -> str:
 
 
 def _text_column(cells: Sequence[str]) -> Sequence[str]:
-    """IDs do not repeat, so the whole column is searched at once for the marks that `_text` looks at."""
+    """IDs do not repeat, so the whole column is searched at once for the characters that `_text` looks at."""
     text = " ".join(cells)
     if any(mark in text for mark in _DAMAGE_MARKS) or max(map(len, cells)) > MAX_TEXT_LENGTH:
         return list(map(_text, cells))

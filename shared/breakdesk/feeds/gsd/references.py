@@ -15,7 +15,7 @@ _SETTING_CONTRA = TYPES_WITH_TERMS | {"03", "24"}
 
 
 class AdvisoryReference(NamedTuple):
-    """A record (type 22 or 06) that gives an advisory a reference. The fold decides if the advisory still has it."""
+    """A record (type 22 or 06) that gives an advisory a reference. A later record may take it away."""
 
     sent_at: datetime
     number: int

@@ -68,7 +68,7 @@ def read_message_key(text: str) -> MessageKey | StatusMessage | None:
 
 
 class _AcceptedMessages:
-    """What one product's accepted messages must hold. The fold relies on it."""
+    """What one product's accepted messages must hold. The code that applies them relies on it."""
 
     def __init__(self, system_id: str) -> None:
         self.layout = layout = DETAIL_LAYOUTS[system_id]
