@@ -1,1 +1,1 @@
-"""The tie-out: our executions against what the street has."""
+"""The tie-out: our executions against another record of them."""

@@ -1,4 +1,4 @@
-"""A firm's sides in OCS's book, as the street's half of a tie-out."""
+"""A firm's sides in OCS's book, as "their" half of a tie-out."""
 
 from collections.abc import Collection, Iterable
 from contextlib import suppress
