@@ -45,6 +45,8 @@ class Trial(NamedTuple):
     slow: str = ""
     """Which of `inside` and `past` take too long for the tests."""
     memory: int = 768 * MB
+    status: int = 2
+    """The exit status past the limit: 2 for a refusal, and 1 for a finding."""
 
 
 class Outcome(NamedTuple):
@@ -77,7 +79,7 @@ def is_as_stated(trial, size, outcome):
         return False
     if size == trial.inside:
         return outcome.status in (0, 1) and trial.refusal not in outcome.errors
-    return outcome.status in (1, 2) and trial.refusal in outcome.errors
+    return outcome.status == trial.status and trial.refusal in outcome.errors
 
 
 def noise(size):
@@ -181,6 +183,11 @@ def entity_bomb(levels):
     entities = b"".join(b'<!ENTITY e%d "%s">' % (n + 1, b"&e%d;" % n * 10) for n in range(levels))
     strings = workbook_parts()[STRINGS].replace(b"<sst", b'<!DOCTYPE sst [<!ENTITY e0 "ha">%s]><sst' % entities)
     return zipped(workbook_parts() | {STRINGS: strings.replace(b"ACME", b"&e%d;" % levels)})
+
+
+def after_a_good_row(old, new):
+    """A table with no readable row at all would be refused."""
+    return HEADER + ROW.replace(b"A1", b"B1") + ROW.replace(old, new)
 
 
 def distinct_trades(count):
@@ -299,17 +306,21 @@ TRIALS = {
     "unreadable FIX messages": Trial(
         lambda count: FILL % b"" + b"\n8=FIX.4.4|9=0|35=8|" * count, 1000, 1001, "over 1,000 trades", LOAD
     ),
-    "quantity": Trial(lambda n: HEADER + ROW.replace(b"100", b"%d" % n), 10**12 - 1, 10**12, "past the limit"),
-    "price": Trial(lambda n: HEADER + ROW.replace(b"41.25", b"%d" % n), 10**9 - 1, 10**9, "past the limit"),
-    "text of an execution": Trial(lambda size: HEADER + ROW.replace(b"A1", b"A" * size), 200, 201, "200 characters"),
+    "quantity": Trial(lambda n: after_a_good_row(b"100", b"%d" % n), 10**12 - 1, 10**12, "past the limit", status=1),
+    "price": Trial(lambda n: after_a_good_row(b"41.25", b"%d" % n), 10**9 - 1, 10**9, "past the limit", status=1),
+    "text of an execution": Trial(
+        lambda size: after_a_good_row(b"A1", b"A" * size), 200, 201, "200 characters", status=1
+    ),
     "FIX message": Trial(lambda size: FILL % (b"x" * (size - len(FILL % b""))), MB, MB + 1, "longer than 1,048,576"),
-    "reports of one execution": Trial(reports_of_one_execution, 1000, 1001, "1,000 times", LOAD),
-    "messages of one trade": Trial(one_trade, 2000, 2001, "2,000 messages", REPLAY),
-    "the same in reverse": Trial(lambda count: one_trade(count, reversed), 2000, 2001, "2,000 messages", REPLAY),
+    "reports of one execution": Trial(reports_of_one_execution, 1000, 1001, "1,000 times", LOAD, status=1),
+    "messages of one trade": Trial(one_trade, 2000, 2001, "2,000 messages", REPLAY, status=1),
+    "the same in reverse": Trial(
+        lambda count: one_trade(count, reversed), 2000, 2001, "2,000 messages", REPLAY, status=1
+    ),
     "GSD segments": Trial(gsd_segments, 8000, 8001, "8,000 segments", GSD_WRITE),
     "GSD line of JSON": Trial(gsd_json_line, 40_000_000, 40_000_001, "over 40,000,000", GSD_WRITE, "inside past"),
     "GSD records out of sequence": Trial(gsd_out_of_sequence, 200, 201, "over 200 records", DECODE),
-    "entries of a GSD trade": Trial(gsd_trade, 10_000, 10_001, "10,000 entries", REPLAY, "inside past"),
+    "entries of a GSD trade": Trial(gsd_trade, 10_000, 10_001, "10,000 entries", REPLAY, "inside past", status=1),
     "days of a specialist file": Trial(specialist_span, 366, 367, "at most a year", SPECIALIST),
     "breaks in a workbook": Trial(
         lambda count: HEADER + b"".join(ROW.replace(b"ACME", b"S%d" % n) for n in range(count - 10)),
