@@ -93,7 +93,8 @@ def _check_parts(file: str, archive: zipfile.ZipFile, packed_bytes: int) -> None
                 bytes_without_row = 0 if b"row>" in more or b"<row " in more else bytes_without_row + len(more)
                 if bytes_without_row >= MAX_ROW_BYTES:
                     raise _too_large(file, f"has a row of over {MAX_ROW_BYTES // _MB} MB, or as much outside its rows")
-                if (rows := rows + more.count(b"</row>")) > MAX_ROWS:  # sooner than openpyxl would get there
+                rows += text[-len(more) - 5 :].count(b"</row>")  # a tag may have begun in the last piece
+                if rows > MAX_ROWS:  # sooner than openpyxl would get there
                     raise _too_large(file, f"has a sheet of over {MAX_ROWS:,} rows")
                 if b"<f" in text and (found := _UNCALCULATED.search(text)):
                     cell = found[1].decode()
