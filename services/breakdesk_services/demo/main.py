@@ -84,14 +84,14 @@ def run_demo(folder: Path, port: int, live: bool, start: datetime | None) -> Non
         serve(state, Address(_HOST, port), Settings(), on_listening)
 
 
-def end_day(folder: Path) -> None:
-    """Asks the demo that runs in the folder to skip to the evening, and waits until it has."""
+def end_day(folder: Path) -> date:
+    """Asks the demo that runs in the folder to skip to the next evening, waits until it has, and returns that day."""
     if _is_running(folder):
         (request := folder / END_DAY_REQUEST).touch()
         while request.exists() and _is_running(folder):
             sleep(0.1)
         if not request.exists():
-            return
+            return date.fromisoformat(max((folder / EVENING).glob("????-??-??")).name)
     raise Refused(f"{folder}: no demo is running here; give the --out of one that is")
 
 

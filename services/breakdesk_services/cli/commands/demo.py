@@ -22,7 +22,7 @@ from breakdesk_services.cli import inputs
     metavar="WHEN",
     help="Start at this New York time, such as 2026-03-05T08:00.  [default: 14:00 on the latest business day]",
 )
-@click.option("--end-day", is_flag=True, help="Make the demo that is running in --out skip to the evening.")
+@click.option("--end-day", is_flag=True, help="Make the demo that is running in --out skip to the next evening.")
 def command(port: int, out: Path | None, live: bool, at: datetime | None, end_day: bool) -> None:
     """Serve the desk for an invented firm, with earlier days, a day in progress, and an exchange that answers.
 
@@ -34,8 +34,8 @@ def command(port: int, out: Path | None, live: bool, at: datetime | None, end_da
     if end_day:
         if not out or live or at:
             raise Refused("--end-day takes the --out of a running demo, and neither --live nor --at")
-        demo.end_day(out)
-        click.echo("The exchange has said Good Night, and its evening files have arrived.")
+        day = demo.end_day(out)
+        click.echo(f"The exchange has said Good Night for {day}, and its evening files have arrived.")
         return
     if at:
         check_business_day(at.date())
