@@ -100,6 +100,8 @@ def test_the_close_command(scene, lost, breakdesk, monkeypatch):
     shown = breakdesk(*close)
     assert (shown.returncode, lost[2] in shown.stdout) == (1, True)
     assert "without a login" in breakdesk(*close, "--adopt").stderr
+    monkeypatch.setenv("BREAKDESK_TOKEN", "TOKEN")
+    assert "BREAKDESK_TOKEN is not a valid token" in breakdesk(*close, "--adopt").stderr
     monkeypatch.setenv("BREAKDESK_TOKEN", scene.tokens["pat"])
     done = breakdesk(*close, "--adopt", "--sign-off", "--json")
     assert done.returncode == 0

@@ -48,5 +48,8 @@ def logged_in(context: RequestContext, name: str | None) -> User:
         password = click.prompt("Password", hide_input=True, err=True)
         return check_password(context.journal, name, password, context.now)
     if token := os.environ.get(TOKEN_VARIABLE):
-        return user_of_secret(context.journal, token, context.now)
+        try:
+            return user_of_secret(context.journal, token, context.now)
+        except NotLoggedIn:
+            raise NotLoggedIn(f"{TOKEN_VARIABLE} is not a valid token for this database") from None
     raise NotLoggedIn(f"nothing can be done without a login: give --user, or set {TOKEN_VARIABLE}")
