@@ -172,3 +172,10 @@ def test_a_trade_date_leaves_the_other_days_out_of_both_sides(breakdesk, tmp_pat
     assert [(one["cause"], one["ours"]) for one in found] == [("only-ours", ["2"])]
     mistyped = breakdesk(*command, "2025-03-09")
     assert (mistyped.returncode, mistyped.stderr) == (2, "breakdesk: --ours has no trade of 2025-03-09\n")
+
+
+def test_a_blotters_abbreviated_headings_are_guessed(breakdesk, tmp_path):
+    blotter = tmp_path / "blotter.csv"
+    blotter.write_text("Trade #,Trade Dt,Settle Dt,B/S,Ticker,Shares,Avg Px\n7,2026-03-05,2026-03-06,Buy,F,100,12\n")
+    starter = breakdesk("tieout", "--ours", blotter, "--theirs", blotter).stdout.splitlines()
+    assert {'execution_id = "Trade #"', 'settlement_date = "Settle Dt"', 'price = "Avg Px"'} <= set(starter)

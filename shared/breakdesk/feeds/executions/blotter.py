@@ -51,11 +51,23 @@ SYNONYMS = {
         "Fill Qty",
         "Volume",
     ],
-    "price": ["Px", "LastPx", "Exec Price", "Fill Price", "Trade Price", "Avg Price", "Unit Price"],
+    "price": [
+        "Px",
+        "LastPx",
+        "Exec Price",
+        "Fill Price",
+        "Trade Price",
+        "Avg Price",
+        "Avg Px",
+        "Exec Px",
+        "Unit Price",
+    ],
     "execution_id": [
         "ExecID",
         "Exec Ref",
         "Trade ID",
+        "Trade No",
+        "Trade #",
         "Fill ID",
         "Trade Ref",
         "Ticket",
@@ -68,7 +80,7 @@ SYNONYMS = {
     "contra": ["Contra Broker", "Counterparty", "Cpty", "Exec Broker", "Executing Broker", "Broker", "MPID"],
     "order_id": ["Order", "Order No", "Order Ref", "ClOrdID"],
     "account": ["Acct", "Account No", "Account Number"],
-    "settlement_date": ["Settle Date", "SD", "S/D", "Settles", "Value Date"],
+    "settlement_date": ["Settle Date", "Settle Dt", "SD", "S/D", "Settles", "Value Date"],
 }
 
 _BUYS = (

@@ -31,7 +31,7 @@ _USUAL_HEADINGS = {
     "execution_time": "Time, Exec Time, Trade Time, Date/Time, Timestamp",
     "buy_sell": "Side, B/S, Action, Trans Code",
     "quantity": "Qty, Shares",
-    "price": "Px, Trade Price, Exec Price, Fill Price",
+    "price": "Px, Trade Price, Exec Price, Fill Price, Avg Price, Avg Px, Exec Px",
     "net_amount": "Net, Net Amt, Net Cash, Net Money, Amount",
     "exchange": "Venue, Market, MIC, Exch, Mkt, Last Mkt",
     "solicited": "Sol/Unsol, Solicited Flag",
