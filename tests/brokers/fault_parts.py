@@ -74,6 +74,7 @@ class Broker(Part):
     def __init__(self, name, network, broker):
         super().__init__(name, network)
         broker.launcher = _IN_ITS_OWN_SESSION
+        broker.java_options += ["-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote"]  # starts sooner
         self.broker, self._start, self._kill, self.frozen = broker, broker.start, broker.kill, broker.frozen
 
     def is_running(self):

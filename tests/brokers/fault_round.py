@@ -24,8 +24,9 @@ FLOWING_SECONDS = 8
 STUCK_SECONDS = 180
 """Longer than the two minutes after which a processor that makes no progress starts over."""
 _SECONDS_BETWEEN_FAULTS = 0, 0.5
-_SHORT_SECONDS, _LONG_SECONDS = (0.3, 3), (7, 9)  # a long fault outlasts the session timeouts
+_SHORT_SECONDS, _LONG_SECONDS = (0.3, 2), (7, 9)  # a long fault outlasts the session timeouts
 _SHARE_OF_LONG = 0.2
+_COSTS = {KILL: 3, FREEZE: 2, CUT_OFF: 2}  # a restart takes the most time, so a quarter of the faults are kills
 _SECONDS_ON_THE_OLD_RELEASE = 15
 
 
@@ -178,14 +179,15 @@ class Round:
                 return
             busy = {name for name, task in self._in_progress.items() if not task.done()}
             busy |= set(NODES) if busy & set(NODES) else set()  # one node at a time, which is what three can bear
-            choices = [(name, kind) for name in parts if name not in busy for kind in (KILL, FREEZE, CUT_OFF)]
+            choices = [(name, kind) for name in parts if name not in busy for kind in _COSTS]
             self.random.shuffle(choices)
             choices.sort(key=struck.__getitem__)
             for name in dict.fromkeys(name for name, _ in choices):
                 if parts[name].is_running():
                     if self.feed.is_flowing and self.feed.seconds_behind() < FLOWING_SECONDS:
-                        struck[choice := next(choice for choice in choices if choice[0] == name)] += 1
-                        self._strike(parts[name], choice[1])
+                        kind = next(kind for one, kind in choices if one == name)
+                        struck[name, kind] += _COSTS[kind]
+                        self._strike(parts[name], kind)
                     break
             time.sleep(self.random.uniform(*_SECONDS_BETWEEN_FAULTS))
 
