@@ -77,6 +77,11 @@ class Round:
         self._day_is_over.set()
         self.wait_for(lambda: working.done() and all(fault.running_again for fault in self.faults), "every part")
         self.wait_for(lambda: self.feed.booked_after(max(fault.ended for fault in self.faults)), "the book")
+        # An action may expire during the faults. This one must arrive, or a dead outbound path would pass the round.
+        last = self.wait_for(lambda: self.analyst.add_trade(self._ended), "the desk to accept an action")
+        self.wait_for(lambda: last["text"] in self.arrivals, "an action to reach MQ after the last fault")
+        self.feed.can_close.set()
+        self.wait_for(lambda: self.feed.has_closed, "the last messages to be sent")
         self._feed_has_ended.set()
         self.wait_for(lambda: sending.done() and len(self.feed.booked_at) == len(self.feed.put_at), "the executions")
         self.say("checking")

@@ -36,6 +36,8 @@ class Feed:
         self.queues = {firm: f"FILLS.{firm}" for firm in FIRMS}
         self.day, self.put_at, self.booked_at = datetime.now(UTC).date(), [], []
         self.is_flowing, self._stack, self._messages, self._seconds = True, stack, messages, seconds
+        self.has_closed, self.can_close = False, threading.Event()
+        """The last tenth of the messages waits for `can_close`, since the desk takes no action once OCS has closed."""
 
     def send(self, ended):
         settings, began, sent = self._stack.settings, time.monotonic(), 0
@@ -53,10 +55,12 @@ class Feed:
                     time.sleep(0.2)
 
         while not ended.wait(_PUT_SECONDS):
-            due = int(len(self._messages) * (time.monotonic() - began) / self._seconds)
-            self.is_flowing = due < len(self._messages)
+            elapsed = (time.monotonic() - began) / self._seconds
+            self.is_flowing = elapsed < 1
+            due = int(len(self._messages) * (1 if self.can_close.is_set() else 0.9 * min(elapsed, 1)))
             put(settings.inbound_queues[0], self._messages[sent:due])
             sent, number = due, len(self.put_at)
+            self.has_closed = sent == len(self._messages)
             self.put_at.append(time.monotonic())
             for queue in self.queues.values():
                 put(queue, [QueueMessage(fill(self.day, f"E{number}", number + 1).encode())])
@@ -101,7 +105,7 @@ class Analyst:
     def __init__(self, port, token, day):
         headers = {"Authorization": f"Bearer {token}"}
         self.http = httpx.Client(base_url=f"http://127.0.0.1:{port}", headers=headers, timeout=90, trust_env=False)
-        self.accepted, self.loaded, self._day = [], [], day
+        self.accepted, self.loaded, self._day, self._tickets = [], [], day, count(1)
         self.can_load = threading.Event()
         """Release 0.1.0 has no tie-out."""
 
@@ -109,19 +113,24 @@ class Analyst:
         for number in count(1):
             if has_gone_home.wait(_ANALYST_SECONDS):
                 return
-            firm = FIRMS[number % 2]
-            terms = _TERMS | {"quantity": str(number), "entering_firm": firm, "account_type": "A"}
-            action = {"once": f"ticket {number}", "kind": "add", "firm": firm, "terms": terms}
-            answer = self._post(ended, "/api/acts", json=action)
-            if answer.is_success:
-                self.accepted.append(answer.json())
-            else:
-                assert _FAIR_REFUSAL.search(answer.text), f"the desk refused an action: {answer.text}"
+            self.add_trade(ended)
             if number % 3 == 0 and self.can_load.is_set():
                 files = {"file": (f"fills-{number}.log", fill(self._day, f"L{number}", number))}
                 answer = self._post(ended, "/tieout/load", data={"firm": "BRCH"}, files=files)
                 assert answer.is_success, f"the desk refused a load: {answer.text}"
                 self.loaded.append((f"L{number}", number))
+
+    def add_trade(self, ended):
+        """Returns the action, or None if the desk had a good reason to refuse it."""
+        firm = FIRMS[(number := next(self._tickets)) % 2]
+        terms = _TERMS | {"quantity": str(number), "entering_firm": firm, "account_type": "A"}
+        action = {"once": f"ticket {number}", "kind": "add", "firm": firm, "terms": terms}
+        answer = self._post(ended, "/api/acts", json=action)
+        if not answer.is_success:
+            assert _FAIR_REFUSAL.search(answer.text), f"the desk refused an action: {answer.text}"
+            return None
+        self.accepted.append(answer.json())
+        return self.accepted[-1]
 
     def _post(self, ended, path, **body):
         while not ended.is_set():
