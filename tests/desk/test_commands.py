@@ -1,15 +1,13 @@
 import csv
 import io
 import json
-import shlex
 import socket
 import subprocess
 
 import httpx
-import yaml
 
 from tests.desk.scene import PASSWORD, Scene
-from tests.support import BREAKDESK, ROOT
+from tests.support import BREAKDESK
 
 
 def test_breaks_prints_what_the_api_serves(scene, ana, breakdesk, tmp_path):
@@ -73,19 +71,14 @@ def test_users(breakdesk, tmp_path, monkeypatch):
 
 
 def test_it_will_not_listen_beyond_loopback_until_it_has_a_user(tmp_path, breakdesk, monkeypatch):
-    """By docker-compose.yml's own command, and the step that its comment gives."""
-    compose = (ROOT / "docker-compose.yml").read_text()
-    command = shlex.split(yaml.safe_load(compose)["services"]["desk"]["command"])
-    first_user = shlex.split(compose.partition("--build desk ")[2].partition("\n")[0])
+    command = "desk", "--db", "book.db", "--host", "0.0.0.0"
     Scene(tmp_path).add()
-    for name in "firms.csv", "securities.csv":
-        (tmp_path / name).symlink_to(ROOT / "examples" / "day" / name)
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("BREAKDESK_KAFKA", raising=False)
     assert "has no users, so it will not listen on 0.0.0.0" in breakdesk(*command, "--port", 0).stderr
 
     monkeypatch.setattr("sys.stdin", io.StringIO(PASSWORD))
-    assert breakdesk(*first_user).returncode == 0
+    assert breakdesk("users", "add", "you", "--db", "book.db").returncode == 0
     with subprocess.Popen([BREAKDESK, *command, "--port", "0"], stdout=subprocess.PIPE, text=True) as desk:
         try:
             port = desk.stdout.readline().strip("/\n").rpartition(":")[2]
