@@ -47,7 +47,7 @@ class Round:
         self.out, self.faults, self.arrivals = self.stack.folder / "out", [], {}
         self._processor, self._desk_port, self._in_progress = processor, free_port(), {}
         self._pool, self._tasks = ThreadPoolExecutor(20), []
-        self._day_is_over, self._feed_has_ended, self._ended = (threading.Event() for _ in range(3))
+        self._day_is_over, self._ended = threading.Event(), threading.Event()
 
     def run(self, old_release):
         program, db = (old_release, self.out / "book.db") if old_release else (BREAKDESK, self.deployed.database_url)
@@ -63,7 +63,7 @@ class Round:
             configure(self.stack, topic, segment_ms=20_000, min_cleanable_dirty_ratio=0)
 
         self.say("the feed begins")
-        sending = self._in_background(self.feed.send, self._feed_has_ended)
+        sending = self._in_background(self.feed.send, self._ended)
         self._in_background(self.feed.watch_the_book, self.deployed.database_url, self._ended)
         self._in_background(take_outbound, self.stack, self.arrivals, self._ended)
         self.wait_for(lambda: (self.out / "book.csv").exists() and self.feed.put_at, "the first message")
@@ -81,8 +81,6 @@ class Round:
         last = self.wait_for(lambda: self.analyst.add_trade(self._ended), "the desk to accept an action")
         self.wait_for(lambda: last["text"] in self.arrivals, "an action to reach MQ after the last fault")
         self.feed.can_close.set()
-        self.wait_for(lambda: self.feed.has_closed, "the last messages to be sent")
-        self._feed_has_ended.set()
         self.wait_for(lambda: sending.done() and len(self.feed.booked_at) == len(self.feed.put_at), "the executions")
         self.say("checking")
         fault_checks.check_round(self)
@@ -104,7 +102,7 @@ class Round:
         return self.stack.wait_for(is_so, float("inf"))
 
     def close(self):
-        for event in self._day_is_over, self._feed_has_ended, self._ended:
+        for event in self._day_is_over, self._ended:
             event.set()
         self._pool.shutdown()
 

@@ -36,10 +36,11 @@ class Feed:
         self.queues = {firm: f"FILLS.{firm}" for firm in FIRMS}
         self.day, self.put_at, self.booked_at = datetime.now(UTC).date(), [], []
         self.is_flowing, self._stack, self._messages, self._seconds = True, stack, messages, seconds
-        self.has_closed, self.can_close = False, threading.Event()
+        self.can_close = threading.Event()
         """The last tenth of the messages waits for `can_close`, since the desk takes no action once OCS has closed."""
 
     def send(self, ended):
+        """Returns when all is sent. `ended` breaks off a round that has failed."""
         settings, began, sent = self._stack.settings, time.monotonic(), 0
         writers = {}
 
@@ -54,13 +55,12 @@ class Feed:
                         writers.popitem()[1].close()
                     time.sleep(0.2)
 
-        while not ended.wait(_PUT_SECONDS):
+        while sent < len(self._messages) and not ended.wait(_PUT_SECONDS):
             elapsed = (time.monotonic() - began) / self._seconds
             self.is_flowing = elapsed < 1
             due = int(len(self._messages) * (1 if self.can_close.is_set() else 0.9 * min(elapsed, 1)))
             put(settings.inbound_queues[0], self._messages[sent:due])
             sent, number = due, len(self.put_at)
-            self.has_closed = sent == len(self._messages)
             self.put_at.append(time.monotonic())
             for queue in self.queues.values():
                 put(queue, [QueueMessage(fill(self.day, f"E{number}", number + 1).encode())])
