@@ -1,13 +1,17 @@
 """What only PostgreSQL has: URLs, copies between the two kinds, and several desks on one database."""
 
+import socketserver
 import sqlite3
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 from threading import Barrier
+from types import SimpleNamespace
 
 import psycopg
 import pytest
+from psycopg import pq
 from sqlalchemy import select
 from sqlalchemy.exc import DBAPIError
 
@@ -15,7 +19,7 @@ from breakdesk.desk.acts import records, workflow
 from breakdesk.desk.context import RequestContext
 from breakdesk.findings import Refused
 from breakdesk.storage.journal import open_journal
-from breakdesk.storage.location import DatabaseUnavailableError
+from breakdesk.storage.location import DatabaseUnavailableError, parse_location
 from breakdesk.storage.opening import open_database
 from breakdesk.storage.store import open_store
 from breakdesk.storage.tables import BOOK, DESK, audit
@@ -184,6 +188,17 @@ def test_a_lost_connection_is_a_refusal_and_the_next_one_works(postgres, postgre
         write_while_cut_off()
     with open_store(postgres_db) as store:
         assert store.fact("kept") is None
+
+
+def test_dropped_logins_are_an_outage_even_if_a_ping_is_answered_between_them(monkeypatch):
+    answering = SimpleNamespace(Ping=pq.Ping, PGconn=SimpleNamespace(ping=lambda _: pq.Ping.OK))
+    monkeypatch.setattr("breakdesk.storage.postgres.pq", answering)
+    with socketserver.TCPServer(("127.0.0.1", 0), socketserver.BaseRequestHandler) as server:  # it only hangs up
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        url = f"postgresql://ann@127.0.0.1:{server.server_address[1]}/book"
+        with pytest.raises(DatabaseUnavailableError, match="connection"), open_store(parse_location(url)):
+            pass
+        server.shutdown()
 
 
 def test_a_connection_that_is_used_again_after_it_was_lost_is_still_an_outage(postgres, postgres_db):

@@ -149,16 +149,20 @@ def _is_transient(error: BaseException | None) -> bool:
 
 
 def _connect(options: dict[str, Any]) -> psycopg.Connection[Any]:
-    """libpq gives a wrong password and a server that is still starting the same kind of error. A ping tells which."""
-    try:
-        return psycopg.connect(**options, autocommit=True)
-    except psycopg.OperationalError:
-        if pq.PGconn.ping(make_conninfo(**options).encode()) in (pq.Ping.REJECT, pq.Ping.NO_RESPONSE):
-            raise
-    try:
-        return psycopg.connect(**options, autocommit=True)  # it may have come up just before the ping
-    except psycopg.OperationalError as error:
-        raise _LoginError(str(error)) from None
+    """libpq gives one kind of error for a wrong password, a server that is still starting and a dropped connection."""
+    for _ in range(2):  # a server that was starting may have come up just before the ping
+        try:
+            return psycopg.connect(**options, autocommit=True)
+        except psycopg.OperationalError as error:
+            if not _is_answer(error) or pq.PGconn.ping(make_conninfo(**options).encode()) != pq.Ping.OK:
+                raise
+            answer = str(error)
+    raise _LoginError(answer)
+
+
+def _is_answer(error: psycopg.OperationalError) -> bool:
+    """Whether the server asked for a password or sent an error. libpq puts two spaces after such an error's level."""
+    return ":  " in str(error) or bool(error.pgconn and error.pgconn.needs_password)
 
 
 class _TextDumper(Dumper):
