@@ -105,7 +105,10 @@ class Database(ABC):
             if self.checked_format(create) == self.schema.format:
                 return
         with self.transaction():
-            if found := self.checked_format(create):  # read again: another program may have been first
+            found = self.checked_format(create)
+            if found == self.schema.format:  # another program was first
+                return
+            if found:
                 self._upgrade(found)
             else:
                 self._create()
