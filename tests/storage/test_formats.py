@@ -16,7 +16,7 @@ from breakdesk.findings import Refused
 from breakdesk.storage import database
 from breakdesk.storage.journal import open_journal
 from breakdesk.storage.records import decode_row
-from breakdesk.storage.sqlite import open_sqlite
+from breakdesk.storage.sqlite import Sqlite, open_sqlite
 from breakdesk.storage.store import open_store
 from breakdesk.storage.tables import BOOK, DESK
 from tests.compatibility import recorded
@@ -154,3 +154,20 @@ def test_a_command_imports_only_the_database_libraries_that_it_needs(released, t
     assert libraries("replay", SAMPLES / "two-days" / "feed.dat", "--out", tmp_path / "out") == set()
     assert libraries("breaks", "--db", released) == {"alembic", "sqlalchemy"}
     assert libraries("breaks", "--db", released) == {"sqlalchemy"}
+
+
+def test_a_book_that_a_sink_creates_at_the_same_moment_is_opened(tmp_path, monkeypatch):
+    path, begin = tmp_path / "book.db", Sqlite._begin
+
+    def let_the_sink_be_first(self, write, shared):
+        if write:
+            monkeypatch.undo()
+            with open_store(path) as sinks_store, sinks_store.transaction():
+                sinks_store.put_fact("made by", "the sink")
+        begin(self, write, shared)
+
+    monkeypatch.setattr(Sqlite, "_begin", let_the_sink_be_first)
+    with (tmp_path / "book.db.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        with open_store(path) as store:
+            assert store.fact("made by") == "the sink"
