@@ -3,14 +3,15 @@
     python -m benchmarks.replay [--tenfold]
 
 It runs on two kinds of day: the mixed day, which has many changes and breaks, and the simulator's, which has few.
-Whole processes, in turns; the best of three runs of each. pandas reads the equity layout's fields as text, which is
-its quickest way: it infers no type and looks for no missing value.
+Each figure is a whole process's CPU time, the best of three runs taken in turns. pandas reads the equity layout's
+fields as text, which is its quickest way: it infers no type and looks for no missing value.
 """
 
 import sys
 import tempfile
 from collections.abc import Iterator
 from itertools import chain
+from operator import attrgetter
 from pathlib import Path
 
 from benchmarks.measuring import BREAKDESK, RELEASE, Cost, Feed, measure, mixed_feed, released_breakdesk, simulated_feed
@@ -51,19 +52,19 @@ def results(day: str, feed: Feed, tenfold: bool = False) -> Iterator[tuple[str, 
     rounds = [
         (replay(feed), read_fwf(feed), replay(feed, command=release), replay(feed, db=True)) for _ in range(ROUNDS)
     ]
-    ours, pandas, released, stored = (min(costs) for costs in zip(*rounds, strict=True))
+    ours, pandas, released, stored = (min(costs, key=attrgetter("cpu_seconds")) for costs in zip(*rounds, strict=True))
 
     def each(cost: Cost, messages: int = feed.messages) -> str:
-        return f"{cost.seconds / messages * 1e6:.1f} µs and {cost.peak_bytes / messages:,.0f} bytes a message"
+        return f"{cost.cpu_seconds / messages * 1e6:.1f} µs and {cost.peak_bytes / messages:,.0f} bytes a message"
 
     work = f"`replay`, {day}, {feed.messages:,} messages: {each(ours)}"
-    yield work, f"`pandas.read_fwf`: {each(pandas)}", f"{pandas.seconds / ours.seconds:.2f} times as fast"
-    yield "the same", f"{RELEASE}: {each(released)}", f"{released.seconds / ours.seconds:.2f} times as fast"
-    yield f"`replay --db`: {each(stored)}", "`replay`", f"{stored.seconds / ours.seconds:.2f} times the time"
+    yield work, f"`pandas.read_fwf`: {each(pandas)}", f"{pandas.cpu_seconds / ours.cpu_seconds:.2f} times as fast"
+    yield "the same", f"{RELEASE}: {each(released)}", f"{released.cpu_seconds / ours.cpu_seconds:.2f} times as fast"
+    yield f"`replay --db`: {each(stored)}", "`replay`", f"{stored.cpu_seconds / ours.cpu_seconds:.2f} times the time"
     if tenfold:
         large = ten_times(feed)
         cost = replay(large)
-        ratio = cost.seconds / large.messages / (ours.seconds / feed.messages)
+        ratio = cost.cpu_seconds / large.messages / (ours.cpu_seconds / feed.messages)
         work = f"`replay`, {large.messages:,} messages: {each(cost, large.messages)}"
         yield work, "`replay` on a tenth of them", f"{ratio:.2f} times the time a message"
 

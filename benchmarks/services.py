@@ -172,7 +172,7 @@ def processor() -> Results:
     work = f"processor, {count:,} messages: {rate:,.0f} a second"
     for title, name in ("an ordinary faust agent", "faust_agent.py"), ("Quix Streams", "quix_app.py"):
         theirs = peer(name)
-        yield work, f"the same fold in {title}: {theirs:,.0f}", f"{rate / theirs:.1f} times as fast"
+        yield work, f"the same work in {title}: {theirs:,.0f}", f"{rate / theirs:.1f} times as fast"
     both = ours(2)
     yield f"two processors: {both:,.0f} a second", "one", f"{both / rate:.1f} times as fast"
 
