@@ -1,4 +1,4 @@
-"""Prints the first table of docs/reference/performance.md: `make bench`."""
+"""Measures replay and the services for docs/reference/performance.md: `make bench`."""
 
 import subprocess
 import sys
